@@ -1,0 +1,3 @@
+import { version } from '../../load/package.js';
+
+process.stdout.write(`bootwave ${version}\n`);

@@ -1,0 +1,189 @@
+// The engine's one seam to the outside world. Times are in milliseconds and signals are Linux's numbers.
+// A host never calls a listener from inside one of its own methods, nor after the matching cancel or close.
+// A method that cannot do its work throws a BootwaveError that names the cause.
+import type { ExecCommand } from '../unit/command-line.js';
+import type { Condition } from '../unit/conditions.js';
+import type { ExecutingUnit, ServiceUnit, SocketUnit } from '../unit/unit.js';
+
+export type Cancel = () => void;
+
+export interface Host {
+  readonly clock: Clock;
+  readonly files: HostFiles;
+  readonly bus: HostBus;
+  /** A number in [0, 1). */
+  random(): number;
+  /** Cheap: a group holds no resource until its first spawn. */
+  createGroup(unit: string, listener: GroupListener): ProcessGroup;
+  /** The unit among whose processes `pid` is. */
+  unitOf(pid: number): string | undefined;
+  /** Opens all of a socket unit's Listen lines, or none. */
+  listen(unit: SocketUnit): readonly Listener[];
+  /** Whether a test holds, before any `!`. Throws where it cannot be told. */
+  holds(test: Pick<Condition, 'test' | 'parameter'>): boolean;
+}
+
+export interface Clock {
+  /** Monotonic, counted from the host's creation. */
+  now(): number;
+  /** Since the Unix epoch. It can jump. */
+  wall(): number;
+  /** Takes any finite delay, months too. */
+  after(delay: number, callback: () => void): Cancel;
+  /** Fires once the wall clock reads `time`, however it gets there. */
+  at(time: number, callback: () => void): Cancel;
+  /** Fires each time that the wall clock is set. */
+  onJump(callback: () => void): Cancel;
+}
+
+/** All the processes of one unit, however they detach: what a cgroup is to systemd. */
+export interface ProcessGroup {
+  /** True once nothing is left. Already up to date when a process's `exited` is called. */
+  readonly empty: boolean;
+  /** Does not throw: a failure comes back through `exited`. */
+  spawn(launch: Launch, listener: ProcessListener): Process;
+  /** Follows a process that the group's own processes made. Undefined unless it is alive and in this group. */
+  adopt(pid: number, exited: (exit: Exit) => void): Process | undefined;
+  /** The process id in a PID file; undefined while the file is missing or empty. Throws if it is unsafe or garbled. */
+  readPidFile(path: string): number | undefined;
+  /** Removes a PID file, if there is one and that is safe. Does not throw. */
+  removePidFile(path: string): void;
+  processes(): readonly ProcessInfo[];
+  /** Sends the signals, in order, to every process but those in `except`. SIGKILL repeats until none is left. */
+  signalAll(signals: readonly number[], except?: readonly Process[]): void;
+  /** Undoes what a run set up: runtime and private folders, credentials, a dynamic user. Does not throw. */
+  cleanUp(options: { readonly keepRuntimeDirectory: boolean }): void;
+  /** Frees a group that is empty. */
+  close(): void;
+}
+
+export interface GroupListener {
+  /** The last process has gone. Comes after that process's own `exited`. */
+  emptied(): void;
+  /** A message from one of the group's processes. One sent before an exit arrives before that exit. */
+  notified(message: Notification): void;
+  /** A setting that could not be applied to a process that runs all the same. */
+  unapplied(setting: string, reason: string): void;
+}
+
+export interface Notification {
+  readonly pid: number;
+  /** `KEY=value` lines, unparsed. */
+  readonly text: string;
+  /** The receiver closes or keeps each. */
+  readonly descriptors: readonly Descriptor[];
+}
+
+export type CommandRole =
+  | 'ExecCondition'
+  | 'ExecStartPre'
+  | 'ExecStart'
+  | 'ExecStartPost'
+  | 'ExecReload'
+  | 'ExecStopPre'
+  | 'ExecStop'
+  | 'ExecStopPost'
+  | 'ExecMount'
+  | 'ExecUnmount';
+
+/** One command to run. The host applies the unit's execution settings and expands the command's variables. */
+export interface Launch {
+  readonly unit: ExecutingUnit;
+  readonly command: ExecCommand;
+  readonly role: CommandRole;
+  /** From `set-environment`. It goes on top of the host's base environment and below the unit's own. */
+  readonly managerEnvironment: ReadonlyMap<string, string>;
+  /** INVOCATION_ID, MAINPID and their like. The host adds those that need the new process's id, user or paths. */
+  readonly variables: Readonly<Record<string, string>>;
+  /** Whether the process gets a NOTIFY_SOCKET. */
+  readonly notify: boolean;
+  /** Passed from descriptor 3 on, or as the standard streams that ask for them. They stay the caller's. */
+  readonly sockets: readonly NamedDescriptor[];
+}
+
+export interface ProcessListener {
+  /** The process exists and has its `pid`. Comes first, even if set-up then fails; only `unstarted` skips it. */
+  forked(): void;
+  /** Set-up is done and the program runs. */
+  executed(): void;
+  exited(exit: Exit): void;
+}
+
+export interface Process {
+  readonly pid: number | undefined;
+  /** Held back until the process exists, and dropped once it has gone: it never reaches a reused id. */
+  signal(signal: number): void;
+}
+
+export type Exit =
+  /** `failure` says which step of the set-up failed and why, where the code is one of systemd's from 200 on. */
+  | { readonly kind: 'exited'; readonly code: number; readonly failure?: string }
+  | { readonly kind: 'killed' | 'dumped'; readonly signal: number }
+  /** No process came to be: an environment file is missing, a resource has run out, or `--strict` refuses. */
+  | { readonly kind: 'unstarted'; readonly failure: string };
+
+export interface ProcessInfo {
+  readonly pid: number;
+  readonly parent: number;
+  readonly command: string;
+}
+
+export interface Descriptor {
+  readonly fd: number;
+  /** Whether both are the same open file. */
+  sameAs(other: Descriptor): boolean;
+  /** Fires once, when the other end hangs up or the descriptor is in error. */
+  onHangUp(callback: () => void): Cancel;
+  close(): void;
+}
+
+export interface NamedDescriptor {
+  readonly name: string;
+  readonly descriptor: Descriptor;
+}
+
+export interface Listener {
+  readonly descriptor: Descriptor;
+  /** Whether it is of a kind that has connections. */
+  readonly accepts: boolean;
+  /** Fires for as long as there is something to read or accept, until cancelled. */
+  onTraffic(callback: () => void): Cancel;
+  accept(): Connection | undefined;
+  /** Throws away what is pending. */
+  flush(): void;
+  /** Also removes its file and links where RemoveOnStop= says so. */
+  close(): void;
+}
+
+export interface Connection {
+  readonly descriptor: Descriptor;
+  /** For the instance's name: `127.0.0.1:80-127.0.0.1:40312`, or `PID-UID` on a Unix socket. */
+  readonly label: string;
+  /** What MaxConnectionsPerSource= counts by: the peer's address or user. */
+  readonly source: string;
+  /** REMOTE_ADDR and REMOTE_PORT, where they apply. */
+  readonly variables: Readonly<Record<string, string>>;
+}
+
+export interface HostFiles {
+  /**
+   * Fires when `path`, which may be a glob and whose parents need not exist yet, may have come, gone or changed.
+   * `changed` is true where the path itself, or an entry in it, did; with `writes`, each write counts and not only the close.
+   */
+  watch(path: string, options: { readonly writes: boolean }, callback: (changed: boolean) => void): Cancel;
+  makeDirectory(path: string, mode: number): void;
+  isMounted(path: string): boolean;
+  /** Why this process may not mount; undefined where it may. */
+  mountRefusal(): string | undefined;
+  onMountsChanged(callback: () => void): Cancel;
+  /** The wall time at which a Persistent= timer last fired. */
+  readStamp(timer: string): number | undefined;
+  writeStamp(timer: string, time: number): void;
+}
+
+export interface HostBus {
+  /** Tells who owns the unit's BusName=: once it has an owner, and at each change. Waits for the bus to come up. */
+  watchName(unit: ServiceUnit, callback: (owner: { readonly pid: number | undefined } | undefined) => void): Cancel;
+  /** Answers the bus's activation requests until cancelled. `start` gives the reason for a failure, or undefined. */
+  serveActivation(start: (unit: string) => Promise<string | undefined>): Cancel;
+}

@@ -1,0 +1,165 @@
+// What the engine shows to the layers below it. Times are in milliseconds.
+import type { Graph } from '../graph/types.js';
+import type { ActiveState, JobType, Plan, Request } from '../plan/types.js';
+import type { Unit } from '../unit/unit.js';
+import type { Cancel, Exit, ProcessInfo } from './host.js';
+
+export type SystemState = 'starting' | 'running' | 'degraded' | 'stopping' | 'stopped';
+
+export type JobResult =
+  'done' | 'canceled' | 'timeout' | 'failed' | 'dependency' | 'skipped' | 'assert' | 'unsupported' | 'invalid';
+
+export type UnitResult =
+  | 'success'
+  | 'exit-code'
+  | 'signal'
+  | 'core-dump'
+  | 'timeout'
+  | 'watchdog'
+  | 'protocol'
+  | 'resources'
+  | 'exec-condition'
+  | 'start-limit-hit'
+  | 'trigger-limit-hit'
+  | 'service-start-limit-hit'
+  | 'unit-start-limit-hit';
+
+/** Plain data that is safe to show to any user: it holds no environment, credential or output. */
+export interface UnitStatus {
+  readonly name: string;
+  readonly description: string;
+  readonly loadState: Unit['loadState'];
+  readonly activeState: ActiveState;
+  /** systemd's detailed state, such as `start-pre`, `running` or `listening`. */
+  readonly subState: string;
+  readonly result: UnitResult;
+  /** Why the last run failed, was skipped or never began, as a phrase. */
+  readonly cause: string | undefined;
+  /** It serves systemd or hardware, and counts as satisfied without running. */
+  readonly passedOver: boolean;
+  /** Whether its conditions held at the last start. */
+  readonly conditionsHeld: boolean | undefined;
+  readonly job: JobStatus | undefined;
+  readonly invocationId: string | undefined;
+  /** Wall times of the last change of state, and of the last time that it became active and inactive. */
+  readonly changedAt: number | undefined;
+  readonly activeAt: number | undefined;
+  readonly inactiveAt: number | undefined;
+  /** Settings that could not be applied. */
+  readonly unapplied: readonly { readonly setting: string; readonly reason: string }[];
+  readonly mainPid?: number;
+  readonly controlPid?: number;
+  readonly mainExit?: Exit;
+  readonly statusText?: string;
+  readonly restarts?: number;
+  readonly storedDescriptors?: number;
+  /** Of a timer, as wall times. */
+  readonly nextElapse?: number;
+  readonly lastTrigger?: number;
+  /** Of a socket with Accept=yes. */
+  readonly connections?: number;
+  readonly accepted?: number;
+}
+
+export interface JobStatus {
+  readonly id: number;
+  readonly unit: string;
+  readonly type: JobType;
+  /** `waiting` for other jobs, `ready` but for a slot, or `running`. */
+  readonly state: 'waiting' | 'ready' | 'running';
+  readonly waitsFor: readonly string[];
+}
+
+export interface JobOutcome {
+  readonly result: JobResult;
+  readonly cause: string | undefined;
+}
+
+/** `time` is monotonic, from the manager's start. */
+export type ManagerEvent = { readonly time: number } & (
+  | {
+      readonly kind: 'job-queued';
+      readonly id: number;
+      readonly unit: string;
+      readonly type: JobType;
+      readonly after: readonly string[];
+    }
+  /** Nothing is ahead of it any more. The time from here to `job-started` is lost waiting for a slot. */
+  | { readonly kind: 'job-ready'; readonly id: number; readonly unit: string; readonly type: JobType }
+  | { readonly kind: 'job-started'; readonly id: number; readonly unit: string; readonly type: JobType }
+  | ({ readonly kind: 'job-finished'; readonly id: number; readonly unit: string; readonly type: JobType } & JobOutcome)
+  | {
+      readonly kind: 'unit-changed';
+      readonly unit: string;
+      readonly previous: ActiveState;
+      readonly activeState: ActiveState;
+      readonly subState: string;
+      readonly result: UnitResult;
+      readonly cause: string | undefined;
+    }
+  | {
+      readonly kind: 'notice';
+      readonly unit: string | undefined;
+      readonly severity: 'error' | 'warning' | 'note';
+      readonly message: string;
+    }
+  | { readonly kind: 'system-changed'; readonly state: SystemState }
+);
+
+export interface Submission {
+  /** Not `ok` where the request was refused; then nothing has changed. */
+  readonly plan: Plan;
+  /** The end of the requested unit's own job. `done` at once where there is nothing to do, `failed` where refused. */
+  readonly outcome: Promise<JobOutcome>;
+}
+
+export interface Caller {
+  /** The process that asks, where it is known. A request from inside a unit may borrow a slot. */
+  readonly pid?: number;
+}
+
+export interface ShutdownReason {
+  /** For the log: `SIGTERM`, `poweroff.target`, `FailureAction= of a.service`. */
+  readonly cause: string;
+  /** The code that the reason asks the process to exit with, if any. */
+  readonly exitCode?: number;
+}
+
+/** A running manager. Names may be aliases. Methods throw a BootwaveError for a name that is not a unit's. */
+export interface Manager {
+  readonly state: SystemState;
+  readonly graph: Graph;
+  /** The plan of the boot itself, once it has begun. */
+  readonly bootPlan: Plan | undefined;
+  /** The job events of the boot, from its beginning until the queue was first empty. */
+  readonly bootEvents: readonly ManagerEvent[];
+  /** What `set-environment` has set. */
+  readonly environment: Map<string, string>;
+  /** Settles when a shutdown has stopped every unit. */
+  readonly stopped: Promise<ShutdownReason>;
+  boot(unit: string): Submission;
+  /** A user's request. RefuseManualStart= and RefuseManualStop= make its plan fail with the reason `refused`. */
+  submit(request: Request, caller?: Caller): Submission;
+  /** What `submit` would plan. Changes nothing. */
+  preview(request: Request): Plan;
+  /** Loads the unit if need be; one with no file comes back as `not-found`. */
+  unit(name: string): Unit;
+  status(name: string): UnitStatus;
+  /** Every unit in memory, by name. */
+  statuses(): readonly UnitStatus[];
+  processes(name: string): readonly ProcessInfo[];
+  jobs(): readonly JobStatus[];
+  /** Says whether there was such a job. */
+  cancel(job: number): boolean;
+  /** Throws where there is no such process. */
+  kill(name: string, whom: 'main' | 'control' | 'all', signal: number): void;
+  /** Without a name, every unit. */
+  resetFailed(name?: string): void;
+  /** Reads the unit files again. Every process keeps running. */
+  reload(): Promise<void>;
+  /** Stops every unit in reverse order. */
+  shutdown(reason: ShutdownReason): void;
+  /** What `shutdown` would plan. */
+  previewShutdown(): Plan;
+  subscribe(listener: (event: ManagerEvent) => void): Cancel;
+}

@@ -1,0 +1,30 @@
+import type { DependencyKind, Position, WrittenOrigin } from '../unit/dependency.js';
+import type { Unit } from '../unit/unit.js';
+
+/** An edge that no file spells out. `at` is the setting that brought the rule into play, where there is one. */
+export interface RuleOrigin {
+  readonly kind: 'default' | 'implicit';
+  readonly rule: string;
+  readonly at?: Position;
+}
+
+export type Origin = WrittenOrigin | RuleOrigin;
+
+/** The read-only view that planning and explaining use. Every name that it returns is a unit's real name. */
+export interface Graph {
+  /** A unit that is in the graph, by its real name or an alias. */
+  get(name: string): Unit | undefined;
+  units(): Iterable<Unit>;
+  /** The units at the other end of `name`'s edges of one kind, in a deterministic order. */
+  neighbours(name: string, kind: DependencyKind): Iterable<string>;
+  /** Every reason for one edge, written ones first; empty where there is no such edge. */
+  origins(name: string, kind: DependencyKind, other: string): readonly Origin[];
+}
+
+/** A graph that grows on demand from a source of units. */
+export interface LazyGraph extends Graph {
+  /** Adds a unit and all that it names. A unit with no file comes back as `not-found`. */
+  load(name: string): Unit;
+  /** Drops a unit and the edges that it made, unless another unit still names it. Says whether it did. */
+  forget(name: string): boolean;
+}

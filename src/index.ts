@@ -1,0 +1,1 @@
+export { BootwaveError, type Diagnostic } from './unit/diagnostic.js';
