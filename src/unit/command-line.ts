@@ -1,0 +1,106 @@
+import type { Position } from './dependency.js';
+import type { ParseContext } from './directives/row.js';
+import { quote } from './text.js';
+import { ValueError, withFatality } from './value-error.js';
+import { splitWords, type Word } from './words.js';
+
+export interface ExecCommand {
+  /** An absolute path, or a name to look up. */
+  readonly program: string;
+  /** From argv[0] on, with variables not yet expanded. */
+  readonly argv: readonly string[];
+  /** The `-` prefix. */
+  readonly ignoresFailure: boolean;
+  /** False with the `:` prefix. */
+  readonly expandsVariables: boolean;
+  /** `+` lifts every restriction and `!` only the change of user. `!!` is `normal` wherever there are ambient capabilities. */
+  readonly privileges: 'normal' | 'full' | 'keep-user';
+  readonly at?: Position;
+}
+
+export const plainCommand = (program: string, ...args: readonly string[]): ExecCommand => ({
+  program,
+  argv: [program, ...args],
+  ignoresFailure: false,
+  expandsVariables: false,
+  privileges: 'normal',
+});
+
+/** One Exec line, which holds several commands where a lone `;` parts them. */
+export function parseCommandLine(line: string, context: ParseContext): ExecCommand[] {
+  const onUnknownEscape = (sequence: string): void => {
+    if (sequence !== '\\;')
+      context.warn('bad-escape', `${sequence} is not an escape and stays as written; write \\\\ for a backslash`);
+  };
+  const groups: Word[][] = [[]];
+  return withFatality(!/^["']?[@:+!]*-/.test(line), () => {
+    for (const word of splitWords(line, { escapes: 'c', onUnknownEscape })) {
+      if (word.raw === ';') groups.push([]);
+      else groups.at(-1)?.push(word);
+    }
+    return groups.filter((words) => words.length > 0).map((words) => toCommand(words, context));
+  });
+}
+
+function toCommand([first, ...rest]: readonly Word[], context: ParseContext): ExecCommand {
+  const { prefixes, path } = splitPrefixes(first?.text ?? '');
+  const program = context.expand(path);
+  checkProgram(program);
+  const args = rest.map((word) => (word.raw === '\\;' ? ';' : context.expand(word.text)));
+  if (prefixes.includes('@') && args.length === 0)
+    throw new ValueError('the @ prefix needs a name for the process after the program');
+  return {
+    program,
+    argv: prefixes.includes('@') ? args : [program, ...args],
+    ignoresFailure: prefixes.includes('-'),
+    expandsVariables: !prefixes.includes(':'),
+    privileges: prefixes.includes('+') ? 'full' : /^[^!]*![^!]*$/.test(prefixes) ? 'keep-user' : 'normal',
+    at: context.at,
+  };
+}
+
+/** Each prefix counts once, but for `!!`; `+` and `!` rule each other out. */
+function splitPrefixes(word: string): { prefixes: string; path: string } {
+  let prefixes = '';
+  for (const character of word) {
+    const taken =
+      character === '+'
+        ? /[+!]/.test(prefixes)
+        : character === '!'
+          ? /\+|!.*!/.test(prefixes)
+          : prefixes.includes(character);
+    if (taken || !'-@:+!'.includes(character)) break;
+    prefixes += character;
+  }
+  return { prefixes, path: word.slice(prefixes.length) };
+}
+
+function checkProgram(program: string): void {
+  if (program === '') throw new ValueError('the program is missing');
+  if (/[\p{Cc}"'\\]/u.test(program))
+    throw new ValueError(`the program ${quote(program)} holds a quote, backslash or control character`);
+  if (program.endsWith('/')) throw new ValueError(`${quote(program)} names a folder, not a program`);
+  if (!program.startsWith('/') && (program.includes('/') || program === '.' || program === '..')) {
+    throw new ValueError(
+      `${quote(program)} is a relative path; give an absolute one, or start it with %Y for the unit file's folder`,
+    );
+  }
+}
+
+/** `$NAME` as a whole word becomes the value's words, `${NAME}` becomes the value in place, and `$$` a dollar sign. */
+export function expandArguments(command: ExecCommand, environment: ReadonlyMap<string, string>): string[] {
+  if (!command.expandsVariables) return [...command.argv];
+  return command.argv.flatMap((word) => {
+    if (!word.includes('$')) return word;
+    if (/^\$(?![{$])/.test(word)) {
+      const words = splitWords(environment.get(word.slice(1)) ?? '', { escapes: 'literal', lenient: true });
+      return Array.from(words, ({ text }) => text);
+    }
+    return word.replace(/\$\$|\$\{([^}:]*)\}/g, (_, name?: string) =>
+      name === undefined ? '$' : (environment.get(name) ?? ''),
+    );
+  });
+}
+
+/** For display; not a line that a shell could run. */
+export const describeCommand = ({ program, argv }: ExecCommand): string => [program, ...argv.slice(1)].join(' ');

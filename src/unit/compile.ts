@@ -1,0 +1,206 @@
+import { type Condition, PATH_TESTS } from './conditions.js';
+import type { Dependency, Position } from './dependency.js';
+import type { Diagnostic, Severity } from './diagnostic.js';
+import { type ParseContext, parseWords, type Row, type Setting } from './directives/row.js';
+import {
+  type Directive,
+  defaultsOf,
+  directivesOf,
+  type Group,
+  groupsOf,
+  ownSection,
+  type SectionName,
+} from './directives/table.js';
+import { absolutePath, readBoolean, unitName } from './directives/values.js';
+import { resolveTemplate, typeOf } from './names.js';
+import { expandSpecifiers, type SpecifierScope, type SystemSpecifiers } from './specifiers.js';
+import type { Assignment, UnitFile } from './syntax.js';
+import { lookalike } from './text.js';
+import type { LoadState, Unapplied, Unit } from './unit.js';
+import { explainUnknownKey, explainUnknownSection } from './unknown.js';
+import { findInvalidity } from './validate.js';
+import { ValueError } from './value-error.js';
+
+/** All that was found on disk for one unit. */
+export interface UnitSource {
+  readonly name: string;
+  readonly aliases: readonly string[];
+  /** `implied`: it needs no file, as a slice does not. */
+  readonly fragment: UnitFile | { readonly maskedBy: string } | 'implied' | 'not-found';
+  readonly dropIns: readonly UnitFile[];
+  /** From `.wants/` and its like. */
+  readonly links: readonly Dependency[];
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+export function compileUnit(source: UnitSource, system: SystemSpecifiers): Unit {
+  const { name, fragment } = source;
+  const file = typeof fragment === 'object' && 'sections' in fragment ? fragment : undefined;
+  const mask = typeof fragment === 'object' && 'maskedBy' in fragment ? fragment.maskedBy : undefined;
+  const builder = new Builder({ name, fragmentPath: file?.path ?? mask, system }, source);
+
+  const loadState: LoadState =
+    fragment === 'not-found' ? 'not-found' : mask ? 'masked' : file ? builder.read(file) : 'loaded';
+  if (loadState === 'loaded' || loadState === 'masked') {
+    for (const link of source.links) builder.dependencies.push(link);
+    // A fault in a drop-in ends that file only.
+    for (const dropIn of source.dropIns) builder.read(dropIn);
+  }
+  const unit = builder.finish(loadState);
+  const invalidity = loadState === 'loaded' ? findInvalidity(unit) : undefined;
+  return invalidity ? { ...unit, loadState: 'bad-setting', diagnostics: [...unit.diagnostics, invalidity] } : unit;
+}
+
+const anyUnit = unitName();
+const NONE: readonly never[] = [];
+
+class Builder implements ParseContext {
+  readonly dependencies: Dependency[] = [];
+  at: Position = { file: '', line: 0 };
+  private key = '';
+  private readonly own: SectionName;
+  private readonly files: UnitFile[] = [];
+  private readonly values: Partial<Record<Group, Record<string, unknown>>> = {};
+  private readonly tests: Record<'conditions' | 'assertions', readonly Condition[]> = {
+    conditions: NONE,
+    assertions: NONE,
+  };
+  private unenforced: readonly Unapplied[] = NONE;
+  private readonly diagnostics: Diagnostic[] = [];
+
+  constructor(
+    private readonly scope: SpecifierScope,
+    private readonly source: UnitSource,
+  ) {
+    this.own = ownSection(typeOf(scope.name));
+    this.adopt(source.diagnostics);
+  }
+
+  expand(text: string, place?: 'name'): string {
+    return expandSpecifiers(text, this.scope, place);
+  }
+
+  warn(code: string, message: string): void {
+    this.report('warning', code, `${this.key}=: ${message}`);
+  }
+
+  read(file: UnitFile): LoadState {
+    this.files.push(file);
+    this.adopt(file.diagnostics);
+    for (const section of file.sections) {
+      const { name } = section;
+      if (name === 'Unit' || name === 'Install' || name === this.own) {
+        if (!section.assignments.every((assignment) => this.assign(name, assignment))) return 'bad-setting';
+      } else if (!name.startsWith('X-')) {
+        this.at = section;
+        this.report('warning', 'unknown-section', explainUnknownSection(name, this.own));
+      }
+    }
+    return file.broken ? 'error' : 'loaded';
+  }
+
+  finish(loadState: LoadState): Unit {
+    const unit: Record<string, unknown> = {
+      name: this.scope.name,
+      type: typeOf(this.scope.name),
+      aliases: this.source.aliases,
+      loadState,
+      fragmentPath: this.scope.fragmentPath,
+      files: this.files,
+      dependencies: this.dependencies,
+      conditions: this.tests.conditions,
+      assertions: this.tests.assertions,
+      unenforced: this.unenforced,
+      diagnostics: this.diagnostics,
+      unit: this.values.unit ?? defaultsOf('unit'),
+      install: this.values.install ?? defaultsOf('install'),
+    };
+    for (const group of groupsOf(this.own)) unit[group] = this.values[group] ?? defaultsOf(group);
+    // The table ties each type to its groups, which the type checker cannot follow.
+    return unit as unknown as Unit;
+  }
+
+  /** False where the value is so wrong that the file is given up. */
+  private assign(section: SectionName, assignment: Assignment): boolean {
+    const { key, value } = assignment;
+    this.at = assignment;
+    this.key = key;
+    const directive = directivesOf(section).get(key);
+    if (!directive) {
+      if (!key.startsWith('X-')) this.report('warning', ...explainUnknownKey(key, section, this.own));
+      return true;
+    }
+    const odd = key === 'Description' ? undefined : lookalike(value);
+    if (odd) this.warn('lookalike', odd);
+    try {
+      this.apply(section, key, directive, value);
+      this.noteSupport(directive.row, value);
+      return true;
+    } catch (error) {
+      if (!(error instanceof ValueError)) throw error;
+      if (error.fatal) this.report('error', 'bad-value', `${key}= cannot be used: ${error.message}`);
+      else this.report('warning', 'bad-value', `${key}= is ignored: ${error.message}`);
+      return !error.fatal;
+    }
+  }
+
+  private apply(section: SectionName, key: string, { group, row }: Directive, value: string): void {
+    switch (row.kind) {
+      case 'setting':
+        this.set(group, key, row, value);
+        return;
+      case 'variant':
+        this.set(group, row.key, row.row, value);
+        return;
+      case 'dependency': {
+        const origin = { kind: 'file', file: this.at.file, line: this.at.line } as const;
+        for (const name of parseWords(value, this, anyUnit, 'plain')) {
+          this.dependencies.push({ kind: row.dependency, name: resolveTemplate(name, this.scope.name), origin });
+        }
+        return;
+      }
+      case 'condition':
+        this.tests[row.list] = value === '' ? NONE : [...this.tests[row.list], this.condition(row.test, value)];
+        return;
+      case 'synonym':
+        for (const other of row.keys) {
+          const directive = directivesOf('Unit').get(other) ?? directivesOf(section).get(other);
+          if (directive) this.apply(section, other, directive, value);
+        }
+        return;
+      case 'inert':
+        return;
+    }
+  }
+
+  private set(group: Group, key: string, row: Setting<unknown>, value: string): void {
+    const values: Record<string, unknown> = this.values[group] ?? Object.create(defaultsOf(group));
+    this.values[group] = values;
+    values[key] = row.parse(value, this, values[key]);
+  }
+
+  private condition(test: Condition['test'], value: string): Condition {
+    const [prefix = '', triggering, negated] = /^(\|[ \t]*)?(![ \t]*)?/.exec(value) ?? [];
+    const text = value.slice(prefix.length);
+    const parameter = (PATH_TESTS as readonly string[]).includes(test) ? absolutePath(text, this) : this.expand(text);
+    return { test, parameter, negated: negated !== undefined, triggering: triggering !== undefined, at: this.at };
+  }
+
+  private noteSupport({ support }: Row, value: string): void {
+    if (support.level === 'no-effect') this.report('note', 'no-effect', `${this.key}= has no effect: ${support.note}`);
+    if (support.level !== 'unsupported') return;
+    this.report('note', 'unsupported-key', `${this.key}= is not supported: ${support.note}`);
+    if (!support.security) return;
+    const others = this.unenforced.filter(({ setting }) => setting !== this.key);
+    const isOff = value === '' || readBoolean(value) === false;
+    this.unenforced = isOff ? others : [...others, { setting: this.key, reason: support.note }];
+  }
+
+  private report(severity: Severity, code: string, message: string): void {
+    this.diagnostics.push({ severity, code, unit: this.scope.name, file: this.at.file, line: this.at.line, message });
+  }
+
+  private adopt(diagnostics: readonly Diagnostic[]): void {
+    for (const diagnostic of diagnostics) this.diagnostics.push({ ...diagnostic, unit: this.scope.name });
+  }
+}

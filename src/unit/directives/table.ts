@@ -1,0 +1,88 @@
+// The one table of directives: it drives parsing, defaults, "did you mean" and docs/directives.md.
+import type { UnitType } from '../names.js';
+import { EXEC } from './exec.js';
+import { RESOURCES, SLICE } from './resources.js';
+import type { Row, Table } from './row.js';
+import { KILL, SERVICE } from './service.js';
+import { SOCKET } from './socket.js';
+import { AUTOMOUNT, MOUNT, SWAP } from './storage.js';
+import { PATH, TIMER } from './triggers.js';
+import { INSTALL, UNIT } from './unit.js';
+
+/** A group's name is the field of a Unit that holds its settings. */
+export const GROUPS = {
+  unit: UNIT,
+  install: INSTALL,
+  service: SERVICE,
+  exec: EXEC,
+  kill: KILL,
+  resources: RESOURCES,
+  socket: SOCKET,
+  timer: TIMER,
+  path: PATH,
+  mount: MOUNT,
+  automount: AUTOMOUNT,
+  swap: SWAP,
+  slice: SLICE,
+} as const satisfies Record<string, Table>;
+
+export type Group = keyof typeof GROUPS;
+
+const RUNS_PROCESSES = ['exec', 'kill', 'resources'] as const;
+
+const SECTIONS = {
+  Unit: ['unit'],
+  Install: ['install'],
+  Service: ['service', ...RUNS_PROCESSES],
+  Socket: ['socket', ...RUNS_PROCESSES],
+  Mount: ['mount', ...RUNS_PROCESSES],
+  Swap: ['swap', ...RUNS_PROCESSES],
+  Timer: ['timer'],
+  Path: ['path'],
+  Automount: ['automount'],
+  Slice: ['slice', 'resources'],
+  Scope: ['kill', 'resources'],
+  Target: [],
+  Device: [],
+} as const satisfies Record<string, readonly Group[]>;
+
+export type SectionName = keyof typeof SECTIONS;
+
+export const SECTION_NAMES = Object.keys(SECTIONS) as readonly SectionName[];
+
+export const ownSection = (type: UnitType): SectionName =>
+  (type.charAt(0).toUpperCase() + type.slice(1)) as SectionName;
+
+export const groupsOf = (section: SectionName): readonly Group[] => SECTIONS[section];
+
+export interface Directive {
+  readonly group: Group;
+  readonly row: Row;
+}
+
+const bySection = new Map<SectionName, ReadonlyMap<string, Directive>>();
+
+export function directivesOf(section: SectionName): ReadonlyMap<string, Directive> {
+  let directives = bySection.get(section);
+  if (!directives) {
+    const rows = groupsOf(section).flatMap((group) =>
+      Object.entries<Row>(GROUPS[group]).map(([key, row]) => [key, { group, row }] as const),
+    );
+    directives = new Map(rows);
+    bySection.set(section, directives);
+  }
+  return directives;
+}
+
+const byGroup = new Map<Group, object>();
+
+/** A group's values where nothing is set. A unit's settings inherit from this object and hold only what differs. */
+export function defaultsOf(group: Group): object {
+  let defaults = byGroup.get(group);
+  if (!defaults) {
+    const rows = Object.entries<Row>(GROUPS[group]);
+    defaults = Object.fromEntries(rows.flatMap(([key, row]) => (row.kind === 'setting' ? [[key, row.fallback]] : [])));
+    byGroup.set(group, defaults);
+  }
+  return defaults;
+}

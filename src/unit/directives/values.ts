@@ -1,0 +1,117 @@
+// Parsers for the kinds of value that many directives share.
+import { parseCommandLine } from '../command-line.js';
+import { isUnitName, simplifyPath, typeOf, type UnitType } from '../names.js';
+import { didYouMean } from '../suggest.js';
+import { quote } from '../text.js';
+import { parseTimeSpan } from '../time-span.js';
+import { ValueError, withFatality } from '../value-error.js';
+import { lines, type Parser, setting } from './row.js';
+
+export const verbatim = (text: string): string => text;
+
+export const expanded: Parser<string> = (text, context) => context.expand(text);
+
+export function readBoolean(text: string): boolean | undefined {
+  if (/^(1|y|yes|t|true|on)$/i.test(text)) return true;
+  return /^(0|n|no|f|false|off)$/i.test(text) ? false : undefined;
+}
+
+export function boolean(text: string): boolean {
+  const value = readBoolean(text);
+  if (value === undefined) throw new ValueError(`expected yes or no, and got ${quote(text)}`);
+  return value;
+}
+
+export const flag = (fallback = false) => setting(boolean, fallback);
+
+export const oneOf =
+  <const Choice extends string>(...choices: Choice[]) =>
+  (text: string): Choice => {
+    if ((choices as string[]).includes(text)) return text as Choice;
+    throw new ValueError(`expected ${choices.join(', ')}, and got ${quote(text)}${didYouMean(text, choices)}`);
+  };
+
+export const booleanOr =
+  <const Choice extends string>(...choices: Choice[]) =>
+  (text: string): Choice | 'yes' | 'no' => {
+    const value = readBoolean(text);
+    return value === undefined ? oneOf<Choice | 'yes' | 'no'>('yes', 'no', ...choices)(text) : value ? 'yes' : 'no';
+  };
+
+export const integer =
+  (least = 0, most = 2 ** 32 - 1) =>
+  (text: string): number => {
+    const value = /^([+-]?\d+|0x[\da-f]+)$/i.test(text) ? Number(text) : Number.NaN;
+    if (value >= least && value <= most) return value;
+    throw new ValueError(`expected a whole number from ${least} to ${most}, and got ${quote(text)}`);
+  };
+
+export function fileMode(text: string): number {
+  if (/^0*[0-7]{1,4}$/.test(text)) return Number.parseInt(text, 8);
+  throw new ValueError(`expected an octal mode such as 0755, and got ${quote(text)}`);
+}
+
+/** In bytes, with K, M, G and so on as powers of 1024. */
+export function byteSize(text: string): number {
+  const [, number, suffix = ''] = /^(\d+(?:\.\d+)?) ?([KMGTPE])?B?$/.exec(text) ?? [];
+  if (number === undefined) throw new ValueError(`expected a size such as 512K or 8M, and got ${quote(text)}`);
+  return Math.floor(Number(number) * 1024 ** (suffix === '' ? 0 : 'KMGTPE'.indexOf(suffix) + 1));
+}
+
+export const timeSpan = (text: string): number => parseTimeSpan(text);
+
+/** Zero means no timeout. */
+export const timeout = (text: string): number => parseTimeSpan(text) || Number.POSITIVE_INFINITY;
+
+export function checkedPath(path: string, kind: 'absolute' | 'relative'): string {
+  if (path.startsWith('/') !== (kind === 'absolute')) {
+    throw new ValueError(`${quote(path)} is not ${kind === 'absolute' ? 'an absolute' : 'a relative'} path`);
+  }
+  const simple = simplifyPath(path);
+  if (simple === '' || simple.split('/').includes('..')) throw new ValueError(`${quote(path)} is empty or holds ".."`);
+  if (simple.length >= 4096) throw new ValueError('the path is longer than 4095 bytes');
+  return simple;
+}
+
+export const absolutePath: Parser<string> = (text, context) => checkedPath(context.expand(text), 'absolute');
+
+export interface OptionalPath {
+  readonly path: string;
+  /** The `-` prefix: it need not exist. */
+  readonly optional: boolean;
+}
+
+export const optionalPath: Parser<OptionalPath> = (text, context) => ({
+  path: absolutePath(text.replace(/^-/, ''), context),
+  optional: text.startsWith('-'),
+});
+
+/** A bad value stops the unit from loading, since running without it would be unsafe. */
+export const fatal =
+  <T>(parse: Parser<T>): Parser<T> =>
+  (text, context) =>
+    withFatality(true, () => parse(text, context));
+
+export const unitName =
+  (type?: UnitType): Parser<string> =>
+  (text, context) => {
+    const name = context.expand(text, 'name');
+    if (!isUnitName(name)) throw new ValueError(`${quote(name)} is not a unit's name${nameHint(name)}`);
+    if (type && typeOf(name) !== type) throw new ValueError(`${name} is not a .${type} unit`);
+    return name;
+  };
+
+function nameHint(name: string): string {
+  if (name.includes(',')) return '; part names with spaces, not commas';
+  return isUnitName(`${name}.service`) ? `; add its type, as in ${name}.service` : '';
+}
+
+export const accountName: Parser<string> = fatal((text, context) => {
+  const name = context.expand(text);
+  const isId = /^\d+$/.test(name) && Number(name) < 2 ** 32 - 1 && Number(name) !== 65535;
+  if (!isId && /^(-?\d*|\.\.?)$|[\p{Cc}:/]/u.test(name))
+    throw new ValueError(`${quote(name)} cannot be the name of a user or group`);
+  return name;
+});
+
+export const commands = lines(parseCommandLine);

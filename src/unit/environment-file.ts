@@ -1,0 +1,93 @@
+import type { Diagnostic } from './diagnostic.js';
+import { hasInvalidBytes, INVALID_BYTES, lookalike, quote, splitLines, trimBlanks, utf16Diagnostic } from './text.js';
+
+export interface EnvironmentFile {
+  readonly variables: ReadonlyMap<string, string>;
+  /** An error means that the file cannot be used. */
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+export const isVariableName = (name: string): boolean => /^[A-Za-z_]\w*$/.test(name);
+
+/** The shell-like `NAME=value` format of EnvironmentFile= and os-release. Nothing in it is expanded. */
+export function parseEnvironmentFile(content: string, file: string): EnvironmentFile {
+  const variables = new Map<string, string>();
+  const { lines, utf16 } = splitLines(content);
+  if (utf16) return { variables, diagnostics: [utf16Diagnostic(file)] };
+
+  const diagnostics: Diagnostic[] = [];
+  for (let index = 0; index < lines.length; index++) {
+    const text = lines[index] as string;
+    const line = index + 1;
+    const warn = (code: string, message: string): number =>
+      diagnostics.push({ severity: 'warning', code, file, line, message });
+    if (/^[ \t]*([#;]|$)/.test(text)) continue;
+    const sign = text.indexOf('=');
+    if (sign < 0) {
+      warn('not-an-assignment', `the line is ignored: ${lookalike(text) ?? 'expected NAME=value'}`);
+      continue;
+    }
+    const name = trimBlanks(text.slice(0, sign));
+    const { value, last, fault } = readValue(lines, index, sign + 1);
+    index = last;
+    if (hasInvalidBytes(name + value)) {
+      diagnostics.push({ severity: 'error', code: 'encoding', file, line, message: INVALID_BYTES });
+    } else if (!isVariableName(name)) {
+      const mend = name.startsWith('export ')
+        ? 'this is not a shell script; remove "export"'
+        : (lookalike(name) ?? 'use letters, digits and _');
+      warn('bad-value', `${quote(name)} is not a variable's name and is ignored: ${mend}`);
+    } else {
+      variables.set(name, value);
+      if (fault) warn('bad-value', `${name}: ${fault}`);
+      const odd = /^[ \t]*["']/.test(text.slice(sign + 1)) ? undefined : lookalike(value);
+      if (odd) warn('lookalike', `${name}: ${odd}`);
+    }
+  }
+  return { variables, diagnostics };
+}
+
+type State = 'between' | 'bare' | '"' | "'";
+
+/** Quoted parts may span lines and follow one another. Once an unquoted part begins, quotes are ordinary characters. */
+function readValue(
+  lines: readonly string[],
+  first: number,
+  column: number,
+): { value: string; last: number; fault?: string } {
+  let state: State = 'between';
+  let value = '';
+  let blanks = '';
+  for (let index = first; index < lines.length; index++) {
+    const text = lines[index] as string;
+    let continued = false;
+    for (let at = index === first ? column : 0; at < text.length; at++) {
+      const character = text[at] as string;
+      if (character === state) state = 'between';
+      else if (state === "'") value += character;
+      else if (state === 'between' && (character === '"' || character === "'")) state = character;
+      else if (state !== '"' && (character === ' ' || character === '\t')) blanks += state === 'bare' ? character : '';
+      else {
+        if (state === 'between') state = 'bare';
+        value += blanks;
+        blanks = '';
+        if (character !== '\\') value += character;
+        else if (++at === text.length) continued = true;
+        else value += state === '"' && !'"\\`$'.includes(text[at] as string) ? `\\${text[at]}` : text[at];
+      }
+    }
+    if (continued) continue;
+    if (state === 'between' || state === 'bare') {
+      const fault = /\\[ \t]+$/.test(text.slice(-200))
+        ? 'a space follows the backslash, so the line does not continue; remove the space'
+        : undefined;
+      return { value, last: index, fault };
+    }
+    if (index < lines.length - 1) value += '\n';
+  }
+  return {
+    value,
+    last: lines.length,
+    fault: state === 'bare' ? undefined : `a ${state} is never closed, so the value runs to the end of the file`,
+  };
+}

@@ -1,0 +1,32 @@
+export const isGlob = (text: string): boolean => /[*?[]/.test(text);
+
+type Token = '*' | ((character: string) => boolean);
+
+/**
+ * A shell pattern with `*`, `?` and `[…]`. A backslash stands for itself, since unit names hold them.
+ * It is matched directly: a regular expression made from `*a*a*a*…` would take exponential time.
+ */
+export function globMatcher(pattern: string): (text: string) => boolean {
+  const tokens = (pattern.match(/\[[!^]?.[^\]]*\]|./gsu) ?? []).map(toToken);
+  return (text) => {
+    const characters = [...text];
+    let [next, star, resume] = [0, -1, 0];
+    for (let at = 0; at < characters.length; ) {
+      const token = tokens[next];
+      if (token === '*') [star, resume] = [next++, at];
+      else if (token?.(characters[at] as string)) [next, at] = [next + 1, at + 1];
+      else if (star >= 0) [next, at] = [star + 1, ++resume];
+      else return false;
+    }
+    return tokens.slice(next).every((token) => token === '*');
+  };
+}
+
+function toToken(text: string): Token {
+  if (text === '*') return '*';
+  if (text === '?') return () => true;
+  if (text.length < 3) return (character) => character === text;
+  const negated = /^\[[!^]./.test(text);
+  const ranges = [...text.slice(negated ? 2 : 1, -1).matchAll(/(.)(?:-(.))?/gsu)];
+  return (character) => ranges.some(([, low = '', high = low]) => character >= low && character <= high) !== negated;
+}

@@ -1,0 +1,15 @@
+/** Bounds on input, far above real use. docs/limits.md states each. */
+export const LIMITS = {
+  /** systemd's own bound, which also covers a line with its continuations. */
+  lineBytes: 1024 * 1024,
+  fileBytes: 16 * 1024 * 1024,
+  units: 131_072,
+  /** How many instances in a row may each be named only by the one before. */
+  instanceDepth: 64,
+  linkDepth: 40,
+  unitNameLength: 255,
+  notifyBytes: 4096,
+  storedDescriptors: 4096,
+  requestBytes: 64 * 1024,
+  logLineBytes: 48 * 1024,
+} as const;

@@ -1,0 +1,131 @@
+import type { Position } from './dependency.js';
+import type { Diagnostic, Severity } from './diagnostic.js';
+import { LIMITS } from './limits.js';
+import { hasInvalidBytes, INVALID_BYTES, lookalike, quote, splitLines, trimBlanks, utf16Diagnostic } from './text.js';
+
+export interface Assignment extends Position {
+  readonly key: string;
+  readonly value: string;
+}
+
+export interface Section extends Position {
+  readonly name: string;
+  readonly assignments: readonly Assignment[];
+}
+
+/** A unit file or drop-in, split up but not yet understood. */
+export interface UnitFile {
+  readonly path: string;
+  readonly sections: readonly Section[];
+  readonly diagnostics: readonly Diagnostic[];
+  /** Reading stopped at a fault. `sections` holds what came before it. */
+  readonly broken: boolean;
+}
+
+export function parseUnitFile(content: string, file: string): UnitFile {
+  const { lines, utf16 } = splitLines(content);
+  // With a byte-order mark the first line is not UTF-8. Without one each letter is a line, and nothing is set.
+  if (utf16)
+    return { path: file, sections: [], diagnostics: [utf16Diagnostic(file)], broken: hasInvalidBytes(content) };
+
+  const sections: (Section & { assignments: Assignment[] })[] = [];
+  const diagnostics: Diagnostic[] = [];
+  const report = (severity: Severity, code: string, line: number, message: string): void => {
+    diagnostics.push({ severity, code, file, line, message });
+  };
+
+  for (let index = 0; index < lines.length; index++) {
+    const line = index + 1;
+    let raw = lines[index] as string;
+    if (raw === '' || isComment(raw)) continue;
+    if (continues(raw)) [raw, index] = joinContinued(lines, index);
+    const text = trimBlanks(raw);
+    if (text === '') continue;
+
+    const fault = fatalFault(text);
+    if (fault) {
+      report('error', fault.code, line, fault.message);
+      return { path: file, sections, diagnostics, broken: true };
+    }
+    if (continues(text)) {
+      report(
+        'warning',
+        'broken-continuation',
+        index + 1,
+        'a space follows the backslash, so the line does not continue; remove the space',
+      );
+    }
+
+    const sign = text.indexOf('=');
+    const section = sections.at(-1);
+    if (text.startsWith('[')) {
+      sections.push({ name: text.slice(1, -1), file, line, assignments: [] });
+    } else if (sign <= 0) {
+      report(
+        'warning',
+        'not-an-assignment',
+        line,
+        `${quote(text)} is ignored: ${lookalike(text) ?? 'expected Key=value'}`,
+      );
+    } else if (!section) {
+      report(
+        'warning',
+        'outside-section',
+        line,
+        `${quote(text)} is ignored: it comes before any section; put a header such as [Unit] above it`,
+      );
+    } else {
+      section.assignments.push({
+        key: trimBlanks(text.slice(0, sign)),
+        value: trimBlanks(text.slice(sign + 1)),
+        file,
+        line,
+      });
+    }
+  }
+  return { path: file, sections, diagnostics, broken: false };
+}
+
+/** A file that could not be read at all. */
+export const unreadableFile = (file: string, code: string, message: string): UnitFile => ({
+  path: file,
+  sections: [],
+  diagnostics: [{ severity: 'error', code, file, message }],
+  broken: true,
+});
+
+const isComment = (line: string): boolean => /^[ \t]*[#;]/.test(line);
+
+function continues(line: string): boolean {
+  let backslashes = 0;
+  while (line.charCodeAt(line.length - 1 - backslashes) === 92) backslashes++;
+  return backslashes % 2 === 1;
+}
+
+/** The whole line that starts at `first`, and the index of its last part. Comments between the parts are skipped. */
+function joinContinued(lines: readonly string[], first: number): [string, number] {
+  const parts: string[] = [];
+  let index = first;
+  for (; index < lines.length; index++) {
+    const line = lines[index] as string;
+    if (isComment(line)) continue;
+    if (!continues(line)) {
+      parts.push(line);
+      break;
+    }
+    parts.push(line.slice(0, -1));
+  }
+  return [parts.join(' '), index];
+}
+
+function fatalFault(text: string): { code: string; message: string } | undefined {
+  if (text.length >= LIMITS.lineBytes) {
+    return { code: 'too-large', message: `the line is longer than the limit of ${LIMITS.lineBytes} bytes` };
+  }
+  if (hasInvalidBytes(text)) return { code: 'encoding', message: INVALID_BYTES };
+  if (text.startsWith('[') && !/^\[[^\p{Cc}"'\\]*\]$/u.test(text)) {
+    const cause = lookalike(text) ?? 'write only [Name] on the line';
+    return { code: 'bad-section-header', message: `${quote(text)} is not a section header: ${cause}` };
+  }
+  return undefined;
+}

@@ -1,0 +1,51 @@
+import type { Diagnostic } from './diagnostic.js';
+
+/** A file's lines. Every reader of a text file starts here, so that all agree on encodings and line ends. */
+export interface Text {
+  readonly lines: readonly string[];
+  readonly utf16: boolean;
+}
+
+const REPLACEMENT = '\ufffd';
+
+/** Takes a file decoded as UTF-8. As for systemd, a line ends at LF, CR, NUL or a run of different ones. */
+export function splitLines(content: string): Text {
+  const body = content.startsWith('\ufeff') ? content.slice(1) : content;
+  if (!body.includes('\r') && !body.includes('\0')) return { lines: body.split('\n'), utf16: false };
+  const utf16 = /^(\ufffd\ufffd)?(([^\0]\0){2}|(\0[^\0]){2})/.test(body);
+  return { lines: body.split(/(?:\r\n?|\n\r?)\0?|\0/), utf16 };
+}
+
+export const hasInvalidBytes = (line: string): boolean => line.includes(REPLACEMENT);
+
+export const utf16Diagnostic = (file: string): Diagnostic => ({
+  severity: 'error',
+  code: 'encoding',
+  file,
+  line: 1,
+  message: 'the file is saved as UTF-16, which cannot be read; save it as UTF-8',
+});
+
+export const INVALID_BYTES = 'the line holds bytes that are not UTF-8 (Latin-1, perhaps); save the file as UTF-8';
+
+/** Names a character that looks like syntax and is not, with its mend. */
+export function lookalike(text: string): string | undefined {
+  if (/[\u00a0\u2007\u202f]/.test(text)) return 'a no-break space does not count as a space; type a plain one';
+  if (/[\u2018\u2019\u201c-\u201e]/.test(text)) return 'curly quotes do not quote; use " or \' to do that';
+  if (/[\u200b-\u200d\u2060\ufeff]/.test(text)) return 'there is an invisible zero-width character; retype the line';
+  if (/(^|\s)[\u2013\u2014]\w/.test(text)) return 'a long dash is not a hyphen; type - or -- for an option';
+  return undefined;
+}
+
+const isBlank = (code: number): boolean => code === 32 || code === 9;
+
+/** Unlike String.trim, it leaves a no-break space in place, as systemd does. */
+export function trimBlanks(text: string): string {
+  let [start, end] = [0, text.length];
+  while (start < end && isBlank(text.charCodeAt(start))) start++;
+  while (end > start && isBlank(text.charCodeAt(end - 1))) end--;
+  return text.slice(start, end);
+}
+
+/** Quotes a piece of input for a message, cut short where it is long. */
+export const quote = (text: string): string => `"${text.length > 80 ? `${text.slice(0, 77)}...` : text}"`;

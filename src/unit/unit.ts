@@ -1,0 +1,95 @@
+import type { Condition } from './conditions.js';
+import type { Dependency, Position } from './dependency.js';
+import type { Diagnostic } from './diagnostic.js';
+import type { ExecSettings } from './directives/exec.js';
+import type { ResourceSettings } from './directives/resources.js';
+import type { KillSettings, ServiceSettings } from './directives/service.js';
+import type { SocketSettings } from './directives/socket.js';
+import type { AutomountSettings, MountSettings, SwapSettings } from './directives/storage.js';
+import type { PathSettings, TimerSettings } from './directives/triggers.js';
+import type { InstallSettings, UnitSettings } from './directives/unit.js';
+import { prefixOf, stemOf, unescapePath } from './names.js';
+import type { Assignment, UnitFile } from './syntax.js';
+
+export type LoadState = 'loaded' | 'not-found' | 'masked' | 'bad-setting' | 'error';
+
+/** A setting that bootwave reads past. */
+export interface Unapplied {
+  readonly setting: string;
+  readonly reason: string;
+}
+
+interface Common {
+  readonly name: string;
+  readonly aliases: readonly string[];
+  readonly loadState: LoadState;
+  /** The unit's own file; for a masked unit, the mask. */
+  readonly fragmentPath: string | undefined;
+  /** The fragment, then the drop-ins, in the order in which they apply. */
+  readonly files: readonly UnitFile[];
+  readonly unit: UnitSettings;
+  readonly install: InstallSettings;
+  readonly dependencies: readonly Dependency[];
+  readonly conditions: readonly Condition[];
+  readonly assertions: readonly Condition[];
+  /** The security settings that it sets and bootwave does not support. */
+  readonly unenforced: readonly Unapplied[];
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+interface Executing extends Common {
+  readonly exec: ExecSettings;
+  readonly kill: KillSettings;
+  readonly resources: ResourceSettings;
+}
+
+export type ServiceUnit = Executing & { readonly type: 'service'; readonly service: ServiceSettings };
+export type SocketUnit = Executing & { readonly type: 'socket'; readonly socket: SocketSettings };
+export type MountUnit = Executing & { readonly type: 'mount'; readonly mount: MountSettings };
+export type SwapUnit = Executing & { readonly type: 'swap'; readonly swap: SwapSettings };
+export type TimerUnit = Common & { readonly type: 'timer'; readonly timer: TimerSettings };
+export type PathUnit = Common & { readonly type: 'path'; readonly path: PathSettings };
+export type AutomountUnit = Common & { readonly type: 'automount'; readonly automount: AutomountSettings };
+export type PlainUnit = Common & { readonly type: 'target' | 'slice' | 'device' | 'scope' };
+
+export type ExecutingUnit = ServiceUnit | SocketUnit | MountUnit | SwapUnit;
+export type Unit = ExecutingUnit | TimerUnit | PathUnit | AutomountUnit | PlainUnit;
+
+// What follows from a unit's settings where they leave it open.
+
+export type ServiceType = NonNullable<ServiceSettings['Type']>;
+
+export const serviceTypeOf = ({ service }: ServiceUnit): ServiceType =>
+  service.Type ?? (service.BusName ? 'dbus' : service.ExecStart.length > 0 ? 'simple' : 'oneshot');
+
+export const descriptionOf = (unit: Unit): string => unit.unit.Description ?? unit.name;
+
+export const mountPointOf = (unit: MountUnit | AutomountUnit): string =>
+  (unit.type === 'mount' ? unit.mount.Where : unit.automount.Where) ?? unescapePath(stemOf(unit.name));
+
+/** Whether a socket starts an instance for each connection, and so no single service. */
+export const acceptsEach = ({ socket }: SocketUnit): boolean =>
+  socket.Accept && socket.ListenStream.every((address) => 'type' in address && address.type !== 'datagram');
+
+export const connectionTemplateOf = (unit: SocketUnit): string => `${prefixOf(unit.name)}@.service`;
+
+/** These exist from the start and can never stop. */
+export const isPerpetual = (name: string): boolean =>
+  name === '-.mount' || name === '-.slice' || name === 'system.slice' || name === 'init.scope';
+
+export function canReload(unit: Unit): boolean {
+  return unit.type === 'service' && (unit.service.ExecReload.length > 0 || unit.service.Type === 'notify-reload');
+}
+
+const STAY_ON_ISOLATE: readonly string[] = ['mount', 'automount', 'swap', 'device', 'slice', 'scope'];
+
+export const ignoresIsolate = (unit: Unit): boolean => unit.unit.IgnoreOnIsolate ?? STAY_ON_ISOLATE.includes(unit.type);
+
+export const assignmentsOf = (unit: Unit): Assignment[] =>
+  unit.files.flatMap((file) => file.sections.flatMap((section) => section.assignments));
+
+/** Where a key is last set. */
+export function positionOf(unit: Unit, key: string): Position | undefined {
+  const assignment = assignmentsOf(unit).findLast((candidate) => candidate.key === key);
+  return assignment && { file: assignment.file, line: assignment.line };
+}

@@ -1,0 +1,34 @@
+// Why a key or section is not known, and what was probably meant.
+import { directivesOf, SECTION_NAMES, type SectionName } from './directives/table.js';
+import { didYouMean } from './suggest.js';
+import { lookalike, quote } from './text.js';
+
+export function explainUnknownSection(name: string, own: SectionName): string {
+  const allowed = ['Unit', own, 'Install'];
+  const ignored = `the section ${quote(`[${name}]`)} is ignored`;
+  if ((SECTION_NAMES as readonly string[]).includes(name))
+    return `${ignored}: a .${own.toLowerCase()} unit has no such section`;
+  return `${ignored}: it is not known${didYouMean(name, allowed, (match) => `[${match}]`) || `; expected ${allowed.map((section) => `[${section}]`).join(', ')}`}`;
+}
+
+export function explainUnknownKey(
+  key: string,
+  section: SectionName,
+  own: SectionName,
+): [code: string, message: string] {
+  const ignored = `${quote(`${key}=`)} is ignored`;
+  const allowed: SectionName[] = [section, own, 'Unit', 'Install'];
+  const home = [...allowed, ...SECTION_NAMES].find((candidate) => directivesOf(candidate).has(key));
+  if (home) {
+    const mend = allowed.includes(home) ? `move it to [${home}]` : `it belongs to a .${home.toLowerCase()} unit`;
+    return ['misplaced-key', `${ignored} in [${section}]; ${mend}`];
+  }
+  const odd = lookalike(key);
+  if (odd) return ['unknown-key', `${ignored}: ${odd}`];
+  const hints = allowed.map((candidate) =>
+    didYouMean(key, directivesOf(candidate).keys(), (match) =>
+      candidate === section ? `${match}=` : `${match}= in [${candidate}]`,
+    ),
+  );
+  return ['unknown-key', `${ignored}: [${section}] has no such key${hints.find(Boolean) ?? ''}`];
+}
