@@ -1,10 +1,11 @@
 import type { DependencyKind, Position, WrittenOrigin } from '../unit/dependency.js';
 import type { Unit } from '../unit/unit.js';
+import type { Rule } from './rules.js';
 
 /** An edge that no file spells out. `at` is the setting that brought the rule into play, where there is one. */
 export interface RuleOrigin {
   readonly kind: 'default' | 'implicit';
-  readonly rule: string;
+  readonly rule: Rule;
   readonly at?: Position;
 }
 
@@ -21,10 +22,9 @@ export interface Graph {
   origins(name: string, kind: DependencyKind, other: string): readonly Origin[];
 }
 
-/** A graph that grows on demand from a source of units. */
-export interface LazyGraph extends Graph {
-  /** Adds a unit and all that it names. A unit with no file comes back as `not-found`. */
+/** Where a graph gets its units from. */
+export interface UnitProvider {
+  realName(name: string): string;
+  /** A unit with no file comes back as `not-found`. */
   load(name: string): Unit;
-  /** Drops a unit and the edges that it made, unless another unit still names it. Says whether it did. */
-  forget(name: string): boolean;
 }

@@ -1,3 +1,4 @@
+import type { DependencyKind } from '../unit/dependency.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
 
 export type ActiveState = 'inactive' | 'activating' | 'active' | 'reloading' | 'deactivating' | 'failed';
@@ -8,7 +9,9 @@ export type JobType = 'start' | 'stop' | 'restart' | 'reload' | 'verify-active';
 export type RequestType = JobType | 'try-restart' | 'try-reload' | 'reload-or-start';
 
 export type JobMode =
-  'replace' | 'fail' | 'isolate' | 'flush' | 'replace-irreversibly' | 'ignore-dependencies' | 'ignore-requirements';
+  'replace' | 'fail' | 'isolate' | 'flush' | 'replace-irreversibly' | 'ignore-dependencies' | 'ignore-requirements'
+  /** Starts the unit irreversibly, and stops all that it does not pull in, whatever IgnoreOnIsolate= says. */
+  | 'shutdown';
 
 export interface Request {
   readonly unit: string;
@@ -40,6 +43,49 @@ export interface Cycle {
   /** Each waits for the next, and the last for the first. */
   readonly units: readonly string[];
   readonly dropped: string | null;
+  /** The units whose job systemd might drop for it, as its choice varies from boot to boot. */
+  readonly candidates: readonly string[];
+}
+
+export interface JobName {
+  readonly unit: string;
+  readonly type: JobType;
+}
+
+/** One job brought another into the plan, along an edge or, with no `kind`, by isolation. */
+export interface Pull {
+  readonly by: JobName;
+  readonly job: JobName;
+  readonly kind: DependencyKind | undefined;
+}
+
+/** A job that a pass took out again. */
+export interface Drop extends JobName {
+  readonly reason:
+    | 'redundant'
+    | 'disruptive'
+    | 'cycle'
+    /** `other` is the unit that won. */
+    | 'conflict'
+    /** `other` is the unit that it cannot do without. */
+    | 'lost-requirement'
+    | 'unneeded';
+  readonly other?: string;
+}
+
+/** A job that could not be added. */
+export interface Refusal {
+  readonly by: string;
+  readonly kind: DependencyKind;
+  readonly unit: string;
+  readonly failure: PlanFailure;
+}
+
+/** Why the plan is as it is. The pulls include those of jobs that were dropped later. */
+export interface Decisions {
+  readonly pulls: readonly Pull[];
+  readonly drops: readonly Drop[];
+  readonly refusals: readonly Refusal[];
 }
 
 export interface PlanFailure {
@@ -70,5 +116,6 @@ export interface Plan {
   readonly cancels: readonly string[];
   readonly cycles: readonly Cycle[];
   readonly failure: PlanFailure | undefined;
+  readonly decisions: Decisions;
   readonly diagnostics: readonly Diagnostic[];
 }

@@ -27,6 +27,8 @@ export interface UnitSource {
   readonly aliases: readonly string[];
   /** `implied`: it needs no file, as a slice does not. */
   readonly fragment: UnitFile | { readonly maskedBy: string } | 'implied' | 'not-found';
+  /** Where the fragment is once links are followed, which is what `%y` gives. */
+  readonly realPath?: string;
   readonly dropIns: readonly UnitFile[];
   /** From `.wants/` and its like. */
   readonly links: readonly Dependency[];
@@ -37,7 +39,7 @@ export function compileUnit(source: UnitSource, system: SystemSpecifiers): Unit 
   const { name, fragment } = source;
   const file = typeof fragment === 'object' && 'sections' in fragment ? fragment : undefined;
   const mask = typeof fragment === 'object' && 'maskedBy' in fragment ? fragment.maskedBy : undefined;
-  const builder = new Builder({ name, fragmentPath: file?.path ?? mask, system }, source);
+  const builder = new Builder({ name, fragmentPath: source.realPath ?? file?.path, system }, source);
 
   const loadState: LoadState =
     fragment === 'not-found' ? 'not-found' : mask ? 'masked' : file ? builder.read(file) : 'loaded';
@@ -46,7 +48,7 @@ export function compileUnit(source: UnitSource, system: SystemSpecifiers): Unit 
     // A fault in a drop-in ends that file only.
     for (const dropIn of source.dropIns) builder.read(dropIn);
   }
-  const unit = builder.finish(loadState);
+  const unit = builder.finish(loadState, file?.path ?? mask);
   const invalidity = loadState === 'loaded' ? findInvalidity(unit) : undefined;
   return invalidity ? { ...unit, loadState: 'bad-setting', diagnostics: [...unit.diagnostics, invalidity] } : unit;
 }
@@ -99,13 +101,13 @@ class Builder implements ParseContext {
     return file.broken ? 'error' : 'loaded';
   }
 
-  finish(loadState: LoadState): Unit {
+  finish(loadState: LoadState, fragmentPath: string | undefined): Unit {
     const unit: Record<string, unknown> = {
       name: this.scope.name,
       type: typeOf(this.scope.name),
       aliases: this.source.aliases,
       loadState,
-      fragmentPath: this.scope.fragmentPath,
+      fragmentPath,
       files: this.files,
       dependencies: this.dependencies,
       conditions: this.tests.conditions,

@@ -1,3 +1,5 @@
+import { compareNames } from './names.js';
+
 export type Severity = 'error' | 'warning' | 'note';
 
 export interface Diagnostic {
@@ -25,3 +27,16 @@ export class BootwaveError extends Error {
 }
 
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+/** Sorted by place. A line that several units share, in a template or a drop-in, is reported once. */
+export function uniqueDiagnostics(diagnostics: readonly Diagnostic[]): Diagnostic[] {
+  const unique = new Map<string, Diagnostic>();
+  for (const diagnostic of diagnostics) {
+    const key = `${diagnostic.file}:${diagnostic.line}:${diagnostic.message}`;
+    if (!unique.has(key)) unique.set(key, diagnostic);
+  }
+  const LAST = '\uffff';
+  return [...unique.values()].sort(
+    (a, b) => compareNames(a.file ?? LAST, b.file ?? LAST) || (a.line ?? 0) - (b.line ?? 0),
+  );
+}

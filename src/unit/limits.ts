@@ -4,8 +4,8 @@ export const LIMITS = {
   lineBytes: 1024 * 1024,
   fileBytes: 16 * 1024 * 1024,
   units: 131_072,
-  /** How many instances in a row may each be named only by the one before. */
-  instanceDepth: 64,
+  /** Instances of one template that other instances name. */
+  derivedInstances: 16_384,
   linkDepth: 40,
   unitNameLength: 255,
   notifyBytes: 4096,

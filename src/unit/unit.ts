@@ -93,3 +93,6 @@ export function positionOf(unit: Unit, key: string): Position | undefined {
   const assignment = assignmentsOf(unit).findLast((candidate) => candidate.key === key);
   return assignment && { file: assignment.file, line: assignment.line };
 }
+
+/** The key that marks a service as made from an init script with no LSB header. */
+export const HEADERLESS_SCRIPT = 'X-HeaderlessScript';

@@ -1,0 +1,207 @@
+import type { DependencyKind } from '../unit/dependency.js';
+import { BootwaveError } from '../unit/diagnostic.js';
+import { LIMITS } from '../unit/limits.js';
+import { instanceOf, isUnitName, nameForPath, templateOf } from '../unit/names.js';
+import { HEADERLESS_SCRIPT, isPerpetual, positionOf, type Unit } from '../unit/unit.js';
+import { Vertex } from './edges.js';
+import { addImpliedEdges, type EdgeSink } from './implied.js';
+import type { Rule } from './rules.js';
+import type { Graph, Origin, UnitProvider } from './types.js';
+
+const PULLS = ['Requires', 'Requisite', 'Wants', 'BindsTo', 'Upholds'] as const;
+const NONE: readonly never[] = [];
+
+/** The graph of all the units reached so far. It grows as units are asked for. */
+export class DependencyGraph implements Graph {
+  private readonly vertices = new Map<string, Vertex>();
+  /** Units that are named but not yet linked. The last goes first, as in systemd, where one rule depends on that. */
+  private pending: Vertex[] = [];
+  /** Services that order themselves among their like by a number. */
+  private readonly numbered = new Set<Vertex>();
+  private readonly missingMounts = new Set<string>();
+  private readonly derivedInstances = new Map<string, number>();
+
+  constructor(private readonly provider: UnitProvider) {}
+
+  get(name: string): Unit | undefined {
+    return (this.vertices.get(name) ?? this.vertices.get(this.provider.realName(name)))?.unit;
+  }
+
+  *units(): Iterable<Unit> {
+    for (const vertex of this.vertices.values()) yield vertex.unit;
+  }
+
+  neighbours(name: string, kind: DependencyKind): Iterable<string> {
+    return this.vertices.get(name)?.edges[kind]?.keys() ?? NONE;
+  }
+
+  origins(name: string, kind: DependencyKind, other: string): readonly Origin[] {
+    return this.vertices.get(name)?.edges[kind]?.get(other) ?? NONE;
+  }
+
+  /** Adds a unit and all that it names. Past a limit it throws, and the graph stays as it was. */
+  load(name: string): Unit {
+    const known = this.get(name);
+    if (known) return known;
+    const size = this.vertices.size;
+    try {
+      const vertex = this.vertexFor(name);
+      this.drain();
+      return vertex.unit;
+    } catch (error) {
+      for (const added of [...this.vertices.values()].slice(size)) this.remove(added);
+      throw error;
+    } finally {
+      this.pending = [];
+      this.derivedInstances.clear();
+    }
+  }
+
+  /** Drops a unit that no other names. Returns the units that it named, or undefined where it has to stay. */
+  forget(name: string): string[] | undefined {
+    const vertex = this.vertices.get(name);
+    if (!vertex || vertex.references > 0) return undefined;
+    this.remove(vertex);
+    return vertex.named.map(({ unit }) => unit.name);
+  }
+
+  private remove(vertex: Vertex): void {
+    vertex.disconnect((name) => this.vertices.get(name));
+    this.vertices.delete(vertex.unit.name);
+    this.numbered.delete(vertex);
+  }
+
+  private vertexFor(name: string, namer?: Unit): Vertex {
+    return (
+      this.vertices.get(name) ??
+      this.vertices.get(this.provider.realName(name)) ??
+      this.add(this.provider.load(name), namer)
+    );
+  }
+
+  private add(unit: Unit, namer: Unit | undefined): Vertex {
+    if (this.vertices.size >= LIMITS.units)
+      throw new BootwaveError(`there are more than ${LIMITS.units} units, which is the limit`);
+    const template = namer && instanceOf(namer.name) && templateOf(unit.name);
+    if (template) {
+      const count = (this.derivedInstances.get(template) ?? 0) + 1;
+      this.derivedInstances.set(template, count);
+      if (count > LIMITS.derivedInstances) {
+        throw new BootwaveError(
+          `${namer.fragmentPath} names ever more instances of ${template}; the limit is ${LIMITS.derivedInstances}`,
+        );
+      }
+    }
+    const vertex = new Vertex(unit);
+    this.vertices.set(unit.name, vertex);
+    this.pending.push(vertex);
+    return vertex;
+  }
+
+  private drain(): void {
+    const targets: Vertex[] = [];
+    for (let vertex = this.pending.pop(); vertex; vertex = this.pending.pop()) {
+      this.link(vertex);
+      if (vertex.unit.type !== 'target') continue;
+      targets.push(vertex);
+      // PartOf= counts only towards a unit that was loaded first.
+      this.orderAfterMembers(vertex, [...PULLS, 'PartOf']);
+    }
+    for (const target of targets) this.orderAfterMembers(target, PULLS);
+  }
+
+  private link(vertex: Vertex): void {
+    const { unit } = vertex;
+    vertex.linked = true;
+    for (const { kind, name, origin } of unit.dependencies) this.name(vertex, [kind], name, [origin]);
+    if (unit.loadState !== 'loaded') return;
+    addImpliedEdges(unit, this.sinkFor(vertex));
+    if (unit.type === 'service' && (unit.service.SysVStartPriority !== undefined || unit.service.FsckPassNo > 0)) {
+      for (const other of this.numbered) orderByNumber(vertex, other);
+      this.numbered.add(vertex);
+    }
+  }
+
+  private name(vertex: Vertex, kinds: readonly DependencyKind[], name: string, origins: readonly Origin[]): void {
+    if (!this.vertices.has(name) && !isUnitName(name)) return;
+    const other = this.vertexFor(name, vertex.unit);
+    if (other === vertex) return;
+    vertex.named.push(other);
+    other.references++;
+    for (const kind of kinds) {
+      // Nothing can hold a device back, and neither a slice nor a device ever fails.
+      if (kind === 'Before' && other.unit.type === 'device') continue;
+      if (kind === 'OnFailure' && (vertex.unit.type === 'slice' || vertex.unit.type === 'device')) continue;
+      vertex.connect(kind, other, origins);
+    }
+  }
+
+  private sinkFor(vertex: Vertex): EdgeSink {
+    const { unit } = vertex;
+    return {
+      byDefault: (kinds, other, rule) => {
+        if (hasDefaults(unit)) this.name(vertex, kinds, other, ruleOrigin('default', rule));
+      },
+      always: (kinds, other, rule, key) => this.name(vertex, kinds, other, ruleOrigin('implicit', rule, unit, key)),
+      mountsFor: (path, key, pull = 'Requires') => {
+        const parts = path.split('/').slice(1).filter(Boolean);
+        for (let depth = 0; depth <= parts.length; depth++) {
+          const mount = this.mountNamed(nameForPath(`/${parts.slice(0, depth).join('/')}`, 'mount'), unit);
+          if (mount?.loadState !== 'loaded') continue;
+          const kinds = mount.fragmentPath === undefined ? (['After'] as const) : ([pull, 'After'] as const);
+          this.name(vertex, kinds, mount.name, ruleOrigin('implicit', 'mounts-for', unit, key));
+        }
+      },
+    };
+  }
+
+  /** Most paths have no mount unit, and those stay out of the graph. */
+  private mountNamed(name: string, namer: Unit): Unit | undefined {
+    const known = this.vertices.get(name);
+    if (known || this.missingMounts.has(name) || !isUnitName(name)) return known?.unit;
+    const unit = this.provider.load(name);
+    if (unit.loadState !== 'not-found') return this.add(unit, namer).unit;
+    this.missingMounts.add(name);
+    return undefined;
+  }
+
+  private orderAfterMembers(target: Vertex, kinds: readonly DependencyKind[]): void {
+    if (!hasDefaults(target.unit)) return;
+    for (const kind of kinds) {
+      for (const name of this.neighbours(target.unit.name, kind)) {
+        const member = this.vertices.get(name);
+        if (!member?.linked || !hasDefaults(member.unit) || target.has('Before', member)) continue;
+        target.connect('After', member, ruleOrigin('default', 'target-after-members'));
+      }
+    }
+  }
+}
+
+const hasDefaults = (unit: Unit): boolean =>
+  unit.loadState === 'loaded' && unit.unit.DefaultDependencies && !isPerpetual(unit.name);
+
+const sharedOrigins = { default: new Map<Rule, readonly Origin[]>(), implicit: new Map<Rule, readonly Origin[]>() };
+
+/** Origins with no position are shared, as a large graph has hundreds of thousands. */
+function ruleOrigin(kind: 'default' | 'implicit', rule: Rule, unit?: Unit, key?: string): readonly Origin[] {
+  const at = unit && key ? positionOf(unit, key) : undefined;
+  if (at) return [{ kind, rule, at }];
+  const origins = sharedOrigins[kind].get(rule) ?? [{ kind, rule }];
+  sharedOrigins[kind].set(rule, origins);
+  return origins;
+}
+
+function orderByNumber(a: Vertex, b: Vertex): void {
+  if (a.unit.type !== 'service' || b.unit.type !== 'service') return;
+  const order = (key: string, rule: Rule, difference: number): void => {
+    const [later, earlier] = difference > 0 ? [a, b] : [b, a];
+    if (difference) later.connect('After', earlier, ruleOrigin('implicit', rule, later.unit, key));
+  };
+  const [first, second] = [a.unit.service, b.unit.service];
+  if (first.FsckPassNo > 0 && second.FsckPassNo > 0)
+    order('FsckPassNo', 'fsck-pass', first.FsckPassNo - second.FsckPassNo);
+  if (first.SysVStartPriority === undefined || second.SysVStartPriority === undefined) return;
+  if (positionOf(a.unit, HEADERLESS_SCRIPT) || positionOf(b.unit, HEADERLESS_SCRIPT)) {
+    order('SysVStartPriority', 'sysv-priority', first.SysVStartPriority - second.SysVStartPriority);
+  }
+}

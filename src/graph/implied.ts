@@ -1,0 +1,235 @@
+// The default and implicit dependencies that follow from one unit's own settings.
+import { posix } from 'node:path';
+import type { DependencyKind } from '../unit/dependency.js';
+import { DIRECTORY_KINDS } from '../unit/directives/exec.js';
+import { MountOptions } from '../unit/mount-options.js';
+import {
+  escapeName,
+  escapePath,
+  instanceOf,
+  isDevicePath,
+  nameForPath,
+  prefixOf,
+  stemOf,
+  unescapePath,
+} from '../unit/names.js';
+import { streamsOf } from '../unit/streams.js';
+import {
+  acceptsEach,
+  type ExecutingUnit,
+  isPerpetual,
+  type MountUnit,
+  mountPointOf,
+  type ServiceUnit,
+  type SocketUnit,
+  type SwapUnit,
+  serviceTypeOf,
+  type TimerUnit,
+  type Unit,
+} from '../unit/unit.js';
+import type { Rule } from './rules.js';
+import { VERSION_RULES } from './version-rules.js';
+
+/** `key` names the setting that brings the rule into play. */
+export interface EdgeSink {
+  /** Adds nothing for a unit with DefaultDependencies=no. */
+  byDefault(kinds: readonly DependencyKind[], other: string, rule: Rule): void;
+  always(kinds: readonly DependencyKind[], other: string, rule: Rule, key?: string): void;
+  /** The mounts at and above a path. */
+  mountsFor(path: string, key: string, pull?: 'Requires' | 'Wants'): void;
+}
+
+const AFTER = ['After'] as const;
+const BEFORE = ['Before'] as const;
+const NEEDS = ['Requires', 'After'] as const;
+const PREFERS = ['Wants', 'After'] as const;
+const ENDS_AT = ['Conflicts', 'Before'] as const;
+const TRIGGERS = ['Triggers', 'Before'] as const;
+
+const MANAGED_ROOTS = {
+  Runtime: '/run',
+  State: '/var/lib',
+  Cache: '/var/cache',
+  Logs: '/var/log',
+  Configuration: '/etc',
+};
+
+export function addImpliedEdges(unit: Unit, sink: EdgeSink): void {
+  switch (unit.type) {
+    case 'service':
+      service(unit, sink);
+      break;
+    case 'socket':
+      socket(unit, sink);
+      break;
+    case 'timer':
+      timer(unit, sink);
+      break;
+    case 'path':
+      sink.always(TRIGGERS, unit.path.Unit ?? `${stemOf(unit.name)}.service`, 'trigger', 'Unit');
+      for (const { path, test } of unit.path.PathExists) sink.mountsFor(path, test);
+      earlyTrigger('paths.target', sink);
+      break;
+    case 'mount':
+      mount(unit, sink);
+      break;
+    case 'automount':
+      sink.always(TRIGGERS, `${stemOf(unit.name)}.mount`, 'trigger');
+      sink.mountsFor(posix.dirname(mountPointOf(unit)), 'Where');
+      sink.byDefault(AFTER, 'local-fs-pre.target', 'local-mount');
+      sink.byDefault(BEFORE, 'local-fs.target', 'local-mount');
+      sink.byDefault(ENDS_AT, 'umount.target', 'stops-at-shutdown');
+      break;
+    case 'swap':
+      swap(unit, sink);
+      break;
+    case 'slice':
+      if (unit.name !== '-.slice') sink.always(NEEDS, `${/^(.+)-/.exec(stemOf(unit.name))?.[1] ?? '-'}.slice`, 'slice');
+      sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
+      break;
+    case 'target':
+      sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
+      break;
+    case 'device':
+    case 'scope':
+      break;
+  }
+  for (const path of unit.unit.RequiresMountsFor) sink.mountsFor(path, 'RequiresMountsFor');
+  for (const path of unit.unit.WantsMountsFor) sink.mountsFor(path, 'WantsMountsFor', 'Wants');
+}
+
+function service(unit: ServiceUnit, sink: EdgeSink): void {
+  for (const name of unit.service.Sockets) sink.always([...PREFERS, 'TriggeredBy'], name, 'sockets', 'Sockets');
+  processes(unit, sink);
+  slice(unit, sink);
+  if (serviceTypeOf(unit) === 'dbus') sink.always(NEEDS, 'dbus.socket', 'dbus', 'BusName');
+  sink.byDefault(NEEDS, 'sysinit.target', 'service-after-basic');
+  sink.byDefault(AFTER, 'basic.target', 'service-after-basic');
+  sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
+}
+
+function socket(unit: SocketUnit, sink: EdgeSink): void {
+  const { Service, ListenStream, BindToDevice, ExecStartPre, ExecStartPost, ExecStopPre, ExecStopPost } = unit.socket;
+  if (!acceptsEach(unit)) sink.always(TRIGGERS, Service ?? `${stemOf(unit.name)}.service`, 'trigger', 'Service');
+  for (const address of ListenStream)
+    if ('path' in address && address.path.startsWith('/')) sink.mountsFor(address.path, 'ListenStream');
+  if (BindToDevice && BindToDevice !== 'lo') {
+    sink.always(
+      ['BindsTo', 'After'],
+      nameForPath(`/sys/subsystem/net/devices/${BindToDevice}`, 'device'),
+      'device',
+      'BindToDevice',
+    );
+  }
+  if ([ExecStartPre, ExecStartPost, ExecStopPre, ExecStopPost].some((commands) => commands.length > 0))
+    processes(unit, sink);
+  slice(unit, sink);
+  earlyTrigger('sockets.target', sink);
+}
+
+function timer(unit: TimerUnit, sink: EdgeSink): void {
+  sink.always(TRIGGERS, unit.timer.Unit ?? `${stemOf(unit.name)}.service`, 'trigger', 'Unit');
+  if (unit.timer.Persistent) sink.mountsFor('/var/lib/systemd/timers', 'Persistent');
+  earlyTrigger('timers.target', sink);
+  if (!unit.timer.OnCalendar.some(({ base }) => base === 'calendar')) return;
+  sink.byDefault(AFTER, 'time-sync.target', 'calendar-after-time');
+  sink.byDefault(AFTER, 'time-set.target', 'calendar-after-time');
+}
+
+function earlyTrigger(target: string, sink: EdgeSink): void {
+  sink.byDefault(BEFORE, target, 'before-type-target');
+  sink.byDefault(NEEDS, 'sysinit.target', 'after-early-boot');
+  sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
+}
+
+/** Mounts that are there before the boot begins and stay after it ends. */
+const isExtrinsic = (unit: MountUnit): boolean =>
+  /^\/(usr|etc)?$|^\/(proc|sys|dev|run\/initramfs)(\/|$)/.test(mountPointOf(unit)) ||
+  new MountOptions(unit.mount.Options).has('x-initrd.mount');
+
+function mount(unit: MountUnit, sink: EdgeSink): void {
+  const { What = '', Type } = unit.mount;
+  const where = mountPointOf(unit);
+  const options = new MountOptions(unit.mount.Options);
+  const [network, bind] = [options.isNetwork(Type), options.isBind(Type)];
+
+  if (where !== '/') sink.mountsFor(posix.dirname(where), 'Where');
+  if (What.startsWith('/') && (bind || options.has('loop') || !network)) sink.mountsFor(What, 'What');
+  if (isDevicePath(What) && !bind && where !== '/' && What !== '/dev/root' && What !== '/dev/nfs') {
+    device(What, options.has('x-systemd.device-bound') ? ['BindsTo', 'After'] : [...NEEDS, 'StopPropagatedFrom'], sink);
+  }
+  if (
+    VERSION_RULES.mountsPullQuotaServices &&
+    !network &&
+    !bind &&
+    options.has('usrquota', 'grpquota', 'quota', 'usrjquota', 'grpjquota')
+  ) {
+    for (const name of ['systemd-quotacheck.service', 'quotaon.service'])
+      sink.always(['Wants', 'Before'], name, 'quota', 'Options');
+  }
+  if (!isPerpetual(unit.name)) processes(unit, sink);
+  slice(unit, sink);
+  if (isExtrinsic(unit)) return;
+
+  const [family, rule] = network ? (['remote-fs', 'network-mount'] as const) : (['local-fs', 'local-mount'] as const);
+  if (network) sink.byDefault(AFTER, 'network.target', rule);
+  if (network) sink.byDefault(PREFERS, 'network-online.target', rule);
+  sink.byDefault(AFTER, `${family}-pre.target`, rule);
+  if (!options.prefers('nofail', 'fail')) sink.byDefault(BEFORE, `${family}.target`, rule);
+  sink.byDefault(ENDS_AT, 'umount.target', 'stops-at-shutdown');
+  if (Type === 'tmpfs') sink.byDefault(AFTER, 'swap.target', 'tmpfs-after-swap');
+}
+
+function swap(unit: SwapUnit, sink: EdgeSink): void {
+  const what = unit.swap.What ?? unescapePath(stemOf(unit.name));
+  sink.mountsFor(what, 'What');
+  if (isDevicePath(what)) device(what, NEEDS, sink);
+  else sink.always(AFTER, 'systemd-remount-fs.service', 'writable-root', 'What');
+  processes(unit, sink);
+  slice(unit, sink);
+  sink.byDefault(BEFORE, 'swap.target', 'before-type-target');
+  sink.byDefault(ENDS_AT, 'umount.target', 'stops-at-shutdown');
+}
+
+function device(path: string, kinds: readonly DependencyKind[], sink: EdgeSink): void {
+  sink.always(kinds, nameForPath(path, 'device'), 'device', 'What');
+  if (path.startsWith('/dev/')) sink.always(AFTER, `blockdev@${escapePath(path)}.target`, 'device', 'What');
+}
+
+function slice(unit: ExecutingUnit, sink: EdgeSink): void {
+  if (unit.resources.Slice) sink.always(NEEDS, unit.resources.Slice, 'slice', 'Slice');
+  else if (instanceOf(unit.name)) sink.always(NEEDS, `system-${escapeName(prefixOf(unit.name))}.slice`, 'slice');
+  else sink.always(NEEDS, unit.type === 'mount' && isExtrinsic(unit) ? '-.slice' : 'system.slice', 'slice');
+}
+
+function processes(unit: ExecutingUnit, sink: EdgeSink): void {
+  const { exec } = unit;
+  const working = exec.WorkingDirectory;
+  if (working && working.path !== '~' && !working.optional) sink.mountsFor(working.path, 'WorkingDirectory');
+  if (exec.RootDirectory) sink.mountsFor(exec.RootDirectory, 'RootDirectory', VERSION_RULES.pullForRootMounts);
+  if (exec.RootImage) {
+    sink.mountsFor(exec.RootImage, 'RootImage', VERSION_RULES.pullForRootMounts);
+    sink.always(AFTER, 'systemd-udevd.service', 'root-image', 'RootImage');
+  }
+  for (const kind of DIRECTORY_KINDS) {
+    const key = `${kind}Directory` as const;
+    for (const { path } of exec[key]) {
+      sink.mountsFor(`${MANAGED_ROOTS[kind]}/${path}`, key);
+      if (kind !== 'Runtime' && kind !== 'Configuration')
+        sink.always(AFTER, 'systemd-remount-fs.service', 'writable-root', key);
+    }
+  }
+  if (exec.PrivateTmp === 'yes' || (VERSION_RULES.dynamicUserNeedsTmp && exec.DynamicUser)) {
+    sink.always(PREFERS, 'tmp.mount', 'private-tmp', 'PrivateTmp');
+    sink.mountsFor('/var/tmp', 'PrivateTmp', VERSION_RULES.pullForRootMounts);
+    sink.always(AFTER, 'systemd-tmpfiles-setup.service', 'private-tmp', 'PrivateTmp');
+  }
+  const { output, error } = streamsOf(unit);
+  if (exec.LogNamespace) {
+    for (const prefix of ['systemd-journald', 'systemd-journald-varlink']) {
+      sink.always(NEEDS, `${prefix}@${exec.LogNamespace}.socket`, 'log-namespace', 'LogNamespace');
+    }
+  } else if (output.kind === 'journal' || error.kind === 'journal') {
+    sink.always(AFTER, 'systemd-journald.socket', 'journal');
+  }
+}

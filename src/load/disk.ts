@@ -1,0 +1,90 @@
+import {
+  closeSync,
+  constants,
+  type Dirent,
+  fstatSync,
+  lstatSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  readlinkSync,
+  rmdirSync,
+  type Stats,
+  symlinkSync,
+  unlinkSync,
+} from 'node:fs';
+import { BootwaveError } from '../unit/diagnostic.js';
+import { LIMITS } from '../unit/limits.js';
+
+export type EntryKind = 'file' | 'link' | 'directory' | 'other';
+
+export interface Entry {
+  readonly kind: EntryKind;
+  readonly size: number;
+  readonly mode: number;
+  readonly modified: number;
+}
+
+/** The bare operations under a Root. Every path is absolute, and has no link before its last part. */
+export interface Disk {
+  stat(path: string): Entry | undefined;
+  list(path: string): Map<string, EntryKind>;
+  readLink(path: string): string;
+  read(path: string): string;
+  link(path: string, target: string): void;
+  makeDirectory(path: string): void;
+  remove(path: string): void;
+}
+
+const kindOf = (entry: Stats | Dirent): EntryKind =>
+  entry.isFile() ? 'file' : entry.isSymbolicLink() ? 'link' : entry.isDirectory() ? 'directory' : 'other';
+
+export const errorCode = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | undefined)?.code;
+
+/** `permission denied` out of Node's `EACCES: permission denied, open '/x'`. */
+export function causeOf(error: unknown): string {
+  const message = error instanceof Error ? error.message : String(error);
+  return /^(?:\w+ )?E[A-Z0-9]+: ([^,]+)/.exec(message)?.[1] ?? message;
+}
+
+export class TooLarge extends BootwaveError {
+  constructor() {
+    super(`it is larger than the limit of ${LIMITS.fileBytes / 2 ** 20} MiB`);
+  }
+}
+
+/** Reads a regular file within the size limit. It never blocks on a FIFO. */
+export function readBounded(path: string, flags = 0): Buffer {
+  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY | flags);
+  try {
+    const stats = fstatSync(fd);
+    if (!stats.isFile()) throw new BootwaveError('it is not a regular file');
+    if (stats.size > LIMITS.fileBytes) throw new TooLarge();
+    return readFileSync(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+export function realDisk(folder: string): Disk {
+  const prefix = folder.replace(/[\\/]$/, '');
+  return {
+    stat(path) {
+      try {
+        const stats = lstatSync(prefix + path, { throwIfNoEntry: false });
+        return stats && { kind: kindOf(stats), size: stats.size, mode: stats.mode, modified: stats.mtimeMs };
+      } catch (error) {
+        if (errorCode(error) === 'ENOTDIR' || errorCode(error) === 'ENAMETOOLONG') return undefined;
+        throw error;
+      }
+    },
+    list: (path) =>
+      new Map(readdirSync(prefix + path, { withFileTypes: true }).map((entry) => [entry.name, kindOf(entry)])),
+    readLink: (path) => readlinkSync(prefix + path),
+    read: (path) => readBounded(prefix + path, constants.O_NOFOLLOW).toString(),
+    link: (path, target) => symlinkSync(target, prefix + path),
+    makeDirectory: (path) => mkdirSync(prefix + path, 0o755),
+    remove: (path) => (lstatSync(prefix + path).isDirectory() ? rmdirSync : unlinkSync)(prefix + path),
+  };
+}

@@ -1,0 +1,222 @@
+// Turns /etc/fstab into mount, automount and swap units.
+import { type FstabEntry, parseFstab } from '../unit/fstab.js';
+import { MountOptions } from '../unit/mount-options.js';
+import { completeName, escapePath, isDevicePath, isUnitName, nameForPath, simplifyPath } from '../unit/names.js';
+import { quote } from '../unit/text.js';
+import { isApiMountPoint } from '../unit/validate.js';
+import { causeOf } from './disk.js';
+import { Draft, Generated, quoted } from './generated.js';
+import { findProgram } from './programs.js';
+import type { Root } from './root.js';
+
+const FSTAB = '/etc/fstab';
+
+export function generateFromFstab(root: Root): Generated {
+  const out = new Generated();
+  let content = '';
+  try {
+    content = root.read(FSTAB) ?? '';
+  } catch (error) {
+    out.diagnostics.push({
+      severity: 'error',
+      code: 'unreadable',
+      file: FSTAB,
+      message: `cannot be read: ${causeOf(error)}`,
+    });
+  }
+  const { entries, diagnostics } = parseFstab(content, FSTAB);
+  for (const diagnostic of diagnostics) out.diagnostics.push(diagnostic);
+  for (const entry of entries) new Line(entry, root, out).generate();
+  return out;
+}
+
+class Line {
+  private readonly options: MountOptions;
+  private readonly optionText: string | undefined;
+
+  constructor(
+    private readonly entry: FstabEntry,
+    private readonly root: Root,
+    private readonly out: Generated,
+  ) {
+    // An NFS mount in the background would escape its unit, so it is made in the foreground and not waited for.
+    const background = /^nfs4?$/.test(entry.type ?? '') && new MountOptions(entry.options).prefers('bg', 'fg');
+    this.optionText = background
+      ? `x-systemd.mount-timeout=infinity,retry=10000,nofail,${entry.options},fg`
+      : entry.options;
+    this.options = new MountOptions(this.optionText);
+  }
+
+  generate(): void {
+    const { what, where, type, at } = this.entry;
+    const path = type === 'swap' ? what : where;
+    if (!path.startsWith('/'))
+      this.out.warn('bad-fstab-line', at, `the line is ignored: ${quote(path)} is not an absolute path`);
+    else if (type === 'swap') this.swap();
+    else if (type !== 'autofs') this.mount(this.realMountPoint());
+  }
+
+  private realMountPoint(): string {
+    try {
+      return this.root.resolve(this.entry.where).path;
+    } catch {
+      return simplifyPath(this.entry.where);
+    }
+  }
+
+  private swap(): void {
+    const { what } = this.entry;
+    const name = nameForPath(what, 'swap');
+    const unit = this.begin(name);
+    if (!unit) return;
+    unit.set('Swap', 'What', what);
+    this.prepareDevice(name, unit);
+    if (this.options.has('x-systemd.makefs')) this.format('mkswap', name, quoted(what));
+    if (!this.options.prefers('noauto', 'auto'))
+      this.pull('swap.target', this.options.prefers('nofail', 'fail') ? 'wants' : 'requires', name);
+  }
+
+  private mount(where: string): void {
+    const { options } = this;
+    const { what, type } = this.entry;
+    const name = nameForPath(where, 'mount');
+    const unit = isApiMountPoint(where) ? undefined : this.begin(name);
+    if (!unit) return;
+    const isRoot = where === '/';
+    const optional = !isRoot && options.prefers('nofail', 'fail');
+    const target = options.isNetwork(type) ? 'remote-fs.target' : 'local-fs.target';
+
+    this.orderByOptions(unit);
+    if (!optional) unit.set('Unit', 'Before', target);
+    if (this.entry.checked) this.check(where, unit);
+    this.prepareDevice(name, unit);
+    unit
+      .set('Mount', 'What', what)
+      .set('Mount', 'Where', where)
+      .set('Mount', 'Type', type === 'auto' ? undefined : type);
+    unit.set('Mount', 'Options', this.optionText === 'defaults' ? undefined : this.optionText);
+    unit.set('Mount', 'TimeoutSec', options.values('x-systemd.mount-timeout').at(-1));
+    if (options.has('x-systemd.rw-only')) unit.set('Mount', 'ReadWriteOnly', 'yes');
+    if (options.has('x-systemd.makefs') && type && type !== 'auto')
+      this.format('makefs', name, `${quoted(type)} ${quoted(what)}`);
+    if (options.has('x-systemd.growfs')) this.grow(where, name, target);
+
+    const wanters = isRoot ? [] : options.values('x-systemd.wanted-by');
+    const requirers = isRoot ? [] : options.values('x-systemd.required-by');
+    if (isRoot) this.pull('local-fs.target', 'wants', 'systemd-remount-fs.service');
+    if (!isRoot && (options.has('x-systemd.automount') || options.values('comment').includes('systemd.automount'))) {
+      const automount = nameForPath(where, 'automount');
+      this.begin(automount)?.set('Automount', 'Where', where);
+      this.pull(target, optional ? 'wants' : 'requires', automount);
+    } else if (wanters.length + requirers.length > 0) {
+      for (const wanter of wanters) this.pull(wanter, 'wants', name);
+      for (const requirer of requirers) this.pull(requirer, 'requires', name);
+    } else if (isRoot || !options.prefers('noauto', 'auto')) {
+      this.pull(target, optional ? 'wants' : 'requires', name);
+    }
+  }
+
+  private begin(name: string): Draft | undefined {
+    const fault = !isUnitName(name)
+      ? 'its path is too long for a unit name'
+      : this.out.units.has(name)
+        ? `an earlier line already makes ${name}`
+        : undefined;
+    if (fault) {
+      this.out.warn('bad-fstab-line', this.entry.at, `the line is ignored: ${fault}`);
+      return undefined;
+    }
+    const unit = new Draft(this.entry.at).set('Unit', 'SourcePath', FSTAB);
+    this.out.units.set(name, unit);
+    return unit;
+  }
+
+  private pull(owner: string, how: 'wants' | 'requires', name: string): void {
+    this.out.add(`${owner}.${how}`, name, { kind: 'file', ...this.entry.at });
+  }
+
+  private orderByOptions(unit: Draft): void {
+    for (const [option, keys] of [
+      ['after', ['After']],
+      ['requires', ['After', 'Requires']],
+      ['wants', ['After', 'Wants']],
+      ['before', ['Before']],
+    ] as const) {
+      for (const word of this.options.values(`x-systemd.${option}`)) {
+        for (const key of keys) unit.set('Unit', key, completeName(word, 'mount'));
+      }
+    }
+    for (const path of this.options.values('x-systemd.requires-mounts-for'))
+      unit.set('Unit', 'RequiresMountsFor', quoted(path));
+    for (const path of this.options.values('x-systemd.wants-mounts-for'))
+      unit.set('Unit', 'WantsMountsFor', quoted(path));
+  }
+
+  /** A file system is checked only where the system has a checker for it. */
+  private check(where: string, unit: Draft): void {
+    const { what, type = 'auto' } = this.entry;
+    const programs = type === 'auto' ? ['fsck'] : ['fsck', `fsck.${type}`];
+    if (!isDevicePath(what) || !programs.every((program) => findProgram(this.root, program))) return;
+    if (where === '/') {
+      this.pull('local-fs.target', 'wants', 'systemd-fsck-root.service');
+      return;
+    }
+    const checker = `systemd-fsck@${escapePath(what)}.service`;
+    unit.set('Unit', where === '/usr' ? 'Wants' : 'Requires', checker).set('Unit', 'After', checker);
+  }
+
+  private prepareDevice(name: string, unit: Draft): void {
+    const { what, at } = this.entry;
+    if (what.startsWith('/dev/')) unit.set('Unit', 'After', `blockdev@${escapePath(what)}.target`);
+    if (!isDevicePath(what)) return;
+    const folder = `${nameForPath(what, 'device')}.d`;
+    const timeout = this.options.values('x-systemd.device-timeout').at(-1);
+    if (timeout)
+      this.out.add(folder, '50-device-timeout.conf', new Draft(at).set('Unit', 'JobRunningTimeoutSec', timeout));
+    if (this.options.has('_netdev') && name.endsWith('.mount')) {
+      const dropIn = new Draft(at)
+        .set('Unit', 'After', 'network-online.target network.target')
+        .set('Unit', 'Wants', 'network-online.target');
+      this.out.add(folder, '50-netdev-dependencies.conf', dropIn);
+    }
+  }
+
+  private format(job: 'makefs' | 'mkswap', user: string, args: string): void {
+    const { what, at } = this.entry;
+    if (!isDevicePath(what)) {
+      this.out.warn('bad-fstab-line', at, 'x-systemd.makefs needs a device');
+      return;
+    }
+    const name = `systemd-${job}@${escapePath(what)}.service`;
+    const before = job === 'makefs' ? `systemd-fsck@${escapePath(what)}.service ${user}` : user;
+    this.helper(
+      name,
+      nameForPath(what, 'device'),
+      before,
+      `/lib/systemd/systemd-makefs ${job === 'mkswap' ? 'swap ' : ''}${args}`,
+    );
+    this.pull(user, 'requires', name);
+  }
+
+  private grow(where: string, mount: string, target: string): void {
+    const name = `systemd-growfs@${escapePath(where)}.service`;
+    this.helper(name, mount, target, `/lib/systemd/systemd-growfs ${quoted(where)}`)?.set(
+      'Unit',
+      'After',
+      'systemd-repart.service',
+    );
+    this.pull(mount, 'wants', name);
+  }
+
+  private helper(name: string, subject: string, before: string, command: string): Draft | undefined {
+    return this.begin(name)
+      ?.set('Unit', 'DefaultDependencies', 'no')
+      .set('Unit', 'BindsTo', subject)
+      .set('Unit', 'After', subject)
+      .set('Unit', 'Conflicts', 'shutdown.target')
+      .set('Unit', 'Before', `shutdown.target ${before}`)
+      .set('Service', 'Type', 'oneshot')
+      .set('Service', 'RemainAfterExit', 'yes')
+      .set('Service', 'ExecStart', command);
+  }
+}

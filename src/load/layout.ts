@@ -1,0 +1,131 @@
+// Where a system keeps its units and its folders.
+import { statSync } from 'node:fs';
+import { homedir, tmpdir } from 'node:os';
+import { parse, posix, resolve, sep } from 'node:path';
+import { BootwaveError } from '../unit/diagnostic.js';
+import { causeOf, type Disk, realDisk } from './disk.js';
+
+/** With neither field, this system. */
+export interface Source {
+  /** The folder of a whole system. */
+  readonly root?: string;
+  /** Folders of unit files, the first of which wins. */
+  readonly units?: readonly string[];
+}
+
+export interface Directories {
+  readonly Runtime: string;
+  readonly State: string;
+  readonly Cache: string;
+  readonly Logs: string;
+  readonly Configuration: string;
+}
+
+export interface Layout {
+  readonly kind: 'system' | 'image' | 'folders';
+  readonly disk: Disk;
+  /** The first wins. */
+  readonly searchPath: readonly string[];
+  /** Where enabling and masking make their links. */
+  readonly configFolder: string;
+  readonly directories: Directories;
+}
+
+export const GENERATOR_FOLDERS = {
+  normal: '/run/systemd/generator',
+  early: '/run/systemd/generator.early',
+  late: '/run/systemd/generator.late',
+} as const;
+
+export const RUNTIME_UNIT_FOLDER = '/run/systemd/system';
+
+const SYSTEM_SEARCH_PATH = [
+  '/etc/systemd/system.control',
+  '/run/systemd/system.control',
+  '/run/systemd/transient',
+  GENERATOR_FOLDERS.early,
+  '/etc/systemd/system',
+  '/etc/systemd/system.attached',
+  RUNTIME_UNIT_FOLDER,
+  '/run/systemd/system.attached',
+  GENERATOR_FOLDERS.normal,
+  '/usr/local/lib/systemd/system',
+  '/lib/systemd/system',
+  '/usr/lib/systemd/system',
+  GENERATOR_FOLDERS.late,
+];
+
+export const SYSTEM_DIRECTORIES: Directories = {
+  Runtime: '/run',
+  State: '/var/lib',
+  Cache: '/var/cache',
+  Logs: '/var/log',
+  Configuration: '/etc',
+};
+
+export const systemLayout = (disk: Disk, kind: 'system' | 'image'): Layout => ({
+  kind,
+  disk,
+  searchPath: SYSTEM_SEARCH_PATH,
+  configFolder: '/etc/systemd/system',
+  directories: SYSTEM_DIRECTORIES,
+});
+
+export function layoutOf({ root, units = [] }: Source): Layout {
+  if (root !== undefined && units.length > 0)
+    throw new BootwaveError('--root and --units cannot be combined; give one', 2);
+  if (root !== undefined) return systemLayout(realDisk(checkedFolder('--root', root)), 'image');
+  const folders = units.map((folder) => checkedFolder('--units', folder));
+  if (folders[0] === undefined) return systemLayout(realDisk('/'), 'system');
+  return {
+    kind: 'folders',
+    disk: realDisk(parse(folders[0]).root),
+    searchPath: folders.map(pathOnDisk),
+    configFolder: pathOnDisk(folders[0]),
+    directories: userDirectories(),
+  };
+}
+
+/** An absolute path as a Disk takes it: with forward slashes, and no drive letter. */
+export const pathOnDisk = (path: string): string => `/${path.slice(parse(path).root.length).split(sep).join('/')}`;
+
+function checkedFolder(flag: string, folder: string): string {
+  let fault: string | undefined;
+  try {
+    if (!statSync(folder).isDirectory()) fault = 'it is not a folder';
+  } catch (error) {
+    fault = causeOf(error);
+  }
+  if (fault) throw new BootwaveError(`${flag} ${folder}: ${fault}`, 2);
+  return resolve(folder);
+}
+
+/** Where a user manager puts things. */
+export function userDirectories(): Directories {
+  const chosen = (variable: string): string | undefined => {
+    const path = process.env[variable];
+    return path?.startsWith('/') ? posix.normalize(path).replace(/(?<=.)\/$/, '') : undefined;
+  };
+  const home = (variable: string, below: string): string =>
+    chosen(variable) ?? posix.join(pathOnDisk(homeDirectory()), below);
+  const State = home('XDG_STATE_HOME', '.local/state');
+  return {
+    Runtime: chosen('XDG_RUNTIME_DIR') ?? fallbackRuntimeDirectory(),
+    State,
+    Cache: home('XDG_CACHE_HOME', '.cache'),
+    Logs: `${State}/log`,
+    Configuration: home('XDG_CONFIG_HOME', '.config'),
+  };
+}
+
+export const fallbackRuntimeDirectory = (): string =>
+  `${pathOnDisk(resolve(tmpdir()))}/bootwave-${process.getuid?.() ?? 0}`;
+
+/** A container may run as a user who has no entry in /etc/passwd. */
+export function homeDirectory(): string {
+  try {
+    return resolve(homedir() || '/');
+  } catch {
+    return '/';
+  }
+}

@@ -1,0 +1,111 @@
+import { posix } from 'node:path';
+import { BootwaveError } from '../unit/diagnostic.js';
+import { LIMITS } from '../unit/limits.js';
+import type { Disk, Entry, EntryKind } from './disk.js';
+
+export interface Resolved {
+  /** Has no link and no `..` in it, whether or not anything is there. */
+  readonly path: string;
+  readonly entry: Entry | undefined;
+}
+
+const TOP: Entry = { kind: 'directory', size: 0, mode: 0o755, modified: 0 };
+
+export const childPath = (folder: string, name: string): string => (folder === '/' ? `/${name}` : `${folder}/${name}`);
+
+/**
+ * A file system seen as a chroot would see it. Links are followed here, one part at a time and never by the kernel,
+ * so that neither an absolute link nor `..` can lead outside. It remembers folders, so make a new one to see changes.
+ */
+export class Root {
+  private readonly folders = new Map<string, Entry>([['/', TOP]]);
+
+  constructor(readonly disk: Disk) {}
+
+  /** With `followLast` off, a link at the end is itself the answer. */
+  resolve(path: string, followLast = true): Resolved {
+    const pending = path.split('/').reverse();
+    let current = '/';
+    let entry: Entry | undefined = TOP;
+    let links = 0;
+    for (let part = pending.pop(); part !== undefined; part = pending.pop()) {
+      if (part === '' || part === '.') continue;
+      const next = part === '..' ? posix.dirname(current) : childPath(current, part);
+      const found = this.look(next);
+      if (found?.kind === 'link' && (followLast || pending.length > 0)) {
+        if (++links > LIMITS.linkDepth)
+          throw new BootwaveError(`its links loop, or are more than ${LIMITS.linkDepth} deep`);
+        const target = this.disk.readLink(next);
+        if (target.startsWith('/')) [current, entry] = ['/', TOP];
+        pending.push(...target.split('/').reverse());
+      } else {
+        [current, entry] = [next, found];
+      }
+    }
+    return { path: current, entry };
+  }
+
+  /** What is at the end of any links; undefined where nothing is, or it cannot be reached. */
+  stat(path: string): Entry | undefined {
+    try {
+      return this.resolve(path).entry;
+    } catch {
+      return undefined;
+    }
+  }
+
+  /** Empty where there is no such folder. */
+  list(path: string): Map<string, EntryKind> {
+    const resolved = this.resolve(path);
+    return resolved.entry?.kind === 'directory' ? this.disk.list(resolved.path) : new Map();
+  }
+
+  /** Undefined where there is no such file. */
+  read(path: string): string | undefined {
+    const resolved = this.resolve(path);
+    if (resolved.path === '/dev/null') return '';
+    if (resolved.entry && resolved.entry.kind !== 'file') throw new BootwaveError('it is not a regular file');
+    return resolved.entry && this.disk.read(resolved.path);
+  }
+
+  /** Undefined where `path` is not a link. */
+  readLink(path: string): string | undefined {
+    const resolved = this.resolve(path, false);
+    return resolved.entry?.kind === 'link' ? this.disk.readLink(resolved.path) : undefined;
+  }
+
+  /** Makes the folders above it too. */
+  link(path: string, target: string): void {
+    this.disk.link(childPath(this.makeDirectory(posix.dirname(path)), posix.basename(path)), target);
+  }
+
+  /** Returns the folder's real path. */
+  makeDirectory(path: string): string {
+    const resolved = this.resolve(path);
+    if (!resolved.entry) {
+      this.makeDirectory(posix.dirname(resolved.path));
+      this.disk.makeDirectory(resolved.path);
+    }
+    return resolved.path;
+  }
+
+  remove(path: string): void {
+    const resolved = this.resolve(path, false);
+    this.folders.delete(resolved.path);
+    this.disk.remove(resolved.path);
+  }
+
+  private look(path: string): Entry | undefined {
+    const known = this.folders.get(path);
+    if (known) return known;
+    // Below something that is no folder there is nothing, and the kernel must not be asked.
+    if (!this.folders.has(posix.dirname(path))) return undefined;
+    const entry = this.disk.stat(path);
+    if (entry?.kind === 'directory') this.folders.set(path, entry);
+    return entry;
+  }
+}
+
+/** A link to /dev/null and an empty file both mask what has the same name further down. */
+export const isMask = ({ path, entry }: Resolved): boolean =>
+  path === '/dev/null' || (entry?.kind === 'file' && entry.size === 0);

@@ -1,0 +1,184 @@
+import { compileUnit, type UnitSource } from '../unit/compile.js';
+import type { Dependency } from '../unit/dependency.js';
+import { BootwaveError, type Diagnostic } from '../unit/diagnostic.js';
+import {
+  compareNames,
+  instanceOf,
+  isUnitName,
+  prefixOf,
+  resolveTemplate,
+  stemOf,
+  typeOf,
+  unescapePath,
+} from '../unit/names.js';
+import type { SystemSpecifiers } from '../unit/specifiers.js';
+import { parseUnitFile, type UnitFile, unreadableFile } from '../unit/syntax.js';
+import { quote } from '../unit/text.js';
+import { isPerpetual, type Unit } from '../unit/unit.js';
+import { causeOf, TooLarge } from './disk.js';
+import { isLeftover } from './init-scripts.js';
+import type { Layout } from './layout.js';
+import { type Fragment, NameMap, pathOf } from './name-map.js';
+import { childPath, isMask, Root } from './root.js';
+import { type Item, SearchPath } from './search-path.js';
+import { systemSpecifiers } from './specifiers.js';
+
+const LINK_FOLDERS = [
+  ['.wants', 'Wants'],
+  ['.requires', 'Requires'],
+  ['.upholds', 'Upholds'],
+] as const;
+
+export interface StoreOptions {
+  /** In a running system, what is mounted is a unit even with no file. */
+  readonly isMounted?: (path: string) => boolean;
+}
+
+/** The units of one system. The folders are listed when it is made; a unit's files are read when it is asked for. */
+export class UnitStore {
+  readonly root: Root;
+  readonly searchPath: SearchPath;
+  readonly names: NameMap;
+  readonly specifiers: SystemSpecifiers;
+
+  constructor(
+    readonly layout: Layout,
+    private readonly options: StoreOptions = {},
+  ) {
+    this.root = new Root(layout.disk);
+    this.searchPath = new SearchPath(layout, this.root);
+    this.names = new NameMap(this.searchPath);
+    this.specifiers = systemSpecifiers(layout, this.root);
+  }
+
+  /** About no one unit: folders, fstab and init scripts. */
+  get diagnostics(): readonly Diagnostic[] {
+    return this.searchPath.diagnostics;
+  }
+
+  /** Every name that has a file or a link. */
+  fileNames(): string[] {
+    return [...this.names.entries.keys()].sort(compareNames);
+  }
+
+  realName(name: string): string {
+    return this.names.resolve(name).name;
+  }
+
+  load(requested: string): Unit {
+    if (!isUnitName(requested)) throw new BootwaveError(`${quote(requested)} is not a unit's name`, 2);
+    const { name, fragment } = this.names.resolve(requested);
+    const aliases = this.names.aliasesOf(name);
+    const passedOver = this.names.diagnostics.get(name);
+    const diagnostics = passedOver ? [passedOver] : [];
+    const found =
+      fragment && typeOf(name) !== 'scope' ? readFragment(fragment, diagnostics) : { fragment: 'not-found' as const };
+    const source = { name, aliases, diagnostics, dropIns: [], links: [], ...found };
+    if (source.fragment === 'not-found') {
+      if (!this.isImplied(name)) return compileUnit(source, this.specifiers);
+      source.fragment = 'implied';
+    }
+    const stems = [...[name, ...aliases].map(subfolderStems), [typeOf(name)]];
+    const itemsIn = (suffix: string): readonly Item[] =>
+      this.searchPath.itemsIn(stems.map((group) => group.map((stem) => stem + suffix)));
+    const links = LINK_FOLDERS.flatMap(([suffix, kind]) =>
+      itemsIn(suffix).flatMap((item) => readLink(item, kind, name, diagnostics)),
+    );
+    const dropIns = itemsIn('.d').flatMap((item) => readDropIn(item, diagnostics));
+    return compileUnit({ ...source, links, dropIns }, this.specifiers);
+  }
+
+  private isImplied(name: string): boolean {
+    const type = typeOf(name);
+    if (type === 'slice' || type === 'device' || isPerpetual(name)) return true;
+    return type === 'mount' && (this.options.isMounted?.(unescapePath(stemOf(name))) ?? false);
+  }
+}
+
+/** The names whose subfolders apply to a unit, most specific first: its own, its template's, then each prefix up to a dash. */
+function subfolderStems(name: string): string[] {
+  const [prefix, type, instance] = [prefixOf(name), typeOf(name), instanceOf(name)];
+  const shorter = prefix.includes('-')
+    ? Array.from(prefix.matchAll(/(?<=.)-(?=.)/g), (dash) => prefix.slice(0, dash.index + 1)).reverse()
+    : [];
+  const plain = shorter.map((stem) => `${stem}.${type}`);
+  if (!instance) return [name, ...plain];
+  return [
+    name,
+    `${prefix}@.${type}`,
+    ...plain,
+    ...shorter.flatMap((stem) => [`${stem}@${instance}.${type}`, `${stem}@.${type}`]),
+  ];
+}
+
+function readFragment(fragment: Fragment, diagnostics: Diagnostic[]): Pick<UnitSource, 'fragment' | 'realPath'> {
+  const path = pathOf(fragment);
+  if (fragment.kind === 'generated') return { fragment: fragment.file };
+  if (fragment.kind === 'unreachable')
+    return { fragment: unreadableFile(path, 'unreadable', `cannot be read: ${fragment.cause}`) };
+  const { root, realPath: folder } = fragment.folder;
+  try {
+    const realPath = fragment.linked ? root.resolve(path).path : childPath(folder, fragment.name);
+    const content = fragment.linked ? root.read(realPath) : root.disk.read(realPath);
+    if (content === undefined) {
+      diagnostics.push({
+        severity: 'warning',
+        code: 'bad-link',
+        file: path,
+        message: `the link leads to ${realPath}, which does not exist`,
+      });
+      return { fragment: 'not-found' };
+    }
+    return { fragment: content === '' ? { maskedBy: path } : parseUnitFile(content, path), realPath };
+  } catch (error) {
+    return { fragment: failedRead(path, error) };
+  }
+}
+
+const failedRead = (path: string, error: unknown): UnitFile =>
+  unreadableFile(path, error instanceof TooLarge ? 'too-large' : 'unreadable', `cannot be read: ${causeOf(error)}`);
+
+function readDropIn(item: Item, diagnostics: Diagnostic[]): UnitFile[] {
+  if ('generated' in item) return 'sections' in item.generated ? [item.generated] : [];
+  if (isLeftover(item.name)) return [];
+  if (!item.name.endsWith('.conf')) {
+    diagnostics.push({
+      severity: 'note',
+      code: 'ignored-file',
+      file: item.path,
+      message: "it is ignored: a drop-in's name ends in .conf",
+    });
+    return [];
+  }
+  try {
+    const content = item.root.read(item.path);
+    return [
+      content === undefined ? failedRead(item.path, 'its link leads nowhere') : parseUnitFile(content, item.path),
+    ];
+  } catch (error) {
+    return [failedRead(item.path, error)];
+  }
+}
+
+/** Only the link's own name counts, and where it leads only if that masks it. */
+function readLink(item: Item, kind: Dependency['kind'], owner: string, diagnostics: Diagnostic[]): Dependency[] {
+  if ('generated' in item) return 'kind' in item.generated ? [{ kind, name: item.name, origin: item.generated }] : [];
+  if (isLeftover(item.name) || isMasked(item.root, item.path)) return [];
+  const fault =
+    item.kind !== 'link'
+      ? 'only a symbolic link counts here'
+      : isUnitName(item.name)
+        ? undefined
+        : "its name is not a unit's";
+  if (!fault) return [{ kind, name: resolveTemplate(item.name, owner), origin: { kind: 'link', path: item.path } }];
+  diagnostics.push({ severity: 'warning', code: 'bad-link', file: item.path, message: `it is ignored: ${fault}` });
+  return [];
+}
+
+function isMasked(root: Root, path: string): boolean {
+  try {
+    return isMask(root.resolve(path));
+  } catch {
+    return false;
+  }
+}

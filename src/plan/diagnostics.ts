@@ -1,0 +1,69 @@
+import { authorship, locate } from '../graph/origin.js';
+import { type Diagnostic, uniqueDiagnostics } from '../unit/diagnostic.js';
+import { originOfWait } from './break-cycles.js';
+import type { Transaction } from './transaction.js';
+import type { Cycle, PlanFailure, Refusal } from './types.js';
+
+/** What is wrong with the units that the request reached, and with their dependencies. */
+export function diagnose(transaction: Transaction, unit: string, failure: PlanFailure | undefined): Diagnostic[] {
+  const { graph, links, refusals, cycles, request } = transaction;
+  const reached = new Set(request.type === 'stop' ? [] : [unit]);
+  for (const { job } of links) if (job.type !== 'stop') reached.add(job.unit);
+  for (const refusal of refusals) reached.add(refusal.unit);
+
+  const diagnostics = [...reached].flatMap((name) => graph.get(name)?.diagnostics ?? []);
+  for (const refusal of refusals)
+    if (refusal.unit === refusal.failure.unit) diagnostics.push(...aboutRefusal(transaction, refusal, failure));
+  for (const cycle of cycles) diagnostics.push(aboutCycle(transaction, cycle));
+  if (failure)
+    diagnostics.push({
+      severity: 'error',
+      code: 'no-plan',
+      unit,
+      message: `cannot ${request.type} ${unit}: ${failure.message}`,
+    });
+  return uniqueDiagnostics(diagnostics);
+}
+
+function aboutRefusal(
+  { graph, jobs }: Transaction,
+  { by, kind, unit, failure }: Refusal,
+  fatal: PlanFailure | undefined,
+): Diagnostic[] {
+  const origin = graph.origins(by, kind, unit)[0];
+  const place = { unit: by, ...locate(origin) };
+  if (kind === 'Wants' || kind === 'Upholds') {
+    // Packages want units that may not be installed, and masking a unit is a choice.
+    if (failure.reason === 'masked' || (failure.reason === 'not-found' && authorship(origin) < 2)) return [];
+    return [
+      { severity: 'warning', code: 'missing-wanted', ...place, message: `${by} wants ${unit}, but ${failure.message}` },
+    ];
+  }
+  const outcome =
+    !fatal && jobs.has(by) ? `; as in systemd 252, ${by} starts regardless, without the rest of what it pulls in` : '';
+  const severity = failure === fatal ? 'error' : 'warning';
+  return [
+    {
+      severity,
+      code: 'missing-requirement',
+      ...place,
+      message: `${by} requires ${unit}, but ${failure.message}${outcome}`,
+    },
+  ];
+}
+
+const MOST_NAMED = 12;
+
+function aboutCycle({ graph }: Transaction, { units, dropped }: Cycle): Diagnostic {
+  const origins = units.map((unit, index) => originOfWait(graph, unit, units[(index + 1) % units.length] as string));
+  const likeliest = origins.reduce((best, origin) => (authorship(origin) > authorship(best) ? origin : best));
+  const path = [...units.slice(0, MOST_NAMED), units.length > MOST_NAMED ? '...' : units[0]].join(' -> ');
+  const outcome = dropped ? `${dropped} is dropped to break it` : 'no job of it can be dropped';
+  return {
+    severity: 'error',
+    code: 'ordering-cycle',
+    unit: units[0],
+    ...locate(likeliest),
+    message: `ordering cycle: ${path}; ${outcome}`,
+  };
+}

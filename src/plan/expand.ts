@@ -1,0 +1,149 @@
+// The first pass: adds the requested job and, depth first, all that it pulls in.
+import { VERSION_RULES } from '../graph/version-rules.js';
+import type { DependencyKind } from '../unit/dependency.js';
+import { canReload, ignoresIsolate, isPerpetual, type Unit } from '../unit/unit.js';
+import { collapse, isDown } from './job-types.js';
+import type { Job, Transaction } from './transaction.js';
+import type { JobType, PlanFailure, RequestType } from './types.js';
+
+interface Step {
+  readonly kind: DependencyKind;
+  readonly adds: RequestType;
+  readonly hard: boolean;
+}
+
+const steps = (adds: RequestType, strength: 'hard' | 'soft', ...kinds: DependencyKind[]): Step[] =>
+  kinds.map((kind) => ({ kind, adds, hard: strength === 'hard' }));
+
+const GOING_UP = [
+  ...steps('start', 'hard', 'Requires', 'BindsTo'),
+  ...steps('start', 'soft', 'Wants', 'Upholds'),
+  ...steps('verify-active', 'hard', 'Requisite'),
+  ...steps('stop', 'hard', 'Conflicts'),
+  ...steps('stop', 'soft', 'ConflictedBy'),
+];
+const DEPENDENTS = ['RequiredBy', 'RequisiteOf', 'BoundBy', 'ConsistsOf'] as const;
+
+const STEPS: Readonly<Record<JobType, readonly Step[]>> = {
+  start: GOING_UP,
+  restart: [...GOING_UP, ...steps('try-restart', 'hard', ...DEPENDENTS)],
+  stop: steps('stop', 'hard', ...DEPENDENTS, 'PropagatesStopTo'),
+  reload: steps('try-reload', 'soft', 'PropagatesReloadTo'),
+  'verify-active': [],
+};
+
+export function addAnchor(transaction: Transaction, unit: Unit): PlanFailure | undefined {
+  const { request, situation } = transaction;
+  const type = collapse(request.type, situation.stateOf(unit.name));
+  if (request.mode === 'isolate' && unit.loadState === 'loaded' && !unit.unit.AllowIsolate) {
+    return {
+      reason: 'not-isolatable',
+      unit: unit.name,
+      message: `${unit.name} cannot be isolated: it lacks AllowIsolate=yes`,
+    };
+  }
+  const obstacle = obstacleTo(transaction, unit, type ?? 'start');
+  if (obstacle || !type) return obstacle;
+  transaction.anchor = transaction.add(unit.name, type);
+  return request.mode === 'ignore-dependencies' || request.mode === 'ignore-requirements'
+    ? undefined
+    : expand(transaction, transaction.anchor);
+}
+
+/** Adds a stop for every unit that is up and has no place in the transaction. */
+export function addIsolationStops(transaction: Transaction): void {
+  const { graph, situation, anchor, request } = transaction;
+  if (!anchor) return;
+  const final = request.mode === 'shutdown';
+  const wanted = new Set(transaction.jobs.keys());
+  const stays = (unit: Unit | undefined): boolean =>
+    unit !== undefined && (wanted.has(unit.name) || (!final && ignoresIsolate(unit)));
+  for (const unit of graph.units()) {
+    const { name } = unit;
+    if (transaction.jobs.has(name) || stays(unit) || isPerpetual(name)) continue;
+    if (isDown(situation.stateOf(name)) && !situation.queued.has(name)) continue;
+    if (!final && [...graph.neighbours(name, 'TriggeredBy')].some((trigger) => stays(graph.get(trigger)))) continue;
+    const job = transaction.add(name, 'stop');
+    // A shutdown must go ahead even where one of its stops cannot.
+    transaction.link({ by: anchor, job, kind: undefined, hard: !final });
+    expand(transaction, job);
+  }
+}
+
+interface Frame {
+  readonly job: Job;
+  step: number;
+  others: Iterator<string> | undefined;
+}
+
+/** A failure travels up the hard links until a soft one absorbs it. What was added on the way stays. */
+function expand(transaction: Transaction, first: Job): PlanFailure | undefined {
+  const { graph, situation } = transaction;
+  const stack: Frame[] = [{ job: first, step: -1, others: undefined }];
+  for (let frame = stack.at(-1); frame; frame = stack.at(-1)) {
+    const next = frame.others?.next();
+    if (!next || next.done) {
+      const step = STEPS[frame.job.type][++frame.step];
+      if (step) frame.others = graph.neighbours(frame.job.unit, step.kind)[Symbol.iterator]();
+      else stack.pop();
+      continue;
+    }
+    const { kind, adds, hard } = stepOf(frame);
+    const name = next.value;
+    const type = collapse(adds, situation.stateOf(name));
+    const unit = graph.get(name);
+    if (!type || !unit) continue;
+
+    const failure = obstacleTo(transaction, unit, type);
+    if (failure?.reason === 'not-applicable') continue;
+    if (failure) {
+      if (!unwind(transaction, stack, name, failure)) return failure;
+      continue;
+    }
+    const known = transaction.find(name, type);
+    const job = known ?? transaction.add(name, type);
+    transaction.link({ by: frame.job, job, kind, hard });
+    if (!known) stack.push({ job, step: -1, others: undefined });
+  }
+  return undefined;
+}
+
+const stepOf = (frame: Frame): Step => STEPS[frame.job.type][frame.step] as Step;
+
+/** Says whether a soft link absorbed the failure. */
+function unwind(transaction: Transaction, stack: Frame[], name: string, failure: PlanFailure): boolean {
+  let unit = name;
+  for (let frame = stack.at(-1); frame; frame = stack.at(-1)) {
+    const { kind, hard } = stepOf(frame);
+    transaction.refusals.push({ by: frame.job.unit, kind, unit, failure });
+    if (!hard) return true;
+    stack.pop();
+    if (!VERSION_RULES.keepsJobWithMissingRequirement) transaction.remove(frame.job, 'lost-requirement', unit);
+    unit = frame.job.unit;
+  }
+  return false;
+}
+
+const UNLOADED = {
+  'not-found': 'was not found',
+  masked: 'is masked',
+  'bad-setting': 'has a bad setting',
+  error: 'cannot be read',
+} as const;
+
+function obstacleTo({ graph }: Transaction, unit: Unit, type: JobType): PlanFailure | undefined {
+  const { name, loadState } = unit;
+  if (type !== 'stop' && loadState !== 'loaded')
+    return { reason: loadState, unit: name, message: `${name} ${UNLOADED[loadState]}` };
+  const inapplicable = (why: string): PlanFailure => ({
+    reason: 'not-applicable',
+    unit: name,
+    message: `${name} ${why}`,
+  });
+  if ((type === 'stop' || type === 'restart') && isPerpetual(name)) return inapplicable('can never stop');
+  if (type === 'restart' && unit.type === 'device') return inapplicable('cannot be restarted');
+  if (type === 'reload' && !canReload(unit) && [...graph.neighbours(name, 'PropagatesReloadTo')].length === 0) {
+    return inapplicable('cannot be reloaded: it has no ExecReload=');
+  }
+  return undefined;
+}

@@ -1,0 +1,130 @@
+// The passes that thin a transaction out. plan.ts gives their order.
+import { ignoresIsolate } from '../unit/unit.js';
+import { conflict, isDown, isRedundant, merge } from './job-types.js';
+import type { Job, Transaction } from './transaction.js';
+import type { JobType, PlanFailure } from './types.js';
+
+export const isolates = ({ request }: Transaction): boolean =>
+  request.mode === 'isolate' || request.mode === 'shutdown';
+
+function conflictsWithQueued({ situation }: Transaction, unit: string, type: JobType): boolean {
+  const queued = situation.queued.get(unit);
+  return queued !== undefined && conflict(queued.type, type);
+}
+
+export function markWhatMatters({ anchor }: Transaction): void {
+  const reached = anchor ? [anchor] : [];
+  if (anchor) anchor.matters = true;
+  for (const { pulls } of reached) {
+    for (const { job, hard } of pulls) {
+      if (!hard || job.matters) continue;
+      job.matters = true;
+      reached.push(job);
+    }
+  }
+}
+
+/** Drops what is only wanted, where it would stop a running unit or undo a queued job. */
+export function minimiseImpact(transaction: Transaction): void {
+  for (const job of [...transaction.jobs.values()].flat()) {
+    if (job.matters || job.dropped) continue;
+    const stopsRunning = job.type === 'stop' && !isDown(transaction.situation.stateOf(job.unit));
+    if (stopsRunning || conflictsWithQueued(transaction, job.unit, job.type)) transaction.drop(job, 'disruptive');
+  }
+}
+
+export function dropRedundant(transaction: Transaction): void {
+  for (const [unit, jobs] of transaction.jobs) {
+    const state = transaction.situation.stateOf(unit);
+    const isNeedless = (job: Job): boolean =>
+      job !== transaction.anchor && isRedundant(job.type, state) && !conflictsWithQueued(transaction, unit, job.type);
+    if (jobs.every(isNeedless)) for (const job of jobs) transaction.remove(job, 'redundant');
+  }
+}
+
+/** Like systemd, it counts references and looks only at a unit's newest job. Isolation keeps everything. */
+export function collectGarbage(transaction: Transaction): void {
+  if (isolates(transaction)) return;
+  for (const unit of transaction.suspects) {
+    transaction.suspects.delete(unit);
+    const job = transaction.jobs.get(unit)?.[0];
+    if (job && job.pullers === 0 && job !== transaction.anchor) transaction.remove(job, 'unneeded');
+  }
+}
+
+/** Leaves no unit with both a stop and another job. Units that matter go first, then the rest by name. */
+export function resolveConflicts(transaction: Transaction): PlanFailure | undefined {
+  const contested = [...transaction.jobs]
+    .filter(([, jobs]) => jobs.length > 1)
+    .map(([unit]) => unit)
+    .sort();
+  const matters = (unit: string): boolean => transaction.matters(unit);
+  for (const unit of [...contested.filter(matters), ...contested.filter((unit) => !matters(unit))]) {
+    for (;;) {
+      const stop = transaction.find(unit, 'stop');
+      const other = transaction.jobs.get(unit)?.find((job) => job !== stop);
+      if (!stop || !other) break;
+      const declarer = stop.pulledBy.find(({ by, kind }) => kind === 'Conflicts' && !by.dropped)?.by.unit;
+      const rival = declarer ?? stop.pulledBy.find(({ by }) => !by.dropped)?.by.unit;
+      if (stop.matters && other.matters) {
+        const cause = rival && rival !== unit ? `, because of ${rival}` : '';
+        return {
+          reason: 'conflict',
+          unit,
+          message: `${unit} must both ${other.type === 'verify-active' ? 'be active' : other.type} and stop${cause}`,
+        };
+      }
+      const stopWins = stop.matters || (!other.matters && declarer !== undefined);
+      transaction.drop(stopWins ? other : stop, 'conflict', rival);
+      collectGarbage(transaction);
+    }
+  }
+  return undefined;
+}
+
+/** Each unit's newest job, which is all that systemd looks at in its search for cycles. */
+export const newestTypes = ({ jobs }: Transaction): Map<string, JobType> =>
+  new Map(Array.from(jobs, ([unit, [job]]) => [unit, (job as Job).type]));
+
+export function mergedTypes({ jobs, situation }: Transaction): Map<string, JobType> {
+  const types = new Map<string, JobType>();
+  for (const [unit, list] of jobs)
+    types.set(
+      unit,
+      list.map(({ type }) => type).reduce((a, b) => merge(a, b, situation.stateOf(unit))),
+    );
+  return types;
+}
+
+export function refuseIfDestructive(
+  transaction: Transaction,
+  types: ReadonlyMap<string, JobType>,
+): PlanFailure | undefined {
+  const { situation, request } = transaction;
+  for (const [unit, type] of types) {
+    const queued = situation.queued.get(unit);
+    if (!queued || !conflict(queued.type, type) || request.mode === 'shutdown') continue;
+    if (queued.irreversible || request.mode === 'fail') {
+      return {
+        reason: 'destructive',
+        unit,
+        message: `it would cancel the ${queued.type} job that is queued for ${unit}`,
+      };
+    }
+  }
+  return undefined;
+}
+
+export function cancelledJobs(transaction: Transaction, types: ReadonlyMap<string, JobType>): string[] {
+  const { situation, graph, request } = transaction;
+  const cancels = [...types]
+    .filter(([unit, type]) => conflictsWithQueued(transaction, unit, type))
+    .map(([unit]) => unit);
+  if (isolates(transaction) || request.mode === 'flush') {
+    for (const name of situation.queued.keys()) {
+      const unit = graph.get(name);
+      if (!types.has(name) && (request.mode === 'shutdown' || !unit || !ignoresIsolate(unit))) cancels.push(name);
+    }
+  }
+  return cancels.sort();
+}

@@ -1,0 +1,92 @@
+import type { Graph } from '../graph/types.js';
+import type { Cycle, Drop, JobName, JobType, Pull, Refusal, Request, Situation } from './types.js';
+
+export interface Link extends Pull {
+  readonly by: Job;
+  readonly job: Job;
+  /** The pulling job cannot do without the pulled one. */
+  readonly hard: boolean;
+}
+
+export class Job implements JobName {
+  readonly pulledBy: Link[] = [];
+  readonly pulls: Link[] = [];
+  /** How many of `pulledBy` come from jobs that are still there. */
+  pullers = 0;
+  /** The request reaches it by hard links alone. */
+  matters = false;
+  dropped = false;
+
+  constructor(
+    readonly unit: string,
+    readonly type: JobType,
+  ) {}
+}
+
+/** The jobs of one request while the passes work on them. A unit may have several until they are merged. */
+export class Transaction {
+  /** By unit, the newest first. */
+  readonly jobs = new Map<string, Job[]>();
+  readonly links: Link[] = [];
+  readonly drops: Drop[] = [];
+  readonly refusals: Refusal[] = [];
+  readonly cycles: Cycle[] = [];
+  anchor: Job | undefined;
+  /** Units that may have a job which nothing pulls in any more. */
+  readonly suspects = new Set<string>();
+
+  constructor(
+    readonly graph: Graph,
+    readonly situation: Situation,
+    readonly request: Request,
+  ) {}
+
+  find(unit: string, type: JobType): Job | undefined {
+    return this.jobs.get(unit)?.find((job) => job.type === type);
+  }
+
+  add(unit: string, type: JobType): Job {
+    const job = new Job(unit, type);
+    const others = this.jobs.get(unit);
+    if (others) others.unshift(job);
+    else this.jobs.set(unit, [job]);
+    return job;
+  }
+
+  link(link: Link): void {
+    this.links.push(link);
+    link.by.pulls.push(link);
+    link.job.pulledBy.push(link);
+    link.job.pullers++;
+  }
+
+  matters(unit: string): boolean {
+    return this.jobs.get(unit)?.some((job) => job.matters) ?? false;
+  }
+
+  /** Takes out one job and no other. */
+  remove(job: Job, reason: Drop['reason'], other?: string): void {
+    if (job.dropped) return;
+    job.dropped = true;
+    this.drops.push({ unit: job.unit, type: job.type, reason, other });
+    const rest = this.jobs.get(job.unit)?.filter((sibling) => sibling !== job) ?? [];
+    if (rest.length > 0) this.jobs.set(job.unit, rest);
+    else this.jobs.delete(job.unit);
+    this.suspects.add(job.unit);
+    for (const link of job.pulls) if (--link.job.pullers === 0) this.suspects.add(link.job.unit);
+  }
+
+  /** Takes out a job, and with it every job that cannot do without it. */
+  drop(job: Job, reason: Drop['reason'], other?: string): void {
+    this.remove(job, reason, other);
+    const lost = [job];
+    for (const gone of lost) {
+      for (const { by, hard } of gone.pulledBy) {
+        if (!hard || by.dropped) continue;
+        if (gone.type === 'stop' && by.type !== 'stop') this.remove(by, 'conflict', gone.unit);
+        else this.remove(by, 'lost-requirement', gone.unit);
+        lost.push(by);
+      }
+    }
+  }
+}

@@ -1,0 +1,32 @@
+const NETWORK_TYPES =
+  /^(fuse\.)?(afs|ceph|cifs|smb3|smbfs|sshfs|ncpfs|ncp|nfs|nfs4|gfs|gfs2|glusterfs|pvfs2|ocfs2|lustre|davfs|orangefs)$/;
+
+/** The comma-separated options of a mount. */
+export class MountOptions {
+  private readonly words: readonly string[];
+
+  constructor(text: string | undefined) {
+    this.words = text?.match(/(?:\\.|[^,])+/g) ?? [];
+  }
+
+  has(...names: string[]): boolean {
+    return this.words.some((word) => names.some((name) => word === name || word.startsWith(`${name}=`)));
+  }
+
+  /** Whether `yes` is there, with no `no` after it. */
+  prefers(yes: string, no: string): boolean {
+    return this.words.lastIndexOf(yes) > this.words.lastIndexOf(no);
+  }
+
+  values(name: string): string[] {
+    return this.words.filter((word) => word.startsWith(`${name}=`)).map((word) => word.slice(name.length + 1));
+  }
+
+  isNetwork(type: string | undefined): boolean {
+    return this.has('_netdev') || NETWORK_TYPES.test(type ?? '');
+  }
+
+  isBind(type: string | undefined): boolean {
+    return this.has('bind', 'rbind') || type === 'bind' || type === 'rbind';
+  }
+}
