@@ -6,6 +6,7 @@ import { quote } from '../unit/text.js';
 import { isApiMountPoint } from '../unit/validate.js';
 import { causeOf } from './disk.js';
 import { Draft, Generated, quoted } from './generated.js';
+import { GENERATOR_FOLDERS } from './layout.js';
 import { findProgram } from './programs.js';
 import type { Root } from './root.js';
 
@@ -13,6 +14,9 @@ const FSTAB = '/etc/fstab';
 
 export function generateFromFstab(root: Root): Generated {
   const out = new Generated();
+  // systemd's generator makes this link whatever fstab holds.
+  const [folder, remount] = ['local-fs.target.wants', 'systemd-remount-fs.service'];
+  out.add(folder, remount, { kind: 'link', path: `${GENERATOR_FOLDERS.normal}/${folder}/${remount}` });
   let content = '';
   try {
     content = root.read(FSTAB) ?? '';
@@ -103,7 +107,7 @@ class Line {
 
     const wanters = isRoot ? [] : options.values('x-systemd.wanted-by');
     const requirers = isRoot ? [] : options.values('x-systemd.required-by');
-    if (isRoot) this.pull('local-fs.target', 'wants', 'systemd-remount-fs.service');
+    
     if (!isRoot && (options.has('x-systemd.automount') || options.values('comment').includes('systemd.automount'))) {
       const automount = nameForPath(where, 'automount');
       this.begin(automount)?.set('Automount', 'Where', where);

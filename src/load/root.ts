@@ -109,3 +109,14 @@ export class Root {
 /** A link to /dev/null and an empty file both mask what has the same name further down. */
 export const isMask = ({ path, entry }: Resolved): boolean =>
   path === '/dev/null' || (entry?.kind === 'file' && entry.size === 0);
+
+/** The files of a folder such as `tmpfiles.d`, by name. One under /etc hides its namesake under /run, and so on down to /lib. */
+export function layeredFiles(root: Root, folder: string, ending = ''): string[] {
+  const paths = new Map<string, string>();
+  for (const base of ['/etc', '/run', '/usr/local/lib', '/usr/lib', '/lib']) {
+    for (const name of root.list(`${base}/${folder}`).keys()) {
+      if (name.endsWith(ending) && !paths.has(name)) paths.set(name, `${base}/${folder}/${name}`);
+    }
+  }
+  return [...paths.keys()].sort().map((name) => paths.get(name) as string);
+}

@@ -1,4 +1,5 @@
 import { authorship, locate } from '../graph/origin.js';
+import type { Graph } from '../graph/types.js';
 import { type Diagnostic, uniqueDiagnostics } from '../unit/diagnostic.js';
 import { originOfWait } from './break-cycles.js';
 import type { Transaction } from './transaction.js';
@@ -14,7 +15,7 @@ export function diagnose(transaction: Transaction, unit: string, failure: PlanFa
   const diagnostics = [...reached].flatMap((name) => graph.get(name)?.diagnostics ?? []);
   for (const refusal of refusals)
     if (refusal.unit === refusal.failure.unit) diagnostics.push(...aboutRefusal(transaction, refusal, failure));
-  for (const cycle of cycles) diagnostics.push(aboutCycle(transaction, cycle));
+  for (const cycle of cycles) diagnostics.push(describeCycle(graph, cycle));
   if (failure)
     diagnostics.push({
       severity: 'error',
@@ -54,7 +55,7 @@ function aboutRefusal(
 
 const MOST_NAMED = 12;
 
-function aboutCycle({ graph }: Transaction, { units, dropped }: Cycle): Diagnostic {
+export function describeCycle(graph: Graph, { units, dropped }: Cycle): Diagnostic {
   const origins = units.map((unit, index) => originOfWait(graph, unit, units[(index + 1) % units.length] as string));
   const likeliest = origins.reduce((best, origin) => (authorship(origin) > authorship(best) ? origin : best));
   const path = [...units.slice(0, MOST_NAMED), units.length > MOST_NAMED ? '...' : units[0]].join(' -> ');

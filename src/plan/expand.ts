@@ -124,7 +124,7 @@ function unwind(transaction: Transaction, stack: Frame[], name: string, failure:
   return false;
 }
 
-const UNLOADED = {
+export const UNLOADED = {
   'not-found': 'was not found',
   masked: 'is masked',
   'bad-setting': 'has a bad setting',

@@ -101,7 +101,8 @@ function runPasses(transaction: Transaction): { jobs: PlannedJob[]; cancels: str
 }
 
 function arrangeJobs(graph: Graph, types: ReadonlyMap<string, JobType>, known: Ordering): PlannedJob[] {
-  if (known.types.size === types.size && [...types.keys()].every((unit) => known.types.has(unit))) return arrange(types, known.waits, known.waves);
+  if (known.types.size === types.size && [...types.keys()].every((unit) => known.types.has(unit)))
+    return arrange(types, known.waits, known.waves);
   const waits = waitsAmong(graph, types);
   return arrange(types, waits, wavesOf(waits));
 }

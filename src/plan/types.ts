@@ -9,7 +9,13 @@ export type JobType = 'start' | 'stop' | 'restart' | 'reload' | 'verify-active';
 export type RequestType = JobType | 'try-restart' | 'try-reload' | 'reload-or-start';
 
 export type JobMode =
-  'replace' | 'fail' | 'isolate' | 'flush' | 'replace-irreversibly' | 'ignore-dependencies' | 'ignore-requirements'
+  | 'replace'
+  | 'fail'
+  | 'isolate'
+  | 'flush'
+  | 'replace-irreversibly'
+  | 'ignore-dependencies'
+  | 'ignore-requirements'
   /** Starts the unit irreversibly, and stops all that it does not pull in, whatever IgnoreOnIsolate= says. */
   | 'shutdown';
 

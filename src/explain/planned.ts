@@ -1,0 +1,61 @@
+import { DependencyGraph } from '../graph/graph.js';
+import type { UnitStore } from '../load/store.js';
+import { bootRequest, COLD, plan, refusedPlan, shutdownRequest } from '../plan/plan.js';
+import type { Plan, Situation } from '../plan/types.js';
+import { BootwaveError, uniqueDiagnostics } from '../unit/diagnostic.js';
+import { completeName, isTemplate, isUnitName, withInstance } from '../unit/names.js';
+import { didYouMean } from '../unit/suggest.js';
+import { quote } from '../unit/text.js';
+import { serviceTypeOf, type Unit } from '../unit/unit.js';
+
+/** A plan with all that it was made from. Everything in this folder reads one. */
+export interface Planned {
+  readonly store: UnitStore;
+  readonly graph: DependencyGraph;
+  readonly plan: Plan;
+}
+
+/** A word from a user as the name of a unit. With no ending, it is a service unless only a target has that name. */
+export function unitNameFor(store: UnitStore, word: string): string {
+  const [service, target] = [completeName(word), completeName(word, 'target')];
+  if (!isUnitName(service)) throw new BootwaveError(`${quote(word)} is not a unit's name`, 2);
+  return !store.names.resolve(service).fragment && isUnitName(target) && store.names.resolve(target).fragment
+    ? target
+    : service;
+}
+
+export function planBoot(store: UnitStore, word = 'default.target', graph = new DependencyGraph(store)): Planned {
+  const name = unitNameFor(store, word);
+  if (isTemplate(name))
+    throw new BootwaveError(`${name} is a template; name an instance, such as ${withInstance(name, 'one')}`, 2);
+  const made = loadAndPlan(graph, name);
+  const hint = made.failure?.reason === 'not-found' ? didYouMean(made.failure.unit, store.fileNames()) : '';
+  const own = made.diagnostics.map((diagnostic) =>
+    diagnostic.code === 'no-plan' ? { ...diagnostic, message: diagnostic.message + hint } : diagnostic,
+  );
+  return { store, graph, plan: { ...made, diagnostics: uniqueDiagnostics([...store.diagnostics, ...own]) } };
+}
+
+function loadAndPlan(graph: DependencyGraph, unit: string): Plan {
+  try {
+    graph.load(unit);
+  } catch (error) {
+    if (!(error instanceof BootwaveError)) throw error;
+    return refusedPlan({ unit, type: 'start', mode: 'replace' }, { reason: 'error', unit, message: error.message });
+  }
+  return plan(graph, COLD, bootRequest(graph, unit));
+}
+
+const staysUp = (unit: Unit | undefined): boolean =>
+  unit?.type !== 'service' || serviceTypeOf(unit) !== 'oneshot' || unit.service.RemainAfterExit;
+
+/** The way down from a boot in which every start went well. */
+export function planShutdown({ store, graph, plan: boot }: Planned): Planned {
+  if (!boot.ok) return { store, graph, plan: boot };
+  const up = new Set(
+    boot.jobs.filter(({ unit, type }) => type === 'start' && staysUp(graph.get(unit))).map(({ unit }) => unit),
+  );
+  const situation: Situation = { queued: new Map(), stateOf: (unit) => (up.has(unit) ? 'active' : COLD.stateOf(unit)) };
+  graph.load('shutdown.target');
+  return { store, graph, plan: plan(graph, situation, shutdownRequest(graph)) };
+}

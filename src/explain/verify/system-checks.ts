@@ -1,0 +1,125 @@
+// Whether what a unit names is there in its system.
+import { DEFAULT_PATH, findProgram } from '../../load/programs.js';
+import { layeredFiles } from '../../load/root.js';
+import { readOrEmpty } from '../../load/specifiers.js';
+import type { UnitStore } from '../../load/store.js';
+import type { ExecCommand } from '../../unit/command-line.js';
+import type { Diagnostic } from '../../unit/diagnostic.js';
+import { parseEnvironmentFile } from '../../unit/environment-file.js';
+import { isGlob } from '../../unit/glob.js';
+import { type ExecutingUnit, positionOf } from '../../unit/unit.js';
+
+function commandsOf(unit: ExecutingUnit): ExecCommand[] {
+  if (unit.type === 'socket')
+    return [
+      unit.socket.ExecStartPre,
+      unit.socket.ExecStartPost,
+      unit.socket.ExecStopPre,
+      unit.socket.ExecStopPost,
+    ].flat();
+  if (unit.type !== 'service') return [];
+  const { ExecCondition, ExecStartPre, ExecStart, ExecStartPost, ExecReload, ExecStop, ExecStopPost } = unit.service;
+  return [ExecCondition, ExecStartPre, ExecStart, ExecStartPost, ExecReload, ExecStop, ExecStopPost].flat();
+}
+
+export class SystemChecks {
+  /** False for a tree that holds unit files only. */
+  readonly hasPrograms: boolean;
+  private readonly users: ReadonlySet<string>;
+  private readonly groups: ReadonlySet<string>;
+
+  /** @param callerPath Where a folder of units looks for programs first. */
+  constructor(
+    private readonly store: UnitStore,
+    private readonly callerPath: readonly string[],
+  ) {
+    const { root } = store;
+    this.hasPrograms = findProgram(root, 'sh') !== undefined;
+    const declared = layeredFiles(root, 'sysusers.d', '.conf')
+      .map((path) => readOrEmpty(root, path))
+      .join('\n');
+    const names = (file: string, types: string): Set<string> =>
+      new Set([
+        'root',
+        ...(readOrEmpty(root, file).match(/^[^:\n]+/gm) ?? []),
+        ...(declared.match(new RegExp(`(?<=^[${types}]!?[ \t]{1,40})\\S+`, 'gm')) ?? []),
+      ]);
+    this.users = names('/etc/passwd', 'u');
+    this.groups = names('/etc/group', 'ug');
+  }
+
+  check(unit: ExecutingUnit): Diagnostic[] {
+    return [...this.programs(unit), ...this.accounts(unit), ...this.environmentFiles(unit)].map((found) => ({
+      ...found,
+      unit: unit.name,
+    }));
+  }
+
+  private programs(unit: ExecutingUnit): Diagnostic[] {
+    const { root, layout } = this.store;
+    const { RootDirectory = '', RootImage, ExecSearchPath } = unit.exec;
+    const usual = [...(layout.kind === 'folders' ? this.callerPath : []), ...DEFAULT_PATH.split(':')];
+    const folders = (ExecSearchPath.length > 0 ? ExecSearchPath : usual).map((folder) => RootDirectory + folder);
+    return commandsOf(unit).flatMap(({ program, ignoresFailure, at }) => {
+      const path = program.startsWith('/') ? RootDirectory + program : program;
+      if (
+        ignoresFailure ||
+        RootImage ||
+        findProgram(root, path, folders) ||
+        (RootDirectory && findProgram(root, program))
+      )
+        return [];
+      const fault = program.startsWith('/')
+        ? root.stat(path)
+          ? 'is not an executable file'
+          : 'does not exist'
+        : 'is not on the search path for programs';
+      return {
+        severity: 'error',
+        code: 'missing-program',
+        file: at?.file,
+        line: at?.line,
+        message: `${path} ${fault}`,
+      };
+    });
+  }
+
+  private accounts(unit: ExecutingUnit): Diagnostic[] {
+    const { User, Group, SupplementaryGroups, DynamicUser } = unit.exec;
+    const named: (readonly [key: string, name: string | undefined])[] = [
+      ...(DynamicUser
+        ? []
+        : ([
+            ['User', User],
+            ['Group', Group],
+          ] as const)),
+      ...SupplementaryGroups.map((name) => ['SupplementaryGroups', name] as const),
+      ...(unit.type === 'socket'
+        ? ([
+            ['SocketUser', unit.socket.SocketUser],
+            ['SocketGroup', unit.socket.SocketGroup],
+          ] as const)
+        : []),
+    ];
+    return named.flatMap(([key, name]) => {
+      const [what, known] = key.endsWith('User') ? ['user', this.users] : ['group', this.groups];
+      if (name === undefined || /^\d+$/.test(name) || known.has(name)) return [];
+      return {
+        severity: 'error',
+        code: 'missing-user',
+        ...positionOf(unit, key),
+        message: `${key}=: the system has no ${what} ${name}`,
+      };
+    });
+  }
+
+  private environmentFiles(unit: ExecutingUnit): Diagnostic[] {
+    const { root } = this.store;
+    return unit.exec.EnvironmentFile.flatMap(({ path, optional }) => {
+      if (root.stat(path)) return parseEnvironmentFile(readOrEmpty(root, path), path).diagnostics;
+      if (optional || isGlob(path) || /^(\/var)?\/run\//.test(path)) return [];
+      const message = `${path} does not exist, so the start fails; write EnvironmentFile=-${path} if it may be missing`;
+      return { severity: 'warning', code: 'missing-file', ...positionOf(unit, 'EnvironmentFile'), message };
+    });
+  }
+}

@@ -1,0 +1,214 @@
+import { DependencyGraph } from '../../graph/graph.js';
+import { isVendorPath } from '../../graph/origin.js';
+import { FileStates } from '../../load/install/state.js';
+import { BUILT_IN_FOLDER } from '../../load/search-path.js';
+import { UnitStore } from '../../load/store.js';
+import { withChanges } from '../../load/what-if.js';
+import { describeCycle } from '../../plan/diagnostics.js';
+import { BootwaveError, type Diagnostic, uniqueDiagnostics } from '../../unit/diagnostic.js';
+import { isTemplate, templateOf, withInstance } from '../../unit/names.js';
+import { didYouMean } from '../../unit/suggest.js';
+import { assignmentsOf, positionOf, type Unit } from '../../unit/unit.js';
+import { explainCycles } from '../cycles.js';
+import { type Planned, planBoot } from '../planned.js';
+import { checkDependencies } from './dependency-checks.js';
+import { SystemChecks } from './system-checks.js';
+import { checkText } from './text-checks.js';
+
+export interface VerifyOptions {
+  /** With none, the whole system. */
+  readonly units: readonly string[];
+  /** Units that are not installed, so that nobody expects them to be enabled. */
+  readonly uninstalled?: readonly string[];
+  readonly callerPath?: readonly string[];
+}
+
+export interface Verification {
+  readonly checked: number;
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+/** A template is checked through a made-up instance. */
+const STAND_IN = 'i';
+
+/** Advice on style. In a whole system, it is not given about the files that packages ship. */
+const ADVICE = [
+  'missing-wanted',
+  'requires-without-order',
+  'network-online-not-pulled',
+  'not-enabled',
+  'shell-syntax',
+  'missing-file',
+  'exec-start-not-reset',
+  'trailing-comment',
+  'no-effect',
+  'unsupported-key',
+];
+
+const isShipped = (path: string | undefined): boolean =>
+  path !== undefined && (isVendorPath(path) || path.startsWith(BUILT_IN_FOLDER));
+
+export function verify(store: UnitStore, options: VerifyOptions): Verification {
+  const boot = planBoot(store);
+  const checker = new Checker(boot, options);
+  return options.units.length > 0 ? verifyNamed(checker, boot, options.units) : verifySystem(checker, boot);
+}
+
+function verifySystem(checker: Checker, boot: Planned): Verification {
+  const { store, graph, plan } = boot;
+  const started = plan.jobs.flatMap(({ unit }) => [unit, ...graph.neighbours(unit, 'Triggers')]);
+  const inUse = new Set([...started, ...plan.decisions.refusals.map(({ unit }) => unit)]);
+  const withInstances = new Set(started.map(templateOf));
+  const names = [...inUse, ...store.fileNames().filter((name) => !withInstances.has(name))];
+  const units = [...new Set(names.map((name) => checker.load(name)))].filter(
+    (unit) => unit.files.length > 0 && (inUse.has(unit.name) || !unit.files.every(({ path }) => isShipped(path))),
+  );
+  const found = units
+    .flatMap((unit) => checker.check(unit))
+    .filter(({ code, file }) => !(isShipped(file) && ADVICE.includes(code)));
+  const aboutBoot = plan.diagnostics.filter(({ code }) => code === 'no-plan');
+  const diagnostics = [
+    ...store.diagnostics,
+    ...store.names.diagnostics.values(),
+    ...found,
+    ...aboutBoot,
+    ...cycleDiagnostics(boot, () => true),
+  ];
+  return { checked: units.length, diagnostics: uniqueDiagnostics(diagnostics) };
+}
+
+function verifyNamed(checker: Checker, boot: Planned, names: readonly string[]): Verification {
+  const { store } = boot;
+  const units = [...new Set(names.map((name) => checker.load(name)))];
+  const found = units.flatMap((unit): Diagnostic[] => {
+    if (unit.loadState === 'masked')
+      return [
+        {
+          severity: 'warning',
+          code: 'not-found',
+          unit: unit.name,
+          file: unit.fragmentPath,
+          message: `${unit.name} is masked or empty`,
+        },
+      ];
+    if (unit.loadState !== 'not-found') return checker.check(unit);
+    return [
+      ...unit.diagnostics,
+      {
+        severity: 'error',
+        code: 'not-found',
+        unit: unit.name,
+        message: `${unit.name} was not found${didYouMean(unit.name, store.fileNames())}`,
+      },
+    ];
+  });
+  // A cycle may show only once the units are enabled, or only when one is started by itself.
+  const loaded = units.filter(({ loadState }) => loadState === 'loaded').map(({ name }) => name);
+  const plans = [bootWithEnabled(boot, loaded), ...loaded.map((name) => checker.planOf(name))];
+  const cycles = plans.flatMap((planned) =>
+    cycleDiagnostics(planned, (members) => members.some((member) => loaded.includes(member))),
+  );
+  const once = new Map(cycles.reverse().map((diagnostic) => [diagnostic.message.split(';')[0], diagnostic]));
+  return { checked: units.length, diagnostics: uniqueDiagnostics([...found, ...once.values()]) };
+}
+
+function bootWithEnabled(boot: Planned, enable: readonly string[]): Planned {
+  try {
+    return planBoot(new UnitStore(withChanges(boot.store.layout, { enable })));
+  } catch (error) {
+    if (error instanceof BootwaveError) return boot;
+    throw error;
+  }
+}
+
+function cycleDiagnostics(planned: Planned, concerns: (units: readonly string[]) => boolean): Diagnostic[] {
+  if (!planned.plan.cycles.some(({ units }) => concerns(units))) return [];
+  return explainCycles(planned)
+    .filter(({ units }) => concerns(units))
+    .map((cycle) => {
+      const diagnostic = describeCycle(planned.graph, cycle);
+      return cycle.fixes.length > 0
+        ? { ...diagnostic, message: `${diagnostic.message}; fix: ${cycle.fixes.join(', or ')}` }
+        : diagnostic;
+    });
+}
+
+class Checker {
+  /** Apart from the boot's own graph, which must hold only what the boot reaches. */
+  private readonly graph: DependencyGraph;
+  private readonly system: SystemChecks;
+  private readonly states: FileStates;
+  private readonly started: ReadonlySet<string>;
+  private readonly standIns = new Set<string>();
+
+  constructor(
+    private readonly boot: Planned,
+    private readonly options: VerifyOptions,
+  ) {
+    this.graph = new DependencyGraph(boot.store);
+    this.system = new SystemChecks(boot.store, options.callerPath ?? []);
+    this.states = new FileStates(boot.store);
+    this.started = new Set(boot.plan.jobs.map(({ unit }) => unit));
+  }
+
+  load(name: string): Unit {
+    const unit = this.graph.load(isTemplate(name) ? withInstance(name, STAND_IN) : name);
+    if (isTemplate(name)) this.standIns.add(unit.name);
+    return unit;
+  }
+
+  planOf(name: string): Planned {
+    return planBoot(this.boot.store, name, this.graph);
+  }
+
+  check(unit: Unit): Diagnostic[] {
+    const text = checkText(unit);
+    // The complaint about the comment or comma says it better than one about each stray word.
+    const isEcho = ({ code, severity, file, line }: Diagnostic): boolean =>
+      code === 'bad-value' &&
+      severity === 'warning' &&
+      text.some((other) => other.file === file && other.line === line && other.code !== 'shell-syntax');
+    const isStarted = (name: string): boolean =>
+      this.started.has(name) || this.planOf(unit.name).plan.jobs.some((job) => job.unit === name);
+    const outside = [
+      ...checkDependencies(this.graph, unit, isStarted),
+      ...this.checkSystem(unit),
+      ...this.checkEnabled(unit),
+    ];
+    return [
+      ...unit.diagnostics.filter((diagnostic) => !isEcho(diagnostic)),
+      ...text,
+      ...outside.filter((found) => !this.dependsOnStandIn(unit, found)),
+    ];
+  }
+
+  private checkSystem(unit: Unit): Diagnostic[] {
+    if (!('exec' in unit)) return [];
+    // A package's unit with conditions expects that what it runs may be missing.
+    const isExcused = !this.system.hasPrograms || unit.conditions.length > 0;
+    return this.system.check(unit).filter(({ file }) => !(isExcused && isShipped(file)));
+  }
+
+  private checkEnabled(unit: Unit): Diagnostic[] {
+    const key = unit.install.WantedBy.length > 0 ? 'WantedBy' : 'RequiredBy';
+    const { name } = unit;
+    if (
+      unit.install[key].length === 0 ||
+      this.started.has(name) ||
+      this.standIns.has(name) ||
+      this.options.uninstalled?.includes(name)
+    )
+      return [];
+    if (this.states.of(name) !== 'disabled') return [];
+    const message = `${key}= does nothing until the unit is enabled; run: bootwave enable ${name}`;
+    return [{ severity: 'warning', code: 'not-enabled', unit: name, ...positionOf(unit, key), message }];
+  }
+
+  /** Whether the line uses the instance, so that nothing can be said without a real one. */
+  private dependsOnStandIn(unit: Unit, { file, line }: Diagnostic): boolean {
+    return (
+      this.standIns.has(unit.name) &&
+      assignmentsOf(unit).some((each) => each.file === file && each.line === line && /%[iIfnN]/.test(each.value))
+    );
+  }
+}

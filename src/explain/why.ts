@@ -1,0 +1,143 @@
+import { FileStates } from '../load/install/state.js';
+import type { Drop, JobType, Pull } from '../plan/types.js';
+import type { Diagnostic } from '../unit/diagnostic.js';
+import { nearest } from '../unit/suggest.js';
+import { isPerpetual, positionOf, type Unit } from '../unit/unit.js';
+import type { Planned } from './planned.js';
+import { groupBy, type Step, shortestChain, stepAlong } from './steps.js';
+
+export type Verdict =
+  | { readonly reason: 'planned'; readonly type: JobType; readonly wave: number; readonly waitsFor: readonly Step[] }
+  | { readonly reason: 'no-plan'; readonly message: string }
+  | { readonly reason: 'not-found'; readonly suggestion: string | undefined }
+  | { readonly reason: 'masked'; readonly by: string }
+  | { readonly reason: 'invalid'; readonly diagnostics: readonly Diagnostic[] }
+  | { readonly reason: 'always-active' }
+  | { readonly reason: 'cycle'; readonly units: readonly string[] }
+  | { readonly reason: 'conflict' | 'lost-requirement'; readonly step: Step | undefined }
+  /** All that pulled it in was dropped. */
+  | { readonly reason: 'unneeded' }
+  | { readonly reason: 'on-demand'; readonly triggers: readonly Step[] }
+  | {
+      readonly reason: 'not-enabled';
+      readonly wantedBy: readonly string[];
+      readonly file: string | undefined;
+      readonly line: number | undefined;
+    }
+  /** `wouldBePulledBy` are units that name it, but have no job or gave up before they got to it. */
+  | { readonly reason: 'not-pulled'; readonly wouldBePulledBy: readonly Step[] };
+
+export interface Presence {
+  readonly unit: string;
+  readonly goal: string;
+  readonly verdict: Verdict;
+  /** The shortest chain from the goal, also where the job was dropped afterwards. */
+  readonly chain: readonly Step[];
+  readonly pulledBy: readonly Step[];
+}
+
+const PULLED_BY = [
+  ['RequiredBy', 'Requires'],
+  ['BoundBy', 'BindsTo'],
+  ['WantedBy', 'Wants'],
+  ['UpheldBy', 'Upholds'],
+] as const;
+
+/** Answers for any number of units why they are in a plan, or why not. */
+export class Reasons {
+  private readonly jobs;
+  private readonly pullsFrom: Map<string, Step[]>;
+  private readonly pullsTo: Map<string, Step[]>;
+
+  constructor(private readonly planned: Planned) {
+    const { graph, plan } = planned;
+    this.jobs = new Map(plan.jobs.map((job) => [job.unit, job]));
+    const counts = ({ job }: Pull): boolean => job.type !== 'stop' || this.jobs.get(job.unit)?.type === 'stop';
+    const steps = plan.decisions.pulls
+      .filter(counts)
+      .map(({ by, kind = 'Conflicts', job }) => stepAlong(graph, by.unit, kind, job.unit));
+    this.pullsFrom = groupBy(steps, (step) => step.from);
+    this.pullsTo = groupBy(steps, (step) => step.to);
+  }
+
+  presence(name: string): Presence {
+    const { graph, plan } = this.planned;
+    const unit = graph.load(name);
+    const all = (from: string): Step[] => this.pullsFrom.get(from) ?? [];
+    const living = (from: string): Step[] => all(from).filter(({ to }) => this.jobs.has(to) || to === unit.name);
+    const chain = shortestChain(plan.unit, unit.name, living) ?? shortestChain(plan.unit, unit.name, all) ?? [];
+    return { unit: unit.name, goal: plan.unit, verdict: this.verdict(unit), chain, pulledBy: this.pullers(unit.name) };
+  }
+
+  pullers(name: string): readonly Step[] {
+    return this.pullsTo.get(name) ?? [];
+  }
+
+  /** The shortest chain by which `later` waits for `earlier` in this plan. */
+  ordering(later: string, earlier: string): Step[] | undefined {
+    return later === earlier ? undefined : shortestChain(later, earlier, (unit) => this.waitsOf(unit));
+  }
+
+  waitsOf(name: string): Step[] {
+    return (this.jobs.get(name)?.after ?? []).map((other) => stepAlong(this.planned.graph, name, 'After', other));
+  }
+
+  private verdict(unit: Unit): Verdict {
+    const { store, plan } = this.planned;
+    const job = this.jobs.get(unit.name);
+    if (job) return { reason: 'planned', type: job.type, wave: job.wave, waitsFor: this.waitsOf(unit.name) };
+    if (unit.loadState === 'not-found')
+      return { reason: 'not-found', suggestion: nearest(unit.name, store.fileNames()) };
+    if (unit.loadState === 'masked') return { reason: 'masked', by: unit.fragmentPath ?? '' };
+    if (unit.loadState !== 'loaded')
+      return { reason: 'invalid', diagnostics: unit.diagnostics.filter(({ severity }) => severity === 'error') };
+    if (plan.failure) return { reason: 'no-plan', message: plan.failure.message };
+    if (isPerpetual(unit.name)) return { reason: 'always-active' };
+    const drop = plan.decisions.drops.find((each) => each.unit === unit.name && each.type !== 'stop');
+    return drop ? this.dropped(drop) : this.neverPulled(unit);
+  }
+
+  private dropped({ unit, reason, other = '' }: Drop): Verdict {
+    const { graph, plan } = this.planned;
+    const firstOf = (...steps: Step[]): Step | undefined => steps.find((step) => step.origin);
+    switch (reason) {
+      case 'cycle':
+        return { reason, units: plan.cycles.find((cycle) => cycle.dropped === unit)?.units ?? [] };
+      case 'conflict':
+        return {
+          reason,
+          step: firstOf(stepAlong(graph, other, 'Conflicts', unit), stepAlong(graph, unit, 'Conflicts', other)),
+        };
+      case 'lost-requirement':
+        return {
+          reason,
+          step: firstOf(
+            ...(['Requires', 'BindsTo', 'Requisite'] as const).map((kind) => stepAlong(graph, unit, kind, other)),
+          ),
+        };
+      case 'redundant':
+      case 'disruptive':
+      case 'unneeded':
+        return { reason: 'unneeded' };
+    }
+  }
+
+  private neverPulled(unit: Unit): Verdict {
+    const { graph, store } = this.planned;
+    const { name, install } = unit;
+    const triggers = [...graph.neighbours(name, 'TriggeredBy')].filter((other) => this.jobs.has(other));
+    if (triggers.length > 0)
+      return { reason: 'on-demand', triggers: triggers.map((other) => stepAlong(graph, other, 'Triggers', name)) };
+    const wantedBy = [...install.WantedBy, ...install.RequiredBy];
+    if (wantedBy.length > 0 && ['disabled', 'linked', 'indirect'].includes(new FileStates(store).of(name))) {
+      const at = positionOf(unit, 'WantedBy') ?? positionOf(unit, 'RequiredBy');
+      return { reason: 'not-enabled', wantedBy, file: at?.file, line: at?.line };
+    }
+    // The boot reached only part of the system, and what names this unit may lie outside it.
+    for (const other of store.fileNames()) if (!other.includes('@.')) graph.load(other);
+    const wouldBePulledBy = [...PULLED_BY, ['TriggeredBy', 'Triggers'] as const].flatMap(([inverse, kind]) =>
+      Array.from(graph.neighbours(name, inverse), (other) => stepAlong(graph, other, kind, name)),
+    );
+    return { reason: 'not-pulled', wouldBePulledBy };
+  }
+}

@@ -1,0 +1,184 @@
+// Enabling and its relatives. Each works out the changes first, so that a fault leaves nothing half done.
+import { posix } from 'node:path';
+import { BootwaveError } from '../../unit/diagnostic.js';
+import { instanceOf, isTemplate, isUnitName, templateOf, withInstance } from '../../unit/names.js';
+import { didYouMean } from '../../unit/suggest.js';
+import { quote } from '../../unit/text.js';
+import type { Unit } from '../../unit/unit.js';
+import { RUNTIME_UNIT_FOLDER } from '../layout.js';
+import { aliasFault } from '../name-map.js';
+import { childPath, isMask } from '../root.js';
+import type { UnitStore } from '../store.js';
+import { type Change, linksIn } from './links.js';
+import { readPresets } from './presets.js';
+import { scriptFor, switchScript } from './runlevels.js';
+import { canBeEnabled, enabledName, expandInstall, INSTALL_FOLDERS } from './state.js';
+
+export interface InstallOptions {
+  /** Makes links under /run, which last until the next boot. */
+  readonly runtime?: boolean;
+  /** Replaces links that lead elsewhere. */
+  readonly force?: boolean;
+}
+
+export type PresetMode = 'full' | 'enable-only' | 'disable-only';
+
+export class Installer {
+  readonly changes: Change[] = [];
+  readonly warnings: string[] = [];
+  private readonly folder: string;
+  private readonly done = new Set<string>();
+
+  constructor(
+    private readonly store: UnitStore,
+    private readonly options: InstallOptions = {},
+  ) {
+    this.folder = options.runtime && store.layout.kind !== 'folders' ? RUNTIME_UNIT_FOLDER : store.layout.configFolder;
+  }
+
+  enable(name: string): void {
+    const unit = this.existing(name);
+    if (unit.loadState === 'masked')
+      throw new BootwaveError(`${unit.name} is masked by ${unit.fragmentPath}; unmask it first`);
+    const isScript = this.switchScript(unit, 'S');
+    if (!isScript && !canBeEnabled(unit) && unit.install.Also.length === 0) {
+      this.warnings.push(
+        `${unit.name} has nothing to enable: its [Install] section has no WantedBy=, RequiredBy=, Alias= or Also=`,
+      );
+    }
+    this.addLinks(unit);
+  }
+
+  disable(name: string): void {
+    const unit = this.store.load(name);
+    const before = this.changes.length;
+    if (unit.loadState === 'masked') this.warnings.push(`${unit.name} is masked, and stays as it is`);
+    else this.removeLinks(unit);
+    if (unit.loadState !== 'not-found') this.switchScript(unit, 'K');
+    else if (this.changes.length === before) this.existing(name);
+  }
+
+  mask(name: string): void {
+    this.link(childPath(this.folder, name), '/dev/null');
+  }
+
+  unmask(name: string): void {
+    const path = childPath(this.folder, name);
+    if (this.store.root.resolve(path, false).entry && isMask(this.store.root.resolve(path))) this.remove(path);
+  }
+
+  /** Makes a file outside the search path a unit. */
+  linkFile(path: string): void {
+    const name = posix.basename(path);
+    if (!isUnitName(name)) throw new BootwaveError(`${quote(name)} is not a unit's name`, 2);
+    if (this.store.root.stat(path)?.kind !== 'file') throw new BootwaveError(`${path} is not a file`);
+    if (!this.store.searchPath.contains(path)) this.link(childPath(this.folder, name), path);
+  }
+
+  preset(names: readonly string[], mode: PresetMode): void {
+    const presetOf = readPresets(this.store.root);
+    for (const name of names) {
+      const unit = this.existing(name);
+      if (unit.loadState === 'masked' || unit.name !== name) continue;
+      const { action, instances } = presetOf(name);
+      if (action === 'disable' && mode !== 'enable-only') this.removeLinks(unit);
+      if (action !== 'enable' || mode === 'disable-only') continue;
+      if (isTemplate(name) && instances.length > 0)
+        for (const instance of instances) this.addLinks(this.store.load(withInstance(name, instance)));
+      else if (!isTemplate(enabledName(unit))) this.addLinks(unit);
+    }
+  }
+
+  setDefault(name: string): void {
+    this.link(childPath(this.folder, 'default.target'), this.existing(name).fragmentPath ?? name, true);
+  }
+
+  private existing(name: string): Unit {
+    const unit = this.store.load(name);
+    if (unit.fragmentPath !== undefined) return unit;
+    throw new BootwaveError(`there is no unit file for ${name}${didYouMean(name, this.store.fileNames())}`);
+  }
+
+  /** An init script is kept in step with the unit of its name. Says whether the unit is nothing but that script. */
+  private switchScript(unit: Unit, letter: 'S' | 'K'): boolean {
+    const script = this.options.runtime ? undefined : scriptFor(this.store, unit.name);
+    if (!script) return false;
+    const isScript = this.store.names.resolve(unit.name).fragment?.kind === 'generated';
+    if (this.isFirst(`${letter} ${script}`))
+      this.changes.push(...switchScript(this.store, script, letter, isScript && letter === 'S'));
+    return isScript;
+  }
+
+  private addLinks(unit: Unit): void {
+    const path = unit.fragmentPath;
+    if (path === undefined || unit.loadState === 'masked' || !this.isFirst(`enable ${unit.name}`)) return;
+    const name = enabledName(unit);
+    for (const written of this.namesIn(unit, 'Alias')) {
+      const alias = isTemplate(written) ? withInstance(written, instanceOf(unit.name) ?? '') : written;
+      const fault = aliasFault(alias, unit.name);
+      if (fault) throw new BootwaveError(`Alias=${alias} of ${unit.name}: ${fault}`);
+      if (alias !== unit.name) this.link(childPath(this.folder, alias), path);
+    }
+    for (const [key, ending] of INSTALL_FOLDERS) {
+      for (const owner of this.namesIn(unit, key)) {
+        if (isTemplate(name) && instanceOf(owner) === undefined) {
+          throw new BootwaveError(`${name} is a template; enable an instance, such as ${withInstance(name, 'one')}`);
+        }
+        this.link(childPath(this.folder, `${owner}.${ending}/${name}`), path, true);
+      }
+    }
+    for (const other of this.namesIn(unit, 'Also')) this.addLinks(this.store.load(other));
+  }
+
+  private removeLinks(unit: Unit): void {
+    if (!this.isFirst(`disable ${unit.name}`)) return;
+    const names = new Set([unit.name, ...unit.aliases]);
+    for (const { path, name, target, isDependency } of linksIn(this.store.root, this.folder)) {
+      // In a developer's folder, a link to the unit's own file is how the unit got there.
+      if (target === '/dev/null' || (!isDependency && name === unit.name && this.store.layout.kind === 'folders'))
+        continue;
+      if (names.has(name) || names.has(templateOf(name) ?? '') || names.has(posix.basename(target))) this.remove(path);
+    }
+    for (const other of this.namesIn(unit, 'Also')) this.removeLinks(this.store.load(other));
+  }
+
+  private namesIn(unit: Unit, key: 'Alias' | 'Also' | 'WantedBy' | 'RequiredBy' | 'UpheldBy'): string[] {
+    const names = expandInstall(this.store, unit, unit.install[key]);
+    const bad = names.find((name) => !isUnitName(name));
+    if (bad !== undefined)
+      throw new BootwaveError(`${key}= of ${unit.name} holds ${quote(bad)}, which is not a unit's name`);
+    return names;
+  }
+
+  private link(path: string, destination: string, replaces = this.options.force): void {
+    const { root, layout } = this.store;
+    if (!this.isFirst(`link ${path}`)) return;
+    // A folder of units is checked in and moved about, so links within it are relative.
+    const isLocal =
+      layout.kind === 'folders' && layout.searchPath.some((folder) => destination.startsWith(`${folder}/`));
+    const target = isLocal ? posix.relative(posix.dirname(path), destination) : destination;
+    const { entry } = root.resolve(path, false);
+    if (entry && entry.kind !== 'link')
+      throw new BootwaveError(`${path} already exists, and is not a link; move it away first`);
+    if (entry) {
+      const current = root.readLink(path) ?? '';
+      if (
+        current === target ||
+        (target !== '/dev/null' && posix.basename(current) === posix.basename(target) && root.stat(path))
+      )
+        return;
+      if (!replaces && (current === '/dev/null' || root.stat(path)))
+        throw new BootwaveError(`${path} already leads to ${current}; use --force to replace it`);
+      this.remove(path);
+    }
+    this.changes.push({ kind: 'link', path, target });
+  }
+
+  private remove(path: string): void {
+    if (this.isFirst(`remove ${path}`)) this.changes.push({ kind: 'remove', path });
+  }
+
+  private isFirst(step: string): boolean {
+    return this.done.size !== this.done.add(step).size;
+  }
+}

@@ -1,0 +1,23 @@
+import { globMatcher } from '../../unit/glob.js';
+import { splitLines } from '../../unit/text.js';
+import { splitOnSpace } from '../../unit/words.js';
+import { layeredFiles, type Root } from '../root.js';
+
+export interface Preset {
+  readonly action: 'enable' | 'disable' | 'ignore';
+  /** Of a template. */
+  readonly instances: readonly string[];
+}
+
+/** The first line that matches a unit decides; with none, it is enabled. */
+export function readPresets(root: Root): (name: string) => Preset {
+  const rules = layeredFiles(root, 'systemd/system-preset', '.preset')
+    .flatMap((path) => splitLines(root.read(path) ?? '').lines)
+    .map(splitOnSpace)
+    .flatMap(([action, pattern, ...instances]) =>
+      pattern && (action === 'enable' || action === 'disable' || action === 'ignore')
+        ? [{ action, instances, matches: globMatcher(pattern) } as const]
+        : [],
+    );
+  return (name) => rules.find(({ matches }) => matches(name)) ?? { action: 'enable', instances: [] };
+}

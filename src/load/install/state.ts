@@ -1,0 +1,94 @@
+import { posix } from 'node:path';
+import { instanceOf, isTemplate, templateOf, withInstance } from '../../unit/names.js';
+import { expandSpecifiers } from '../../unit/specifiers.js';
+import type { Unit } from '../../unit/unit.js';
+import { GENERATOR_FOLDERS, RUNTIME_UNIT_FOLDER } from '../layout.js';
+import type { UnitStore } from '../store.js';
+import { type Link, linksIn } from './links.js';
+import { isScriptEnabled, scriptFor } from './runlevels.js';
+
+export type FileState =
+  | 'enabled'
+  | 'enabled-runtime'
+  | 'linked'
+  | 'linked-runtime'
+  | 'alias'
+  | 'masked'
+  | 'masked-runtime'
+  | 'static'
+  | 'disabled'
+  | 'indirect'
+  | 'generated'
+  | 'bad'
+  | 'not-found';
+
+export const INSTALL_FOLDERS = [
+  ['WantedBy', 'wants'],
+  ['RequiredBy', 'requires'],
+  ['UpheldBy', 'upholds'],
+] as const;
+
+export const canBeEnabled = ({ install }: Unit): boolean =>
+  install.Alias.length > 0 || INSTALL_FOLDERS.some(([key]) => install[key].length > 0);
+
+/** A template that is enabled by its bare name stands for its DefaultInstance=. */
+export const enabledName = ({ name, install }: Unit): string =>
+  isTemplate(name) && install.DefaultInstance ? withInstance(name, install.DefaultInstance) : name;
+
+export const expandInstall = (store: UnitStore, unit: Unit, words: readonly string[]): string[] =>
+  words.map((word) =>
+    expandSpecifiers(
+      word,
+      { name: enabledName(unit), fragmentPath: unit.fragmentPath, system: store.specifiers },
+      'name',
+    ),
+  );
+
+/** Answers `is-enabled` for any number of units from one reading of the links. */
+export class FileStates {
+  private readonly persistent: readonly Link[];
+  private readonly runtime: readonly Link[];
+
+  constructor(private readonly store: UnitStore) {
+    const { root, layout } = store;
+    const folders =
+      layout.kind === 'folders'
+        ? [layout.searchPath, []]
+        : [[layout.configFolder], [RUNTIME_UNIT_FOLDER, GENERATOR_FOLDERS.normal]];
+    [this.persistent = [], this.runtime = []] = folders.map((group) =>
+      group.flatMap((folder) => linksIn(root, folder)),
+    );
+  }
+
+  of(name: string): FileState {
+    const { store } = this;
+    const { fragment } = store.names.resolve(name);
+    if (!fragment) return 'not-found';
+    const unit = store.load(name);
+    const inRun = store.layout.kind !== 'folders' && unit.fragmentPath?.startsWith('/run/');
+    if (unit.loadState === 'masked') return inRun ? 'masked-runtime' : 'masked';
+    if (unit.loadState === 'error' || unit.loadState === 'not-found') return 'bad';
+    if (unit.name !== name && !instanceOf(name)) return 'alias';
+    if (fragment.kind === 'generated' || (inRun && unit.fragmentPath?.startsWith(GENERATOR_FOLDERS.normal)))
+      return 'generated';
+
+    const known = new Set([unit.name, enabledName(unit), ...unit.install.Alias]);
+    const leadsHere = (link: Link): boolean =>
+      link.isDependency
+        ? link.name === unit.name || templateOf(link.name) === unit.name
+        : link.name !== unit.name && posix.basename(link.target) === unit.name;
+    const enables = (link: Link): boolean => known.has(link.name) && link.target !== '/dev/null' && leadsHere(link);
+    if (this.persistent.some(enables)) return 'enabled';
+    if (this.runtime.some(enables)) return 'enabled-runtime';
+    if (fragment.kind === 'file' && fragment.linked) return inRun ? 'linked-runtime' : 'linked';
+    if (this.persistent.some(leadsHere) || this.runtime.some(leadsHere)) return 'indirect';
+    return canBeEnabled(unit) ? 'disabled' : unit.install.Also.length > 0 ? 'indirect' : 'static';
+  }
+
+  /** Like `of`, but an init script answers by its runlevel links. */
+  enablement(name: string): FileState {
+    const state = this.of(name);
+    const script = state === 'generated' && scriptFor(this.store, name);
+    return script ? (isScriptEnabled(this.store, script) ? 'enabled' : 'disabled') : state;
+  }
+}

@@ -1,0 +1,74 @@
+import { globMatcher } from '../unit/glob.js';
+import type { Unit } from '../unit/unit.js';
+import type { Settings } from './settings.js';
+
+/** The units that serve systemd itself or hardware. A boot counts them as satisfied and runs nothing for them. */
+export const PASSED_OVER: Readonly<Record<string, readonly string[]>> = {
+  "systemd's own services": [
+    'systemd-*.service',
+    'systemd-*.socket',
+    'systemd-*.path',
+    'systemd-*.timer',
+    'user@*.service',
+    'user-runtime-dir@*.service',
+  ],
+  'Logins on a console': [
+    'getty@*.service',
+    'serial-getty@*.service',
+    'container-getty@*.service',
+    'console-getty.service',
+    'getty-static.service',
+    'emergency.service',
+    'rescue.service',
+    'plymouth*.service',
+    'console-setup.service',
+    'keyboard-setup.service',
+  ],
+  'The kernel and its file systems': [
+    'dev-*.mount',
+    'sys-*.mount',
+    'proc-*.mount',
+    'proc-*.automount',
+    'kmod-static-nodes.service',
+    'modprobe@*.service',
+    'apparmor.service',
+  ],
+  'Devices, disks and swap': [
+    '*.device',
+    '*.swap',
+    'e2scrub*',
+    'fstrim.*',
+    'quotaon.service',
+    'hwclock*.service',
+    'blk-availability.service',
+    'lvm2-*',
+  ],
+  'Network interfaces, which the container runtime sets up': [
+    'networking.service',
+    'ifupdown-*.service',
+    'ifup@*.service',
+  ],
+};
+
+const matcher = (patterns: readonly string[]): ((name: string) => boolean) => {
+  const matchers = patterns.map(globMatcher);
+  return (name) => matchers.some((matches) => matches(name));
+};
+
+export function passOverRule(settings: Pick<Settings, 'PassOver' | 'DoNotPassOver'>): (unit: Unit) => boolean {
+  const [listed, added, spared] = [
+    matcher(Object.values(PASSED_OVER).flat()),
+    matcher(settings.PassOver),
+    matcher(settings.DoNotPassOver),
+  ];
+  return ({ name, type, fragmentPath }) => {
+    if (spared(name)) return false;
+    // The list is about what distributions ship. A file that someone put elsewhere is meant to run.
+    const isShipped =
+      type === 'device' ||
+      type === 'swap' ||
+      fragmentPath === undefined ||
+      /^(\/usr)?\/lib\/|^\/etc\/(fstab$|init\.d\/)/.test(fragmentPath);
+    return added(name) || (isShipped && listed(name));
+  };
+}

@@ -1,0 +1,71 @@
+// A system as it would be after some changes. No file is touched.
+import { basename, dirname, posix, resolve } from 'node:path';
+import { BootwaveError } from '../unit/diagnostic.js';
+import { completeName, isUnitName } from '../unit/names.js';
+import { causeOf, readBounded } from './disk.js';
+import { Installer } from './install/install.js';
+import { applyChanges } from './install/links.js';
+import type { Layout } from './layout.js';
+import { Overlay } from './overlay.js';
+import { childPath, Root } from './root.js';
+import { UnitStore } from './store.js';
+
+export interface WhatIf {
+  /** Unit files, drop-ins or an fstab, as if copied into place. */
+  readonly add?: readonly string[];
+  readonly enable?: readonly string[];
+  readonly disable?: readonly string[];
+  readonly mask?: readonly string[];
+}
+
+/** The same layout with these files written over it. */
+export function withFiles(layout: Layout, files: Iterable<readonly [path: string, content: string]>): Layout {
+  const disk = new Overlay(layout.disk);
+  const root = new Root(disk);
+  for (const [path, content] of files)
+    disk.write(childPath(root.makeDirectory(posix.dirname(path)), posix.basename(path)), content);
+  return { ...layout, disk };
+}
+
+export function withChanges(layout: Layout, { add = [], enable = [], disable = [], mask = [] }: WhatIf): Layout {
+  if (add.length + enable.length + disable.length + mask.length === 0) return layout;
+  const changed = withFiles(
+    layout,
+    add.map((file) => [destinationOf(file, layout), readGivenFile(file)]),
+  );
+  for (const [verb, names] of [
+    ['disable', disable],
+    ['enable', enable],
+  ] as const) {
+    if (names.length === 0) continue;
+    const store = new UnitStore(changed);
+    const installer = new Installer(store, { force: true });
+    for (const name of names) installer[verb](completeName(name));
+    applyChanges(store.root, installer.changes);
+  }
+  // An empty file masks too, and can take the place of a unit file that a real `mask` would refuse to replace.
+  const masked = mask.map((name) => new UnitStore(changed).load(completeName(name)).name);
+  return withFiles(
+    changed,
+    masked.map((name) => [childPath(layout.configFolder, name), '']),
+  );
+}
+
+export function readGivenFile(file: string): string {
+  try {
+    return readBounded(file).toString();
+  } catch (error) {
+    throw new BootwaveError(`${file} cannot be read: ${causeOf(error)}`, 2);
+  }
+}
+
+function destinationOf(file: string, layout: Layout): string {
+  const [name, folder] = [basename(file), basename(dirname(resolve(file)))];
+  if (isUnitName(name)) return childPath(layout.configFolder, name);
+  if (name.endsWith('.conf') && folder.endsWith('.d')) return childPath(layout.configFolder, `${folder}/${name}`);
+  if (name === 'fstab' && layout.kind !== 'folders') return '/etc/fstab';
+  throw new BootwaveError(
+    `${file} cannot be added: expected a unit file, a drop-in such as a.service.d/x.conf, or fstab`,
+    2,
+  );
+}

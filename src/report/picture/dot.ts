@@ -1,0 +1,112 @@
+import { groupBy } from '../../explain/steps.js';
+import { describeOrigin } from '../../graph/origin.js';
+import { typeOf } from '../../unit/names.js';
+import { safe, text } from '../terminal.js';
+import { EDGE_KINDS, type EdgeKind, type Picture, type PictureEdge, type PictureNode } from './picture.js';
+
+type Attributes = Readonly<Record<string, string | number | undefined>>;
+
+const CYCLE = '#d1242f';
+
+export const EDGE_STYLES: Readonly<Record<EdgeKind, { readonly color: string } & Attributes>> = {
+  BindsTo: { color: '#8250df', penwidth: 1.8, arrowhead: 'diamond' },
+  Requires: { color: '#1f2328', penwidth: 1.4 },
+  Requisite: { color: '#1f2328', arrowhead: 'odot' },
+  Upholds: { color: '#1a7f37', style: 'dashed' },
+  Wants: { color: '#79a8e0', style: 'dashed' },
+  Triggers: { color: '#bf8700', arrowhead: 'vee' },
+  PartOf: { color: '#8250df', style: 'dotted', arrowhead: 'odiamond' },
+  Conflicts: { color: '#bc4c00', style: 'dashed', arrowhead: 'tee' },
+  OnFailure: { color: '#bc4c00', style: 'dotted' },
+  After: { color: '#8c959f', arrowhead: 'empty' },
+};
+
+const FILLS: Readonly<Record<string, string>> = {
+  service: '#ffffff',
+  target: '#cfe6ff',
+  socket: '#fff3c4',
+  timer: '#fff3c4',
+  path: '#fff3c4',
+  mount: '#d7f5df',
+  automount: '#d7f5df',
+  swap: '#d7f5df',
+};
+
+/** In an id a backslash stands for itself, and no unit's name holds a quote or ends in a backslash. */
+const id = (name: string): string => `"${name}"`;
+
+/** In a label Graphviz reads backslash escapes and character entities. */
+const label = (value: string): string =>
+  `"${safe(value.slice(0, 500))
+    .replace(/[\\"]/g, '\\$&')
+    .replaceAll('&', '&amp;')
+    .replace(/[\ufffe\uffff]/g, '')}"`;
+
+const attributes = (all: Attributes): string =>
+  Object.entries(all)
+    .flatMap(([key, value]) => (value === undefined ? [] : `${key}=${label(String(value))}`))
+    .join(', ');
+
+/** Time runs from left to right, a column for each wave. An arrow points at what a unit depends on. */
+export function toDot({ unit, nodes, edges }: Picture, { legend = true } = {}): string {
+  const waves = groupBy(
+    nodes.filter(({ wave }) => wave !== undefined),
+    ({ wave }) => `wave ${wave}`,
+  );
+  const waveOf = new Map(nodes.map((node) => [node.unit, node.wave]));
+  const headings = [...waves.keys()].map(id);
+  return text([
+    `digraph ${id(unit)} {`,
+    '  graph [rankdir=RL, ranksep=0.25, nodesep=0.06, fontname="Helvetica", fontsize=11];',
+    '  node [shape=box, style="rounded,filled", color="#8c959f", fontname="Helvetica", fontsize=11, height=0.24, width=0, margin="0.06,0.02"];',
+    '  edge [arrowsize=0.55];',
+    ...(legend && edges.length > 0 ? [`  label=<${legendOf(edges)}>;`] : []),
+    ...[...waves].flatMap(([heading, members]) => [
+      '  { rank=same;',
+      `    ${id(heading)} [shape=plain, style="", fontcolor="#57606a", class="wave"];`,
+      ...members.map((node) => `    ${nodeLine(node)}`),
+      '  }',
+    ]),
+    ...nodes.filter(({ wave }) => wave === undefined).map((node) => `  ${nodeLine(node)}`),
+    ...headings.slice(1).map((heading, index) => `  ${heading} -> ${headings[index]} [style=invis, weight=100];`),
+    ...edges.map(
+      (edge) =>
+        `  ${edgeLine(edge, (waveOf.get(edge.from) ?? Number.POSITIVE_INFINITY) > (waveOf.get(edge.to) ?? -1))}`,
+    ),
+    '}',
+  ]);
+}
+
+function nodeLine({ unit, description, type, inCycle }: PictureNode): string {
+  const remark = type === undefined ? ' (no job)' : type === 'start' ? '' : ` (${type})`;
+  return `${id(unit)} [${attributes({
+    label: unit + remark,
+    tooltip: description,
+    fillcolor: FILLS[typeOf(unit)] ?? '#eaeef2',
+    style: type === undefined ? 'rounded,filled,dashed' : undefined,
+    ...(inCycle && { color: CYCLE, penwidth: 2 }),
+  })}];`;
+}
+
+/** An edge that does not lead to an earlier wave must not move a unit out of its own. */
+function edgeLine({ from, to, kind, origin, inCycle }: PictureEdge, leadsBack: boolean): string {
+  return `${id(from)} -> ${id(to)} [${attributes({
+    class: kind,
+    ...EDGE_STYLES[kind],
+    ...(inCycle && { color: CYCLE, penwidth: 2.2 }),
+    tooltip: `${kind}: ${describeOrigin(origin)}`,
+    constraint: leadsBack ? undefined : 'false',
+  })}];`;
+}
+
+function legendOf(edges: readonly PictureEdge[]): string {
+  const used = new Set(edges.map(({ kind }) => kind));
+  const entry = (name: string, color: string, dashed: boolean): string =>
+    `<font color="${color}">${dashed ? '- - -' : '&#8212;&#8212;'} ${name}</font>`;
+  return [
+    ...EDGE_KINDS.filter((kind) => used.has(kind)).map((kind) =>
+      entry(kind, EDGE_STYLES[kind].color, 'style' in EDGE_STYLES[kind]),
+    ),
+    ...(edges.some(({ inCycle }) => inCycle) ? [entry('ordering cycle', CYCLE, false)] : []),
+  ].join('&#160;&#160;&#160;&#160;');
+}

@@ -1,0 +1,112 @@
+import type { ExplainedCycle } from '../explain/cycles.js';
+import { groupBy } from '../explain/steps.js';
+import type { Graph } from '../graph/types.js';
+import type { Cycle, JobType, Plan, PlannedJob } from '../plan/types.js';
+import type { Diagnostic } from '../unit/diagnostic.js';
+import { diagnosticLines } from './diagnostics.js';
+import { cycleLines } from './steps.js';
+import { count, type Look, some, table } from './terminal.js';
+
+export interface PlanJob {
+  readonly unit: string;
+  readonly type: JobType;
+  readonly wave: number;
+  readonly after: readonly string[];
+  /** Present where a boot counts the unit as satisfied and runs nothing. */
+  readonly passedOver?: true;
+}
+
+/** The plan as `--json`, the API and the library give it. */
+export interface PlanReport {
+  readonly version: 1;
+  readonly ok: boolean;
+  readonly unit: string;
+  readonly jobs: readonly PlanJob[];
+  readonly cycles: readonly (Cycle & Partial<Pick<ExplainedCycle, 'steps' | 'fixes'>>)[];
+  readonly diagnostics: readonly Diagnostic[];
+  /** Units whose queued job the plan cancels. Absent where there are none. */
+  readonly cancels?: readonly string[];
+}
+
+export function planReport(
+  plan: Plan,
+  cycles: PlanReport['cycles'] = plan.cycles,
+  isPassedOver: (unit: string) => boolean = () => false,
+): PlanReport {
+  return {
+    version: 1,
+    ok: plan.ok,
+    unit: plan.unit,
+    jobs: plan.jobs.map((job) => (isPassedOver(job.unit) ? { ...job, passedOver: true } : job)),
+    cycles,
+    diagnostics: plan.diagnostics,
+    ...(plan.cancels.length > 0 && { cancels: plan.cancels }),
+  };
+}
+
+/** With a graph, each job gets a line of its own with its description. */
+export function planLines(title: string, { jobs, cancels = [] }: PlanReport, look: Look, graph?: Graph): string[] {
+  const { paint } = look;
+  const waves = [...groupBy(jobs, ({ wave }) => String(wave))];
+  const labelWidth = `wave ${waves.length - 1}`.length;
+  const lines = [`${paint.bold(title)}: ${count(jobs.length, 'job')} in ${count(waves.length, 'wave')}`, ''];
+  const usual = jobs.filter(({ type }) => type === 'stop').length > jobs.length / 2 ? 'stop' : 'start';
+  if (usual === 'stop') lines[0] += ', each a stop unless it says otherwise';
+  for (const [wave, members] of waves) {
+    const rows = graph ? detailed(members, graph, look) : wrapped(members, usual, look.width - labelWidth - 2, look);
+    for (const [index, row] of rows.entries())
+      lines.push(`${paint.dim((index === 0 ? `wave ${wave}` : '').padEnd(labelWidth))}  ${row}`);
+  }
+  const passedOver = jobs.filter((job) => job.passedOver).length;
+  if (passedOver > 0)
+    lines.push(
+      '',
+      paint.dim(`(…) serves systemd or hardware: \`bootwave boot\` passes over ${count(passedOver, 'such unit')}`),
+    );
+  if (cancels.length > 0) lines.push('', `It cancels the queued jobs of ${cancels.join(', ')}.`);
+  return lines;
+}
+
+const nameOf = ({ unit, passedOver }: PlanJob): string => (passedOver ? `(${unit})` : unit);
+
+const toneOf = ({ unit, passedOver }: PlanJob, { paint }: Look) =>
+  passedOver ? paint.dim : unit.endsWith('.target') ? paint.blue : String;
+
+function wrapped(jobs: readonly PlanJob[], usual: PlannedJob['type'], width: number, look: Look): string[] {
+  const rows: string[] = [];
+  let used = 0;
+  for (const job of [...jobs.filter((each) => !each.passedOver), ...jobs.filter((each) => each.passedOver)]) {
+    const label = job.type === usual ? nameOf(job) : `${nameOf(job)} [${job.type}]`;
+    const painted = toneOf(job, look)(label);
+    const fits = rows.length > 0 && used + 2 + label.length <= width;
+    rows.push(fits ? `${rows.pop()}  ${painted}` : painted);
+    used = label.length + (fits ? used + 2 : 0);
+  }
+  return rows;
+}
+
+const detailed = (jobs: readonly PlanJob[], graph: Graph, look: Look): string[] =>
+  table(
+    jobs.map((job) => [
+      job.type,
+      [nameOf(job), toneOf(job, look)],
+      graph.get(job.unit)?.unit.Description ?? '',
+      [job.after.length > 0 ? `after ${some(job.after, 4)}` : '', look.paint.dim],
+    ]),
+  );
+
+/** A plan's diagnostics, with each cycle spelt out whole where its edges are known. */
+export function problemLines({ cycles, diagnostics }: PlanReport, look: Look, verbose = false): string[] {
+  const explained = cycles.filter((cycle): cycle is ExplainedCycle => cycle.steps !== undefined);
+  const plain = diagnostics.filter(
+    ({ code }) => code !== 'no-plan' && (code !== 'ordering-cycle' || explained.length === 0),
+  );
+  return [
+    ...diagnosticLines(plain, look, verbose),
+    ...explained.flatMap((cycle) => cycleLines(cycle, look)),
+    ...diagnosticLines(
+      diagnostics.filter(({ code }) => code === 'no-plan'),
+      look,
+    ),
+  ];
+}
