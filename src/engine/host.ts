@@ -11,6 +11,8 @@ export interface Host {
   readonly clock: Clock;
   readonly files: HostFiles;
   readonly bus: HostBus;
+  /** The same on one machine from boot to boot, and different on another. */
+  readonly identity: string;
   /** A number in [0, 1). */
   random(): number;
   /** Cheap: a group holds no resource until its first spawn. */
@@ -18,7 +20,7 @@ export interface Host {
   /** The unit among whose processes `pid` is. */
   unitOf(pid: number): string | undefined;
   /** Opens all of a socket unit's Listen lines, or none. */
-  listen(unit: SocketUnit): readonly Listener[];
+  listen(unit: SocketUnit, service: ServiceUnit | undefined): readonly Listener[];
   /** Whether a test holds, before any `!`. Throws where it cannot be told. */
   holds(test: Pick<Condition, 'test' | 'parameter'>): boolean;
 }
@@ -49,8 +51,8 @@ export interface ProcessGroup {
   /** Removes a PID file, if there is one and that is safe. Does not throw. */
   removePidFile(path: string): void;
   processes(): readonly ProcessInfo[];
-  /** Sends the signals, in order, to every process but those in `except`. SIGKILL repeats until none is left. */
-  signalAll(signals: readonly number[], except?: readonly Process[]): void;
+  /** Sends the signals, in order, to every process. SIGKILL repeats until none is left. */
+  signalAll(signals: readonly number[]): void;
   /** Undoes what a run set up: runtime and private folders, credentials, a dynamic user. Does not throw. */
   cleanUp(options: { readonly keepRuntimeDirectory: boolean }): void;
   /** Frees a group that is empty. */
@@ -144,8 +146,8 @@ export interface NamedDescriptor {
 
 export interface Listener {
   readonly descriptor: Descriptor;
-  /** Whether it is of a kind that has connections. */
-  readonly accepts: boolean;
+  /** The endpoints of a USB function, which go to the service with it. */
+  readonly companions?: readonly Descriptor[];
   /** Fires for as long as there is something to read or accept, until cancelled. */
   onTraffic(callback: () => void): Cancel;
   accept(): Connection | undefined;
@@ -182,8 +184,8 @@ export interface HostFiles {
 }
 
 export interface HostBus {
-  /** Tells who owns the unit's BusName=: once it has an owner, and at each change. Waits for the bus to come up. */
-  watchName(unit: ServiceUnit, callback: (owner: { readonly pid: number | undefined } | undefined) => void): Cancel;
+  /** Tells when a name gets an owner on the bus at `socket`, and when it loses it. Waits for the bus to come up. */
+  watchName(socket: string, name: string, callback: (owned: boolean) => void): Cancel;
   /** Answers the bus's activation requests until cancelled. `start` gives the reason for a failure, or undefined. */
-  serveActivation(start: (unit: string) => Promise<string | undefined>): Cancel;
+  serveActivation(socket: string, start: (unit: string) => Promise<string | undefined>): Cancel;
 }

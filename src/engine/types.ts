@@ -1,8 +1,7 @@
 // What the engine shows to the layers below it. Times are in milliseconds.
-import type { Graph } from '../graph/types.js';
-import type { ActiveState, JobType, Plan, Request } from '../plan/types.js';
+import type { ActiveState, JobType } from '../plan/types.js';
 import type { Unit } from '../unit/unit.js';
-import type { Cancel, Exit, ProcessInfo } from './host.js';
+import type { Exit } from './host.js';
 
 export type SystemState = 'starting' | 'running' | 'degraded' | 'stopping' | 'stopped';
 
@@ -75,8 +74,7 @@ export interface JobOutcome {
   readonly cause: string | undefined;
 }
 
-/** `time` is monotonic, from the manager's start. */
-export type ManagerEvent = { readonly time: number } & (
+export type Occurrence =
   | {
       readonly kind: 'job-queued';
       readonly id: number;
@@ -96,6 +94,8 @@ export type ManagerEvent = { readonly time: number } & (
       readonly subState: string;
       readonly result: UnitResult;
       readonly cause: string | undefined;
+      /** It is down only on its way to an automatic restart. */
+      readonly willRestart: boolean;
     }
   | {
       readonly kind: 'notice';
@@ -103,63 +103,14 @@ export type ManagerEvent = { readonly time: number } & (
       readonly severity: 'error' | 'warning' | 'note';
       readonly message: string;
     }
-  | { readonly kind: 'system-changed'; readonly state: SystemState }
-);
+  | { readonly kind: 'system-changed'; readonly state: SystemState };
 
-export interface Submission {
-  /** Not `ok` where the request was refused; then nothing has changed. */
-  readonly plan: Plan;
-  /** The end of the requested unit's own job. `done` at once where there is nothing to do, `failed` where refused. */
-  readonly outcome: Promise<JobOutcome>;
-}
-
-export interface Caller {
-  /** The process that asks, where it is known. A request from inside a unit may borrow a slot. */
-  readonly pid?: number;
-}
+/** `time` is monotonic, from the manager's start. */
+export type ManagerEvent = Occurrence & { readonly time: number };
 
 export interface ShutdownReason {
   /** For the log: `SIGTERM`, `poweroff.target`, `FailureAction= of a.service`. */
   readonly cause: string;
   /** The code that the reason asks the process to exit with, if any. */
   readonly exitCode?: number;
-}
-
-/** A running manager. Names may be aliases. Methods throw a BootwaveError for a name that is not a unit's. */
-export interface Manager {
-  readonly state: SystemState;
-  readonly graph: Graph;
-  /** The plan of the boot itself, once it has begun. */
-  readonly bootPlan: Plan | undefined;
-  /** The job events of the boot, from its beginning until the queue was first empty. */
-  readonly bootEvents: readonly ManagerEvent[];
-  /** What `set-environment` has set. */
-  readonly environment: Map<string, string>;
-  /** Settles when a shutdown has stopped every unit. */
-  readonly stopped: Promise<ShutdownReason>;
-  boot(unit: string): Submission;
-  /** A user's request. RefuseManualStart= and RefuseManualStop= make its plan fail with the reason `refused`. */
-  submit(request: Request, caller?: Caller): Submission;
-  /** What `submit` would plan. Changes nothing. */
-  preview(request: Request): Plan;
-  /** Loads the unit if need be; one with no file comes back as `not-found`. */
-  unit(name: string): Unit;
-  status(name: string): UnitStatus;
-  /** Every unit in memory, by name. */
-  statuses(): readonly UnitStatus[];
-  processes(name: string): readonly ProcessInfo[];
-  jobs(): readonly JobStatus[];
-  /** Says whether there was such a job. */
-  cancel(job: number): boolean;
-  /** Throws where there is no such process. */
-  kill(name: string, whom: 'main' | 'control' | 'all', signal: number): void;
-  /** Without a name, every unit. */
-  resetFailed(name?: string): void;
-  /** Reads the unit files again. Every process keeps running. */
-  reload(): Promise<void>;
-  /** Stops every unit in reverse order. */
-  shutdown(reason: ShutdownReason): void;
-  /** What `shutdown` would plan. */
-  previewShutdown(): Plan;
-  subscribe(listener: (event: ManagerEvent) => void): Cancel;
 }

@@ -107,7 +107,7 @@ class Line {
 
     const wanters = isRoot ? [] : options.values('x-systemd.wanted-by');
     const requirers = isRoot ? [] : options.values('x-systemd.required-by');
-    
+
     if (!isRoot && (options.has('x-systemd.automount') || options.values('comment').includes('systemd.automount'))) {
       const automount = nameForPath(where, 'automount');
       this.begin(automount)?.set('Automount', 'Where', where);

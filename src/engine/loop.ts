@@ -1,0 +1,40 @@
+/**
+ * Work that one change causes goes on a queue, which the outermost call drains. So nothing recurses, however long a
+ * chain of units is, and no state machine is entered while it is in the middle of a step.
+ */
+export class Loop {
+  private tasks: (() => void)[] = [];
+  private draining = false;
+
+  constructor(private readonly onError: (error: unknown) => void) {}
+
+  /** Does `work` now, and then all that it has deferred. Only `work`'s own exception reaches the caller. */
+  run<T>(work: () => T): T {
+    if (this.draining) return work();
+    this.draining = true;
+    try {
+      return work();
+    } finally {
+      this.drain();
+      this.draining = false;
+    }
+  }
+
+  defer(task: () => void): void {
+    this.run(() => this.tasks.push(task));
+  }
+
+  private drain(): void {
+    while (this.tasks.length > 0) {
+      const batch = this.tasks;
+      this.tasks = [];
+      for (const task of batch) {
+        try {
+          task();
+        } catch (error) {
+          this.onError(error);
+        }
+      }
+    }
+  }
+}

@@ -1,0 +1,233 @@
+import type { Graph, UnitProvider } from '../graph/types.js';
+import { collapse } from '../plan/job-types.js';
+import { bootRequest, refusedPlan } from '../plan/plan.js';
+import type { Plan, Request } from '../plan/types.js';
+import { BootwaveError } from '../unit/diagnostic.js';
+import { compareNames, isTemplate, withInstance } from '../unit/names.js';
+import { descriptionOf, type Unit } from '../unit/unit.js';
+import { Core, type CoreOptions } from './core.js';
+import type { Cancel, ProcessInfo } from './host.js';
+import type { Job } from './jobs/job.js';
+import { DONE } from './jobs/perform.js';
+import type { InstallOptions } from './jobs/queue.js';
+import type { JobOutcome, JobStatus, ManagerEvent, ShutdownReason, SystemState, UnitStatus } from './types.js';
+
+export interface ManagerOptions extends CoreOptions {
+  /** Finishes each wave of the boot before the next. */
+  readonly lockstep?: boolean;
+  /** Reads the unit files anew. */
+  readonly reloadUnits?: () => Promise<UnitProvider>;
+  /** The same without running generators, and only where a folder of the search path has changed. */
+  readonly refreshUnits?: () => UnitProvider | undefined;
+}
+
+export interface Submission {
+  /** Not `ok` where the request was refused; then nothing has changed. */
+  readonly plan: Plan;
+  /** The end of the requested unit's own job: `done` at once where there is nothing to do, `failed` where refused. */
+  readonly outcome: Promise<JobOutcome>;
+}
+
+/** A running boot. Names may be aliases, and a method throws a BootwaveError for one that is not a unit's. */
+export class Manager {
+  bootPlan: Plan | undefined;
+  /** The job events of the boot, until the queue was first empty. */
+  readonly bootEvents: ManagerEvent[] = [];
+  private readonly core: Core;
+
+  constructor(private readonly options: ManagerOptions) {
+    this.core = new Core(options);
+    const unsubscribe = this.subscribe((event) => {
+      if ('id' in event) this.bootEvents.push(event);
+      if (event.kind === 'system-changed') unsubscribe();
+    });
+  }
+
+  get state(): SystemState {
+    return this.core.state;
+  }
+
+  get graph(): Graph {
+    return this.core.graph;
+  }
+
+  /** What `set-environment` has set. */
+  get environment(): Map<string, string> {
+    return this.core.environment;
+  }
+
+  /** Settles when a shutdown has stopped every unit. */
+  get stopped(): Promise<ShutdownReason> {
+    return this.core.stopped;
+  }
+
+  boot(name: string): Submission {
+    const unit = this.concrete(name);
+    this.core.registry.kept.add(unit.name);
+    return this.core.loop.run(() => {
+      const submission = this.enqueue(bootRequest(this.graph, unit.name), { lockstep: this.options.lockstep });
+      this.bootPlan = submission.plan;
+      return submission;
+    });
+  }
+
+  /** A user's request. One that comes from inside a unit borrows a slot, as that unit may be holding the last. */
+  submit(request: Request, callerPid?: number): Submission {
+    const refusal = this.refusal(request);
+    if (refusal) return submissionOf(refusal, undefined);
+    const borrowsSlot = callerPid === undefined || this.core.host.unitOf(callerPid) !== undefined;
+    return this.core.loop.run(() => this.enqueue(request, { borrowsSlot: borrowsSlot && this.hasStartingUnit() }));
+  }
+
+  /** What `submit` would plan. */
+  preview(request: Request): Plan {
+    return this.refusal(request) ?? this.core.plan(request);
+  }
+
+  previewShutdown(): Plan {
+    return this.core.planShutdown();
+  }
+
+  /** A unit with no file comes back as `not-found`. */
+  unit(name: string): Unit {
+    if (this.graph.get(name)?.loadState !== 'loaded') this.refresh();
+    return this.core.registry.load(name);
+  }
+
+  status(name: string): UnitStatus {
+    return this.statusOf(this.concrete(name));
+  }
+
+  /** Every unit in memory, by name. */
+  statuses(): UnitStatus[] {
+    return [...this.graph.units()].sort((a, b) => compareNames(a.name, b.name)).map((unit) => this.statusOf(unit));
+  }
+
+  processes(name: string): readonly ProcessInfo[] {
+    return this.core.machine(this.concrete(name).name).processes();
+  }
+
+  jobs(): JobStatus[] {
+    return Array.from(this.core.queue.jobs.values(), jobStatus);
+  }
+
+  /** Says whether there was such a job. */
+  cancel(id: number): boolean {
+    const job = [...this.core.queue.jobs.values()].find((candidate) => candidate.id === id && !candidate.irreversible);
+    if (job) this.core.loop.run(() => this.core.queue.finish(job, { result: 'canceled', cause: 'it was cancelled' }));
+    return job !== undefined;
+  }
+
+  kill(name: string, whom: 'main' | 'control' | 'all', signal: number): void {
+    this.core.machine(this.concrete(name).name).kill(whom, signal);
+  }
+
+  /** Without a name, every unit. */
+  resetFailed(name?: string): void {
+    const machines =
+      name === undefined ? [...this.core.registry.machines.values()] : [this.core.machine(this.concrete(name).name)];
+    for (const machine of machines) machine.guarded(() => machine.resetFailed())();
+  }
+
+  /** Reads the unit files again. Every process keeps running. */
+  async reload(): Promise<void> {
+    const units = await this.options.reloadUnits?.();
+    if (units) this.switchTo(units, false);
+  }
+
+  /** Stops every unit, in reverse order. */
+  shutdown(reason: ShutdownReason): void {
+    this.core.shutdown(reason);
+  }
+
+  subscribe(listener: (event: ManagerEvent) => void): Cancel {
+    this.core.listeners.add(listener);
+    return () => this.core.listeners.delete(listener);
+  }
+
+  private enqueue(request: Request, options: InstallOptions): Submission {
+    const { plan, job } = this.core.enqueue(request, options);
+    return submissionOf(plan, job);
+  }
+
+  private hasStartingUnit(): boolean {
+    return [...this.core.queue.jobs.values()].some(({ state }) => state === 'running');
+  }
+
+  private concrete(name: string): Unit {
+    if (isTemplate(name))
+      throw new BootwaveError(`${name} is a template; name an instance, such as ${withInstance(name, 'one')}`, 2);
+    return this.unit(name);
+  }
+
+  /** What only a user's request is refused for. */
+  private refusal(request: Request): Plan | undefined {
+    this.refresh();
+    const { name, loadState, unit } = this.concrete(request.unit);
+    const state = this.core.stateOf(name);
+    const type = collapse(request.type, state);
+    const refuse = (reason: 'refused' | 'not-found', why: string): Plan =>
+      refusedPlan({ ...request, unit: name }, { reason, unit: name, message: `${name} ${why}` });
+    if (type === 'stop' && loadState === 'not-found' && state === 'inactive')
+      return refuse('not-found', 'was not found');
+    if ((type === 'start' || type === 'restart') && unit.RefuseManualStart)
+      return refuse('refused', 'has RefuseManualStart=yes, and starts only as a dependency');
+    if ((type === 'stop' || type === 'restart') && unit.RefuseManualStop)
+      return refuse('refused', 'has RefuseManualStop=yes, and stops only as a dependency');
+    return undefined;
+  }
+
+  /** A unit file that is new can be used without a reload, as in systemd. */
+  private refresh(): void {
+    const units = this.options.refreshUnits?.();
+    if (units) this.switchTo(units, true);
+  }
+
+  private switchTo(units: UnitProvider, keepsLoaded: boolean): void {
+    if (this.core.isShuttingDown) return;
+    this.core.loop.run(() => {
+      this.core.registry.switchTo(units, keepsLoaded);
+      this.core.queue.rewire();
+    });
+  }
+
+  private statusOf(unit: Unit): UnitStatus {
+    const { name, loadState } = unit;
+    const activeState = this.core.stateOf(name);
+    const machine = this.core.registry.machines.get(name);
+    const job = this.core.queue.jobs.get(name);
+    return {
+      name,
+      description: descriptionOf(unit),
+      loadState,
+      activeState,
+      subState: machine?.subState ?? 'dead',
+      result: machine?.result ?? 'success',
+      cause: machine?.cause ?? machine?.neverBegan,
+      passedOver: false,
+      conditionsHeld: machine?.conditionsHeld,
+      job: job && jobStatus(job),
+      invocationId: machine?.invocationId,
+      changedAt: machine?.moments.changed?.wall,
+      activeAt: machine?.moments.active?.wall,
+      inactiveAt: machine?.moments.inactive?.wall,
+      unapplied: [],
+      ...machine?.details(),
+    };
+  }
+}
+
+function submissionOf(plan: Plan, job: Job | undefined): Submission {
+  const atOnce: JobOutcome = plan.failure ? { result: 'failed', cause: plan.failure.message } : DONE;
+  return { plan, outcome: job ? new Promise((resolve) => job.listeners.push(resolve)) : Promise.resolve(atOnce) };
+}
+
+function jobStatus({ id, unit, type, state, blockers }: Job): JobStatus {
+  return {
+    id,
+    unit,
+    type,
+    state: state === 'ready' || state === 'running' ? state : 'waiting',
+    waitsFor: Array.from(blockers, (blocker) => blocker.unit),
+  };
+}

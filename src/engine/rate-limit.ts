@@ -1,0 +1,15 @@
+/** Allows `burst` events in a window that opens with the first. A zero for either switches it off. */
+export class RateLimit {
+  private opened = Number.NEGATIVE_INFINITY;
+  private used = 0;
+
+  allows(now: number, interval: number, burst: number): boolean {
+    if (interval === 0 || burst === 0) return true;
+    if (this.used === 0 || now - this.opened > interval) [this.opened, this.used] = [now, 0];
+    return ++this.used <= burst;
+  }
+
+  reset(): void {
+    this.used = 0;
+  }
+}

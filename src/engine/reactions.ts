@@ -1,0 +1,158 @@
+// What follows from a unit's change of state, beyond its own job.
+import { isDown, isUp } from '../plan/job-types.js';
+import type { ActiveState, JobMode, JobType } from '../plan/types.js';
+import type { DependencyKind } from '../unit/dependency.js';
+import { SECOND } from '../unit/time-span.js';
+import { type ActionKey, shutdownByAction, shutdownFor } from './actions.js';
+import { exitCodeOf, resultVariables } from './exits.js';
+import type { Cancel } from './host.js';
+import type { Job } from './jobs/job.js';
+import type { JobOutcome, ShutdownReason } from './types.js';
+import type { Machine, MachineContext } from './units/machine.js';
+
+const NEEDS = ['Requires', 'Requisite', 'Wants', 'BindsTo', 'Upholds'] as const;
+const NEEDED_BY = ['RequiredBy', 'RequisiteOf', 'WantedBy', 'BoundBy', 'UpheldBy'] as const;
+const AUTOMATIC_INTERVAL = 10 * SECOND;
+const AUTOMATIC_BURST = 16;
+
+export interface ReactionContext extends MachineContext {
+  stateOf(name: string): ActiveState;
+  shutdown(reason: ShutdownReason): void;
+}
+
+export class Reactions {
+  /** Units that are to be looked at again once their rate limit allows. */
+  private readonly retries = new Map<string, Cancel>();
+
+  constructor(private readonly context: ReactionContext) {}
+
+  /** Decides now, while the unit is in the state that it has just reached, and acts once its machine is at rest. */
+  unitChanged(machine: Machine, previous: ActiveState, expected: boolean): void {
+    const { name, activeState: state, willRestart } = machine;
+    const later = (task: () => void): void => this.context.loop.defer(task);
+    const wasRising = !isDown(previous) && previous !== 'deactivating';
+    if (!expected && wasRising && (isDown(state) || state === 'deactivating'))
+      later(() => this.each(name, ['BoundBy', 'PropagatesStopTo'], (other) => this.stopIfUp(other)));
+
+    if (state === 'failed' && machine.hitStartLimit) this.act(machine, 'StartLimitAction');
+    if (state === 'failed' && previous !== 'failed' && !willRestart) this.ended(machine, 'OnFailure', 'FailureAction');
+    if (state === 'inactive' && !isDown(previous) && !willRestart) this.ended(machine, 'OnSuccess', 'SuccessAction');
+    const final = state === 'active' ? shutdownFor(name) : undefined;
+    if (final) later(() => this.context.shutdown(final));
+    later(() => (state === previous ? this.tellTriggers(machine) : this.review(machine)));
+  }
+
+  jobFinished({ unit, type }: Job, { result, cause }: JobOutcome): void {
+    const machine = this.context.machine(unit);
+    if (type === 'start' && machine.canStart && cause !== machine.cause) machine.neverBegan = cause;
+    if (result === 'timeout' || result === 'dependency') this.startHandlers(machine, 'OnFailure');
+    if (result === 'timeout') this.act(machine, 'JobTimeoutAction');
+    this.context.loop.defer(() => {
+      if (machine.canStart && !this.context.jobTypeOf(unit)) machine.guarded(() => machine.startAbandoned())();
+      this.review(machine);
+    });
+  }
+
+  dispose(): void {
+    for (const cancel of this.retries.values()) cancel();
+    this.retries.clear();
+  }
+
+  private ended(machine: Machine, kind: 'OnFailure' | 'OnSuccess', action: ActionKey): void {
+    this.startHandlers(machine, kind);
+    this.act(machine, action);
+  }
+
+  private startHandlers(machine: Machine, kind: 'OnFailure' | 'OnSuccess'): void {
+    const { name, unit, invocationId = '', result } = machine;
+    const mode: JobMode = kind === 'OnFailure' && unit.unit.OnFailureIsolate ? 'isolate' : unit.unit[`${kind}JobMode`];
+    for (const handler of this.context.graph.neighbours(name, kind)) {
+      const variables = {
+        ...resultVariables(result, machine.details().mainExit, 'MONITOR_'),
+        MONITOR_UNIT: name,
+        MONITOR_INVOCATION_ID: invocationId,
+      };
+      this.context.loop.defer(() => {
+        if (unit.type === 'service') this.context.machine(handler).activation = variables;
+        this.ask(handler, 'start', mode, `${kind}= of ${name}`);
+      });
+    }
+  }
+
+  private act(machine: Machine, key: ActionKey): void {
+    if (machine.unit.unit[key] === 'none') return;
+    const { mainExit } = machine.details();
+    const reason = shutdownByAction(machine.name, machine.unit.unit, key, mainExit && exitCodeOf(mainExit));
+    if (reason) this.context.loop.defer(() => this.context.shutdown(reason));
+  }
+
+  /** Applies the standing rules to a unit, and to the neighbours whose answer may have changed with it. */
+  private review(machine: Machine): void {
+    const { context } = this;
+    const { name } = machine;
+    this.tellTriggers(machine);
+    context.released(name);
+    if (context.isShuttingDown) return;
+    this.enforce(name);
+    if (isUp(machine.activeState)) this.each(name, ['Upholds'], (other) => this.enforce(other));
+    if (!isDown(machine.activeState)) return;
+    this.each(name, ['BoundBy'], (other) => this.enforce(other));
+    this.each(name, NEEDS, (other) => context.graph.get(other)?.unit.StopWhenUnneeded && this.enforce(other));
+  }
+
+  private tellTriggers(machine: Machine): void {
+    this.each(machine.name, ['TriggeredBy'], (name) => {
+      const trigger = this.context.machine(name);
+      trigger.guarded(() => trigger.triggeredChanged(machine))();
+    });
+  }
+
+  private enforce(name: string): void {
+    const { context } = this;
+    const demand = context.jobTypeOf(name) || this.retries.has(name) ? undefined : this.demandOn(name);
+    if (!demand) return;
+    const { clock } = context.host;
+    if (context.machine(name).automaticLimit.allows(clock.now(), AUTOMATIC_INTERVAL, AUTOMATIC_BURST)) {
+      this.ask(name, ...demand);
+      return;
+    }
+    const retry = (): void => {
+      this.retries.delete(name);
+      context.loop.run(() => this.enforce(name));
+    };
+    this.retries.set(name, clock.after(AUTOMATIC_INTERVAL, retry));
+  }
+
+  private demandOn(name: string): [JobType, JobMode, why: string] | undefined {
+    const { context } = this;
+    const state = context.stateOf(name);
+    const settled = (kind: DependencyKind, test: (state: ActiveState) => boolean): boolean =>
+      [...context.graph.neighbours(name, kind)].some(
+        (other) => !context.jobTypeOf(other) && test(context.stateOf(other)),
+      );
+    if (isDown(state)) return settled('UpheldBy', isUp) ? ['start', 'fail', 'Upholds='] : undefined;
+    if (state !== 'active') return undefined;
+    if (settled('BindsTo', isDown)) return ['stop', 'replace', 'BindsTo='];
+    if (!context.graph.get(name)?.unit.StopWhenUnneeded) return undefined;
+    const needers = NEEDED_BY.flatMap((kind) => [...context.graph.neighbours(name, kind)]);
+    return needers.some((other) => context.jobTypeOf(other) || !isDown(context.stateOf(other)))
+      ? undefined
+      : ['stop', 'fail', 'StopWhenUnneeded='];
+  }
+
+  private stopIfUp(name: string): void {
+    const state = this.context.stateOf(name);
+    if (!isDown(state) && state !== 'deactivating')
+      this.ask(name, 'stop', 'replace', 'a unit that it is tied to has stopped');
+  }
+
+  private ask(unit: string, type: JobType, mode: JobMode, why: string): void {
+    if (this.context.isShuttingDown) return;
+    const { failure } = this.context.request({ unit, type, mode });
+    if (failure) this.context.notice(unit, 'warning', `cannot ${type} it (${why}): ${failure.message}`);
+  }
+
+  private each(name: string, kinds: readonly DependencyKind[], visit: (other: string) => void): void {
+    for (const kind of kinds) for (const other of [...this.context.graph.neighbours(name, kind)]) visit(other);
+  }
+}

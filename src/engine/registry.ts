@@ -1,0 +1,100 @@
+import { DependencyGraph } from '../graph/graph.js';
+import type { UnitProvider } from '../graph/types.js';
+import { isDown } from '../plan/job-types.js';
+import type { ActiveState } from '../plan/types.js';
+import { typeOf } from '../unit/names.js';
+import { isPerpetual, type Unit } from '../unit/unit.js';
+import type { Machine } from './units/machine.js';
+
+/** The units that a manager has in memory, and the machines of those in use. */
+export class Registry {
+  graph: DependencyGraph;
+  readonly machines = new Map<string, Machine>();
+  /** Units that stay in memory although they are down. */
+  readonly kept = new Set<string>();
+  private readonly suspects = new Set<string>();
+
+  constructor(
+    provider: UnitProvider,
+    private readonly create: (unit: Unit) => Machine,
+    private readonly hasJob: (name: string) => boolean,
+  ) {
+    this.graph = new DependencyGraph(provider);
+  }
+
+  load(name: string): Unit {
+    const unit = this.graph.load(name);
+    this.suspect(unit.name);
+    return unit;
+  }
+
+  machine(name: string): Machine {
+    const known = this.machines.get(name);
+    if (known) return known;
+    const unit = this.load(name);
+    const machine = this.machines.get(unit.name) ?? this.create(unit);
+    this.machines.set(unit.name, machine);
+    return machine;
+  }
+
+  stateOf(name: string): ActiveState {
+    // Only these can be up before anything has started them.
+    const machine =
+      this.machines.get(name) ?? (isPerpetual(name) || typeOf(name) === 'mount' ? this.machine(name) : undefined);
+    return machine?.activeState ?? 'inactive';
+  }
+
+  /** Builds the graph anew. With `keepsLoaded`, only what was missing is read again. If it throws, nothing has changed. */
+  switchTo(provider: UnitProvider, keepsLoaded: boolean): void {
+    const pinned = new Map<string, Unit>();
+    if (keepsLoaded)
+      for (const unit of this.graph.units()) if (unit.loadState !== 'not-found') pinned.set(unit.name, unit);
+    const inUse = [...this.machines.values()].filter((machine) => this.isInUse(machine));
+    // A running unit keeps its name, even where that has become an alias of another.
+    for (const { name, unit } of inUse) if (provider.realName(name) !== name) pinned.set(name, unit);
+    const realName = (name: string): string => (pinned.has(name) ? name : provider.realName(name));
+    const graph = new DependencyGraph({ realName, load: (name) => pinned.get(realName(name)) ?? provider.load(name) });
+    for (const name of [...inUse.map((machine) => machine.name), ...this.kept]) graph.load(name);
+
+    this.graph = graph;
+    for (const [name, machine] of this.machines) {
+      const unit = graph.get(name);
+      if (unit?.name !== name) this.discard(machine);
+      else if (unit !== machine.unit) {
+        machine.unit = unit;
+        machine.guarded(() => machine.reconfigured())();
+      }
+    }
+  }
+
+  /**
+   * Forgets the unit soon, if it is down and nothing names it, as systemd does. That keeps memory flat where instances
+   * come and go. Waiting for the current call to end lets whoever loaded the unit look at it first.
+   */
+  suspect(name: string): void {
+    if (this.suspects.size === 0) queueMicrotask(() => this.collect());
+    this.suspects.add(name);
+  }
+
+  private collect(): void {
+    for (const name of this.suspects) {
+      this.suspects.delete(name);
+      const machine = this.machines.get(name);
+      if (this.kept.has(name) || isPerpetual(name) || this.hasJob(name) || (machine && this.isInUse(machine))) continue;
+      const named = this.graph.forget(name);
+      if (named && machine) this.discard(machine);
+      for (const other of named ?? []) this.suspects.add(other);
+    }
+  }
+
+  private isInUse(machine: Machine): boolean {
+    const { activeState, unit, holdsResources, name } = machine;
+    const showsFailure = activeState === 'failed' && unit.unit.CollectMode === 'inactive';
+    return !isDown(activeState) || showsFailure || holdsResources || this.hasJob(name);
+  }
+
+  private discard(machine: Machine): void {
+    this.machines.delete(machine.name);
+    machine.dispose();
+  }
+}

@@ -1,0 +1,166 @@
+import { describeCommand, type ExecCommand } from '../../unit/command-line.js';
+import { BootwaveError } from '../../unit/diagnostic.js';
+import { SIGNAL } from '../../unit/signals.js';
+import { formatTimeSpan } from '../../unit/time-span.js';
+import type { ExecutingUnit } from '../../unit/unit.js';
+import { judge, type Outcome, SUCCESS } from '../exits.js';
+import type {
+  CommandRole,
+  Exit,
+  Launch,
+  Notification,
+  Process,
+  ProcessGroup,
+  ProcessInfo,
+  ProcessListener,
+} from '../host.js';
+import type { UnitStatus } from '../types.js';
+import { Machine } from './machine.js';
+
+export type LaunchExtras = Pick<Launch, 'variables' | 'notify' | 'sockets'>;
+
+export const subjectOf = (role: CommandRole, command: ExecCommand): string =>
+  `${role}=${describeCommand(command).slice(0, 200)}`;
+
+/** A unit that runs commands. A "control" process is any but a service's main one. */
+export abstract class ExecutingMachine<U extends ExecutingUnit, State extends string> extends Machine<U, State> {
+  protected control: Process | undefined;
+  private ownGroup: ProcessGroup | undefined;
+  private readonly unapplied = new Map<string, string>();
+
+  protected get group(): ProcessGroup {
+    this.ownGroup ??= this.context.host.createGroup(this.name, {
+      emptied: this.guarded(() => {
+        this.emptied();
+        this.context.released(this.name);
+      }),
+      notified: this.guarded((message) => this.notified(message)),
+      unapplied: this.guarded((setting, reason) => {
+        if (!this.unapplied.has(setting))
+          this.context.notice(this.name, 'warning', `${setting}= is not applied: ${reason}`);
+        this.unapplied.set(setting, reason);
+      }),
+    });
+    return this.ownGroup;
+  }
+
+  override get holdsResources(): boolean {
+    return this.ownGroup?.empty === false;
+  }
+
+  override details(): Partial<UnitStatus> {
+    return {
+      controlPid: this.control?.pid,
+      unapplied: Array.from(this.unapplied, ([setting, reason]) => ({ setting, reason })),
+    };
+  }
+
+  override processes(): readonly ProcessInfo[] {
+    return this.ownGroup?.processes() ?? [];
+  }
+
+  override kill(whom: 'main' | 'control' | 'all', signal: number): void {
+    const process = whom === 'main' ? this.mainProcess : this.control;
+    if (whom === 'all') this.group.signalAll([signal]);
+    else if (process) process.signal(signal);
+    else throw new BootwaveError(`${this.name} has no ${whom} process`);
+  }
+
+  override dispose(): void {
+    super.dispose();
+    if (!this.ownGroup?.empty) return;
+    this.ownGroup.close();
+    this.ownGroup = undefined;
+  }
+
+  protected get mainProcess(): Process | undefined {
+    return undefined;
+  }
+
+  protected emptied(): void {}
+
+  protected notified({ descriptors }: Notification): void {
+    for (const descriptor of descriptors) descriptor.close();
+  }
+
+  protected override abort(): void {
+    this.control = undefined;
+    this.ownGroup?.signalAll([SIGNAL.KILL]);
+    this.cleanUp(false);
+    super.abort();
+  }
+
+  protected cleanUp(restarting: boolean): void {
+    const preserve = this.unit.exec.RuntimeDirectoryPreserve;
+    this.ownGroup?.cleanUp({ keepRuntimeDirectory: preserve === 'yes' || (preserve === 'restart' && restarting) });
+  }
+
+  protected launchExtras(_role: CommandRole): LaunchExtras {
+    return { variables: {}, notify: false, sockets: [] };
+  }
+
+  protected spawn(
+    role: CommandRole,
+    command: ExecCommand,
+    listener: Partial<ProcessListener> & Pick<ProcessListener, 'exited'>,
+  ): Process {
+    const extras = this.launchExtras(role);
+    const variables = { INVOCATION_ID: this.invocationId ?? '', ...extras.variables };
+    return this.group.spawn(
+      { ...extras, variables, unit: this.unit, command, role, managerEnvironment: this.context.environment },
+      {
+        forked: this.guarded(() => listener.forked?.()),
+        executed: this.guarded(() => listener.executed?.()),
+        exited: this.guarded(listener.exited),
+      },
+    );
+  }
+
+  protected judgeControl(exit: Exit, role: CommandRole, command: ExecCommand): Outcome {
+    return judge(exit, subjectOf(role, command), {
+      isDaemon: false,
+      ignoresFailure: command.ignoresFailure,
+      alsoSuccess: [],
+    });
+  }
+
+  /** Makes `command` the control process. Its exit is passed over once `control` has been set to something else. */
+  protected spawnControl(role: CommandRole, command: ExecCommand, exited: (outcome: Outcome) => void): void {
+    const process = this.spawn(role, command, {
+      exited: (exit) => {
+        if (this.control !== process) return;
+        this.control = undefined;
+        exited(this.judgeControl(exit, role, command));
+      },
+    });
+    this.control = process;
+  }
+
+  /** Runs commands in turn until one fails. One that outlasts the timeout is killed and given up. */
+  protected runInTurn(
+    role: CommandRole,
+    [command, ...rest]: readonly ExecCommand[],
+    timeout: number,
+    done: (outcome: Outcome) => void,
+  ): void {
+    this.deadline.clear();
+    if (!command) {
+      done(SUCCESS);
+      return;
+    }
+    this.spawnControl(role, command, (outcome) => {
+      this.deadline.clear();
+      if (outcome.result === 'success') this.runInTurn(role, rest, timeout, done);
+      else done(outcome);
+    });
+    this.deadline.set(timeout, () => {
+      this.killControl();
+      done({ result: 'timeout', cause: `${subjectOf(role, command)} took longer than ${formatTimeSpan(timeout)}` });
+    });
+  }
+
+  protected killControl(): void {
+    this.control?.signal(SIGNAL.KILL);
+    this.control = undefined;
+  }
+}

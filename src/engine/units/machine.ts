@@ -1,0 +1,260 @@
+/*
+ * The state model. Each unit in use has a Machine, whose `subState` is systemd's detailed state for that type and maps to
+ * one of the six general states. A machine knows nothing of dependencies. The job queue calls `start`, `stop` or `reload`
+ * once the ordering allows, and learns the outcome only from the states that the machine then moves through. What else
+ * follows from a change (OnFailure=, BindsTo= and so on) is in reactions.ts.
+ *
+ * A machine goes on when the host calls back. Each callback is wrapped by `guarded`, so that an exception fails this
+ * unit and no other, and so that the work which the callback defers gets done.
+ */
+import type { Graph } from '../../graph/types.js';
+import { isDown, isUp } from '../../plan/job-types.js';
+import type { ActiveState, JobType, Plan, Request } from '../../plan/types.js';
+import { BootwaveError, messageOf, type Severity } from '../../unit/diagnostic.js';
+import type { Unit } from '../../unit/unit.js';
+import { Deadline } from '../deadline.js';
+import type { Outcome } from '../exits.js';
+import type { Cancel, Clock, Connection, Host, NamedDescriptor, ProcessInfo } from '../host.js';
+import type { Loop } from '../loop.js';
+import { RateLimit } from '../rate-limit.js';
+import type { UnitResult, UnitStatus } from '../types.js';
+
+export interface Defaults {
+  readonly timeoutStart: number;
+  readonly timeoutStop: number;
+  readonly restartDelay: number;
+}
+
+/** What a machine may ask of its manager. */
+export interface MachineContext {
+  readonly host: Host;
+  readonly loop: Loop;
+  readonly graph: Graph;
+  readonly defaults: Defaults;
+  readonly environment: ReadonlyMap<string, string>;
+  readonly isShuttingDown: boolean;
+  /** Loads the unit if need be. */
+  machine(name: string): Machine;
+  jobTypeOf(name: string): JobType | undefined;
+  /** With `borrowsSlot`, the job limit cannot hold it up: a unit that is starting may be waiting for it. */
+  request(request: Request, options?: { readonly borrowsSlot: boolean }): Plan;
+  /** Has the unit's own job run again. Says whether it has one. */
+  rerunJob(name: string): boolean;
+  whenIdle(callback: () => void): Cancel;
+  changed(machine: Machine, previous: ActiveState): void;
+  /** Something that kept an inactive unit in memory has gone. */
+  released(name: string): void;
+  notice(unit: string, severity: Severity, message: string): void;
+}
+
+export interface ServedConnection {
+  readonly connection: Connection;
+  readonly release: () => void;
+}
+
+interface Moment {
+  readonly monotonic: number;
+  readonly wall: number;
+}
+
+export abstract class Machine<U extends Unit = Unit, State extends string = string> {
+  result: UnitResult = 'success';
+  cause: string | undefined;
+  /** Why the last start job ended before the unit had begun to start. */
+  neverBegan: string | undefined;
+  conditionsHeld: boolean | undefined;
+  invocationId: string | undefined;
+  /** What the unit that caused the next start has to say to it, such as TRIGGER_UNIT. */
+  activation: Readonly<Record<string, string>> = {};
+  /** The last start was refused for coming too often. */
+  hitStartLimit = false;
+  readonly moments: Partial<Record<'changed' | 'started' | 'active' | 'inactive', Moment>> = {};
+  readonly startLimit = new RateLimit();
+  /** Bounds the starts and stops that Upholds=, BindsTo= and StopWhenUnneeded= make. */
+  readonly automaticLimit = new RateLimit();
+  protected readonly clock: Clock;
+  protected readonly deadline: Deadline;
+
+  constructor(
+    /** Replaced when the unit files are read again. */
+    public unit: U,
+    readonly context: MachineContext,
+    public subState: State | 'dead' | 'failed' = 'dead',
+  ) {
+    const { clock } = context.host;
+    this.clock = {
+      now: () => clock.now(),
+      wall: () => clock.wall(),
+      after: (delay, callback) => clock.after(delay, this.guarded(callback)),
+      at: (time, callback) => clock.at(time, this.guarded(callback)),
+      onJump: (callback) => clock.onJump(this.guarded(callback)),
+    };
+    this.deadline = new Deadline(this.clock);
+  }
+
+  protected abstract readonly generalStates: Readonly<Record<State, ActiveState>>;
+
+  /** Called only where `canStart`. */
+  abstract start(): void;
+
+  /** Called only while the unit is not down. */
+  abstract stop(): void;
+
+  get name(): string {
+    return this.unit.name;
+  }
+
+  get activeState(): ActiveState {
+    return this.subState === 'dead'
+      ? 'inactive'
+      : this.subState === 'failed'
+        ? 'failed'
+        : this.generalStates[this.subState as State];
+  }
+
+  get canStart(): boolean {
+    return isDown(this.activeState);
+  }
+
+  /** Whether a start runs a process, and so counts against the job limit. */
+  get takesSlot(): boolean {
+    return false;
+  }
+
+  get isStarting(): boolean {
+    return this.activeState === 'activating';
+  }
+
+  /** It is down, or about to be, only on its way to an automatic restart. */
+  get willRestart(): boolean {
+    return false;
+  }
+
+  /** It has processes or descriptors that forgetting it would lose. */
+  get holdsResources(): boolean {
+    return false;
+  }
+
+  /** Of the last reload. */
+  get reloadFailure(): string | undefined {
+    return undefined;
+  }
+
+  /** Says whether there is anything to wait for. */
+  reload(): boolean {
+    return false;
+  }
+
+  /** The unit that this one triggers has changed, or its job has ended. */
+  triggeredChanged(_other: Machine): void {}
+
+  /** The unit could start, but has no job to do so. What was kept for that start may go. */
+  startAbandoned(): void {}
+
+  /** What the unit listens on, for the service that it triggers. */
+  descriptors(): readonly NamedDescriptor[] {
+    return [];
+  }
+
+  /** Makes the unit's next run serve one connection. */
+  takeConnection(_served: ServedConnection): void {
+    throw new BootwaveError(`${this.name} cannot serve a connection`);
+  }
+
+  /** `unit` has been replaced. */
+  reconfigured(): void {}
+
+  details(): Partial<UnitStatus> {
+    return {};
+  }
+
+  processes(): readonly ProcessInfo[] {
+    return [];
+  }
+
+  kill(whom: 'main' | 'control' | 'all', _signal: number): void {
+    throw new BootwaveError(`${this.name} has no ${whom === 'all' ? '' : `${whom} `}process`);
+  }
+
+  /** Lets go of every timer, watch and descriptor. */
+  dispose(): void {
+    this.deadline.clear();
+  }
+
+  /** Starts a new run. */
+  begin(): void {
+    const digits = (): string =>
+      Math.floor(this.context.host.random() * 2 ** 32)
+        .toString(16)
+        .padStart(8, '0');
+    this.invocationId = digits() + digits() + digits() + digits();
+    [this.result, this.cause, this.neverBegan, this.hitStartLimit] = ['success', undefined, undefined, false];
+    this.start();
+  }
+
+  refuseStart(limit: string): void {
+    this.hitStartLimit = true;
+    if (this.result === 'success') [this.result, this.cause] = ['start-limit-hit', limit];
+    else if (!this.cause?.endsWith(limit)) this.cause = `${this.cause}; ${limit}`;
+    this.deadline.clear();
+    this.moveTo('failed');
+  }
+
+  resetFailed(): void {
+    this.startLimit.reset();
+    if (!isDown(this.activeState)) return;
+    [this.result, this.cause, this.hitStartLimit] = ['success', undefined, false];
+    if (this.subState === 'failed') this.moveTo('dead');
+  }
+
+  guarded<Arguments extends unknown[]>(callback: (...args: Arguments) => void): (...args: Arguments) => void {
+    return (...args) =>
+      this.context.loop.run(() => {
+        try {
+          callback(...args);
+        } catch (error) {
+          this.crash(error);
+        }
+      });
+  }
+
+  /** The first failure of a run is the one that counts. */
+  record({ result, cause }: Outcome): void {
+    if (this.result === 'success' && result !== 'success') [this.result, this.cause] = [result, cause];
+  }
+
+  protected moveTo(subState: State | 'dead' | 'failed'): void {
+    const previous = this.activeState;
+    this.subState = subState;
+    const state = this.activeState;
+    const moment = { monotonic: this.clock.now(), wall: this.clock.wall() };
+    this.moments.changed = moment;
+    if (isDown(previous) !== isDown(state)) this.moments[isDown(state) ? 'inactive' : 'started'] = moment;
+    if (isUp(state) && !isUp(previous)) this.moments.active = moment;
+    this.context.changed(this, previous);
+  }
+
+  /** Ends the run, as failed if anything in it failed. */
+  protected settle(outcome?: Outcome): void {
+    if (outcome) this.record(outcome);
+    this.deadline.clear();
+    this.moveTo(this.result === 'success' || this.result === 'exec-condition' ? 'dead' : 'failed');
+  }
+
+  /** Gives up whatever is under way, at once. */
+  protected abort(): void {
+    this.dispose();
+  }
+
+  private crash(error: unknown): void {
+    const cause = error instanceof BootwaveError ? error.message : `internal error: ${messageOf(error)}`;
+    try {
+      this.abort();
+    } catch (second) {
+      this.context.notice(this.name, 'error', `cannot clean up: ${messageOf(second)}`);
+    }
+    [this.result, this.cause] = ['resources', cause];
+    this.deadline.clear();
+    this.moveTo('failed');
+  }
+}

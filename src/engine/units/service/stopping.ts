@@ -1,0 +1,195 @@
+// A service's way down: ExecStop=, signals, ExecStopPost=, signals again, and then perhaps a restart.
+import { VERSION_RULES } from '../../../graph/version-rules.js';
+import { describeCommand, type ExecCommand } from '../../../unit/command-line.js';
+import { formatTimeSpan } from '../../../unit/time-span.js';
+import { type Outcome, SUCCESS } from '../../exits.js';
+import type { Cancel, CommandRole } from '../../host.js';
+import { restartDelay, shouldRestart, stopTimeout } from './policy.js';
+import { ServiceProcesses } from './processes.js';
+import { FORCE_ON_TIMEOUT, type Force, type Round, roundOf, type ServiceState } from './states.js';
+
+export interface Phase {
+  readonly state: ServiceState;
+  readonly role: CommandRole;
+  readonly commands: readonly ExecCommand[];
+  readonly timeout: number;
+  readonly timedOut: (outcome: Outcome) => void;
+  readonly done: (outcome: Outcome) => void;
+}
+
+export abstract class ServiceStopping extends ServiceProcesses {
+  protected restarts = 0;
+  /** `due` once the delay is over. Undefined while no automatic restart is on its way. */
+  protected restart: 'pending' | 'due' | undefined;
+  /** Watches and timers that serve only a service that is coming up or running. */
+  protected readonly whileUp: Cancel[] = [];
+  protected stopWasAsked = false;
+
+  override get willRestart(): boolean {
+    return this.restart !== undefined;
+  }
+
+  stop(): void {
+    this.stopWasAsked = true;
+    if (this.subState === 'auto-restart') this.leaveRestartDelay();
+    else if (this.activeState === 'active') this.runStop();
+    else if (this.activeState !== 'deactivating' || this.subState === 'stop-watchdog') this.signal('stop', 'sigterm');
+  }
+
+  override startAbandoned(): void {
+    // A restart that is due and has lost its job would otherwise leave the unit waiting for ever.
+    if (this.subState === 'auto-restart') this.moveTo('dead');
+    this.restart = undefined;
+    this.release();
+  }
+
+  override refuseStart(limit: string): void {
+    this.restart = undefined;
+    this.cleanUp(false);
+    super.refuseStart(limit);
+  }
+
+  override dispose(): void {
+    this.goDown();
+    this.release();
+    this.store.remove();
+    super.dispose();
+  }
+
+  protected override abort(): void {
+    [this.main, this.restart] = [undefined, undefined];
+    super.abort();
+  }
+
+  /** Runs a list of control commands in turn, each with the whole timeout, until one fails. */
+  protected runPhase(phase: Phase, index = 0): void {
+    const { state, role, commands, timeout } = phase;
+    const command = commands[index];
+    if (!command) {
+      phase.done(SUCCESS);
+      return;
+    }
+    if (index === 0) this.moveTo(state);
+    this.spawnControl(role, command, (outcome) => {
+      if (this.subState !== state) this.oneLess(outcome);
+      else if (outcome.result === 'success') this.runPhase(phase, index + 1);
+      else phase.done(outcome);
+    });
+    this.deadline.set(timeout, () => phase.timedOut(tooSlow(`${role}=${describeCommand(command)}`, timeout)));
+  }
+
+  protected runStop(outcome: Outcome = SUCCESS): void {
+    this.record(outcome);
+    this.goDown();
+    this.runStopPhase('stop', 'ExecStop', 'stop');
+  }
+
+  protected signal(round: Round, force: Force, outcome: Outcome = SUCCESS): void {
+    this.record(outcome);
+    this.goDown();
+    const restarting = round === 'stop' && this.context.jobTypeOf(this.name) === 'restart';
+    if (force === 'sigkill' && !this.unit.kill.SendSIGKILL) this.endRound(round);
+    else if (this.signalProcesses(force, restarting)) this.awaitExit(round, force);
+    else if (force === 'sigkill') this.endRound(round);
+    else this.signal(round, 'sigkill');
+  }
+
+  protected awaitExit(round: Round, force: Force): void {
+    const { TimeoutAbortSec, TimeoutStopFailureMode } = this.unit.service;
+    const timeout =
+      (force === 'watchdog' ? TimeoutAbortSec : undefined) ?? stopTimeout(this.unit, this.context.defaults);
+    this.goDown();
+    this.deadline.set(timeout, () => {
+      const outcome = tooSlow('stopping', timeout);
+      this.record(outcome);
+      if (force === 'sigkill') this.endRound(round);
+      else this.signal(round, force === 'sigterm' && TimeoutStopFailureMode === 'abort' ? 'watchdog' : 'sigkill');
+    });
+    this.moveTo(`${round}-${force}`);
+  }
+
+  /** A process has gone while signals are being sent. The round is over once the main and control processes both have. */
+  protected oneLess(outcome: Outcome = SUCCESS): void {
+    this.record(outcome);
+    const round = roundOf(this.subState);
+    if (round && !this.main && !this.control) this.endRound(round);
+  }
+
+  private runStopPhase(state: 'stop' | 'stop-post', role: 'ExecStop' | 'ExecStopPost', round: Round): void {
+    this.runPhase({
+      state,
+      role,
+      commands: this.unit.service[role],
+      timeout: stopTimeout(this.unit, this.context.defaults),
+      timedOut: (outcome) => this.signal(round, FORCE_ON_TIMEOUT[this.unit.service.TimeoutStopFailureMode], outcome),
+      done: (outcome) => this.signal(round, 'sigterm', outcome),
+    });
+  }
+
+  private endRound(round: Round): void {
+    this.control = undefined;
+    if (round === 'stop') this.runStopPhase('stop-post', 'ExecStopPost', 'final');
+    else this.finish();
+  }
+
+  private finish(): void {
+    const { context, name, unit } = this;
+    const job = context.jobTypeOf(name);
+    const mayRestart = !this.stopWasAsked && job !== 'stop' && !context.isShuttingDown;
+    const restarts = mayRestart && shouldRestart(unit, this.result, this.mainExit);
+    this.main = undefined;
+    this.restart = restarts ? 'pending' : undefined;
+    if (unit.service.PIDFile) this.group.removePidFile(unit.service.PIDFile);
+    const comesBack = restarts || job === 'restart' || (job === 'start' && this.stopWasAsked);
+    this.cleanUp(comesBack);
+    if (!comesBack) this.release();
+    if (!restarts || unit.service.RestartMode !== 'direct') this.settle();
+    if (!restarts) return;
+    this.deadline.set(restartDelay(unit, context.defaults, this.restarts), () => this.restartNow());
+    this.moveTo('auto-restart');
+  }
+
+  private restartNow(): void {
+    const { context, name } = this;
+    if (context.jobTypeOf(name) === 'stop' || context.isShuttingDown) return;
+    this.restart = 'due';
+    this.restarts++;
+    const isDirect = this.unit.service.RestartMode === 'direct';
+    if (isDirect && context.rerunJob(name)) return;
+    const { failure } = context.request({
+      unit: name,
+      type: isDirect ? 'start' : VERSION_RULES.automaticRestartJob,
+      mode: 'replace',
+    });
+    if (!failure) return;
+    [this.restart, this.result, this.cause] = [undefined, 'resources', `cannot restart: ${failure.message}`];
+    this.release();
+    this.settle();
+  }
+
+  /** The move is made while `willRestart` still holds, as this is no new end of a run. */
+  private leaveRestartDelay(): void {
+    const comesBack = this.context.jobTypeOf(this.name) === 'restart';
+    this.deadline.clear();
+    this.moveTo('dead');
+    if (comesBack) return;
+    this.cleanUp(false);
+    this.startAbandoned();
+  }
+
+  private goDown(): void {
+    for (const cancel of this.whileUp.splice(0)) cancel();
+  }
+
+  private release(): void {
+    this.served?.release();
+    this.served = undefined;
+    this.activation = {};
+    if (this.unit.service.FileDescriptorStorePreserve !== 'yes') this.store.remove();
+  }
+}
+
+export const tooSlow = (what: string, timeout: number): Outcome => ({
+  result: 'timeout',
+  cause: `${what} took longer than ${formatTimeSpan(timeout)}`,
+});

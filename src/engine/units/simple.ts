@@ -1,0 +1,42 @@
+// The unit types with no work of their own to do.
+import { BootwaveError } from '../../unit/diagnostic.js';
+import { stemOf } from '../../unit/names.js';
+import type { AutomountUnit, Unit } from '../../unit/unit.js';
+import type { UnitStatus } from '../types.js';
+import { Machine } from './machine.js';
+
+const ACTIVE = { active: 'active' } as const;
+
+/** A target or a slice: starting it is all there is to it. */
+export class MarkerMachine<U extends Unit = Unit> extends Machine<U, 'active'> {
+  protected readonly generalStates = ACTIVE;
+
+  start(): void {
+    this.moveTo('active');
+  }
+
+  stop(): void {
+    this.settle();
+  }
+}
+
+export class PassedOverMachine extends MarkerMachine {
+  override details(): Partial<UnitStatus> {
+    return { passedOver: true };
+  }
+}
+
+/** Devices and swap, where the settings say not to pass them over. */
+export class UnsupportedMachine extends MarkerMachine {
+  override start(): void {
+    throw new BootwaveError(`bootwave does not run .${this.unit.type} units`);
+  }
+}
+
+/** There is no autofs mount to wait on, so the mount is made at once. */
+export class AutomountMachine extends MarkerMachine<AutomountUnit> {
+  override start(): void {
+    super.start();
+    this.context.request({ unit: `${stemOf(this.name)}.mount`, type: 'start', mode: 'replace' });
+  }
+}

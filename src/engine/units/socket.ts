@@ -1,0 +1,188 @@
+import { isDown, isUp } from '../../plan/job-types.js';
+import { BootwaveError } from '../../unit/diagnostic.js';
+import { withInstance } from '../../unit/names.js';
+import { SIGNAL } from '../../unit/signals.js';
+import { acceptsEach, connectionTemplateOf, type SocketUnit } from '../../unit/unit.js';
+import type { Outcome } from '../exits.js';
+import type { Cancel, Connection, Listener, NamedDescriptor } from '../host.js';
+import { RateLimit } from '../rate-limit.js';
+import type { UnitStatus } from '../types.js';
+import { ExecutingMachine } from './executing.js';
+import type { Machine } from './machine.js';
+import { fire, isBeingStopped, TRIGGERED_TOO_OFTEN, triggeredBy } from './trigger.js';
+
+const STATES = {
+  'start-pre': 'activating',
+  'start-post': 'activating',
+  listening: 'active',
+  running: 'active',
+  'stop-pre': 'deactivating',
+  'stop-post': 'deactivating',
+} as const;
+
+/** The listeners stay open while the service restarts, so that the kernel queues what comes meanwhile. */
+export class SocketMachine extends ExecutingMachine<SocketUnit, keyof typeof STATES> {
+  protected readonly generalStates = STATES;
+  private listeners: readonly Listener[] = [];
+  private readonly watches: Cancel[] = [];
+  private readonly triggerLimit = new RateLimit();
+  private readonly open = new Set<Connection>();
+  private accepted = 0;
+
+  override get takesSlot(): boolean {
+    return this.unit.socket.ExecStartPre.length + this.unit.socket.ExecStartPost.length > 0;
+  }
+
+  override get holdsResources(): boolean {
+    return this.open.size > 0 || super.holdsResources;
+  }
+
+  override descriptors(): NamedDescriptor[] {
+    const name = this.unit.socket.FileDescriptorName ?? this.name;
+    return acceptsEach(this.unit)
+      ? []
+      : this.listeners
+          .flatMap(({ descriptor, companions = [] }) => [descriptor, ...companions])
+          .map((descriptor) => ({ name, descriptor }));
+  }
+
+  start(): void {
+    const service = acceptsEach(this.unit) ? undefined : triggeredBy(this);
+    if (service && !isDown(service.activeState) && !service.willRestart) {
+      throw new BootwaveError(`${service.name} is running already, and could not be given the socket; stop it first`);
+    }
+    this.moveTo('start-pre');
+    this.runInTurn('ExecStartPre', this.unit.socket.ExecStartPre, this.timeout, (before) => {
+      if (before.result !== 'success') return this.finish(before);
+      this.listeners = this.context.host.listen(this.unit, service?.unit.type === 'service' ? service.unit : undefined);
+      this.moveTo('start-post');
+      this.runInTurn('ExecStartPost', this.unit.socket.ExecStartPost, this.timeout, (after) =>
+        after.result === 'success' ? this.listen() : this.shut(after),
+      );
+    });
+  }
+
+  stop(): void {
+    if (this.activeState === 'deactivating') return;
+    this.killControl();
+    if (this.subState === 'start-pre') this.finish();
+    else this.shut();
+  }
+
+  override triggeredChanged(service: Machine): void {
+    if (!isUp(this.activeState) || acceptsEach(this.unit)) return;
+    if (service.hitStartLimit) {
+      this.shut({ result: 'service-start-limit-hit', cause: `${service.name} was started too often` });
+    } else if (service.subState === 'running') {
+      if (this.subState !== 'running') this.handOver();
+    } else if (
+      this.subState === 'running' &&
+      !this.context.jobTypeOf(service.name) &&
+      (isDown(service.activeState) || service.willRestart)
+    ) {
+      if (this.unit.socket.FlushPending) for (const listener of this.listeners) listener.flush();
+      this.listen();
+    }
+  }
+
+  override details(): Partial<UnitStatus> {
+    return {
+      ...super.details(),
+      ...(acceptsEach(this.unit) && { connections: this.open.size, accepted: this.accepted }),
+    };
+  }
+
+  override dispose(): void {
+    this.close();
+    super.dispose();
+  }
+
+  private get timeout(): number {
+    return this.unit.socket.TimeoutSec ?? this.context.defaults.timeoutStart;
+  }
+
+  private listen(): void {
+    for (const listener of this.listeners)
+      this.watches.push(listener.onTraffic(this.guarded(() => this.traffic(listener))));
+    this.moveTo('listening');
+  }
+
+  private handOver(): void {
+    this.unwatch();
+    this.moveTo('running');
+  }
+
+  private traffic(listener: Listener): void {
+    // Whoever is knocking may be what the stop waits for, so they are turned away rather than left hanging.
+    if (isBeingStopped(this)) {
+      listener.flush();
+      return;
+    }
+    const { TriggerLimitIntervalSec, TriggerLimitBurst } = this.unit.socket;
+    const each = acceptsEach(this.unit);
+    if (!this.triggerLimit.allows(this.clock.now(), TriggerLimitIntervalSec, TriggerLimitBurst ?? (each ? 200 : 20))) {
+      this.shut(TRIGGERED_TOO_OFTEN);
+      return;
+    }
+    const failure = each ? this.serve(listener.accept()) : fire(this, triggeredBy(this), {}, true);
+    if (failure) this.shut(failure);
+    else if (!each) this.handOver();
+  }
+
+  private serve(connection: Connection | undefined): Outcome | undefined {
+    if (!connection) return undefined;
+    const { MaxConnections, MaxConnectionsPerSource } = this.unit.socket;
+    const fromSource = [...this.open].filter(({ source }) => source === connection.source).length;
+    if (this.open.size >= MaxConnections || (MaxConnectionsPerSource > 0 && fromSource >= MaxConnectionsPerSource)) {
+      this.context.notice(this.name, 'warning', `a connection from ${connection.source} is refused: too many are open`);
+      connection.descriptor.close();
+      return undefined;
+    }
+    const release = (): void => {
+      if (this.open.delete(connection)) connection.descriptor.close();
+      this.context.released(this.name);
+    };
+    this.open.add(connection);
+    let failure: Outcome | undefined = { result: 'resources' };
+    try {
+      const instance = this.context.machine(
+        withInstance(connectionTemplateOf(this.unit), `${this.accepted++}-${connection.label}`),
+      );
+      instance.takeConnection({ connection, release });
+      failure = fire(this, instance, {}, true);
+      if (failure) instance.startAbandoned();
+      return failure;
+    } finally {
+      if (failure) release();
+    }
+  }
+
+  private shut(outcome?: Outcome): void {
+    if (outcome) this.record(outcome);
+    this.unwatch();
+    this.moveTo('stop-pre');
+    this.runInTurn('ExecStopPre', this.unit.socket.ExecStopPre, this.timeout, (before) => {
+      this.record(before);
+      this.close();
+      this.moveTo('stop-post');
+      this.runInTurn('ExecStopPost', this.unit.socket.ExecStopPost, this.timeout, (after) => this.finish(after));
+    });
+  }
+
+  private finish(outcome?: Outcome): void {
+    if (super.holdsResources && this.unit.kill.KillMode !== 'none' && this.unit.kill.KillMode !== 'process')
+      this.group.signalAll([SIGNAL.KILL]);
+    this.cleanUp(false);
+    this.settle(outcome);
+  }
+
+  private unwatch(): void {
+    for (const cancel of this.watches.splice(0)) cancel();
+  }
+
+  private close(): void {
+    this.unwatch();
+    for (const listener of this.listeners) listener.close();
+    this.listeners = [];
+  }
+}

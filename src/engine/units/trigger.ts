@@ -1,0 +1,36 @@
+// What sockets, timers and paths share: each starts another unit.
+import { UNLOADED } from '../../plan/expand.js';
+import { isDown } from '../../plan/job-types.js';
+import { BootwaveError } from '../../unit/diagnostic.js';
+import type { Outcome } from '../exits.js';
+import type { Machine } from './machine.js';
+
+/** Throws where the unit could never be started. */
+export function triggeredBy(trigger: Machine): Machine {
+  const [name] = trigger.context.graph.neighbours(trigger.name, 'Triggers');
+  if (name === undefined) throw new BootwaveError('it has no unit to start');
+  const other = trigger.context.machine(name);
+  if (other.unit.loadState !== 'loaded')
+    throw new BootwaveError(`it would start ${name}, which ${UNLOADED[other.unit.loadState]}`);
+  return other;
+}
+
+export const isAtRest = (machine: Machine): boolean =>
+  isDown(machine.activeState) && !machine.context.jobTypeOf(machine.name);
+
+export const isBeingStopped = ({ context, name }: Machine): boolean =>
+  context.isShuttingDown || context.jobTypeOf(name) === 'stop';
+
+/** Gives the failure where the start cannot be planned. */
+export function fire(
+  trigger: Machine,
+  other: Machine,
+  variables: Readonly<Record<string, string>>,
+  borrowsSlot = false,
+): Outcome | undefined {
+  other.activation = { TRIGGER_UNIT: trigger.name, ...variables };
+  const { failure } = trigger.context.request({ unit: other.name, type: 'start', mode: 'replace' }, { borrowsSlot });
+  return failure && { result: 'resources', cause: `cannot start ${other.name}: ${failure.message}` };
+}
+
+export const TRIGGERED_TOO_OFTEN: Outcome = { result: 'trigger-limit-hit', cause: 'it was triggered too often' };
