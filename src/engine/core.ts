@@ -198,7 +198,9 @@ export class Core implements ReactionContext, Situation {
 
   private serveBus(isWanted: boolean): void {
     if (isWanted)
-      this.stopServingBus ??= this.host.bus.serveActivation(busSocketOf(this.graph), (unit) => this.loop.run(() => this.activate(unit)));
+      this.stopServingBus ??= this.host.bus.serveActivation(busSocketOf(this.graph), (unit) =>
+        this.loop.run(() => this.activate(unit)),
+      );
     else {
       this.stopServingBus?.();
       this.stopServingBus = undefined;

@@ -66,6 +66,8 @@ export interface GroupListener {
   notified(message: Notification): void;
   /** A setting that could not be applied to a process that runs all the same. */
   unapplied(setting: string, reason: string): void;
+  /** Something else that is amiss with a command's set-up, such as a bad line in an environment file. */
+  warned(message: string): void;
 }
 
 export interface Notification {

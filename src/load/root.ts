@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { BootwaveError } from '../unit/diagnostic.js';
 import { LIMITS } from '../unit/limits.js';
-import type { Disk, Entry, EntryKind } from './disk.js';
+import { type Disk, type Entry, type EntryKind, realDisk } from './disk.js';
 
 export interface Resolved {
   /** Has no link and no `..` in it, whether or not anything is there. */
@@ -120,3 +120,6 @@ export function layeredFiles(root: Root, folder: string, ending = ''): string[] 
   }
   return [...paths.keys()].sort().map((name) => paths.get(name) as string);
 }
+
+/** This machine's files as they are now. */
+export const thisSystem = (): Root => new Root(realDisk('/'));

@@ -15,6 +15,7 @@ import type { SystemSpecifiers } from '../unit/specifiers.js';
 import { parseUnitFile, type UnitFile, unreadableFile } from '../unit/syntax.js';
 import { quote } from '../unit/text.js';
 import { isPerpetual, type Unit } from '../unit/unit.js';
+import { isApiMountPoint } from '../unit/validate.js';
 import { causeOf, TooLarge } from './disk.js';
 import { isLeftover } from './init-scripts.js';
 import type { Layout } from './layout.js';
@@ -40,11 +41,13 @@ export class UnitStore {
   readonly searchPath: SearchPath;
   readonly names: NameMap;
   readonly specifiers: SystemSpecifiers;
+  private readonly stamp: string;
 
   constructor(
     readonly layout: Layout,
     private readonly options: StoreOptions = {},
   ) {
+    this.stamp = stampOf(layout);
     this.root = new Root(layout.disk);
     this.searchPath = new SearchPath(layout, this.root);
     this.names = new NameMap(this.searchPath);
@@ -54,6 +57,11 @@ export class UnitStore {
   /** About no one unit: folders, fstab and init scripts. */
   get diagnostics(): readonly Diagnostic[] {
     return this.searchPath.diagnostics;
+  }
+
+  /** Whether something has come or gone in a folder of the search path since it was listed. */
+  get isStale(): boolean {
+    return stampOf(this.layout) !== this.stamp;
   }
 
   /** Every name that has a file or a link. */
@@ -91,8 +99,14 @@ export class UnitStore {
   private isImplied(name: string): boolean {
     const type = typeOf(name);
     if (type === 'slice' || type === 'device' || isPerpetual(name)) return true;
-    return type === 'mount' && (this.options.isMounted?.(unescapePath(stemOf(name))) ?? false);
+    const path = type === 'mount' ? unescapePath(stemOf(name)) : undefined;
+    return path !== undefined && !isApiMountPoint(path) && (this.options.isMounted?.(path) ?? false);
   }
+}
+
+function stampOf({ disk, searchPath }: Layout): string {
+  const root = new Root(disk);
+  return searchPath.map((folder) => root.stat(folder)?.modified).join();
 }
 
 /** The names whose subfolders apply to a unit, most specific first: its own, its template's, then each prefix up to a dash. */

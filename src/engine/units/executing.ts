@@ -19,12 +19,15 @@ import { Machine } from './machine.js';
 
 export type LaunchExtras = Pick<Launch, 'variables' | 'notify' | 'sockets'>;
 
+const MOST_WARNINGS = 50;
+
 export const subjectOf = (role: CommandRole, command: ExecCommand): string =>
   `${role}=${describeCommand(command).slice(0, 200)}`;
 
 /** A unit that runs commands. A "control" process is any but a service's main one. */
 export abstract class ExecutingMachine<U extends ExecutingUnit, State extends string> extends Machine<U, State> {
   protected control: Process | undefined;
+  private readonly warned = new Set<string>();
   private ownGroup: ProcessGroup | undefined;
   private readonly unapplied = new Map<string, string>();
 
@@ -35,6 +38,7 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
         this.context.released(this.name);
       }),
       notified: this.guarded((message) => this.notified(message)),
+      warned: this.guarded((message) => this.warnOnce(message, message)),
       unapplied: this.guarded((setting, reason) => {
         if (!this.unapplied.has(setting))
           this.context.notice(this.name, 'warning', `${setting}= is not applied: ${reason}`);
@@ -75,6 +79,13 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
 
   protected get mainProcess(): Process | undefined {
     return undefined;
+  }
+
+  /** Once for each topic, so that a service cannot flood the log through the manager. */
+  protected warnOnce(topic: string, message: string): void {
+    if (this.warned.has(topic) || this.warned.size >= MOST_WARNINGS) return;
+    this.warned.add(topic);
+    this.context.notice(this.name, 'warning', message);
   }
 
   protected emptied(): void {}

@@ -19,7 +19,6 @@ export class ServiceMachine extends ServiceStarting {
   private hasAnswered = false;
   /** When RuntimeMaxSec= runs out. Undefined until the service first runs. */
   private runsUntil: number | undefined;
-  private readonly warned = new Set<string>();
 
   override get reloadFailure(): string | undefined {
     return this.lastReload.cause;
@@ -27,7 +26,7 @@ export class ServiceMachine extends ServiceStarting {
 
   override start(): void {
     [this.statusText, this.announced, this.runsUntil] = [undefined, undefined, undefined];
-    this.warned.clear();
+
     super.start();
   }
 
@@ -174,11 +173,5 @@ export class ServiceMachine extends ServiceStarting {
       if (!this.store.add(descriptorName, descriptor, most, pollsDescriptors))
         this.warnOnce('store', `a descriptor is not kept: the store is full at ${this.store.all.length}`);
     }
-  }
-
-  /** Once in a run, so that a service cannot flood the log through the manager. */
-  private warnOnce(topic: string, message: string): void {
-    if (!this.warned.has(topic)) this.context.notice(this.name, 'warning', message);
-    this.warned.add(topic);
   }
 }

@@ -1,0 +1,114 @@
+import { spawnSync } from 'node:child_process';
+import { readdirSync, writeFileSync } from 'node:fs';
+import { posix } from 'node:path';
+import { readBounded } from '../../../load/disk.js';
+import { expandGlob } from '../../../load/glob.js';
+import { findProgram } from '../../../load/programs.js';
+import { thisSystem } from '../../../load/root.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import type { ExecSettings } from '../../../unit/directives/exec.js';
+import { EXIT_CODE } from '../../../unit/exit-status.js';
+import { credentialFolders } from '../../conditions.js';
+import { ensureFolder, explained, openSafely, removeSafely } from '../kernel/safe-files.js';
+import type { Identity } from './identity.js';
+import { type Run, setUpStep } from './run.js';
+
+const MOST_BYTES = 1024 * 1024;
+const DECRYPT_TIMEOUT = 10_000;
+
+const stores = (ending: string): string[] => [
+  ...credentialFolders(),
+  ...['/etc', '/run', '/usr/local/lib', '/usr/lib'].map((base) => `${base}/credstore${ending}`),
+];
+
+export const hasCredentials = (exec: ExecSettings): boolean =>
+  [
+    exec.SetCredential,
+    exec.LoadCredential,
+    exec.ImportCredential,
+    exec.SetCredentialEncrypted,
+    exec.LoadCredentialEncrypted,
+  ].some((list) => list.length > 0);
+
+/** Fills the unit's folder of credentials, once in a run, and returns its path. Only the unit's user can read it. */
+export function provideCredentials(unit: string, exec: ExecSettings, { uid, gid }: Identity, run: Run): string {
+  const path = `${run.setting.directories.Runtime}/credentials/${unit}`;
+  const fill = (): string => {
+    const credentials = gather(exec);
+    if ([...credentials.values()].reduce((sum, { length }) => sum + length, 0) > MOST_BYTES)
+      throw new BootwaveError('together they are larger than 1 MiB');
+    removeSafely(path, { recursive: true });
+    run.atEnd(() => removeSafely(path, { recursive: true }));
+    ensureFolder(posix.dirname(path)).close();
+    ensureFolder(path, 0o700).use((folder) => {
+      for (const [id, content] of credentials) {
+        writeFileSync(`${folder.path}/${id}`, content, { mode: 0o400, flag: 'wx' });
+        if (uid !== undefined) folder.child(id)?.use((file) => file.chown(uid, gid ?? -1));
+      }
+      folder.chmod(0o500);
+      if (uid !== undefined) folder.chown(uid, gid ?? -1);
+    });
+    return path;
+  };
+  return run.once('credentials', () => setUpStep(EXIT_CODE.CREDENTIALS, 'cannot set up its credentials', fill));
+}
+
+/** What is loaded wins over what is imported, and that over what is set, which thus serves as the default. */
+function gather(exec: ExecSettings): Map<string, Buffer> {
+  const found = new Map<string, Buffer>();
+  for (const { id, value } of exec.SetCredential) found.set(id, Buffer.from(value));
+  for (const { id, value } of exec.SetCredentialEncrypted) found.set(id, decrypt(id, Buffer.from(value)));
+  const hasDefault = new Set(found.keys());
+
+  for (const folder of stores('').reverse()) {
+    for (const written of exec.ImportCredential) {
+      const [pattern = '', renamed] = written.split(':');
+      for (const path of expandGlob(thisSystem(), `${folder}/${pattern}`)) {
+        const name = posix.basename(path);
+        const id = renamed === undefined ? name : renamed + name.slice(pattern.replace(/\*$/, '').length);
+        for (const [each, content] of load(id, path)) found.set(each, content);
+      }
+    }
+  }
+  for (const encrypted of [false, true]) {
+    for (const { id, value } of encrypted ? exec.LoadCredentialEncrypted : exec.LoadCredential) {
+      const paths = value.startsWith('/')
+        ? [value]
+        : stores(encrypted ? '.encrypted' : '').map((folder) => `${folder}/${value || id}`);
+      const path = paths.find((candidate) => thisSystem().stat(candidate));
+      if (path === undefined && value.startsWith('/') && !hasDefault.has(id))
+        throw new BootwaveError(`${value} does not exist`);
+      for (const [each, content] of path === undefined ? [] : load(id, path))
+        found.set(each, encrypted ? decrypt(each, content) : content);
+    }
+  }
+  return found;
+}
+
+/** A folder gives a credential for each file below it. */
+function load(id: string, path: string): [string, Buffer][] {
+  const content = explained(`cannot read ${path}`, () =>
+    openSafely(path)?.use((file) =>
+      file.stats.isDirectory() ? readdirSync(file.path, { withFileTypes: true }) : readBounded(file.path),
+    ),
+  );
+  if (!Array.isArray(content)) return content ? [[id, content]] : [];
+  return content
+    .filter((entry) => entry.isFile() || entry.isDirectory())
+    .flatMap(({ name }) => load(`${id}_${name}`, `${path}/${name}`));
+}
+
+function decrypt(id: string, input: Buffer): Buffer {
+  const program = findProgram(thisSystem(), 'systemd-creds');
+  if (!program) throw new BootwaveError(`${id} is encrypted, and systemd-creds, which decrypts it, is not installed`);
+  const { status, stdout, stderr, error } = spawnSync(program, ['decrypt', `--name=${id}`, '-', '-'], {
+    input,
+    timeout: DECRYPT_TIMEOUT,
+    maxBuffer: 2 * MOST_BYTES,
+  });
+  if (status !== 0)
+    throw new BootwaveError(
+      `systemd-creds cannot decrypt ${id}: ${error?.message ?? stderr.toString().trim().split('\n').at(-1)}`,
+    );
+  return stdout;
+}

@@ -1,0 +1,69 @@
+import type { Launch } from '../../../engine/host.js';
+import { expandGlob } from '../../../load/glob.js';
+import { thisSystem } from '../../../load/root.js';
+import { BootwaveError, messageOf } from '../../../unit/diagnostic.js';
+import type { OptionalPath } from '../../../unit/directives/values.js';
+import { parseEnvironmentFile } from '../../../unit/environment-file.js';
+import { isGlob } from '../../../unit/glob.js';
+import { readSafely } from '../kernel/safe-files.js';
+import { findUser, type Identity } from './identity.js';
+import type { Run } from './run.js';
+
+/** Later sources win: the manager's, `provided`, PassEnvironment=, Environment=, then the files. */
+export function environmentOf(
+  launch: Launch,
+  { user }: Identity,
+  run: Run,
+  provided: Iterable<readonly [string, string]>,
+): Map<string, string> {
+  const { exec } = launch.unit;
+  const environment = new Map(run.setting.environment);
+  const add = (variables: Iterable<readonly [string, string | undefined]>): void => {
+    for (const [name, value] of variables) if (value !== undefined) environment.set(name, value);
+  };
+  add(launch.managerEnvironment);
+  if (exec.ExecSearchPath.length > 0) environment.set('PATH', exec.ExecSearchPath.join(':'));
+  if (user) environment.set('USER', user.name);
+  const login =
+    exec.SetLoginEnvironment === false
+      ? undefined
+      : (user ?? (exec.SetLoginEnvironment ? findUser(String(process.geteuid?.())) : undefined));
+  if (login)
+    add([
+      ['HOME', login.home],
+      ['LOGNAME', login.name],
+      ['SHELL', login.shell],
+    ]);
+  add(Object.entries(launch.variables));
+  add(provided);
+  add(exec.PassEnvironment.map((name) => [name, process.env[name]]));
+  add(exec.Environment);
+  for (const file of exec.EnvironmentFile) add(readVariables(file, run));
+  for (const entry of exec.UnsetEnvironment) {
+    const [name = ''] = entry.split('=', 1);
+    if (entry === name || entry === `${name}=${environment.get(name)}`) environment.delete(name);
+  }
+  return environment;
+}
+
+/** Read afresh for each command, as an earlier one may have written it. */
+function readVariables({ path: pattern, optional }: OptionalPath, run: Run): [string, string][] {
+  try {
+    const paths = isGlob(pattern) ? expandGlob(thisSystem(), pattern) : [pattern];
+    if (paths.length === 0 && !optional) throw new BootwaveError(`EnvironmentFile=${pattern} matches no file`);
+    return paths.flatMap((path) => {
+      const content = readSafely(path);
+      if (!content && !optional) throw new BootwaveError(`EnvironmentFile=${path} does not exist`);
+      const { variables, diagnostics } = parseEnvironmentFile(content?.toString() ?? '', path);
+      for (const { severity, line, message } of diagnostics) {
+        if (severity === 'error') throw new BootwaveError(`${path}:${line}: ${message}`);
+        run.warn(`${path}:${line}: ${message}`);
+      }
+      return [...variables];
+    });
+  } catch (error) {
+    if (!optional) throw error;
+    run.warn(`${messageOf(error)}; the file is passed over`);
+    return [];
+  }
+}

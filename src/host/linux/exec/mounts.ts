@@ -1,0 +1,140 @@
+// What a command's own view of the file system is to be. namespaces.ts turns that into steps.
+import { chmodSync, mkdirSync, mkdtempSync } from 'node:fs';
+import { thisSystem } from '../../../load/root.js';
+import { DIRECTORY_KINDS, type ExecSettings } from '../../../unit/directives/exec.js';
+import { removeSafely } from '../kernel/safe-files.js';
+import { managedPaths } from './directories.js';
+import type { Run } from './run.js';
+
+export type Mount = { readonly setting: string; readonly path: string; readonly optional: boolean } & (
+  | { readonly kind: 'read-only' | 'hidden' | 'devices' }
+  /** A path that stays writable is bound onto itself. */
+  | { readonly kind: 'bind'; readonly source: string; readonly recursive: boolean; readonly readOnly: boolean }
+  | { readonly kind: 'fresh'; readonly type: 'tmpfs' | 'proc'; readonly options: string; readonly readOnly: boolean }
+);
+
+const HOMES = ['/home', '/root', '/run/user'];
+const SYSTEM = ['/usr', '/boot', '/efi'];
+const API = ['/dev', '/proc', '/sys'];
+const TUNABLES = [
+  '/proc/sys',
+  '/proc/sysrq-trigger',
+  '/proc/acpi',
+  '/proc/bus',
+  '/proc/fs',
+  '/proc/irq',
+  '/proc/latency_stats',
+  '/proc/timer_stats',
+  '/sys',
+];
+
+/** With DynamicUser=, the settings that it brings with it. */
+export function effectiveSettings(exec: ExecSettings): ExecSettings {
+  if (!exec.DynamicUser) return exec;
+  const implied: Partial<ExecSettings> = {
+    ProtectSystem: 'strict',
+    ProtectHome: exec.ProtectHome === 'no' ? 'read-only' : exec.ProtectHome,
+    PrivateTmp: exec.PrivateTmp === 'no' ? 'yes' : exec.PrivateTmp,
+    NoNewPrivileges: true,
+    RestrictSUIDSGID: true,
+  };
+  return Object.assign(Object.create(exec), implied);
+}
+
+/** `privateFolder` is asked for only where the mounts will really be made. Paths are as the command sees them. */
+export function mountsOf(
+  exec: ExecSettings,
+  run: Run,
+  credentials: string | undefined,
+  privateFolder: (base: string) => string,
+): Mount[] {
+  const mounts: Mount[] = [];
+  const root = exec.RootDirectory ?? '';
+  const mark = (setting: string, kind: 'read-only' | 'hidden', paths: readonly string[], optional = true): void => {
+    for (const path of paths) mounts.push({ setting, kind, path, optional });
+  };
+  const bind = (
+    setting: string,
+    source: string,
+    path: string,
+    { optional = true, recursive = true, readOnly = false } = {},
+  ): void => {
+    mounts.push({ setting, kind: 'bind', source, path, optional, recursive, readOnly });
+  };
+  const fresh = (
+    setting: string,
+    type: 'tmpfs' | 'proc',
+    path: string,
+    options: string,
+    { readOnly = false, optional = true } = {},
+  ): void => {
+    mounts.push({ setting, kind: 'fresh', type, path, options, readOnly, optional });
+  };
+
+  if (exec.ProtectSystem === 'strict') {
+    mark('ProtectSystem', 'read-only', ['/']);
+    for (const path of [...API, ...(exec.ProtectHome === 'no' ? HOMES : [])]) bind('ProtectSystem', root + path, path);
+  } else if (exec.ProtectSystem !== 'no')
+    mark('ProtectSystem', 'read-only', exec.ProtectSystem === 'full' ? [...SYSTEM, '/etc'] : SYSTEM);
+  if (exec.ProtectHome === 'tmpfs')
+    for (const path of HOMES) fresh('ProtectHome', 'tmpfs', path, 'mode=755', { readOnly: true });
+  else if (exec.ProtectHome !== 'no') mark('ProtectHome', exec.ProtectHome === 'yes' ? 'hidden' : 'read-only', HOMES);
+  if (exec.MountAPIVFS && root) for (const path of API) bind('MountAPIVFS', path, path, { optional: false });
+  if (exec.ProtectProc !== 'default' || exec.ProcSubset !== 'all') {
+    const options = [
+      exec.ProtectProc !== 'default' && `hidepid=${exec.ProtectProc}`,
+      exec.ProcSubset === 'pid' && 'subset=pid',
+    ].filter(Boolean);
+    fresh(exec.ProtectProc === 'default' ? 'ProcSubset' : 'ProtectProc', 'proc', '/proc', options.join(','));
+  }
+  if (exec.PrivateDevices) mounts.push({ setting: 'PrivateDevices', kind: 'devices', path: '/dev', optional: true });
+  if (exec.ProtectKernelTunables) mark('ProtectKernelTunables', 'read-only', TUNABLES);
+  if (exec.ProtectKernelModules) mark('ProtectKernelModules', 'hidden', ['/usr/lib/modules']);
+  if (exec.ProtectKernelLogs) mark('ProtectKernelLogs', 'hidden', ['/proc/kmsg', '/dev/kmsg']);
+  if (exec.ProtectControlGroups !== 'no') mark('ProtectControlGroups', 'read-only', ['/sys/fs/cgroup']);
+  if (exec.PrivateTmp !== 'no')
+    for (const path of ['/tmp', '/var/tmp']) if (thisSystem().stat(path)) bind('PrivateTmp', privateFolder(path), path);
+
+  for (const { path, options } of exec.TemporaryFileSystem) {
+    const words = options.split(',');
+    const rest = words.filter((word) => word.includes('='));
+    fresh('TemporaryFileSystem', 'tmpfs', path, ['mode=755', ...rest].join(','), {
+      readOnly: words.includes('ro'),
+      optional: false,
+    });
+  }
+  // Without `+`, a path in these three lists is the host's even where there is a RootDirectory=.
+  const inside = (list: ExecSettings['ReadOnlyPaths']) =>
+    list.flatMap((entry) =>
+      entry.inRoot || !root
+        ? entry
+        : entry.path.startsWith(`${root}/`)
+          ? { ...entry, path: entry.path.slice(root.length) }
+          : [],
+    );
+  for (const { path, optional } of inside(exec.ReadWritePaths)) bind('ReadWritePaths', root + path, path, { optional });
+  for (const { path, optional } of inside(exec.ReadOnlyPaths)) mark('ReadOnlyPaths', 'read-only', [path], optional);
+  for (const { path, optional } of inside(exec.InaccessiblePaths))
+    mark('InaccessiblePaths', 'hidden', [path], optional);
+  for (const { source, destination, ...options } of exec.BindPaths) bind('BindPaths', source, destination, options);
+  for (const { source, destination, ...options } of exec.BindReadOnlyPaths)
+    bind('BindReadOnlyPaths', source, destination, { ...options, readOnly: true });
+
+  const setting = mounts[0]?.setting ?? (root && 'RootDirectory');
+  if (!setting) return mounts;
+  for (const kind of DIRECTORY_KINDS)
+    for (const path of managedPaths(exec, run, kind))
+      bind(setting, path, path, { optional: false, readOnly: kind === 'Configuration' && exec.ProtectSystem !== 'no' });
+  if (credentials) bind(setting, credentials, credentials, { optional: false, readOnly: true });
+  return mounts;
+}
+
+/** The unit's own /tmp or /var/tmp, which all its commands share until it stops. */
+export const privateTemporaryFolder = (base: string, run: Run): string =>
+  run.once(`private ${base}`, () => {
+    const outer = mkdtempSync(`${base}/bootwave-private-`);
+    run.atEnd(() => removeSafely(outer, { recursive: true }));
+    mkdirSync(`${outer}/tmp`);
+    chmodSync(`${outer}/tmp`, 0o1777);
+    return `${outer}/tmp`;
+  });

@@ -1,0 +1,167 @@
+// Turns a command and its unit's settings into the script that a keeper runs.
+import type { Launch } from '../../../engine/host.js';
+import { realDisk } from '../../../load/disk.js';
+import { homeDirectory } from '../../../load/layout.js';
+import { DEFAULT_PATH, findProgram } from '../../../load/programs.js';
+import { Root } from '../../../load/root.js';
+import { expandArguments } from '../../../unit/command-line.js';
+import type { ExecSettings } from '../../../unit/directives/exec.js';
+import { defaultsOf } from '../../../unit/directives/table.js';
+import { EXIT_CODE } from '../../../unit/exit-status.js';
+import { Script } from '../keeper-protocol.js';
+import { hasCapability } from '../kernel/proc.js';
+import { close } from '../kernel/syscall.js';
+import { hasCredentials, provideCredentials } from './credentials.js';
+import { directoryVariables, makeDirectories } from './directories.js';
+import { environmentOf } from './environment.js';
+import { type Identity, identityOf } from './identity.js';
+import { effectiveSettings } from './mounts.js';
+import { addNamespaces } from './namespaces.js';
+import { addNoNewPrivileges, addPrivileges, type Scope } from './privileges.js';
+import { type Run, SetUpFailure } from './run.js';
+import { filtersOf } from './seccomp/filters.js';
+import { Streams } from './streams.js';
+import { addLimits, addTuning } from './tuning.js';
+import { recordLogin } from './utmp.js';
+
+export interface Prepared {
+  readonly script: Script;
+  /** The reading end of the command's output, which the caller now owns. */
+  readonly outputFd?: number;
+  readonly onForked?: (pid: number) => void;
+}
+
+const SET_FILTER = 1;
+
+/**
+ * Throws where no process can be made. What systemd would find out only after the fork gives a script that fails in
+ * the same way, since Type=simple counts as started by then.
+ */
+export function prepare(launch: Launch, run: Run, notifyPath: string | undefined, borrowed: number[]): Prepared {
+  const script = new Script(run.setting.strict);
+  const streams = new Streams(launch, script, borrowed);
+  try {
+    const identity = fill(launch, run, notifyPath, script, streams);
+    const { exec } = launch.unit;
+    const isLogin = exec.UtmpIdentifier !== undefined && launch.role === 'ExecStart';
+    return {
+      script,
+      outputFd: streams.logFd,
+      onForked: isLogin ? (pid) => recordLogin(exec, identity.user?.name ?? 'root', pid, run) : undefined,
+    };
+  } catch (error) {
+    if (streams.logFd !== undefined) close(streams.logFd);
+    if (!(error instanceof SetUpFailure)) throw error;
+    return { script: Script.failing(error.exitCode, error.message) };
+  }
+}
+
+function scopeOf({ unit, role, command }: Launch): Scope & { readonly changesRoot: boolean } {
+  const isSideCommand = unit.type === 'service' && role !== 'ExecStart';
+  const isRestricted = command.privileges !== 'full' && !(isSideCommand && unit.service.PermissionsStartOnly);
+  const changesRoot = command.privileges !== 'full' && !(isSideCommand && unit.service.RootDirectoryStartOnly);
+  return { isRestricted, changesRoot, changesUser: isRestricted && command.privileges === 'normal' };
+}
+
+/** The order matters: each step needs privileges that a later one gives up. */
+function fill(launch: Launch, run: Run, notifyPath: string | undefined, script: Script, streams: Streams): Identity {
+  const { unit, command } = launch;
+  const scope = scopeOf(launch);
+  const exec: ExecSettings =
+    scope.changesRoot || !unit.exec.RootDirectory
+      ? effectiveSettings(unit.exec)
+      : Object.create(effectiveSettings(unit.exec), { RootDirectory: { value: undefined } });
+  if (exec.RootImage && scope.changesRoot)
+    throw new SetUpFailure(
+      'RootImage= is not supported, and running outside the image would be wrong',
+      EXIT_CODE.NAMESPACE,
+    );
+  if (scope.isRestricted) for (const { setting, reason } of unit.unenforced) run.unapplied(setting, reason);
+
+  const identity = identityOf(unit.name, exec, run);
+  run.uid = identity.uid ?? process.geteuid?.();
+  if (identity.uid !== undefined && identity.uid !== process.geteuid?.() && !hasCapability('SETUID')) {
+    throw new SetUpFailure(`cannot become the user ${identity.user?.name} without CAP_SETUID`, EXIT_CODE.USER);
+  }
+  makeDirectories(exec, identity, run);
+  const credentials = hasCredentials(exec) ? provideCredentials(unit.name, exec, identity, run) : undefined;
+
+  const provided = directoryVariables(exec, run);
+  if (credentials) provided.push(['CREDENTIALS_DIRECTORY', credentials]);
+  if (notifyPath) provided.push(['NOTIFY_SOCKET', notifyPath]);
+  if (streams.terminal) provided.push(['TERM', process.env.TERM ?? 'vt220']);
+  if (streams.passed.length > 0)
+    provided.push(
+      ['LISTEN_FDS', String(streams.passed.length)],
+      ['LISTEN_FDNAMES', streams.passed.map(({ name }) => name).join(':')],
+    );
+  const environment = environmentOf(launch, identity, run, provided);
+  const ownPids = [
+    'SYSTEMD_EXEC_PID',
+    ...(streams.passed.length > 0 ? ['LISTEN_PID'] : []),
+    ...(launch.variables.WATCHDOG_USEC ? ['WATCHDOG_PID'] : []),
+  ].filter((name) => !exec.UnsetEnvironment.includes(name) && !environment.has(name));
+
+  script.add({ exitCode: EXIT_CODE.SETSID, what: 'cannot start a session' }, 'setsid', []);
+  streams.connect(identity);
+  if (scope.isRestricted) addNamespaces(exec, credentials, script, run);
+  addTuning(exec, script);
+  addLimits(scope.isRestricted ? exec : UNRESTRICTED, script, run);
+  if (exec.RootDirectory)
+    script.add({ exitCode: EXIT_CODE.CHROOT, what: `cannot change the root to ${exec.RootDirectory}` }, 'chroot', [
+      exec.RootDirectory,
+    ]);
+  const isAdministrator = addPrivileges(exec, identity, scope, script, run);
+  addWorkingDirectory(exec, identity, run, script);
+
+  const filters = scope.isRestricted ? filtersOf(exec, (message) => run.warn(message)) : [];
+  // The kernel takes a filter only from a process that can gain nothing by it.
+  if ((scope.isRestricted && exec.NoNewPrivileges) || (filters.length > 0 && !isAdministrator))
+    addNoNewPrivileges(script);
+  for (const { settings, program } of filters)
+    script.add({ settings, exitCode: EXIT_CODE.SECCOMP }, 'seccomp', [SET_FILTER, 0, { filter: program }]);
+
+  const program = locate(
+    command.program,
+    exec,
+    run.setting.isSystem ? DEFAULT_PATH : `${environment.get('PATH') ?? ''}:${DEFAULT_PATH}`,
+  );
+  const argv = expandArguments(command, environment);
+  const variables = [
+    ...Array.from(environment, ([name, value]) => `${name}=${value}`),
+    ...ownPids.map((name) => `${name}=`),
+  ];
+  const args = [
+    program,
+    { strings: argv.length > 0 ? argv : [program], ownPids: 0 },
+    { strings: variables, ownPids: ownPids.length },
+  ];
+  script.add({ exitCode: EXIT_CODE.EXEC, what: `cannot run ${program}` }, 'execve', args);
+  return identity;
+}
+
+const UNRESTRICTED = defaultsOf('exec') as ExecSettings;
+
+function addWorkingDirectory(
+  { WorkingDirectory, RootDirectory }: ExecSettings,
+  { user }: Identity,
+  { setting }: Run,
+  script: Script,
+): void {
+  const usual = { path: setting.isSystem || RootDirectory ? '/' : '~', optional: true };
+  const { path: written, optional } = WorkingDirectory ?? usual;
+  const path = written === '~' ? (user?.home ?? homeDirectory()) : written;
+  if (RootDirectory) script.add({ exitCode: EXIT_CODE.CHDIR, what: 'cannot enter its root' }, 'chdir', ['/']);
+  if (path !== '/')
+    script.add(optional ? undefined : { exitCode: EXIT_CODE.CHDIR, what: `cannot enter ${path}` }, 'chdir', [path]);
+}
+
+function locate(program: string, { ExecSearchPath, RootDirectory = '' }: ExecSettings, usualPath: string): string {
+  if (program.startsWith('/')) return program;
+  const folders =
+    ExecSearchPath.length > 0 ? ExecSearchPath : usualPath.split(':').filter((folder) => folder.startsWith('/'));
+  const root = new Root(realDisk(RootDirectory || '/'));
+  const found = findProgram(root, program, folders);
+  if (found) return found;
+  throw new SetUpFailure(`there is no program ${program} on the search path`, EXIT_CODE.EXEC);
+}

@@ -1,0 +1,114 @@
+// The change of user, and what the process may do afterwards.
+import type { ExecSettings } from '../../../unit/directives/exec.js';
+import { ALL_CAPABILITIES, CAPABILITIES } from '../../../unit/directives/exec-values.js';
+import { EXIT_CODE } from '../../../unit/exit-status.js';
+import type { Script } from '../keeper-protocol.js';
+import { bitOf, hasCapability, ownCapabilities } from '../kernel/proc.js';
+import type { Identity } from './identity.js';
+import type { Run } from './run.js';
+
+const PR = { SET_KEEPCAPS: 8, CAPBSET_DROP: 24, SET_SECUREBITS: 28, SET_NO_NEW_PRIVS: 38, CAP_AMBIENT: 47 };
+const AMBIENT_RAISE = 2;
+const CAPABILITY_HEADER = Uint32Array.of(0x20080522, 0);
+const SECURE_BITS = {
+  noroot: 1,
+  'noroot-locked': 2,
+  'no-setuid-fixup': 4,
+  'no-setuid-fixup-locked': 8,
+  'keep-caps': 16,
+  'keep-caps-locked': 32,
+};
+
+/** The capabilities that other settings take out of the bounding set. */
+const TAKEN_BY = {
+  PrivateDevices: ['MKNOD', 'SYS_RAWIO'],
+  ProtectKernelModules: ['SYS_MODULE'],
+  ProtectKernelLogs: ['SYSLOG'],
+  ProtectClock: ['SYS_TIME', 'WAKE_ALARM'],
+} as const;
+
+const numbersIn = (set: bigint): number[] =>
+  set === 0n ? [] : Array.from({ length: 64 }, (_, number) => number).filter((number) => set & (1n << BigInt(number)));
+
+function boundingSetOf(exec: ExecSettings): bigint {
+  let set = exec.CapabilityBoundingSet;
+  for (const [key, names] of Object.entries(TAKEN_BY))
+    if (exec[key as keyof typeof TAKEN_BY]) for (const name of names) set &= ~bitOf(name);
+  return set;
+}
+
+function capset(effective: bigint, inheritable: bigint): Uint32Array {
+  const halves = [0n, 32n].flatMap((shift) =>
+    [effective, effective, inheritable].map((set) => Number((set >> shift) & 0xffffffffn)),
+  );
+  return Uint32Array.from(halves);
+}
+
+export interface Scope {
+  readonly changesUser: boolean;
+  readonly isRestricted: boolean;
+}
+
+/** Says whether the process still has CAP_SYS_ADMIN afterwards. */
+export function addPrivileges(
+  exec: ExecSettings,
+  identity: Identity,
+  { changesUser, isRestricted }: Scope,
+  script: Script,
+  run: Run,
+): boolean {
+  const own = ownCapabilities();
+  const bounding = isRestricted ? boundingSetOf(exec) : ALL_CAPABILITIES;
+  const ambient = isRestricted ? grantable(exec.AmbientCapabilities & bounding, exec, run) : 0n;
+  const stakes = { exitCode: EXIT_CODE.CAPABILITIES, what: 'cannot set its capabilities' };
+
+  const unwanted = own.bounding & ~bounding;
+  if (hasCapability('SETPCAP'))
+    for (const number of numbersIn(unwanted)) script.add(stakes, 'prctl', [PR.CAPBSET_DROP, number]);
+  else if (own.bounding & ~exec.CapabilityBoundingSet && isRestricted)
+    run.unapplied('CapabilityBoundingSet', 'it needs CAP_SETPCAP');
+  if (isRestricted && exec.SecureBits.length > 0) {
+    const bits = exec.SecureBits.reduce((all, name) => all | SECURE_BITS[name], ambient ? SECURE_BITS['keep-caps'] : 0);
+    script.add({ settings: ['SecureBits'], exitCode: EXIT_CODE.SECUREBITS }, 'prctl', [PR.SET_SECUREBITS, bits]);
+  }
+
+  if (ambient) script.add(undefined, 'prctl', [PR.SET_KEEPCAPS, 1]);
+  if (changesUser) addUserChange(identity, script);
+  const leavesRoot =
+    changesUser && identity.uid !== undefined && identity.uid !== 0 && identity.uid !== process.geteuid?.();
+  const kept = leavesRoot ? ambient : own.effective & bounding;
+  // A manager that is not root may hold ambient capabilities, which no change of user takes away.
+  if (ambient || (own.effective & unwanted) !== 0n || (leavesRoot && process.geteuid?.() !== 0))
+    script.add(stakes, 'capset', [CAPABILITY_HEADER, capset(kept, ambient)]);
+  for (const number of numbersIn(ambient)) script.add(stakes, 'prctl', [PR.CAP_AMBIENT, AMBIENT_RAISE, number]);
+  return (kept & bitOf('SYS_ADMIN')) !== 0n;
+}
+
+function grantable(wanted: bigint, exec: ExecSettings, run: Run): bigint {
+  if (wanted === 0n) return 0n;
+  const { effective, bounding } = ownCapabilities();
+  const missing = numbersIn(wanted & ~(effective & bounding)).flatMap((number) => CAPABILITIES[number] ?? []);
+  // A list that starts with `~` asks for whatever there is.
+  const isExact = exec.AmbientCapabilities >> 63n === 0n;
+  if (missing.length > 0 && isExact)
+    run.unapplied('AmbientCapabilities', `the manager itself lacks ${missing.map((name) => `CAP_${name}`).join(', ')}`);
+  return wanted & effective & bounding;
+}
+
+function addUserChange({ user, uid, gid, groups }: Identity, script: Script): void {
+  const groupStakes = { exitCode: EXIT_CODE.GROUP, what: 'cannot change its groups' };
+  const isSameUser = uid === undefined || uid === process.geteuid?.();
+  const userStakes = { exitCode: EXIT_CODE.USER, what: `cannot become the user ${user?.name}` };
+  const hasGroups = isSameUser && groups?.every((each) => process.getgroups?.().includes(each));
+  if (groups && (hasCapability('SETGID') || !hasGroups))
+    script.add(hasGroups ? undefined : groupStakes, 'setgroups', [groups.length, Uint32Array.of(...groups, 0)]);
+  if (gid !== undefined) script.add(groupStakes, 'setresgid', [gid, gid, gid]);
+  if (uid !== undefined) script.add(userStakes, 'setresuid', [uid, uid, uid]);
+}
+
+export function addNoNewPrivileges(script: Script): void {
+  script.add({ exitCode: EXIT_CODE.NO_NEW_PRIVILEGES, what: 'cannot set NoNewPrivileges=' }, 'prctl', [
+    PR.SET_NO_NEW_PRIVS,
+    1,
+  ]);
+}

@@ -1,0 +1,73 @@
+import { causeOf } from '../../../load/disk.js';
+import type { Directories } from '../../../load/layout.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import { removeSafely } from '../kernel/safe-files.js';
+
+/** What is the same for every command that a host runs. */
+export interface Setting {
+  /** False for a folder of units, whose services run as a user manager's do. */
+  readonly isSystem: boolean;
+  readonly directories: Directories;
+  readonly environment: ReadonlyMap<string, string>;
+  readonly strict: boolean;
+  /** The dynamic users in use: each name's id, and how many runs have it. */
+  readonly dynamicUsers: Map<string, { readonly uid: number; runs: number }>;
+}
+
+/** What the commands of one unit share from its start to its stop. */
+export class Run {
+  /** The user that its commands last ran as. */
+  uid: number | undefined;
+  readonly runtimeDirectories = new Set<string>();
+  private readonly made = new Map<string, unknown>();
+  private readonly undo: (() => void)[] = [];
+
+  constructor(
+    readonly setting: Setting,
+    readonly reportUnapplied: (setting: string, reason: string) => void,
+    readonly warn: (message: string) => void,
+  ) {}
+
+  /** Makes something at its first use in a run. */
+  once<T>(key: string, make: () => T): T {
+    if (!this.made.has(key)) this.made.set(key, make());
+    return this.made.get(key) as T;
+  }
+
+  atEnd(undo: () => void): void {
+    this.undo.push(undo);
+  }
+
+  /** The command runs without the setting, unless `--strict` refuses that. */
+  unapplied(setting: string, reason: string): void {
+    this.reportUnapplied(setting, reason);
+    if (this.setting.strict)
+      throw new BootwaveError(`${setting}= cannot be applied, and --strict refuses that: ${reason}`);
+  }
+
+  cleanUp(keepRuntimeDirectory: boolean): void {
+    const removals = keepRuntimeDirectory
+      ? []
+      : Array.from(this.runtimeDirectories, (path) => () => removeSafely(path, { recursive: true }));
+    if (!keepRuntimeDirectory) this.runtimeDirectories.clear();
+    this.made.clear();
+    for (const undo of [...removals, ...this.undo.splice(0).reverse()]) {
+      try {
+        undo();
+      } catch {
+        // What cannot be removed stays, and the next run makes use of it or says why it cannot.
+      }
+    }
+  }
+}
+
+/** A step of the set-up that failed in the manager. It ends the command with systemd's exit code for that step. */
+export class SetUpFailure extends BootwaveError {}
+
+export function setUpStep<T>(exitCode: number, what: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw error instanceof SetUpFailure ? error : new SetUpFailure(`${what}: ${causeOf(error)}`, exitCode);
+  }
+}

@@ -1,0 +1,175 @@
+// A command's standard streams and the sockets that it is passed.
+import { constants, openSync } from 'node:fs';
+import type { Launch, NamedDescriptor } from '../../../engine/host.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import type { Stream } from '../../../unit/directives/exec-values.js';
+import { EXIT_CODE } from '../../../unit/exit-status.js';
+import { streamsOf } from '../../../unit/streams.js';
+import type { Script } from '../keeper-protocol.js';
+import { hasCapability } from '../kernel/proc.js';
+import { openOrCreate, openSafely } from '../kernel/safe-files.js';
+import { AT_FDCWD, F_SETFL, memoryFile, O_NONBLOCK, pipe, setNonBlocking, trySyscall } from '../kernel/syscall.js';
+import type { Identity } from './identity.js';
+import { setUpStep } from './run.js';
+
+const { O_RDONLY, O_WRONLY, O_RDWR, O_APPEND, O_TRUNC, O_NOCTTY } = constants;
+const WRITE_FLAGS = { file: O_WRONLY, append: O_WRONLY | O_APPEND, truncate: O_WRONLY | O_TRUNC };
+const [TIOCSCTTY, TIOCSWINSZ, TIOCVHANGUP, TCSETS] = [0x540e, 0x5414, 0x5437, 0x5402];
+const NAMES = ['STDIN', 'STDOUT', 'STDERR'] as const;
+
+let nullDevice: number | undefined;
+
+const isTerminal = ({ kind }: Stream): boolean => kind.startsWith('tty');
+
+export class Streams {
+  /** The reading end of the pipe to the log. The caller closes it. */
+  logFd: number | undefined;
+  /** What becomes descriptor 3 and on. */
+  readonly passed: readonly NamedDescriptor[];
+  readonly terminal: string | undefined;
+  private logWriter: number | undefined;
+  private readonly streams: readonly [Stream, Stream, Stream];
+
+  /** @param borrowed Gets the descriptors that are to be closed once the command has been handed over. */
+  constructor(
+    private readonly launch: Launch,
+    private readonly script: Script,
+    private readonly borrowed: number[],
+  ) {
+    const { input, output, error } = streamsOf(launch.unit);
+    this.streams = [input, output, error];
+    this.passed =
+      this.streams.some(({ kind }) => kind === 'socket') || launch.role !== 'ExecStart' ? [] : launch.sockets;
+    this.terminal = this.streams.some(isTerminal) ? (launch.unit.exec.TTYPath ?? '/dev/console') : undefined;
+  }
+
+  connect(identity: Identity): void {
+    const { script, launch } = this;
+    nullDevice ??= openSync('/dev/null', O_RDWR);
+    script.descriptors.push(nullDevice, nullDevice, nullDevice, ...this.passed.map(({ descriptor }) => descriptor.fd));
+    const nonBlocking = launch.unit.type === 'service' && launch.unit.service.NonBlocking;
+    for (const { descriptor } of this.passed) setNonBlocking(descriptor.fd, nonBlocking);
+    if (this.terminal) this.prepareTerminal(this.terminal, identity);
+    for (const fd of [0, 1, 2] as const) {
+      setUpStep(EXIT_CODE[NAMES[fd]], `cannot set up ${NAMES[fd].toLowerCase()}`, () => this.connectOne(fd, identity));
+    }
+  }
+
+  private connectOne(fd: 0 | 1 | 2, identity: Identity): void {
+    const { script, launch, streams } = this;
+    const stream = streams[fd];
+    const previous = streams[fd - 1];
+    const repeats = fd === 2 && JSON.stringify(stream) === JSON.stringify(previous);
+    if (stream.kind === 'inherit' || repeats) {
+      if (previous?.kind !== 'data') script.add(this.stakes(fd, 'cannot copy a stream'), 'dup3', [fd - 1, fd, 0]);
+      return;
+    }
+    switch (stream.kind) {
+      case 'null':
+        break;
+      case 'journal':
+        script.descriptors[fd] = this.logPipe(identity);
+        break;
+      case 'data':
+        script.descriptors[fd] = this.borrow(memoryFile(Buffer.concat(launch.unit.exec.StandardInputData)));
+        break;
+      case 'socket':
+      case 'fd':
+        script.descriptors[fd] = this.socketFor(
+          stream.kind === 'fd' ? (stream.name ?? NAMES[fd].toLowerCase()) : undefined,
+        );
+        break;
+      case 'file':
+      case 'append':
+      case 'truncate':
+        this.openFile(fd, stream.path, fd === 0 ? O_RDONLY : WRITE_FLAGS[stream.kind]);
+        break;
+      case 'tty':
+      case 'tty-force':
+      case 'tty-fail':
+        this.open(fd, this.terminal ?? '', O_RDWR, this.terminal ?? '');
+        if (fd === 0)
+          script.add(this.stakes(fd, `cannot take control of ${this.terminal}`), 'ioctl', [
+            0,
+            TIOCSCTTY,
+            stream.kind === 'tty-force' ? 1 : 0,
+          ]);
+        break;
+    }
+  }
+
+  /** The pipe is the service's own, so that it can open /dev/stdout. */
+  private logPipe({ uid, gid }: Identity): number {
+    if (this.logWriter === undefined) {
+      [this.logFd, this.logWriter] = pipe();
+      this.borrow(this.logWriter);
+      trySyscall('fcntl', this.logFd, F_SETFL, O_NONBLOCK);
+      if (uid !== undefined && hasCapability('CHOWN')) trySyscall('fchown', this.logWriter, uid, gid ?? -1);
+    }
+    return this.logWriter;
+  }
+
+  private socketFor(name: string | undefined): number {
+    const { sockets } = this.launch;
+    const socket =
+      name === undefined ? (sockets.length === 1 ? sockets[0] : undefined) : sockets.find((each) => each.name === name);
+    if (!socket)
+      throw new BootwaveError(
+        name === undefined
+          ? `"socket" needs exactly one socket, and there are ${sockets.length}`
+          : `no socket is named ${name}`,
+      );
+    setNonBlocking(socket.descriptor.fd, false);
+    return socket.descriptor.fd;
+  }
+
+  /** The manager finds the file, and the new process opens that very file, since opening a FIFO can block. */
+  private openFile(fd: 0 | 1 | 2, path: string, flags: number): void {
+    const file = setUpStep(EXIT_CODE[NAMES[fd]], `cannot open ${path}`, () => {
+      const found = fd === 0 ? openSafely(path) : openOrCreate(path, 0o666 & ~this.launch.unit.exec.UMask);
+      if (!found) throw new BootwaveError('it does not exist');
+      return found;
+    });
+    this.script.descriptors[fd] = this.borrow(file.fd);
+    this.open(fd, `/proc/self/fd/${fd}`, flags, path);
+  }
+
+  private open(fd: 0 | 1 | 2, path: string, flags: number, shown: string): void {
+    const stakes = this.stakes(fd, `cannot open ${shown}`);
+    const opened = { resultOf: this.script.add(stakes, 'openat', [AT_FDCWD, path, flags | O_NOCTTY]) };
+    this.script.add(stakes, 'dup3', [opened, fd, 0]);
+    this.script.add(undefined, 'close', [opened]);
+  }
+
+  private prepareTerminal(path: string, { uid }: Identity): void {
+    const { script } = this;
+    const { TTYReset, TTYVHangup, TTYRows, TTYColumns } = this.launch.unit.exec;
+    const control = (setting: string, request: number, argument: number | NodeJS.TypedArray): void => {
+      const terminal = { resultOf: script.add(undefined, 'openat', [AT_FDCWD, path, O_RDWR | O_NOCTTY | O_NONBLOCK]) };
+      script.add({ settings: [setting], exitCode: EXIT_CODE.STDIN }, 'ioctl', [terminal, request, argument]);
+      script.add(undefined, 'close', [terminal]);
+    };
+    if (TTYVHangup) control('TTYVHangup', TIOCVHANGUP, 0);
+    if (TTYReset) control('TTYReset', TCSETS, saneTerminalModes());
+    if (TTYRows !== undefined || TTYColumns !== undefined)
+      control('TTYRows', TIOCSWINSZ, Uint16Array.of(TTYRows ?? 24, TTYColumns ?? 80, 0, 0));
+    if (uid !== undefined && isTerminal(this.streams[0]))
+      script.add(undefined, 'fchownat', [AT_FDCWD, path, uid, -1, 0]);
+  }
+
+  private stakes(fd: 0 | 1 | 2, what: string) {
+    return { exitCode: EXIT_CODE[NAMES[fd]], what };
+  }
+
+  private borrow(fd: number): number {
+    this.borrowed.push(fd);
+    return fd;
+  }
+}
+
+/** The kernel's struct termios as a new terminal has it: line by line, with echo and the usual control keys. */
+function saneTerminalModes(): Uint8Array {
+  const [input, output, control, local] = [0x4500, 0x5, 0x4bf, 0x8a3b];
+  const keys = [3, 28, 127, 21, 4, 0, 1, 0, 17, 19, 26, 0, 18, 15, 23, 22, 0, 0, 0];
+  return Uint8Array.of(...new Uint8Array(Uint32Array.of(input, output, control, local).buffer), 0, ...keys);
+}

@@ -1,0 +1,119 @@
+// Limits, scheduling and the other properties of a process that need no privilege to lower.
+import { constants } from 'node:fs';
+import type { ExecSettings } from '../../../unit/directives/exec.js';
+import type { Limit } from '../../../unit/directives/exec-values.js';
+import { EXIT_CODE } from '../../../unit/exit-status.js';
+import { SIGNAL } from '../../../unit/signals.js';
+import type { Script, Stakes } from '../keeper-protocol.js';
+import { hasCapability, readProc } from '../kernel/proc.js';
+import { AT_FDCWD, longs, trySyscall } from '../kernel/syscall.js';
+import type { Run } from './run.js';
+
+/** In the order of the kernel's numbers. */
+const RESOURCES = [
+  'CPU',
+  'FSIZE',
+  'DATA',
+  'STACK',
+  'CORE',
+  'RSS',
+  'NPROC',
+  'NOFILE',
+  'MEMLOCK',
+  'AS',
+  'LOCKS',
+  'SIGPENDING',
+  'MSGQUEUE',
+  'NICE',
+  'RTPRIO',
+  'RTTIME',
+] as const;
+const LIMIT_KEYS = RESOURCES.map((name) => `Limit${name}` as const);
+const POLICIES = { other: 0, fifo: 1, rr: 2, batch: 3, idle: 5 };
+const IO_CLASSES = ['none', 'realtime', 'best-effort', 'idle'];
+const SCHED_RESET_ON_FORK = 0x40000000;
+const PR_SET_TIMERSLACK = 29;
+/** Programs that use select() fail with more, so systemd leaves it to each to raise its own. */
+const USUAL_OPEN_FILES = 1024;
+const IGNORE = longs(1, 0, 0, 0);
+
+const optional = (setting: string, exitCode: number): Stakes => ({ settings: [setting], exitCode });
+
+export function addTuning(exec: ExecSettings, script: Script): void {
+  const {
+    Nice,
+    OOMScoreAdjust,
+    CPUSchedulingPolicy,
+    CPUSchedulingPriority,
+    CPUSchedulingResetOnFork,
+    CPUAffinity,
+    IOSchedulingClass,
+    IOSchedulingPriority,
+    TimerSlackNSec,
+  } = exec;
+  script.add(undefined, 'umask', [exec.UMask]);
+  if (exec.IgnoreSIGPIPE) script.add(undefined, 'rt_sigaction', [SIGNAL.PIPE, IGNORE, 0, 8]);
+  if (Nice !== undefined) script.add(optional('Nice', EXIT_CODE.NICE), 'setpriority', [0, 0, Nice]);
+  if (OOMScoreAdjust !== undefined) {
+    const stakes = optional('OOMScoreAdjust', EXIT_CODE.OOM_ADJUST);
+    const file = { resultOf: script.add(stakes, 'openat', [AT_FDCWD, '/proc/self/oom_score_adj', constants.O_WRONLY]) };
+    script.add(stakes, 'write', [file, String(OOMScoreAdjust), String(OOMScoreAdjust).length]);
+    script.add(undefined, 'close', [file]);
+  }
+  if (CPUSchedulingPolicy || CPUSchedulingResetOnFork) {
+    const policy = POLICIES[CPUSchedulingPolicy ?? 'other'];
+    const priority = policy === POLICIES.fifo || policy === POLICIES.rr ? Math.max(1, CPUSchedulingPriority ?? 1) : 0;
+    script.add(optional('CPUSchedulingPolicy', EXIT_CODE.SETSCHEDULER), 'sched_setscheduler', [
+      0,
+      policy | (CPUSchedulingResetOnFork ? SCHED_RESET_ON_FORK : 0),
+      Int32Array.of(priority),
+    ]);
+  }
+  if (CPUAffinity.length > 0) {
+    const mask = new Uint8Array(128);
+    for (const cpu of CPUAffinity) mask[cpu >> 3] = (mask[cpu >> 3] ?? 0) | (1 << (cpu & 7));
+    script.add(optional('CPUAffinity', EXIT_CODE.CPUAFFINITY), 'sched_setaffinity', [0, mask.length, mask]);
+  }
+  if (IOSchedulingClass || IOSchedulingPriority !== undefined) {
+    const name = IOSchedulingClass ?? 'best-effort';
+    const ioClass = IO_CLASSES.includes(name) ? IO_CLASSES.indexOf(name) : Number(name);
+    script.add(optional('IOSchedulingClass', EXIT_CODE.IOPRIO), 'ioprio_set', [
+      1,
+      0,
+      (ioClass << 13) | (ioClass === 0 ? 0 : (IOSchedulingPriority ?? 4)),
+    ]);
+  }
+  if (TimerSlackNSec !== undefined)
+    script.add(optional('TimerSlackNSec', EXIT_CODE.TIMERSLACK), 'prctl', [
+      PR_SET_TIMERSLACK,
+      Math.min(2 ** 53, Math.round(TimerSlackNSec * 1e6)),
+    ]);
+}
+
+/** A limit above the manager's own, which it may not raise, is brought down to that, as systemd does. */
+export function addLimits(exec: ExecSettings, script: Script, run: Run): void {
+  LIMIT_KEYS.forEach((key, resource) => {
+    const wanted: Limit | undefined = exec[key];
+    if (!wanted && key !== 'LimitNOFILE') return;
+    const own = hardLimit(resource);
+    const { soft, hard } = wanted ?? { soft: Math.min(USUAL_OPEN_FILES, own), hard: own };
+    const ceiling =
+      wanted && hasCapability('SYS_RESOURCE')
+        ? key === 'LimitNOFILE'
+          ? mostOpenFiles()
+          : Number.POSITIVE_INFINITY
+        : own;
+    if (soft > ceiling && Number.isFinite(soft))
+      run.warn(`${key}= is lowered to ${ceiling}, the most that the manager may give`);
+    const stakes = { exitCode: EXIT_CODE.LIMITS, what: `cannot set ${key}=` };
+    script.add(stakes, 'prlimit64', [0, resource, longs(Math.min(soft, ceiling), Math.min(hard, ceiling)), 0]);
+  });
+}
+
+const mostOpenFiles = (): number => Number(readProc('/proc/sys/fs/nr_open')) || 2 ** 20;
+
+function hardLimit(resource: number): number {
+  const limits = new BigInt64Array(2);
+  trySyscall('prlimit64', 0, resource, 0, limits);
+  return limits[1] === -1n ? Number.POSITIVE_INFINITY : Number(limits[1]);
+}

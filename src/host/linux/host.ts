@@ -1,0 +1,143 @@
+import { mkdirSync, readlinkSync, rmSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { GroupListener, Host, Listener, ProcessGroup } from '../../engine/host.js';
+import type { Directories } from '../../load/layout.js';
+import { thisSystem } from '../../load/root.js';
+import type { Condition } from '../../unit/conditions.js';
+import { BootwaveError } from '../../unit/diagnostic.js';
+import { SIGNAL } from '../../unit/signals.js';
+import type { SystemSpecifiers } from '../../unit/specifiers.js';
+import type { ServiceUnit, SocketUnit } from '../../unit/unit.js';
+import { CONDITION_TESTS } from '../conditions.js';
+import { LinuxBus } from './bus.js';
+import { LinuxClock } from './clock.js';
+import { LinuxFiles } from './files.js';
+import { LinuxGroup, type Shared } from './group.js';
+import { Poller } from './kernel/poller.js';
+import { nearestAmong } from './kernel/proc.js';
+import { MOST_PATH_BYTES } from './kernel/sockets.js';
+import { listen } from './listen.js';
+import type { OutputSink } from './output.js';
+import { Spawner } from './spawner.js';
+
+export interface LinuxHostOptions {
+  /** False for a folder of units, whose services run as a user manager's do. */
+  readonly isSystem: boolean;
+  readonly directories: Directories;
+  /** What every service starts from. */
+  readonly environment: ReadonlyMap<string, string>;
+  readonly specifiers: SystemSpecifiers;
+  readonly strict: boolean;
+  /** The manager's own, for its sockets. Without one they are abstract. */
+  readonly runtimeFolder: string | undefined;
+  readonly stampFolder: string;
+  readonly output: OutputSink;
+  readonly onError: (error: unknown) => void;
+}
+
+/** How long what is left after the shutdown gets between SIGTERM and SIGKILL. */
+const LEFTOVER_GRACE = 2000;
+
+export class LinuxHost implements Host {
+  readonly poller: Poller;
+  readonly clock: LinuxClock;
+  readonly files: LinuxFiles;
+  readonly bus: LinuxBus;
+  private readonly shared: Shared;
+  private readonly notifyFolder: string | undefined;
+  private notifySockets = 0;
+
+  constructor(private readonly options: LinuxHostOptions) {
+    checkProc();
+    const { isSystem, directories, environment, strict, output, onError, runtimeFolder } = options;
+    this.poller = new Poller(onError);
+    this.clock = new LinuxClock(this.poller);
+    this.files = new LinuxFiles(this.poller, options.stampFolder);
+    this.bus = new LinuxBus(onError);
+    this.notifyFolder = runtimeFolder && `${runtimeFolder}/notify`;
+    if (this.notifyFolder) rmSync(this.notifyFolder, { recursive: true, force: true });
+    this.shared = {
+      poller: this.poller,
+      spawner: new Spawner(),
+      setting: { isSystem, directories, environment, strict, dynamicUsers: new Map() },
+      output,
+      keepers: new Map(),
+      groups: new Set(),
+      notifyPath: (mustBeAbstract) => this.notifyPath(mustBeAbstract),
+    };
+    this.shared.spawner.warmUp();
+  }
+
+  get identity(): string {
+    return this.options.specifiers('m') ?? '';
+  }
+
+  random(): number {
+    return Math.random();
+  }
+
+  createGroup(unit: string, listener: GroupListener): ProcessGroup {
+    return new LinuxGroup(unit, this.shared, listener);
+  }
+
+  unitOf(pid: number): string | undefined {
+    return nearestAmong(pid, this.shared.keepers)?.group.unit;
+  }
+
+  listen(unit: SocketUnit, service: ServiceUnit | undefined): readonly Listener[] {
+    return listen(unit, service, this.poller);
+  }
+
+  holds({ test, parameter }: Pick<Condition, 'test' | 'parameter'>): boolean {
+    return CONDITION_TESTS[test](parameter, {
+      root: thisSystem(),
+      environment: this.options.environment,
+      specifier: this.options.specifiers,
+    });
+  }
+
+  /** Signals every process of every unit. */
+  signalEverything(...signals: number[]): void {
+    for (const group of this.shared.groups) group.signalAll(signals);
+  }
+
+  /** Ends what KillMode= has left running, and settles when no process is left. */
+  async close(): Promise<void> {
+    const { groups, spawner } = this.shared;
+    this.signalEverything(SIGNAL.TERM, SIGNAL.CONT);
+    const deadline = this.clock.now() + LEFTOVER_GRACE;
+    while ([...groups].some(({ empty }) => !empty) && this.clock.now() < deadline) await sleep(5);
+    for (const group of [...groups]) group.close();
+    await spawner.close();
+    this.files.close();
+    this.poller.close();
+    if (this.notifyFolder) rmSync(this.notifyFolder, { recursive: true, force: true });
+  }
+
+  private notifyPath(mustBeAbstract: boolean): string {
+    const name = String(++this.notifySockets);
+    const path = `${this.notifyFolder}/${name}`;
+    const abstract = `@bootwave/${process.pid}/${this.random().toString(36).slice(2)}/${name}`;
+    if (mustBeAbstract || !this.notifyFolder || Buffer.byteLength(path) > MOST_PATH_BYTES) return abstract;
+    try {
+      mkdirSync(this.notifyFolder, { recursive: true, mode: 0o755 });
+      return path;
+    } catch {
+      return abstract;
+    }
+  }
+}
+
+/** A /proc of another process namespace would give the ids of other processes. */
+function checkProc(): void {
+  let self: string | undefined;
+  try {
+    self = readlinkSync('/proc/self');
+  } catch {
+    // It is not mounted.
+  }
+  if (self !== String(process.pid))
+    throw new BootwaveError(
+      'running units needs a /proc of this process namespace; mount one, as `unshare --mount-proc` does',
+    );
+}

@@ -1,0 +1,75 @@
+import { constants } from 'node:os';
+import { getSystemErrorMap } from 'node:util';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import { native, type SyscallArgument } from './addon.js';
+
+export const ERRNO = constants.errno;
+
+// The values below are the same on x64 and arm64.
+export const O_CLOEXEC = 0o2000000;
+export const O_NONBLOCK = 0o4000;
+export const O_PATH = 0o10000000;
+export const AT_FDCWD = -100;
+export const AT_EMPTY_PATH = 0x1000;
+export const F_DUPFD_CLOEXEC = 1030;
+export const F_GETFL = 3;
+export const F_SETFL = 4;
+
+export const describeErrno = (errno: number): string => getSystemErrorMap().get(-errno)?.[1] ?? `error ${errno}`;
+
+export class SystemError extends BootwaveError {
+  constructor(
+    readonly errno: number,
+    what: string,
+  ) {
+    super(`${what}: ${describeErrno(errno)}`);
+  }
+}
+
+export function syscallNumber(name: string): number {
+  const number = native().syscalls.get(name);
+  if (number === undefined) throw new Error(`this platform has no system call ${name}`);
+  return number;
+}
+
+/** Gives minus the errno for a failure. */
+export const trySyscall = (name: string, ...args: SyscallArgument[]): number =>
+  native().addon.syscall(syscallNumber(name), ...args);
+
+/** @param what Says what was being done, for the message. */
+export function syscall(what: string, name: string, ...args: SyscallArgument[]): number {
+  const result = trySyscall(name, ...args);
+  if (result < 0) throw new SystemError(-result, what);
+  return result;
+}
+
+export function close(fd: number): void {
+  trySyscall('close', fd);
+}
+
+export const read = (fd: number, buffer: Buffer): number => trySyscall('read', fd, buffer, buffer.length);
+
+export function pipe(flags = 0): [reading: number, writing: number] {
+  const ends = new Int32Array(2);
+  syscall('cannot make a pipe', 'pipe2', ends, O_CLOEXEC | flags);
+  return [ends[0] as number, ends[1] as number];
+}
+
+export function setNonBlocking(fd: number, on: boolean): void {
+  const flags = trySyscall('fcntl', fd, F_GETFL);
+  if (flags >= 0 && Boolean(flags & O_NONBLOCK) !== on) trySyscall('fcntl', fd, F_SETFL, flags ^ O_NONBLOCK);
+}
+
+/** A file that exists only in memory, ready to be read from its start. */
+export function memoryFile(content: Uint8Array): number {
+  const MFD_CLOEXEC = 1;
+  const fd = syscall('cannot make a file in memory', 'memfd_create', 'bootwave', MFD_CLOEXEC);
+  const written = trySyscall('pwrite64', fd, content, content.length, 0);
+  if (written === content.length) return fd;
+  close(fd);
+  throw new SystemError(written < 0 ? -written : ERRNO.ENOSPC, 'cannot fill a file in memory');
+}
+
+/** A C struct of 64-bit fields. Infinity is all ones. */
+export const longs = (...values: readonly number[]): BigInt64Array =>
+  BigInt64Array.from(values, (value) => (value >= 2 ** 63 ? -1n : BigInt(Math.floor(value))));

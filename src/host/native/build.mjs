@@ -1,0 +1,94 @@
+// Compiles the addon and the keeper into dist/native/<platform>/.
+//
+//   node build.mjs              for this machine; with no compiler it warns, since planning needs none of this
+//   node build.mjs --all        also for each other platform whose cross compiler is installed
+//   node build.mjs --sanitize   with the address and undefined-behaviour sanitizers, into dist/sanitized/
+import { execFileSync, spawnSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+
+const here = import.meta.dirname;
+const dist = join(here, '../../../dist');
+const headers = createRequire(import.meta.url)('node-api-headers').include_dir;
+
+const FLAGS = [
+  '-std=gnu11',
+  '-D_GNU_SOURCE',
+  '-O2',
+  '-Wall',
+  '-Wextra',
+  '-Wshadow',
+  '-Wformat',
+  '-Werror',
+  '-fstack-protector-strong',
+];
+const ADDON = ['addon.c', 'accounts.c', 'events.c'];
+const KEEPER = ['spawner.c', 'keeper.c', 'steps.c', 'tree.c'];
+const CROSS_COMPILERS = {
+  'linux-x64-glibc': 'x86_64-linux-gnu-gcc',
+  'linux-arm64-glibc': 'aarch64-linux-gnu-gcc',
+  'linux-x64-musl': 'x86_64-linux-musl-gcc',
+  'linux-arm64-musl': 'aarch64-linux-musl-gcc',
+};
+
+const isInstalled = (compiler) => spawnSync(compiler, ['--version']).status === 0;
+
+function build(folder, compiler, sanitize) {
+  const sources = readdirSync(here)
+    .sort()
+    .map((name) => readFileSync(join(here, name)));
+  const stamp = createHash('sha256').update(compiler).update(Buffer.concat(sources)).digest('hex');
+  const stampFile = join(folder, 'stamp');
+  if (existsSync(stampFile) && readFileSync(stampFile, 'utf8') === stamp) return;
+  mkdirSync(folder, { recursive: true });
+
+  // Each file is put in place whole, as a running manager may have the old one mapped.
+  const compile = (name, ...args) => {
+    const mode = sanitize ? ['-g', '-fsanitize=address,undefined', '-fno-sanitize-recover=all'] : ['-s'];
+    execFileSync(compiler, [...FLAGS, ...mode, ...args, '-o', join(folder, `${name}.new`)], {
+      cwd: here,
+      stdio: 'pipe',
+    });
+    renameSync(join(folder, `${name}.new`), join(folder, name));
+  };
+  compile('addon.node', '-shared', '-fPIC', '-fvisibility=hidden', `-I${headers}`, ...ADDON);
+  compile('bootwave-keeper', ...KEEPER);
+  writeFileSync(join(folder, 'syscalls.json'), JSON.stringify(systemCalls(compiler)));
+  writeFileSync(stampFile, stamp);
+}
+
+/** The platform's system call numbers by name, from its own headers. */
+function systemCalls(compiler) {
+  const macros = execFileSync(compiler, ['-E', '-dM', '-'], { input: '#include <sys/syscall.h>', encoding: 'utf8' });
+  const values = new Map(
+    Array.from(macros.matchAll(/^#define (__NR\w+) (\w+)$/gm), ([, name, value]) => [name, value]),
+  );
+  const numbers = [...values].map(([name, value]) => [name.replace('__NR_', ''), Number(values.get(value) ?? value)]);
+  return Object.fromEntries(
+    numbers
+      .filter(([name, number]) => !/^(__NR|syscalls$|arch_specific)/.test(name) && Number.isInteger(number))
+      .sort(),
+  );
+}
+
+const compiler = process.env.CC ?? 'cc';
+const own = `linux-${process.arch}-${process.report.getReport().header.glibcVersionRuntime ? 'glibc' : 'musl'}`;
+try {
+  if (process.platform !== 'linux' || !isInstalled(compiler)) {
+    console.warn(
+      'The native layer is not built: it needs Linux and a C compiler. Everything but running units works without it.',
+    );
+  } else if (process.argv.includes('--sanitize')) {
+    build(join(dist, 'sanitized'), compiler, true);
+  } else {
+    build(join(dist, 'native', own), compiler);
+    const others = process.argv.includes('--all') ? Object.entries(CROSS_COMPILERS) : [];
+    for (const [platform, cross] of others)
+      if (platform !== own && isInstalled(cross)) build(join(dist, 'native', platform), cross);
+  }
+} catch (error) {
+  console.error(String(error.stderr ?? error));
+  process.exitCode = 1;
+}

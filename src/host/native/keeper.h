@@ -1,0 +1,51 @@
+#pragma once
+
+#include <stdbool.h>
+#include <sys/types.h>
+
+#include "protocol.h"
+
+/* tree.c */
+
+struct process {
+  pid_t pid;
+  /* With the id, this tells a process from a later one that has the same. 0 for our own child, which keeps its id. */
+  unsigned long long start_time;
+};
+
+struct processes {
+  struct process *items;
+  size_t count;
+  size_t capacity;
+};
+
+bool add_process(struct processes *list, pid_t pid, unsigned long long start_time);
+struct process *find_process(const struct processes *list, pid_t pid);
+/* Signals each of our descendants once, but for those in `spared` and all below them. Returns how many there were. */
+size_t signal_descendants(const int *signals, size_t signal_count, const struct processes *spared);
+bool is_descendant(pid_t pid);
+int open_pidfd(pid_t pid);
+int signal_pidfd(int pidfd, int signal);
+
+/* steps.c */
+
+/* Shared between a keeper and its child, whose filter may forbid it to write anything. */
+struct progress {
+  /* How many steps have been begun. */
+  uint32_t begun;
+  /* For each step: its result, or minus its errno. */
+  long results[];
+};
+
+#define STEP_SKIPPED (-4096L)
+
+bool request_is_sound(const struct request *request, size_t size);
+const struct step *steps_of(const struct request *request);
+/* In the child: puts the descriptors at 0, 1, 2 and so on, and runs the steps. `kept` stays open until the exec. */
+_Noreturn void run_steps(struct request *request, int *descriptors, int kept, struct progress *progress);
+
+/* keeper.c */
+
+void report(int channel, enum message_kind kind, pid_t pid, int a, int b);
+/* Runs one command, and stays until all that came of it has gone. */
+_Noreturn void keep(int channel, int child_signals);

@@ -1,0 +1,149 @@
+/* Finds and signals our descendants, without ever hitting a process that has taken over an id. */
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "keeper.h"
+
+#ifndef SYS_pidfd_open
+#define SYS_pidfd_open 434
+#define SYS_pidfd_send_signal 424
+#endif
+
+/* A process that forks while it is being signalled shows in the next pass. */
+#define MOST_PASSES 8
+
+int open_pidfd(pid_t pid) { return (int)syscall(SYS_pidfd_open, pid, 0); }
+
+int signal_pidfd(int pidfd, int signal) { return (int)syscall(SYS_pidfd_send_signal, pidfd, signal, NULL, 0); }
+
+bool add_process(struct processes *list, pid_t pid, unsigned long long start_time) {
+  if (list->count == list->capacity) {
+    size_t capacity = list->capacity ? list->capacity * 2 : 16;
+    struct process *items = realloc(list->items, capacity * sizeof *items);
+    if (!items) return false;
+    list->items = items;
+    list->capacity = capacity;
+  }
+  list->items[list->count++] = (struct process){pid, start_time};
+  return true;
+}
+
+struct process *find_process(const struct processes *list, pid_t pid) {
+  for (size_t i = 0; list && i < list->count; i++)
+    if (list->items[i].pid == pid) return &list->items[i];
+  return NULL;
+}
+
+static bool read_stat(pid_t pid, pid_t *parent, unsigned long long *start_time) {
+  char text[1024];
+  snprintf(text, sizeof text, "/proc/%d/stat", pid);
+  int fd = open(text, O_RDONLY | O_CLOEXEC);
+  if (fd < 0) return false;
+  ssize_t length = read(fd, text, sizeof text - 1);
+  close(fd);
+  if (length <= 0) return false;
+  text[length] = '\0';
+  /* The process's name comes in brackets and may hold anything. The parent is field 4, and the start time field 22. */
+  const char *rest = strrchr(text, ')');
+  const char *format = ") %*c %d %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %llu";
+  return rest && sscanf(rest, format, parent, start_time) == 2;
+}
+
+bool is_descendant(pid_t pid) {
+  unsigned long long start_time;
+  for (pid_t self = getpid(); pid > 1 && read_stat(pid, &pid, &start_time);)
+    if (pid == self) return true;
+  return false;
+}
+
+/* `known_child` says that the kernel has just listed it under `parent`. */
+static void consider(struct processes *found, pid_t parent, pid_t pid, bool known_child, const struct processes *spared) {
+  if (find_process(spared, pid)) return;
+  if (known_child && parent == getpid()) {
+    add_process(found, pid, 0);
+    return;
+  }
+  pid_t actual;
+  unsigned long long start_time;
+  if (read_stat(pid, &actual, &start_time) && actual == parent) add_process(found, pid, start_time);
+}
+
+static void for_each_number(const char *folder, pid_t parent, struct processes *found, const struct processes *spared,
+                            void (*visit)(pid_t, pid_t, struct processes *, const struct processes *)) {
+  DIR *entries = opendir(folder);
+  if (!entries) return;
+  for (struct dirent *entry; (entry = readdir(entries));)
+    if (atoi(entry->d_name) > 0) visit(parent, atoi(entry->d_name), found, spared);
+  closedir(entries);
+}
+
+static void visit_thread(pid_t parent, pid_t thread, struct processes *found, const struct processes *spared) {
+  char path[64];
+  snprintf(path, sizeof path, "/proc/%d/task/%d/children", parent, thread);
+  FILE *children = fopen(path, "re");
+  if (!children) return;
+  for (pid_t child; fscanf(children, "%d", &child) == 1;) consider(found, parent, child, true, spared);
+  fclose(children);
+}
+
+static void visit_stranger(pid_t parent, pid_t pid, struct processes *found, const struct processes *spared) {
+  consider(found, parent, pid, false, spared);
+}
+
+static void add_children(struct processes *found, pid_t parent, const struct processes *spared) {
+  static int kernel_lists_children = -1;
+  if (kernel_lists_children < 0) kernel_lists_children = access("/proc/thread-self/children", R_OK) == 0;
+  char threads[32];
+  snprintf(threads, sizeof threads, "/proc/%d/task", parent);
+  if (!kernel_lists_children) for_each_number("/proc", parent, found, spared, visit_stranger);
+  else if (parent == getpid()) visit_thread(parent, parent, found, spared);
+  else for_each_number(threads, parent, found, spared, visit_thread);
+}
+
+static bool is_still(struct process process) {
+  pid_t parent;
+  unsigned long long start_time;
+  return process.start_time == 0 || (read_stat(process.pid, &parent, &start_time) && start_time == process.start_time);
+}
+
+/* The descriptor is taken first and the identity checked second, so the signal goes to the process that was checked. */
+static void signal_process(struct process process, const int *signals, size_t count) {
+  int pidfd = process.start_time == 0 ? -1 : open_pidfd(process.pid);
+  if (is_still(process)) {
+    for (size_t i = 0; i < count; i++)
+      if (pidfd < 0 || (signal_pidfd(pidfd, signals[i]) < 0 && errno == ENOSYS)) kill(process.pid, signals[i]);
+  }
+  if (pidfd >= 0) close(pidfd);
+}
+
+size_t signal_descendants(const int *signals, size_t signal_count, const struct processes *spared) {
+  struct processes signalled = {0}, found = {0};
+  size_t before;
+  int passes = 0;
+  do {
+    before = signalled.count;
+    found.count = 0;
+    add_children(&found, getpid(), spared);
+    for (size_t i = 0; i < found.count; i++) {
+      size_t known = found.count;
+      add_children(&found, found.items[i].pid, spared);
+      /* If the id changed hands meanwhile, those were a stranger's children. */
+      if (found.count > known && !is_still(found.items[i])) found.count = known;
+    }
+    for (size_t i = 0; i < found.count; i++) {
+      if (passes > 0 && find_process(&signalled, found.items[i].pid)) continue;
+      signal_process(found.items[i], signals, signal_count);
+      add_process(&signalled, found.items[i].pid, 0);
+    }
+  } while (signalled.count > before && ++passes < MOST_PASSES);
+  free(found.items);
+  free(signalled.items);
+  return signalled.count;
+}
