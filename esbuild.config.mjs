@@ -13,7 +13,7 @@ const executable = (entry, outfile) =>
     entryPoints: [entry],
     outfile,
     format: 'cjs',
-    external: ['@viz-js/viz'],
+    external: ['@viz-js/viz', '@homebridge/dbus-native'],
     banner: { js: '#!/usr/bin/env node' },
     define: { ...define, 'import.meta.dirname': '__dirname', 'import.meta.filename': '__filename' },
   }).then(() => chmodSync(outfile, 0o755));

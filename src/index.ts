@@ -1,1 +1,10 @@
+// The library. What is exported here keeps working in every later release.
+export type { JobResult, JobStatus, SystemState, UnitResult, UnitStatus } from './engine/types.js';
+export type { LogEntry } from './host/journal/format.js';
+export type { ActiveState, JobType } from './plan/types.js';
+export type { EdgeKind, PictureOptions } from './report/picture/picture.js';
+export type { PlanJob, PlanReport } from './report/plan.js';
+export type { Failure } from './report/progress.js';
+export { BootError, type BootEvent, type BootOptions, boot, type Stack } from './session/library.js';
+export { type LoadOptions, load, type System } from './session/system-view.js';
 export { BootwaveError, type Diagnostic } from './unit/diagnostic.js';

@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { causeOf } from '../load/disk.js';
 import { type Look, lookOf, safeLines, text, toJson } from '../report/terminal.js';
 import { BootwaveError, messageOf } from '../unit/diagnostic.js';
 
@@ -34,6 +36,14 @@ export const complain = (lines: (look: Look) => readonly string[]): void =>
 export function printResult(json: boolean | undefined, value: unknown, lines: (look: Look) => readonly string[]): void {
   if (json) printJson(value);
   else print(lines);
+}
+
+export function writeOutput(file: string, content: string): void {
+  try {
+    writeFileSync(file, content);
+  } catch (error) {
+    throw new BootwaveError(`${file} cannot be written: ${causeOf(error)}`);
+  }
 }
 
 /** Prints a failure without its stack, unless BOOTWAVE_DEBUG is set, and sets the exit code. */

@@ -12,6 +12,8 @@ import { DONE } from './jobs/perform.js';
 import type { InstallOptions } from './jobs/queue.js';
 import type { JobOutcome, JobStatus, ManagerEvent, ShutdownReason, SystemState, UnitStatus } from './types.js';
 
+import { PassedOverMachine } from './units/simple.js';
+
 export interface ManagerOptions extends CoreOptions {
   /** Finishes each wave of the boot before the next. */
   readonly lockstep?: boolean;
@@ -61,26 +63,80 @@ export class Manager {
     return this.core.stopped;
   }
 
-  boot(name: string): Submission {
+  /** @param onPlanned Sees the plan before any of its jobs runs. */
+  boot(name: string, onPlanned?: (plan: Plan) => void): Submission {
     const unit = this.concrete(name);
     this.core.registry.kept.add(unit.name);
     return this.core.loop.run(() => {
       const submission = this.enqueue(bootRequest(this.graph, unit.name), { lockstep: this.options.lockstep });
       this.bootPlan = submission.plan;
+      onPlanned?.(submission.plan);
       return submission;
     });
   }
 
-  /** A user's request. One that comes from inside a unit borrows a slot, as that unit may be holding the last. */
+  /** Settles once the boot has no job left, or a shutdown has begun. */
+  get booted(): Promise<void> {
+    return this.until(() => this.state !== 'starting');
+  }
+
+  /** Settles once `holds` does, or `signal` aborts. One step can pass through several states, so it is asked after each. */
+  until(holds: () => boolean, signal?: AbortSignal): Promise<void> {
+    return new Promise((resolve) => {
+      let isLookDue = false;
+      const look = (): void => {
+        isLookDue = false;
+        if (!signal?.aborted && !holds()) return;
+        unsubscribe();
+        resolve();
+      };
+      const unsubscribe = this.subscribe(() => {
+        if (!isLookDue) queueMicrotask(look);
+        isLookDue = true;
+      });
+      signal?.addEventListener('abort', look);
+      look();
+    });
+  }
+
+  /** The states of all that the boot's unit requires, at any depth, and of that unit itself. */
+  requirements(): UnitStatus[] {
+    const required = new Set(this.bootPlan ? [this.bootPlan.unit] : []);
+    for (const name of required) {
+      for (const kind of ['Requires', 'BindsTo'] as const)
+        for (const other of this.graph.neighbours(name, kind)) required.add(other);
+    }
+    return Array.from(required, (name) => this.graph.get(name)).flatMap((unit) => (unit ? this.statusOf(unit) : []));
+  }
+
+  isPassedOver(name: string): boolean {
+    return this.core.registry.machines.get(name) instanceof PassedOverMachine;
+  }
+
+  /** A user's request. */
   submit(request: Request, callerPid?: number): Submission {
-    const refusal = this.refusal(request);
-    if (refusal) return submissionOf(refusal, undefined);
-    const borrowsSlot = callerPid === undefined || this.core.host.unitOf(callerPid) !== undefined;
-    return this.core.loop.run(() => this.enqueue(request, { borrowsSlot: borrowsSlot && this.hasStartingUnit() }));
+    return this.submitAll([request], callerPid)[0] as Submission;
+  }
+
+  /**
+   * Queues all before any job runs. A request from inside a unit borrows a slot, as that unit may be holding the last;
+   * so does one from nobody knows where, while a job is running.
+   */
+  submitAll(requests: readonly Request[], callerPid?: number): Submission[] {
+    this.refresh();
+    const borrowsSlot =
+      this.hasStartingUnit() && (callerPid === undefined || this.core.host.unitOf(callerPid) !== undefined);
+    return this.core.loop.run(() =>
+      requests.map((request) => {
+        const refusal = this.refusal(request);
+        return refusal ? submissionOf(refusal, undefined) : this.enqueue(request, { borrowsSlot });
+      }),
+    );
   }
 
   /** What `submit` would plan. */
   preview(request: Request): Plan {
+    this.refresh();
     return this.refusal(request) ?? this.core.plan(request);
   }
 
@@ -162,7 +218,6 @@ export class Manager {
 
   /** What only a user's request is refused for. */
   private refusal(request: Request): Plan | undefined {
-    this.refresh();
     const { name, loadState, unit } = this.concrete(request.unit);
     const state = this.core.stateOf(name);
     const type = collapse(request.type, state);

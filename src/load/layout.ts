@@ -71,6 +71,13 @@ export const systemLayout = (disk: Disk, kind: 'system' | 'image'): Layout => ({
   directories: SYSTEM_DIRECTORIES,
 });
 
+/** The units that a system offers to all its users. */
+export const userUnitLayout = (layout: Layout): Layout => ({
+  ...layout,
+  searchPath: ['/etc', '/run', '/usr/local/lib', '/usr/lib'].map((base) => `${base}/systemd/user`),
+  configFolder: '/etc/systemd/user',
+});
+
 export function layoutOf({ root, units = [] }: Source): Layout {
   if (root !== undefined && units.length > 0)
     throw new BootwaveError('--root and --units cannot be combined; give one', 2);

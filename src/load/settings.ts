@@ -72,6 +72,12 @@ export const DEFAULT_SETTINGS = Object.fromEntries(
   Object.entries(KEYS).map(([name, { fallback }]) => [name, fallback]),
 ) as Settings;
 
+export const defaultsFrom = (settings: Settings) => ({
+  timeoutStart: settings.DefaultTimeoutStartSec,
+  timeoutStop: settings.DefaultTimeoutStopSec,
+  restartDelay: settings.DefaultRestartSec,
+});
+
 /** From `file` where one is given; else from bootwave.conf in the first folder of units, or in the system's /etc. */
 export function readSettings(layout: Layout, file?: string): Settings {
   if (file !== undefined) return parseSettings(readGivenFile(file), file);

@@ -16,12 +16,13 @@ import { parseUnitFile, type UnitFile, unreadableFile } from '../unit/syntax.js'
 import { quote } from '../unit/text.js';
 import { isPerpetual, type Unit } from '../unit/unit.js';
 import { isApiMountPoint } from '../unit/validate.js';
-import { causeOf, TooLarge } from './disk.js';
+import { causeOf, readBounded, TooLarge } from './disk.js';
+import { Draft } from './generated.js';
 import { isLeftover } from './init-scripts.js';
 import type { Layout } from './layout.js';
 import { type Fragment, NameMap, pathOf } from './name-map.js';
 import { childPath, isMask, Root } from './root.js';
-import { type Item, SearchPath } from './search-path.js';
+import { BUILT_IN_FOLDER, type Item, SearchPath } from './search-path.js';
 import { systemSpecifiers } from './specifiers.js';
 
 const LINK_FOLDERS = [
@@ -67,6 +68,19 @@ export class UnitStore {
   /** Every name that has a file or a link. */
   fileNames(): string[] {
     return [...this.names.entries.keys()].sort(compareNames);
+  }
+
+  /** A file as it is written or, where bootwave made it from another, as it would be. */
+  textOf(file: UnitFile): string {
+    if (!(file instanceof Draft))
+      return (
+        (file.path.startsWith(BUILT_IN_FOLDER) ? readBounded(file.path).toString() : this.root.read(file.path)) ?? ''
+      );
+    return file.sections
+      .map(({ name, assignments }) =>
+        [`[${name}]`, ...assignments.map(({ key, value }) => `${key}=${value}`)].join('\n'),
+      )
+      .join('\n\n');
   }
 
   realName(name: string): string {

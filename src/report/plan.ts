@@ -1,6 +1,9 @@
-import type { ExplainedCycle } from '../explain/cycles.js';
+import { type ExplainedCycle, explainCycles } from '../explain/cycles.js';
+import type { Planned } from '../explain/planned.js';
 import { groupBy } from '../explain/steps.js';
 import type { Graph } from '../graph/types.js';
+import { passOverRule } from '../load/passed-over.js';
+import type { Settings } from '../load/settings.js';
 import type { Cycle, JobType, Plan, PlannedJob } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
 import { diagnosticLines } from './diagnostics.js';
@@ -42,6 +45,15 @@ export function planReport(
     diagnostics: plan.diagnostics,
     ...(plan.cancels.length > 0 && { cancels: plan.cancels }),
   };
+}
+
+/** With each cycle explained, and what a boot passes over marked. */
+export function reportOf(planned: Planned, settings: Settings): PlanReport {
+  const isPassedOver = passOverRule(settings);
+  return planReport(planned.plan, explainCycles(planned), (name) => {
+    const unit = planned.graph.get(name);
+    return unit !== undefined && isPassedOver(unit);
+  });
 }
 
 /** With a graph, each job gets a line of its own with its description. */

@@ -1,20 +1,18 @@
-import { writeFileSync } from 'node:fs';
 import { extname } from 'node:path';
 import { type Planned, planBoot, unitNameFor } from '../../explain/planned.js';
 import { parseTraceFile } from '../../explain/trace.js';
-import { causeOf } from '../../load/disk.js';
+
 import { UnitStore } from '../../load/store.js';
 import { readGivenFile } from '../../load/what-if.js';
 import { toDot } from '../../report/picture/dot.js';
 import { toPage } from '../../report/picture/page.js';
 import { edgeKindNamed, type Picture, picture } from '../../report/picture/picture.js';
 import { toSvg } from '../../report/picture/svg.js';
-import { problemLines } from '../../report/plan.js';
+import { problemLines, reportOf } from '../../report/plan.js';
 import { toJson } from '../../report/terminal.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { type SourceFlags, systemFrom } from '../options.js';
-import { complain, printText } from '../output.js';
-import { reportOf } from './plan.js';
+import { complain, printText, writeOutput } from '../output.js';
 
 export interface GraphFlags extends SourceFlags {
   readonly output?: string;
@@ -61,12 +59,4 @@ export async function runGraph(unit: string | undefined, flags: GraphFlags): Pro
   );
   if (output === undefined) printText(content);
   else writeOutput(output, content);
-}
-
-export function writeOutput(file: string, content: string): void {
-  try {
-    writeFileSync(file, content);
-  } catch (error) {
-    throw new BootwaveError(`${file} cannot be written: ${causeOf(error)}`);
-  }
 }

@@ -1,12 +1,9 @@
-import { explainCycles } from '../../explain/cycles.js';
 import { fallout } from '../../explain/failure.js';
 import { type Planned, planBoot, planShutdown, unitNameFor } from '../../explain/planned.js';
 import { FileStates } from '../../load/install/state.js';
-import { passOverRule } from '../../load/passed-over.js';
-import type { Settings } from '../../load/settings.js';
 import { UnitStore } from '../../load/store.js';
 import { severityLabel } from '../../report/diagnostics.js';
-import { type PlanReport, planLines, planReport, problemLines } from '../../report/plan.js';
+import { planLines, problemLines, reportOf } from '../../report/plan.js';
 import { type Look, safe, some } from '../../report/terminal.js';
 import { falloutLines } from '../../report/why.js';
 import { type SourceFlags, systemFrom } from '../options.js';
@@ -36,16 +33,8 @@ export function runPlan(unit: string | undefined, flags: PlanFlags): void {
   complain((look) => [...problemLines(report, look, flags.verbose), ...idleFolderHint(boot, look)]);
 }
 
-export function reportOf(planned: Planned, settings: Settings): PlanReport {
-  const isPassedOver = passOverRule(settings);
-  return planReport(planned.plan, explainCycles(planned), (name) => {
-    const unit = planned.graph.get(name);
-    return unit !== undefined && isPassedOver(unit);
-  });
-}
-
 /** Newcomers expect WantedBy= to act by itself, and would otherwise get a boot that does nothing. */
-export function idleFolderHint({ store, plan }: Planned, look: Look): string[] {
+export function idleFolderHint({ store, plan }: Pick<Planned, 'store' | 'plan'>, look: Look): string[] {
   const { kind, configFolder } = store.layout;
   if (kind !== 'folders' || !plan.ok || !plan.jobs.every(({ unit }) => unit.endsWith('.target'))) return [];
   const states = new FileStates(store);

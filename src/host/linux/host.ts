@@ -102,13 +102,16 @@ export class LinuxHost implements Host {
   }
 
   /** Ends what KillMode= has left running, and settles when no process is left. */
-  async close(): Promise<void> {
+  async endProcesses(): Promise<void> {
     const { groups, spawner } = this.shared;
     this.signalEverything(SIGNAL.TERM, SIGNAL.CONT);
     const deadline = this.clock.now() + LEFTOVER_GRACE;
     while ([...groups].some(({ empty }) => !empty) && this.clock.now() < deadline) await sleep(5);
     for (const group of [...groups]) group.close();
     await spawner.close();
+  }
+
+  close(): void {
     this.files.close();
     this.poller.close();
     if (this.notifyFolder) rmSync(this.notifyFolder, { recursive: true, force: true });

@@ -47,7 +47,11 @@ export function assemble(rules: readonly Rule[], otherwise: number): Uint8Array 
     const body: Instruction[] = [[RETURN, action]];
     for (const { index, mask = 0xffffffff, value, negated } of when) {
       const skip = body.length;
-      body.unshift([LOAD, ARGUMENTS + 8 * index], [AND, mask], [IF_EQUAL, value, negated ? skip : 0, negated ? 0 : skip]);
+      body.unshift(
+        [LOAD, ARGUMENTS + 8 * index],
+        [AND, mask],
+        [IF_EQUAL, value, negated ? skip : 0, negated ? 0 : skip],
+      );
     }
     if (when.length > 0) body.push([LOAD, NUMBER]);
     program.push([IF_EQUAL, number, 0, body.length], ...body);

@@ -1,0 +1,58 @@
+// A getopt-style reader. Loading a library for this would show in the hundreds of calls that configuration tools make.
+import { BootwaveError } from '../../unit/diagnostic.js';
+
+/** Each flag as `long`, `long|s`, and with `=` where it takes a value or `=?` where it may. */
+export type FlagSpecs = string;
+
+export class Arguments {
+  readonly words: string[] = [];
+  private readonly given = new Map<string, string[]>();
+
+  constructor(argv: readonly string[], specs: FlagSpecs) {
+    const flags = specs
+      .trim()
+      .split(/\s+/)
+      .map((spec) => {
+        const [, long = '', short, value] = /^([\w-]+)(?:\|(\w))?(=\??)?$/.exec(spec) ?? [];
+        return { long, short, value };
+      });
+    const rest = [...argv];
+    for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
+      if (word === '--') this.words.push(...rest.splice(0));
+      else if (!/^-./.test(word)) this.words.push(word);
+      else {
+        const isLong = word.startsWith('--');
+        const [name = '', attached] = isLong ? word.slice(2).split(/=(.*)/s) : [word[1], word.slice(2) || undefined];
+        const flag = flags.find(({ long, short }) => (isLong ? long : short) === name);
+        if (!flag)
+          throw new BootwaveError(`unknown option ${isLong ? '--' : '-'}${name}; --help lists those that work here`);
+        if (!flag.value && !isLong && attached) rest.unshift(`-${attached}`);
+        const takesNext =
+          attached === undefined && (flag.value === '=' || (flag.value === '=?' && /^(\d+|all)$/.test(rest[0] ?? '')));
+        const value = takesNext ? rest.shift() : flag.value || isLong ? (attached ?? '') : '';
+        if (value === undefined) throw new BootwaveError(`${word} needs a value`);
+        this.given.set(flag.long, [...this.all(flag.long), value]);
+      }
+    }
+  }
+
+  has(flag: string): boolean {
+    return this.given.has(flag);
+  }
+
+  /** The last value given. */
+  value(flag: string): string | undefined {
+    return this.all(flag).at(-1);
+  }
+
+  all(flag: string): readonly string[] {
+    return this.given.get(flag) ?? [];
+  }
+
+  /** Every value, split at commas. */
+  list(flag: string): string[] {
+    return this.all(flag)
+      .flatMap((value) => value.split(','))
+      .filter(Boolean);
+  }
+}

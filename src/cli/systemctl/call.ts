@@ -1,0 +1,48 @@
+import { writeSync } from 'node:fs';
+import { Client } from '../../control/client.js';
+import { BootwaveError } from '../../unit/diagnostic.js';
+import type { Arguments } from './arguments.js';
+
+/** One verb's work. Gives the exit code. */
+export type Handler = (call: Call) => Promise<number> | number;
+
+/** Straight to the descriptor: setting up process.stdout takes longer than the rest of a call. */
+export function writeLines(fd: 1 | 2, lines: readonly string[]): void {
+  let bytes = Buffer.from(lines.map((line) => `${line}\n`).join(''));
+  while (bytes.length > 0) {
+    try {
+      bytes = bytes.subarray(writeSync(fd, bytes));
+    } catch (error) {
+      const { code } = error as NodeJS.ErrnoException;
+      if (code === 'EPIPE') process.exit(0);
+      if (code !== 'EAGAIN') throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
+    }
+  }
+}
+
+export class Call {
+  readonly verb: string;
+  readonly words: readonly string[];
+
+  constructor(readonly flags: Arguments) {
+    [this.verb = 'list-units', ...this.words] = flags.words;
+  }
+
+  get client(): Client {
+    if (this.flags.has('root'))
+      throw new BootwaveError(`${this.verb} needs a running manager, so it cannot be used with --root`);
+    return new Client({ systemFirst: !this.flags.has('user') });
+  }
+
+  /** The words after the verb, of which there must be some. */
+  required(what = 'a unit'): readonly string[] {
+    if (this.words.length === 0) throw new BootwaveError(`${this.verb} needs ${what}`);
+    return this.words;
+  }
+
+  /** Unless `--quiet`. */
+  tell(lines: readonly string[], fd: 1 | 2 = 1): void {
+    if (!this.flags.has('quiet')) writeLines(fd, lines);
+  }
+}

@@ -1,0 +1,121 @@
+// Where a manager keeps its socket, and how a command finds it.
+import { existsSync, lstatSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
+import { basename, resolve } from 'node:path';
+import { BootwaveError } from '../unit/diagnostic.js';
+
+export const STACK_FILE_VERSION = 1;
+
+/** What a manager of a folder of units leaves in its runtime folder, so that commands can tell it from the others. */
+export interface StackFile {
+  readonly version: number;
+  readonly units: readonly string[];
+  readonly startedIn: string;
+}
+
+export const SYSTEM_LOG_FOLDER = '/var/log/bootwave';
+
+export const socketIn = (folder: string): string => `${folder}/control`;
+
+const uid = (): number => process.geteuid?.() ?? 0;
+
+/** Anyone may make a folder in these places, so one is used only if it is ours alone. */
+export const sharedBases = (): string[] => ['/tmp', '/dev/shm'].map((parent) => `${parent}/bootwave-${uid()}`);
+
+export function isOursAlone(folder: string): boolean {
+  const stats = lstatSync(folder, { throwIfNoEntry: false });
+  return stats?.isDirectory() === true && stats.uid === uid() && (stats.mode & 0o022) === 0;
+}
+
+/** A runtime folder must leave room for its socket's name within the kernel's 107 bytes. */
+const LONGEST_BASE = 55;
+
+export function stackBases(): string[] {
+  const chosen = process.env.XDG_RUNTIME_DIR;
+  return [
+    ...(chosen?.startsWith('/') && chosen.length <= LONGEST_BASE ? [`${chosen}/bootwave`] : []),
+    ...sharedBases().map((base) => `${base}/stacks`),
+  ];
+}
+
+/** In order of preference. The later ones serve a manager that cannot write to /run. */
+export const systemFolders = (): string[] => ['/run/bootwave', ...sharedBases().map((base) => `${base}/system`)];
+
+const realPath = (path: string): string => (existsSync(path) ? realpathSync(path) : resolve(path));
+
+/** The same folders, in the same order, are the same stack. */
+export function stackName(paths: readonly string[]): string {
+  const real = paths.map(realPath);
+  const hash = Array.from(Buffer.from(real.join('\0'))).reduce(
+    (sum, byte) => BigInt.asUintN(48, (sum ^ BigInt(byte)) * 1099511628211n),
+    0xcbf29ce48422n,
+  );
+  return `${basename(real[0] ?? '')
+    .replace(/[^\w-]/g, '_')
+    .slice(0, 16)}-${hash.toString(16).padStart(12, '0')}`;
+}
+
+export const stackFolders = (paths: readonly string[]): string[] =>
+  stackBases().map((base) => `${base}/${stackName(paths)}`);
+
+export const isTrustedFolder = (folder: string): boolean =>
+  sharedBases().every((base) => !folder.startsWith(`${base}/`) || isOursAlone(base));
+
+const hasSocket = (folder: string): boolean => existsSync(socketIn(folder)) && isTrustedFolder(folder);
+
+export interface Wanted {
+  readonly socket?: string;
+  readonly units?: readonly string[];
+  /** Looks for the system's manager before the stacks of the current folder. */
+  readonly systemFirst?: boolean;
+}
+
+/** Undefined where there is no sign of a manager. A socket that is found may still be stale. */
+export function findSocket({ socket, units = [], systemFirst }: Wanted): string | undefined {
+  if (socket !== undefined) return socket;
+  if (units.length === 0 && process.env.BOOTWAVE_SOCKET) return process.env.BOOTWAVE_SOCKET;
+  const system = (): string | undefined => systemFolders().find(hasSocket);
+  const folder =
+    units.length > 0
+      ? stackFolders(units).find(hasSocket)
+      : systemFirst
+        ? (system() ?? stackHere())
+        : (stackHere() ?? system());
+  return folder && socketIn(folder);
+}
+
+function isRunning(folder: string): boolean {
+  try {
+    return hasSocket(folder) && process.kill(Number(readFileSync(`${folder}/manager.pid`, 'utf8')) || Number.NaN, 0);
+  } catch {
+    return false;
+  }
+}
+
+export function runningStacks(): (StackFile & { readonly folder: string })[] {
+  const folders = stackBases().flatMap((base) =>
+    existsSync(base) && isTrustedFolder(base) ? readdirSync(base).map((name) => `${base}/${name}`) : [],
+  );
+  return folders.filter(isRunning).flatMap((folder) => {
+    try {
+      const stack: StackFile = JSON.parse(readFileSync(`${folder}/stack.json`, 'utf8'));
+      return stack.version === STACK_FILE_VERSION ? [{ ...stack, folder }] : [];
+    } catch {
+      return [];
+    }
+  });
+}
+
+/** The stack that was started in the current folder or above it, or whose units are here. */
+function stackHere(): string | undefined {
+  const here = process.cwd();
+  const isAround = (folder: string): boolean => here === folder || here.startsWith(`${folder}/`);
+  const stacks = runningStacks();
+  const closest = stacks.filter(({ units }) => units.some(isAround));
+  const [stack, other] = closest.length > 0 ? closest : stacks.filter(({ startedIn }) => isAround(startedIn));
+  if (stack && other)
+    throw new BootwaveError(
+      `several stacks are running here; choose one with --units ${stack.units[0]} or --units ${other.units[0]}`,
+      2,
+    );
+  return stack?.folder;
+}

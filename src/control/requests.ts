@@ -1,0 +1,52 @@
+// Carries out a user's verb through the planner.
+import type { Manager } from '../engine/manager.js';
+import type { JobMode, Plan, Request } from '../plan/types.js';
+import { planReport } from '../report/plan.js';
+import { canReload } from '../unit/unit.js';
+import type { JobReply, Verb } from './api.js';
+
+export interface RequestOptions {
+  readonly dryRun?: boolean;
+  /** By default the reply waits for the job's end. */
+  readonly wait?: boolean;
+  readonly mode?: JobMode;
+  readonly callerPid?: number;
+}
+
+function requestFor(manager: Manager, verb: Verb, unit: string, mode: JobMode = 'replace'): Request {
+  switch (verb) {
+    case 'isolate':
+      return { unit, type: 'start', mode: 'isolate' };
+    case 'reload-or-restart':
+      return { unit, type: canReload(manager.unit(unit)) ? 'reload-or-start' : 'restart', mode };
+    case 'try-reload-or-restart':
+      return { unit, type: canReload(manager.unit(unit)) ? 'try-reload' : 'try-restart', mode };
+    default:
+      return { unit, type: verb, mode };
+  }
+}
+
+/** All the units are queued before any job runs, so the order among them holds. */
+export function carryOut(
+  manager: Manager,
+  verb: Verb,
+  units: readonly string[],
+  { dryRun, wait = true, mode, callerPid }: RequestOptions,
+): Promise<JobReply[]> {
+  const requests = units.map((unit) => requestFor(manager, verb, manager.status(unit).name, mode));
+  const reply = (plan: Plan, result: JobReply['result'], cause?: string): JobReply => ({
+    unit: plan.request.unit,
+    ok: plan.ok && ['done', 'skipped', 'planned', 'queued'].includes(result),
+    result: plan.ok ? result : 'refused',
+    refusal: plan.failure?.reason,
+    cause: plan.failure?.message ?? cause,
+    plan: planReport(plan),
+  });
+  if (dryRun) return Promise.resolve(requests.map((request) => reply(manager.preview(request), 'planned')));
+  const submissions = manager.submitAll(requests, callerPid);
+  return Promise.all(
+    submissions.map(({ plan, outcome }) =>
+      wait ? outcome.then(({ result, cause }) => reply(plan, result, cause)) : reply(plan, 'queued'),
+    ),
+  );
+}

@@ -1,0 +1,104 @@
+import type { ProcessInfo } from '../engine/host.js';
+import type { JobStatus, UnitStatus } from '../engine/types.js';
+import { groupBy } from '../explain/steps.js';
+import type { LogEntry } from '../host/journal/format.js';
+import type { ActiveState } from '../plan/types.js';
+import type { Diagnostic } from '../unit/diagnostic.js';
+import { diagnosticLine } from './diagnostics.js';
+import { plainOutput } from './progress.js';
+import { type Look, safe, table } from './terminal.js';
+import { relativeTime, shortTime, timestamp } from './times.js';
+
+export interface UnitDetail extends UnitStatus {
+  readonly fragmentPath: string | undefined;
+  readonly dropInPaths: readonly string[];
+  readonly fileState: string;
+  /** These two are empty for a user who may only read states. */
+  readonly processes: readonly ProcessInfo[];
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+export const toneOfState = (state: ActiveState, { paint }: Look): ((text: string) => string) =>
+  state === 'failed' ? paint.red : state === 'active' ? paint.green : state === 'inactive' ? String : paint.yellow;
+
+export const logLine = ({ time, identifier, pid, message }: LogEntry, where: string, when = shortTime(time)): string =>
+  `${when} ${where} ${safe(identifier)}${pid === undefined ? '' : `[${pid}]`}: ${plainOutput(message)}`;
+
+/** Laid out as `systemctl status` does it, since people and scripts know that. */
+export function statusLines(unit: UnitDetail, log: readonly LogEntry[], now: number, look: Look): string[] {
+  const { name, activeState, subState, changedAt, job } = unit;
+  const tone = toneOfState(activeState, look);
+  const state =
+    activeState === 'failed'
+      ? `failed (Result: ${unit.result})`
+      : activeState === subState
+        ? activeState
+        : `${activeState} (${subState})`;
+  const when = (time: number | undefined): string | undefined =>
+    time === undefined ? undefined : `${timestamp(time)}; ${relativeTime(time, now)}`;
+  const field = (label: string, ...values: (string | number | false | undefined)[]): string[] =>
+    values.filter(Boolean).map((value, index) => `${(index === 0 ? `${label}:` : '').padStart(12)} ${value}`);
+  return [
+    `${tone(activeState === 'failed' ? '×' : activeState === 'inactive' ? '○' : '●')} ${name}${unit.description === name ? '' : ` - ${safe(unit.description)}`}`,
+    ...field(
+      'Loaded',
+      `${unit.loadState}${unit.fragmentPath ? ` (${safe(unit.fragmentPath)}; ${unit.fileState})` : ''}`,
+    ),
+    ...field('Drop-In', ...unit.dropInPaths.map(safe)),
+    ...field('Active', `${tone(state)}${changedAt === undefined ? '' : ` since ${when(changedAt)}`}`),
+    ...field('Cause', unit.cause && safe(unit.cause)),
+    ...field('Note', unit.passedOver && 'it serves systemd or hardware, and counts as satisfied without running'),
+    ...field('Job', job && `${job.type}, ${describeJobState(job)}`),
+    ...field('Trigger', when(unit.nextElapse)),
+    ...field('Accepted', unit.accepted !== undefined && `${unit.accepted}; connected: ${unit.connections}`),
+    ...field('Main PID', unit.mainPid),
+    ...field('Status', unit.statusText && `"${safe(unit.statusText)}"`),
+    ...field('Restarts', unit.restarts),
+    ...field(
+      'Not applied',
+      ...unit.unapplied.map(({ setting, reason }) => look.paint.yellow(`${setting}=: ${safe(reason)}`)),
+    ),
+    ...field('Processes', ...treeLines(unit.processes, look.width - 13)),
+    ...field('Files', ...unit.diagnostics.map((diagnostic) => diagnosticLine(diagnostic, look))),
+    ...(log.length > 0 ? ['', ...log.map((entry) => logLine(entry, entry.unit))] : []),
+  ];
+}
+
+export const describeJobState = ({ state, waitsFor }: JobStatus): string =>
+  state === 'ready' ? 'waiting for a slot' : waitsFor.length > 0 ? `waiting for ${waitsFor.join(', ')}` : state;
+
+const DEEPEST = 20;
+
+function treeLines(processes: readonly ProcessInfo[], width: number): string[] {
+  const pids = new Set(processes.map(({ pid }) => pid));
+  const children = groupBy(processes, ({ parent }) => (pids.has(parent) ? String(parent) : ''));
+  const below = (key: string, indent: string): string[] =>
+    (children.get(key) ?? []).flatMap(({ pid, command }, index, all) => {
+      const isLast = index === all.length - 1;
+      const line = `${indent}${isLast ? '└─' : '├─'}${pid} ${safe(command)}`.slice(0, width);
+      return indent.length > 2 * DEEPEST ? [line] : [line, ...below(String(pid), indent + (isLast ? '  ' : '│ '))];
+    });
+  return below('', '');
+}
+
+export const unitTable = (units: readonly UnitStatus[], look: Look): string[] =>
+  table([
+    ['UNIT', 'STATE', 'PID', 'DETAIL'].map((title) => [title, look.paint.dim] as const),
+    ...units.map(
+      ({ name, activeState, subState, mainPid, cause, statusText, description, job, passedOver, loadState }) => {
+        const state = passedOver
+          ? 'passed over'
+          : loadState !== 'loaded' && activeState === 'inactive'
+            ? loadState
+            : activeState === subState
+              ? activeState
+              : `${activeState} (${subState})`;
+        const detail =
+          (job?.state !== 'running' && job && describeJobState(job)) ||
+          cause ||
+          statusText ||
+          (description === name ? '' : description);
+        return [name, [state, toneOfState(activeState, look)] as const, String(mainPid ?? ''), detail];
+      },
+    ),
+  ]);

@@ -1,0 +1,33 @@
+import { DEFAULT_PATH } from '../load/programs.js';
+import { thisSystem } from '../load/root.js';
+import { readOrEmpty } from '../load/specifiers.js';
+import { parseEnvironmentFile } from '../unit/environment-file.js';
+import { globMatcher } from '../unit/glob.js';
+
+/** What the manager's own supervisor told it, and its token, are not for its services. */
+const OWN =
+  /^(NOTIFY_SOCKET|LISTEN_(FDS|PID|FDNAMES)|WATCHDOG_(USEC|PID)|INVOCATION_ID|MAINPID|MANAGERPID|JOURNAL_STREAM|SYSTEMD_EXEC_PID|CREDENTIALS_DIRECTORY|(RUNTIME|STATE|CACHE|LOGS|CONFIGURATION)_DIRECTORY|BOOTWAVE_(TOKEN|SOCKET|DETACHED))$/;
+
+function inherited(patterns: readonly string[]): [string, string][] {
+  const matchers = patterns.map(globMatcher);
+  return Object.entries(process.env).flatMap(([name, value]) =>
+    value !== undefined && !OWN.test(name) && matchers.some((matches) => matches(name)) ? [[name, value]] : [],
+  );
+}
+
+/** The caller's, and the way back to this manager. */
+export const stackEnvironment = (socket: string | undefined): Map<string, string> =>
+  new Map([['PATH', DEFAULT_PATH], ...inherited(['*']), ...(socket ? [['BOOTWAVE_SOCKET', socket] as const] : [])]);
+
+/** Clean, as systemd's, but for the variables that match `passed`. */
+export function systemEnvironment(passed: readonly string[]): Map<string, string> {
+  const locale = ['/etc/default/locale', '/etc/locale.conf'].flatMap((path) => [
+    ...parseEnvironmentFile(readOrEmpty(thisSystem(), path), path).variables,
+  ]);
+  return new Map([
+    ['LANG', 'C.UTF-8'],
+    ['PATH', DEFAULT_PATH],
+    ...locale.filter(([name]) => /^(LANG|LANGUAGE|LC_\w+)$/.test(name)),
+    ...inherited(passed),
+  ]);
+}

@@ -1,0 +1,43 @@
+import type { ManagerEvent } from '../engine/types.js';
+import type { Journal } from '../host/journal/journal.js';
+import type { Failure } from '../report/progress.js';
+
+const LAST_LINES = 5;
+const MOST_KEPT = 1000;
+
+/** Which units have failed during a session, and why. A unit that comes up after all is taken off the list. */
+export class Failures {
+  private readonly causes = new Map<string, string>();
+
+  constructor(private readonly journal: Journal) {}
+
+  get all(): Failure[] {
+    return Array.from(this.causes, ([unit, cause]) => ({
+      unit,
+      cause,
+      lastLines: this.journal.lastLines(unit, LAST_LINES),
+    }));
+  }
+
+  take(event: ManagerEvent): void {
+    if (event.kind === 'unit-changed' && event.activeState === 'failed') {
+      this.add(event.unit, event.cause ?? event.result);
+    } else if (
+      event.kind === 'unit-changed' &&
+      (event.activeState === 'active' || (event.activeState === 'inactive' && event.result === 'success'))
+    ) {
+      this.causes.delete(event.unit);
+    } else if (
+      event.kind === 'job-finished' &&
+      event.type !== 'reload' &&
+      ['dependency', 'assert', 'timeout'].includes(event.result)
+    ) {
+      this.add(event.unit, event.cause ?? event.result);
+    }
+  }
+
+  private add(unit: string, cause: string): void {
+    if (this.causes.size < MOST_KEPT || this.causes.has(unit)) this.causes.set(unit, cause);
+    this.journal.remark(unit, `failed: ${cause}`);
+  }
+}

@@ -1,0 +1,145 @@
+// `boot` for programs.
+
+import type { Verb } from '../control/api.js';
+import { carryOut } from '../control/requests.js';
+import type { ManagerEvent, SystemState, UnitStatus } from '../engine/types.js';
+import { unitNameFor } from '../explain/planned.js';
+import type { LogEntry } from '../host/journal/format.js';
+import { MANAGER } from '../host/journal/journal.js';
+import { readLog } from '../host/journal/read.js';
+import { layoutOf } from '../load/layout.js';
+import { readSettings } from '../load/settings.js';
+import { type Failure, failureLines } from '../report/progress.js';
+import { lookOf } from '../report/terminal.js';
+import { BootwaveError } from '../unit/diagnostic.js';
+import { Session } from './session.js';
+
+export type BootEvent =
+  ManagerEvent | { readonly kind: 'output'; readonly time: number; readonly unit: string; readonly line: string };
+
+export interface BootOptions {
+  /** Folders of unit files, the first of which wins. */
+  readonly units: readonly string[];
+  /** `default.target` unless given. */
+  readonly unit?: string;
+  /** How many units may be starting at once. */
+  readonly jobs?: number;
+  readonly lockstep?: boolean;
+  /** Refuses to start a unit with a setting that cannot be applied. */
+  readonly strict?: boolean;
+  /** More variables for the services, beside this process's own. */
+  readonly environment?: Readonly<Record<string, string>>;
+  /** Lets several boots of the same folders run side by side, each under its own name. */
+  readonly name?: string;
+  /** Shuts everything down, during the boot or after it. */
+  readonly signal?: AbortSignal;
+  readonly onEvent?: (event: BootEvent) => void;
+}
+
+export interface Stack {
+  readonly state: SystemState;
+  /** The path of the REST API's Unix socket. */
+  readonly socket: string | undefined;
+  /** Settles when every unit has stopped and no process is left, whatever caused the shutdown. */
+  readonly stopped: Promise<void>;
+  status(unit: string): UnitStatus;
+  list(): UnitStatus[];
+  /** The newest lines of a unit's output, oldest first. */
+  logs(unit: string, lines?: number): LogEntry[];
+  /** These four reject where the job fails. */
+  start(unit: string): Promise<void>;
+  stop(unit: string): Promise<void>;
+  restart(unit: string): Promise<void>;
+  reload(unit: string): Promise<void>;
+  /** Stops every unit in reverse order. */
+  shutdown(): Promise<void>;
+}
+
+/** The unit was not reached. Everything has been shut down again. */
+export class BootError extends BootwaveError {
+  constructor(
+    message: string,
+    readonly failures: readonly Failure[],
+  ) {
+    super([message, ...failureLines(failures, lookOf(false))].join('\n'));
+  }
+}
+
+/** Resolves once the unit is reached. It installs no signal handler, and if this process dies, so do the services. */
+export async function boot(options: BootOptions): Promise<Stack> {
+  const { units, unit, lockstep, environment, name, signal, onEvent } = options;
+  signal?.throwIfAborted();
+  if (!Array.isArray(units) || units.length === 0)
+    throw new BootwaveError('units must name at least one folder of unit files', 2);
+  const layout = layoutOf({ units });
+  const read = readSettings(layout);
+  const settings = { ...read, Jobs: options.jobs ?? read.Jobs, Strict: options.strict ?? read.Strict };
+  if (!Number.isInteger(settings.Jobs) || settings.Jobs < 1)
+    throw new BootwaveError(`jobs must be a whole number from 1 up, and is ${settings.Jobs}`, 2);
+
+  const session = new Session({
+    layout,
+    settings,
+    lockstep,
+    environment,
+    stack: name === undefined ? undefined : [...layout.searchPath, `/${name}`],
+  });
+  if (onEvent) forwardEvents(session, onEvent);
+  const { plan, outcome } = await session
+    .prepare()
+    .then(() => {
+      const submission = session.boot(unit);
+      if (submission.plan.failure)
+        throw new BootError(`cannot start ${submission.plan.unit}: ${submission.plan.failure.message}`, []);
+      return submission;
+    })
+    .catch((error) => session.close().then(() => Promise.reject(error)));
+
+  const stack = stackOf(session);
+  const abort = (): void => void stack.shutdown();
+  if (signal?.aborted) abort();
+  signal?.addEventListener('abort', abort);
+  void stack.stopped.then(() => signal?.removeEventListener('abort', abort));
+  if ((await outcome).result === 'done' && (await session.requirementsHold())) return stack;
+  const failures = session.failures.all;
+  await stack.shutdown();
+  signal?.throwIfAborted();
+  throw new BootError(`${plan.unit} is not reached`, failures);
+}
+
+function forwardEvents(session: Session, onEvent: (event: BootEvent) => void): void {
+  session.subscribe(onEvent);
+  session.journal.subscribe(({ unit, identifier, pid }, lines) => {
+    if (identifier === MANAGER && pid === undefined) return;
+    for (const line of lines.toString().split('\n').slice(0, -1))
+      onEvent({ kind: 'output', time: session.host.clock.now(), unit, line });
+  });
+}
+
+function stackOf(session: Session): Stack {
+  const { manager, journal } = session;
+  const stopped = manager.stopped.then(() => session.close());
+  const nameOf = (word: string): string => manager.unit(unitNameFor(session.units.current, word)).name;
+  const job = (verb: Verb) => async (unit: string) => {
+    const [reply] = await carryOut(manager, verb, [nameOf(unit)], { callerPid: process.pid });
+    if (!reply?.ok) throw new BootwaveError(`cannot ${verb} ${reply?.unit}: ${reply?.cause}`);
+  };
+  return {
+    get state() {
+      return manager.state;
+    },
+    socket: session.runtime?.socket,
+    stopped,
+    status: (unit) => manager.status(nameOf(unit)),
+    list: () => manager.statuses(),
+    logs: (unit, lines = 100) => readLog(journal.folder, { units: [nameOf(unit)], lines, since: session.startedAt }),
+    start: job('start'),
+    stop: job('stop'),
+    restart: job('restart'),
+    reload: job('reload'),
+    shutdown() {
+      manager.shutdown({ cause: 'the program asked for it' });
+      return stopped;
+    },
+  };
+}

@@ -1,0 +1,225 @@
+import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { SYSTEM_LOG_FOLDER, stackName } from '../control/location.js';
+import type { Controlled } from '../control/routes/route.js';
+import { ControlServer } from '../control/server.js';
+import type { Cancel } from '../engine/host.js';
+import { Manager, type Submission } from '../engine/manager.js';
+import type { ManagerEvent, UnitStatus } from '../engine/types.js';
+import type { Defaults } from '../engine/units/machine.js';
+import { unitNameFor } from '../explain/planned.js';
+import { Journal } from '../host/journal/journal.js';
+import { LinuxHost } from '../host/linux/host.js';
+import { native } from '../host/linux/kernel/addon.js';
+import { runGenerators } from '../host/linux/system/generators.js';
+import { clearStaleRun } from '../host/linux/system/stale-run.js';
+import { fallbackRuntimeDirectory, type Layout } from '../load/layout.js';
+import { passOverRule } from '../load/passed-over.js';
+import { Root } from '../load/root.js';
+import { defaultsFrom, type Settings } from '../load/settings.js';
+import { systemSpecifiers } from '../load/specifiers.js';
+import type { UnitStore } from '../load/store.js';
+import { readGivenFile } from '../load/what-if.js';
+import type { Plan } from '../plan/types.js';
+import { BootwaveError, messageOf } from '../unit/diagnostic.js';
+import { serviceTypeOf, type Unit } from '../unit/unit.js';
+import { stackEnvironment, systemEnvironment } from './environment.js';
+import { Failures } from './failures.js';
+import { chooseRuntimeFolder, isUsableFolder, RuntimeFolder } from './runtime-folder.js';
+import { becomeInit, isInit } from './system.js';
+import { LiveUnits } from './units.js';
+
+export interface SessionOptions {
+  readonly layout: Layout;
+  readonly settings: Settings;
+  readonly lockstep?: boolean;
+  /** What tells this stack from others, where its folders do not. */
+  readonly stack?: readonly string[];
+  /** More variables for the services. */
+  readonly environment?: Readonly<Record<string, string>>;
+}
+
+const SETTLING_TIME = 100;
+
+/** One manager with all that it needs around it: its host, its logs, its lock and its API. */
+export class Session implements Controlled {
+  readonly host: LinuxHost;
+  readonly journal: Journal;
+  readonly failures: Failures;
+  readonly runtime: RuntimeFolder | undefined;
+  readonly folders: readonly string[];
+  readonly defaults: Defaults;
+  readonly baseEnvironment: Map<string, string>;
+  readonly units: LiveUnits;
+  readonly startedAt = Date.now();
+  private running: Manager | undefined;
+  private readonly server = new ControlServer(this);
+  private readonly listeners = new Set<(event: ManagerEvent) => void>();
+  private stopBeingInit: Cancel | undefined;
+
+  /** Takes the lock, and starts nothing yet. Whoever makes one calls `close`. */
+  constructor(private readonly options: SessionOptions) {
+    const { layout, settings } = options;
+    const isSystem = layout.kind === 'system';
+    native();
+    this.folders = isSystem ? [] : layout.searchPath;
+    this.defaults = defaultsFrom(settings);
+    if (isSystem && isInit()) clearStaleRun();
+    const { Runtime, State } = layout.directories;
+    if (Runtime === fallbackRuntimeDirectory() && !isUsableFolder(Runtime)) {
+      throw new BootwaveError(
+        `${Runtime} cannot be made, or is another user's; set XDG_RUNTIME_DIR to a folder of your own`,
+      );
+    }
+
+    const stack = isSystem ? undefined : (options.stack ?? this.folders);
+    const folder = chooseRuntimeFolder(stack);
+    this.runtime = folder === undefined ? undefined : new RuntimeFolder(folder, this.folders);
+    try {
+      const logFolders = [...(isSystem ? [SYSTEM_LOG_FOLDER] : []), ...(folder ? [`${folder}/logs`] : [])];
+      const onTrouble = (message: string): void => this.say('warning', message);
+      this.journal = new Journal({
+        folder: logFolders.find((path) => isUsableFolder(path, 0o700)),
+        fileSize: settings.LogFileSize,
+        files: settings.LogFiles,
+        onTrouble,
+      });
+      this.failures = new Failures(this.journal);
+      const inherited = isSystem ? systemEnvironment(settings.PassEnvironment) : stackEnvironment(this.runtime?.socket);
+      this.baseEnvironment = new Map([...inherited, ...Object.entries(options.environment ?? {})]);
+      this.host = new LinuxHost({
+        isSystem,
+        directories: layout.directories,
+        environment: this.baseEnvironment,
+        specifiers: systemSpecifiers(layout, new Root(layout.disk)),
+        strict: settings.Strict,
+        runtimeFolder: folder,
+        stampFolder: `${State}/bootwave/${stack ? `${stackName(stack)}/` : ''}timers`,
+        output: (source, lines) => this.journal.write(source, lines),
+        onError: (error) => this.say('error', `internal error: ${messageOf(error)}`),
+      });
+    } catch (error) {
+      this.runtime?.release();
+      throw error;
+    }
+    const generate = async (): Promise<void> =>
+      isSystem ? runGenerators(settings.GeneratorTimeoutSec, (message) => this.say('warning', message)) : undefined;
+    this.units = new LiveUnits(layout, { isMounted: (path) => this.host.files.isMounted(path) }, generate);
+  }
+
+  get isRunning(): boolean {
+    return this.running !== undefined;
+  }
+
+  get manager(): Manager {
+    if (!this.running) throw new BootwaveError('the manager has not started yet');
+    return this.running;
+  }
+
+  readFiles(): UnitStore {
+    return this.units.readFiles();
+  }
+
+  hasChangedOnDisk(unit: Unit, files: UnitStore): boolean {
+    return this.units.hasChanged(unit, files);
+  }
+
+  /** The manager's events, and the session's own notices. */
+  subscribe(listener: (event: ManagerEvent) => void): void {
+    this.listeners.add(listener);
+  }
+
+  say(severity: 'error' | 'warning' | 'note', message: string): void {
+    this.emit({ kind: 'notice', time: this.host.clock.now(), unit: undefined, severity, message });
+  }
+
+  /** Sets the system up, reads the units and opens the API. */
+  async prepare(): Promise<Manager> {
+    const { layout, settings, lockstep } = this.options;
+    const warn = (message: string): void => this.say('warning', message);
+
+    if (layout.kind === 'system') {
+      this.stopBeingInit = becomeInit(
+        this.host,
+        settings,
+        systemSpecifiers(layout, new Root(layout.disk)),
+        (source, lines) => this.journal.write(source, lines),
+        warn,
+      );
+    }
+    this.running = new Manager({
+      host: this.host,
+      units: await this.units.reload(),
+      jobs: settings.Jobs,
+      lockstep,
+      defaults: this.defaults,
+      isPassedOver: passOverRule(settings),
+      refreshUnits: () => this.units.openIfStale(),
+      reloadUnits: () => this.units.reload(),
+    });
+    this.running.subscribe((event) => this.emit(event));
+    await this.listen();
+    return this.running;
+  }
+
+  boot(word = 'default.target', onPlanned?: (plan: Plan) => void): Submission {
+    return this.manager.boot(unitNameFor(this.units.current, word), onPlanned);
+  }
+
+  /**
+   * Whether nothing that the boot's unit requires has failed. A Type=simple service counts as started before its program
+   * runs, so where there is one, it gets a moment to fail.
+   */
+  async requirementsHold(): Promise<boolean> {
+    const { manager } = this;
+    const isUnproven = ({ name }: UnitStatus): boolean => {
+      const unit = manager.graph.get(name);
+      return unit?.type === 'service' && serviceTypeOf(unit) === 'simple';
+    };
+    if (manager.requirements().some(isUnproven)) await this.settle();
+    const hasFailed = ({ activeState, subState, result }: UnitStatus): boolean =>
+      activeState === 'failed' || (subState === 'auto-restart' && result !== 'success');
+    return manager.state !== 'stopping' && manager.state !== 'stopped' && !manager.requirements().some(hasFailed);
+  }
+
+  /** Gives the services that were started last a moment to show that they cannot run. */
+  settle(): Promise<void> {
+    return sleep(SETTLING_TIME);
+  }
+
+  /** Ends every process that is left, and lets go of everything. `lastWords` runs when no more output can come. */
+  async close(lastWords?: () => void): Promise<void> {
+    this.stopBeingInit?.();
+    await this.host.endProcesses();
+    lastWords?.();
+    this.host.close();
+    this.runtime?.release();
+    await this.server.close();
+  }
+
+  private async listen(): Promise<void> {
+    const { Listen, TokenFile } = this.options.settings;
+    if (this.runtime) await this.server.listenLocally(this.runtime.socket);
+    else
+      this.say(
+        'warning',
+        'neither /run, /tmp nor /dev/shm can be written, so there is no control socket and no log is kept',
+      );
+    if (!Listen) return;
+    const given = TokenFile === undefined ? process.env.BOOTWAVE_TOKEN || undefined : readGivenFile(TokenFile).trim();
+    if (given === '') throw new BootwaveError(`${TokenFile} is empty; put the token in it`, 2);
+    const token = given ?? randomBytes(32).toString('hex');
+    const kept = given === undefined ? this.runtime?.keepSecret('token', `${token}\n`) : undefined;
+    const { host, port } = await this.server.listenOnTcp(Listen, token);
+    this.say(
+      'note',
+      `the API listens on http://${host.includes(':') ? `[${host}]` : host}:${port}${kept ? `, and its token is in ${kept}` : ''}`,
+    );
+  }
+
+  private emit(event: ManagerEvent): void {
+    this.failures.take(event);
+    if (event.kind === 'notice' && event.unit) this.journal.remark(event.unit, event.message);
+    for (const listener of this.listeners) listener(event);
+  }
+}

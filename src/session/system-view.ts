@@ -1,0 +1,50 @@
+// `load` for programs.
+import { planBoot, unitNameFor } from '../explain/planned.js';
+import { verify } from '../explain/verify/verify.js';
+import { layoutOf, type Source } from '../load/layout.js';
+import { readSettings } from '../load/settings.js';
+import { UnitStore } from '../load/store.js';
+import { type WhatIf, withChanges } from '../load/what-if.js';
+import { toDot } from '../report/picture/dot.js';
+import { toPage } from '../report/picture/page.js';
+import { type PictureOptions, picture } from '../report/picture/picture.js';
+import { toSvg } from '../report/picture/svg.js';
+import { type PlanReport, reportOf } from '../report/plan.js';
+import { BootwaveError, type Diagnostic } from '../unit/diagnostic.js';
+
+export interface LoadOptions extends Source, WhatIf {}
+
+/** A set of unit files. Nothing here needs root, Linux or the native layer. `unit` is `default.target` unless given. */
+export interface System {
+  /** Every name that has a unit file or a link. */
+  unitNames(): string[];
+  /** The same object as `bootwave plan --json` prints. A plan that cannot be made has `ok: false`. */
+  plan(unit?: string): PlanReport;
+  /** What `bootwave verify` finds in these units, or with none in the whole system. */
+  verify(units?: readonly string[]): readonly Diagnostic[];
+  toDot(unit?: string, options?: PictureOptions): string;
+  toSvg(unit?: string, options?: PictureOptions): Promise<string>;
+  toHtml(unit?: string, options?: PictureOptions): Promise<string>;
+}
+
+export function load(options: LoadOptions = {}): System {
+  const layout = layoutOf(options);
+  const store = new UnitStore(withChanges(layout, options));
+  const drawn = (unit: string | undefined, { focus, ...rest }: PictureOptions = {}) => {
+    const planned = planBoot(store, unit);
+    const { graph, plan } = planned;
+    if (plan.failure && plan.cycles.length === 0)
+      throw new BootwaveError(`cannot start ${plan.unit}: ${plan.failure.message}`);
+    return [planned, picture(graph, plan, { ...rest, focus: focus && unitNameFor(store, focus) })] as const;
+  };
+  return {
+    unitNames: () => store.fileNames(),
+    plan: (unit) => reportOf(planBoot(store, unit), readSettings(layout)),
+    verify: (units = []) =>
+      verify(store, { units: units.map((word) => unitNameFor(store, word)), callerPath: process.env.PATH?.split(':') })
+        .diagnostics,
+    toDot: (unit, chosen) => toDot(drawn(unit, chosen)[1]),
+    toSvg: async (unit, chosen) => toSvg(drawn(unit, chosen)[1]),
+    toHtml: async (unit, chosen) => toPage(...drawn(unit, chosen)),
+  };
+}

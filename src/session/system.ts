@@ -1,0 +1,62 @@
+// What it takes to be a system's init, beyond running its units.
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import type { Cancel } from '../engine/host.js';
+import { reapOrphans } from '../host/linux/children.js';
+import type { LinuxHost } from '../host/linux/host.js';
+import { readProc } from '../host/linux/kernel/proc.js';
+import { isDeadSocket } from '../host/linux/kernel/sockets.js';
+import type { OutputSink } from '../host/linux/output.js';
+import { provideDevLog } from '../host/linux/system/syslog.js';
+import { applyTmpfiles } from '../host/linux/system/tmpfiles.js';
+import { causeOf } from '../load/disk.js';
+import { RUNTIME_UNIT_FOLDER } from '../load/layout.js';
+import type { Settings } from '../load/settings.js';
+import { BootwaveError } from '../unit/diagnostic.js';
+import type { SystemSpecifiers } from '../unit/specifiers.js';
+
+export const isInit = (): boolean => process.pid === 1;
+
+export function checkMayBootSystem(isAsked: boolean): void {
+  if (isInit()) return;
+  const systemdSocket = '/run/systemd/private';
+  if (readProc('/proc/1/comm') === 'systemd\n' || (existsSync(systemdSocket) && !isDeadSocket(systemdSocket))) {
+    throw new BootwaveError(
+      "systemd is running here, so this system's units are not bootwave's to boot; pass --units DIR for a folder of your own",
+      2,
+    );
+  }
+  if (!isAsked)
+    throw new BootwaveError(
+      "bootwave is not PID 1; pass --units DIR to boot a folder of units, or --system to boot this system's own",
+      2,
+    );
+}
+
+/** Returns what undoes it. With a read-only root or without being root, what cannot be done is said and left out. */
+export function becomeInit(
+  host: LinuxHost,
+  settings: Settings,
+  specifiers: SystemSpecifiers,
+  output: OutputSink,
+  warn: (message: string) => void,
+): Cancel {
+  const undo: Cancel[] = [];
+  const attempt = (what: string, work: () => void): void => {
+    try {
+      work();
+    } catch (error) {
+      warn(`${what}: ${causeOf(error)}`);
+    }
+  };
+  if (isInit()) {
+    undo.push(reapOrphans());
+    attempt('the process keeps its name', () => writeFileSync('/proc/self/comm', settings.ProcessName));
+  }
+  // Scripts and configuration tools take this folder to mean that `systemctl` works.
+  attempt(`there is no ${RUNTIME_UNIT_FOLDER}`, () => mkdirSync(RUNTIME_UNIT_FOLDER, { recursive: true }));
+  attempt('tmpfiles.d is not applied', () => applyTmpfiles(specifiers, warn));
+  attempt('there is no /dev/log', () => undo.push(provideDevLog(host, output)));
+  return () => {
+    for (const each of undo) each();
+  };
+}
