@@ -2,6 +2,7 @@
  * The keeper program's first process. For each channel that arrives on descriptor 3 it forks a keeper, which is much
  * quicker than a fork or spawn from the large manager. It is a subreaper too, so that it can end what a killed keeper leaves.
  */
+#include <dirent.h>
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
@@ -28,6 +29,17 @@ static void reset_signals(void) {
   sigset_t all;
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, NULL);
+}
+
+/* What the manager inherited and could not mark would otherwise reach every service. */
+static void close_inherited(void) {
+  DIR *open_files = opendir("/proc/self/fd");
+  if (!open_files) return;
+  for (struct dirent *entry; (entry = readdir(open_files));) {
+    int fd = atoi(entry->d_name);
+    if (fd > REQUESTS && fd != dirfd(open_files)) close(fd);
+  }
+  closedir(open_files);
 }
 
 /* Says whether the manager is still there. */
@@ -71,6 +83,7 @@ int main(void) {
     return 2;
   }
   reset_signals();
+  close_inherited();
   sigset_t children;
   sigemptyset(&children);
   sigaddset(&children, SIGCHLD);
