@@ -22,7 +22,7 @@ export interface Host {
   /** Opens all of a socket unit's Listen lines, or none. */
   listen(unit: SocketUnit, service: ServiceUnit | undefined): readonly Listener[];
   /** Whether a test holds, before any `!`. Throws where it cannot be told. */
-  holds(test: Pick<Condition, 'test' | 'parameter'>): boolean;
+  holds(test: Pick<Condition, 'test' | 'parameter'>, managerEnvironment?: ReadonlyMap<string, string>): boolean;
 }
 
 export interface Clock {
@@ -64,8 +64,8 @@ export interface GroupListener {
   emptied(): void;
   /** A message from one of the group's processes. One sent before an exit arrives before that exit. */
   notified(message: Notification): void;
-  /** A setting that could not be applied to a process that runs all the same. */
-  unapplied(setting: string, reason: string): void;
+  /** Settings that could not be applied to a process that runs all the same. */
+  unapplied(settings: readonly string[], reason: string): void;
   /** Something else that is amiss with a command's set-up, such as a bad line in an environment file. */
   warned(message: string): void;
 }

@@ -82,7 +82,7 @@ export const CONDITION_TESTS: Readonly<Record<ConditionTest, Test>> = {
     ),
   Environment: (wanted, { environment }) =>
     hasEntry(
-      [...Object.entries(process.env), ...environment].map(([name, value]) => `${name}=${value}`),
+      Array.from(environment, (pair) => pair.join('=')),
       wanted,
     ),
   User(wanted, { root }) {

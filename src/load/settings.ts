@@ -59,7 +59,7 @@ const KEYS = {
   LogFiles: key(integer(1, 100), 3),
   Listen: key<ListenAddress | undefined>(parseListen, undefined),
   TokenFile: key<string | undefined>(verbatim, undefined),
-  ProcessName: key(verbatim, 'init'),
+  ProcessName: key<string | undefined>(verbatim, undefined),
   PassEnvironment: key<readonly string[]>(splitOnSpace, []),
   PassOver: key<readonly string[]>(splitOnSpace, []),
   DoNotPassOver: key<readonly string[]>(splitOnSpace, []),

@@ -28,6 +28,7 @@ const DOING = {
 /** Turns events into lines. It remembers when each job began, to say how long it took. */
 export class Narrator {
   private readonly began = new Map<number, number>();
+  private lastFailure: string | undefined;
   started = 0;
 
   /** @param isLive Whether a live display already shows what is under way. */
@@ -52,7 +53,7 @@ export class Narrator {
         const took = time - (this.began.get(id) ?? time);
         this.began.delete(id);
         // A failed start has been told as the unit's change already.
-        if (result === 'failed' && type === 'start') return undefined;
+        if (result === 'failed' && this.lastFailure === `${unit}: ${cause}`) return undefined;
         if (result !== 'done')
           return say(
             result === 'canceled' ? 'cancelled' : 'failed',
@@ -67,13 +68,9 @@ export class Narrator {
         return say(DONE[type], paint.green, took >= 1 ? `${unit} in ${duration(took)}` : unit);
       }
       case 'unit-changed':
-        return event.activeState === 'failed'
-          ? say(
-              'failed',
-              paint.red,
-              `${event.unit}: ${event.cause}${event.willRestart ? '; it will be restarted' : ''}`,
-            )
-          : undefined;
+        if (event.activeState !== 'failed') return undefined;
+        this.lastFailure = `${event.unit}: ${event.cause}`;
+        return say('failed', paint.red, `${this.lastFailure}${event.willRestart ? '; it will be restarted' : ''}`);
       case 'notice':
         return `${severityLabel(event.severity, this.look)} ${safe(event.unit ? `${event.unit}: ${event.message}` : event.message)}`;
       default:

@@ -36,6 +36,8 @@ export function statusLines(unit: UnitDetail, log: readonly LogEntry[], now: num
         : `${activeState} (${subState})`;
   const when = (time: number | undefined): string | undefined =>
     time === undefined ? undefined : `${timestamp(time)}; ${relativeTime(time, now)}`;
+  const isNews = ({ message }: Diagnostic): boolean =>
+    !unit.unapplied.some(({ setting }) => message.startsWith(`${setting}=`));
   const field = (label: string, ...values: (string | number | false | undefined)[]): string[] =>
     values.filter(Boolean).map((value, index) => `${(index === 0 ? `${label}:` : '').padStart(12)} ${value}`);
   return [
@@ -59,7 +61,7 @@ export function statusLines(unit: UnitDetail, log: readonly LogEntry[], now: num
       ...unit.unapplied.map(({ setting, reason }) => look.paint.yellow(`${setting}=: ${safe(reason)}`)),
     ),
     ...field('Processes', ...treeLines(unit.processes, look.width - 13)),
-    ...field('Files', ...unit.diagnostics.map((diagnostic) => diagnosticLine(diagnostic, look))),
+    ...field('Files', ...unit.diagnostics.filter(isNews).map((diagnostic) => diagnosticLine(diagnostic, look))),
     ...(log.length > 0 ? ['', ...log.map((entry) => logLine(entry, entry.unit))] : []),
   ];
 }

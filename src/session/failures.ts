@@ -1,4 +1,4 @@
-import type { ManagerEvent } from '../engine/types.js';
+import type { JobOutcome, ManagerEvent } from '../engine/types.js';
 import type { Journal } from '../host/journal/journal.js';
 import type { Failure } from '../report/progress.js';
 
@@ -27,13 +27,14 @@ export class Failures {
       (event.activeState === 'active' || (event.activeState === 'inactive' && event.result === 'success'))
     ) {
       this.causes.delete(event.unit);
-    } else if (
-      event.kind === 'job-finished' &&
-      event.type !== 'reload' &&
-      ['dependency', 'assert', 'timeout'].includes(event.result)
-    ) {
+    } else if (event.kind === 'job-finished' && event.type !== 'reload' && this.isNews(event)) {
       this.add(event.unit, event.cause ?? event.result);
     }
+  }
+
+  /** A job that fails because its unit has failed tells nothing new. */
+  private isNews({ unit, result, cause }: JobOutcome & { readonly unit: string }): boolean {
+    return ['dependency', 'assert', 'timeout', 'failed'].includes(result) && this.causes.get(unit) !== cause;
   }
 
   private add(unit: string, cause: string): void {

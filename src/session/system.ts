@@ -10,6 +10,7 @@ import { provideDevLog } from '../host/linux/system/syslog.js';
 import { applyTmpfiles } from '../host/linux/system/tmpfiles.js';
 import { causeOf } from '../load/disk.js';
 import { RUNTIME_UNIT_FOLDER } from '../load/layout.js';
+import { thisSystem } from '../load/root.js';
 import type { Settings } from '../load/settings.js';
 import { BootwaveError } from '../unit/diagnostic.js';
 import type { SystemSpecifiers } from '../unit/specifiers.js';
@@ -32,6 +33,17 @@ export function checkMayBootSystem(isAsked: boolean): void {
     );
 }
 
+/**
+ * Puppet, and the service_facts of Debian 12's Ansible, use `systemctl` only where PID 1 is called systemd. So an image that was
+ * built to boot systemd gets that name, as the tools in it expect.
+ */
+function usualProcessName(): string {
+  const root = thisSystem();
+  const bootsSystemd =
+    root.resolve('/sbin/init').path.endsWith('/systemd') && root.stat('/lib/systemd/system/sysinit.target');
+  return bootsSystemd ? 'systemd' : 'init';
+}
+
 /** Returns what undoes it. With a read-only root or without being root, what cannot be done is said and left out. */
 export function becomeInit(
   host: LinuxHost,
@@ -50,7 +62,9 @@ export function becomeInit(
   };
   if (isInit()) {
     undo.push(reapOrphans());
-    attempt('the process keeps its name', () => writeFileSync('/proc/self/comm', settings.ProcessName));
+    attempt('the process keeps its name', () =>
+      writeFileSync('/proc/self/comm', settings.ProcessName ?? usualProcessName()),
+    );
   }
   // Scripts and configuration tools take this folder to mean that `systemctl` works.
   attempt(`there is no ${RUNTIME_UNIT_FOLDER}`, () => mkdirSync(RUNTIME_UNIT_FOLDER, { recursive: true }));

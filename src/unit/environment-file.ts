@@ -1,5 +1,14 @@
 import type { Diagnostic } from './diagnostic.js';
-import { hasInvalidBytes, INVALID_BYTES, lookalike, quote, splitLines, trimBlanks, utf16Diagnostic } from './text.js';
+import {
+  continues,
+  hasInvalidBytes,
+  INVALID_BYTES,
+  lookalike,
+  quote,
+  splitLines,
+  trimBlanks,
+  utf16Diagnostic,
+} from './text.js';
 
 export interface EnvironmentFile {
   readonly variables: ReadonlyMap<string, string>;
@@ -21,7 +30,15 @@ export function parseEnvironmentFile(content: string, file: string): Environment
     const line = index + 1;
     const warn = (code: string, message: string): number =>
       diagnostics.push({ severity: 'warning', code, file, line, message });
-    if (/^[ \t]*([#;]|$)/.test(text)) continue;
+    if (/^[ \t]*([#;]|$)/.test(text)) {
+      if (continues(text))
+        warn(
+          'broken-continuation',
+          'a backslash ends this comment, so the next line is part of it; remove the backslash',
+        );
+      while (continues(lines[index] ?? '')) index++;
+      continue;
+    }
     const sign = text.indexOf('=');
     if (sign < 0) {
       warn('not-an-assignment', `the line is ignored: ${lookalike(text) ?? 'expected NAME=value'}`);

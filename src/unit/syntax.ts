@@ -1,7 +1,16 @@
 import type { Position } from './dependency.js';
 import type { Diagnostic, Severity } from './diagnostic.js';
 import { LIMITS } from './limits.js';
-import { hasInvalidBytes, INVALID_BYTES, lookalike, quote, splitLines, trimBlanks, utf16Diagnostic } from './text.js';
+import {
+  continues,
+  hasInvalidBytes,
+  INVALID_BYTES,
+  lookalike,
+  quote,
+  splitLines,
+  trimBlanks,
+  utf16Diagnostic,
+} from './text.js';
 
 export interface Assignment extends Position {
   readonly key: string;
@@ -95,12 +104,6 @@ export const unreadableFile = (file: string, code: string, message: string): Uni
 });
 
 const isComment = (line: string): boolean => /^[ \t]*[#;]/.test(line);
-
-function continues(line: string): boolean {
-  let backslashes = 0;
-  while (line.charCodeAt(line.length - 1 - backslashes) === 92) backslashes++;
-  return backslashes % 2 === 1;
-}
 
 /** The whole line that starts at `first`, and the index of its last part. Comments between the parts are skipped. */
 function joinContinued(lines: readonly string[], first: number): [string, number] {

@@ -37,6 +37,13 @@ export function lookalike(text: string): string | undefined {
   return undefined;
 }
 
+/** Whether a line ends in a backslash that is not itself escaped. */
+export function continues(line: string): boolean {
+  let backslashes = 0;
+  while (line.charCodeAt(line.length - 1 - backslashes) === 92) backslashes++;
+  return backslashes % 2 === 1;
+}
+
 const isBlank = (code: number): boolean => code === 32 || code === 9;
 
 /** Unlike String.trim, it leaves a no-break space in place, as systemd does. */

@@ -49,6 +49,7 @@ function start(machine: Machine): Progress {
     if (context.graph.origins(name, 'After', other).length === 0 || isUp(context.machine(other).activeState)) continue;
     return { result: 'dependency', cause: `it is bound to ${other}, which is not active` };
   }
+  if (machine.obstacle) return { result: 'failed', cause: machine.obstacle };
   const { StartLimitIntervalSec: interval, StartLimitBurst: burst } = unit.unit;
   if (machine.startLimit.allows(context.host.clock.now(), interval, burst)) machine.begin();
   else machine.refuseStart(`it was started more than ${burst} times in ${formatTimeSpan(interval)}`);
@@ -64,7 +65,7 @@ function unmetAmong(
   const faults = new Map<Condition, string>();
   const unmet = firstUnmet(conditions, (condition) => {
     try {
-      return context.host.holds(condition);
+      return context.host.holds(condition, context.environment);
     } catch (error) {
       faults.set(condition, messageOf(error));
       return condition.negated;

@@ -1,5 +1,5 @@
 import { describeCommand, type ExecCommand } from '../../unit/command-line.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
+
 import { SIGNAL } from '../../unit/signals.js';
 import { formatTimeSpan } from '../../unit/time-span.js';
 import type { ExecutingUnit } from '../../unit/unit.js';
@@ -39,10 +39,15 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
       }),
       notified: this.guarded((message) => this.notified(message)),
       warned: this.guarded((message) => this.warnOnce(message, message)),
-      unapplied: this.guarded((setting, reason) => {
-        if (!this.unapplied.has(setting))
-          this.context.notice(this.name, 'warning', `${setting}= is not applied: ${reason}`);
-        this.unapplied.set(setting, reason);
+      unapplied: this.guarded((settings, reason) => {
+        const fresh = settings.filter((setting) => !this.unapplied.has(setting)).map((setting) => `${setting}=`);
+        if (fresh.length > 0)
+          this.context.notice(
+            this.name,
+            'warning',
+            `${fresh.join(', ')} ${fresh.length === 1 ? 'is' : 'are'} not applied: ${reason}`,
+          );
+        for (const setting of settings) this.unapplied.set(setting, reason);
       }),
     });
     return this.ownGroup;
@@ -65,9 +70,9 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
 
   override kill(whom: 'main' | 'control' | 'all', signal: number): void {
     const process = whom === 'main' ? this.mainProcess : this.control;
-    if (whom === 'all') this.group.signalAll([signal]);
-    else if (process) process.signal(signal);
-    else throw new BootwaveError(`${this.name} has no ${whom} process`);
+    if (whom === 'all' && !this.group.empty) this.group.signalAll([signal]);
+    else if (whom !== 'all' && process) process.signal(signal);
+    else super.kill(whom, signal);
   }
 
   override dispose(): void {

@@ -116,6 +116,11 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
     return isDown(this.activeState);
   }
 
+  /** What keeps it from starting at all. The job then fails, and the unit stays as it is. */
+  get obstacle(): string | undefined {
+    return undefined;
+  }
+
   /** Whether a start runs a process, and so counts against the job limit. */
   get takesSlot(): boolean {
     return false;

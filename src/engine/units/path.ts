@@ -5,7 +5,7 @@ import type { Outcome } from '../exits.js';
 import type { Cancel } from '../host.js';
 import { RateLimit } from '../rate-limit.js';
 import { Machine } from './machine.js';
-import { fire, isAtRest, isBeingStopped, TRIGGERED_TOO_OFTEN, triggeredBy } from './trigger.js';
+import { fire, isAtRest, isBeingStopped, obstacleToTrigger, TRIGGERED_TOO_OFTEN, triggeredBy } from './trigger.js';
 
 const STATES = { waiting: 'active', running: 'active' } as const;
 
@@ -13,6 +13,10 @@ export class PathMachine extends Machine<PathUnit, keyof typeof STATES> {
   protected readonly generalStates = STATES;
   private watches: Cancel[] = [];
   private readonly triggerLimit = new RateLimit();
+
+  override get obstacle(): string | undefined {
+    return obstacleToTrigger(this);
+  }
 
   start(): void {
     const { PathExists, MakeDirectory, DirectoryMode } = this.unit.path;

@@ -1,5 +1,5 @@
 // The unit types with no work of their own to do.
-import { BootwaveError } from '../../unit/diagnostic.js';
+
 import { stemOf } from '../../unit/names.js';
 import type { AutomountUnit, Unit } from '../../unit/unit.js';
 import type { UnitStatus } from '../types.js';
@@ -20,7 +20,16 @@ export class MarkerMachine<U extends Unit = Unit> extends Machine<U, 'active'> {
   }
 }
 
-export class PassedOverMachine extends MarkerMachine {
+export class PassedOverMachine extends Machine<Unit, 'passed-over'> {
+  protected readonly generalStates = { 'passed-over': 'active' } as const;
+
+  start(): void {
+    this.moveTo('passed-over');
+  }
+
+  stop(): void {
+    this.settle();
+  }
   override details(): Partial<UnitStatus> {
     return { passedOver: true };
   }
@@ -28,8 +37,8 @@ export class PassedOverMachine extends MarkerMachine {
 
 /** Devices and swap, where the settings say not to pass them over. */
 export class UnsupportedMachine extends MarkerMachine {
-  override start(): void {
-    throw new BootwaveError(`bootwave does not run .${this.unit.type} units`);
+  override get obstacle(): string {
+    return `bootwave does not run .${this.unit.type} units`;
   }
 }
 

@@ -1,5 +1,5 @@
 import { isDown, isUp } from '../../plan/job-types.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
+
 import { withInstance } from '../../unit/names.js';
 import { SIGNAL } from '../../unit/signals.js';
 import { acceptsEach, connectionTemplateOf, type SocketUnit } from '../../unit/unit.js';
@@ -9,7 +9,7 @@ import { RateLimit } from '../rate-limit.js';
 import type { UnitStatus } from '../types.js';
 import { ExecutingMachine } from './executing.js';
 import type { Machine } from './machine.js';
-import { fire, isBeingStopped, TRIGGERED_TOO_OFTEN, triggeredBy } from './trigger.js';
+import { fire, isBeingStopped, obstacleToTrigger, TRIGGERED_TOO_OFTEN, triggeredBy } from './trigger.js';
 
 const STATES = {
   'start-pre': 'activating',
@@ -46,11 +46,17 @@ export class SocketMachine extends ExecutingMachine<SocketUnit, keyof typeof STA
           .map((descriptor) => ({ name, descriptor }));
   }
 
+  override get obstacle(): string | undefined {
+    if (acceptsEach(this.unit)) return undefined;
+    const { name, activeState, willRestart } = triggeredBy(this);
+    const isRunning = !isDown(activeState) && !willRestart;
+    return isRunning
+      ? `${name} is running already, and could not be given the socket; stop it first`
+      : obstacleToTrigger(this);
+  }
+
   start(): void {
     const service = acceptsEach(this.unit) ? undefined : triggeredBy(this);
-    if (service && !isDown(service.activeState) && !service.willRestart) {
-      throw new BootwaveError(`${service.name} is running already, and could not be given the socket; stop it first`);
-    }
     this.moveTo('start-pre');
     this.runInTurn('ExecStartPre', this.unit.socket.ExecStartPre, this.timeout, (before) => {
       if (before.result !== 'success') return this.finish(before);

@@ -6,7 +6,7 @@ import type { Outcome } from '../exits.js';
 import type { Cancel } from '../host.js';
 import type { UnitStatus } from '../types.js';
 import { Machine } from './machine.js';
-import { fire, isAtRest, isBeingStopped, triggeredBy } from './trigger.js';
+import { fire, isAtRest, isBeingStopped, obstacleToTrigger, triggeredBy } from './trigger.js';
 
 const STATES = { waiting: 'active', running: 'active', elapsed: 'active' } as const;
 const NEVER = Number.POSITIVE_INFINITY;
@@ -22,10 +22,13 @@ export class TimerMachine extends Machine<TimerUnit, keyof typeof STATES> {
   private cancelCalendar: Cancel | undefined;
   private readonly watches: Cancel[] = [];
 
+  override get obstacle(): string | undefined {
+    return obstacleToTrigger(this);
+  }
+
   start(): void {
     const { files } = this.context.host;
     const { Persistent, OnTimezoneChange } = this.unit.timer;
-    triggeredBy(this);
     this.began = { monotonic: this.clock.now(), wall: this.clock.wall() };
     const stamp = Persistent ? files.readStamp(this.name) : undefined;
     if (Persistent && stamp === undefined) this.stamp(this.began.wall);

@@ -5,14 +5,15 @@ import { BootwaveError } from '../../unit/diagnostic.js';
 import type { Outcome } from '../exits.js';
 import type { Machine } from './machine.js';
 
-/** Throws where the unit could never be started. */
 export function triggeredBy(trigger: Machine): Machine {
   const [name] = trigger.context.graph.neighbours(trigger.name, 'Triggers');
   if (name === undefined) throw new BootwaveError('it has no unit to start');
-  const other = trigger.context.machine(name);
-  if (other.unit.loadState !== 'loaded')
-    throw new BootwaveError(`it would start ${name}, which ${UNLOADED[other.unit.loadState]}`);
-  return other;
+  return trigger.context.machine(name);
+}
+
+export function obstacleToTrigger(trigger: Machine): string | undefined {
+  const { name, loadState } = triggeredBy(trigger).unit;
+  return loadState === 'loaded' ? undefined : `it would start ${name}, which ${UNLOADED[loadState]}`;
 }
 
 export const isAtRest = (machine: Machine): boolean =>

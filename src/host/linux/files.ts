@@ -40,7 +40,7 @@ export class LinuxFiles implements HostFiles {
 
   onMountsChanged(callback: () => void): Cancel {
     const fd = openSync('/proc/self/mountinfo', 'r');
-    const cancel = this.poller.watch(fd, 'mounts-changed', callback);
+    const cancel = this.poller.watch(fd, 'stirred', callback);
     return () => {
       cancel();
       close(fd);

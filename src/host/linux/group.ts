@@ -49,7 +49,7 @@ export class LinuxGroup implements ProcessGroup {
   ) {
     this.run = new Run(
       shared.setting,
-      (setting, reason) => queueMicrotask(() => listener.unapplied(setting, reason)),
+      (settings, reason) => queueMicrotask(() => listener.unapplied(settings, reason)),
       (message) => queueMicrotask(() => listener.warned(message)),
     );
   }
@@ -155,7 +155,7 @@ export class LinuxGroup implements ProcessGroup {
         pipe?.flush();
         this.notifySocket?.flush();
       },
-      unapplied: (setting, reason) => this.listener.unapplied(setting, reason),
+      unapplied: (settings, reason) => this.listener.unapplied(settings, reason),
       ended: (keeper, report) => {
         pipe?.close();
         this.keepers.delete(keeper);

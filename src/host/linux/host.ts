@@ -88,10 +88,14 @@ export class LinuxHost implements Host {
     return listen(unit, service, this.poller);
   }
 
-  holds({ test, parameter }: Pick<Condition, 'test' | 'parameter'>): boolean {
+  holds(
+    { test, parameter }: Pick<Condition, 'test' | 'parameter'>,
+    managerEnvironment?: ReadonlyMap<string, string>,
+  ): boolean {
+    const environment = new Map([...this.options.environment, ...(managerEnvironment ?? [])]);
     return CONDITION_TESTS[test](parameter, {
       root: thisSystem(),
-      environment: this.options.environment,
+      environment,
       specifier: this.options.specifiers,
     });
   }

@@ -10,7 +10,7 @@ export interface KeeperListener {
   identified(keeper: Keeper): void;
   /** Comes before each exit is passed on, so that what the process said and wrote is seen first. */
   flush(): void;
-  unapplied(setting: string, reason: string): void;
+  unapplied(settings: readonly string[], reason: string): void;
   /** Nothing is left below it. `report` passes the last exits on. */
   ended(keeper: Keeper, report: () => void): void;
 }
@@ -123,7 +123,7 @@ export class Keeper {
     if ('what' in stakes) this.failure = `${stakes.what}: ${reason}`;
     else if (this.script?.strict)
       this.failure = `${stakes.settings[0]}= cannot be applied, and --strict refuses that: ${reason}`;
-    else for (const setting of stakes.settings) this.listener.unapplied(setting, reason);
+    else this.listener.unapplied(stakes.settings, reason);
   }
 
   private exited(pid: number, status: number, isLast: boolean): void {

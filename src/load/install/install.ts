@@ -110,8 +110,11 @@ export class Installer {
   }
 
   private addLinks(unit: Unit): void {
-    const path = unit.fragmentPath;
-    if (path === undefined || unit.loadState === 'masked' || !this.isFirst(`enable ${unit.name}`)) return;
+    const { fragmentPath } = unit;
+    if (fragmentPath === undefined || unit.loadState === 'masked' || !this.isFirst(`enable ${unit.name}`)) return;
+    const { root, layout } = this.store;
+    const path =
+      layout.kind !== 'folders' && root.readLink(fragmentPath) ? root.resolve(fragmentPath).path : fragmentPath;
     const name = enabledName(unit);
     for (const written of this.namesIn(unit, 'Alias')) {
       const alias = isTemplate(written) ? withInstance(written, instanceOf(unit.name) ?? '') : written;

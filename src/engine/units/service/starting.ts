@@ -39,7 +39,7 @@ export abstract class ServiceStarting extends ServiceStopping {
   }
 
   start(): void {
-    if (this.restart !== 'due') this.restarts = 0;
+    if (this.hasEndedForGood) this.restarts = 0;
     [this.restart, this.stopWasAsked, this.hasBusName, this.isHeldBack] = [undefined, false, false, false];
     this.watchdogInterval = this.unit.service.WatchdogSec;
     this.forgetMain();

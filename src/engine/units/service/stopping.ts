@@ -24,6 +24,8 @@ export abstract class ServiceStopping extends ServiceProcesses {
   /** Watches and timers that serve only a service that is coming up or running. */
   protected readonly whileUp: Cancel[] = [];
   protected stopWasAsked = false;
+  /** The last run ended with no restart to follow, so the next start counts restarts afresh. */
+  protected hasEndedForGood = false;
 
   override get willRestart(): boolean {
     return this.restart !== undefined;
@@ -44,7 +46,7 @@ export abstract class ServiceStopping extends ServiceProcesses {
   }
 
   override refuseStart(limit: string): void {
-    this.restart = undefined;
+    [this.restart, this.hasEndedForGood] = [undefined, true];
     this.cleanUp(false);
     super.refuseStart(limit);
   }
@@ -138,7 +140,7 @@ export abstract class ServiceStopping extends ServiceProcesses {
     const mayRestart = !this.stopWasAsked && job !== 'stop' && !context.isShuttingDown;
     const restarts = mayRestart && shouldRestart(unit, this.result, this.mainExit);
     this.main = undefined;
-    this.restart = restarts ? 'pending' : undefined;
+    [this.restart, this.hasEndedForGood] = [restarts ? 'pending' : undefined, !restarts];
     if (unit.service.PIDFile) this.group.removePidFile(unit.service.PIDFile);
     const comesBack = restarts || job === 'restart' || (job === 'start' && this.stopWasAsked);
     this.cleanUp(comesBack);

@@ -28,10 +28,12 @@ export function makeDirectories(exec: ExecSettings, { uid, gid }: Identity, run:
       if (kind === 'Runtime')
         for (const name of link ? [path, link] : [path]) run.runtimeDirectories.add(`${base}/${name}`);
       setUpStep(EXIT_CODE[variableOf(kind)], `cannot set up ${whole}`, () => {
-        ensureFolder(posix.dirname(whole)).close();
+        const isNew = ensureFolder(posix.dirname(whole)).use(
+          (parent) => parent.child(posix.basename(whole))?.use(() => false) ?? true,
+        );
         ensureFolder(whole, mode).use((folder) => {
           // Configuration is the administrator's, so one that exists is left as it is.
-          if (kind === 'Configuration') return;
+          if (kind === 'Configuration' && !isNew) return;
           if ((folder.stats.mode & 0o7777) !== mode) folder.chmod(mode);
           if ((uid ?? folder.stats.uid) === folder.stats.uid && (gid ?? folder.stats.gid) === folder.stats.gid) return;
           chownBelow(folder, uid ?? -1, gid ?? -1);

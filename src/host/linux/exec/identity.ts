@@ -58,7 +58,7 @@ function dynamicUser(unit: string, exec: ExecSettings, run: Run): UserEntry | un
   const existing = addon.findUser(idOrName(name));
   if (existing) return existing;
   if (!hasCapability('SETUID') && process.geteuid?.() !== 0 && exec.User === undefined) {
-    run.unapplied('DynamicUser', "it needs CAP_SETUID, so the service runs as the manager's own unprivileged user");
+    run.unapplied(['DynamicUser'], "it needs CAP_SETUID, so the service runs as the manager's own unprivileged user");
     return undefined;
   }
   const uid = run.once('dynamic user', () => lease(name, run));

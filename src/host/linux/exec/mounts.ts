@@ -120,12 +120,15 @@ export function mountsOf(
   for (const { source, destination, ...options } of exec.BindReadOnlyPaths)
     bind('BindReadOnlyPaths', source, destination, { ...options, readOnly: true });
 
-  const setting = mounts[0]?.setting ?? (root && 'RootDirectory');
-  if (!setting) return mounts;
-  for (const kind of DIRECTORY_KINDS)
+  // What the manager has made for the unit must stay within its reach, under another root too.
+  const restricting = mounts[0]?.setting;
+  if (!restricting && !root) return mounts;
+  for (const kind of DIRECTORY_KINDS) {
+    const readOnly = kind === 'Configuration' && exec.ProtectSystem !== 'no';
     for (const path of managedPaths(exec, run, kind))
-      bind(setting, path, path, { optional: false, readOnly: kind === 'Configuration' && exec.ProtectSystem !== 'no' });
-  if (credentials) bind(setting, credentials, credentials, { optional: false, readOnly: true });
+      bind(restricting ?? `${kind}Directory`, path, path, { optional: false, readOnly });
+  }
+  if (credentials) bind(restricting ?? 'LoadCredential', credentials, credentials, { optional: false, readOnly: true });
   return mounts;
 }
 

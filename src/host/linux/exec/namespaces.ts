@@ -37,7 +37,7 @@ export function addNamespaces(exec: ExecSettings, credentials: string | undefine
     ['PrivateIPC', CLONE.ipc],
   ] as const) {
     if (!exec[setting]) continue;
-    if (reason) run.unapplied(setting, reason);
+    if (reason) run.unapplied([setting], reason);
     else {
       const needs = script.add({ settings: [setting], exitCode: EXIT_CODE.NAMESPACE }, 'unshare', [flag]);
       if (flag === CLONE.net) raiseLoopback(script, needs);
@@ -57,12 +57,7 @@ export function addNamespaces(exec: ExecSettings, credentials: string | undefine
   ];
   if (settings.length === 0) return;
   if (!mountReason) new MountSteps(script, settings, exec.RootDirectory ?? '').add(mounts);
-  else
-    for (const setting of settings)
-      run.unapplied(
-        setting,
-        setting === 'RootDirectory' ? 'binding its folders into the root needs CAP_SYS_ADMIN' : mountReason,
-      );
+  else run.unapplied(settings, mountReason);
 }
 
 function raiseLoopback(script: Script, needs: number): void {

@@ -3,7 +3,7 @@ import type { Launch } from '../../../engine/host.js';
 import { realDisk } from '../../../load/disk.js';
 import { homeDirectory } from '../../../load/layout.js';
 import { DEFAULT_PATH, findProgram } from '../../../load/programs.js';
-import { Root } from '../../../load/root.js';
+import { Root, thisSystem } from '../../../load/root.js';
 import { expandArguments } from '../../../unit/command-line.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { defaultsOf } from '../../../unit/directives/table.js';
@@ -76,7 +76,7 @@ function fill(launch: Launch, run: Run, notifyPath: string | undefined, script: 
       'RootImage= is not supported, and running outside the image would be wrong',
       EXIT_CODE.NAMESPACE,
     );
-  if (scope.isRestricted) for (const { setting, reason } of unit.unenforced) run.unapplied(setting, reason);
+  if (scope.isRestricted) for (const { setting, reason } of unit.unenforced) run.unapplied([setting], reason);
 
   const identity = identityOf(unit.name, exec, run);
   run.uid = identity.uid ?? process.geteuid?.();
@@ -160,8 +160,10 @@ function locate(program: string, { ExecSearchPath, RootDirectory = '' }: ExecSet
   if (program.startsWith('/')) return program;
   const folders =
     ExecSearchPath.length > 0 ? ExecSearchPath : usualPath.split(':').filter((folder) => folder.startsWith('/'));
-  const root = new Root(realDisk(RootDirectory || '/'));
-  const found = findProgram(root, program, folders);
+  // Under another root the program may come with a bind mount, which does not exist yet.
+  const found =
+    (RootDirectory && findProgram(new Root(realDisk(RootDirectory)), program, folders)) ||
+    findProgram(thisSystem(), program, folders);
   if (found) return found;
   throw new SetUpFailure(`there is no program ${program} on the search path`, EXIT_CODE.EXEC);
 }

@@ -66,7 +66,7 @@ export function addPrivileges(
   if (hasCapability('SETPCAP'))
     for (const number of numbersIn(unwanted)) script.add(stakes, 'prctl', [PR.CAPBSET_DROP, number]);
   else if (own.bounding & ~exec.CapabilityBoundingSet && isRestricted)
-    run.unapplied('CapabilityBoundingSet', 'it needs CAP_SETPCAP');
+    run.unapplied(['CapabilityBoundingSet'], 'it needs CAP_SETPCAP');
   if (isRestricted && exec.SecureBits.length > 0) {
     const bits = exec.SecureBits.reduce((all, name) => all | SECURE_BITS[name], ambient ? SECURE_BITS['keep-caps'] : 0);
     script.add({ settings: ['SecureBits'], exitCode: EXIT_CODE.SECUREBITS }, 'prctl', [PR.SET_SECUREBITS, bits]);
@@ -91,7 +91,10 @@ function grantable(wanted: bigint, exec: ExecSettings, run: Run): bigint {
   // A list that starts with `~` asks for whatever there is.
   const isExact = exec.AmbientCapabilities >> 63n === 0n;
   if (missing.length > 0 && isExact)
-    run.unapplied('AmbientCapabilities', `the manager itself lacks ${missing.map((name) => `CAP_${name}`).join(', ')}`);
+    run.unapplied(
+      ['AmbientCapabilities'],
+      `the manager itself lacks ${missing.map((name) => `CAP_${name}`).join(', ')}`,
+    );
   return wanted & effective & bounding;
 }
 

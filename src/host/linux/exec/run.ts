@@ -24,7 +24,7 @@ export class Run {
 
   constructor(
     readonly setting: Setting,
-    readonly reportUnapplied: (setting: string, reason: string) => void,
+    readonly reportUnapplied: (settings: readonly string[], reason: string) => void,
     readonly warn: (message: string) => void,
   ) {}
 
@@ -38,11 +38,11 @@ export class Run {
     this.undo.push(undo);
   }
 
-  /** The command runs without the setting, unless `--strict` refuses that. */
-  unapplied(setting: string, reason: string): void {
-    this.reportUnapplied(setting, reason);
+  /** The command runs without the settings, unless `--strict` refuses that. */
+  unapplied(settings: readonly string[], reason: string): void {
+    this.reportUnapplied(settings, reason);
     if (this.setting.strict)
-      throw new BootwaveError(`${setting}= cannot be applied, and --strict refuses that: ${reason}`);
+      throw new BootwaveError(`${settings[0]}= cannot be applied, and --strict refuses that: ${reason}`);
   }
 
   cleanUp(keepRuntimeDirectory: boolean): void {

@@ -15,7 +15,7 @@ export function recordLogin(
   const write = (type: number, name = ''): boolean =>
     native().addon.writeUtmp(type, pid, id, TTYPath?.replace(/^\/dev\//, '') ?? '', name);
   if (!write(INIT_PROCESS)) {
-    run.reportUnapplied('UtmpIdentifier', 'the utmp file is missing or cannot be written');
+    run.reportUnapplied(['UtmpIdentifier'], 'the utmp file is missing or cannot be written');
     return;
   }
   if (UtmpMode !== 'init') write(LOGIN_PROCESS, 'LOGIN');

@@ -2,7 +2,8 @@ import type { Cancel } from '../../../engine/host.js';
 import { native } from './addon.js';
 import { close, O_CLOEXEC, syscall, trySyscall } from './syscall.js';
 
-const EVENTS = { readable: 1, 'mounts-changed': 2, writable: 4, 'hang-up': 0 } as const;
+/** `stirred` fires once for each wake-up, which suits a file that is always readable. */
+const EVENTS = { readable: 1, stirred: 0x80000001, writable: 4, 'hang-up': 0 } as const;
 const [ADD, DELETE] = [1, 2];
 const MOST_AT_ONCE = 64;
 /** x64 packs struct epoll_event. */
