@@ -1,32 +1,67 @@
-// Builds dist/: the two executables, the library and the native layer.
-import { chmodSync, readFileSync } from 'node:fs';
+// Builds the JavaScript in dist/: the two executables with their bundles and code caches, and the library.
+import { chmodSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
+import { Script } from 'node:vm';
 import { build } from 'esbuild';
 
 const { version, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
-const common = { bundle: true, platform: 'node', target: 'node20', logLevel: 'warning' };
 const define = { BOOTWAVE_VERSION: JSON.stringify(version) };
 
-// CommonJS, because Node's module loader for ESM adds about 10 ms to every start.
-const executable = (entry, outfile) =>
-  build({
-    ...common,
+async function compile(entry, options) {
+  const { outputFiles } = await build({
     entryPoints: [entry],
-    outfile,
-    format: 'cjs',
+    bundle: true,
+    write: false,
+    platform: 'node',
+    target: 'node20',
+    logLevel: 'warning',
+    define,
+    ...options,
+  });
+  return outputFiles[0].text;
+}
+
+/** Whole or not at all, as a running test may be reading the old one. */
+function write(path, content, mode = 0o644) {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(`${path}.new`, content);
+  chmodSync(`${path}.new`, mode);
+  renameSync(`${path}.new`, path);
+}
+
+// CommonJS, because Node's loader for ES modules adds about 10 ms to every start.
+const commonJs = { format: 'cjs', define: { ...define, 'import.meta.dirname': '__dirname' } };
+
+/** A function for src/cli/launch.ts to call. It is pure ASCII, so it can be read as Latin-1. */
+async function bundle(name, entry) {
+  const code = await compile(entry, {
+    ...commonJs,
     external: ['@viz-js/viz', '@homebridge/dbus-native'],
-    banner: { js: '#!/usr/bin/env node' },
-    define: { ...define, 'import.meta.dirname': '__dirname', 'import.meta.filename': '__filename' },
-  }).then(() => chmodSync(outfile, 0o755));
+    supported: { 'dynamic-import': false },
+    minifyWhitespace: true,
+    minifySyntax: true,
+  });
+  const source = `(function (require, __dirname) {${code}\n})`.replace(
+    /[^\0-\x7f]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+  // Every function is compiled now. The flag is put back first, since V8 refuses a cache that was made under other flags.
+  setFlagsFromString('--no-lazy');
+  const script = new Script(source);
+  setFlagsFromString('--lazy');
+  write(`dist/bin/${name}.bundle`, source);
+  write(`dist/bin/${name}.bundle.cache`, script.createCachedData());
+}
+
+const executable = async (path, entry) =>
+  write(path, await compile(entry, { ...commonJs, banner: { js: '#!/usr/bin/env node' } }), 0o755);
 
 await Promise.all([
-  executable('src/cli/bootwave.ts', bin.bootwave),
-  executable('src/cli/systemctl/main.ts', bin['bootwave-systemctl']),
-  build({
-    ...common,
-    entryPoints: ['src/index.ts'],
-    outfile: 'dist/lib/index.js',
-    format: 'esm',
-    packages: 'external',
-    define,
-  }),
+  executable(bin.bootwave, 'src/cli/bin/bootwave.ts'),
+  executable(bin['bootwave-systemctl'], 'src/cli/bin/systemctl.ts'),
+  bundle('bootwave', 'src/cli/main.ts'),
+  bundle('plan', 'src/cli/main-plan.ts'),
+  bundle('systemctl', 'src/cli/systemctl/main.ts'),
+  compile('src/index.ts', { format: 'esm', packages: 'external' }).then((code) => write('dist/lib/index.js', code)),
 ]);

@@ -1,37 +1,28 @@
-import { writeFileSync } from 'node:fs';
+import { fstatSync, writeFileSync } from 'node:fs';
+import { isatty } from 'node:tty';
 import { causeOf } from '../load/disk.js';
 import { type Look, lookOf, safeLines, text, toJson } from '../report/terminal.js';
 import { BootwaveError, messageOf } from '../unit/diagnostic.js';
+import { writeAll } from './write.js';
 
-export function lookFor(stream: NodeJS.WriteStream): Look {
-  const colour = stream.isTTY === true && !process.env.NO_COLOR && process.env.TERM !== 'dumb';
-  return lookOf(colour, (stream.isTTY && stream.columns) || 120);
+/** Only a device can be a terminal, and asking that first saves loading Node's streams for a pipe. */
+export function lookFor(fd: 1 | 2): Look {
+  if (!fstatSync(fd).isCharacterDevice() || !isatty(fd)) return lookOf(false, 120);
+  return lookOf(
+    !process.env.NO_COLOR && process.env.TERM !== 'dumb',
+    (fd === 1 ? process.stdout : process.stderr).columns || 120,
+  );
 }
 
-/** A reader that has gone, as `head` does, is no fault. */
-function write(stream: NodeJS.WriteStream, content: string): void {
-  if (content === '') return;
-  if (stream.listenerCount('error') === 0) {
-    stream.on('error', (error: NodeJS.ErrnoException) => {
-      if (error.code === 'EPIPE') process.exit();
-      if (stream === process.stdout) process.stderr.write(`error: cannot write the output: ${error.message}\n`);
-      process.exit(1);
-    });
-  }
-  stream.write(content);
-}
-
-export const printText = (content: string): void => write(process.stdout, content);
+export const printText = (content: string): void => writeAll(1, content);
 
 export const printJson = (value: unknown): void => printText(toJson(value));
 
 /** Results go to standard output. */
-export const print = (lines: (look: Look) => readonly string[]): void =>
-  printText(text(lines(lookFor(process.stdout))));
+export const print = (lines: (look: Look) => readonly string[]): void => printText(text(lines(lookFor(1))));
 
 /** Diagnostics go to standard error. */
-export const complain = (lines: (look: Look) => readonly string[]): void =>
-  write(process.stderr, text(lines(lookFor(process.stderr))));
+export const complain = (lines: (look: Look) => readonly string[]): void => writeAll(2, text(lines(lookFor(2))));
 
 export function printResult(json: boolean | undefined, value: unknown, lines: (look: Look) => readonly string[]): void {
   if (json) printJson(value);

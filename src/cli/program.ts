@@ -1,18 +1,12 @@
-import { Command } from 'commander';
-import { version } from '../load/package.js';
+import type { Command } from 'commander';
 import { examples } from './options.js';
-import { addPlanningCommands } from './planning-commands.js';
+import { addExplainingCommands, addPlanCommand } from './planning-commands.js';
+import { rootCommand } from './root-command.js';
 import { addBootCommands, addControlCommands } from './running-commands.js';
 
 export function createProgram(): Command {
-  const program = new Command('bootwave')
-    .description('Plans, explains and runs a boot from unmodified systemd units.')
-    .version(version)
-    .showHelpAfterError('(add --help for usage)')
-    .exitOverride();
-  addPlanningCommands(program);
-  addBootCommands(program);
-  addControlCommands(program);
+  const program = rootCommand();
+  for (const add of [addPlanCommand, addExplainingCommands, addBootCommands, addControlCommands]) add(program);
   return examples(
     program,
     'bootwave plan --root image/',

@@ -4,7 +4,7 @@ import { MANAGER } from '../../host/journal/journal.js';
 import type { OutputSource } from '../../host/linux/output.js';
 import { type Cap, Writer } from '../../host/linux/writer.js';
 import { liveLines, Narrator, outputPrefix, prefixed } from '../../report/progress.js';
-import { type Look, lookOf, text, toJson } from '../../report/terminal.js';
+import { type Look, text, toJson } from '../../report/terminal.js';
 import type { Session } from '../../session/session.js';
 import { lookFor } from '../output.js';
 
@@ -41,8 +41,7 @@ export class BootConsole {
   ) {
     const { json, quiet, bare, cap } = options;
     const isTerminal = isatty(bare ? 2 : 1);
-    // Merely looking at process.stdout would make a pipe non-blocking for whoever shares it.
-    this.look = isTerminal ? lookFor(bare ? process.stderr : process.stdout) : lookOf(false);
+    this.look = lookFor(bare ? 2 : 1);
     this.isLive = isTerminal && process.env.TERM !== 'dumb' && !json && !quiet && !bare;
     this.out = new Writer(1, session.host.poller, cap);
     this.err = new Writer(2, session.host.poller);

@@ -29,7 +29,7 @@ export async function runDryRun(
   }
 
   const passedOver = new Set(report.jobs.filter((job) => job.passedOver).map((job) => job.unit));
-  const narrator = new Narrator(lookFor(process.stdout), timings === undefined, (name) => passedOver.has(name));
+  const narrator = new Narrator(lookFor(1), timings === undefined, (name) => passedOver.has(name));
   const lines: string[] = [];
   const { reached, trace } = await dryRun(planned.store, report.unit, settings, {
     lockstep: flags.lockstep,

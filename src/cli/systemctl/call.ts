@@ -1,25 +1,13 @@
-import { writeSync } from 'node:fs';
 import { Client } from '../../control/client.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
+import { writeAll } from '../write.js';
 import type { Arguments } from './arguments.js';
 
 /** One verb's work. Gives the exit code. */
 export type Handler = (call: Call) => Promise<number> | number;
 
-/** Straight to the descriptor: setting up process.stdout takes longer than the rest of a call. */
-export function writeLines(fd: 1 | 2, lines: readonly string[]): void {
-  let bytes = Buffer.from(lines.map((line) => `${line}\n`).join(''));
-  while (bytes.length > 0) {
-    try {
-      bytes = bytes.subarray(writeSync(fd, bytes));
-    } catch (error) {
-      const { code } = error as NodeJS.ErrnoException;
-      if (code === 'EPIPE') process.exit(0);
-      if (code !== 'EAGAIN') throw error;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 2);
-    }
-  }
-}
+export const writeLines = (fd: 1 | 2, lines: readonly string[]): void =>
+  writeAll(fd, lines.map((line) => `${line}\n`).join(''));
 
 export class Call {
   readonly verb: string;
