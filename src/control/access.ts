@@ -49,7 +49,8 @@ export function admitRemote(
   if (origin !== undefined && origin !== `http://${host}`)
     throw new HttpError(403, "the Origin is not this server's own");
   if (access === 'probe') return { isPrivileged: false, pid: undefined };
-  const [given, wanted] = [Buffer.from(/^Bearer +(.*)$/i.exec(authorization)?.[1] ?? ''), Buffer.from(token)];
+  const given = Buffer.from(/^Bearer +(.*)$/i.exec(authorization)?.[1] ?? '');
+  const wanted = Buffer.from(token);
   if (given.length !== wanted.length || !timingSafeEqual(given, wanted))
     throw new HttpError(401, 'a bearer token is needed, and this is not it');
   return { isPrivileged: true, pid: undefined };

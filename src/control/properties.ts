@@ -68,7 +68,7 @@ function ofAny(unit: Unit, status: UnitStatus, target: Controlled): Table {
   const { name, loadState, fragmentPath, unit: settings } = unit;
   const edges = Object.keys(INVERSE).map((kind) => [
     kind,
-    () => [...target.manager.graph.neighbours(name, kind as DependencyKind)].join(' '),
+    () => target.manager.graph.neighbours(name, kind as DependencyKind).join(' '),
   ]);
   const isGenerated = fragmentPath === settings.SourcePath;
   return {
@@ -135,7 +135,7 @@ function ofType(unit: Unit, status: UnitStatus, target: Controlled): Table {
       };
     case 'timer':
       return {
-        Unit: [...target.manager.graph.neighbours(unit.name, 'Triggers')],
+        Unit: target.manager.graph.neighbours(unit.name, 'Triggers'),
         Persistent: unit.timer.Persistent,
         NextElapseUSecRealtime: time(status.nextElapse),
         LastTriggerUSec: time(status.lastTrigger),

@@ -209,7 +209,7 @@ export class Core implements ReactionContext, Situation {
 
   private async activate(unit: string): Promise<string | undefined> {
     const machine = this.machine(unit);
-    if (machine.details().passedOver) return `${machine.name} serves systemd itself, and bootwave does not run it`;
+    if (machine.isPassedOver) return `${machine.name} serves systemd itself, and bootwave does not run it`;
     if (machine.unit.unit.RefuseManualStart) return `${machine.name} may be started only as a dependency`;
     const { plan: made, job } = this.enqueue({ unit, type: 'start', mode: 'replace' }, { borrowsSlot: true });
     if (!job) return made.failure?.message;
@@ -226,7 +226,7 @@ export class Core implements ReactionContext, Situation {
 
   /** A listener's fault is its own. */
   private emit(occurrence: Occurrence): void {
-    const event = { ...occurrence, time: this.host.clock.now() };
+    const event = Object.assign(occurrence, { time: this.host.clock.now() });
     for (const listener of this.listeners) {
       try {
         listener(event);

@@ -13,6 +13,8 @@ export interface Host {
   readonly bus: HostBus;
   /** The same on one machine from boot to boot, and different on another. */
   readonly identity: string;
+  /** 32 hexadecimal digits. */
+  newInvocationId(): string;
   /** A number in [0, 1). */
   random(): number;
   /** Cheap: a group holds no resource until its first spawn. */

@@ -12,8 +12,6 @@ import { DONE } from './jobs/perform.js';
 import type { InstallOptions } from './jobs/queue.js';
 import type { JobOutcome, JobStatus, ManagerEvent, ShutdownReason, SystemState, UnitStatus } from './types.js';
 
-import { PassedOverMachine } from './units/simple.js';
-
 export interface ManagerOptions extends CoreOptions {
   /** Finishes each wave of the boot before the next. */
   readonly lockstep?: boolean;
@@ -110,7 +108,7 @@ export class Manager {
   }
 
   isPassedOver(name: string): boolean {
-    return this.core.registry.machines.get(name) instanceof PassedOverMachine;
+    return this.core.registry.machines.get(name)?.isPassedOver ?? false;
   }
 
   /** A user's request. */
@@ -259,7 +257,7 @@ export class Manager {
       subState: machine?.subState ?? 'dead',
       result: machine?.result ?? 'success',
       cause: machine?.cause ?? machine?.neverBegan,
-      passedOver: false,
+      passedOver: machine?.isPassedOver ?? false,
       conditionsHeld: machine?.conditionsHeld,
       job: job && jobStatus(job),
       invocationId: machine?.invocationId,

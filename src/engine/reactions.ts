@@ -127,14 +127,12 @@ export class Reactions {
     const { context } = this;
     const state = context.stateOf(name);
     const settled = (kind: DependencyKind, test: (state: ActiveState) => boolean): boolean =>
-      [...context.graph.neighbours(name, kind)].some(
-        (other) => !context.jobTypeOf(other) && test(context.stateOf(other)),
-      );
+      context.graph.neighbours(name, kind).some((other) => !context.jobTypeOf(other) && test(context.stateOf(other)));
     if (isDown(state)) return settled('UpheldBy', isUp) ? ['start', 'fail', 'Upholds='] : undefined;
     if (state !== 'active') return undefined;
     if (settled('BindsTo', isDown)) return ['stop', 'replace', 'BindsTo='];
     if (!context.graph.get(name)?.unit.StopWhenUnneeded) return undefined;
-    const needers = NEEDED_BY.flatMap((kind) => [...context.graph.neighbours(name, kind)]);
+    const needers = NEEDED_BY.flatMap((kind) => context.graph.neighbours(name, kind));
     return needers.some((other) => context.jobTypeOf(other) || !isDown(context.stateOf(other)))
       ? undefined
       : ['stop', 'fail', 'StopWhenUnneeded='];
@@ -153,6 +151,6 @@ export class Reactions {
   }
 
   private each(name: string, kinds: readonly DependencyKind[], visit: (other: string) => void): void {
-    for (const kind of kinds) for (const other of [...this.context.graph.neighbours(name, kind)]) visit(other);
+    for (const kind of kinds) this.context.graph.neighbours(name, kind).forEach((other) => void visit(other));
   }
 }

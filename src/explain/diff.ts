@@ -20,7 +20,8 @@ export interface Difference {
 }
 
 export function diff(before: Planned, after: Planned): Difference {
-  const [gained, lost] = [onlyIn(after, before), onlyIn(before, after)];
+  const gained = onlyIn(after, before);
+  const lost = onlyIn(before, after);
   const failures = { before: before.plan.failure?.message, after: after.plan.failure?.message };
   return {
     same:

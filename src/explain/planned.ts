@@ -17,7 +17,8 @@ export interface Planned {
 
 /** A word from a user as the name of a unit. With no ending, it is a service unless only a target has that name. */
 export function unitNameFor(store: UnitStore, word: string): string {
-  const [service, target] = [completeName(word), completeName(word, 'target')];
+  const service = completeName(word);
+  const target = completeName(word, 'target');
   if (!isUnitName(service)) throw new BootwaveError(`${quote(word)} is not a unit's name`, 2);
   return !store.names.resolve(service).fragment && isUnitName(target) && store.names.resolve(target).fragment
     ? target

@@ -125,7 +125,7 @@ export class Reasons {
   private neverPulled(unit: Unit): Verdict {
     const { graph, store } = this.planned;
     const { name, install } = unit;
-    const triggers = [...graph.neighbours(name, 'TriggeredBy')].filter((other) => this.jobs.has(other));
+    const triggers = graph.neighbours(name, 'TriggeredBy').filter((other) => this.jobs.has(other));
     if (triggers.length > 0)
       return { reason: 'on-demand', triggers: triggers.map((other) => stepAlong(graph, other, 'Triggers', name)) };
     const wantedBy = [...install.WantedBy, ...install.RequiredBy];

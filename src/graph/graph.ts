@@ -31,12 +31,13 @@ export class DependencyGraph implements Graph {
     for (const vertex of this.vertices.values()) yield vertex.unit;
   }
 
-  neighbours(name: string, kind: DependencyKind): Iterable<string> {
-    return this.vertices.get(name)?.edges[kind]?.keys() ?? NONE;
+  neighbours(name: string, kind: DependencyKind): readonly string[] {
+    return this.vertices.get(name)?.neighbours(kind) ?? NONE;
   }
 
   origins(name: string, kind: DependencyKind, other: string): readonly Origin[] {
-    return this.vertices.get(name)?.edges[kind]?.get(other) ?? NONE;
+    const far = this.vertices.get(other);
+    return (far && this.vertices.get(name)?.origins(kind, far)) ?? NONE;
   }
 
   /** Adds a unit and all that it names. Past a limit it throws, and the graph stays as it was. */
@@ -45,11 +46,11 @@ export class DependencyGraph implements Graph {
     if (known) return known;
     const size = this.vertices.size;
     try {
-      const vertex = this.vertexFor(name);
+      const vertex = this.add(this.provider.load(name), undefined);
       this.drain();
       return vertex.unit;
     } catch (error) {
-      for (const added of [...this.vertices.values()].slice(size)) this.remove(added);
+      for (const added of [...this.vertices.values()].slice(size).reverse()) this.remove(added);
       throw error;
     } finally {
       this.pending = [];
@@ -71,12 +72,12 @@ export class DependencyGraph implements Graph {
     this.numbered.delete(vertex);
   }
 
-  private vertexFor(name: string, namer?: Unit): Vertex {
-    return (
-      this.vertices.get(name) ??
-      this.vertices.get(this.provider.realName(name)) ??
-      this.add(this.provider.load(name), namer)
-    );
+  /** Undefined for a name that a rule has made too long. */
+  private vertexFor(name: string, namer: Unit): Vertex | undefined {
+    const known = this.vertices.get(name);
+    if (known || !isUnitName(name)) return known;
+    const realName = this.provider.realName(name);
+    return (realName === name ? undefined : this.vertices.get(realName)) ?? this.add(this.provider.load(name), namer);
   }
 
   private add(unit: Unit, namer: Unit | undefined): Vertex {
@@ -123,9 +124,8 @@ export class DependencyGraph implements Graph {
   }
 
   private name(vertex: Vertex, kinds: readonly DependencyKind[], name: string, origins: readonly Origin[]): void {
-    if (!this.vertices.has(name) && !isUnitName(name)) return;
     const other = this.vertexFor(name, vertex.unit);
-    if (other === vertex) return;
+    if (!other || other === vertex) return;
     vertex.named.push(other);
     other.references++;
     for (const kind of kinds) {
@@ -168,10 +168,11 @@ export class DependencyGraph implements Graph {
   private orderAfterMembers(target: Vertex, kinds: readonly DependencyKind[]): void {
     if (!hasDefaults(target.unit)) return;
     for (const kind of kinds) {
-      for (const name of this.neighbours(target.unit.name, kind)) {
+      for (const name of target.neighbours(kind)) {
         const member = this.vertices.get(name);
-        if (!member?.linked || !hasDefaults(member.unit) || target.has('Before', member)) continue;
-        target.connect('After', member, ruleOrigin('default', 'target-after-members'));
+        if (!member?.linked || !hasDefaults(member.unit)) continue;
+        const isOrdered = target.origins('Before', member).length > 0 || target.origins('After', member).length > 0;
+        if (!isOrdered) target.connect('After', member, ruleOrigin('default', 'target-after-members'));
       }
     }
   }
@@ -197,7 +198,8 @@ function orderByNumber(a: Vertex, b: Vertex): void {
     const [later, earlier] = difference > 0 ? [a, b] : [b, a];
     if (difference) later.connect('After', earlier, ruleOrigin('implicit', rule, later.unit, key));
   };
-  const [first, second] = [a.unit.service, b.unit.service];
+  const first = a.unit.service;
+  const second = b.unit.service;
   if (first.FsckPassNo > 0 && second.FsckPassNo > 0)
     order('FsckPassNo', 'fsck-pass', first.FsckPassNo - second.FsckPassNo);
   if (first.SysVStartPriority === undefined || second.SysVStartPriority === undefined) return;

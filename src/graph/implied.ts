@@ -54,6 +54,8 @@ const MANAGED_ROOTS = {
   Configuration: '/etc',
 };
 
+const DIRECTORIES = DIRECTORY_KINDS.map((kind) => ({ kind, key: `${kind}Directory` as const }));
+
 export function addImpliedEdges(unit: Unit, sink: EdgeSink): void {
   switch (unit.type) {
     case 'service':
@@ -151,7 +153,8 @@ function mount(unit: MountUnit, sink: EdgeSink): void {
   const { What = '', Type } = unit.mount;
   const where = mountPointOf(unit);
   const options = new MountOptions(unit.mount.Options);
-  const [network, bind] = [options.isNetwork(Type), options.isBind(Type)];
+  const network = options.isNetwork(Type);
+  const bind = options.isBind(Type);
 
   if (where !== '/') sink.mountsFor(posix.dirname(where), 'Where');
   if (What.startsWith('/') && (bind || options.has('loop') || !network)) sink.mountsFor(What, 'What');
@@ -211,8 +214,7 @@ function processes(unit: ExecutingUnit, sink: EdgeSink): void {
     sink.mountsFor(exec.RootImage, 'RootImage', VERSION_RULES.pullForRootMounts);
     sink.always(AFTER, 'systemd-udevd.service', 'root-image', 'RootImage');
   }
-  for (const kind of DIRECTORY_KINDS) {
-    const key = `${kind}Directory` as const;
+  for (const { kind, key } of DIRECTORIES) {
     for (const { path } of exec[key]) {
       sink.mountsFor(`${MANAGED_ROOTS[kind]}/${path}`, key);
       if (kind !== 'Runtime' && kind !== 'Configuration')

@@ -17,7 +17,7 @@ export interface Graph {
   get(name: string): Unit | undefined;
   units(): Iterable<Unit>;
   /** The units at the other end of `name`'s edges of one kind, in a deterministic order. */
-  neighbours(name: string, kind: DependencyKind): Iterable<string>;
+  neighbours(name: string, kind: DependencyKind): readonly string[];
   /** Every reason for one edge, written ones first; empty where there is no such edge. */
   origins(name: string, kind: DependencyKind, other: string): readonly Origin[];
 }

@@ -9,6 +9,7 @@ import {
   readdirSync,
   readFileSync,
   readlinkSync,
+  readSync,
   rmdirSync,
   type Stats,
   symlinkSync,
@@ -67,6 +68,19 @@ export function readBounded(path: string, flags = 0): Buffer {
   }
 }
 
+const small = Buffer.allocUnsafe(64 * 1024);
+
+/** Nearly every unit file fits in one read, which saves asking for its size. Undefined for one that does not. */
+function readSmall(path: string): string | undefined {
+  const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY | constants.O_NOFOLLOW);
+  try {
+    const length = readSync(fd, small, 0, small.length, 0);
+    return length < small.length ? small.toString('utf8', 0, length) : undefined;
+  } finally {
+    closeSync(fd);
+  }
+}
+
 export function realDisk(folder: string): Disk {
   const prefix = folder.replace(/[\\/]$/, '');
   return {
@@ -79,10 +93,13 @@ export function realDisk(folder: string): Disk {
         throw error;
       }
     },
-    list: (path) =>
-      new Map(readdirSync(prefix + path, { withFileTypes: true }).map((entry) => [entry.name, kindOf(entry)])),
+    list(path) {
+      const entries = new Map<string, EntryKind>();
+      for (const entry of readdirSync(prefix + path, { withFileTypes: true })) entries.set(entry.name, kindOf(entry));
+      return entries;
+    },
     readLink: (path) => readlinkSync(prefix + path),
-    read: (path) => readBounded(prefix + path, constants.O_NOFOLLOW).toString(),
+    read: (path) => readSmall(prefix + path) ?? readBounded(prefix + path, constants.O_NOFOLLOW).toString(),
     link: (path, target) => symlinkSync(target, prefix + path),
     makeDirectory: (path) => mkdirSync(prefix + path, 0o755),
     remove: (path) => (lstatSync(prefix + path).isDirectory() ? rmdirSync : unlinkSync)(prefix + path),

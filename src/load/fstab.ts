@@ -15,7 +15,8 @@ const FSTAB = '/etc/fstab';
 export function generateFromFstab(root: Root): Generated {
   const out = new Generated();
   // systemd's generator makes this link whatever fstab holds.
-  const [folder, remount] = ['local-fs.target.wants', 'systemd-remount-fs.service'];
+  const folder = 'local-fs.target.wants';
+  const remount = 'systemd-remount-fs.service';
   out.add(folder, remount, { kind: 'link', path: `${GENERATOR_FOLDERS.normal}/${folder}/${remount}` });
   let content = '';
   try {

@@ -34,7 +34,8 @@ export function withGivenFiles(
     if (rootFolder !== undefined && !isInRoot) copies.push([path, content]);
 
     const unitPath = path.endsWith('.conf') ? posix.dirname(path).replace(/\.d$/, '') : path;
-    const [folder, unit] = [posix.dirname(unitPath), posix.basename(unitPath)];
+    const folder = posix.dirname(unitPath);
+    const unit = posix.basename(unitPath);
     if (!isUnitName(unit))
       throw new BootwaveError(
         `${file} is neither a unit file such as a.service nor a drop-in such as a.service.d/x.conf`,

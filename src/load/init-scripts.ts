@@ -57,7 +57,8 @@ export function generateFromInitScripts(root: Root, hasUnitFile: (name: string) 
   const drafts = new Map<string, Draft>();
   attempt(INIT_SCRIPT_FOLDER, () => {
     for (const script of [...root.list(INIT_SCRIPT_FOLDER).keys()].sort(compareNames)) {
-      const [name, path] = [serviceForScript(script), `${INIT_SCRIPT_FOLDER}/${script}`];
+      const name = serviceForScript(script);
+      const path = `${INIT_SCRIPT_FOLDER}/${script}`;
       if (isLeftover(script) || !isUnitName(name) || hasUnitFile(name) || drafts.has(name) || !isExecutable(root, path))
         continue;
       attempt(path, () => drafts.set(name, translate(name, path, root.read(path) ?? '', out)));

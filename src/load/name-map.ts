@@ -110,8 +110,7 @@ export class NameMap {
     const path = childPath(folder.path, name);
     let destination: string;
     try {
-      const text = folder.root.disk.readLink(childPath(folder.realPath, name));
-      destination = folder.root.resolve(text.startsWith('/') ? text : `${folder.realPath}/${text}`, false).path;
+      destination = folder.root.destinationOf(folder.realPath, name);
     } catch (error) {
       return { kind: 'unreachable', name, path, cause: causeOf(error) };
     }
@@ -139,7 +138,8 @@ export function aliasFault(alias: string, target: string): string | undefined {
   if (!isUnitName(target) || typeOf(alias) !== typeOf(target))
     return `it cannot be another name for ${target}, which is not a .${typeOf(alias)} unit`;
   if (!MAY_ALIAS.includes(typeOf(alias))) return `a .${typeOf(alias)} unit cannot have another name`;
-  const [own, other] = [instanceOf(alias), instanceOf(target)];
+  const own = instanceOf(alias);
+  const other = instanceOf(target);
   return own === other || (own && other === '')
     ? undefined
     : `it cannot be another name for ${target}, whose instance differs`;

@@ -56,11 +56,9 @@ const matcher = (patterns: readonly string[]): ((name: string) => boolean) => {
 };
 
 export function passOverRule(settings: Pick<Settings, 'PassOver' | 'DoNotPassOver'>): (unit: Unit) => boolean {
-  const [listed, added, spared] = [
-    matcher(Object.values(PASSED_OVER).flat()),
-    matcher(settings.PassOver),
-    matcher(settings.DoNotPassOver),
-  ];
+  const listed = matcher(Object.values(PASSED_OVER).flat());
+  const added = matcher(settings.PassOver);
+  const spared = matcher(settings.DoNotPassOver);
   return ({ name, type, fragmentPath }) => {
     if (spared(name)) return false;
     // The list is about what distributions ship. A file that someone put elsewhere is meant to run.

@@ -20,6 +20,8 @@ export const childPath = (folder: string, name: string): string => (folder === '
 export class Root {
   private readonly folders = new Map<string, Entry>([['/', TOP]]);
 
+  private readonly realFolders = new Map<string, string>();
+
   constructor(readonly disk: Disk) {}
 
   /** With `followLast` off, a link at the end is itself the answer. */
@@ -31,7 +33,9 @@ export class Root {
     for (let part = pending.pop(); part !== undefined; part = pending.pop()) {
       if (part === '' || part === '.') continue;
       const next = part === '..' ? posix.dirname(current) : childPath(current, part);
-      const found = this.look(next);
+      // Below something that is no folder there is nothing, and the kernel must not be asked.
+      const found: Entry | undefined =
+        entry?.kind === 'directory' || part === '..' ? this.look(next, part === '..') : undefined;
       if (found?.kind === 'link' && (followLast || pending.length > 0)) {
         if (++links > LIMITS.linkDepth)
           throw new BootwaveError(`its links loop, or are more than ${LIMITS.linkDepth} deep`);
@@ -39,10 +43,23 @@ export class Root {
         if (target.startsWith('/')) [current, entry] = ['/', TOP];
         pending.push(...target.split('/').reverse());
       } else {
-        [current, entry] = [next, found];
+        current = next;
+        entry = found;
       }
     }
     return { path: current, entry };
+  }
+
+  /** Where a link in a folder leads, short of following what is there. Many links share a folder, so those are remembered. */
+  destinationOf(realFolder: string, name: string): string {
+    const text = this.disk.readLink(childPath(realFolder, name));
+    const slash = text.lastIndexOf('/');
+    const folder = text.startsWith('/') ? text.slice(0, slash) : `${realFolder}/${text.slice(0, slash + 1)}`;
+    const last = text.slice(slash + 1);
+    if (last === '' || last === '.' || last === '..') return this.resolve(`${folder}/${last}`).path;
+    const real = this.realFolders.get(folder) ?? this.resolve(folder).path;
+    this.realFolders.set(folder, real);
+    return childPath(real, last);
   }
 
   /** What is at the end of any links; undefined where nothing is, or it cannot be reached. */
@@ -95,11 +112,10 @@ export class Root {
     this.disk.remove(resolved.path);
   }
 
-  private look(path: string): Entry | undefined {
+  /** A parent was looked at on the way down, so one that is not remembered is no folder. */
+  private look(path: string, isParent: boolean): Entry | undefined {
     const known = this.folders.get(path);
-    if (known) return known;
-    // Below something that is no folder there is nothing, and the kernel must not be asked.
-    if (!this.folders.has(posix.dirname(path))) return undefined;
+    if (known || isParent) return known;
     const entry = this.disk.stat(path);
     if (entry?.kind === 'directory') this.folders.set(path, entry);
     return entry;

@@ -24,7 +24,13 @@ export type Layer = Folder | Generated;
 
 /** An entry of a `.d/` or `.wants/` folder. */
 export type Item =
-  | { readonly name: string; readonly root: Root; readonly path: string; readonly kind: EntryKind }
+  | {
+      readonly name: string;
+      readonly root: Root;
+      readonly path: string;
+      readonly realFolder: string;
+      readonly kind: EntryKind;
+    }
   | { readonly name: string; readonly generated: UnitFile | WrittenOrigin };
 
 /** targets/ holds these as links too, but npm leaves links out of a package. */
@@ -49,6 +55,7 @@ export class SearchPath {
   private readonly spellings = new Set<string>();
   /** For each name such as `a.service.d`, the layers that have it. */
   private readonly holders = new Map<string, Layer[]>();
+  private readonly stems = new Set<string>();
   private readonly listings = new Map<string, readonly Item[]>();
 
   constructor(layout: Layout, root: Root) {
@@ -69,12 +76,14 @@ export class SearchPath {
   }
 
   contains(path: string): boolean {
-    return [...this.spellings].some((folder) => path.startsWith(`${folder}/`));
+    for (let end = path.lastIndexOf('/'); end > 0; end = path.lastIndexOf('/', end - 1))
+      if (this.spellings.has(path.slice(0, end))) return true;
+    return false;
   }
 
-  /** The names of all `.d/`, `.wants/` and like folders. */
-  subfolders(): Iterable<string> {
-    return this.holders.keys();
+  /** Whether there is any `.d/`, `.wants/` or like folder of that name. */
+  hasSubfolder(stem: string): boolean {
+    return this.stems.has(stem);
   }
 
   /**
@@ -113,8 +122,9 @@ export class SearchPath {
   private index(layer: Layer): void {
     if (layer instanceof Generated) for (const diagnostic of layer.diagnostics) this.diagnostics.push(diagnostic);
     for (const name of layer instanceof Generated ? layer.folders.keys() : layer.entries.keys()) {
-      if (/\.(d|wants|requires|upholds)$/.test(name))
-        this.holders.set(name, [...(this.holders.get(name) ?? []), layer]);
+      if (!/\.(d|wants|requires|upholds)$/.test(name)) continue;
+      this.holders.set(name, [...(this.holders.get(name) ?? []), layer]);
+      this.stems.add(name.slice(0, name.lastIndexOf('.')));
     }
   }
 
@@ -126,7 +136,14 @@ export class SearchPath {
     let items = this.listings.get(folder);
     if (!items) {
       try {
-        items = Array.from(root.list(folder), ([name, kind]) => ({ name, root, path: `${folder}/${name}`, kind }));
+        const realFolder = root.resolve(folder).path;
+        items = Array.from(root.list(realFolder), ([name, kind]) => ({
+          name,
+          root,
+          path: `${folder}/${name}`,
+          realFolder,
+          kind,
+        }));
       } catch (error) {
         this.unreadable(folder, error);
         items = [];

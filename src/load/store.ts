@@ -93,21 +93,63 @@ export class UnitStore {
     const aliases = this.names.aliasesOf(name);
     const passedOver = this.names.diagnostics.get(name);
     const diagnostics = passedOver ? [passedOver] : [];
-    const found =
-      fragment && typeOf(name) !== 'scope' ? readFragment(fragment, diagnostics) : { fragment: 'not-found' as const };
-    const source = { name, aliases, diagnostics, dropIns: [], links: [], ...found };
-    if (source.fragment === 'not-found') {
-      if (!this.isImplied(name)) return compileUnit(source, this.specifiers);
-      source.fragment = 'implied';
-    }
-    const stems = [...[name, ...aliases].map(subfolderStems), [typeOf(name)]];
-    const itemsIn = (suffix: string): readonly Item[] =>
-      this.searchPath.itemsIn(stems.map((group) => group.map((stem) => stem + suffix)));
-    const links = LINK_FOLDERS.flatMap(([suffix, kind]) =>
-      itemsIn(suffix).flatMap((item) => readLink(item, kind, name, diagnostics)),
+    const read = fragment && typeOf(name) !== 'scope' ? readFragment(fragment, diagnostics) : undefined;
+    const content = read?.fragment ?? (this.isImplied(name) ? 'implied' : 'not-found');
+    let stems = [subfolderStems(name), ...aliases.map(subfolderStems), [typeOf(name)]];
+    if (content === 'not-found' || !stems.some((group) => group.some((stem) => this.searchPath.hasSubfolder(stem))))
+      stems = [];
+    const links =
+      stems.length === 0
+        ? []
+        : LINK_FOLDERS.flatMap(([suffix, kind]) =>
+            this.itemsIn(stems, suffix).flatMap((item) => this.readLink(item, kind, name, diagnostics)),
+          );
+    const dropIns =
+      stems.length === 0 ? [] : this.itemsIn(stems, '.d').flatMap((item) => readDropIn(item, diagnostics));
+    return compileUnit(
+      { name, aliases, fragment: content, realPath: read?.realPath, dropIns, links, diagnostics },
+      this.specifiers,
     );
-    const dropIns = itemsIn('.d').flatMap((item) => readDropIn(item, diagnostics));
-    return compileUnit({ ...source, links, dropIns }, this.specifiers);
+  }
+
+  private itemsIn(stems: readonly (readonly string[])[], suffix: string): readonly Item[] {
+    return this.searchPath.itemsIn(stems.map((group) => group.map((stem) => stem + suffix)));
+  }
+
+  /** Only the link's own name counts, and where it leads only if that masks it. */
+  private readLink(item: Item, kind: Dependency['kind'], owner: string, diagnostics: Diagnostic[]): Dependency[] {
+    if ('generated' in item) return 'kind' in item.generated ? [{ kind, name: item.name, origin: item.generated }] : [];
+    if (isLeftover(item.name) || this.isMasked(item, kind)) return [];
+    const fault =
+      item.kind !== 'link'
+        ? 'only a symbolic link counts here'
+        : isUnitName(item.name)
+          ? undefined
+          : "its name is not a unit's";
+    if (!fault) return [{ kind, name: resolveTemplate(item.name, owner), origin: { kind: 'link', path: item.path } }];
+    diagnostics.push({ severity: 'warning', code: 'bad-link', file: item.path, message: `it is ignored: ${fault}` });
+    return [];
+  }
+
+  private isMasked(
+    { root, realFolder, name, path, kind: entryKind }: Extract<Item, { root: Root }>,
+    kind: Dependency['kind'],
+  ): boolean {
+    try {
+      const destination = entryKind === 'link' ? root.destinationOf(realFolder, name) : path;
+      const own = this.names.entries.get(name);
+      // If the unit's own file is empty the unit is masked, and wanting it does nothing. So the file need not be looked at.
+      if (
+        kind === 'Wants' &&
+        own?.kind === 'file' &&
+        !own.linked &&
+        destination === childPath(own.folder.realPath, name)
+      )
+        return false;
+      return isMask(root.resolve(destination));
+    } catch {
+      return false;
+    }
   }
 
   private isImplied(name: string): boolean {
@@ -125,7 +167,9 @@ function stampOf({ disk, searchPath }: Layout): string {
 
 /** The names whose subfolders apply to a unit, most specific first: its own, its template's, then each prefix up to a dash. */
 function subfolderStems(name: string): string[] {
-  const [prefix, type, instance] = [prefixOf(name), typeOf(name), instanceOf(name)];
+  const prefix = prefixOf(name);
+  const type = typeOf(name);
+  const instance = instanceOf(name);
   const shorter = prefix.includes('-')
     ? Array.from(prefix.matchAll(/(?<=.)-(?=.)/g), (dash) => prefix.slice(0, dash.index + 1)).reverse()
     : [];
@@ -139,7 +183,10 @@ function subfolderStems(name: string): string[] {
   ];
 }
 
-function readFragment(fragment: Fragment, diagnostics: Diagnostic[]): Pick<UnitSource, 'fragment' | 'realPath'> {
+function readFragment(
+  fragment: Fragment,
+  diagnostics: Diagnostic[],
+): Pick<UnitSource, 'fragment' | 'realPath'> | undefined {
   const path = pathOf(fragment);
   if (fragment.kind === 'generated') return { fragment: fragment.file };
   if (fragment.kind === 'unreachable')
@@ -155,7 +202,7 @@ function readFragment(fragment: Fragment, diagnostics: Diagnostic[]): Pick<UnitS
         file: path,
         message: `the link leads to ${realPath}, which does not exist`,
       });
-      return { fragment: 'not-found' };
+      return undefined;
     }
     return { fragment: content === '' ? { maskedBy: path } : parseUnitFile(content, path), realPath };
   } catch (error) {
@@ -185,28 +232,5 @@ function readDropIn(item: Item, diagnostics: Diagnostic[]): UnitFile[] {
     ];
   } catch (error) {
     return [failedRead(item.path, error)];
-  }
-}
-
-/** Only the link's own name counts, and where it leads only if that masks it. */
-function readLink(item: Item, kind: Dependency['kind'], owner: string, diagnostics: Diagnostic[]): Dependency[] {
-  if ('generated' in item) return 'kind' in item.generated ? [{ kind, name: item.name, origin: item.generated }] : [];
-  if (isLeftover(item.name) || isMasked(item.root, item.path)) return [];
-  const fault =
-    item.kind !== 'link'
-      ? 'only a symbolic link counts here'
-      : isUnitName(item.name)
-        ? undefined
-        : "its name is not a unit's";
-  if (!fault) return [{ kind, name: resolveTemplate(item.name, owner), origin: { kind: 'link', path: item.path } }];
-  diagnostics.push({ severity: 'warning', code: 'bad-link', file: item.path, message: `it is ignored: ${fault}` });
-  return [];
-}
-
-function isMasked(root: Root, path: string): boolean {
-  try {
-    return isMask(root.resolve(path));
-  } catch {
-    return false;
   }
 }

@@ -60,7 +60,8 @@ export function readGivenFile(file: string): string {
 }
 
 function destinationOf(file: string, layout: Layout): string {
-  const [name, folder] = [basename(file), basename(dirname(resolve(file)))];
+  const name = basename(file);
+  const folder = basename(dirname(resolve(file)));
   if (isUnitName(name)) return childPath(layout.configFolder, name);
   if (name.endsWith('.conf') && folder.endsWith('.d')) return childPath(layout.configFolder, `${folder}/${name}`);
   if (name === 'fstab' && layout.kind !== 'folders') return '/etc/fstab';

@@ -62,7 +62,7 @@ export function addIsolationStops(transaction: Transaction): void {
     const { name } = unit;
     if (transaction.jobs.has(name) || stays(unit) || isPerpetual(name)) continue;
     if (isDown(situation.stateOf(name)) && !situation.queued.has(name)) continue;
-    if (!final && [...graph.neighbours(name, 'TriggeredBy')].some((trigger) => stays(graph.get(trigger)))) continue;
+    if (!final && graph.neighbours(name, 'TriggeredBy').some((trigger) => stays(graph.get(trigger)))) continue;
     const job = transaction.add(name, 'stop');
     // A shutdown must go ahead even where one of its stops cannot.
     transaction.link({ by: anchor, job, kind: undefined, hard: !final });
@@ -73,23 +73,26 @@ export function addIsolationStops(transaction: Transaction): void {
 interface Frame {
   readonly job: Job;
   step: number;
-  others: Iterator<string> | undefined;
+  /** The neighbours along that step's kind of edge, and how many of them have been seen to. */
+  others: readonly string[];
+  seen: number;
 }
 
 /** A failure travels up the hard links until a soft one absorbs it. What was added on the way stays. */
 function expand(transaction: Transaction, first: Job): PlanFailure | undefined {
   const { graph, situation } = transaction;
-  const stack: Frame[] = [{ job: first, step: -1, others: undefined }];
-  for (let frame = stack.at(-1); frame; frame = stack.at(-1)) {
-    const next = frame.others?.next();
-    if (!next || next.done) {
+  const stack: Frame[] = [{ job: first, step: -1, others: [], seen: 0 }];
+  while (stack.length > 0) {
+    const frame = stack[stack.length - 1] as Frame;
+    if (frame.seen === frame.others.length) {
       const step = STEPS[frame.job.type][++frame.step];
-      if (step) frame.others = graph.neighbours(frame.job.unit, step.kind)[Symbol.iterator]();
+      frame.seen = 0;
+      if (step) frame.others = graph.neighbours(frame.job.unit, step.kind);
       else stack.pop();
       continue;
     }
     const { kind, adds, hard } = stepOf(frame);
-    const name = next.value;
+    const name = frame.others[frame.seen++] as string;
     const type = collapse(adds, situation.stateOf(name));
     const unit = graph.get(name);
     if (!type || !unit) continue;
@@ -103,7 +106,7 @@ function expand(transaction: Transaction, first: Job): PlanFailure | undefined {
     const known = transaction.find(name, type);
     const job = known ?? transaction.add(name, type);
     transaction.link({ by: frame.job, job, kind, hard });
-    if (!known) stack.push({ job, step: -1, others: undefined });
+    if (!known) stack.push({ job, step: -1, others: [], seen: 0 });
   }
   return undefined;
 }
@@ -142,7 +145,7 @@ function obstacleTo({ graph }: Transaction, unit: Unit, type: JobType): PlanFail
   });
   if ((type === 'stop' || type === 'restart') && isPerpetual(name)) return inapplicable('can never stop');
   if (type === 'restart' && unit.type === 'device') return inapplicable('cannot be restarted');
-  if (type === 'reload' && !canReload(unit) && [...graph.neighbours(name, 'PropagatesReloadTo')].length === 0) {
+  if (type === 'reload' && !canReload(unit) && graph.neighbours(name, 'PropagatesReloadTo').length === 0) {
     return inapplicable('cannot be reloaded: it has no ExecReload=');
   }
   return undefined;

@@ -88,7 +88,8 @@ class Tangle {
 
   /** Returns the neighbours that it had. */
   private detach(unit: string): string[] {
-    const [waits, waiters] = [this.waits.get(unit) ?? [], this.waiters.get(unit) ?? []];
+    const waits = this.waits.get(unit) ?? [];
+    const waiters = this.waiters.get(unit) ?? [];
     for (const other of waits) this.waiters.get(other)?.delete(unit);
     for (const other of waiters) this.waits.get(other)?.delete(unit);
     this.waits.delete(unit);

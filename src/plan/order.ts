@@ -39,24 +39,28 @@ export function waitsAmong(graph: Graph, types: ReadonlyMap<string, JobType>): W
 
 /** Each job's wave. A job that is on a cycle, or waits for one, has none. */
 export function wavesOf(waits: Waits): Map<string, number> {
-  const waiters = new Map<string, string[]>();
-  const open = new Map<string, number>();
   const waves = new Map<string, number>();
-  for (const [unit, others] of waits) {
-    if (others.length === 0) waves.set(unit, 0);
-    else open.set(unit, others.length);
-    for (const other of others) {
-      const known = waiters.get(other);
-      if (known) known.push(unit);
-      else waiters.set(other, [unit]);
-    }
-  }
-  // The map is its own queue and fills in order of wave, so the last job that one waits for is the highest.
-  for (const [unit, wave] of waves) {
-    for (const waiter of waiters.get(unit) ?? []) {
-      const left = (open.get(waiter) ?? 0) - 1;
-      open.set(waiter, left);
-      if (left === 0) waves.set(waiter, wave + 1);
+  // Depth first. A job is marked as stuck while it is on the stack, and stays so if it meets one that is.
+  const stuck = new Set<string>();
+  for (const first of waits.keys()) {
+    if (waves.has(first) || stuck.has(first)) continue;
+    const stack = [{ unit: first, others: waits.get(first) ?? [], seen: 0, wave: 0 }];
+    stuck.add(first);
+    for (let top = stack[0]; top; top = stack[stack.length - 1]) {
+      const other = top.others[top.seen];
+      const wave = other === undefined ? undefined : waves.get(other);
+      if (other === undefined) {
+        stack.pop();
+        stuck.delete(top.unit);
+        waves.set(top.unit, top.wave);
+      } else if (wave !== undefined) {
+        top.wave = Math.max(top.wave, wave + 1);
+        top.seen++;
+      } else if (stuck.has(other)) break;
+      else {
+        stuck.add(other);
+        stack.push({ unit: other, others: waits.get(other) ?? [], seen: 0, wave: 0 });
+      }
     }
   }
   return waves;
@@ -71,7 +75,7 @@ export function arrange(
     unit,
     type,
     wave: waves.get(unit) ?? 0,
-    after: [...new Set(waits.get(unit))].sort(),
+    after: (waits.get(unit) ?? []).toSorted().filter((other, index, all) => other !== all[index - 1]),
   }));
   return jobs.sort((a, b) => a.wave - b.wave || compareNames(a.unit, b.unit));
 }

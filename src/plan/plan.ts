@@ -90,7 +90,8 @@ function runPasses(transaction: Transaction): { jobs: PlannedJob[]; cancels: str
   if ([...types].some(([unit, type]) => first.types.get(unit) !== type)) {
     const second = breakCycles(transaction, mergedTypes);
     if ('reason' in second) return second;
-    [types, ordering] = [mergedTypes(transaction), second];
+    types = mergedTypes(transaction);
+    ordering = second;
   }
   return (
     refuseIfDestructive(transaction, types) ?? {

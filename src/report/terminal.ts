@@ -12,7 +12,7 @@ export interface Look {
 export const lookOf = (colour: boolean, width = 100): Look => ({ paint: createColors(colour), width });
 
 /** Control characters, and those that turn the direction of text round. Tabs pass. */
-const ACTIVE = /[^\P{Cc}\t]|[\u202a-\u202e\u2066-\u2069]/gu;
+const ACTIVE = /[^\t -~\u00a0-\u2029\u202f-\u2065\u206a-\uffff]/g;
 
 /** Text from a file or a service, with whatever could act on a terminal spelt out. */
 export const safe = (text: string): string =>

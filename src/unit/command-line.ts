@@ -77,7 +77,7 @@ function splitPrefixes(word: string): { prefixes: string; path: string } {
 
 function checkProgram(program: string): void {
   if (program === '') throw new ValueError('the program is missing');
-  if (/[\p{Cc}"'\\]/u.test(program))
+  if (/[^ -~\u0080-\uffff]|["'\\]/.test(program))
     throw new ValueError(`the program ${quote(program)} holds a quote, backslash or control character`);
   if (program.endsWith('/')) throw new ValueError(`${quote(program)} names a folder, not a program`);
   if (!program.startsWith('/') && (program.includes('/') || program === '.' || program === '..')) {

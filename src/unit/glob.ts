@@ -10,7 +10,9 @@ export function globMatcher(pattern: string): (text: string) => boolean {
   const tokens = (pattern.match(/\[[!^]?.[^\]]*\]|./gsu) ?? []).map(toToken);
   return (text) => {
     const characters = [...text];
-    let [next, star, resume] = [0, -1, 0];
+    let next = 0;
+    let star = -1;
+    let resume = 0;
     for (let at = 0; at < characters.length; ) {
       const token = tokens[next];
       if (token === '*') [star, resume] = [next++, at];

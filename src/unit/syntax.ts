@@ -37,7 +37,7 @@ export function parseUnitFile(content: string, file: string): UnitFile {
   if (utf16)
     return { path: file, sections: [], diagnostics: [utf16Diagnostic(file)], broken: hasInvalidBytes(content) };
 
-  const sections: (Section & { assignments: Assignment[] })[] = [];
+  const sections: (Omit<Section, 'assignments'> & { assignments: Assignment[] })[] = [];
   const diagnostics: Diagnostic[] = [];
   const report = (severity: Severity, code: string, line: number, message: string): void => {
     diagnostics.push({ severity, code, file, line, message });
@@ -92,7 +92,9 @@ export function parseUnitFile(content: string, file: string): UnitFile {
       });
     }
   }
-  return { path: file, sections, diagnostics, broken: false };
+  // A list that has grown has room to spare, which adds up over thousands of files.
+  for (const section of sections) section.assignments = section.assignments.slice();
+  return { path: file, sections: sections.slice(), diagnostics, broken: false };
 }
 
 /** A file that could not be read at all. */
@@ -126,7 +128,7 @@ function fatalFault(text: string): { code: string; message: string } | undefined
     return { code: 'too-large', message: `the line is longer than the limit of ${LIMITS.lineBytes} bytes` };
   }
   if (hasInvalidBytes(text)) return { code: 'encoding', message: INVALID_BYTES };
-  if (text.startsWith('[') && !/^\[[^\p{Cc}"'\\]*\]$/u.test(text)) {
+  if (text.startsWith('[') && !/^\[[ !#-&(-[\]-~\u0080-\uffff]*\]$/.test(text)) {
     const cause = lookalike(text) ?? 'write only [Name] on the line';
     return { code: 'bad-section-header', message: `${quote(text)} is not a section header: ${cause}` };
   }

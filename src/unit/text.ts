@@ -30,6 +30,7 @@ export const INVALID_BYTES = 'the line holds bytes that are not UTF-8 (Latin-1, 
 
 /** Names a character that looks like syntax and is not, with its mend. */
 export function lookalike(text: string): string | undefined {
+  if (!/[\u00a0-\uffff]/.test(text)) return undefined;
   if (/[\u00a0\u2007\u202f]/.test(text)) return 'a no-break space does not count as a space; type a plain one';
   if (/[\u2018\u2019\u201c-\u201e]/.test(text)) return 'curly quotes do not quote; use " or \' to do that';
   if (/[\u200b-\u200d\u2060\ufeff]/.test(text)) return 'there is an invisible zero-width character; retype the line';
@@ -48,7 +49,8 @@ const isBlank = (code: number): boolean => code === 32 || code === 9;
 
 /** Unlike String.trim, it leaves a no-break space in place, as systemd does. */
 export function trimBlanks(text: string): string {
-  let [start, end] = [0, text.length];
+  let start = 0;
+  let end = text.length;
   while (start < end && isBlank(text.charCodeAt(start))) start++;
   while (end > start && isBlank(text.charCodeAt(end - 1))) end--;
   return text.slice(start, end);

@@ -18,10 +18,14 @@ export interface WordSyntax {
 const isSpace = (character: string | undefined): boolean =>
   character === ' ' || character === '\t' || character === '\n' || character === '\r';
 
-export const splitOnSpace = (text: string): string[] => text.split(/[ \t\r\n]+/).filter((word) => word !== '');
+export const splitOnSpace = (text: string): string[] => text.match(/[^ \t\r\n]+/g) ?? [];
 
 /** Splits on white space. Quotes may open and close anywhere in a word. Words before a fault are still yielded. */
-export function* splitWords(text: string, syntax: WordSyntax): Generator<Word> {
+export function splitWords(text: string, syntax: WordSyntax): Iterable<Word> {
+  return /["'\\]/.test(text) ? splitQuoted(text, syntax) : splitOnSpace(text).map((raw) => ({ text: raw, raw }));
+}
+
+function* splitQuoted(text: string, syntax: WordSyntax): Generator<Word> {
   for (let at = 0; at < text.length; at++) {
     if (isSpace(text[at])) continue;
     const start = at;

@@ -14,7 +14,8 @@ type Attendant = (supervisor: Supervisor, outcome: Promise<JobOutcome>, manager:
 export async function runBoot(unit: string | undefined, command: readonly string[], flags: BootFlags): Promise<void> {
   checkUsage(command, flags);
   const system = systemFrom(flags);
-  const [layout, settings] = [system.layout, withFlags(system.settings, flags)];
+  const layout = system.layout;
+  const settings = withFlags(system.settings, flags);
   if (flags.dryRun) {
     process.exitCode = await (await import('./dry-run.js')).runDryRun(unit, layout, settings, flags);
     return;

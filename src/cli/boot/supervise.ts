@@ -14,6 +14,7 @@ import { messageOf } from '../../unit/diagnostic.js';
 import { SIGNAL } from '../../unit/signals.js';
 import { idleFolderHint } from '../commands/plan.js';
 import { writeOutput } from '../output.js';
+import { tuneForManaging } from '../tuning.js';
 import { ForegroundCommand } from './command.js';
 import { BootConsole, type ConsoleOptions } from './console.js';
 import { handleSignals } from './signals.js';
@@ -40,6 +41,8 @@ export class Supervisor {
   constructor(private readonly options: SupervisorOptions) {
     const session = new Session(options);
     this.session = session;
+    // Node's own modules are loaded by now. Their cached code is valid only under the flags that Node started with.
+    tuneForManaging();
     this.console = new BootConsole(session, options.console(session));
     const reload = (): void =>
       void (session.isRunning && session.manager.reload().catch((error) => session.say('error', messageOf(error))));

@@ -36,7 +36,8 @@ function order(planned: Planned, later: string, earlier: string): OrderAnswer {
   const { plan } = planned;
   if (plan.failure) throw new BootwaveError(`there is no plan for ${plan.unit}: ${plan.failure.message}`);
   const reasons = new Reasons(planned);
-  const [forwards, backwards] = [reasons.ordering(later, earlier), reasons.ordering(earlier, later)];
+  const forwards = reasons.ordering(later, earlier);
+  const backwards = reasons.ordering(earlier, later);
   const notInPlan = [later, earlier].filter((name) => !plan.jobs.some(({ unit }) => unit === name));
   return {
     later,

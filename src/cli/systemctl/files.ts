@@ -128,7 +128,9 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
 
   async 'list-unit-files'(call) {
     const store = await storeOf(call);
-    const [states, presetOf, wanted] = [new FileStates(store), readPresets(store.root), call.flags.list('state')];
+    const states = new FileStates(store);
+    const presetOf = readPresets(store.root);
+    const wanted = call.flags.list('state');
     const rows = store
       .fileNames()
       .filter((name) => isSelected(call, name))

@@ -87,7 +87,8 @@ export const JOB_ROUTES: readonly Route[] = [
       const { manager } = call.target;
       const { name } = knownUnit(call);
       const { signal = 'TERM', whom = 'all' } = call.fields as { signal?: string; whom?: 'all' | 'main' | 'control' };
-      const [number, { mainPid, controlPid }] = [parseSignal(signal), manager.status(name)];
+      const number = parseSignal(signal);
+      const { mainPid, controlPid } = manager.status(name);
       const pids =
         whom === 'all'
           ? manager.processes(name).map(({ pid }) => pid)

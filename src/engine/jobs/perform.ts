@@ -38,7 +38,7 @@ function start(machine: Machine): Progress {
   if (!machine.canStart) return 'held';
   if (unit.loadState !== 'loaded') return { result: 'failed', cause: 'its unit file is gone, masked or invalid' };
 
-  if (!machine.details().passedOver) {
+  if (!machine.isPassedOver) {
     const unmet = unmetAmong(machine, 'Condition', unit.conditions);
     machine.conditionsHeld = unmet === undefined;
     if (unmet) return { result: 'done', cause: unmet };

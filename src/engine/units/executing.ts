@@ -17,7 +17,7 @@ import type {
 import type { UnitStatus } from '../types.js';
 import { Machine } from './machine.js';
 
-export type LaunchExtras = Pick<Launch, 'variables' | 'notify' | 'sockets'>;
+export type LaunchExtras = Pick<Launch, 'notify' | 'sockets'>;
 
 const MOST_WARNINGS = 50;
 
@@ -111,8 +111,9 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
     this.ownGroup?.cleanUp({ keepRuntimeDirectory: preserve === 'yes' || (preserve === 'restart' && restarting) });
   }
 
-  protected launchExtras(_role: CommandRole): LaunchExtras {
-    return { variables: {}, notify: false, sockets: [] };
+  /** May add to `variables`. */
+  protected launchExtras(_role: CommandRole, _variables: Record<string, string>): LaunchExtras {
+    return { notify: false, sockets: [] };
   }
 
   protected spawn(
@@ -120,10 +121,10 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
     command: ExecCommand,
     listener: Partial<ProcessListener> & Pick<ProcessListener, 'exited'>,
   ): Process {
-    const extras = this.launchExtras(role);
-    const variables = { INVOCATION_ID: this.invocationId ?? '', ...extras.variables };
+    const variables: Record<string, string> = { INVOCATION_ID: this.invocationId ?? '' };
+    const { notify, sockets } = this.launchExtras(role, variables);
     return this.group.spawn(
-      { ...extras, variables, unit: this.unit, command, role, managerEnvironment: this.context.environment },
+      { notify, sockets, variables, unit: this.unit, command, role, managerEnvironment: this.context.environment },
       {
         forked: this.guarded(() => listener.forked?.()),
         executed: this.guarded(() => listener.executed?.()),

@@ -57,6 +57,33 @@ interface Moment {
   readonly wall: number;
 }
 
+class GuardedClock implements Clock {
+  constructor(
+    private readonly clock: Clock,
+    private readonly machine: Pick<Machine, 'guarded'>,
+  ) {}
+
+  now(): number {
+    return this.clock.now();
+  }
+
+  wall(): number {
+    return this.clock.wall();
+  }
+
+  after(delay: number, callback: () => void): Cancel {
+    return this.clock.after(delay, this.machine.guarded(callback));
+  }
+
+  at(time: number, callback: () => void): Cancel {
+    return this.clock.at(time, this.machine.guarded(callback));
+  }
+
+  onJump(callback: () => void): Cancel {
+    return this.clock.onJump(this.machine.guarded(callback));
+  }
+}
+
 export abstract class Machine<U extends Unit = Unit, State extends string = string> {
   result: UnitResult = 'success';
   cause: string | undefined;
@@ -81,14 +108,7 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
     readonly context: MachineContext,
     public subState: State | 'dead' | 'failed' = 'dead',
   ) {
-    const { clock } = context.host;
-    this.clock = {
-      now: () => clock.now(),
-      wall: () => clock.wall(),
-      after: (delay, callback) => clock.after(delay, this.guarded(callback)),
-      at: (time, callback) => clock.at(time, this.guarded(callback)),
-      onJump: (callback) => clock.onJump(this.guarded(callback)),
-    };
+    this.clock = new GuardedClock(context.host.clock, this);
     this.deadline = new Deadline(this.clock);
   }
 
@@ -114,6 +134,10 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
 
   get canStart(): boolean {
     return isDown(this.activeState);
+  }
+
+  get isPassedOver(): boolean {
+    return false;
   }
 
   /** What keeps it from starting at all. The job then fails, and the unit stays as it is. */
@@ -188,12 +212,11 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
 
   /** Starts a new run. */
   begin(): void {
-    const digits = (): string =>
-      Math.floor(this.context.host.random() * 2 ** 32)
-        .toString(16)
-        .padStart(8, '0');
-    this.invocationId = digits() + digits() + digits() + digits();
-    [this.result, this.cause, this.neverBegan, this.hitStartLimit] = ['success', undefined, undefined, false];
+    this.invocationId = this.context.host.newInvocationId();
+    this.result = 'success';
+    this.cause = undefined;
+    this.neverBegan = undefined;
+    this.hitStartLimit = false;
     this.start();
   }
 
@@ -208,7 +231,9 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
   resetFailed(): void {
     this.startLimit.reset();
     if (!isDown(this.activeState)) return;
-    [this.result, this.cause, this.hitStartLimit] = ['success', undefined, false];
+    this.result = 'success';
+    this.cause = undefined;
+    this.hitStartLimit = false;
     if (this.subState === 'failed') this.moveTo('dead');
   }
 
@@ -258,7 +283,8 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
     } catch (second) {
       this.context.notice(this.name, 'error', `cannot clean up: ${messageOf(second)}`);
     }
-    [this.result, this.cause] = ['resources', cause];
+    this.result = 'resources';
+    this.cause = cause;
     this.deadline.clear();
     this.moveTo('failed');
   }

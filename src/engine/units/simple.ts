@@ -2,7 +2,7 @@
 
 import { stemOf } from '../../unit/names.js';
 import type { AutomountUnit, Unit } from '../../unit/unit.js';
-import type { UnitStatus } from '../types.js';
+
 import { Machine } from './machine.js';
 
 const ACTIVE = { active: 'active' } as const;
@@ -30,8 +30,8 @@ export class PassedOverMachine extends Machine<Unit, 'passed-over'> {
   stop(): void {
     this.settle();
   }
-  override details(): Partial<UnitStatus> {
-    return { passedOver: true };
+  override get isPassedOver(): boolean {
+    return true;
   }
 }
 

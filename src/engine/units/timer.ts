@@ -126,7 +126,8 @@ export class TimerMachine extends Machine<TimerUnit, keyof typeof STATES> {
     if (isBeingStopped(this)) return;
     this.disarm();
     this.jitter = undefined;
-    const [monotonic, wall] = [this.clock.now(), this.clock.wall()];
+    const monotonic = this.clock.now();
+    const wall = this.clock.wall();
     this.last = { monotonic, wall };
     if (this.unit.timer.Persistent) this.stamp(wall);
     const times = {
@@ -150,7 +151,8 @@ export class TimerMachine extends Machine<TimerUnit, keyof typeof STATES> {
   private disarm(): void {
     this.deadline.clear();
     this.cancelCalendar?.();
-    [this.cancelCalendar, this.next] = [undefined, undefined];
+    this.cancelCalendar = undefined;
+    this.next = undefined;
   }
 
   private finish(outcome?: Outcome): void {

@@ -139,7 +139,12 @@ export class LinuxGroup implements ProcessGroup {
     };
     let keeper: Keeper;
     try {
-      keeper = new Keeper(spawner.launch(script), script, poller, { ...listener, forked }, this.keeperListener(pipe));
+      keeper = new Keeper(
+        spawner,
+        script,
+        { forked, executed: listener.executed, exited: listener.exited },
+        this.keeperListener(pipe),
+      );
     } catch (error) {
       pipe?.close();
       throw error;
@@ -185,7 +190,7 @@ export class LinuxGroup implements ProcessGroup {
 
   private notified(message: Datagram, bytes: Buffer): void {
     const text = bytes.toString().replace(/\0$/, '');
-    for (const keeper of [...this.keepers.keys()]) if (keeper.pid === undefined) keeper.receive(true);
+    for (const keeper of [...this.keepers.keys()]) if (keeper.pid === undefined) keeper.learnIds();
     const pid = message.truncated || text.includes('\0') ? undefined : this.senderOf(message);
     if (pid === undefined) discard(message);
     else

@@ -16,6 +16,7 @@ import { LinuxGroup, type Shared } from './group.js';
 import { Poller } from './kernel/poller.js';
 import { nearestAmong } from './kernel/proc.js';
 import { MOST_PATH_BYTES } from './kernel/sockets.js';
+import { syscall } from './kernel/syscall.js';
 import { listen } from './listen.js';
 import type { OutputSink } from './output.js';
 import { Spawner } from './spawner.js';
@@ -37,6 +38,7 @@ export interface LinuxHostOptions {
 
 /** How long what is left after the shutdown gets between SIGTERM and SIGKILL. */
 const LEFTOVER_GRACE = 2000;
+const ID_BYTES = 16;
 
 export class LinuxHost implements Host {
   readonly poller: Poller;
@@ -46,6 +48,8 @@ export class LinuxHost implements Host {
   private readonly shared: Shared;
   private readonly notifyFolder: string | undefined;
   private notifySockets = 0;
+  private readonly ids = Buffer.alloc(16 * ID_BYTES);
+  private idsUsed = this.ids.length;
 
   constructor(private readonly options: LinuxHostOptions) {
     checkProc();
@@ -58,18 +62,26 @@ export class LinuxHost implements Host {
     if (this.notifyFolder) rmSync(this.notifyFolder, { recursive: true, force: true });
     this.shared = {
       poller: this.poller,
-      spawner: new Spawner(),
+      spawner: new Spawner(this.poller),
       setting: { isSystem, directories, environment, strict, dynamicUsers: new Map() },
       output,
       keepers: new Map(),
       groups: new Set(),
       notifyPath: (mustBeAbstract) => this.notifyPath(mustBeAbstract),
     };
-    this.shared.spawner.warmUp();
   }
 
   get identity(): string {
     return this.options.specifiers('m') ?? '';
+  }
+
+  newInvocationId(): string {
+    if (this.idsUsed === this.ids.length) {
+      syscall('cannot get random bytes', 'getrandom', this.ids, this.ids.length, 0);
+      this.idsUsed = 0;
+    }
+    this.idsUsed += ID_BYTES;
+    return this.ids.toString('hex', this.idsUsed - ID_BYTES, this.idsUsed);
   }
 
   random(): number {

@@ -1,5 +1,5 @@
 // What passes between the manager and a keeper. native/protocol.h is the other half.
-import { syscallNumber } from './kernel/syscall.js';
+import { nullDevice, syscallNumber } from './kernel/syscall.js';
 
 export const DESCRIPTOR_BATCH = 253;
 export const MESSAGE_BYTES = 16;
@@ -13,6 +13,8 @@ export const MESSAGE = {
   signal: 5,
   signalAll: 6,
   watch: 7,
+  descriptors: 8,
+  start: 9,
 } as const;
 
 export type StepArgument =
@@ -60,6 +62,7 @@ export class Script {
   /** A script for a set-up that has already failed in the manager. */
   static failing(exitCode: number, failure: string): Script {
     const script = new Script(false, failure);
+    script.descriptors.push(nullDevice());
     script.add(undefined, 'exit_group', [exitCode]);
     script.add(undefined, 'execve', []);
     return script;
@@ -67,58 +70,72 @@ export class Script {
 
   /** Returns the step's index. With no stakes, its failure is of no account. */
   add(stakes: Stakes | undefined, syscall: string, args: readonly StepArgument[], options?: StepOptions): number {
-    return this.steps.push({ stakes, syscall, args, ...options }) - 1;
+    return this.steps.push({ stakes, syscall, args, needs: options?.needs, excused: options?.excused }) - 1;
   }
 
   isFatal({ stakes }: Step): boolean {
     return stakes !== undefined && ('what' in stakes || this.strict);
   }
 
+  /** The order to start, and its request. The bytes are valid until the next call. */
   encode(): Buffer {
-    const table = Buffer.alloc(HEADER_BYTES + STEP_BYTES * this.steps.length);
-    const chunks: Uint8Array[] = [table];
-    let size = table.length;
+    const { steps } = this;
+    let size = MESSAGE_BYTES + HEADER_BYTES + STEP_BYTES * steps.length;
+    reserve(size);
+    scratch.fill(0, 0, size);
     // Each piece of data ends in a NUL, and starts on a multiple of eight.
-    const append = (bytes: Uint8Array): number => {
-      const [offset, padding] = [size, 8 - (bytes.length % 8)];
-      chunks.push(bytes, PADDING.subarray(0, padding));
-      size += bytes.length + padding;
-      return offset;
+    const append = (data: string | Uint8Array): number => {
+      const start = size;
+      reserve(start + data.length * (typeof data === 'string' ? 3 : 1) + 8);
+      if (typeof data === 'string') size += scratch.write(data, start);
+      else {
+        scratch.set(data, start);
+        size += data.length;
+      }
+      do scratch[size++] = 0;
+      while (size % 8 !== 0);
+      return start - MESSAGE_BYTES;
     };
     const put = (at: number, kind: number, value: number, count = 0, ownPids = 0): void => {
-      table.writeUInt16LE(kind, at);
-      table.writeUInt16LE(ownPids, at + 2);
-      table.writeUInt32LE(count, at + 4);
-      table.writeBigInt64LE(BigInt(value), at + 8);
+      words[at] = kind | (ownPids << 16);
+      words[at + 1] = count;
+      words[at + 2] = value;
+      words[at + 3] = Math.floor(value / 2 ** 32);
     };
-    table.writeUInt32LE(this.steps.length, 0);
-    table.writeUInt32LE(this.descriptors.length, 4);
-    this.steps.forEach((step, index) => {
-      const start = HEADER_BYTES + STEP_BYTES * index;
-      table.writeInt32LE(syscallNumber(step.syscall), start);
-      table.writeInt32LE(this.isFatal(step) ? (step.stakes?.exitCode ?? 0) : 0, start + 4);
-      table.writeInt32LE(step.needs ?? -1, start + 8);
-      table.writeInt32LE(step.excused ?? 0, start + 12);
+    steps.forEach((step, index) => {
+      const start = (MESSAGE_BYTES + HEADER_BYTES + STEP_BYTES * index) / 4;
+      words[start] = syscallNumber(step.syscall);
+      words[start + 1] = this.isFatal(step) ? (step.stakes?.exitCode ?? 0) : 0;
+      words[start + 2] = step.needs ?? -1;
+      words[start + 3] = step.excused ?? 0;
       step.args.forEach((argument, position) => {
-        const at = start + 16 + ARGUMENT_BYTES * position;
+        const at = start + 4 + (ARGUMENT_BYTES / 4) * position;
         if (typeof argument === 'number') put(at, KIND.number, argument);
-        else if (typeof argument === 'string') put(at, KIND.data, append(Buffer.from(argument)));
+        else if (typeof argument === 'string') put(at, KIND.data, append(argument));
         else if (ArrayBuffer.isView(argument))
           put(at, KIND.data, append(new Uint8Array(argument.buffer, argument.byteOffset, argument.byteLength)));
         else if ('resultOf' in argument) put(at, KIND.result, argument.resultOf);
         else if ('strings' in argument)
-          put(
-            at,
-            KIND.strings,
-            append(Buffer.from(argument.strings.join('\0'))),
-            argument.strings.length,
-            argument.ownPids,
-          );
+          put(at, KIND.strings, append(argument.strings.join('\0')), argument.strings.length, argument.ownPids);
         else put(at, KIND.filter, append(argument.filter), argument.filter.length / 8);
       });
     });
-    return Buffer.concat(chunks, size);
+    const isBrief = steps.every(({ syscall }) => !MAY_BE_HELD_UP.has(syscall));
+    words.set([MESSAGE.start, 0, size - MESSAGE_BYTES, Number(isBrief), steps.length, this.descriptors.length]);
+    return scratch.subarray(0, size);
   }
 }
 
-const PADDING = Buffer.alloc(8);
+/** Opening a FIFO can block, and another user can stop a process that has become theirs. A filter can forbid exiting. */
+const MAY_BE_HELD_UP = new Set(['openat', 'setresuid', 'seccomp', 'unshare']);
+
+let scratch = Buffer.alloc(16 * 1024);
+let words = new Int32Array(scratch.buffer);
+
+function reserve(size: number): void {
+  if (size <= scratch.length) return;
+  const larger = Buffer.alloc(2 ** Math.ceil(Math.log2(size)));
+  scratch.copy(larger);
+  scratch = larger;
+  words = new Int32Array(larger.buffer);
+}

@@ -1,9 +1,9 @@
-import type { Cancel, Exit, Process, ProcessListener } from '../../engine/host.js';
+import type { Exit, Process, ProcessListener } from '../../engine/host.js';
 import { SIGNAL } from '../../unit/signals.js';
-import { MESSAGE, MESSAGE_BYTES, type Script } from './keeper-protocol.js';
-import type { Poller } from './kernel/poller.js';
-import { MSG_DONTWAIT, MSG_NOSIGNAL } from './kernel/sockets.js';
-import { describeErrno, ERRNO, trySyscall } from './kernel/syscall.js';
+import type { Channel, ChannelUser } from './channel.js';
+import { MESSAGE, type Script } from './keeper-protocol.js';
+import { describeErrno } from './kernel/syscall.js';
+import type { Spawner } from './spawner.js';
 
 export interface KeeperListener {
   /** Its own id is now known. */
@@ -15,24 +15,21 @@ export interface KeeperListener {
   ended(keeper: Keeper, report: () => void): void;
 }
 
-const MOST_MESSAGES = 64;
-
-/** The manager's end of one keeper: a command's process, and all that comes of it. */
-export class Keeper {
+/** The manager's end of a keeper for one command: its process, and all that comes of it. */
+export class Keeper implements ChannelUser {
   pid: number | undefined;
   readonly first: Process & { pid: number | undefined };
   /** The processes whose exit someone waits for. */
   private readonly followed = new Map<number, (exit: Exit) => void>();
   private readonly waitingSignals: number[] = [];
-  private readonly stopWatching: Cancel;
+  private readonly channel: Channel;
   private failure: string | undefined;
-  private isOver = false;
+  /** Kept only until the set-up is over. */
+  private script: Script | undefined;
 
   constructor(
-    private readonly channel: number,
-    /** Kept only until the set-up is over. */
-    private script: Script | undefined,
-    poller: Poller,
+    private readonly spawner: Spawner,
+    script: Script,
     private readonly process: ProcessListener,
     private readonly listener: KeeperListener,
   ) {
@@ -41,8 +38,10 @@ export class Keeper {
       signal: (signal) =>
         this.first.pid === undefined ? void this.waitingSignals.push(signal) : this.signal(this.first.pid, signal),
     };
-    this.failure = script?.failure;
-    this.stopWatching = poller.own(channel, () => this.receive());
+    this.script = script;
+    this.failure = script.failure;
+    this.channel = spawner.launch(script);
+    this.channel.user = this;
   }
 
   follow(pid: number, exited: (exit: Exit) => void): Process {
@@ -55,44 +54,29 @@ export class Keeper {
     this.send(MESSAGE.signalAll, third, first, second);
   }
 
-  /** Takes in what the keeper has reported. With `idsOnly`, it stops short of anything but the process's id. */
-  receive(idsOnly = false): void {
-    if (this.isOver) return;
-    const words = new Int32Array(idsOnly ? 4 : 4 * MOST_MESSAGES);
-    const length = trySyscall('recvfrom', this.channel, words, words.byteLength, MSG_DONTWAIT, 0, 0);
-    if (length === -ERRNO.EAGAIN) return;
-    if (length <= 0) this.lost();
-    for (let at = 0; at < (length / MESSAGE_BYTES) * 4 && !this.isOver; at += 4)
-      this.handle(words.subarray(at, at + 4));
+  /** Takes in the keeper's first report, if it has come. */
+  learnIds(): void {
+    this.channel.receive(1);
   }
 
   /** The keeper then kills all below it. */
   abandon(): void {
-    this.isOver = true;
-    this.stopWatching();
+    this.channel.close();
   }
 
-  private signal(pid: number, signal: number): void {
-    if (this.followed.has(pid)) this.send(MESSAGE.signal, pid, signal);
+  lost(): void {
+    this.listener.ended(this, () => {
+      if (this.first.pid === undefined)
+        this.process.exited({ kind: 'unstarted', failure: 'its keeper ended before it could start the process' });
+      for (const exited of [...this.followed.values()]) exited({ kind: 'killed', signal: SIGNAL.KILL });
+    });
   }
 
-  private send(kind: number, pid: number, a = 0, b = 0): void {
-    if (!this.isOver)
-      trySyscall(
-        'sendto',
-        this.channel,
-        Int32Array.of(kind, pid, a, b),
-        MESSAGE_BYTES,
-        MSG_DONTWAIT | MSG_NOSIGNAL,
-        0,
-        0,
-      );
-  }
-
-  private handle([kind, pid = 0, a = 0, b = 0]: Int32Array): void {
+  handle(kind: number, pid: number, a: number, b: number): void {
     switch (kind) {
       case MESSAGE.forked:
-        [this.first.pid, this.pid] = [pid, a];
+        this.first.pid = pid;
+        this.pid = a;
         this.followed.set(pid, this.process.exited);
         this.listener.identified(this);
         for (const signal of this.waitingSignals.splice(0)) this.signal(pid, signal);
@@ -109,11 +93,21 @@ export class Keeper {
         this.exited(pid, a, b !== 0);
         break;
       case MESSAGE.notStarted:
-        this.end(() =>
+        this.channel.close();
+        this.listener.ended(this, () =>
           this.process.exited({ kind: 'unstarted', failure: `cannot make a process: ${describeErrno(a)}` }),
         );
         break;
     }
+  }
+
+  private signal(pid: number, signal: number): void {
+    if (this.followed.has(pid)) this.send(MESSAGE.signal, pid, signal);
+  }
+
+  /** Once this command is over, the channel may be serving another. */
+  private send(kind: number, pid: number, a = 0, b = 0): void {
+    if (this.channel.user === this) this.channel.order(kind, pid, a, b);
   }
 
   private stepFailed(index: number, reason: string): void {
@@ -139,21 +133,9 @@ export class Keeper {
       exited?.(exit);
     };
     if (isLast || this.followed.has(pid)) this.listener.flush();
-    if (isLast) this.end(report);
-    else report();
-  }
-
-  /** The keeper was killed. The spawner kills what it leaves behind. */
-  private lost(): void {
-    this.end(() => {
-      if (this.first.pid === undefined)
-        this.process.exited({ kind: 'unstarted', failure: 'its keeper ended before it could start the process' });
-      for (const exited of [...this.followed.values()]) exited({ kind: 'killed', signal: SIGNAL.KILL });
-    });
-  }
-
-  private end(report: () => void): void {
-    this.abandon();
-    this.listener.ended(this, report);
+    if (isLast) {
+      this.spawner.takeBack(this.channel);
+      this.listener.ended(this, report);
+    } else report();
   }
 }

@@ -49,7 +49,8 @@ export class LinuxListener implements Listener {
     if (fd === -ERRNO.EMFILE || fd === -ERRNO.ENFILE) throw new SystemError(-fd, 'cannot accept a connection');
     if (fd < 0) return undefined;
     const descriptor = new LinuxDescriptor(fd, this.poller);
-    const [local, remote] = [endpointOf(fd, 'getsockname'), endpointOf(fd, 'getpeername')];
+    const local = endpointOf(fd, 'getsockname');
+    const remote = endpointOf(fd, 'getpeername');
     if (local && remote) {
       const label = `${local.host}:${local.port}-${remote.host}:${remote.port}`;
       return {

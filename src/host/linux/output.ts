@@ -40,7 +40,8 @@ export class OutputPipe {
   close(): void {
     const { unfinished } = this;
     this.stopWatching?.();
-    [this.stopWatching, this.unfinished] = [undefined, undefined];
+    this.stopWatching = undefined;
+    this.unfinished = undefined;
     if (unfinished) this.deliver(Buffer.concat([unfinished, Buffer.of(NEWLINE)]));
   }
 

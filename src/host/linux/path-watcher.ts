@@ -96,11 +96,9 @@ export class PathWatcher {
     const touched = new Map<Watch, boolean>();
     const length = read(fd, this.buffer);
     for (let at = 0; at < length; ) {
-      const [point, mask, size] = [
-        this.buffer.readInt32LE(at),
-        this.buffer.readUInt32LE(at + 4),
-        this.buffer.readUInt32LE(at + 12),
-      ];
+      const point = this.buffer.readInt32LE(at);
+      const mask = this.buffer.readUInt32LE(at + 4);
+      const size = this.buffer.readUInt32LE(at + 12);
       const name = this.buffer.toString('utf8', at + 16, at + 16 + size).replace(/\0+$/, '');
       at += 16 + size;
       for (const watch of this.watches) {

@@ -1,67 +1,88 @@
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { BootwaveError } from '../../unit/diagnostic.js';
+import { Channel, sendWhole } from './channel.js';
 import { spawnChild } from './children.js';
-import { DESCRIPTOR_BATCH, type Script } from './keeper-protocol.js';
+import type { Script } from './keeper-protocol.js';
 import { native } from './kernel/addon.js';
+import type { Poller } from './kernel/poller.js';
 import { socketPair } from './kernel/sockets.js';
-import { close, ERRNO, memoryFile, SystemError, trySyscall } from './kernel/syscall.js';
+import { close, ERRNO, SystemError } from './kernel/syscall.js';
 
-const POLLOUT = 4;
-const PATIENCE = 5000;
+/** How long keepers with nothing to do are kept for the next command. */
+const IDLE_TIME = 250;
+const EXIT_PATIENCE = 5000;
+const ONE_BYTE = Buffer.alloc(1);
 
-/** The small process that forks the keepers. If it dies, the keepers live on and the next start brings a new one. */
+const isGone = (error: unknown): boolean => error instanceof SystemError && error.errno === ERRNO.EPIPE;
+
+/** Provides keepers, through the small process that forks them. If that dies, the next start brings a new one. */
 export class Spawner {
   private current: { readonly socket: number; readonly child: ChildProcess } | undefined;
+  private readonly idle: Channel[] = [];
+  private retirement: NodeJS.Timeout | undefined;
 
-  /** Starts a keeper for a script, and returns the channel to it. */
-  launch(script: Script): number {
+  /** The process starts at once, while the manager is still reading units. */
+  constructor(private readonly poller: Poller) {
+    this.connect();
+  }
+
+  /** Hands a script to a keeper, and returns the channel to it. */
+  launch(script: Script): Channel {
+    for (;;) {
+      const used = this.idle.pop();
+      if (used?.isOpen === false) continue;
+      const channel = used ?? this.newKeeper();
+      try {
+        channel.start(script);
+        return channel;
+      } catch (error) {
+        channel.close();
+        if (!used || !isGone(error)) throw error;
+      }
+    }
+  }
+
+  /** Nothing is left of the keeper's command. */
+  takeBack(channel: Channel): void {
+    channel.user = undefined;
+    this.idle.push(channel);
+    this.retirement ??= setTimeout(() => this.retire(), IDLE_TIME);
+  }
+
+  /** Settles when the process has gone, which it does once the last keeper has. */
+  async close(): Promise<void> {
+    const child = this.current?.child;
+    this.retire();
+    this.disconnect();
+    if (!child || child.exitCode !== null || child.signalCode !== null) return;
+    await once(child, 'exit', { signal: AbortSignal.timeout(EXIT_PATIENCE) }).catch(() => child.unref());
+  }
+
+  private retire(): void {
+    clearTimeout(this.retirement);
+    this.retirement = undefined;
+    for (const channel of this.idle.splice(0)) channel.close();
+  }
+
+  private newKeeper(): Channel {
     const [ours, theirs] = socketPair();
-    let request: number | undefined;
+    const ask = (): void => sendWhole(this.connect(), ONE_BYTE, Int32Array.of(theirs));
     try {
-      request = memoryFile(script.encode());
-      const descriptors = Int32Array.of(request, ...script.descriptors);
-      for (let at = 0; at < descriptors.length; at += DESCRIPTOR_BATCH) {
-        check(native().addon.sendDescriptors(ours, descriptors.subarray(at, at + DESCRIPTOR_BATCH)));
-      }
-      if (this.send(theirs) === -ERRNO.EPIPE) {
+      try {
+        ask();
+      } catch (error) {
+        if (!isGone(error)) throw error;
         this.disconnect();
-        check(this.send(theirs));
+        ask();
       }
-      return ours;
     } catch (error) {
       close(ours);
       throw error;
     } finally {
       close(theirs);
-      if (request !== undefined) close(request);
     }
-  }
-
-  /** Lets it start while the manager is still reading units. */
-  warmUp(): void {
-    this.connect();
-  }
-
-  /** Settles when it has gone, which it does once the last keeper has. */
-  async close(): Promise<void> {
-    const child = this.current?.child;
-    this.disconnect();
-    if (child && child.exitCode === null && child.signalCode === null)
-      await once(child, 'exit', { signal: AbortSignal.timeout(PATIENCE) }).catch(() => child.unref());
-  }
-
-  /** Gives only EPIPE back; any other failure is thrown. */
-  private send(channel: number): number {
-    const socket = this.connect();
-    const attempt = (): number => native().addon.sendDescriptors(socket, Int32Array.of(channel));
-    let result = attempt();
-    if (result === -ERRNO.EAGAIN) {
-      // It is hundreds of forks behind, and catches up within milliseconds.
-      trySyscall('ppoll', Int32Array.of(socket, POLLOUT), 1, BigInt64Array.of(BigInt(PATIENCE / 1000), 0n), 0, 0);
-      result = attempt();
-    }
-    return result === -ERRNO.EPIPE ? result : check(result);
+    return new Channel(ours, this.poller);
   }
 
   private connect(): number {
@@ -94,9 +115,4 @@ export class Spawner {
     if (this.current) close(this.current.socket);
     this.current = undefined;
   }
-}
-
-function check(result: number): number {
-  if (result < 0) throw new SystemError(-result, 'cannot hand the command to a keeper');
-  return result;
 }

@@ -1,9 +1,8 @@
 import { copyFileSync, fstatSync, ftruncateSync } from 'node:fs';
 import type { Cancel } from '../../engine/host.js';
 import type { Poller } from './kernel/poller.js';
-import { ERRNO, longs, trySyscall } from './kernel/syscall.js';
+import { ERRNO, isWritableWithin, trySyscall } from './kernel/syscall.js';
 
-const POLLOUT = 4;
 /** A pipe that says it has room takes this much without blocking. */
 const SURE_BYTES = 4096;
 const MOST_QUEUED = 8 * 2 ** 20;
@@ -48,7 +47,7 @@ export class Writer {
     if (this.isFlushDue || this.stopWaiting) return;
     // A boot says many small things in one turn, and they go out in one write.
     this.isFlushDue = true;
-    queueMicrotask(() => this.flush());
+    setImmediate(() => this.flush());
   }
 
   /** Writes what is queued, and waits for the reader for as long as it takes something every `patience` milliseconds. */
@@ -80,10 +79,7 @@ export class Writer {
   }
 
   private hasRoom(timeout: number): boolean {
-    return (
-      this.isFile ||
-      trySyscall('ppoll', Int32Array.of(this.fd, POLLOUT), 1, longs(timeout / 1000, (timeout % 1000) * 1e6), 0, 0) > 0
-    );
+    return this.isFile || isWritableWithin(this.fd, timeout);
   }
 
   private writeSome(): boolean {
@@ -98,7 +94,9 @@ export class Writer {
     if (written === -ERRNO.EAGAIN) return false;
     if (written <= 0) {
       // A full disk may have room again later; a closed stream stays closed.
-      [this.queue, this.queued, this.isBroken] = [[], 0, !this.isFile];
+      this.queue = [];
+      this.queued = 0;
+      this.isBroken = !this.isFile;
       return false;
     }
     this.queued -= written;

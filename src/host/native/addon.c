@@ -28,15 +28,16 @@ static napi_value system_call(napi_env env, napi_callback_info info) {
   return result_of(env, result);
 }
 
-static napi_value send_batch(napi_env env, napi_callback_info info) {
+static napi_value send_with_descriptors(napi_env env, napi_callback_info info) {
   struct call call = call_of(env, info);
   napi_typedarray_type type;
-  size_t count;
-  void *descriptors;
-  if (napi_get_typedarray_info(env, call.arguments[1], &type, &count, &descriptors, NULL, NULL) != napi_ok ||
+  size_t size, count;
+  void *data, *descriptors;
+  if (napi_get_buffer_info(env, call.arguments[1], &data, &size) != napi_ok ||
+      napi_get_typedarray_info(env, call.arguments[2], &type, &count, &descriptors, NULL, NULL) != napi_ok ||
       type != napi_int32_array || count == 0 || count > DESCRIPTOR_BATCH)
     return number(env, -EINVAL);
-  return result_of(env, send_descriptors((int)number_at(&call, 0), descriptors, count));
+  return result_of(env, send_message((int)number_at(&call, 0), data, size, descriptors, count));
 }
 
 static napi_value receive(napi_env env, napi_callback_info info) {
@@ -64,7 +65,7 @@ static napi_value receive(napi_env env, napi_callback_info info) {
 NAPI_MODULE_INIT() {
   const napi_property_descriptor functions[] = {
       {.utf8name = "syscall", .method = system_call},
-      {.utf8name = "sendDescriptors", .method = send_batch},
+      {.utf8name = "send", .method = send_with_descriptors},
       {.utf8name = "receive", .method = receive},
       {.utf8name = "watchReadable", .method = watch_readable},
       {.utf8name = "forwardSignal", .method = forward_signal},

@@ -54,7 +54,8 @@ function build(folder, compiler, sanitize) {
     renameSync(join(folder, `${name}.new`), join(folder, name));
   };
   compile('addon.node', '-shared', '-fPIC', '-fvisibility=hidden', `-I${headers}`, ...ADDON);
-  compile('bootwave-keeper', ...KEEPER);
+  // With every symbol bound at the start, a keeper shares more of its memory with the others.
+  compile('bootwave-keeper', '-Wl,-z,now', ...KEEPER);
   writeFileSync(join(folder, 'syscalls.json'), JSON.stringify(systemCalls(compiler)));
   writeFileSync(stampFile, stamp);
 }

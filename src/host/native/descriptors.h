@@ -46,12 +46,11 @@ static inline ssize_t receive_message(int socket, void *data, size_t size, int f
   return length;
 }
 
-/* Sends one byte with at most DESCRIPTOR_BATCH descriptors. */
-static inline ssize_t send_descriptors(int socket, const int *descriptors, size_t count) {
+/* Sends bytes with one to DESCRIPTOR_BATCH descriptors. */
+static inline ssize_t send_message(int socket, void *data, size_t size, const int *descriptors, size_t count) {
   union control control;
   memset(&control, 0, sizeof control);
-  char byte = 0;
-  struct iovec vector = {.iov_base = &byte, .iov_len = 1};
+  struct iovec vector = {.iov_base = data, .iov_len = size};
   struct msghdr header = {
       .msg_iov = &vector, .msg_iovlen = 1, .msg_control = &control, .msg_controllen = CMSG_SPACE(sizeof(int) * count)};
   control.alignment.cmsg_level = SOL_SOCKET;

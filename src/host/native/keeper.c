@@ -1,5 +1,5 @@
 /*
- * A keeper starts one command and, as a subreaper, inherits whatever that command orphans. A unit's processes are
+ * A keeper runs one command at a time and, as a subreaper, inherits whatever that command orphans. A unit's processes are
  * therefore exactly its keepers' descendants. It reports each exit, and ends them all if the manager goes away.
  */
 #include <errno.h>
@@ -10,27 +10,33 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
-#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "descriptors.h"
 #include "keeper.h"
 
+/* More than a service's sockets and stored descriptors together. */
+#define MOST_DESCRIPTORS 8192
+
 struct keeper {
   int channel;
+  /* From an order to start until nothing is left of that command. Any other order that comes outside this is stale. */
+  bool busy;
   /* The command's own process, until it is reaped. */
   pid_t child;
-  /* Open until the child has made its exec, or died. */
-  int setting_up;
-  struct request *request;
-  size_t request_size;
-  struct progress *progress;
   /* A descendant whose exit the manager wants to hear of, although it may be another process's child. */
   pid_t watched;
   int watched_fd;
   /* Set by SIGKILL for all: whatever turns up later gets it too. */
   bool killing;
+
+  /* The rest serves the set-up only. `setting_up` is open until a forked child has made its exec, or died. */
+  int setting_up;
+  int *descriptors;
+  size_t descriptor_count;
+  struct request *request;
+  struct progress *progress;
 };
 
 void report(int channel, enum message_kind kind, pid_t pid, int a, int b) {
@@ -39,8 +45,9 @@ void report(int channel, enum message_kind kind, pid_t pid, int a, int b) {
   (void)!send(channel, &message, sizeof message, MSG_NOSIGNAL);
 }
 
-static _Noreturn void give_up(int channel, int error) {
-  report(channel, REPORT_NOT_STARTED, 0, error, 0);
+/* Only while no command runs. The manager never uses this keeper again. */
+static _Noreturn void give_up(const struct keeper *keeper, int error) {
+  report(keeper->channel, REPORT_NOT_STARTED, 0, error, 0);
   _exit(0);
 }
 
@@ -48,56 +55,16 @@ static size_t progress_size(const struct request *request) {
   return sizeof(struct progress) + request->step_count * sizeof(long);
 }
 
-static void receive_batch(int channel, struct received *batch) {
-  char byte;
-  ssize_t length = receive_message(channel, &byte, 1, 0, batch);
-  if (length <= 0 || batch->count == 0 || batch->flags & MSG_CTRUNC) give_up(channel, length < 0 ? errno : EMFILE);
-}
-
-/* The request's file comes first, and then the command's descriptors. */
-static int *receive_request(struct keeper *keeper) {
-  struct received batch;
-  struct stat file;
-  receive_batch(keeper->channel, &batch);
-  if (fstat(batch.descriptors[0], &file) < 0) give_up(keeper->channel, errno);
-  keeper->request_size = (size_t)file.st_size;
-  keeper->request = mmap(NULL, keeper->request_size, PROT_READ | PROT_WRITE, MAP_PRIVATE, batch.descriptors[0], 0);
-  if (keeper->request == MAP_FAILED) give_up(keeper->channel, errno);
-  if (!request_is_sound(keeper->request, keeper->request_size)) give_up(keeper->channel, EINVAL);
-  close(batch.descriptors[0]);
-
-  size_t wanted = keeper->request->descriptor_count, have = 0;
-  int *descriptors = calloc(wanted + 1, sizeof *descriptors);
-  if (!descriptors) give_up(keeper->channel, ENOMEM);
-  for (size_t next = 1; have < wanted; next++) {
-    if (next == batch.count) {
-      receive_batch(keeper->channel, &batch);
-      next = 0;
-    }
-    descriptors[have++] = batch.descriptors[next];
-  }
-  return descriptors;
-}
-
-static void start_command(struct keeper *keeper) {
-  int *descriptors = receive_request(keeper);
-  int until_exec[2];
-  keeper->progress = mmap(NULL, progress_size(keeper->request), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-  if (keeper->progress == MAP_FAILED || prctl(PR_SET_CHILD_SUBREAPER, 1) < 0 || pipe2(until_exec, O_CLOEXEC) < 0)
-    give_up(keeper->channel, errno);
-  keeper->child = fork();
-  if (keeper->child < 0) give_up(keeper->channel, errno);
-  if (keeper->child == 0) run_steps(keeper->request, descriptors, until_exec[1], keeper->progress);
-
-  report(keeper->channel, REPORT_FORKED, keeper->child, getpid(), 0);
-  close(until_exec[1]);
-  keeper->setting_up = until_exec[0];
-  for (size_t i = 0; i < keeper->request->descriptor_count; i++) close(descriptors[i]);
-  free(descriptors);
+static void take_descriptors(struct keeper *keeper, const struct received *batch) {
+  size_t count = keeper->descriptor_count + batch->count;
+  if (batch->flags & MSG_CTRUNC || count > MOST_DESCRIPTORS) give_up(keeper, EMFILE);
+  if (!(keeper->descriptors = realloc(keeper->descriptors, (count + 1) * sizeof(int)))) give_up(keeper, ENOMEM);
+  memcpy(keeper->descriptors + keeper->descriptor_count, batch->descriptors, batch->count * sizeof(int));
+  keeper->descriptor_count = count;
 }
 
 static void report_set_up(struct keeper *keeper) {
-  if (keeper->setting_up < 0) return;
+  if (!keeper->request) return;
   const struct progress *progress = keeper->progress;
   uint32_t count = keeper->request->step_count;
   for (uint32_t i = 0; i < progress->begun && i < count; i++) {
@@ -106,10 +73,53 @@ static void report_set_up(struct keeper *keeper) {
       report(keeper->channel, REPORT_STEP_FAILED, keeper->child, (int)i, (int)-result);
   }
   if (progress->begun == count && progress->results[count - 1] == 0) report(keeper->channel, REPORT_EXECUTED, keeper->child, 0, 0);
-  close(keeper->setting_up);
+  if (keeper->setting_up < 0) free(keeper->progress);
+  else {
+    close(keeper->setting_up);
+    munmap(keeper->progress, progress_size(keeper->request));
+  }
+  release_addresses(keeper->request);
+  free(keeper->request);
+  keeper->request = NULL;
   keeper->setting_up = -1;
-  munmap(keeper->progress, progress_size(keeper->request));
-  munmap(keeper->request, keeper->request_size);
+}
+
+/* The child gives its own id, so that the manager knows it before anything that the program says. */
+static _Noreturn void become_command(const struct keeper *keeper, int kept) {
+  report(keeper->channel, REPORT_FORKED, getpid(), getppid(), 0);
+  run_steps(keeper->request, keeper->descriptors, kept, keeper->progress);
+}
+
+/* vfork copies nothing, but stops the keeper until the exec. So it serves only a set-up that nothing can hold up. */
+static pid_t start_briefly(struct keeper *keeper) {
+  if (!(keeper->progress = calloc(1, progress_size(keeper->request)))) return -1;
+  pid_t child = vfork();
+  if (child == 0) become_command(keeper, -1);
+  return child;
+}
+
+static pid_t start_patiently(struct keeper *keeper) {
+  int until_exec[2];
+  keeper->progress = mmap(NULL, progress_size(keeper->request), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  if (keeper->progress == MAP_FAILED || pipe2(until_exec, O_CLOEXEC) < 0) return -1;
+  pid_t child = fork();
+  if (child == 0) become_command(keeper, until_exec[1]);
+  if (child > 0) close(until_exec[1]);
+  keeper->setting_up = until_exec[0];
+  return child;
+}
+
+static void start_command(struct keeper *keeper, size_t size, bool brief) {
+  if (!(keeper->request = malloc(size))) give_up(keeper, ENOMEM);
+  if (recv(keeper->channel, keeper->request, size, MSG_WAITALL) != (ssize_t)size || !request_is_sound(keeper->request, size) ||
+      keeper->request->descriptor_count > keeper->descriptor_count)
+    give_up(keeper, EINVAL);
+  if (!resolve_addresses(keeper->request)) give_up(keeper, ENOMEM);
+  keeper->child = brief ? start_briefly(keeper) : start_patiently(keeper);
+  if (keeper->child < 0) give_up(keeper, errno);
+  keeper->busy = true;
+  while (keeper->descriptor_count > 0) close(keeper->descriptors[--keeper->descriptor_count]);
+  if (brief) report_set_up(keeper);
 }
 
 static void unwatch(struct keeper *keeper) {
@@ -135,7 +145,10 @@ static void reap(struct keeper *keeper) {
     if (pid == keeper->watched) unwatch(keeper);
     if (last && keeper->watched) report(keeper->channel, REPORT_EXITED, keeper->watched, 0, false);
     report(keeper->channel, REPORT_EXITED, pid, status, last);
-    if (last) _exit(0);
+    if (!last) continue;
+    unwatch(keeper);
+    keeper->busy = keeper->killing = false;
+    return;
   }
   if (keeper->killing) kill_all(keeper);
 }
@@ -163,8 +176,12 @@ static void signal_one(const struct keeper *keeper, pid_t pid, int signal) {
 /* Says whether the manager is still there. */
 static bool obey(struct keeper *keeper) {
   struct message order;
-  if (recv(keeper->channel, &order, sizeof order, MSG_WAITALL) != sizeof order) return false;
-  if (order.kind == ORDER_SIGNAL) signal_one(keeper, order.pid, order.a);
+  struct received attached;
+  if (receive_message(keeper->channel, &order, sizeof order, MSG_WAITALL, &attached) != sizeof order) return false;
+  if (!keeper->busy) {
+    if (order.kind == ORDER_DESCRIPTORS || order.kind == ORDER_START) take_descriptors(keeper, &attached);
+    if (order.kind == ORDER_START) start_command(keeper, (uint32_t)order.a, order.b);
+  } else if (order.kind == ORDER_SIGNAL) signal_one(keeper, order.pid, order.a);
   else if (order.kind == ORDER_WATCH) watch(keeper, order.pid);
   else if (order.kind == ORDER_SIGNAL_ALL && order.a == SIGKILL) kill_all(keeper);
   else if (order.kind == ORDER_SIGNAL_ALL) signal_descendants((int[]){order.a, order.b, order.pid}, order.pid ? 3 : order.b ? 2 : 1, NULL);
@@ -172,9 +189,9 @@ static bool obey(struct keeper *keeper) {
 }
 
 _Noreturn void keep(int channel, int child_signals) {
-  struct keeper keeper = {.channel = channel, .watched_fd = -1};
-  start_command(&keeper);
-  for (bool has_manager = true;;) {
+  struct keeper keeper = {.channel = channel, .watched_fd = -1, .setting_up = -1};
+  if (prctl(PR_SET_CHILD_SUBREAPER, 1) < 0) give_up(&keeper, errno);
+  for (bool has_manager = true; has_manager || keeper.busy;) {
     struct pollfd events[] = {
         {.fd = keeper.setting_up, .events = POLLIN},
         {.fd = child_signals, .events = POLLIN},
@@ -189,6 +206,7 @@ _Noreturn void keep(int channel, int child_signals) {
       reap(&keeper);
     }
     if (events[2].revents) watched_has_gone(&keeper);
-    if (events[3].revents && !(has_manager = obey(&keeper))) kill_all(&keeper);
+    if (events[3].revents && !(has_manager = obey(&keeper)) && keeper.busy) kill_all(&keeper);
   }
+  _exit(0);
 }

@@ -41,11 +41,14 @@ struct progress {
 
 bool request_is_sound(const struct request *request, size_t size);
 const struct step *steps_of(const struct request *request);
+/* Replaces each offset by an address. The memory that it takes for that is freed by `release_addresses`. */
+bool resolve_addresses(struct request *request);
+void release_addresses(struct request *request);
 /* In the child: puts the descriptors at 0, 1, 2 and so on, and runs the steps. `kept` stays open until the exec. */
-_Noreturn void run_steps(struct request *request, int *descriptors, int kept, struct progress *progress);
+_Noreturn void run_steps(const struct request *request, const int *descriptors, int kept, struct progress *progress);
 
 /* keeper.c */
 
 void report(int channel, enum message_kind kind, pid_t pid, int a, int b);
-/* Runs one command, and stays until all that came of it has gone. */
+/* Runs commands, each once all that came of the one before has gone, until the manager closes the channel. */
 _Noreturn void keep(int channel, int child_signals);

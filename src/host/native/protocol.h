@@ -7,7 +7,7 @@
 /* The most descriptors that one message can carry. */
 #define DESCRIPTOR_BATCH 253
 
-/* A request is a file: this header, then the steps, then the data that their arguments point into. */
+/* A request is this header, then the steps, then the data that their arguments point into. */
 struct request {
   uint32_t step_count;
   uint32_t descriptor_count;
@@ -55,6 +55,8 @@ enum message_kind {
   ORDER_SIGNAL,       /* pid; a: the signal */
   ORDER_SIGNAL_ALL,   /* a, b, and pid as a third: signals, or 0 */
   ORDER_WATCH,        /* pid */
+  ORDER_DESCRIPTORS,  /* carries descriptors for the next start */
+  ORDER_START,        /* carries the last of them; a: the size of the request that follows; b: whether it is brief */
 };
 
 struct message {

@@ -11,7 +11,6 @@
 #include "keeper.h"
 
 #define EXIT_FDS 202
-#define EXIT_MEMORY 204
 #define FILTER_INSTRUCTION_BYTES 8
 
 /* The kernel's sock_fprog, which not every C library declares. */
@@ -57,49 +56,67 @@ bool request_is_sound(const struct request *request, size_t size) {
   return true;
 }
 
-static void *allocate(size_t size) {
-  void *memory = calloc(1, size);
-  if (!memory) _exit(EXIT_MEMORY);
-  return memory;
-}
+#define PID_BYTES 12
 
+/* One block holds the pointers and, after them, the strings that have room for the process's id. */
 static char **string_array(char *text, const struct argument *argument) {
-  char **strings = allocate((argument->count + 1UL) * sizeof *strings);
+  size_t pointers = (argument->count + 1UL) * sizeof(char *), size = pointers;
+  uint32_t plain = argument->count - argument->own_pids;
+  char *each = text;
+  for (uint32_t i = 0; i < argument->count; i++, each += strlen(each) + 1) size += i < plain ? 0 : strlen(each) + PID_BYTES;
+  char **strings = calloc(1, size);
+  if (!strings) return NULL;
+  char *room = (char *)strings + pointers;
   for (uint32_t i = 0; i < argument->count; i++, text += strlen(text) + 1) {
-    strings[i] = text;
-    if (i < argument->count - argument->own_pids) continue;
-    size_t size = strlen(text) + 12;
-    strings[i] = allocate(size);
-    snprintf(strings[i], size, "%s%d", text, getpid());
+    strings[i] = i < plain ? text : strcpy(room, text);
+    if (i >= plain) room += strlen(text) + PID_BYTES;
   }
   return strings;
 }
 
-/* Replaces each offset by an address. It comes before the first step, since a limit or filter may forbid allocating. */
-static void resolve_addresses(struct request *request) {
-  struct step *steps = (struct step *)(void *)(request + 1);
-  for (uint32_t i = 0; i < request->step_count; i++) {
-    for (struct argument *argument = steps[i].arguments; argument < steps[i].arguments + 6; argument++) {
-      if (argument->kind == ARGUMENT_NUMBER || argument->kind == ARGUMENT_RESULT) continue;
-      void *address = (char *)request + argument->value;
-      if (argument->kind == ARGUMENT_STRINGS) address = string_array(address, argument);
-      if (argument->kind == ARGUMENT_FILTER) {
-        struct filter *filter = allocate(sizeof *filter);
-        *filter = (struct filter){(unsigned short)argument->count, address};
-        address = filter;
-      }
-      argument->value = (intptr_t)address;
+static struct argument *argument_at(struct request *request, size_t index) {
+  return &((struct step *)(void *)(request + 1))[index / 6].arguments[index % 6];
+}
+
+bool resolve_addresses(struct request *request) {
+  bool complete = true;
+  for (size_t i = 0; i < request->step_count * 6UL; i++) {
+    struct argument *argument = argument_at(request, i);
+    if (argument->kind == ARGUMENT_NUMBER || argument->kind == ARGUMENT_RESULT) continue;
+    void *address = (char *)request + argument->value;
+    if (argument->kind == ARGUMENT_STRINGS) address = string_array(address, argument);
+    if (argument->kind == ARGUMENT_FILTER) {
+      struct filter *filter = malloc(sizeof *filter);
+      if (filter) *filter = (struct filter){(unsigned short)argument->count, address};
+      address = filter;
     }
+    argument->value = (intptr_t)address;
+    complete = complete && address;
+  }
+  return complete;
+}
+
+void release_addresses(struct request *request) {
+  for (size_t i = 0; i < request->step_count * 6UL; i++) {
+    const struct argument *argument = argument_at(request, i);
+    if (argument->kind == ARGUMENT_STRINGS || argument->kind == ARGUMENT_FILTER) free((void *)(intptr_t)argument->value);
   }
 }
 
+static void append_own_pid(const struct argument *argument) {
+  char **strings = (char **)(intptr_t)argument->value;
+  for (uint32_t i = argument->count - argument->own_pids; i < argument->count; i++)
+    snprintf(strings[i] + strlen(strings[i]), PID_BYTES, "%d", getpid());
+}
+
 /* All move out of the way first, as one may sit where another belongs. Only the copies in place survive the exec. */
-static bool place_descriptors(int *descriptors, int count, int kept) {
-  if (kept < count && fcntl(kept, F_DUPFD_CLOEXEC, count) < 0) return false;
+static bool place_descriptors(const int *descriptors, int count, int kept) {
+  int moved[count + 1];
+  if (kept >= 0 && kept < count && fcntl(kept, F_DUPFD_CLOEXEC, count) < 0) return false;
   for (int i = 0; i < count; i++)
-    if (descriptors[i] < count && (descriptors[i] = fcntl(descriptors[i], F_DUPFD_CLOEXEC, count)) < 0) return false;
+    if ((moved[i] = descriptors[i] < count ? fcntl(descriptors[i], F_DUPFD_CLOEXEC, count) : descriptors[i]) < 0) return false;
   for (int i = 0; i < count; i++)
-    if (dup2(descriptors[i], i) < 0) return false;
+    if (dup2(moved[i], i) < 0) return false;
   return true;
 }
 
@@ -110,16 +127,16 @@ static long run_step(const struct step *step, const long *results) {
     const struct argument *argument = &step->arguments[i];
     values[i] = argument->kind == ARGUMENT_RESULT ? results[argument->value] : (long)argument->value;
     if (argument->kind == ARGUMENT_RESULT && values[i] < 0) return STEP_SKIPPED;
+    if (argument->kind == ARGUMENT_STRINGS) append_own_pid(argument);
   }
   long result = syscall(step->number, values[0], values[1], values[2], values[3], values[4], values[5]);
   return result < 0 ? -errno : result;
 }
 
-_Noreturn void run_steps(struct request *request, int *descriptors, int kept, struct progress *progress) {
+_Noreturn void run_steps(const struct request *request, const int *descriptors, int kept, struct progress *progress) {
   sigset_t none;
   sigemptyset(&none);
   if (!place_descriptors(descriptors, (int)request->descriptor_count, kept)) _exit(EXIT_FDS);
-  resolve_addresses(request);
   sigprocmask(SIG_SETMASK, &none, NULL);
   for (uint32_t i = 0; i < request->step_count; i++) {
     const struct step *step = &steps_of(request)[i];

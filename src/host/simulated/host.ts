@@ -45,6 +45,10 @@ export class SimulatedHost implements Host {
     return this.seed / 0x7fffffff;
   }
 
+  newInvocationId(): string {
+    return String(++this.lastId).padStart(32, '0');
+  }
+
   nextPid(): number {
     return ++this.lastId;
   }

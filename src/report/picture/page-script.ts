@@ -66,10 +66,8 @@ export function pageScript(): void {
     const timed = units
       .flatMap(({ name, time }) => (time ? [{ name, ...time }] : []))
       .sort((a, b) => a.started - b.started);
-    const [first, last] = [
-      Math.min(...timed.map(({ ready }) => ready)),
-      Math.max(...timed.map(({ finished }) => finished)),
-    ];
+    const first = Math.min(...timed.map(({ ready }) => ready));
+    const last = Math.max(...timed.map(({ finished }) => finished));
     const bar = (className: string, from: number, to: number): HTMLElement => {
       const element = make('i', className);
       element.style.left = `${(100 * (from - first)) / (last - first || 1)}%`;
@@ -103,7 +101,8 @@ export function pageScript(): void {
     let grabbed: DOMPoint | undefined;
     picture.addEventListener('wheel', (event) => {
       event.preventDefault();
-      const [{ x, y }, factor] = [point(event), Math.exp(event.deltaY / 600)];
+      const { x, y } = point(event);
+      const factor = Math.exp(event.deltaY / 600);
       Object.assign(box, {
         x: x - (x - box.x) * factor,
         y: y - (y - box.y) * factor,

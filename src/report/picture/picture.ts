@@ -89,7 +89,8 @@ export function picture(graph: Graph, plan: Plan, options: PictureOptions = {}):
     : EDGE_KINDS.filter((kind) => options.kinds?.includes(kind) ?? true);
   let edges = [...units].flatMap((from) =>
     kinds.flatMap((kind) =>
-      [...graph.neighbours(from, kind)]
+      graph
+        .neighbours(from, kind)
         .filter((to) => units.has(to))
         .map(
           (to): PictureEdge => ({

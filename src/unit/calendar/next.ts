@@ -23,7 +23,8 @@ function nextCivil(calendar: Calendar, from: number): number | undefined {
   let day = Math.floor(from / DAY) * DAY;
   for (;;) {
     const date = new Date(day);
-    const [year, month] = [date.getUTCFullYear(), date.getUTCMonth()];
+    const year = date.getUTCFullYear();
+    const month = date.getUTCMonth();
     if (!(year <= LAST_YEAR)) return undefined;
     if (!matches(calendar.years, year)) day = Date.UTC(year + 1, 0);
     else if (!matches(calendar.months, month + 1)) day = Date.UTC(year, month + 1);

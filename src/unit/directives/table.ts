@@ -65,10 +65,12 @@ const bySection = new Map<SectionName, ReadonlyMap<string, Directive>>();
 export function directivesOf(section: SectionName): ReadonlyMap<string, Directive> {
   let directives = bySection.get(section);
   if (!directives) {
-    const rows = groupsOf(section).flatMap((group) =>
-      Object.entries<Row>(GROUPS[group]).map(([key, row]) => [key, { group, row }] as const),
-    );
-    directives = new Map(rows);
+    const made = new Map<string, Directive>();
+    for (const group of groupsOf(section)) {
+      const rows: Table = GROUPS[group];
+      for (const key in rows) made.set(key, { group, row: rows[key] as Row });
+    }
+    directives = made;
     bySection.set(section, directives);
   }
   return directives;

@@ -109,7 +109,7 @@ function nameHint(name: string): string {
 export const accountName: Parser<string> = fatal((text, context) => {
   const name = context.expand(text);
   const isId = /^\d+$/.test(name) && Number(name) < 2 ** 32 - 1 && Number(name) !== 65535;
-  if (!isId && /^(-?\d*|\.\.?)$|[\p{Cc}:/]/u.test(name))
+  if (!isId && /^(-?\d*|\.\.?)$|[^ -~\u0080-\uffff]|[:/]/.test(name))
     throw new ValueError(`${quote(name)} cannot be the name of a user or group`);
   return name;
 });

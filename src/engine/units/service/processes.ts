@@ -47,7 +47,10 @@ export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, Ser
   }
 
   protected forgetMain(): void {
-    [this.main, this.mainWasKnown, this.mainExit, this.mainCommand] = [undefined, false, undefined, undefined];
+    this.main = undefined;
+    this.mainWasKnown = false;
+    this.mainExit = undefined;
+    this.mainCommand = undefined;
   }
 
   protected spawnMain(
@@ -55,10 +58,13 @@ export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, Ser
     listener: Partial<Pick<ProcessListener, 'forked' | 'executed'>> = {},
   ): void {
     const process = this.spawn('ExecStart', command, {
-      ...listener,
+      forked: listener.forked,
+      executed: listener.executed,
       exited: (exit) => this.processEnded(process, exit),
     });
-    [this.main, this.mainWasKnown, this.mainCommand] = [process, true, command];
+    this.main = process;
+    this.mainWasKnown = true;
+    this.mainCommand = command;
   }
 
   /** Says whether `pid` is now the main process. Only one of the unit's own can be. */
@@ -126,29 +132,28 @@ export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, Ser
     return isUnmet ? { ...outcome, result: 'exec-condition' } : outcome;
   }
 
-  protected override launchExtras(role: CommandRole): LaunchExtras {
+  protected override launchExtras(role: CommandRole, variables: Record<string, string>): LaunchExtras {
     const { PIDFile, WatchdogSec, FileDescriptorStoreMax } = this.unit.service;
     const isStart = role === 'ExecStart';
     const access = notifyAccess(this.unit);
-    const usesSocket = Object.values(streamsOf(this.unit)).some(({ kind }) => kind === 'socket' || kind === 'fd');
+    const usesSocket = (): boolean =>
+      Object.values(streamsOf(this.unit)).some(({ kind }) => kind === 'socket' || kind === 'fd');
+    if (this.main?.pid !== undefined) variables.MAINPID = String(this.main.pid);
+    if (PIDFile) variables.PIDFILE = PIDFile;
+    if (FileDescriptorStoreMax > 0) variables.FDSTORE = String(FileDescriptorStoreMax);
+    if (isStart && Number.isFinite(WatchdogSec)) variables.WATCHDOG_USEC = String(Math.round(WatchdogSec * 1000));
+    if (role === 'ExecStop' || role === 'ExecStopPost')
+      Object.assign(variables, resultVariables(this.result, this.mainExit));
+    Object.assign(variables, this.served?.connection.variables, this.activation);
     return {
       notify: access === 'exec' || access === 'all' || (access === 'main' && isStart),
-      sockets: isStart || usesSocket ? this.sockets() : [],
-      variables: {
-        ...(this.main?.pid !== undefined && { MAINPID: String(this.main.pid) }),
-        ...(PIDFile && { PIDFILE: PIDFile }),
-        ...(FileDescriptorStoreMax > 0 && { FDSTORE: String(FileDescriptorStoreMax) }),
-        ...(isStart && Number.isFinite(WatchdogSec) && { WATCHDOG_USEC: String(Math.round(WatchdogSec * 1000)) }),
-        ...((role === 'ExecStop' || role === 'ExecStopPost') && resultVariables(this.result, this.mainExit)),
-        ...this.served?.connection.variables,
-        ...this.activation,
-      },
+      sockets: isStart || usesSocket() ? this.sockets() : [],
     };
   }
 
   private sockets(): NamedDescriptor[] {
     if (this.served) return [{ name: 'connection', descriptor: this.served.connection.descriptor }, ...this.store.all];
-    const triggers = [...this.context.graph.neighbours(this.name, 'TriggeredBy')];
+    const triggers = this.context.graph.neighbours(this.name, 'TriggeredBy');
     return [...triggers.flatMap((name) => this.context.machine(name).descriptors()), ...this.store.all];
   }
 

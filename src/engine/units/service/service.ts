@@ -25,7 +25,9 @@ export class ServiceMachine extends ServiceStarting {
   }
 
   override start(): void {
-    [this.statusText, this.announced, this.runsUntil] = [undefined, undefined, undefined];
+    this.statusText = undefined;
+    this.announced = undefined;
+    this.runsUntil = undefined;
 
     super.start();
   }
@@ -33,7 +35,8 @@ export class ServiceMachine extends ServiceStarting {
   override reload(): boolean {
     const { Type, ExecReload, ReloadSignal } = this.unit.service;
     const signalled = Type === 'notify-reload' ? this.main : undefined;
-    [this.lastReload, this.hasAnswered] = [SUCCESS, false];
+    this.lastReload = SUCCESS;
+    this.hasAnswered = false;
     if (!signalled && ExecReload.length === 0) return false;
     signalled?.signal(ReloadSignal);
     this.runPhase({

@@ -40,7 +40,10 @@ export abstract class ServiceStarting extends ServiceStopping {
 
   start(): void {
     if (this.hasEndedForGood) this.restarts = 0;
-    [this.restart, this.stopWasAsked, this.hasBusName, this.isHeldBack] = [undefined, false, false, false];
+    this.restart = undefined;
+    this.stopWasAsked = false;
+    this.hasBusName = false;
+    this.isHeldBack = false;
     this.watchdogInterval = this.unit.service.WatchdogSec;
     this.forgetMain();
     this.whileUp.push(() => {

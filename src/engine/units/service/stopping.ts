@@ -46,7 +46,8 @@ export abstract class ServiceStopping extends ServiceProcesses {
   }
 
   override refuseStart(limit: string): void {
-    [this.restart, this.hasEndedForGood] = [undefined, true];
+    this.restart = undefined;
+    this.hasEndedForGood = true;
     this.cleanUp(false);
     super.refuseStart(limit);
   }
@@ -59,7 +60,8 @@ export abstract class ServiceStopping extends ServiceProcesses {
   }
 
   protected override abort(): void {
-    [this.main, this.restart] = [undefined, undefined];
+    this.main = undefined;
+    this.restart = undefined;
     super.abort();
   }
 
@@ -140,7 +142,8 @@ export abstract class ServiceStopping extends ServiceProcesses {
     const mayRestart = !this.stopWasAsked && job !== 'stop' && !context.isShuttingDown;
     const restarts = mayRestart && shouldRestart(unit, this.result, this.mainExit);
     this.main = undefined;
-    [this.restart, this.hasEndedForGood] = [restarts ? 'pending' : undefined, !restarts];
+    this.restart = restarts ? 'pending' : undefined;
+    this.hasEndedForGood = !restarts;
     if (unit.service.PIDFile) this.group.removePidFile(unit.service.PIDFile);
     const comesBack = restarts || job === 'restart' || (job === 'start' && this.stopWasAsked);
     this.cleanUp(comesBack);
@@ -164,7 +167,9 @@ export abstract class ServiceStopping extends ServiceProcesses {
       mode: 'replace',
     });
     if (!failure) return;
-    [this.restart, this.result, this.cause] = [undefined, 'resources', `cannot restart: ${failure.message}`];
+    this.restart = undefined;
+    this.result = 'resources';
+    this.cause = `cannot restart: ${failure.message}`;
     this.release();
     this.settle();
   }

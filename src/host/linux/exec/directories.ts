@@ -11,6 +11,14 @@ type Kind = (typeof DIRECTORY_KINDS)[number];
 
 const variableOf = (kind: Kind) => `${kind.toUpperCase() as Uppercase<Kind>}_DIRECTORY` as const;
 
+export const hasDirectories = (exec: ExecSettings): boolean =>
+  exec.RuntimeDirectory.length +
+    exec.StateDirectory.length +
+    exec.CacheDirectory.length +
+    exec.LogsDirectory.length +
+    exec.ConfigurationDirectory.length >
+  0;
+
 export const managedPaths = (exec: ExecSettings, { setting }: Run, kind: Kind): string[] =>
   exec[`${kind}Directory`].map(({ path }) => `${setting.directories[kind]}/${path}`);
 
@@ -24,7 +32,8 @@ export function makeDirectories(exec: ExecSettings, { uid, gid }: Identity, run:
   for (const kind of DIRECTORY_KINDS) {
     const base = run.setting.directories[kind];
     for (const { path, link } of exec[`${kind}Directory`]) {
-      const [whole, mode] = [`${base}/${path}`, exec[`${kind}DirectoryMode`]];
+      const whole = `${base}/${path}`;
+      const mode = exec[`${kind}DirectoryMode`];
       if (kind === 'Runtime')
         for (const name of link ? [path, link] : [path]) run.runtimeDirectories.add(`${base}/${name}`);
       setUpStep(EXIT_CODE[variableOf(kind)], `cannot set up ${whole}`, () => {

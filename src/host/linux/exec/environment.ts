@@ -5,6 +5,7 @@ import { BootwaveError, messageOf } from '../../../unit/diagnostic.js';
 import type { OptionalPath } from '../../../unit/directives/values.js';
 import { parseEnvironmentFile } from '../../../unit/environment-file.js';
 import { isGlob } from '../../../unit/glob.js';
+import { managerUid } from '../kernel/proc.js';
 import { readSafely } from '../kernel/safe-files.js';
 import { findUser, type Identity } from './identity.js';
 import type { Run } from './run.js';
@@ -27,7 +28,7 @@ export function environmentOf(
   const login =
     exec.SetLoginEnvironment === false
       ? undefined
-      : (user ?? (exec.SetLoginEnvironment ? findUser(String(process.geteuid?.())) : undefined));
+      : (user ?? (exec.SetLoginEnvironment ? findUser(String(managerUid())) : undefined));
   if (login)
     add([
       ['HOME', login.home],

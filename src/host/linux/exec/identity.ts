@@ -3,7 +3,7 @@ import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { prefixOf } from '../../../unit/names.js';
 import { native, type UserEntry } from '../kernel/addon.js';
-import { hasCapability } from '../kernel/proc.js';
+import { hasCapability, managerUid } from '../kernel/proc.js';
 import { type Run, SetUpFailure } from './run.js';
 
 export interface Identity {
@@ -57,7 +57,7 @@ function dynamicUser(unit: string, exec: ExecSettings, run: Run): UserEntry | un
   const name = exec.User ?? prefixOf(unit);
   const existing = addon.findUser(idOrName(name));
   if (existing) return existing;
-  if (!hasCapability('SETUID') && process.geteuid?.() !== 0 && exec.User === undefined) {
+  if (!hasCapability('SETUID') && managerUid() !== 0 && exec.User === undefined) {
     run.unapplied(['DynamicUser'], "it needs CAP_SETUID, so the service runs as the manager's own unprivileged user");
     return undefined;
   }

@@ -9,10 +9,10 @@ import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { defaultsOf } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { Script } from '../keeper-protocol.js';
-import { hasCapability } from '../kernel/proc.js';
+import { hasCapability, managerUid } from '../kernel/proc.js';
 import { close } from '../kernel/syscall.js';
 import { hasCredentials, provideCredentials } from './credentials.js';
-import { directoryVariables, makeDirectories } from './directories.js';
+import { directoryVariables, hasDirectories, makeDirectories } from './directories.js';
 import { environmentOf } from './environment.js';
 import { type Identity, identityOf } from './identity.js';
 import { effectiveSettings } from './mounts.js';
@@ -79,14 +79,14 @@ function fill(launch: Launch, run: Run, notifyPath: string | undefined, script: 
   if (scope.isRestricted) for (const { setting, reason } of unit.unenforced) run.unapplied([setting], reason);
 
   const identity = identityOf(unit.name, exec, run);
-  run.uid = identity.uid ?? process.geteuid?.();
-  if (identity.uid !== undefined && identity.uid !== process.geteuid?.() && !hasCapability('SETUID')) {
+  run.uid = identity.uid ?? managerUid();
+  if (identity.uid !== undefined && identity.uid !== managerUid() && !hasCapability('SETUID')) {
     throw new SetUpFailure(`cannot become the user ${identity.user?.name} without CAP_SETUID`, EXIT_CODE.USER);
   }
-  makeDirectories(exec, identity, run);
+  if (hasDirectories(exec)) makeDirectories(exec, identity, run);
   const credentials = hasCredentials(exec) ? provideCredentials(unit.name, exec, identity, run) : undefined;
 
-  const provided = directoryVariables(exec, run);
+  const provided = hasDirectories(exec) ? directoryVariables(exec, run) : [];
   if (credentials) provided.push(['CREDENTIALS_DIRECTORY', credentials]);
   if (notifyPath) provided.push(['NOTIFY_SOCKET', notifyPath]);
   if (streams.terminal) provided.push(['TERM', process.env.TERM ?? 'vt220']);
@@ -114,7 +114,7 @@ function fill(launch: Launch, run: Run, notifyPath: string | undefined, script: 
   const isAdministrator = addPrivileges(exec, identity, scope, script, run);
   addWorkingDirectory(exec, identity, run, script);
 
-  const filters = scope.isRestricted ? filtersOf(exec, (message) => run.warn(message)) : [];
+  const filters = scope.isRestricted && exec !== UNRESTRICTED ? filtersOf(exec, (message) => run.warn(message)) : [];
   // The kernel takes a filter only from a process that can gain nothing by it.
   if ((scope.isRestricted && exec.NoNewPrivileges) || (filters.length > 0 && !isAdministrator))
     addNoNewPrivileges(script);

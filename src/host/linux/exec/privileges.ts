@@ -3,7 +3,7 @@ import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { ALL_CAPABILITIES, CAPABILITIES } from '../../../unit/directives/exec-values.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import type { Script } from '../keeper-protocol.js';
-import { bitOf, hasCapability, ownCapabilities } from '../kernel/proc.js';
+import { bitOf, hasCapability, managerUid, ownCapabilities } from '../kernel/proc.js';
 import type { Identity } from './identity.js';
 import type { Run } from './run.js';
 
@@ -74,11 +74,10 @@ export function addPrivileges(
 
   if (ambient) script.add(undefined, 'prctl', [PR.SET_KEEPCAPS, 1]);
   if (changesUser) addUserChange(identity, script);
-  const leavesRoot =
-    changesUser && identity.uid !== undefined && identity.uid !== 0 && identity.uid !== process.geteuid?.();
+  const leavesRoot = changesUser && identity.uid !== undefined && identity.uid !== 0 && identity.uid !== managerUid();
   const kept = leavesRoot ? ambient : own.effective & bounding;
   // A manager that is not root may hold ambient capabilities, which no change of user takes away.
-  if (ambient || (own.effective & unwanted) !== 0n || (leavesRoot && process.geteuid?.() !== 0))
+  if (ambient || (own.effective & unwanted) !== 0n || (leavesRoot && managerUid() !== 0))
     script.add(stakes, 'capset', [CAPABILITY_HEADER, capset(kept, ambient)]);
   for (const number of numbersIn(ambient)) script.add(stakes, 'prctl', [PR.CAP_AMBIENT, AMBIENT_RAISE, number]);
   return (kept & bitOf('SYS_ADMIN')) !== 0n;
@@ -100,7 +99,7 @@ function grantable(wanted: bigint, exec: ExecSettings, run: Run): bigint {
 
 function addUserChange({ user, uid, gid, groups }: Identity, script: Script): void {
   const groupStakes = { exitCode: EXIT_CODE.GROUP, what: 'cannot change its groups' };
-  const isSameUser = uid === undefined || uid === process.geteuid?.();
+  const isSameUser = uid === undefined || uid === managerUid();
   const userStakes = { exitCode: EXIT_CODE.USER, what: `cannot become the user ${user?.name}` };
   const hasGroups = isSameUser && groups?.every((each) => process.getgroups?.().includes(each));
   if (groups && (hasCapability('SETGID') || !hasGroups))

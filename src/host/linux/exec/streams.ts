@@ -1,5 +1,5 @@
 // A command's standard streams and the sockets that it is passed.
-import { constants, openSync } from 'node:fs';
+import { constants } from 'node:fs';
 import type { Launch, NamedDescriptor } from '../../../engine/host.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import type { Stream } from '../../../unit/directives/exec-values.js';
@@ -8,7 +8,16 @@ import { streamsOf } from '../../../unit/streams.js';
 import type { Script } from '../keeper-protocol.js';
 import { hasCapability } from '../kernel/proc.js';
 import { openOrCreate, openSafely } from '../kernel/safe-files.js';
-import { AT_FDCWD, F_SETFL, memoryFile, O_NONBLOCK, pipe, setNonBlocking, trySyscall } from '../kernel/syscall.js';
+import {
+  AT_FDCWD,
+  F_SETFL,
+  memoryFile,
+  nullDevice,
+  O_NONBLOCK,
+  pipe,
+  setNonBlocking,
+  trySyscall,
+} from '../kernel/syscall.js';
 import type { Identity } from './identity.js';
 import { setUpStep } from './run.js';
 
@@ -16,8 +25,6 @@ const { O_RDONLY, O_WRONLY, O_RDWR, O_APPEND, O_TRUNC, O_NOCTTY } = constants;
 const WRITE_FLAGS = { file: O_WRONLY, append: O_WRONLY | O_APPEND, truncate: O_WRONLY | O_TRUNC };
 const [TIOCSCTTY, TIOCSWINSZ, TIOCVHANGUP, TCSETS] = [0x540e, 0x5414, 0x5437, 0x5402];
 const NAMES = ['STDIN', 'STDOUT', 'STDERR'] as const;
-
-let nullDevice: number | undefined;
 
 const isTerminal = ({ kind }: Stream): boolean => kind.startsWith('tty');
 
@@ -45,8 +52,12 @@ export class Streams {
 
   connect(identity: Identity): void {
     const { script, launch } = this;
-    nullDevice ??= openSync('/dev/null', O_RDWR);
-    script.descriptors.push(nullDevice, nullDevice, nullDevice, ...this.passed.map(({ descriptor }) => descriptor.fd));
+    script.descriptors.push(
+      nullDevice(),
+      nullDevice(),
+      nullDevice(),
+      ...this.passed.map(({ descriptor }) => descriptor.fd),
+    );
     const nonBlocking = launch.unit.type === 'service' && launch.unit.service.NonBlocking;
     for (const { descriptor } of this.passed) setNonBlocking(descriptor.fd, nonBlocking);
     if (this.terminal) this.prepareTerminal(this.terminal, identity);
@@ -59,7 +70,7 @@ export class Streams {
     const { script, launch, streams } = this;
     const stream = streams[fd];
     const previous = streams[fd - 1];
-    const repeats = fd === 2 && JSON.stringify(stream) === JSON.stringify(previous);
+    const repeats = fd === 2 && stream.kind === previous?.kind && JSON.stringify(stream) === JSON.stringify(previous);
     if (stream.kind === 'inherit' || repeats) {
       if (previous?.kind !== 'data') script.add(this.stakes(fd, 'cannot copy a stream'), 'dup3', [fd - 1, fd, 0]);
       return;
@@ -169,7 +180,10 @@ export class Streams {
 
 /** The kernel's struct termios as a new terminal has it: line by line, with echo and the usual control keys. */
 function saneTerminalModes(): Uint8Array {
-  const [input, output, control, local] = [0x4500, 0x5, 0x4bf, 0x8a3b];
+  const input = 0x4500;
+  const output = 0x5;
+  const control = 0x4bf;
+  const local = 0x8a3b;
   const keys = [3, 28, 127, 21, 4, 0, 1, 0, 17, 19, 26, 0, 18, 15, 23, 22, 0, 0, 0];
   return Uint8Array.of(...new Uint8Array(Uint32Array.of(input, output, control, local).buffer), 0, ...keys);
 }

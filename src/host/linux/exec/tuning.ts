@@ -37,6 +37,8 @@ const PR_SET_TIMERSLACK = 29;
 const USUAL_OPEN_FILES = 1024;
 const IGNORE = longs(1, 0, 0, 0);
 
+const hardLimits = new Map<number, number>();
+
 const optional = (setting: string, exitCode: number): Stakes => ({ settings: [setting], exitCode });
 
 export function addTuning(exec: ExecSettings, script: Script): void {
@@ -94,8 +96,9 @@ export function addTuning(exec: ExecSettings, script: Script): void {
 export function addLimits(exec: ExecSettings, script: Script, run: Run): void {
   LIMIT_KEYS.forEach((key, resource) => {
     const wanted: Limit | undefined = exec[key];
-    if (!wanted && key !== 'LimitNOFILE') return;
-    const own = hardLimit(resource);
+    if (wanted === undefined && key !== 'LimitNOFILE') return;
+    const own = hardLimits.get(resource) ?? hardLimit(resource);
+    hardLimits.set(resource, own);
     const { soft, hard } = wanted ?? { soft: Math.min(USUAL_OPEN_FILES, own), hard: own };
     const ceiling =
       wanted && hasCapability('SYS_RESOURCE')

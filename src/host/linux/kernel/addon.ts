@@ -25,8 +25,8 @@ export interface UserEntry {
 /** A negative number is an errno. */
 export interface Addon {
   syscall(number: number, ...args: SyscallArgument[]): number;
-  sendDescriptors(socket: number, descriptors: Int32Array): number;
-  /** Never blocks. */
+  /** Neither of these two blocks. */
+  send(socket: number, bytes: Buffer, descriptors: Int32Array): number;
   receive(socket: number, buffer: Buffer): Datagram | number;
   /** Returns the function that stops it, which may be called only once. */
   watchReadable(fd: number, callback: () => void): () => void;

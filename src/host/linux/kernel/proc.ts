@@ -86,4 +86,16 @@ export function ownCapabilities(): OwnCapabilities {
 /** @param name Without `CAP_`. */
 export const bitOf = (name: string): bigint => 1n << BigInt(CAPABILITIES.indexOf(name));
 
-export const hasCapability = (name: string): boolean => (ownCapabilities().effective & bitOf(name)) !== 0n;
+const held = new Map<string, boolean>();
+
+export function hasCapability(name: string): boolean {
+  if (!held.has(name)) held.set(name, (ownCapabilities().effective & bitOf(name)) !== 0n);
+  return held.get(name) === true;
+}
+
+let ownUid: number | undefined;
+
+export function managerUid(): number {
+  ownUid ??= process.geteuid?.() ?? 0;
+  return ownUid;
+}

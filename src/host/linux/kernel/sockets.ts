@@ -66,7 +66,8 @@ export interface Endpoint {
 export function endpointOf(fd: number, side: 'getsockname' | 'getpeername'): Endpoint | undefined {
   const address = Buffer.alloc(128);
   trySyscall(side, fd, address, Int32Array.of(address.length));
-  const [family, port] = [address.readUInt16LE(), address.readUInt16BE(2)];
+  const family = address.readUInt16LE();
+  const port = address.readUInt16BE(2);
   if (family === FAMILY.inet) return { host: address.subarray(4, 8).join('.'), port };
   if (family !== FAMILY.inet6) return undefined;
   const hex = address.toString('hex', 8, 24);
@@ -109,7 +110,8 @@ export function bindDatagramSocket(path: string): number {
 /** Whether the socket's file is all that is left of it. Asking with a datagram socket never makes a connection. */
 export function isDeadSocket(path: string): boolean {
   if (Buffer.byteLength(path) > MOST_PATH_BYTES) return false;
-  const [fd, address] = [openSocket(FAMILY.unix, SOCKET_TYPE.datagram), unixAddress(path)];
+  const fd = openSocket(FAMILY.unix, SOCKET_TYPE.datagram);
+  const address = unixAddress(path);
   const result = trySyscall('connect', fd, address, address.length);
   close(fd);
   return result === -ERRNO.ECONNREFUSED;

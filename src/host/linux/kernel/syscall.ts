@@ -15,6 +15,8 @@ export const F_DUPFD_CLOEXEC = 1030;
 export const F_GETFL = 3;
 export const F_SETFL = 4;
 
+const [O_RDWR, POLLOUT] = [2, 4];
+
 export const describeErrno = (errno: number): string => getSystemErrorMap().get(-errno)?.[1] ?? `error ${errno}`;
 
 export class SystemError extends BootwaveError {
@@ -55,6 +57,18 @@ export function pipe(flags = 0): [reading: number, writing: number] {
   return [ends[0] as number, ends[1] as number];
 }
 
+let nullFd: number | undefined;
+
+/** Stays open for good. */
+export function nullDevice(): number {
+  nullFd ??= syscall('cannot open /dev/null', 'openat', AT_FDCWD, '/dev/null', O_RDWR | O_CLOEXEC);
+  return nullFd;
+}
+
+/** Also true where a write would fail at once. */
+export const isWritableWithin = (fd: number, timeout: number): boolean =>
+  trySyscall('ppoll', Int32Array.of(fd, POLLOUT), 1, longs(timeout / 1000, (timeout % 1000) * 1e6), 0, 0) > 0;
+
 export function setNonBlocking(fd: number, on: boolean): void {
   const flags = trySyscall('fcntl', fd, F_GETFL);
   if (flags >= 0 && Boolean(flags & O_NONBLOCK) !== on) trySyscall('fcntl', fd, F_SETFL, flags ^ O_NONBLOCK);
@@ -71,5 +85,11 @@ export function memoryFile(content: Uint8Array): number {
 }
 
 /** A C struct of 64-bit fields. Infinity is all ones. */
-export const longs = (...values: readonly number[]): BigInt64Array =>
-  BigInt64Array.from(values, (value) => (value >= 2 ** 63 ? -1n : BigInt(Math.floor(value))));
+export function longs(...values: readonly number[]): Int32Array {
+  const words = new Int32Array(2 * values.length);
+  values.forEach((value, index) => {
+    words[2 * index] = value >= 2 ** 63 ? -1 : value;
+    words[2 * index + 1] = value >= 2 ** 63 ? -1 : Math.floor(value / 2 ** 32);
+  });
+  return words;
+}

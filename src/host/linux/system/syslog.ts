@@ -18,7 +18,8 @@ export function provideDevLog(host: LinuxHost, output: OutputSink): Cancel {
   const existing = lstatSync(DEV_LOG, { throwIfNoEntry: false });
   if (existing && !existing.isSymbolicLink() && !isDeadSocket(DEV_LOG)) return () => {};
   rmSync(DEV_LOG, { force: true });
-  const [forwarder, address] = [openSocket(FAMILY.unix, SOCKET_TYPE.datagram), unixAddress(FORWARD_TO)];
+  const forwarder = openSocket(FAMILY.unix, SOCKET_TYPE.datagram);
+  const address = unixAddress(FORWARD_TO);
   const socket = new MessageSocket(DEV_LOG, host.poller, (message, bytes) => {
     discard(message);
     trySyscall('sendto', forwarder, bytes, bytes.length, MSG_DONTWAIT, address, address.length);

@@ -175,10 +175,8 @@ function adjust(entry: Handle, { mode, user, group }: Line, isNew: boolean): voi
   const [wantedMode, wantedUser, wantedGroup] = [mode, user, group].map((field) =>
     field?.startsWith(':') ? (isNew ? field.slice(1) : undefined) : field,
   );
-  const [uid, gid] = [
-    wantedUser ? findUser(wantedUser).uid : stats.uid,
-    wantedGroup ? findGroup(wantedGroup) : stats.gid,
-  ];
+  const uid = wantedUser ? findUser(wantedUser).uid : stats.uid;
+  const gid = wantedGroup ? findGroup(wantedGroup) : stats.gid;
   if (uid !== stats.uid || gid !== stats.gid) entry.chown(uid, gid);
   if (!wantedMode) return;
   // With `~`, a kind of access that nobody has stays off.
