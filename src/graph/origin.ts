@@ -1,3 +1,4 @@
+import { BUILT_IN_FOLDER } from '../load/search-path.js';
 import type { Position } from '../unit/dependency.js';
 import { RULES } from './rules.js';
 import type { Origin } from './types.js';
@@ -28,7 +29,7 @@ export function locate(origin: Origin | undefined): { file?: string; line?: numb
 
 /** Whether a package put the file there, so that its reader is unlikely to be its author. */
 export const isVendorPath = (path: string): boolean =>
-  /^(\/usr)?\/lib\/|^\/etc\/init\.d\/|^\/run\/systemd\/generator/.test(path);
+  path.startsWith(`${BUILT_IN_FOLDER}/`) || /^(\/usr)?\/lib\/|^\/etc\/init\.d\/|^\/run\/systemd\/generator/.test(path);
 
 /** How surely an edge is the administrator's own doing: 2 in their files, 1 in a package's, 0 by a rule. */
 export function authorship(origin: Origin | undefined): number {

@@ -24,8 +24,8 @@ export function diagnosticLines(diagnostics: readonly Diagnostic[], look: Look, 
     groupBy(folded, ({ code }) => code),
     ([code, notes]) => {
       const keys = [...new Set(notes.map(({ message }) => message.slice(0, message.indexOf('=') + 1)))].sort();
-      const what = code === 'no-effect' ? 'have no effect under bootwave' : 'are not supported by bootwave';
-      return `${severityLabel('note', look)} ${safe(some(keys, 12))} ${what}; --verbose shows where`;
+      const what = code === 'no-effect' ? 'with no effect under bootwave' : 'not supported by bootwave';
+      return `${severityLabel('note', look)} ${what}: ${safe(some(keys, 12))}; --verbose shows where`;
     },
   );
   return [

@@ -1,7 +1,7 @@
 import { DependencyGraph } from '../../graph/graph.js';
 import { isVendorPath } from '../../graph/origin.js';
 import { FileStates } from '../../load/install/state.js';
-import { BUILT_IN_FOLDER } from '../../load/search-path.js';
+
 import { UnitStore } from '../../load/store.js';
 import { withChanges } from '../../load/what-if.js';
 import { describeCycle } from '../../plan/diagnostics.js';
@@ -45,8 +45,7 @@ const ADVICE = [
   'unsupported-key',
 ];
 
-const isShipped = (path: string | undefined): boolean =>
-  path !== undefined && (isVendorPath(path) || path.startsWith(BUILT_IN_FOLDER));
+const isShipped = (path: string | undefined): boolean => path !== undefined && isVendorPath(path);
 
 export function verify(store: UnitStore, options: VerifyOptions): Verification {
   const boot = planBoot(store);

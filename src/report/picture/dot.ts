@@ -36,11 +36,23 @@ const FILLS: Readonly<Record<string, string>> = {
 const id = (name: string): string => `"${name}"`;
 
 /** In a label Graphviz reads backslash escapes and character entities. */
-const label = (value: string): string =>
-  `"${safe(value.slice(0, 500))
+const label = (value: string): string => `"${value.slice(0, 500).split('\n').map(labelLine).join('\\n')}"`;
+
+const labelLine = (line: string): string =>
+  `${safe(line)
     .replace(/[\\"]/g, '\\$&')
     .replaceAll('&', '&amp;')
-    .replace(/[\ufffe\uffff]/g, '')}"`;
+    .replace(/[\ufffe\uffff]/g, '')}`;
+
+/** With more waves than this, long names are folded so that the columns fit on a screen. */
+const MOST_UNFOLDED_WAVES = 10;
+
+/** In two lines, broken at the dash, dot or @ nearest to the middle. */
+function folded(name: string): string {
+  const breaks = Array.from(name.matchAll(/(?<=[-@])|(?=\.)/g), ({ index }) => index);
+  const [at] = breaks.sort((a, b) => Math.abs(a - name.length / 2) - Math.abs(b - name.length / 2));
+  return name.length > 15 ? `${name.slice(0, at)}\n${name.slice(at)}` : name;
+}
 
 const attributes = (all: Attributes): string =>
   Object.entries(all)
@@ -48,19 +60,21 @@ const attributes = (all: Attributes): string =>
     .join(', ');
 
 /** Time runs from left to right, a column for each wave. An arrow points at what a unit depends on. */
-export function toDot({ unit, nodes, edges }: Picture, { legend = true } = {}): string {
+export function toDot({ unit, nodes, edges }: Picture): string {
   const waves = groupBy(
     nodes.filter(({ wave }) => wave !== undefined),
     ({ wave }) => `wave ${wave}`,
   );
   const waveOf = new Map(nodes.map((node) => [node.unit, node.wave]));
+  const nodeLine = (node: PictureNode): string =>
+    nodeStatement(node, waves.size > MOST_UNFOLDED_WAVES ? folded(node.unit) : node.unit);
   const headings = [...waves.keys()].map(id);
   return text([
     `digraph ${id(unit)} {`,
-    '  graph [rankdir=RL, ranksep=0.25, nodesep=0.06, fontname="Helvetica", fontsize=11];',
-    '  node [shape=box, style="rounded,filled", color="#8c959f", fontname="Helvetica", fontsize=11, height=0.24, width=0, margin="0.06,0.02"];',
+    '  graph [rankdir=RL, ranksep=0.16, nodesep=0.04, fontname="Helvetica", fontsize=11];',
+    '  node [shape=box, style="rounded,filled", color="#8c959f", fontname="Helvetica", fontsize=11, height=0.24, width=0, margin="0.05,0.01"];',
     '  edge [arrowsize=0.55];',
-    ...(legend && edges.length > 0 ? [`  label=<${legendOf(edges)}>;`] : []),
+    ...(edges.length > 0 ? [`  label=<${legendOf(edges)}>;`] : []),
     ...[...waves].flatMap(([heading, members]) => [
       '  { rank=same;',
       `    ${id(heading)} [shape=plain, style="", fontcolor="#57606a", class="wave"];`,
@@ -77,11 +91,11 @@ export function toDot({ unit, nodes, edges }: Picture, { legend = true } = {}): 
   ]);
 }
 
-function nodeLine({ unit, description, type, inCycle }: PictureNode): string {
+function nodeStatement({ unit, description, type, inCycle }: PictureNode, name: string): string {
   const remark = type === undefined ? ' (no job)' : type === 'start' ? '' : ` (${type})`;
   return `${id(unit)} [${attributes({
-    label: unit + remark,
-    tooltip: description,
+    label: name + remark,
+    tooltip: description && safe(description),
     fillcolor: FILLS[typeOf(unit)] ?? '#eaeef2',
     style: type === undefined ? 'rounded,filled,dashed' : undefined,
     ...(inCycle && { color: CYCLE, penwidth: 2 }),

@@ -27,7 +27,7 @@ export function pageScript(): void {
   function select(name: string): void {
     const unit = units.find((candidate) => candidate.name === name);
     if (!unit) return;
-    const end = (other: string): (Node | string)[] => (other === name ? [] : [unitButton(other)]);
+    const end = (other: string): (Node | string)[] => [other === name ? 'it' : unitButton(other)];
     const row = ({ from, verb, to, origin }: PageRow): HTMLElement =>
       make('li', '', ...end(from), ` ${verb} `, ...end(to), make('small', '', origin));
     byId('detail').replaceChildren(

@@ -1,5 +1,6 @@
 // Chooses what a picture of a plan shows. DOT, SVG, HTML and JSON all draw this one choice.
 import { groupBy, type Step, stepAlong } from '../../explain/steps.js';
+import { authorship } from '../../graph/origin.js';
 import type { Graph } from '../../graph/types.js';
 import type { JobType, Plan } from '../../plan/types.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
@@ -131,6 +132,8 @@ function essential(edges: readonly PictureEdge[], plan: Plan, focus: string | un
   const counts = (edge: PictureEdge): boolean => {
     if (edge.inCycle || (edge.from === focus && edge.origin?.kind === 'file')) return true;
     if (isBoilerplate(edge)) return false;
+    // A distribution's targets want dozens of units that they follow anyway.
+    if (edge.kind === 'Wants' && authorship(edge.origin) === 1 && isImplied(edge.from, edge.to)) return false;
     return edge.kind !== 'After' || !(isImplied(edge.from, edge.to) || triggered.has(pairOf(edge)));
   };
   return Array.from(
