@@ -83,6 +83,12 @@ function serviceFault(unit: ServiceUnit): Fault {
     return ['Restart', `Type=oneshot cannot have Restart=${Restart}; use on-failure, or a timer`];
   }
   if (type === 'oneshot' && ExitType === 'cgroup') return ['ExitType', 'Type=oneshot cannot have ExitType=cgroup'];
+  if (
+    unit.unenforced.some(({ setting }) => setting === 'PAMName') &&
+    (unit.kill.KillMode === 'process' || unit.kill.KillMode === 'none')
+  ) {
+    return ['KillMode', 'PAMName= needs KillMode=control-group or mixed'];
+  }
   return type === 'dbus' && !BusName ? ['Type', 'Type=dbus needs BusName='] : undefined;
 }
 

@@ -5,7 +5,7 @@ import { parseTimeSpan, SECOND } from '../time-span.js';
 import { ValueError, withFatality } from '../value-error.js';
 import { unescapeC } from '../words.js';
 import { type ParseContext, type Parser, parseWords, type Setting, setting } from './row.js';
-import { absolutePath, byteSize, checkedPath, fatal, integer, type OptionalPath, oneOf } from './values.js';
+import { absolutePath, byteSize, checkedPath, integer, type OptionalPath, oneOf } from './values.js';
 
 export const variable: Parser<readonly [string, string]> = (text, context) => {
   const assignment = context.expand(text);
@@ -34,7 +34,7 @@ function locatedStream(
 ): Stream | undefined {
   if (/^fd(:|$)/.test(text)) return { kind: 'fd', name: context.expand(text.slice(3)) || undefined };
   const kind = kinds.find((candidate) => text.startsWith(`${candidate}:`));
-  return kind && { kind, path: fatal(absolutePath)(text.slice(kind.length + 1), context) };
+  return kind && { kind, path: absolutePath(text.slice(kind.length + 1), context) };
 }
 
 export const inputStream: Parser<Stream> = (text, context) =>

@@ -1,6 +1,7 @@
 // [Timer] and [Path].
 import { type Calendar, parseCalendar } from '../calendar/parse.js';
 import { MINUTE, parseTimeSpan, SECOND } from '../time-span.js';
+import { ValueError } from '../value-error.js';
 import {
   entries,
   inert,
@@ -23,6 +24,14 @@ export type Schedule =
 const monotonic = (base: TimerBase): Setting<readonly Schedule[]> =>
   entries((text, context) => ({ base, delay: parseTimeSpan(context.expand(text)) }));
 
+const triggeredUnit: Setting<string | undefined> = {
+  ...optional(unitName()),
+  parse(text, context, previous) {
+    if (previous !== undefined) throw new ValueError(`only the first one counts, which is ${previous}`);
+    return unitName()(text, context);
+  },
+};
+
 export const TIMER = {
   /** Holds every On…= line. */
   OnCalendar: entries<Schedule>((text, context) => ({
@@ -39,7 +48,7 @@ export const TIMER = {
   OnUnitInactiveSec: variant('OnCalendar', monotonic('unit-inactive')),
   OnClockChange: flag(),
   OnTimezoneChange: flag(),
-  Unit: optional(unitName()),
+  Unit: triggeredUnit,
   Persistent: flag(),
   RemainAfterElapse: flag(true),
   RandomizedDelaySec: setting(timeSpan, 0),
@@ -67,7 +76,7 @@ export const PATH = {
   DirectoryNotEmpty: variant('PathExists', watch('DirectoryNotEmpty')),
   PathChanged: variant('PathExists', watch('PathChanged')),
   PathModified: variant('PathExists', watch('PathModified')),
-  Unit: optional(unitName()),
+  Unit: triggeredUnit,
   MakeDirectory: flag(),
   DirectoryMode: setting(fileMode, 0o755),
   TriggerLimitIntervalSec: setting(timeSpan, 2 * SECOND),
