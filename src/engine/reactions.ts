@@ -45,7 +45,7 @@ export class Reactions {
   jobFinished({ unit, type }: Job, { result, cause }: JobOutcome): void {
     const machine = this.context.machine(unit);
     if (type === 'start' && machine.canStart && cause !== machine.cause) machine.neverBegan = cause;
-    if (result === 'timeout' || result === 'dependency') this.startHandlers(machine, 'OnFailure');
+    if (result === 'timeout' || result === 'dependency') this.neverStarted(machine);
     if (result === 'timeout') this.act(machine, 'JobTimeoutAction');
     this.context.loop.defer(() => {
       if (machine.canStart && !this.context.jobTypeOf(unit)) machine.guarded(() => machine.startAbandoned())();
@@ -56,6 +56,15 @@ export class Reactions {
   dispose(): void {
     for (const cancel of this.retries.values()) cancel();
     this.retries.clear();
+  }
+
+  /** No start limit counts a start that never began, so a handler that requires the failed unit would loop for ever. */
+  private neverStarted(machine: Machine): void {
+    const { context } = this;
+    if (context.graph.neighbours(machine.name, 'OnFailure').length === 0) return;
+    if (machine.automaticLimit.allows(context.host.clock.now(), AUTOMATIC_INTERVAL, AUTOMATIC_BURST))
+      this.startHandlers(machine, 'OnFailure');
+    else context.notice(machine.name, 'warning', 'its OnFailure= units are not started: its start fails too often');
   }
 
   private ended(machine: Machine, kind: 'OnFailure' | 'OnSuccess', action: ActionKey): void {

@@ -236,3 +236,15 @@ test('StartLimitAction= acts once the limit is hit', async () => {
   ]);
   await world.end();
 });
+
+test('a failure handler that requires the failed unit does not loop for ever', async () => {
+  const world = simulate({
+    'main.target': target('Wants=a.service'),
+    'a.service': service('Requisite=off.service | After=off.service | OnFailure=b.service'),
+    'b.service': service('Requires=a.service | After=a.service'),
+    'off.service': service(),
+  });
+  await world.boot();
+  expect(world.events.filter(({ kind }) => kind === 'notice').at(-1).message).toMatch(/its start fails too often/);
+  await world.end();
+});

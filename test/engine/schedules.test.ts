@@ -117,7 +117,7 @@ function watch({ manager }, limit) {
   manager.subscribe((event) => {
     const { kind, unit: name, id, type } = event;
     const neighbours = (edgeKind) => manager.graph.neighbours(name, edgeKind);
-    if (kind === 'job-queued') queued.set(name, id);
+    if (kind === 'job-queued') queued.set(name, type);
     if (kind === 'job-finished') queued.delete(name);
     if (kind === 'job-finished' && type === 'start' && event.result === 'failed') {
       const waiting = manager
@@ -137,7 +137,8 @@ function watch({ manager }, limit) {
             (neighbours('Before').includes(job.unit) && goesDown(job.type)),
         );
       // What a cycle has left up is stopped without regard to order.
-      if (others.length > 0 && !(manager.state === 'stopping' && type === 'stop' && !queued.has('shutdown.target')))
+      const isLeftOver = manager.state === 'stopping' && type === 'stop' && queued.get('shutdown.target') !== 'start';
+      if (others.length > 0 && !isLeftOver)
         faults.push(`${type} ${name} runs before ${others[0].type} ${others[0].unit}`);
     }
     if (kind === 'unit-changed') {

@@ -30,11 +30,13 @@ test.each([
 test('a step without a start says how to write it', () => expect(() => parseCalendar('*:*/5')).toThrow('write 0/5'));
 
 function bySystemd(text, from) {
-  const { status, stdout } = spawnSync(
+  const { status, stdout, stderr } = spawnSync(
     'systemd-analyze',
     ['calendar', '--iterations=4', `--base-time=@${from / 1000}`, '--', text],
     { encoding: 'utf8', env: { ...process.env, TZ: 'UTC' } },
   );
+  // systemd 252 gives up on some valid events, when its search goes round in circles at a change of the clocks.
+  if (stderr.includes('deadlock avoided')) return undefined;
   return status === 0 ? (stdout.match(/(?<=(elapse|#\d): \w{3} )[\d-]+ [\d:]+/g) ?? []) : 'invalid';
 }
 
@@ -101,7 +103,11 @@ withSystemd(
       )
       .map(Date.parse);
     fc.assert(
-      fc.property(event, moment, (text, from) => void expect(byUs(text, from)).toEqual(bySystemd(text, from))),
+      fc.property(event, moment, (text, from) => {
+        const expected = bySystemd(text, from);
+        fc.pre(expected !== undefined);
+        expect(byUs(text, from)).toEqual(expected);
+      }),
       runs(200),
     );
   },

@@ -79,7 +79,14 @@ export const cumulative = <T>(
 
 /** A list to which each line adds what `parse` gives. */
 export const lines = <T>(parse: Parser<readonly T[]>): Setting<readonly T[]> =>
-  cumulative<readonly T[]>([], (text, context, previous) => previous.concat(parse(text, context)));
+  cumulative<readonly T[]>([], (text, context, previous) => append(previous, parse(text, context)));
+
+/** Only the empty list is shared between units. Any other grows in place, as copying it for each line is quadratic. */
+export function append<T>(list: readonly T[], more: readonly T[]): readonly T[] {
+  if (list.length === 0) return more.slice();
+  for (const entry of more) (list as T[]).push(entry);
+  return list;
+}
 
 /** A list to which each line adds one entry. */
 export const entries = <T>(parse: Parser<T>): Setting<readonly T[]> => lines((text, context) => [parse(text, context)]);

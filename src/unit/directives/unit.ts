@@ -2,6 +2,7 @@ import { PATH_TESTS, SYSTEM_TESTS } from '../conditions.js';
 import type { DependencyKind } from '../dependency.js';
 import { SECOND } from '../time-span.js';
 import {
+  append,
   each,
   HONOURED,
   inert,
@@ -57,7 +58,7 @@ const jobMode = oneOf(
 /** Like a dependency, it cannot be reset. */
 const mountsFor: Setting<readonly string[]> = {
   ...list(absolutePath),
-  parse: (text, context, previous) => previous.concat(parseWords(text, context, absolutePath)),
+  parse: (text, context, previous) => append(previous, parseWords(text, context, absolutePath)),
 };
 
 const dependency = (kind: DependencyKind): Row => ({ kind: 'dependency', support: HONOURED, dependency: kind });
