@@ -19,11 +19,12 @@ export const socketIn = (folder: string): string => `${folder}/control`;
 const uid = (): number => process.geteuid?.() ?? 0;
 
 /** Anyone may make a folder in these places, so one is used only if it is ours alone. */
-export const sharedBases = (): string[] => ['/tmp', '/dev/shm'].map((parent) => `${parent}/bootwave-${uid()}`);
+export const sharedBases = (owner = uid()): string[] =>
+  ['/tmp', '/dev/shm'].map((parent) => `${parent}/bootwave-${owner}`);
 
-export function isOursAlone(folder: string): boolean {
+function belongsOnlyTo(owner: number, folder: string): boolean {
   const stats = lstatSync(folder, { throwIfNoEntry: false });
-  return stats?.isDirectory() === true && stats.uid === uid() && (stats.mode & 0o022) === 0;
+  return stats?.isDirectory() === true && stats.uid === owner && (stats.mode & 0o022) === 0;
 }
 
 /** A runtime folder must leave room for its socket's name within the kernel's 107 bytes. */
@@ -58,7 +59,13 @@ export const stackFolders = (paths: readonly string[]): string[] =>
   stackBases().map((base) => `${base}/${stackName(paths)}`);
 
 export const isTrustedFolder = (folder: string): boolean =>
-  sharedBases().every((base) => !folder.startsWith(`${base}/`) || isOursAlone(base));
+  sharedBases().every((base) => !folder.startsWith(`${base}/`) || belongsOnlyTo(uid(), base));
+
+/** Where the system's manager is, when it is PID 1, runs as another user than the caller, and cannot write to /run. */
+function foldersOfInit(): string[] {
+  const owner = lstatSync('/proc/1', { throwIfNoEntry: false })?.uid ?? uid();
+  return sharedBases(owner).flatMap((base) => (belongsOnlyTo(owner, base) ? `${base}/system` : []));
+}
 
 const hasSocket = (folder: string): boolean => existsSync(socketIn(folder)) && isTrustedFolder(folder);
 
@@ -73,7 +80,7 @@ export interface Wanted {
 export function findSocket({ socket, units = [], systemFirst }: Wanted): string | undefined {
   if (socket !== undefined) return socket;
   if (units.length === 0 && process.env.BOOTWAVE_SOCKET) return process.env.BOOTWAVE_SOCKET;
-  const system = (): string | undefined => systemFolders().find(hasSocket);
+  const system = (): string | undefined => systemFolders().find(hasSocket) ?? foldersOfInit().find(hasSocket);
   const folder =
     units.length > 0
       ? stackFolders(units).find(hasSocket)

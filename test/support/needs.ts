@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { test } from 'vitest';
 
 const CHECKS = {
+  'INSTALLS=1': () => process.env.INSTALLS === '1',
   root: () => process.getuid?.() === 0,
   namespaces: () =>
     process.getuid?.() === 0 && spawnSync('unshare', ['--pid', '--fork', '--mount', '--net', 'true']).status === 0,

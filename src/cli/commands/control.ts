@@ -133,9 +133,12 @@ export async function runWait(
     .get<{ state: SystemState; goal: UnitStatus; units: UnitStatus[] }>(withQuery('/wait', { units: words }))
     .finally(() => clearTimeout(limit));
   const units = words.length > 0 ? reply.units : [reply.goal];
-  const hasRun = ({ activeState, cause, invocationId }: UnitStatus): boolean =>
-    activeState === 'inactive' && cause === undefined && invocationId !== undefined;
-  const ok = units.every((unit) => unit.activeState === 'active' || hasRun(unit));
+  const hasRun = async ({ name, activeState, cause, invocationId }: UnitStatus): Promise<boolean> => {
+    if (activeState !== 'inactive' || cause !== undefined || invocationId === undefined) return false;
+    const path = withQuery(`/unit/${encodeURIComponent(name)}/properties`, { only: ['Type'] });
+    return (await new Client(flags).get<Record<string, string[]>>(path)).Type?.[0] === 'oneshot';
+  };
+  const ok = (await Promise.all(units.map((unit) => unit.activeState === 'active' || hasRun(unit)))).every(Boolean);
   process.exitCode = ok ? 0 : 1;
   printResult(flags.json, { version: 1, ok, state: reply.state, units }, (look) => unitTable(units, look));
 }

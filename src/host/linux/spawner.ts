@@ -37,8 +37,10 @@ export class Spawner {
         channel.start(script);
         return channel;
       } catch (error) {
+        // No keeper could be made, and the reason is waiting in the channel.
+        if (!used && isGone(error)) return channel;
         channel.close();
-        if (!used || !isGone(error)) throw error;
+        if (!isGone(error)) throw error;
       }
     }
   }
