@@ -65,6 +65,8 @@ export function writeFiles(dir, files) {
 }
 
 const { NODE_EXTRA_CA_CERTS: _slowsEveryStart, BOOTWAVE_SOCKET: _ofAnOuterManager, ...cleanEnvironment } = process.env;
+// Node is not built with the sanitizer, so its runtime has to be there before the addon loads.
+if (process.env.SANITIZER) cleanEnvironment.LD_PRELOAD = process.env.SANITIZER;
 
 export function run(args, { program = BOOTWAVE, env = {}, before = [], ...options } = {}) {
   const [command, ...rest] = [...before, process.execPath, program, ...args];

@@ -1,0 +1,19 @@
+// npm run bench [-- NAME...]. The first three need root and systemd 252; docs/performance.md has the method.
+import { cpus } from 'node:os';
+import { booting, handOver, planning } from './against-systemd.mjs';
+import { atRest, flood, prediction, restarts } from './running.mjs';
+import { scaling } from './scaling.mjs';
+
+const BENCHMARKS = { planning, booting, handOver, scaling, atRest, restarts, flood, prediction };
+
+// Node reads the certificates at every start.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+const unknown = names.find((name) => !Object.hasOwn(BENCHMARKS, name));
+if (unknown) {
+  console.error(`there is no benchmark "${unknown}"; there are ${Object.keys(BENCHMARKS).join(', ')}`);
+  process.exit(2);
+}
+console.log(`${cpus().length} × ${cpus()[0]?.model}, Node ${process.version}`);
+for (const name of names) await BENCHMARKS[name]();
