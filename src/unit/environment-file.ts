@@ -58,11 +58,20 @@ export function parseEnvironmentFile(content: string, file: string): Environment
       variables.set(name, value);
       if (fault) warn('bad-value', `${name}: ${fault}`);
       const odd = /^[ \t]*["']/.test(text.slice(sign + 1)) ? undefined : lookalike(value);
+      if (hasTrailingComment(text.slice(sign + 1)))
+        warn(
+          'trailing-comment',
+          `${name}: what follows the # is part of the value; put the comment on a line of its own`,
+        );
       if (odd) warn('lookalike', `${name}: ${odd}`);
     }
   }
   return { variables, diagnostics };
 }
+
+/** Only a line's start is looked at, as the pattern needs stack for each character. */
+const hasTrailingComment = (written: string): boolean =>
+  /[ \t]#/.test(written.slice(0, 10_000).replace(/^[ \t]*("(\\.|[^"\\])*"?|'[^']*'?)/, ''));
 
 type State = 'between' | 'bare' | '"' | "'";
 

@@ -146,3 +146,13 @@ describe('fstab', () => {
     expect(parseFstab(text, 'f').diagnostics[0]).toMatchObject({ line: 1, message: expect.stringMatching(message) }),
   );
 });
+
+test.each([
+  ['A=one # why', 'one # why', ['trailing-comment']],
+  ['A="one" # why', 'one# why', ['trailing-comment']],
+  ['A="one # two"', 'one # two', []],
+  ['A=#fff', '#fff', []],
+])('in an environment file, %s keeps its # as systemd does', (line, value, codes) => {
+  const { variables, diagnostics } = parseEnvironmentFile(line, 'file');
+  expect([variables.get('A'), diagnostics.map(({ code }) => code)]).toEqual([value, codes]);
+});
