@@ -4,7 +4,11 @@ export class ValueError extends Error {
     message: string,
     readonly fatal: boolean = false,
   ) {
+    // It always ends as a diagnostic, and a stack trace would be most of the cost of a file with many faults.
+    const { stackTraceLimit } = Error;
+    Error.stackTraceLimit = 0;
     super(message);
+    Error.stackTraceLimit = stackTraceLimit;
   }
 }
 
