@@ -7,7 +7,7 @@
 import { readFileSync } from 'node:fs';
 import { Script } from 'node:vm';
 
-const HEAVY = /^node:(child_process|crypto|http|net|tty|os|timers\/promises)$/;
+const HEAVY = /^node:(child_process|crypto|http|net|tty|os|v8|timers\/promises)$/;
 
 function requireLazily(name: string): unknown {
   if (!HEAVY.test(name)) return require(name);

@@ -8,7 +8,11 @@ const LAST_KNOWN_NODE = 24;
  * take a third of the boot's CPU time to speed up what is over by then, and a young generation that has grown never
  * shrinks. Only the command does this: the library leaves its host's V8 alone.
  */
-export function tuneForManaging(): void {
-  if (Number.parseInt(process.versions.node, 10) > LAST_KNOWN_NODE) return;
-  for (const flag of ['--no-opt', '--always-sparkplug', '--semi-space-growth-factor=1']) setFlagsFromString(flag);
+export const tuneForManaging = (): void => tune('--no-opt', '--always-sparkplug', '--semi-space-growth-factor=1');
+
+/** Nearly all that a large plan allocates lives until the end, so collecting early and often is wasted. */
+export const tuneForLargePlan = (): void => tune('--semi-space-growth-factor=16', '--heap-growing-percent=400');
+
+function tune(...flags: readonly string[]): void {
+  if (Number.parseInt(process.versions.node, 10) <= LAST_KNOWN_NODE) for (const flag of flags) setFlagsFromString(flag);
 }

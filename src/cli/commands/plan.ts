@@ -8,6 +8,7 @@ import { type Look, safe, some } from '../../report/terminal.js';
 import { falloutLines } from '../../report/why.js';
 import { type SourceFlags, systemFrom } from '../options.js';
 import { complain, print, printJson } from '../output.js';
+import { tuneForLargePlan } from '../tuning.js';
 
 export interface PlanFlags extends SourceFlags {
   readonly verbose?: boolean;
@@ -15,9 +16,13 @@ export interface PlanFlags extends SourceFlags {
   readonly fail?: string;
 }
 
+const LARGE = 2000;
+
 export function runPlan(unit: string | undefined, flags: PlanFlags): void {
   const { layout, settings } = systemFrom(flags);
-  const boot = planBoot(new UnitStore(layout), unit);
+  const store = new UnitStore(layout);
+  if (store.names.entries.size > LARGE) tuneForLargePlan();
+  const boot = planBoot(store, unit);
   const planned = flags.shutdown ? planShutdown(boot) : boot;
   const report = reportOf(planned, settings);
   const failure =
