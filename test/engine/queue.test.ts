@@ -248,3 +248,15 @@ test('a failure handler that requires the failed unit does not loop for ever', a
   expect(world.events.filter(({ kind }) => kind === 'notice').at(-1).message).toMatch(/its start fails too often/);
   await world.end();
 });
+
+test('a direct restart goes ahead while another unit waits to see it active', async () => {
+  const world = simulate({
+    'main.target': target('Wants=a.service'),
+    'a.service': service('', 'ExecStart=do sleep:500 exit:1 | Restart=on-failure | RestartMode=direct'),
+    'b.service': service('Requisite=a.service | After=a.service'),
+  });
+  await world.boot(550);
+  await world.ask('start', 'b.service', 100);
+  expect([world.state('a.service'), world.state('b.service')]).toEqual(['active', 'active']);
+  await world.end();
+});

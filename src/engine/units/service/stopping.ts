@@ -160,7 +160,7 @@ export abstract class ServiceStopping extends ServiceProcesses {
     this.restart = 'due';
     this.restarts++;
     const isDirect = this.unit.service.RestartMode === 'direct';
-    if (isDirect && context.rerunJob(name)) return;
+    if (isDirect && context.jobTypeOf(name) === 'start' && context.rerunJob(name)) return;
     const { failure } = context.request({
       unit: name,
       type: isDirect ? 'start' : VERSION_RULES.automaticRestartJob,
