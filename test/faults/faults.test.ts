@@ -161,3 +161,21 @@ asRoot('links in its own folders make the manager read, delete and chown nothing
   expect(execFileSync('find', [safe, '-user', 'root'], { encoding: 'utf8' }).trim().split('\n')).toHaveLength(4);
   expect(manager.output).not.toContain('classified');
 });
+
+// The machine's clock stays as it is: the manager's reading of it is what jumps.
+test('a jump of the wall clock fires no timeout early or late', async () => {
+  const { boot, status, dir } = stack({
+    'jump.cjs': `const real = Date.now; let shift = 0; Date.now = () => real() + shift;
+      process.on('SIGUSR2', () => { shift = shift > 0 ? -3e10 : 3e10; console.log('jumped', Math.sign(shift)); });`,
+    'long.service': `${DAEMON}RuntimeMaxSec=1h\nWatchdogSec=1h\n`,
+    'short.service': `${DAEMON}RuntimeMaxSec=1s\n`,
+  });
+  const manager = await boot([], { env: { NODE_OPTIONS: `-r ${dir}/jump.cjs` } });
+  for (const said of [/jumped 1/, /jumped -1/]) {
+    manager.child.kill('SIGUSR2');
+    await manager.says(said);
+    expect(status('long').activeState).toBe('active');
+  }
+  await manager.says(/failed +short.service: it ran for longer/);
+  expect(status('long').activeState).toBe('active');
+});
