@@ -69,12 +69,13 @@ withSystemd(
   () => {
     const field = (least, most) => {
       const value = fc.integer({ min: least, max: most });
+      // Steps get an end, as systemd 252 can skip a match where an open one carries over into the next day or year.
       const part = fc.oneof(
         value.map(String),
         fc.tuple(value, value).map((ends) => ends.sort((a, b) => a - b).join('..')),
         fc
           .tuple(fc.integer({ min: least, max: least + 3 }), fc.integer({ min: 1, max: 7 }))
-          .map((run) => run.join('/')),
+          .map(([first, step]) => `${first}..${most}/${step}`),
       );
       return fc.oneof(
         fc.constant('*'),
@@ -106,8 +107,7 @@ withSystemd(
     fc.assert(
       fc.property(event, moment, (text, from) => {
         const expected = bySystemd(text, from);
-        // It also misses the first match of a new year where a step has carried over into it.
-        fc.pre(expected !== undefined && !(text.includes('/') && /-(12-31|01-0\d) /.test(String(byUs(text, from)))));
+        fc.pre(expected !== undefined);
         expect(byUs(text, from)).toEqual(expected);
       }),
       runs(200),
