@@ -1,85 +1,136 @@
 import { type DependencyKind, INVERSE } from '../unit/dependency.js';
-import type { Unit } from '../unit/unit.js';
 import type { Origin } from './types.js';
 
-/** Each kind's place in a vertex's table. A kind and its inverse are neighbours, so one bit tells them apart. */
+/** Each kind's place among a vertex's lists. A kind and its inverse are neighbours, so one bit tells them apart. */
 const PLACE = new Map((Object.keys(INVERSE) as DependencyKind[]).map((kind, index) => [kind, index]));
+const KINDS = PLACE.size;
 const NONE: readonly never[] = [];
 
-/** The edges of one kind at one end, as two lists side by side. Most are short, and a hash table would cost more. */
-interface Edges {
-  readonly names: string[];
-  readonly origins: (readonly Origin[])[];
-}
+/** An end's three numbers: the vertex at the far end, then the newer and the older end in its list. */
+const [FAR, NEWER, OLDER] = [0, 1, 2];
+/** Ends lie four numbers apart and in pairs, so this bit leads from one end of an edge to the other. */
+const OTHER_END = 4;
+const EDGE_SIZE = 2 * OTHER_END;
 
-/** A unit and its edges. Each edge is held at both of its ends. */
-export class Vertex {
-  readonly name: string;
-  /** The units that this one's settings name, with repeats. */
-  readonly named: Vertex[] = [];
-  /** How often other units name this one. */
-  references = 0;
-  /** Whether its own edges have been added. */
-  linked = false;
-  private readonly table: (Edges | undefined)[] = new Array(PLACE.size);
+/**
+ * The edges between numbered vertices. Each edge is in a linked list at both of its ends. The lists are numbers in two
+ * flat tables, because as objects they would be half of a large graph's memory, and of its garbage collection.
+ */
+export class Edges {
+  /** For each vertex and kind, the newest end of its list. No end lies at 0, so that stands for none. */
+  private newest: Int32Array = new Int32Array(256 * KINDS);
+  private ends: Int32Array = new Int32Array(2048 * EDGE_SIZE);
+  /** By edge. Nearly all have one origin. */
+  private readonly reasons: (Origin | readonly Origin[])[] = [NONE];
+  private readonly names: string[] = [];
+  private readonly freeEdges: number[] = [];
+  private readonly freeVertices: number[] = [];
 
-  constructor(readonly unit: Unit) {
-    this.name = unit.name;
+  /** Returns its number. */
+  addVertex(name: string): number {
+    const vertex = this.freeVertices.pop() ?? this.names.length;
+    if ((vertex + 1) * KINDS > this.newest.length) this.newest = doubled(this.newest);
+    this.names[vertex] = name;
+    return vertex;
   }
 
-  neighbours(kind: DependencyKind): readonly string[] {
-    return this.table[PLACE.get(kind) as number]?.names ?? NONE;
-  }
-
-  /** Empty where there is no such edge. It is looked for at the end that has fewer, as a target may have thousands. */
-  origins(kind: DependencyKind, other: Vertex): readonly Origin[] {
-    const place = PLACE.get(kind) as number;
-    const here = this.table[place];
-    const there = other.table[place ^ 1];
-    if (!here || !there) return NONE;
-    const isHere = here.names.length <= there.names.length;
-    const index = isHere ? here.names.indexOf(other.name) : there.names.indexOf(this.name);
-    return index < 0 ? NONE : ((isHere ? here : there).origins[index] as readonly Origin[]);
-  }
-
-  connect(kind: DependencyKind, other: Vertex, origins: readonly Origin[]): void {
-    const place = PLACE.get(kind) as number;
-    const known = this.origins(kind, other);
-    const all = known.length > 0 ? merge(known, origins) : origins;
-    if (all === known) return;
-    this.put(place, other.name, all, known.length > 0);
-    other.put(place ^ 1, this.name, all, known.length > 0);
-  }
-
-  /** Takes this unit out of its neighbours' edges. */
-  disconnect(find: (name: string) => Vertex | undefined): void {
-    this.table.forEach((edges, place) => {
-      for (const name of edges?.names ?? NONE) {
-        const theirs = find(name)?.table[place ^ 1];
-        const index = theirs?.names.lastIndexOf(this.name) ?? -1;
-        if (index >= 0) for (const list of [theirs?.names, theirs?.origins]) list?.splice(index, 1);
+  /** With all its edges. The number is used again. */
+  removeVertex(vertex: number): void {
+    const { newest, ends } = this;
+    for (let place = 0; place < KINDS; place++) {
+      for (let end = newest[vertex * KINDS + place] as number; end !== 0; end = ends[end + OLDER] as number) {
+        const newer = ends[(end ^ OTHER_END) + NEWER] as number;
+        const older = ends[(end ^ OTHER_END) + OLDER] as number;
+        if (newer === 0) newest[(ends[end + FAR] as number) * KINDS + (place ^ 1)] = older;
+        else ends[newer + OLDER] = older;
+        if (older !== 0) ends[older + NEWER] = newer;
+        this.reasons[edgeOf(end)] = NONE;
+        this.freeEdges.push(edgeOf(end));
       }
-    });
-    for (const other of this.named) other.references--;
+      newest[vertex * KINDS + place] = 0;
+    }
+    this.freeVertices.push(vertex);
   }
 
-  private put(place: number, name: string, origins: readonly Origin[], isKnown: boolean): void {
-    const edges = this.table[place];
-    if (!edges) this.table[place] = { names: [name], origins: [origins] };
-    // An edge mostly gets its second reason right after its first.
-    else if (isKnown) edges.origins[edges.names.lastIndexOf(name)] = origins;
-    else {
-      edges.names.push(name);
-      edges.origins.push(origins);
+  /** The names at the far ends, the oldest edge first. */
+  neighbours(vertex: number, kind: DependencyKind): readonly string[] {
+    const first = this.newest[vertex * KINDS + (PLACE.get(kind) as number)] as number;
+    if (first === 0) return NONE;
+    const { ends, names } = this;
+    let count = 0;
+    for (let end = first; end !== 0; end = ends[end + OLDER] as number) count++;
+    const found = new Array<string>(count);
+    for (let end = first; end !== 0; end = ends[end + OLDER] as number)
+      found[--count] = names[ends[end + FAR] as number] as string;
+    return found;
+  }
+
+  has(vertex: number, kind: DependencyKind, other: number): boolean {
+    return this.find(vertex, PLACE.get(kind) as number, other) !== 0;
+  }
+
+  /** Empty where there is no such edge. */
+  origins(vertex: number, kind: DependencyKind, other: number): readonly Origin[] {
+    return this.originsOf(this.find(vertex, PLACE.get(kind) as number, other));
+  }
+
+  /** The two vertices differ. An edge that is there already gets one more origin. */
+  connect(vertex: number, kind: DependencyKind, other: number, origin: Origin): void {
+    const place = PLACE.get(kind) as number;
+    const known = this.find(vertex, place, other);
+    if (known !== 0) {
+      this.reasons[known] = withOrigin(this.originsOf(known), origin);
+      return;
     }
+    const edge = this.freeEdges.pop() ?? this.reasons.length;
+    if ((edge + 1) * EDGE_SIZE > this.ends.length) this.ends = doubled(this.ends);
+    this.reasons[edge] = origin;
+    this.attach(edge * EDGE_SIZE, vertex * KINDS + place, other);
+    this.attach(edge * EDGE_SIZE + OTHER_END, other * KINDS + (place ^ 1), vertex);
+  }
+
+  private attach(end: number, list: number, far: number): void {
+    const { newest, ends } = this;
+    const older = newest[list] as number;
+    ends[end + FAR] = far;
+    ends[end + NEWER] = 0;
+    ends[end + OLDER] = older;
+    if (older !== 0) ends[older + NEWER] = end;
+    newest[list] = end;
+  }
+
+  /** The edge's number, or 0. Both lists are walked in step and the shorter ends the search, as a target may have thousands. */
+  private find(vertex: number, place: number, other: number): number {
+    const { newest, ends } = this;
+    let here = newest[vertex * KINDS + place] as number;
+    let there = newest[other * KINDS + (place ^ 1)] as number;
+    while (here !== 0 && there !== 0) {
+      if (ends[here + FAR] === other) return edgeOf(here);
+      if (ends[there + FAR] === vertex) return edgeOf(there);
+      here = ends[here + OLDER] as number;
+      there = ends[there + OLDER] as number;
+    }
+    return 0;
+  }
+
+  private originsOf(edge: number): readonly Origin[] {
+    const reason = this.reasons[edge] ?? NONE;
+    return 'kind' in reason ? [reason] : reason;
   }
 }
 
-export const isWritten = (origin: Origin | undefined): boolean => origin?.kind === 'file' || origin?.kind === 'link';
+const edgeOf = (end: number): number => Math.floor(end / EDGE_SIZE);
 
-function merge(known: readonly Origin[], added: readonly Origin[]): readonly Origin[] {
-  const fresh = added.filter((origin) => !known.includes(origin));
-  if (fresh.length === 0) return known;
-  const all = [...known, ...fresh];
-  return fresh.some(isWritten) ? [...all.filter(isWritten), ...all.filter((origin) => !isWritten(origin))] : all;
+function doubled(table: Int32Array): Int32Array {
+  const larger = new Int32Array(2 * table.length);
+  larger.set(table);
+  return larger;
+}
+
+const isWritten = ({ kind }: Origin): boolean => kind === 'file' || kind === 'link';
+
+/** The written ones come first. */
+function withOrigin(known: readonly Origin[], origin: Origin): readonly Origin[] {
+  if (known.includes(origin)) return known;
+  return known.toSpliced(isWritten(origin) ? known.findLastIndex(isWritten) + 1 : known.length, 0, origin);
 }

@@ -1,9 +1,9 @@
 import type { DependencyKind } from '../unit/dependency.js';
 import { BootwaveError } from '../unit/diagnostic.js';
 import { LIMITS } from '../unit/limits.js';
-import { instanceOf, isUnitName, nameForPath, templateOf } from '../unit/names.js';
+import { escapePath, instanceOf, isUnitName, templateOf } from '../unit/names.js';
 import { HEADERLESS_SCRIPT, isPerpetual, positionOf, type Unit } from '../unit/unit.js';
-import { Vertex } from './edges.js';
+import { Edges } from './edges.js';
 import { addImpliedEdges, type EdgeSink } from './implied.js';
 import type { Rule } from './rules.js';
 import type { Graph, Origin, UnitProvider } from './types.js';
@@ -11,9 +11,22 @@ import type { Graph, Origin, UnitProvider } from './types.js';
 const PULLS = ['Requires', 'Requisite', 'Wants', 'BindsTo', 'Upholds'] as const;
 const NONE: readonly never[] = [];
 
+interface Vertex {
+  /** Its number among the edges. */
+  readonly id: number;
+  readonly unit: Unit;
+  /** The units that this one's settings name, with repeats. */
+  readonly named: Vertex[];
+  /** How often other units name this one. */
+  references: number;
+  /** Whether its own edges have been added, and it takes default ones. */
+  hasDefaults: boolean;
+}
+
 /** The graph of all the units reached so far. It grows as units are asked for. */
 export class DependencyGraph implements Graph {
   private readonly vertices = new Map<string, Vertex>();
+  private readonly edges = new Edges();
   /** Units that are named but not yet linked. The last goes first, as in systemd, where one rule depends on that. */
   private pending: Vertex[] = [];
   /** Services that order themselves among their like by a number. */
@@ -32,12 +45,14 @@ export class DependencyGraph implements Graph {
   }
 
   neighbours(name: string, kind: DependencyKind): readonly string[] {
-    return this.vertices.get(name)?.neighbours(kind) ?? NONE;
+    const vertex = this.vertices.get(name);
+    return vertex ? this.edges.neighbours(vertex.id, kind) : NONE;
   }
 
   origins(name: string, kind: DependencyKind, other: string): readonly Origin[] {
+    const near = this.vertices.get(name);
     const far = this.vertices.get(other);
-    return (far && this.vertices.get(name)?.origins(kind, far)) ?? NONE;
+    return near && far ? this.edges.origins(near.id, kind, far.id) : NONE;
   }
 
   /** Adds a unit and all that it names. Past a limit it throws, and the graph stays as it was. */
@@ -67,7 +82,8 @@ export class DependencyGraph implements Graph {
   }
 
   private remove(vertex: Vertex): void {
-    vertex.disconnect((name) => this.vertices.get(name));
+    this.edges.removeVertex(vertex.id);
+    for (const other of vertex.named) other.references--;
     this.vertices.delete(vertex.unit.name);
     this.numbered.delete(vertex);
   }
@@ -93,7 +109,7 @@ export class DependencyGraph implements Graph {
         );
       }
     }
-    const vertex = new Vertex(unit);
+    const vertex = { id: this.edges.addVertex(unit.name), unit, named: [], references: 0, hasDefaults: false };
     this.vertices.set(unit.name, vertex);
     this.pending.push(vertex);
     return vertex;
@@ -113,43 +129,50 @@ export class DependencyGraph implements Graph {
 
   private link(vertex: Vertex): void {
     const { unit } = vertex;
-    vertex.linked = true;
-    for (const { kind, name, origin } of unit.dependencies) this.name(vertex, [kind], name, [origin]);
+    vertex.hasDefaults = unit.loadState === 'loaded' && unit.unit.DefaultDependencies && !isPerpetual(unit.name);
+    for (const { kind, name, origin } of unit.dependencies) this.connect(vertex, kind, this.name(vertex, name), origin);
     if (unit.loadState !== 'loaded') return;
     addImpliedEdges(unit, this.sinkFor(vertex));
     if (unit.type === 'service' && (unit.service.SysVStartPriority !== undefined || unit.service.FsckPassNo > 0)) {
-      for (const other of this.numbered) orderByNumber(vertex, other);
+      for (const other of this.numbered) orderByNumber(this.edges, vertex, other);
       this.numbered.add(vertex);
     }
   }
 
-  private name(vertex: Vertex, kinds: readonly DependencyKind[], name: string, origins: readonly Origin[]): void {
+  /** The unit that `vertex` names, where an edge to it can be. */
+  private name(vertex: Vertex, name: string): Vertex | undefined {
     const other = this.vertexFor(name, vertex.unit);
-    if (!other || other === vertex) return;
+    if (!other || other === vertex) return undefined;
     vertex.named.push(other);
     other.references++;
-    for (const kind of kinds) {
-      // Nothing can hold a device back, and neither a slice nor a device ever fails.
-      if (kind === 'Before' && other.unit.type === 'device') continue;
-      if (kind === 'OnFailure' && (vertex.unit.type === 'slice' || vertex.unit.type === 'device')) continue;
-      vertex.connect(kind, other, origins);
-    }
+    return other;
+  }
+
+  private connect(vertex: Vertex, kind: DependencyKind, other: Vertex | undefined, origin: Origin): void {
+    // Nothing can hold a device back, and neither a slice nor a device ever fails.
+    if (!other || (kind === 'Before' && other.unit.type === 'device')) return;
+    if (kind === 'OnFailure' && (vertex.unit.type === 'slice' || vertex.unit.type === 'device')) return;
+    this.edges.connect(vertex.id, kind, other.id, origin);
+  }
+
+  private imply(vertex: Vertex, kinds: readonly DependencyKind[], name: string, origin: Origin): void {
+    const other = this.name(vertex, name);
+    for (const kind of kinds) this.connect(vertex, kind, other, origin);
   }
 
   private sinkFor(vertex: Vertex): EdgeSink {
     const { unit } = vertex;
     return {
       byDefault: (kinds, other, rule) => {
-        if (hasDefaults(unit)) this.name(vertex, kinds, other, ruleOrigin('default', rule));
+        if (vertex.hasDefaults) this.imply(vertex, kinds, other, ruleOrigin('default', rule));
       },
-      always: (kinds, other, rule, key) => this.name(vertex, kinds, other, ruleOrigin('implicit', rule, unit, key)),
+      always: (kinds, other, rule, key) => this.imply(vertex, kinds, other, ruleOrigin('implicit', rule, unit, key)),
       mountsFor: (path, key, pull = 'Requires') => {
-        const parts = path.split('/').slice(1).filter(Boolean);
-        for (let depth = 0; depth <= parts.length; depth++) {
-          const mount = this.mountNamed(nameForPath(`/${parts.slice(0, depth).join('/')}`, 'mount'), unit);
+        const origin = ruleOrigin('implicit', 'mounts-for', unit, key);
+        for (const name of mountNamesAlong(path)) {
+          const mount = this.mountNamed(name, unit);
           if (mount?.loadState !== 'loaded') continue;
-          const kinds = mount.fragmentPath === undefined ? (['After'] as const) : ([pull, 'After'] as const);
-          this.name(vertex, kinds, mount.name, ruleOrigin('implicit', 'mounts-for', unit, key));
+          this.imply(vertex, mount.fragmentPath === undefined ? ['After'] : [pull, 'After'], mount.name, origin);
         }
       },
     };
@@ -166,37 +189,50 @@ export class DependencyGraph implements Graph {
   }
 
   private orderAfterMembers(target: Vertex, kinds: readonly DependencyKind[]): void {
-    if (!hasDefaults(target.unit)) return;
+    if (!target.hasDefaults) return;
+    const { edges } = this;
+    const origin = ruleOrigin('default', 'target-after-members');
     for (const kind of kinds) {
-      for (const name of target.neighbours(kind)) {
+      for (const name of edges.neighbours(target.id, kind)) {
         const member = this.vertices.get(name);
-        if (!member?.linked || !hasDefaults(member.unit)) continue;
-        const isOrdered = target.origins('Before', member).length > 0 || target.origins('After', member).length > 0;
-        if (!isOrdered) target.connect('After', member, ruleOrigin('default', 'target-after-members'));
+        if (!member?.hasDefaults || edges.has(target.id, 'Before', member.id)) continue;
+        if (!edges.has(target.id, 'After', member.id)) edges.connect(target.id, 'After', member.id, origin);
       }
     }
   }
 }
 
-const hasDefaults = (unit: Unit): boolean =>
-  unit.loadState === 'loaded' && unit.unit.DefaultDependencies && !isPerpetual(unit.name);
-
-const sharedOrigins = { default: new Map<Rule, readonly Origin[]>(), implicit: new Map<Rule, readonly Origin[]>() };
-
-/** Origins with no position are shared, as a large graph has hundreds of thousands. */
-function ruleOrigin(kind: 'default' | 'implicit', rule: Rule, unit?: Unit, key?: string): readonly Origin[] {
-  const at = unit && key ? positionOf(unit, key) : undefined;
-  if (at) return [{ kind, rule, at }];
-  const origins = sharedOrigins[kind].get(rule) ?? [{ kind, rule }];
-  sharedOrigins[kind].set(rule, origins);
-  return origins;
+/** The names that the mounts at and above a path would have, from the root down. */
+function mountNamesAlong(path: string): string[] {
+  const stem = escapePath(path);
+  const names = ['-.mount'];
+  if (stem === '-') return names;
+  for (let dash = stem.indexOf('-'); dash >= 0; dash = stem.indexOf('-', dash + 1))
+    names.push(`${stem.slice(0, dash)}.mount`);
+  names.push(`${stem}.mount`);
+  return names;
 }
 
-function orderByNumber(a: Vertex, b: Vertex): void {
+const sharedOrigins = { default: new Map<Rule, Origin>(), implicit: new Map<Rule, Origin>() };
+
+/** Origins with no position are shared, as a large graph has hundreds of thousands. */
+function ruleOrigin(kind: 'default' | 'implicit', rule: Rule, unit?: Unit, key?: string): Origin {
+  const at = unit && key ? positionOf(unit, key) : undefined;
+  if (at) return { kind, rule, at };
+  const shared = kind === 'default' ? sharedOrigins.default : sharedOrigins.implicit;
+  let origin = shared.get(rule);
+  if (!origin) {
+    origin = { kind, rule };
+    shared.set(rule, origin);
+  }
+  return origin;
+}
+
+function orderByNumber(edges: Edges, a: Vertex, b: Vertex): void {
   if (a.unit.type !== 'service' || b.unit.type !== 'service') return;
   const order = (key: string, rule: Rule, difference: number): void => {
     const [later, earlier] = difference > 0 ? [a, b] : [b, a];
-    if (difference) later.connect('After', earlier, ruleOrigin('implicit', rule, later.unit, key));
+    if (difference) edges.connect(later.id, 'After', earlier.id, ruleOrigin('implicit', rule, later.unit, key));
   };
   const first = a.unit.service;
   const second = b.unit.service;

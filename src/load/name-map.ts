@@ -18,6 +18,8 @@ export type Fragment =
 export type NameEntry =
   Fragment | { readonly kind: 'alias'; readonly target: string; readonly path: string | undefined };
 
+const NONE: readonly never[] = [];
+
 const MAY_ALIAS: readonly string[] = ['service', 'socket', 'target', 'device', 'timer', 'path'];
 
 export const pathOf = (fragment: Fragment): string =>
@@ -41,8 +43,8 @@ export class NameMap {
         for (const [name, target] of layer.aliases)
           this.offer(name, () => ({ kind: 'alias', target, path: undefined }));
       } else {
-        for (const [name, kind] of layer.entries) {
-          if (!isUnitName(name)) continue;
+        layer.entries.forEach((kind, name) => {
+          if (!isUnitName(name)) return;
           if (kind === 'file') this.offer(name, () => ({ kind, folder: layer, name, linked: false }));
           else if (kind === 'link') this.offer(name, () => this.readLink(layer, name));
           else
@@ -52,13 +54,13 @@ export class NameMap {
               'unreadable',
               `it is ${kind === 'directory' ? 'a folder' : 'a FIFO, socket or device'}, not a unit file`,
             );
-        }
+        });
       }
     }
-    for (const [name, entry] of this.entries) {
+    this.entries.forEach((entry, name) => {
       const end = entry.kind === 'alias' && this.follow(name)?.name;
       if (end) this.aliases.set(end, [...(this.aliases.get(end) ?? []), name].sort(compareNames));
-    }
+    });
   }
 
   /** The unit's real name, and its file where it has one. */
@@ -74,7 +76,7 @@ export class NameMap {
 
   /** The other names of the unit whose real name this is. */
   aliasesOf(name: string): readonly string[] {
-    const own = this.aliases.get(name) ?? [];
+    const own = this.aliases.get(name) ?? NONE;
     const template = templateOf(name);
     const inherited = template && this.aliases.get(template);
     if (!inherited) return isTemplate(name) ? own.filter(isTemplate) : own;

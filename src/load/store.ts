@@ -31,6 +31,8 @@ const LINK_FOLDERS = [
   ['.upholds', 'Upholds'],
 ] as const;
 
+const NONE: readonly never[] = [];
+
 export interface StoreOptions {
   /** In a running system, what is mounted is a unit even with no file. */
   readonly isMounted?: (path: string) => boolean;
@@ -95,22 +97,34 @@ export class UnitStore {
     const diagnostics = passedOver ? [passedOver] : [];
     const read = fragment && typeOf(name) !== 'scope' ? readFragment(fragment, diagnostics) : undefined;
     const content = read?.fragment ?? (this.isImplied(name) ? 'implied' : 'not-found');
-    let stems = [subfolderStems(name), ...aliases.map(subfolderStems), [typeOf(name)]];
-    if (content === 'not-found' || !stems.some((group) => group.some((stem) => this.searchPath.hasSubfolder(stem))))
-      stems = [];
+    const stems = content === 'not-found' ? NONE : this.stemsInUse(name, aliases);
     const links =
       stems.length === 0
-        ? []
+        ? NONE
         : LINK_FOLDERS.flatMap(([suffix, kind]) =>
             this.itemsIn(stems, suffix).flatMap((item) => this.readLink(item, kind, name, diagnostics)),
           );
     const dropIns =
-      stems.length === 0 ? [] : this.itemsIn(stems, '.d').flatMap((item) => readDropIn(item, diagnostics));
+      stems.length === 0 ? NONE : this.itemsIn(stems, '.d').flatMap((item) => readDropIn(item, diagnostics));
     return compileUnit(
       { name, aliases, fragment: content, realPath: read?.realPath, dropIns, links, diagnostics },
       this.specifiers,
     );
   }
+
+  /** The stems that have a subfolder, in a group for the name, for each alias and for the type. Most units have none. */
+  private stemsInUse(name: string, aliases: readonly string[]): readonly (readonly string[])[] {
+    const groups: string[][] = [];
+    const offer = (stems: readonly string[]): void => {
+      if (stems.some(this.hasSubfolder)) groups.push(stems.filter(this.hasSubfolder));
+    };
+    offer(subfolderStems(name));
+    for (const alias of aliases) offer(subfolderStems(alias));
+    offer([typeOf(name)]);
+    return groups;
+  }
+
+  private readonly hasSubfolder = (stem: string): boolean => this.searchPath.hasSubfolder(stem);
 
   private itemsIn(stems: readonly (readonly string[])[], suffix: string): readonly Item[] {
     return this.searchPath.itemsIn(stems.map((group) => group.map((stem) => stem + suffix)));
@@ -167,12 +181,13 @@ function stampOf({ disk, searchPath }: Layout): string {
 
 /** The names whose subfolders apply to a unit, most specific first: its own, its template's, then each prefix up to a dash. */
 function subfolderStems(name: string): string[] {
+  if (!name.includes('-') && !name.includes('@')) return [name];
   const prefix = prefixOf(name);
   const type = typeOf(name);
   const instance = instanceOf(name);
-  const shorter = prefix.includes('-')
-    ? Array.from(prefix.matchAll(/(?<=.)-(?=.)/g), (dash) => prefix.slice(0, dash.index + 1)).reverse()
-    : [];
+  const shorter: string[] = [];
+  for (let dash = prefix.lastIndexOf('-', prefix.length - 2); dash > 0; dash = prefix.lastIndexOf('-', dash - 1))
+    shorter.push(prefix.slice(0, dash + 1));
   const plain = shorter.map((stem) => `${stem}.${type}`);
   if (!instance) return [name, ...plain];
   return [

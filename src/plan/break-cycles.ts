@@ -2,41 +2,33 @@ import { authorship } from '../graph/origin.js';
 import type { Graph, Origin } from '../graph/types.js';
 import { compareNames, typeOf } from '../unit/names.js';
 import { findCycles } from './find-cycles.js';
-import { type Waits, waitsAmong, wavesOf } from './order.js';
+import { awaitedBy, type Ordering, orderJobs } from './order.js';
 import { collectGarbage } from './passes.js';
 import type { Transaction } from './transaction.js';
-import type { JobType, PlanFailure } from './types.js';
+import type { JobName, PlanFailure } from './types.js';
 
 /** Why one job of a cycle waits for the next. Between stop jobs the written order runs the other way. */
 export function originOfWait(graph: Graph, unit: string, other: string): Origin | undefined {
   return graph.origins(unit, 'After', other)[0] ?? graph.origins(unit, 'Before', other)[0];
 }
 
-export interface Ordering {
-  readonly types: ReadonlyMap<string, JobType>;
-  readonly waits: Waits;
-  readonly waves: ReadonlyMap<string, number>;
-}
-
 /** Drops jobs until the rest can be ordered, together with those already queued. */
 export function breakCycles(
   transaction: Transaction,
-  typesOf: (transaction: Transaction) => Map<string, JobType>,
+  jobsOf: (transaction: Transaction) => readonly JobName[],
 ): Ordering | PlanFailure {
   const { graph } = transaction;
   for (;;) {
-    const types = typesOf(transaction);
-    const all = withQueued(transaction, types);
-    const waits = waitsAmong(graph, all);
-    const waves = wavesOf(waits);
-    if (waves.size === all.size) return { types: all, waits, waves };
+    const ordering = orderJobs(graph, withQueued(transaction, jobsOf(transaction)));
+    const stuck = [...ordering.values()].filter(({ wave }) => wave === undefined);
+    if (stuck.length === 0) return ordering;
 
-    const tangled = new Map([...waits].filter(([unit]) => !waves.has(unit)));
-    const present = new Set(types.keys());
+    const tangled = new Map(stuck.map((job) => [job.unit, awaitedBy(job)]));
+    const present = new Set(transaction.jobs.keys());
     const cycles = findCycles(tangled, (cycle) => likeliestMistake(transaction, cycle)).filter((units) =>
       units.some((unit) => present.has(unit)),
     );
-    if (cycles.length === 0) return { types: all, waits, waves };
+    if (cycles.length === 0) return ordering;
     const found = cycles.map((units) => ({
       units,
       candidates: units.filter((unit) => present.has(unit) && !transaction.matters(unit)).sort(),
@@ -59,18 +51,18 @@ export function breakCycles(
 }
 
 /** Adds the queued jobs that a chain of orderings ties to the new ones, since a cycle can run through them. */
-function withQueued({ graph, situation, request }: Transaction, types: Map<string, JobType>): Map<string, JobType> {
-  if (situation.queued.size === 0 || request.mode === 'shutdown') return types;
-  const all = new Map(types);
+function withQueued({ graph, situation, request }: Transaction, jobs: readonly JobName[]): readonly JobName[] {
+  if (situation.queued.size === 0 || request.mode === 'shutdown') return jobs;
+  const all = new Map(jobs.map((job) => [job.unit, job]));
   for (const unit of all.keys()) {
     for (const kind of ['After', 'Before'] as const) {
       for (const other of graph.neighbours(unit, kind)) {
         const queued = all.has(other) ? undefined : situation.queued.get(other);
-        if (queued && !queued.ignoresOrder) all.set(other, queued.type);
+        if (queued && !queued.ignoresOrder) all.set(other, { unit: other, type: queued.type });
       }
     }
   }
-  return all;
+  return [...all.values()];
 }
 
 /** The least harm: a unit that no other job requires, then one that is not a target, then the first by name. */
@@ -78,7 +70,7 @@ function chooseVictim(transaction: Transaction, candidates: readonly string[]): 
   const harm = (unit: string): number => {
     const required = transaction.jobs
       .get(unit)
-      ?.some((job) => job.pulledBy.some(({ by, hard }) => hard && !by.dropped));
+      ?.some((job) => transaction.linksTo(job).some(({ by, hard }) => hard && !by.dropped));
     return (required ? 2 : 0) + (typeOf(unit) === 'target' ? 1 : 0);
   };
   return candidates

@@ -7,12 +7,19 @@ import type { Cycle, PlanFailure, Refusal } from './types.js';
 
 /** What is wrong with the units that the request reached, and with their dependencies. */
 export function diagnose(transaction: Transaction, unit: string, failure: PlanFailure | undefined): Diagnostic[] {
-  const { graph, links, refusals, cycles, request } = transaction;
-  const reached = new Set(request.type === 'stop' ? [] : [unit]);
-  for (const { job } of links) if (job.type !== 'stop') reached.add(job.unit);
-  for (const refusal of refusals) reached.add(refusal.unit);
+  const { graph, added, refusals, cycles, request } = transaction;
+  const diagnostics: Diagnostic[] = [];
+  const reached = new Set<string>();
+  const reach = (name: string): void => {
+    const own = graph.get(name)?.diagnostics;
+    if (!own?.length || reached.has(name)) return;
+    reached.add(name);
+    for (const diagnostic of own) diagnostics.push(diagnostic);
+  };
+  if (request.type !== 'stop') reach(unit);
+  for (const job of added) if (job.type !== 'stop') reach(job.unit);
+  for (const refusal of refusals) reach(refusal.unit);
 
-  const diagnostics = [...reached].flatMap((name) => graph.get(name)?.diagnostics ?? []);
   for (const refusal of refusals)
     if (refusal.unit === refusal.failure.unit) diagnostics.push(...aboutRefusal(transaction, refusal, failure));
   for (const cycle of cycles) diagnostics.push(describeCycle(graph, cycle));

@@ -65,13 +65,14 @@ export function addIsolationStops(transaction: Transaction): void {
     if (!final && graph.neighbours(name, 'TriggeredBy').some((trigger) => stays(graph.get(trigger)))) continue;
     const job = transaction.add(name, 'stop');
     // A shutdown must go ahead even where one of its stops cannot.
-    transaction.link({ by: anchor, job, kind: undefined, hard: !final });
+    transaction.link(anchor, job, undefined, !final);
     expand(transaction, job);
   }
 }
 
 interface Frame {
   readonly job: Job;
+  readonly steps: readonly Step[];
   step: number;
   /** The neighbours along that step's kind of edge, and how many of them have been seen to. */
   others: readonly string[];
@@ -81,11 +82,11 @@ interface Frame {
 /** A failure travels up the hard links until a soft one absorbs it. What was added on the way stays. */
 function expand(transaction: Transaction, first: Job): PlanFailure | undefined {
   const { graph, situation } = transaction;
-  const stack: Frame[] = [{ job: first, step: -1, others: [], seen: 0 }];
+  const stack: Frame[] = [frameFor(first)];
   while (stack.length > 0) {
     const frame = stack[stack.length - 1] as Frame;
     if (frame.seen === frame.others.length) {
-      const step = STEPS[frame.job.type][++frame.step];
+      const step = frame.steps[++frame.step];
       frame.seen = 0;
       if (step) frame.others = graph.neighbours(frame.job.unit, step.kind);
       else stack.pop();
@@ -93,7 +94,12 @@ function expand(transaction: Transaction, first: Job): PlanFailure | undefined {
     }
     const { kind, adds, hard } = stepOf(frame);
     const name = frame.others[frame.seen++] as string;
-    const type = collapse(adds, situation.stateOf(name));
+    const type = adds === 'start' || adds === 'stop' ? adds : collapse(adds, situation.stateOf(name));
+    const known = type && transaction.find(name, type);
+    if (known) {
+      transaction.link(frame.job, known, kind, hard);
+      continue;
+    }
     const unit = graph.get(name);
     if (!type || !unit) continue;
 
@@ -103,15 +109,16 @@ function expand(transaction: Transaction, first: Job): PlanFailure | undefined {
       if (!unwind(transaction, stack, name, failure)) return failure;
       continue;
     }
-    const known = transaction.find(name, type);
-    const job = known ?? transaction.add(name, type);
-    transaction.link({ by: frame.job, job, kind, hard });
-    if (!known) stack.push({ job, step: -1, others: [], seen: 0 });
+    const job = transaction.add(name, type);
+    transaction.link(frame.job, job, kind, hard);
+    stack.push(frameFor(job));
   }
   return undefined;
 }
 
-const stepOf = (frame: Frame): Step => STEPS[frame.job.type][frame.step] as Step;
+const frameFor = (job: Job): Frame => ({ job, steps: STEPS[job.type], step: -1, others: [], seen: 0 });
+
+const stepOf = (frame: Frame): Step => frame.steps[frame.step] as Step;
 
 /** Says whether a soft link absorbed the failure. */
 function unwind(transaction: Transaction, stack: Frame[], name: string, failure: PlanFailure): boolean {

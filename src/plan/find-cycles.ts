@@ -1,6 +1,8 @@
 import { alg, Graph } from '@dagrejs/graphlib';
 import { compareNames } from '../unit/names.js';
-import type { Waits } from './order.js';
+
+/** For each job, the jobs that it waits for. */
+type Waits = ReadonlyMap<string, readonly string[]>;
 
 /** graphlib's search recurses, so a larger tangle is searched whole. That is slower, and gives cycles as valid. */
 const MOST_FOR_COMPONENTS = 1000;

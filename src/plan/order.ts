@@ -1,6 +1,6 @@
 import type { Graph } from '../graph/types.js';
 import { compareNames } from '../unit/names.js';
-import type { JobType, PlannedJob } from './types.js';
+import type { JobName, JobType, PlannedJob } from './types.js';
 
 const goesDown = (type: JobType): boolean => type === 'stop' || type === 'restart';
 
@@ -21,61 +21,60 @@ export function forEachOrdered(
   }
 }
 
-/** For each job, the jobs that it waits for. */
-export type Waits = ReadonlyMap<string, readonly string[]>;
-
-export function waitsAmong(graph: Graph, types: ReadonlyMap<string, JobType>): Waits {
-  const waits = new Map<string, string[]>();
-  for (const unit of types.keys()) waits.set(unit, []);
-  for (const [unit, type] of types) {
-    for (const earlier of graph.neighbours(unit, 'After')) {
-      if (!types.has(earlier)) continue;
-      if (goesDown(type)) waits.get(earlier)?.push(unit);
-      else waits.get(unit)?.push(earlier);
-    }
-  }
-  return waits;
+export interface OrderedJob extends JobName {
+  readonly waitsFor: OrderedJob[];
+  /** Undefined for a job that is on a cycle, or waits for one. */
+  wave: number | undefined;
+  /** How many of `waitsFor` the search for waves is past; -1 until it gets here. */
+  searched: number;
 }
 
-/** Each job's wave. A job that is on a cycle, or waits for one, has none. */
-export function wavesOf(waits: Waits): Map<string, number> {
-  const waves = new Map<string, number>();
-  // Depth first. A job is marked as stuck while it is on the stack, and stays so if it meets one that is.
-  const stuck = new Set<string>();
-  for (const first of waits.keys()) {
-    if (waves.has(first) || stuck.has(first)) continue;
-    const stack = [{ unit: first, others: waits.get(first) ?? [], seen: 0, wave: 0 }];
-    stuck.add(first);
-    for (let top = stack[0]; top; top = stack[stack.length - 1]) {
-      const other = top.others[top.seen];
-      const wave = other === undefined ? undefined : waves.get(other);
-      if (other === undefined) {
-        stack.pop();
-        stuck.delete(top.unit);
-        waves.set(top.unit, top.wave);
-      } else if (wave !== undefined) {
-        top.wave = Math.max(top.wave, wave + 1);
-        top.seen++;
-      } else if (stuck.has(other)) break;
-      else {
-        stuck.add(other);
-        stack.push({ unit: other, others: waits.get(other) ?? [], seen: 0, wave: 0 });
-      }
+/** By unit. */
+export type Ordering = ReadonlyMap<string, OrderedJob>;
+
+export function orderJobs(graph: Graph, jobs: readonly JobName[]): Ordering {
+  const ordering = new Map<string, OrderedJob>();
+  for (const { unit, type } of jobs) ordering.set(unit, { unit, type, waitsFor: [], wave: undefined, searched: -1 });
+  for (const job of ordering.values()) {
+    const isReversed = goesDown(job.type);
+    for (const name of graph.neighbours(job.unit, 'After')) {
+      const earlier = ordering.get(name);
+      if (earlier && isReversed) earlier.waitsFor.push(job);
+      else if (earlier) job.waitsFor.push(earlier);
     }
   }
-  return waves;
+  for (const job of ordering.values()) if (job.searched < 0) findWaves(job);
+  return ordering;
 }
 
-export function arrange(
-  types: ReadonlyMap<string, JobType>,
-  waits: Waits,
-  waves: ReadonlyMap<string, number>,
-): PlannedJob[] {
-  const jobs = Array.from(types, ([unit, type]) => ({
-    unit,
-    type,
-    wave: waves.get(unit) ?? 0,
-    after: (waits.get(unit) ?? []).toSorted().filter((other, index, all) => other !== all[index - 1]),
-  }));
+/** Depth first. Meeting a job that has been reached and has no wave means a cycle, and leaves the whole stack without one. */
+function findWaves(first: OrderedJob): void {
+  const stack = [first];
+  first.searched = 0;
+  for (let top = stack.at(-1); top; top = stack.at(-1)) {
+    const other = top.waitsFor[top.searched];
+    if (other === undefined) {
+      top.wave = top.waitsFor.reduce(waveAfter, 0);
+      stack.pop();
+    } else if (other.wave !== undefined) top.searched++;
+    else if (other.searched >= 0) return;
+    else {
+      other.searched = 0;
+      stack.push(other);
+    }
+  }
+}
+
+const waveAfter = (least: number, { wave = 0 }: OrderedJob): number => Math.max(least, wave + 1);
+
+export const awaitedBy = ({ waitsFor }: OrderedJob): string[] => waitsFor.map(({ unit }) => unit);
+
+export function arrange(ordering: Ordering): PlannedJob[] {
+  const jobs = Array.from(ordering.values(), (job) => {
+    const after = awaitedBy(job).sort();
+    // A start waits twice for a stop that is ordered both before and after it.
+    const hasRepeats = after.some((other, index) => index > 0 && other === after[index - 1]);
+    return { unit: job.unit, type: job.type, wave: job.wave ?? 0, after: hasRepeats ? [...new Set(after)] : after };
+  });
   return jobs.sort((a, b) => a.wave - b.wave || compareNames(a.unit, b.unit));
 }

@@ -2,7 +2,7 @@
 import { ignoresIsolate } from '../unit/unit.js';
 import { conflict, isDown, isRedundant, merge } from './job-types.js';
 import type { Job, Transaction } from './transaction.js';
-import type { JobType, PlanFailure } from './types.js';
+import type { JobName, JobType, PlanFailure } from './types.js';
 
 export const isolates = ({ request }: Transaction): boolean =>
   request.mode === 'isolate' || request.mode === 'shutdown';
@@ -15,11 +15,11 @@ function conflictsWithQueued({ situation }: Transaction, unit: string, type: Job
 export function markWhatMatters({ anchor }: Transaction): void {
   const reached = anchor ? [anchor] : [];
   if (anchor) anchor.matters = true;
-  for (const { pulls } of reached) {
-    for (const { job, hard } of pulls) {
-      if (!hard || job.matters) continue;
-      job.matters = true;
-      reached.push(job);
+  for (const { firstLink } of reached) {
+    for (let link = firstLink; link; link = link.next) {
+      if (!link.hard || link.job.matters) continue;
+      link.job.matters = true;
+      reached.push(link.job);
     }
   }
 }
@@ -34,12 +34,12 @@ export function minimiseImpact(transaction: Transaction): void {
 }
 
 export function dropRedundant(transaction: Transaction): void {
-  for (const [unit, jobs] of transaction.jobs) {
-    const state = transaction.situation.stateOf(unit);
-    const isNeedless = (job: Job): boolean =>
-      job !== transaction.anchor && isRedundant(job.type, state) && !conflictsWithQueued(transaction, unit, job.type);
+  const isNeedless = (job: Job): boolean =>
+    job !== transaction.anchor &&
+    isRedundant(job.type, transaction.situation.stateOf(job.unit)) &&
+    !conflictsWithQueued(transaction, job.unit, job.type);
+  for (const jobs of transaction.jobs.values())
     if (jobs.every(isNeedless)) for (const job of jobs) transaction.remove(job, 'redundant');
-  }
 }
 
 /** Like systemd, it counts references and looks only at a unit's newest job. Isolation keeps everything. */
@@ -54,9 +54,9 @@ export function collectGarbage(transaction: Transaction): void {
 
 /** Leaves no unit with both a stop and another job. Units that matter go first, then the rest by name. */
 export function resolveConflicts(transaction: Transaction): PlanFailure | undefined {
-  const contested = [...transaction.jobs]
-    .filter(([, jobs]) => jobs.length > 1)
-    .map(([unit]) => unit)
+  const contested = [...transaction.jobs.values()]
+    .filter((jobs) => jobs.length > 1)
+    .map((jobs) => newestOf(jobs).unit)
     .sort();
   const matters = (unit: string): boolean => transaction.matters(unit);
   for (const unit of [...contested.filter(matters), ...contested.filter((unit) => !matters(unit))]) {
@@ -64,8 +64,9 @@ export function resolveConflicts(transaction: Transaction): PlanFailure | undefi
       const stop = transaction.find(unit, 'stop');
       const other = transaction.jobs.get(unit)?.find((job) => job !== stop);
       if (!stop || !other) break;
-      const declarer = stop.pulledBy.find(({ by, kind }) => kind === 'Conflicts' && !by.dropped)?.by.unit;
-      const rival = declarer ?? stop.pulledBy.find(({ by }) => !by.dropped)?.by.unit;
+      const links = transaction.linksTo(stop);
+      const declarer = links.find(({ by, kind }) => kind === 'Conflicts' && !by.dropped)?.by.unit;
+      const rival = declarer ?? links.find(({ by }) => !by.dropped)?.by.unit;
       if (stop.matters && other.matters) {
         const cause = rival && rival !== unit ? `, because of ${rival}` : '';
         return {
@@ -82,26 +83,22 @@ export function resolveConflicts(transaction: Transaction): PlanFailure | undefi
   return undefined;
 }
 
-/** Each unit's newest job, which is all that systemd looks at in its search for cycles. */
-export const newestTypes = ({ jobs }: Transaction): Map<string, JobType> =>
-  new Map(Array.from(jobs, ([unit, [job]]) => [unit, (job as Job).type]));
+const newestOf = (jobs: readonly Job[]): Job => jobs[0] as Job;
 
-export function mergedTypes({ jobs, situation }: Transaction): Map<string, JobType> {
-  const types = new Map<string, JobType>();
-  for (const [unit, list] of jobs)
-    types.set(
-      unit,
-      list.map(({ type }) => type).reduce((a, b) => merge(a, b, situation.stateOf(unit))),
-    );
-  return types;
+/** Each unit's newest job, which is all that systemd looks at in its search for cycles. */
+export const newestJobs = ({ jobs }: Transaction): JobName[] => [...jobs.values()].map(newestOf);
+
+export function mergedJobs({ jobs, situation }: Transaction): JobName[] {
+  const join = ({ unit, type }: JobName, other: JobName): JobName => ({
+    unit,
+    type: merge(type, other.type, situation.stateOf(unit)),
+  });
+  return [...jobs.values()].map((list: readonly JobName[]) => list.reduce(join));
 }
 
-export function refuseIfDestructive(
-  transaction: Transaction,
-  types: ReadonlyMap<string, JobType>,
-): PlanFailure | undefined {
+export function refuseIfDestructive(transaction: Transaction, jobs: readonly JobName[]): PlanFailure | undefined {
   const { situation, request } = transaction;
-  for (const [unit, type] of types) {
+  for (const { unit, type } of jobs) {
     const queued = situation.queued.get(unit);
     if (!queued || !conflict(queued.type, type) || request.mode === 'shutdown') continue;
     if (queued.irreversible || request.mode === 'fail') {
@@ -115,15 +112,14 @@ export function refuseIfDestructive(
   return undefined;
 }
 
-export function cancelledJobs(transaction: Transaction, types: ReadonlyMap<string, JobType>): string[] {
+export function cancelledJobs(transaction: Transaction, jobs: readonly JobName[]): string[] {
   const { situation, graph, request } = transaction;
-  const cancels = [...types]
-    .filter(([unit, type]) => conflictsWithQueued(transaction, unit, type))
-    .map(([unit]) => unit);
+  const cancels = jobs.filter(({ unit, type }) => conflictsWithQueued(transaction, unit, type)).map(({ unit }) => unit);
   if (isolates(transaction) || request.mode === 'flush') {
     for (const name of situation.queued.keys()) {
       const unit = graph.get(name);
-      if (!types.has(name) && (request.mode === 'shutdown' || !unit || !ignoresIsolate(unit))) cancels.push(name);
+      if (!transaction.jobs.has(name) && (request.mode === 'shutdown' || !unit || !ignoresIsolate(unit)))
+        cancels.push(name);
     }
   }
   return cancels.sort();

@@ -1,23 +1,23 @@
 import type { Graph } from '../graph/types.js';
 import { isPerpetual } from '../unit/unit.js';
-import { breakCycles, type Ordering } from './break-cycles.js';
+import { breakCycles } from './break-cycles.js';
 import { diagnose } from './diagnostics.js';
 import { addAnchor, addIsolationStops } from './expand.js';
-import { arrange, waitsAmong, wavesOf } from './order.js';
+import { arrange, orderJobs } from './order.js';
 import {
   cancelledJobs,
   collectGarbage,
   dropRedundant,
   isolates,
   markWhatMatters,
-  mergedTypes,
+  mergedJobs,
   minimiseImpact,
-  newestTypes,
+  newestJobs,
   refuseIfDestructive,
   resolveConflicts,
 } from './passes.js';
 import { Transaction } from './transaction.js';
-import type { JobType, Plan, PlanFailure, PlannedJob, Request, Situation } from './types.js';
+import type { Plan, PlanFailure, PlannedJob, Request, Situation } from './types.js';
 
 /** A system that has not booted. */
 export const COLD: Situation = { stateOf: (unit) => (isPerpetual(unit) ? 'active' : 'inactive'), queued: new Map() };
@@ -78,32 +78,26 @@ function runPasses(transaction: Transaction): { jobs: PlannedJob[]; cancels: str
   dropRedundant(transaction);
   collectGarbage(transaction);
 
-  const first = breakCycles(transaction, newestTypes);
+  const first = breakCycles(transaction, newestJobs);
   if ('reason' in first) return first;
   const conflict = resolveConflicts(transaction);
   if (conflict) return conflict;
   dropRedundant(transaction);
 
   // Merging can turn a job round, and so close a cycle that was not there before.
-  let types = mergedTypes(transaction);
+  let jobs = mergedJobs(transaction);
   let ordering = first;
-  if ([...types].some(([unit, type]) => first.types.get(unit) !== type)) {
-    const second = breakCycles(transaction, mergedTypes);
+  if (jobs.some(({ unit, type }) => first.get(unit)?.type !== type)) {
+    const second = breakCycles(transaction, mergedJobs);
     if ('reason' in second) return second;
-    types = mergedTypes(transaction);
+    jobs = mergedJobs(transaction);
     ordering = second;
   }
   return (
-    refuseIfDestructive(transaction, types) ?? {
-      jobs: arrangeJobs(transaction.graph, types, ordering),
-      cancels: cancelledJobs(transaction, types),
+    refuseIfDestructive(transaction, jobs) ?? {
+      // The ordering holds every job, and may also hold queued ones and those dropped since.
+      jobs: arrange(ordering.size === jobs.length ? ordering : orderJobs(transaction.graph, jobs)),
+      cancels: cancelledJobs(transaction, jobs),
     }
   );
-}
-
-function arrangeJobs(graph: Graph, types: ReadonlyMap<string, JobType>, known: Ordering): PlannedJob[] {
-  if (known.types.size === types.size && [...types.keys()].every((unit) => known.types.has(unit)))
-    return arrange(types, known.waits, known.waves);
-  const waits = waitsAmong(graph, types);
-  return arrange(types, waits, wavesOf(waits));
 }

@@ -6,12 +6,15 @@ export interface Link extends Pull {
   readonly job: Job;
   /** The pulling job cannot do without the pulled one. */
   readonly hard: boolean;
+  /** The next link from the same job. */
+  next: Link | undefined;
 }
 
 export class Job implements JobName {
-  readonly pulledBy: Link[] = [];
-  readonly pulls: Link[] = [];
-  /** How many of `pulledBy` come from jobs that are still there. */
+  /** The ends of the chain of its links to other jobs. A list for each job would be most of a transaction's memory. */
+  firstLink: Link | undefined = undefined;
+  lastLink: Link | undefined = undefined;
+  /** How many links come to it from jobs that are still there. */
   pullers = 0;
   /** The request reaches it by hard links alone. */
   matters = false;
@@ -27,6 +30,8 @@ export class Job implements JobName {
 export class Transaction {
   /** By unit, the newest first. */
   readonly jobs = new Map<string, Job[]>();
+  /** Every job, also those dropped since. */
+  readonly added: Job[] = [];
   readonly links: Link[] = [];
   readonly drops: Drop[] = [];
   readonly refusals: Refusal[] = [];
@@ -34,6 +39,8 @@ export class Transaction {
   anchor: Job | undefined;
   /** Units that may have a job which nothing pulls in any more. */
   readonly suspects = new Set<string>();
+  /** Made at its first use, which only a conflict, a cycle or a dropped job brings about. */
+  private incoming: Map<Job, Link[]> | undefined;
 
   constructor(
     readonly graph: Graph,
@@ -42,22 +49,38 @@ export class Transaction {
   ) {}
 
   find(unit: string, type: JobType): Job | undefined {
-    return this.jobs.get(unit)?.find((job) => job.type === type);
+    const jobs = this.jobs.get(unit);
+    if (jobs) for (const job of jobs) if (job.type === type) return job;
+    return undefined;
   }
 
   add(unit: string, type: JobType): Job {
     const job = new Job(unit, type);
+    this.added.push(job);
     const others = this.jobs.get(unit);
     if (others) others.unshift(job);
     else this.jobs.set(unit, [job]);
     return job;
   }
 
-  link(link: Link): void {
+  link(by: Job, job: Job, kind: Link['kind'], hard: boolean): void {
+    const link: Link = { by, job, kind, hard, next: undefined };
     this.links.push(link);
-    link.by.pulls.push(link);
-    link.job.pulledBy.push(link);
-    link.job.pullers++;
+    if (by.lastLink) by.lastLink.next = link;
+    else by.firstLink = link;
+    by.lastLink = link;
+    job.pullers++;
+    this.incoming = undefined;
+  }
+
+  linksTo(job: Job): readonly Link[] {
+    if (!this.incoming) {
+      this.incoming = new Map();
+      for (const link of this.links) {
+        if (!this.incoming.get(link.job)?.push(link)) this.incoming.set(link.job, [link]);
+      }
+    }
+    return this.incoming.get(job) ?? [];
   }
 
   matters(unit: string): boolean {
@@ -73,7 +96,8 @@ export class Transaction {
     if (rest.length > 0) this.jobs.set(job.unit, rest);
     else this.jobs.delete(job.unit);
     this.suspects.add(job.unit);
-    for (const link of job.pulls) if (--link.job.pullers === 0) this.suspects.add(link.job.unit);
+    for (let link = job.firstLink; link; link = link.next)
+      if (--link.job.pullers === 0) this.suspects.add(link.job.unit);
   }
 
   /** Takes out a job, and with it every job that cannot do without it. */
@@ -81,7 +105,7 @@ export class Transaction {
     this.remove(job, reason, other);
     const lost = [job];
     for (const gone of lost) {
-      for (const { by, hard } of gone.pulledBy) {
+      for (const { by, hard } of this.linksTo(gone)) {
         if (!hard || by.dropped) continue;
         if (gone.type === 'stop' && by.type !== 'stop') this.remove(by, 'conflict', gone.unit);
         else this.remove(by, 'lost-requirement', gone.unit);

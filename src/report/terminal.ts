@@ -1,15 +1,23 @@
 // What every text report shares: colour, columns, and keeping foreign text from acting on a terminal.
-import { createColors } from 'picocolors';
+import { styleText } from 'node:util';
 import { formatTimeSpan } from '../unit/time-span.js';
 
-export type Paint = ReturnType<typeof createColors>;
+const STYLES = ['bold', 'dim', 'red', 'green', 'yellow', 'blue', 'magenta', 'cyan'] as const;
+
+export type Paint = Readonly<Record<(typeof STYLES)[number], (text: string) => string>>;
 
 export interface Look {
   readonly paint: Paint;
   readonly width: number;
 }
 
-export const lookOf = (colour: boolean, width = 100): Look => ({ paint: createColors(colour), width });
+export function lookOf(colour: boolean, width = 100): Look {
+  const painters = STYLES.map((style) => [
+    style,
+    colour ? (text: string) => styleText(style, text, { validateStream: false }) : String,
+  ]);
+  return { paint: Object.fromEntries(painters), width };
+}
 
 /** Control characters, and those that turn the direction of text round. Tabs pass. */
 const ACTIVE = /[^\t -~\u00a0-\u2029\u202f-\u2065\u206a-\uffff]/g;

@@ -1,7 +1,7 @@
 import { type Condition, PATH_TESTS } from './conditions.js';
 import type { Dependency, Position } from './dependency.js';
 import type { Diagnostic, Severity } from './diagnostic.js';
-import { type ParseContext, parseWords, type Row, type Setting } from './directives/row.js';
+import { append, type ParseContext, parseWords, type Row, type Setting } from './directives/row.js';
 import {
   type Directive,
   defaultsOf,
@@ -12,7 +12,7 @@ import {
   type SectionName,
 } from './directives/table.js';
 import { absolutePath, readBoolean, unitName } from './directives/values.js';
-import { resolveTemplate, typeOf } from './names.js';
+import { resolveTemplate, typeOf, type UnitType } from './names.js';
 import { expandSpecifiers, type SpecifierScope, type SystemSpecifiers } from './specifiers.js';
 import type { Assignment, UnitFile } from './syntax.js';
 import { lookalike } from './text.js';
@@ -55,18 +55,22 @@ export function compileUnit(source: UnitSource, system: SystemSpecifiers): Unit 
 
 const anyUnit = unitName();
 const NONE: readonly never[] = [];
+const NOWHERE: Position = { file: '', line: 0 };
+
+/** A list that has grown has room to spare, which adds up over thousands of units. */
+const trimmed = <T>(list: readonly T[]): readonly T[] => (list.length > 0 ? list.slice() : NONE);
 
 class Builder implements ParseContext {
   readonly dependencies: Dependency[] = [];
-  at: Position = { file: '', line: 0 };
+  at: Position = NOWHERE;
   private key = '';
+  private readonly type: UnitType;
   private readonly own: SectionName;
   private readonly files: UnitFile[] = [];
-  private readonly values: Partial<Record<Group, Record<string, unknown>>> = {};
-  private readonly tests: Record<'conditions' | 'assertions', readonly Condition[]> = {
-    conditions: NONE,
-    assertions: NONE,
-  };
+  /** The groups in which something is set. */
+  private readonly values = new Map<Group, Record<string, unknown>>();
+  private conditions: readonly Condition[] = NONE;
+  private assertions: readonly Condition[] = NONE;
   private unenforced: readonly Unapplied[] = NONE;
   private readonly diagnostics: Diagnostic[] = [];
 
@@ -74,7 +78,8 @@ class Builder implements ParseContext {
     private readonly scope: SpecifierScope,
     private readonly source: UnitSource,
   ) {
-    this.own = ownSection(typeOf(scope.name));
+    this.type = typeOf(scope.name);
+    this.own = ownSection(this.type);
     this.adopt(source.diagnostics);
   }
 
@@ -92,7 +97,9 @@ class Builder implements ParseContext {
     for (const section of file.sections) {
       const { name } = section;
       if (name === 'Unit' || name === 'Install' || name === this.own) {
-        if (!section.assignments.every((assignment) => this.assign(name, assignment))) return 'bad-setting';
+        const directives = directivesOf(name);
+        if (!section.assignments.every((each) => this.assign(name, directives.get(each.key), each)))
+          return 'bad-setting';
       } else if (!name.startsWith('X-')) {
         this.at = section;
         this.report('warning', 'unknown-section', explainUnknownSection(name, this.own));
@@ -104,38 +111,41 @@ class Builder implements ParseContext {
   finish(loadState: LoadState, fragmentPath: string | undefined): Unit {
     const unit: Record<string, unknown> = {
       name: this.scope.name,
-      type: typeOf(this.scope.name),
+      type: this.type,
       aliases: this.source.aliases,
       loadState,
       fragmentPath,
-      files: this.files.slice(),
-      dependencies: this.dependencies.slice(),
-      conditions: this.tests.conditions,
-      assertions: this.tests.assertions,
+      files: trimmed(this.files),
+      dependencies: trimmed(this.dependencies),
+      conditions: this.conditions,
+      assertions: this.assertions,
       unenforced: this.unenforced,
-      diagnostics: this.diagnostics,
-      unit: this.values.unit ?? defaultsOf('unit'),
-      install: this.values.install ?? defaultsOf('install'),
+      diagnostics: trimmed(this.diagnostics),
+      unit: this.settingsOf('unit'),
+      install: this.settingsOf('install'),
     };
-    for (const group of groupsOf(this.own)) unit[group] = this.values[group] ?? defaultsOf(group);
+    for (const group of groupsOf(this.own)) unit[group] = this.settingsOf(group);
     // The table ties each type to its groups, which the type checker cannot follow.
     return unit as unknown as Unit;
   }
 
+  private settingsOf(group: Group): object {
+    return this.values.get(group) ?? defaultsOf(group);
+  }
+
   /** False where the value is so wrong that the file is given up. */
-  private assign(section: SectionName, assignment: Assignment): boolean {
+  private assign(section: SectionName, directive: Directive | undefined, assignment: Assignment): boolean {
     const { key, value } = assignment;
     this.at = assignment;
     this.key = key;
-    const directive = directivesOf(section).get(key);
     if (!directive) {
       if (!key.startsWith('X-')) this.report('warning', ...explainUnknownKey(key, section, this.own));
       return true;
     }
-    const odd = key === 'Description' ? undefined : lookalike(value);
+    const odd = directive.key === 'Description' ? undefined : lookalike(value);
     if (odd) this.warn('lookalike', odd);
     try {
-      this.apply(section, key, directive, value);
+      this.apply(section, directive, value);
       this.noteSupport(directive.row, value);
       return true;
     } catch (error) {
@@ -146,7 +156,7 @@ class Builder implements ParseContext {
     }
   }
 
-  private apply(section: SectionName, key: string, { group, row }: Directive, value: string): void {
+  private apply(section: SectionName, { key, group, row }: Directive, value: string): void {
     switch (row.kind) {
       case 'setting':
         this.set(group, key, row, value);
@@ -162,12 +172,12 @@ class Builder implements ParseContext {
         return;
       }
       case 'condition':
-        this.tests[row.list] = value === '' ? NONE : [...this.tests[row.list], this.condition(row.test, value)];
+        this[row.list] = value === '' ? NONE : append(this[row.list], [this.condition(row.test, value)]);
         return;
       case 'synonym':
         for (const other of row.keys) {
           const directive = directivesOf('Unit').get(other) ?? directivesOf(section).get(other);
-          if (directive) this.apply(section, other, directive, value);
+          if (directive) this.apply(section, directive, value);
         }
         return;
       case 'inert':
@@ -176,8 +186,8 @@ class Builder implements ParseContext {
   }
 
   private set(group: Group, key: string, row: Setting<unknown>, value: string): void {
-    const values: Record<string, unknown> = this.values[group] ?? Object.create(defaultsOf(group));
-    this.values[group] = values;
+    const values: Record<string, unknown> = this.values.get(group) ?? Object.create(defaultsOf(group));
+    this.values.set(group, values);
     values[key] = row.parse(value, this, values[key]);
   }
 

@@ -15,6 +15,8 @@ export const UNIT_TYPES = [
 ] as const;
 export type UnitType = (typeof UNIT_TYPES)[number];
 
+const TYPES: ReadonlyMap<string, UnitType> = new Map(UNIT_TYPES.map((type) => [type, type]));
+
 export interface UnitName {
   readonly prefix: string;
   /** Undefined for a plain name, and empty for a template. */
@@ -33,7 +35,8 @@ export const isUnitName = (name: string): boolean => name.length <= LIMITS.unitN
 
 // The functions below take valid names.
 
-export const typeOf = (name: string): UnitType => name.slice(name.lastIndexOf('.') + 1) as UnitType;
+/** The constant, since a piece of the name would be compared letter by letter wherever a type is tested. */
+export const typeOf = (name: string): UnitType => TYPES.get(name.slice(name.lastIndexOf('.') + 1)) as UnitType;
 
 export const stemOf = (name: string): string => name.slice(0, name.lastIndexOf('.'));
 

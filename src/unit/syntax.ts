@@ -43,20 +43,26 @@ export function parseUnitFile(content: string, file: string): UnitFile {
     diagnostics.push({ severity, code, file, line, message });
   };
 
+  // Most files have none of these, and so need no look for them in each line.
+  const hasBackslash = content.includes('\\');
+  const mayBeFaulty = content.length >= LIMITS.lineBytes || hasInvalidBytes(content);
+
+  let section: (typeof sections)[number] | undefined;
   for (let index = 0; index < lines.length; index++) {
     const line = index + 1;
     let raw = lines[index] as string;
     if (raw === '' || isComment(raw)) continue;
-    if (continues(raw)) [raw, index] = joinContinued(lines, index);
+    if (hasBackslash && continues(raw)) [raw, index] = joinContinued(lines, index);
     const text = trimBlanks(raw);
     if (text === '') continue;
 
-    const fault = fatalFault(text);
+    const isHeader = text[0] === '[';
+    const fault = mayBeFaulty || isHeader ? fatalFault(text) : undefined;
     if (fault) {
       report('error', fault.code, line, fault.message);
       return { path: file, sections, diagnostics, broken: true };
     }
-    if (continues(text)) {
+    if (hasBackslash && continues(text)) {
       report(
         'warning',
         'broken-continuation',
@@ -66,9 +72,9 @@ export function parseUnitFile(content: string, file: string): UnitFile {
     }
 
     const sign = text.indexOf('=');
-    const section = sections.at(-1);
-    if (text.startsWith('[')) {
-      sections.push({ name: text.slice(1, -1), file, line, assignments: [] });
+    if (isHeader) {
+      section = { name: text.slice(1, -1), file, line, assignments: [] };
+      sections.push(section);
     } else if (sign <= 0) {
       report(
         'warning',
@@ -93,7 +99,7 @@ export function parseUnitFile(content: string, file: string): UnitFile {
     }
   }
   // A list that has grown has room to spare, which adds up over thousands of files.
-  for (const section of sections) section.assignments = section.assignments.slice();
+  for (const each of sections) each.assignments = each.assignments.slice();
   return { path: file, sections: sections.slice(), diagnostics, broken: false };
 }
 
@@ -105,7 +111,10 @@ export const unreadableFile = (file: string, code: string, message: string): Uni
   broken: true,
 });
 
-const isComment = (line: string): boolean => /^[ \t]*[#;]/.test(line);
+function isComment(line: string): boolean {
+  const first = line[0];
+  return first === '#' || first === ';' || ((first === ' ' || first === '\t') && /^[ \t]*[#;]/.test(line));
+}
 
 /** The whole line that starts at `first`, and the index of its last part. Comments between the parts are skipped. */
 function joinContinued(lines: readonly string[], first: number): [string, number] {

@@ -45,15 +45,21 @@ export function continues(line: string): boolean {
   return backslashes % 2 === 1;
 }
 
-const isBlank = (code: number): boolean => code === 32 || code === 9;
+const [SPACE, TAB] = [32, 9];
 
 /** Unlike String.trim, it leaves a no-break space in place, as systemd does. */
 export function trimBlanks(text: string): string {
   let start = 0;
   let end = text.length;
-  while (start < end && isBlank(text.charCodeAt(start))) start++;
-  while (end > start && isBlank(text.charCodeAt(end - 1))) end--;
-  return text.slice(start, end);
+  for (; start < end; start++) {
+    const code = text.charCodeAt(start);
+    if (code !== SPACE && code !== TAB) break;
+  }
+  for (; end > start; end--) {
+    const code = text.charCodeAt(end - 1);
+    if (code !== SPACE && code !== TAB) break;
+  }
+  return end - start === text.length ? text : text.slice(start, end);
 }
 
 /** Quotes a piece of input for a message, cut short where it is long. */

@@ -90,8 +90,10 @@ export const assignmentsOf = (unit: Unit): Assignment[] =>
 
 /** Where a key is last set. */
 export function positionOf(unit: Unit, key: string): Position | undefined {
-  const assignment = assignmentsOf(unit).findLast((candidate) => candidate.key === key);
-  return assignment && { file: assignment.file, line: assignment.line };
+  let last: Assignment | undefined;
+  for (const { sections } of unit.files)
+    for (const { assignments } of sections) last = assignments.findLast((each) => each.key === key) ?? last;
+  return last && { file: last.file, line: last.line };
 }
 
 /** The key that marks a service as made from an init script with no LSB header. */

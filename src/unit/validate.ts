@@ -131,6 +131,7 @@ function misnamed(unit: Unit, key: string, path: string): Fault {
 }
 
 function isolationFault(unit: Unit): Fault {
+  if (unit.unit.OnFailureJobMode !== 'isolate' && unit.unit.OnSuccessJobMode !== 'isolate') return undefined;
   for (const kind of ['OnFailure', 'OnSuccess'] as const) {
     if (unit.unit[`${kind}JobMode`] !== 'isolate') continue;
     const names = new Set(unit.dependencies.filter((dependency) => dependency.kind === kind).map(({ name }) => name));

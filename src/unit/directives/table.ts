@@ -50,12 +50,14 @@ export type SectionName = keyof typeof SECTIONS;
 
 export const SECTION_NAMES = Object.keys(SECTIONS) as readonly SectionName[];
 
-export const ownSection = (type: UnitType): SectionName =>
-  (type.charAt(0).toUpperCase() + type.slice(1)) as SectionName;
+const OWN_SECTIONS = new Map(SECTION_NAMES.map((name) => [name.toLowerCase(), name]));
+
+export const ownSection = (type: UnitType): SectionName => OWN_SECTIONS.get(type) as SectionName;
 
 export const groupsOf = (section: SectionName): readonly Group[] => SECTIONS[section];
 
 export interface Directive {
+  readonly key: string;
   readonly group: Group;
   readonly row: Row;
 }
@@ -68,7 +70,7 @@ export function directivesOf(section: SectionName): ReadonlyMap<string, Directiv
     const made = new Map<string, Directive>();
     for (const group of groupsOf(section)) {
       const rows: Table = GROUPS[group];
-      for (const key in rows) made.set(key, { group, row: rows[key] as Row });
+      for (const key in rows) made.set(key, { key, group, row: rows[key] as Row });
     }
     directives = made;
     bySection.set(section, directives);
@@ -82,8 +84,13 @@ const byGroup = new Map<Group, object>();
 export function defaultsOf(group: Group): object {
   let defaults = byGroup.get(group);
   if (!defaults) {
-    const rows = Object.entries<Row>(GROUPS[group]);
-    defaults = Object.fromEntries(rows.flatMap(([key, row]) => (row.kind === 'setting' ? [[key, row.fallback]] : [])));
+    const rows: Table = GROUPS[group];
+    const fallbacks: [string, unknown][] = [];
+    for (const key in rows) {
+      const row = rows[key] as Row;
+      if (row.kind === 'setting') fallbacks.push([key, row.fallback]);
+    }
+    defaults = Object.fromEntries(fallbacks);
     byGroup.set(group, defaults);
   }
   return defaults;

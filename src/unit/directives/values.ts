@@ -27,7 +27,8 @@ export const flag = (fallback = false) => setting(boolean, fallback);
 export const oneOf =
   <const Choice extends string>(...choices: Choice[]) =>
   (text: string): Choice => {
-    if ((choices as string[]).includes(text)) return text as Choice;
+    const choice = choices[(choices as string[]).indexOf(text)];
+    if (choice !== undefined) return choice;
     throw new ValueError(`expected ${choices.join(', ')}, and got ${quote(text)}${didYouMean(text, choices)}`);
   };
 
