@@ -1,4 +1,4 @@
 import { createProgram } from './program.js';
 import { runProgram } from './root-command.js';
 
-runProgram(createProgram());
+void runProgram(createProgram());

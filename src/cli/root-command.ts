@@ -1,16 +1,18 @@
 import { Command, CommanderError } from 'commander';
 import { version } from '../load/package.js';
-import { reportFailure } from './output.js';
+import { printText, reportFailure } from './output.js';
+import { writeAll } from './write.js';
 
 export const rootCommand = (): Command =>
   new Command('bootwave')
     .description('Plans, explains and runs a boot from unmodified systemd units.')
     .version(version)
     .showHelpAfterError('(add --help for usage)')
+    .configureOutput({ writeOut: printText, writeErr: (text) => writeAll(2, text) })
     .exitOverride();
 
-export function runProgram(program: Command): void {
-  program.parseAsync().catch((error: unknown) => {
+export async function runProgram(program: Command): Promise<void> {
+  await program.parseAsync().catch((error: unknown) => {
     if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
     else reportFailure(error);
   });

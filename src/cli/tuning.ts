@@ -11,7 +11,8 @@ const LAST_KNOWN_NODE = 24;
 export const tuneForManaging = (): void => tune('--no-opt', '--always-sparkplug', '--semi-space-growth-factor=1');
 
 /** Nearly all that a large plan allocates lives until the end, so collecting early and often is wasted. */
-export const tuneForLargePlan = (): void => tune('--semi-space-growth-factor=16', '--heap-growing-percent=400');
+export const tuneForLargePlan = (): void =>
+  tune('--semi-space-growth-factor=16', '--heap-growing-percent=400', '--no-turbo-inlining');
 
 function tune(...flags: readonly string[]): void {
   if (Number.parseInt(process.versions.node, 10) <= LAST_KNOWN_NODE) for (const flag of flags) setFlagsFromString(flag);

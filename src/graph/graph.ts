@@ -130,13 +130,19 @@ export class DependencyGraph implements Graph {
   private link(vertex: Vertex): void {
     const { unit } = vertex;
     vertex.hasDefaults = unit.loadState === 'loaded' && unit.unit.DefaultDependencies && !isPerpetual(unit.name);
-    for (const { kind, name, origin } of unit.dependencies) this.connect(vertex, kind, this.name(vertex, name), origin);
+    this.addWrittenEdges(vertex);
     if (unit.loadState !== 'loaded') return;
     addImpliedEdges(unit, this.sinkFor(vertex));
     if (unit.type === 'service' && (unit.service.SysVStartPriority !== undefined || unit.service.FsckPassNo > 0)) {
       for (const other of this.numbered) orderByNumber(this.edges, vertex, other);
       this.numbered.add(vertex);
     }
+  }
+
+  /** Apart from `link`: V8 compiles this loop in the middle of a large target, and would then bail out at each unit on what follows it. */
+  private addWrittenEdges(vertex: Vertex): void {
+    for (const { kind, name, origin } of vertex.unit.dependencies)
+      this.connect(vertex, kind, this.name(vertex, name), origin);
   }
 
   /** The unit that `vertex` names, where an edge to it can be. */
