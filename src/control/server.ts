@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { chmodSync, rmSync } from 'node:fs';
-import { createServer, type Server as HttpServer, type ServerResponse } from 'node:http';
+import { createServer, type Server as HttpServer, type RequestListener, type ServerResponse } from 'node:http';
 import {
   type AddressInfo,
   createServer as createSocketServer,
@@ -75,12 +75,14 @@ export class ControlServer {
           setTimeout(() => socket.destroy(), REQUEST_TIMEOUT),
         );
     };
-    const http: HttpServer = createServer({ requireHostHeader: false }, (request, response) => {
+    // Made for the first client, as loading Node's HTTP code would hold up the boot.
+    let http: HttpServer | undefined;
+    const serve: RequestListener = (request, response) => {
       const { socket } = request;
       request.on('end', () => !response.writableEnded && clearTimeout(timers.get(socket)));
       response.on('finish', () => expect(socket));
       void exchange(this.target, admit, request, response, this.streams);
-    });
+    };
     let strangers = 0;
     const server = createSocketServer({ allowHalfOpen: true }, (socket) => {
       const weight = isTrusted(socket) ? 0 : 1;
@@ -92,6 +94,7 @@ export class ControlServer {
         this.connections.delete(socket);
       });
       expect(socket);
+      http ??= createServer({ requireHostHeader: false }, serve);
       if (weight > 0 && strangers > MOST_STRANGERS) socket.destroy();
       else http.emit('connection', socket);
     });

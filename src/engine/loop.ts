@@ -21,7 +21,8 @@ export class Loop {
   }
 
   defer(task: () => void): void {
-    this.run(() => this.tasks.push(task));
+    if (this.draining) this.tasks.push(task);
+    else this.run(() => this.tasks.push(task));
   }
 
   private drain(): void {

@@ -75,11 +75,11 @@ export class Manager {
 
   /** Settles once the boot has no job left, or a shutdown has begun. */
   get booted(): Promise<void> {
-    return this.until(() => this.state !== 'starting');
+    return this.until(() => this.state !== 'starting', undefined, 'system-changed');
   }
 
-  /** Settles once `holds` does, or `signal` aborts. One step can pass through several states, so it is asked after each. */
-  until(holds: () => boolean, signal?: AbortSignal): Promise<void> {
+  /** Settles once `holds` does, or `signal` aborts. One step can pass through several states, so it is asked after each that has an event of `kind`, or any. */
+  until(holds: () => boolean, signal?: AbortSignal, kind?: ManagerEvent['kind']): Promise<void> {
     return new Promise((resolve) => {
       let isLookDue = false;
       const look = (): void => {
@@ -88,8 +88,9 @@ export class Manager {
         unsubscribe();
         resolve();
       };
-      const unsubscribe = this.subscribe(() => {
-        if (!isLookDue) queueMicrotask(look);
+      const unsubscribe = this.subscribe((event) => {
+        if (isLookDue || (kind && event.kind !== kind)) return;
+        queueMicrotask(look);
         isLookDue = true;
       });
       signal?.addEventListener('abort', look);

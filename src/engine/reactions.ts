@@ -160,6 +160,6 @@ export class Reactions {
   }
 
   private each(name: string, kinds: readonly DependencyKind[], visit: (other: string) => void): void {
-    for (const kind of kinds) this.context.graph.neighbours(name, kind).forEach((other) => void visit(other));
+    for (const kind of kinds) this.context.graph.neighbours(name, kind).forEach(visit);
   }
 }

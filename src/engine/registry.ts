@@ -72,6 +72,7 @@ export class Registry {
    * come and go. Waiting for the current call to end lets whoever loaded the unit look at it first.
    */
   suspect(name: string): void {
+    if (this.graph.isNamed(name)) return;
     if (this.suspects.size === 0) queueMicrotask(() => this.collect());
     this.suspects.add(name);
   }

@@ -73,6 +73,11 @@ export class DependencyGraph implements Graph {
     }
   }
 
+  /** Whether another unit's settings name it. */
+  isNamed(name: string): boolean {
+    return (this.vertices.get(name)?.references ?? 0) > 0;
+  }
+
   /** Drops a unit that no other names. Returns the units that it named, or undefined where it has to stay. */
   forget(name: string): string[] | undefined {
     const vertex = this.vertices.get(name);

@@ -89,7 +89,7 @@ function checkProgram(program: string): void {
 
 /** `$NAME` as a whole word becomes the value's words, `${NAME}` becomes the value in place, and `$$` a dollar sign. */
 export function expandArguments(command: ExecCommand, environment: ReadonlyMap<string, string>): string[] {
-  if (!command.expandsVariables) return [...command.argv];
+  if (!command.expandsVariables || !command.argv.some((word) => word.includes('$'))) return [...command.argv];
   return command.argv.flatMap((word) => {
     if (!word.includes('$')) return word;
     if (/^\$(?![{$])/.test(word)) {

@@ -41,8 +41,6 @@ export class Supervisor {
   constructor(private readonly options: SupervisorOptions) {
     const session = new Session(options);
     this.session = session;
-    // Node's own modules are loaded by now. Their cached code is valid only under the flags that Node started with.
-    tuneForManaging();
     this.console = new BootConsole(session, options.console(session));
     const reload = (): void =>
       void (session.isRunning && session.manager.reload().catch((error) => session.say('error', messageOf(error))));
@@ -125,6 +123,8 @@ export class Supervisor {
     const { session, options } = this;
     const manager = await session.prepare();
     if (this.earlySignal) return 0;
+    // The modules of Node's that a boot needs are loaded by now. Their cached code is valid only under the flags that Node started with.
+    tuneForManaging();
     const { outcome, plan } = session.boot(options.unit, (made) => this.showProblems(made));
     if (!plan.ok) return 1;
     const { trace } = options;

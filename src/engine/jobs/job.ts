@@ -30,8 +30,9 @@ export class Job implements QueuedJob {
     const waiters = [...this.waiters];
     for (const blocker of this.blockers) blocker.waiters.delete(this);
     for (const waiter of waiters) waiter.blockers.delete(this);
-    this.blockers.clear();
-    this.waiters.clear();
+    // Clearing a set makes it a new table, even where it is empty.
+    if (this.blockers.size > 0) this.blockers.clear();
+    if (waiters.length > 0) this.waiters.clear();
     return waiters;
   }
 }

@@ -62,6 +62,7 @@ function unmetAmong(
   prefix: 'Condition' | 'Assert',
   conditions: readonly Condition[],
 ): string | undefined {
+  if (conditions.length === 0) return undefined;
   const faults = new Map<Condition, string>();
   const unmet = firstUnmet(conditions, (condition) => {
     try {

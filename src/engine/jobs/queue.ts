@@ -56,9 +56,10 @@ export class JobQueue {
       const job = this.place(planned, mode === 'ignore-dependencies');
       job.irreversible ||= mode === 'replace-irreversibly' || mode === 'shutdown';
       if (lockstep) this.lockstep.add(job, planned.wave);
+      // Two jobs of the plan are ordered when the second of them gets here.
+      if (job.state === 'waiting') this.wire(job);
       return job;
     });
-    for (const job of installed) if (job.state === 'waiting') this.wire(job);
     for (const job of installed.toReversed()) {
       let longest = 0;
       for (const waiter of job.waiters) longest = Math.max(longest, waiter.priority);
@@ -71,7 +72,7 @@ export class JobQueue {
           id,
           unit,
           type,
-          after: Array.from(blockers, (blocker) => blocker.unit),
+          after: [...blockers].map((blocker) => blocker.unit),
         });
     }
     const anchor = installed.find(({ unit }) => unit === plan.unit);
@@ -239,7 +240,7 @@ export class JobQueue {
     this.slots.endLoan(job);
     job.timeouts.queued?.();
     job.timeouts.running?.();
-    for (const waiter of [...job.detach(), ...this.lockstep.remove(job)])
+    for (const waiter of job.detach().concat(this.lockstep.remove(job)))
       if (waiter.blockers.size === 0) this.consider(waiter);
     this.listener.emit({ kind: 'job-finished', id, unit, type, ...outcome });
     this.listener.finished(job, outcome);

@@ -19,7 +19,7 @@ const inbox = new Int32Array(64 * WORDS);
 const outbox = new Int32Array(WORDS);
 
 /** Sends all the bytes, the first of them with the descriptors. */
-export function sendWhole(socket: number, bytes: Buffer, descriptors: Int32Array): void {
+export function sendWhole(socket: number, bytes: Buffer, descriptors: readonly number[]): void {
   for (let sent = 0; sent < bytes.length; ) {
     const rest = sent === 0 ? bytes : bytes.subarray(sent);
     const result =
@@ -47,16 +47,16 @@ export class Channel {
   }
 
   start(script: Script): void {
-    const descriptors = Int32Array.from(script.descriptors);
+    const { descriptors } = script;
     let at = 0;
     for (; descriptors.length - at > DESCRIPTOR_BATCH; at += DESCRIPTOR_BATCH) {
       sendWhole(
         this.fd,
         Buffer.from(Int32Array.of(MESSAGE.descriptors, 0, 0, 0).buffer),
-        descriptors.subarray(at, at + DESCRIPTOR_BATCH),
+        descriptors.slice(at, at + DESCRIPTOR_BATCH),
       );
     }
-    sendWhole(this.fd, script.encode(), at === 0 ? descriptors : descriptors.subarray(at));
+    sendWhole(this.fd, script.encode(), descriptors.slice(at));
   }
 
   order(kind: number, pid: number, a = 0, b = 0): void {
@@ -76,7 +76,8 @@ export class Channel {
       return;
     }
     // Handling a report can lead to reading another channel.
-    const words = Array.from(inbox.subarray(0, length / 4));
+    const words: number[] = [];
+    for (let at = 0; at < length / 4; at++) words.push(inbox[at] as number);
     for (let at = 0; at < words.length && this.user === user; at += WORDS) {
       user?.handle(words[at] ?? 0, words[at + 1] ?? 0, words[at + 2] ?? 0, words[at + 3] ?? 0);
     }

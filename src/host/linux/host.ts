@@ -1,7 +1,7 @@
 import { mkdirSync, readlinkSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { GroupListener, Host, Listener, ProcessGroup } from '../../engine/host.js';
-import type { Directories } from '../../load/layout.js';
+import { type Directories, homeDirectory } from '../../load/layout.js';
 import { thisSystem } from '../../load/root.js';
 import type { Condition } from '../../unit/conditions.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
@@ -13,6 +13,7 @@ import { LinuxBus } from './bus.js';
 import { LinuxClock } from './clock.js';
 import { LinuxFiles } from './files.js';
 import { LinuxGroup, type Shared } from './group.js';
+import { native } from './kernel/addon.js';
 import { Poller } from './kernel/poller.js';
 import { nearestAmong } from './kernel/proc.js';
 import { MOST_PATH_BYTES } from './kernel/sockets.js';
@@ -39,6 +40,8 @@ export interface LinuxHostOptions {
 /** How long what is left after the shutdown gets between SIGTERM and SIGKILL. */
 const LEFTOVER_GRACE = 2000;
 const ID_BYTES = 16;
+/** Enough for about a thousand services. More only costs a short stall. */
+const USUAL_DESCRIPTORS = 4096;
 
 export class LinuxHost implements Host {
   readonly poller: Poller;
@@ -53,6 +56,7 @@ export class LinuxHost implements Host {
 
   constructor(private readonly options: LinuxHostOptions) {
     checkProc();
+    native().addon.reserveDescriptors(USUAL_DESCRIPTORS);
     const { isSystem, directories, environment, strict, output, onError, runtimeFolder } = options;
     this.poller = new Poller(onError);
     this.clock = new LinuxClock(this.poller);
@@ -63,7 +67,7 @@ export class LinuxHost implements Host {
     this.shared = {
       poller: this.poller,
       spawner: new Spawner(this.poller),
-      setting: { isSystem, directories, environment, strict, dynamicUsers: new Map() },
+      setting: { isSystem, directories, environment, strict, home: homeDirectory(), dynamicUsers: new Map() },
       output,
       keepers: new Map(),
       groups: new Set(),

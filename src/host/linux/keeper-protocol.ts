@@ -80,47 +80,21 @@ export class Script {
   /** The order to start, and its request. The bytes are valid until the next call. */
   encode(): Buffer {
     const { steps } = this;
-    let size = MESSAGE_BYTES + HEADER_BYTES + STEP_BYTES * steps.length;
+    size = MESSAGE_BYTES + HEADER_BYTES + STEP_BYTES * steps.length;
     reserve(size);
-    scratch.fill(0, 0, size);
-    // Each piece of data ends in a NUL, and starts on a multiple of eight.
-    const append = (data: string | Uint8Array): number => {
-      const start = size;
-      reserve(start + data.length * (typeof data === 'string' ? 3 : 1) + 8);
-      if (typeof data === 'string') size += scratch.write(data, start);
-      else {
-        scratch.set(data, start);
-        size += data.length;
-      }
-      do scratch[size++] = 0;
-      while (size % 8 !== 0);
-      return start - MESSAGE_BYTES;
-    };
-    const put = (at: number, kind: number, value: number, count = 0, ownPids = 0): void => {
-      words[at] = kind | (ownPids << 16);
-      words[at + 1] = count;
-      words[at + 2] = value;
-      words[at + 3] = Math.floor(value / 2 ** 32);
-    };
-    steps.forEach((step, index) => {
+    words.fill(0, 0, size / 4);
+    let isBrief = true;
+    for (let index = 0; index < steps.length; index++) {
+      const step = steps[index] as Step;
       const start = (MESSAGE_BYTES + HEADER_BYTES + STEP_BYTES * index) / 4;
       words[start] = syscallNumber(step.syscall);
       words[start + 1] = this.isFatal(step) ? (step.stakes?.exitCode ?? 0) : 0;
       words[start + 2] = step.needs ?? -1;
       words[start + 3] = step.excused ?? 0;
-      step.args.forEach((argument, position) => {
-        const at = start + 4 + (ARGUMENT_BYTES / 4) * position;
-        if (typeof argument === 'number') put(at, KIND.number, argument);
-        else if (typeof argument === 'string') put(at, KIND.data, append(argument));
-        else if (ArrayBuffer.isView(argument))
-          put(at, KIND.data, append(new Uint8Array(argument.buffer, argument.byteOffset, argument.byteLength)));
-        else if ('resultOf' in argument) put(at, KIND.result, argument.resultOf);
-        else if ('strings' in argument)
-          put(at, KIND.strings, append(argument.strings.join('\0')), argument.strings.length, argument.ownPids);
-        else put(at, KIND.filter, append(argument.filter), argument.filter.length / 8);
-      });
-    });
-    const isBrief = steps.every(({ syscall }) => !MAY_BE_HELD_UP.has(syscall));
+      for (let position = 0; position < step.args.length; position++)
+        putArgument(start + 4 + (ARGUMENT_BYTES / 4) * position, step.args[position] as StepArgument);
+      isBrief &&= !MAY_BE_HELD_UP.has(step.syscall);
+    }
     words.set([MESSAGE.start, 0, size - MESSAGE_BYTES, Number(isBrief), steps.length, this.descriptors.length]);
     return scratch.subarray(0, size);
   }
@@ -131,10 +105,44 @@ const MAY_BE_HELD_UP = new Set(['openat', 'setresuid', 'seccomp', 'unshare']);
 
 let scratch = Buffer.alloc(16 * 1024);
 let words = new Int32Array(scratch.buffer);
+/** How much of `scratch` the request has taken so far. */
+let size = 0;
 
-function reserve(size: number): void {
-  if (size <= scratch.length) return;
-  const larger = Buffer.alloc(2 ** Math.ceil(Math.log2(size)));
+function putArgument(at: number, argument: StepArgument): void {
+  if (typeof argument === 'number') put(at, KIND.number, argument);
+  else if (typeof argument === 'string' || ArrayBuffer.isView(argument)) put(at, KIND.data, append(argument));
+  else if ('resultOf' in argument) put(at, KIND.result, argument.resultOf);
+  else if ('strings' in argument)
+    put(at, KIND.strings, append(argument.strings.join('\0')), argument.strings.length, argument.ownPids);
+  else put(at, KIND.filter, append(argument.filter), argument.filter.length / 8);
+}
+
+function put(at: number, kind: number, value: number, count = 0, ownPids = 0): void {
+  words[at] = kind | (ownPids << 16);
+  words[at + 1] = count;
+  words[at + 2] = value;
+  words[at + 3] = Math.floor(value / 2 ** 32);
+}
+
+/** Each piece of data ends in a NUL, and starts on a multiple of eight. Returns its offset in the request. */
+function append(data: string | NodeJS.TypedArray): number {
+  const start = size;
+  reserve(start + (typeof data === 'string' ? 3 * data.length : data.byteLength) + 8);
+  if (typeof data === 'string') size += scratch.write(data, start);
+  else {
+    // Whole words are copied as they are, since asking a small array for its buffer moves it off V8's heap.
+    if (data instanceof Int32Array) words.set(data, start / 4);
+    else scratch.set(new Uint8Array(data.buffer, data.byteOffset, data.byteLength), start);
+    size += data.byteLength;
+  }
+  do scratch[size++] = 0;
+  while (size % 8 !== 0);
+  return start - MESSAGE_BYTES;
+}
+
+function reserve(bytes: number): void {
+  if (bytes <= scratch.length) return;
+  const larger = Buffer.alloc(2 ** Math.ceil(Math.log2(bytes)));
   scratch.copy(larger);
   scratch = larger;
   words = new Int32Array(larger.buffer);

@@ -19,6 +19,7 @@ const CHUNK_BYTES = 64 * 1024;
 const MOST_CHUNKS_ON_FLUSH = 16;
 
 const shared = Buffer.alloc(LIMITS.logLineBytes + CHUNK_BYTES + 1);
+const firstChunk = shared.subarray(0, CHUNK_BYTES);
 
 /** Cuts what a command writes into lines. It reads one chunk in a turn, so a flood cannot crowd out other units. */
 export class OutputPipe {
@@ -49,7 +50,7 @@ export class OutputPipe {
   private readChunk(): boolean {
     if (!this.stopWatching) return false;
     const start = this.unfinished?.length ?? 0;
-    const length = read(this.fd, shared.subarray(start, start + CHUNK_BYTES));
+    const length = read(this.fd, start === 0 ? firstChunk : shared.subarray(start, start + CHUNK_BYTES));
     if (length === -ERRNO.EAGAIN) return false;
     if (length <= 0) {
       this.close();

@@ -69,7 +69,7 @@ export class Spawner {
 
   private newKeeper(): Channel {
     const [ours, theirs] = socketPair();
-    const ask = (): void => sendWhole(this.connect(), ONE_BYTE, Int32Array.of(theirs));
+    const ask = (): void => sendWhole(this.connect(), ONE_BYTE, [theirs]);
     try {
       try {
         ask();

@@ -1,7 +1,9 @@
 /* The system calls that Node lacks. linux/kernel/addon.ts declares what each function takes and gives. */
 #include "addon.h"
 
+#include <fcntl.h>
 #include <limits.h>
+#include <pthread.h>
 #include <unistd.h>
 
 #include "descriptors.h"
@@ -30,13 +32,18 @@ static napi_value system_call(napi_env env, napi_callback_info info) {
 
 static napi_value send_with_descriptors(napi_env env, napi_callback_info info) {
   struct call call = call_of(env, info);
-  napi_typedarray_type type;
-  size_t size, count;
-  void *data, *descriptors;
+  size_t size;
+  uint32_t count;
+  void *data;
+  int descriptors[DESCRIPTOR_BATCH];
   if (napi_get_buffer_info(env, call.arguments[1], &data, &size) != napi_ok ||
-      napi_get_typedarray_info(env, call.arguments[2], &type, &count, &descriptors, NULL, NULL) != napi_ok ||
-      type != napi_int32_array || count == 0 || count > DESCRIPTOR_BATCH)
+      napi_get_array_length(env, call.arguments[2], &count) != napi_ok || count == 0 || count > DESCRIPTOR_BATCH)
     return number(env, -EINVAL);
+  for (uint32_t i = 0; i < count; i++) {
+    napi_value element;
+    if (napi_get_element(env, call.arguments[2], i, &element) != napi_ok || napi_get_value_int32(env, element, &descriptors[i]) != napi_ok)
+      return number(env, -EINVAL);
+  }
   return result_of(env, send_message((int)number_at(&call, 0), data, size, descriptors, count));
 }
 
@@ -62,11 +69,27 @@ static napi_value receive(napi_env env, napi_callback_info info) {
   return message;
 }
 
+static void *grow_table(void *count) {
+  int fd = -1;
+  /* A number beyond the limit on open files is refused. */
+  for (intptr_t size = (intptr_t)count; fd < 0 && size > 64; size /= 2) fd = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, (int)size - 1);
+  if (fd >= 0) close(fd);
+  return NULL;
+}
+
+static napi_value reserve_descriptors(napi_env env, napi_callback_info info) {
+  struct call call = call_of(env, info);
+  pthread_t thread;
+  if (pthread_create(&thread, NULL, grow_table, (void *)(intptr_t)number_at(&call, 0)) == 0) pthread_detach(thread);
+  return NULL;
+}
+
 NAPI_MODULE_INIT() {
   const napi_property_descriptor functions[] = {
       {.utf8name = "syscall", .method = system_call},
       {.utf8name = "send", .method = send_with_descriptors},
       {.utf8name = "receive", .method = receive},
+      {.utf8name = "reserveDescriptors", .method = reserve_descriptors},
       {.utf8name = "watchReadable", .method = watch_readable},
       {.utf8name = "forwardSignal", .method = forward_signal},
       {.utf8name = "findUser", .method = find_user},

@@ -87,6 +87,7 @@ static void report_set_up(struct keeper *keeper) {
 /* The child gives its own id, so that the manager knows it before anything that the program says. */
 static _Noreturn void become_command(const struct keeper *keeper, int kept) {
   report(keeper->channel, REPORT_FORKED, getpid(), getppid(), 0);
+  restore_policy();
   run_steps(keeper->request, keeper->descriptors, kept, keeper->progress);
 }
 

@@ -1,6 +1,6 @@
 // The one table of directives: it drives parsing, defaults, "did you mean" and docs/directives.md.
 import type { UnitType } from '../names.js';
-import { EXEC } from './exec.js';
+import { EXEC, type ExecSettings } from './exec.js';
 import { RESOURCES, SLICE } from './resources.js';
 import type { Row, Table } from './row.js';
 import { KILL, SERVICE } from './service.js';
@@ -79,6 +79,9 @@ export function directivesOf(section: SectionName): ReadonlyMap<string, Directiv
 }
 
 const byGroup = new Map<Group, object>();
+
+/** Whether a unit sets none of the keys that say how its commands run. */
+export const setsNothing = (exec: ExecSettings): boolean => exec === defaultsOf('exec');
 
 /** A group's values where nothing is set. A unit's settings inherit from this object and hold only what differs. */
 export function defaultsOf(group: Group): object {

@@ -2,7 +2,7 @@ import { constants } from 'node:fs';
 import { posix } from 'node:path';
 import { thisSystem } from '../../../load/root.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
-import { defaultsOf } from '../../../unit/directives/table.js';
+import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import type { Script, StepArgument, StepOptions } from '../keeper-protocol.js';
 import { hasCapability } from '../kernel/proc.js';
@@ -32,7 +32,7 @@ const DEVICE_LINKS = { ptmx: 'pts/ptmx', fd: '/proc/self/fd', stdin: 'fd/0', std
 const ORDER = { bind: 0, fresh: 1, devices: 1, 'read-only': 2, hidden: 3 };
 
 export function addNamespaces(exec: ExecSettings, credentials: string | undefined, script: Script, run: Run): void {
-  if (exec === defaultsOf('exec')) return;
+  if (setsNothing(exec)) return;
   const reason = hasCapability('SYS_ADMIN') ? undefined : 'it needs CAP_SYS_ADMIN';
   for (const [setting, flag] of [
     ['PrivateNetwork', CLONE.net],

@@ -1,12 +1,11 @@
 // Turns a command and its unit's settings into the script that a keeper runs.
 import type { Launch } from '../../../engine/host.js';
 import { realDisk } from '../../../load/disk.js';
-import { homeDirectory } from '../../../load/layout.js';
 import { DEFAULT_PATH, findProgram } from '../../../load/programs.js';
 import { Root, thisSystem } from '../../../load/root.js';
 import { expandArguments } from '../../../unit/command-line.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
-import { defaultsOf } from '../../../unit/directives/table.js';
+import { defaultsOf, setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { Script } from '../keeper-protocol.js';
 import { hasCapability, managerUid } from '../kernel/proc.js';
@@ -114,7 +113,7 @@ function fill(launch: Launch, run: Run, notifyPath: string | undefined, script: 
   const isAdministrator = addPrivileges(exec, identity, scope, script, run);
   addWorkingDirectory(exec, identity, run, script);
 
-  const filters = scope.isRestricted && exec !== UNRESTRICTED ? filtersOf(exec, (message) => run.warn(message)) : [];
+  const filters = scope.isRestricted && !setsNothing(exec) ? filtersOf(exec, (message) => run.warn(message)) : [];
   // The kernel takes a filter only from a process that can gain nothing by it.
   if ((scope.isRestricted && exec.NoNewPrivileges) || (filters.length > 0 && !isAdministrator))
     addNoNewPrivileges(script);
@@ -127,10 +126,9 @@ function fill(launch: Launch, run: Run, notifyPath: string | undefined, script: 
     run.setting.isSystem ? DEFAULT_PATH : `${environment.get('PATH') ?? ''}:${DEFAULT_PATH}`,
   );
   const argv = expandArguments(command, environment);
-  const variables = [
-    ...Array.from(environment, ([name, value]) => `${name}=${value}`),
-    ...ownPids.map((name) => `${name}=`),
-  ];
+  const variables: string[] = [];
+  environment.forEach((value, name) => void variables.push(`${name}=${value}`));
+  for (const name of ownPids) variables.push(`${name}=`);
   const args = [
     program,
     { strings: argv.length > 0 ? argv : [program], ownPids: 0 },
@@ -150,7 +148,7 @@ function addWorkingDirectory(
 ): void {
   const usual = { path: setting.isSystem || RootDirectory ? '/' : '~', optional: true };
   const { path: written, optional } = WorkingDirectory ?? usual;
-  const path = written === '~' ? (user?.home ?? homeDirectory()) : written;
+  const path = written === '~' ? (user?.home ?? setting.home) : written;
   if (RootDirectory) script.add({ exitCode: EXIT_CODE.CHDIR, what: 'cannot enter its root' }, 'chdir', ['/']);
   if (path !== '/')
     script.add(optional ? undefined : { exitCode: EXIT_CODE.CHDIR, what: `cannot enter ${path}` }, 'chdir', [path]);

@@ -1,6 +1,7 @@
 // The change of user, and what the process may do afterwards.
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { ALL_CAPABILITIES, CAPABILITIES } from '../../../unit/directives/exec-values.js';
+import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import type { Script } from '../keeper-protocol.js';
 import { bitOf, hasCapability, managerUid, ownCapabilities } from '../kernel/proc.js';
@@ -58,6 +59,7 @@ export function addPrivileges(
   run: Run,
 ): boolean {
   const own = ownCapabilities();
+  if (setsNothing(exec)) return (own.effective & bitOf('SYS_ADMIN')) !== 0n;
   const bounding = isRestricted ? boundingSetOf(exec) : ALL_CAPABILITIES;
   const ambient = isRestricted ? grantable(exec.AmbientCapabilities & bounding, exec, run) : 0n;
   const stakes = { exitCode: EXIT_CODE.CAPABILITIES, what: 'cannot set its capabilities' };

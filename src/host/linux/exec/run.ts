@@ -10,6 +10,8 @@ export interface Setting {
   readonly directories: Directories;
   readonly environment: ReadonlyMap<string, string>;
   readonly strict: boolean;
+  /** The manager's own user's. */
+  readonly home: string;
   /** The dynamic users in use: each name's id, and how many runs have it. */
   readonly dynamicUsers: Map<string, { readonly uid: number; runs: number }>;
 }

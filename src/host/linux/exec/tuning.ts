@@ -2,6 +2,7 @@
 import { constants } from 'node:fs';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import type { Limit } from '../../../unit/directives/exec-values.js';
+import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { SIGNAL } from '../../../unit/signals.js';
 import type { Script, Stakes } from '../keeper-protocol.js';
@@ -29,6 +30,7 @@ const RESOURCES = [
   'RTTIME',
 ] as const;
 const LIMIT_KEYS = RESOURCES.map((name) => `Limit${name}` as const);
+const ALWAYS_SET = ['LimitNOFILE'] as const;
 const POLICIES = { other: 0, fifo: 1, rr: 2, batch: 3, idle: 5 };
 const IO_CLASSES = ['none', 'realtime', 'best-effort', 'idle'];
 const SCHED_RESET_ON_FORK = 0x40000000;
@@ -94,9 +96,10 @@ export function addTuning(exec: ExecSettings, script: Script): void {
 
 /** A limit above the manager's own, which it may not raise, is brought down to that, as systemd does. */
 export function addLimits(exec: ExecSettings, script: Script, run: Run): void {
-  LIMIT_KEYS.forEach((key, resource) => {
+  for (const key of setsNothing(exec) ? ALWAYS_SET : LIMIT_KEYS) {
     const wanted: Limit | undefined = exec[key];
-    if (wanted === undefined && key !== 'LimitNOFILE') return;
+    if (wanted === undefined && key !== 'LimitNOFILE') continue;
+    const resource = LIMIT_KEYS.indexOf(key);
     const own = hardLimits.get(resource) ?? hardLimit(resource);
     hardLimits.set(resource, own);
     const { soft, hard } = wanted ?? { soft: Math.min(USUAL_OPEN_FILES, own), hard: own };
@@ -110,7 +113,7 @@ export function addLimits(exec: ExecSettings, script: Script, run: Run): void {
       run.warn(`${key}= is lowered to ${ceiling}, the most that the manager may give`);
     const stakes = { exitCode: EXIT_CODE.LIMITS, what: `cannot set ${key}=` };
     script.add(stakes, 'prlimit64', [0, resource, longs(Math.min(soft, ceiling), Math.min(hard, ceiling)), 0]);
-  });
+  }
 }
 
 const mostOpenFiles = (): number => Number(readProc('/proc/sys/fs/nr_open')) || 2 ** 20;

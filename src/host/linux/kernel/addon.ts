@@ -26,8 +26,10 @@ export interface UserEntry {
 export interface Addon {
   syscall(number: number, ...args: SyscallArgument[]): number;
   /** Neither of these two blocks. */
-  send(socket: number, bytes: Buffer, descriptors: Int32Array): number;
+  send(socket: number, bytes: Buffer, descriptors: readonly number[]): number;
   receive(socket: number, buffer: Buffer): Datagram | number;
+  /** Grows the kernel's table of descriptors, in the background. In a process with threads, each doubling stalls for about 10 ms. */
+  reserveDescriptors(count: number): void;
   /** Returns the function that stops it, which may be called only once. */
   watchReadable(fd: number, callback: () => void): () => void;
   /** Writes a byte to `fd` each time that the signal comes. */

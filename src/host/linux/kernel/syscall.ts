@@ -51,8 +51,10 @@ export function close(fd: number): void {
 
 export const read = (fd: number, buffer: Buffer): number => trySyscall('read', fd, buffer, buffer.length);
 
+/** Used again for each call: the addon can point into a new array only once V8 has moved it off its heap. */
+export const ends = new Int32Array(2);
+
 export function pipe(flags = 0): [reading: number, writing: number] {
-  const ends = new Int32Array(2);
   syscall('cannot make a pipe', 'pipe2', ends, O_CLOEXEC | flags);
   return [ends[0] as number, ends[1] as number];
 }
