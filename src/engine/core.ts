@@ -68,6 +68,10 @@ export class Core implements ReactionContext, Situation {
     return this.registry.graph;
   }
 
+  get stopWhenUnneeded(): ReadonlySet<string> {
+    return this.registry.graph.stopWhenUnneeded;
+  }
+
   get queued(): ReadonlyMap<string, Job> {
     return this.queue.jobs;
   }

@@ -16,6 +16,8 @@ const AUTOMATIC_INTERVAL = 10 * SECOND;
 const AUTOMATIC_BURST = 16;
 
 export interface ReactionContext extends MachineContext {
+  /** The units in memory that have StopWhenUnneeded=yes. */
+  readonly stopWhenUnneeded: ReadonlySet<string>;
   stateOf(name: string): ActiveState;
   shutdown(reason: ShutdownReason): void;
 }
@@ -106,14 +108,16 @@ export class Reactions {
     if (isUp(machine.activeState)) this.each(name, ['Upholds'], (other) => this.enforce(other));
     if (!isDown(machine.activeState)) return;
     this.each(name, ['BoundBy'], (other) => this.enforce(other));
-    this.each(name, NEEDS, (other) => context.graph.get(other)?.unit.StopWhenUnneeded && this.enforce(other));
+    const { stopWhenUnneeded } = context;
+    if (stopWhenUnneeded.size > 0)
+      this.each(name, NEEDS, (other) => stopWhenUnneeded.has(other) && this.enforce(other));
   }
 
   private tellTriggers(machine: Machine): void {
-    this.each(machine.name, ['TriggeredBy'], (name) => {
+    for (const name of this.context.graph.neighbours(machine.name, 'TriggeredBy')) {
       const trigger = this.context.machine(name);
       trigger.guarded(() => trigger.triggeredChanged(machine))();
-    });
+    }
   }
 
   private enforce(name: string): void {
@@ -140,7 +144,7 @@ export class Reactions {
     if (isDown(state)) return settled('UpheldBy', isUp) ? ['start', 'fail', 'Upholds='] : undefined;
     if (state !== 'active') return undefined;
     if (settled('BindsTo', isDown)) return ['stop', 'replace', 'BindsTo='];
-    if (!context.graph.get(name)?.unit.StopWhenUnneeded) return undefined;
+    if (!context.stopWhenUnneeded.has(name)) return undefined;
     const needers = NEEDED_BY.flatMap((kind) => context.graph.neighbours(name, kind));
     return needers.some((other) => context.jobTypeOf(other) || !isDown(context.stateOf(other)))
       ? undefined

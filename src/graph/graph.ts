@@ -25,6 +25,8 @@ interface Vertex {
 
 /** The graph of all the units reached so far. It grows as units are asked for. */
 export class DependencyGraph implements Graph {
+  /** The units that have StopWhenUnneeded=yes. Mostly there is none, and a unit that stops need not look at what it needed. */
+  readonly stopWhenUnneeded = new Set<string>();
   private readonly vertices = new Map<string, Vertex>();
   private readonly edges = new Edges();
   /** Units that are named but not yet linked. The last goes first, as in systemd, where one rule depends on that. */
@@ -91,6 +93,7 @@ export class DependencyGraph implements Graph {
     for (const other of vertex.named) other.references--;
     this.vertices.delete(vertex.unit.name);
     this.numbered.delete(vertex);
+    this.stopWhenUnneeded.delete(vertex.unit.name);
   }
 
   /** Undefined for a name that a rule has made too long. */
@@ -117,6 +120,7 @@ export class DependencyGraph implements Graph {
     const vertex = { id: this.edges.addVertex(unit.name), unit, named: [], references: 0, hasDefaults: false };
     this.vertices.set(unit.name, vertex);
     this.pending.push(vertex);
+    if (unit.unit.StopWhenUnneeded) this.stopWhenUnneeded.add(unit.name);
     return vertex;
   }
 

@@ -23,11 +23,12 @@ export function lookOf(colour: boolean, width = 100): Look {
 const ACTIVE = /[^\t -~\u00a0-\u2029\u202f-\u2065\u206a-\uffff]/g;
 
 /** Text from a file or a service, with whatever could act on a terminal spelt out. */
-export const safe = (text: string): string =>
-  text.replace(ACTIVE, (character) => {
-    const code = character.charCodeAt(0).toString(16);
-    return code.length > 2 ? `\\u${code}` : `\\x${code.padStart(2, '0')}`;
-  });
+export const safe = (text: string): string => (text.search(ACTIVE) < 0 ? text : text.replace(ACTIVE, spelt));
+
+function spelt(character: string): string {
+  const code = character.charCodeAt(0).toString(16);
+  return code.length > 2 ? `\\u${code}` : `\\x${code.padStart(2, '0')}`;
+}
 
 export const safeLines = (text: string): string => text.split('\n').map(safe).join('\n');
 

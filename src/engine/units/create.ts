@@ -3,12 +3,12 @@ import type { Machine, MachineContext } from './machine.js';
 import { MountMachine } from './mount.js';
 import { PathMachine } from './path.js';
 import { ServiceMachine } from './service/service.js';
-import { AutomountMachine, MarkerMachine, PassedOverMachine, UnsupportedMachine } from './simple.js';
+import { AutomountMachine, MarkerMachine, PassedOverMachine, PerpetualMachine, UnsupportedMachine } from './simple.js';
 import { SocketMachine } from './socket.js';
 import { TimerMachine } from './timer.js';
 
 export function createMachine(unit: Unit, context: MachineContext, passedOver: boolean): Machine {
-  if (isPerpetual(unit.name)) return new MarkerMachine(unit, context, 'active');
+  if (isPerpetual(unit.name)) return new PerpetualMachine(unit, context);
   if (passedOver) return new PassedOverMachine(unit, context);
   switch (unit.type) {
     case 'service':

@@ -85,6 +85,10 @@ class GuardedClock implements Clock {
 }
 
 export abstract class Machine<U extends Unit = Unit, State extends string = string> {
+  readonly name: string;
+  /** These two change together, in `setState`. */
+  subState: State | 'dead' | 'failed' = 'dead';
+  activeState: ActiveState = 'inactive';
   result: UnitResult = 'success';
   cause: string | undefined;
   /** Why the last start job ended before the unit had begun to start. */
@@ -106,8 +110,8 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
     /** Replaced when the unit files are read again. */
     public unit: U,
     readonly context: MachineContext,
-    public subState: State | 'dead' | 'failed' = 'dead',
   ) {
+    this.name = unit.name;
     this.clock = new GuardedClock(context.host.clock, this);
     this.deadline = new Deadline(this.clock);
   }
@@ -119,18 +123,6 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
 
   /** Called only while the unit is not down. */
   abstract stop(): void;
-
-  get name(): string {
-    return this.unit.name;
-  }
-
-  get activeState(): ActiveState {
-    return this.subState === 'dead'
-      ? 'inactive'
-      : this.subState === 'failed'
-        ? 'failed'
-        : this.generalStates[this.subState as State];
-  }
 
   get canStart(): boolean {
     return isDown(this.activeState);
@@ -253,9 +245,16 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
     if (this.result === 'success' && result !== 'success') [this.result, this.cause] = [result, cause];
   }
 
+  /** Tells no one, so by itself it serves only a unit that is up from the start. */
+  protected setState(subState: State | 'dead' | 'failed'): void {
+    this.subState = subState;
+    this.activeState =
+      subState === 'dead' ? 'inactive' : subState === 'failed' ? 'failed' : this.generalStates[subState as State];
+  }
+
   protected moveTo(subState: State | 'dead' | 'failed'): void {
     const previous = this.activeState;
-    this.subState = subState;
+    this.setState(subState);
     const state = this.activeState;
     const moment = { monotonic: this.clock.now(), wall: this.clock.wall() };
     this.moments.changed = moment;

@@ -16,7 +16,7 @@ export class MountMachine extends ExecutingMachine<MountUnit, keyof typeof STATE
   constructor(unit: MountUnit, context: MachineContext) {
     super(unit, context);
     if (!this.isMounted) return;
-    this.subState = 'mounted';
+    this.setState('mounted');
     this.watch();
   }
 

@@ -3,7 +3,7 @@
 import { stemOf } from '../../unit/names.js';
 import type { AutomountUnit, Unit } from '../../unit/unit.js';
 
-import { Machine } from './machine.js';
+import { Machine, type MachineContext } from './machine.js';
 
 const ACTIVE = { active: 'active' } as const;
 
@@ -17,6 +17,14 @@ export class MarkerMachine<U extends Unit = Unit> extends Machine<U, 'active'> {
 
   stop(): void {
     this.settle();
+  }
+}
+
+/** Up from the start. */
+export class PerpetualMachine extends MarkerMachine {
+  constructor(unit: Unit, context: MachineContext) {
+    super(unit, context);
+    this.setState('active');
   }
 }
 

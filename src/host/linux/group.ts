@@ -1,4 +1,3 @@
-import { posix } from 'node:path';
 import type {
   Exit,
   GroupListener,
@@ -126,7 +125,7 @@ export class LinuxGroup implements ProcessGroup {
     listener: ProcessListener,
   ): Process {
     const { poller, spawner, output } = this.shared;
-    const identifier = unit.exec.SyslogIdentifier ?? posix.basename(command.program);
+    const identifier = unit.exec.SyslogIdentifier ?? command.program.slice(command.program.lastIndexOf('/') + 1);
     const deliver = (lines: Buffer): void =>
       output(
         { unit: this.unit, identifier, pid: keeper.first.pid },

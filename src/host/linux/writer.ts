@@ -19,6 +19,8 @@ export class Writer {
   private readonly isFile: boolean;
   private queue: Buffer[] = [];
   private queued = 0;
+  /** Short texts that follow the queue, and are turned into bytes together. */
+  private fresh = '';
   private dropped = 0;
   private isBroken = false;
   private isFlushDue = false;
@@ -38,12 +40,10 @@ export class Writer {
       this.dropped += text.length;
       return;
     }
-    const bytes = Buffer.from(
-      this.dropped > 0 ? `(${this.dropped} bytes of output are left out here, as nobody was reading)\n${text}` : text,
-    );
+    if (this.dropped > 0) this.fresh += `(${this.dropped} bytes of output are left out here, as nobody was reading)\n`;
     this.dropped = 0;
-    this.queue.push(bytes);
-    this.queued += bytes.length;
+    this.fresh += text;
+    if (this.fresh.length >= SURE_BYTES) this.encodeFresh();
     if (this.isFlushDue || this.stopWaiting) return;
     // A boot says many small things in one turn, and they go out in one write.
     this.isFlushDue = true;
@@ -52,12 +52,22 @@ export class Writer {
 
   /** Writes what is queued, and waits for the reader for as long as it takes something every `patience` milliseconds. */
   drain(patience: number): void {
+    this.encodeFresh();
     while (this.queued > 0 && !this.isBroken && this.hasRoom(patience)) this.writeSome();
     this.stopWaiting?.();
     this.stopWaiting = undefined;
   }
 
+  private encodeFresh(): void {
+    if (this.fresh === '') return;
+    const bytes = Buffer.from(this.fresh);
+    this.fresh = '';
+    this.queue.push(bytes);
+    this.queued += bytes.length;
+  }
+
   private flush(): void {
+    this.encodeFresh();
     this.isFlushDue = false;
     const goal = this.isFile ? 0 : Math.max(0, this.queued - MOST_IN_A_TURN);
     while (this.queued > goal && this.hasRoom(0) && this.writeSome());

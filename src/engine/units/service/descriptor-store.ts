@@ -23,6 +23,7 @@ export class DescriptorStore {
 
   /** Without a name, all of them. */
   remove(name?: string): void {
+    if (this.stored.size === 0) return;
     for (const entry of this.all) if (name === undefined || entry.name === name) this.drop(entry);
   }
 

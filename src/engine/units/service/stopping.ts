@@ -91,9 +91,10 @@ export abstract class ServiceStopping extends ServiceProcesses {
   protected signal(round: Round, force: Force, outcome: Outcome = SUCCESS): void {
     this.record(outcome);
     this.goDown();
-    const restarting = round === 'stop' && this.context.jobTypeOf(this.name) === 'restart';
-    if (force === 'sigkill' && !this.unit.kill.SendSIGKILL) this.endRound(round);
-    else if (this.signalProcesses(force, restarting)) this.awaitExit(round, force);
+    const isNoneLeft = !this.main && !this.control && this.group.empty;
+    if (isNoneLeft || (force === 'sigkill' && !this.unit.kill.SendSIGKILL)) this.endRound(round);
+    else if (this.signalProcesses(force, round === 'stop' && this.context.jobTypeOf(this.name) === 'restart'))
+      this.awaitExit(round, force);
     else if (force === 'sigkill') this.endRound(round);
     else this.signal(round, 'sigkill');
   }
@@ -185,7 +186,7 @@ export abstract class ServiceStopping extends ServiceProcesses {
   }
 
   private goDown(): void {
-    for (const cancel of this.whileUp.splice(0)) cancel();
+    while (this.whileUp.length > 0) this.whileUp.shift()?.();
   }
 
   private release(): void {

@@ -18,7 +18,8 @@ export function environmentOf(
   provided: Iterable<readonly [string, string]>,
 ): Map<string, string> {
   const { exec } = launch.unit;
-  const environment = new Map(run.setting.environment);
+  const environment = new Map<string, string>();
+  run.setting.environment.forEach((value, name) => void environment.set(name, value));
   const add = (variables: Iterable<readonly [string, string | undefined]>): void => {
     for (const [name, value] of variables) if (value !== undefined) environment.set(name, value);
   };
@@ -35,7 +36,7 @@ export function environmentOf(
       ['LOGNAME', login.name],
       ['SHELL', login.shell],
     ]);
-  add(Object.entries(launch.variables));
+  for (const name in launch.variables) environment.set(name, launch.variables[name] as string);
   add(provided);
   add(exec.PassEnvironment.map((name) => [name, process.env[name]]));
   add(exec.Environment);

@@ -48,6 +48,7 @@ export class Run {
   }
 
   cleanUp(keepRuntimeDirectory: boolean): void {
+    if (this.runtimeDirectories.size + this.made.size + this.undo.length === 0) return;
     const removals = keepRuntimeDirectory
       ? []
       : Array.from(this.runtimeDirectories, (path) => () => removeSafely(path, { recursive: true }));

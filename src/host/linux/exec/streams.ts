@@ -52,24 +52,21 @@ export class Streams {
 
   connect(identity: Identity): void {
     const { script, launch } = this;
-    script.descriptors.push(
-      nullDevice(),
-      nullDevice(),
-      nullDevice(),
-      ...this.passed.map(({ descriptor }) => descriptor.fd),
-    );
-    const nonBlocking = launch.unit.type === 'service' && launch.unit.service.NonBlocking;
-    for (const { descriptor } of this.passed) setNonBlocking(descriptor.fd, nonBlocking);
-    if (this.terminal) this.prepareTerminal(this.terminal, identity);
-    for (const fd of [0, 1, 2] as const) {
-      setUpStep(EXIT_CODE[NAMES[fd]], `cannot set up ${NAMES[fd].toLowerCase()}`, () => this.connectOne(fd, identity));
+    script.descriptors.push(nullDevice(), nullDevice(), nullDevice());
+    for (const { descriptor } of this.passed) {
+      script.descriptors.push(descriptor.fd);
+      setNonBlocking(descriptor.fd, launch.unit.type === 'service' && launch.unit.service.NonBlocking);
     }
+    if (this.terminal) this.prepareTerminal(this.terminal, identity);
+    setUpStep(EXIT_CODE.STDIN, 'cannot set up stdin', () => this.connectOne(0, identity));
+    setUpStep(EXIT_CODE.STDOUT, 'cannot set up stdout', () => this.connectOne(1, identity));
+    setUpStep(EXIT_CODE.STDERR, 'cannot set up stderr', () => this.connectOne(2, identity));
   }
 
   private connectOne(fd: 0 | 1 | 2, identity: Identity): void {
     const { script, launch, streams } = this;
     const stream = streams[fd];
-    const previous = streams[fd - 1];
+    const previous = fd === 0 ? undefined : streams[fd - 1];
     const repeats = fd === 2 && stream.kind === previous?.kind && JSON.stringify(stream) === JSON.stringify(previous);
     if (stream.kind === 'inherit' || repeats) {
       if (previous?.kind !== 'data') script.add(this.stakes(fd, 'cannot copy a stream'), 'dup3', [fd - 1, fd, 0]);
