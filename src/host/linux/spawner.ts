@@ -1,5 +1,4 @@
 import type { ChildProcess } from 'node:child_process';
-import { once } from 'node:events';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { Channel, sendWhole } from './channel.js';
 import { spawnChild } from './children.js';
@@ -11,6 +10,8 @@ import { close, ERRNO, SystemError } from './kernel/syscall.js';
 
 /** How long keepers with nothing to do are kept for the next command. */
 const IDLE_TIME = 250;
+/** Any more end at once, so that a shutdown does not wait for hundreds at its end. */
+const MOST_IDLE = 64;
 const EXIT_PATIENCE = 5000;
 const ONE_BYTE = Buffer.alloc(1);
 
@@ -48,7 +49,8 @@ export class Spawner {
   /** Nothing is left of the keeper's command. */
   takeBack(channel: Channel): void {
     channel.user = undefined;
-    this.idle.push(channel);
+    if (this.idle.length < MOST_IDLE) this.idle.push(channel);
+    else channel.close();
     this.retirement ??= setTimeout(() => this.retire(), IDLE_TIME);
   }
 
@@ -58,7 +60,10 @@ export class Spawner {
     this.retire();
     this.disconnect();
     if (!child || child.exitCode !== null || child.signalCode !== null) return;
-    await once(child, 'exit', { signal: AbortSignal.timeout(EXIT_PATIENCE) }).catch(() => child.unref());
+    await new Promise((resolve) => {
+      const patience = setTimeout(() => resolve(child.unref()), EXIT_PATIENCE);
+      child.once('exit', () => resolve(clearTimeout(patience)));
+    });
   }
 
   private retire(): void {
