@@ -74,6 +74,15 @@ needs('script')('a terminal gets live progress, and NO_COLOR takes the colour aw
   expect(onTerminal({ NO_COLOR: '' })).toMatch(/\[3\dm/);
 });
 
+needs('chrt')("a service has the manager's scheduling policy, whatever its keeper has", () => {
+  const { dir, env, read } = stack({ 'a.service': shell('chrt -p $$$$ >@DIR@/policy', 'Type=oneshot') });
+  const policyUnder = (flag) => {
+    run(['boot', '--units', dir, 'main.target', '--once'], { env, before: ['chrt', flag, '0'] });
+    return /SCHED_\w+/.exec(read('policy'))?.[0];
+  };
+  expect(['--other', '--batch', '--idle'].map(policyUnder)).toEqual(['SCHED_OTHER', 'SCHED_BATCH', 'SCHED_IDLE']);
+});
+
 test('detached stacks run side by side, and a second manager for one is refused', () => {
   const [first, second] = [stack({ 'a.service': DAEMON }), stack({ 'b.service': DAEMON })];
   Object.assign(second.env, first.env);

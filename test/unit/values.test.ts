@@ -90,6 +90,7 @@ test('a pattern matches without backtracking for ever', () => {
   expect(['a@1.service', 'a@.service', 'b@1.service', 'a@x.service'].filter(globMatcher('a@[!x]*.serv?ce'))).toEqual([
     'a@1.service',
   ]);
+  expect(['aba', 'ab-ba', 'abba', 'ab'].filter(globMatcher('ab*ba'))).toEqual(['ab-ba', 'abba']);
   expect(globMatcher(`${'*a'.repeat(40)}b`)('a'.repeat(200))).toBe(false);
 });
 
