@@ -6,9 +6,9 @@ import { readPresets } from '../load/install/presets.js';
 import { FileStates } from '../load/install/state.js';
 import { UNLOADED } from '../plan/expand.js';
 import { timestamp } from '../report/times.js';
-import type { ExecCommand } from '../unit/command-line.js';
 import { type DependencyKind, INVERSE } from '../unit/dependency.js';
-import type { Limit } from '../unit/directives/exec-values.js';
+import type { ListenAddress } from '../unit/directives/socket.js';
+import { streamsOf } from '../unit/streams.js';
 import { formatTimeSpan } from '../unit/time-span.js';
 import {
   canReload,
@@ -22,12 +22,13 @@ import {
 } from '../unit/unit.js';
 import type { Properties } from './api.js';
 import type { Controlled } from './routes/route.js';
+import { type Shown, settingProperties } from './setting-properties.js';
 
-/** A function is called only if its property is asked for. An array is several lines. Undefined leaves it out. */
-type Value = string | number | boolean | readonly string[] | undefined;
+/** A function is called only if its property is asked for. Undefined leaves it out. */
+type Value = Shown | undefined;
 type Table = Readonly<Record<string, Value | (() => Value)>>;
 
-const NOT_FOR_STRANGERS = /^(Environment|Exec(Condition|Start|Reload|Stop))/;
+const NOT_FOR_STRANGERS = /Environment|^Exec(Condition|Start|Reload|Stop)/;
 const LOAD_ERRORS = {
   'not-found': 'NoSuchUnit',
   masked: 'UnitMasked',
@@ -46,8 +47,9 @@ export function propertiesOf(
   const unit = target.manager.unit(name);
   const status = target.manager.status(name);
   const table = {
+    ...settingProperties(unit),
     ...ofType(unit, status, target),
-    ...('exec' in unit && ofExecuting(unit)),
+    ...('exec' in unit && ofExecuting(unit, target)),
     ...ofAny(unit, status, target),
   };
   const entries = Object.entries(table).flatMap(([key, entry]) => {
@@ -75,7 +77,6 @@ function ofAny(unit: Unit, status: UnitStatus, target: Controlled): Table {
     Id: name,
     Names: [name, ...unit.aliases].join(' '),
     ...Object.fromEntries(edges),
-    Documentation: settings.Documentation.join(' '),
     Description: status.description,
     LoadState: loadState,
     ActiveState: status.activeState,
@@ -101,17 +102,11 @@ function ofAny(unit: Unit, status: UnitStatus, target: Controlled): Table {
     CanReload: canReload(unit),
     CanIsolate: settings.AllowIsolate,
     Job: status.job?.id ?? '',
-    StopWhenUnneeded: settings.StopWhenUnneeded,
-    RefuseManualStart: settings.RefuseManualStart,
-    RefuseManualStop: settings.RefuseManualStop,
-    AllowIsolate: settings.AllowIsolate,
-    DefaultDependencies: settings.DefaultDependencies,
     IgnoreOnIsolate: ignoresIsolate(unit),
     NeedDaemonReload: () => target.hasChangedOnDisk(unit, target.readFiles()),
     ConditionResult: status.conditionsHeld ?? false,
     Transient: false,
-    StartLimitIntervalUSec: formatTimeSpan(settings.StartLimitIntervalSec),
-    StartLimitBurst: settings.StartLimitBurst,
+    Perpetual: isPerpetual(name),
     InvocationID: status.invocationId ?? '',
     Result: unit.type === 'target' ? undefined : status.result,
     // Ansible takes the mere presence of this key for a failure.
@@ -128,17 +123,20 @@ function ofType(unit: Unit, status: UnitStatus, target: Controlled): Table {
       return ofService(unit, status, target);
     case 'socket':
       return {
-        Accept: unit.socket.Accept,
+        Listen: unit.socket.ListenStream.map(describeListener),
         NConnections: status.connections ?? 0,
         NAccepted: status.accepted ?? 0,
-        MaxConnections: unit.socket.MaxConnections,
       };
     case 'timer':
       return {
         Unit: target.manager.graph.neighbours(unit.name, 'Triggers'),
-        Persistent: unit.timer.Persistent,
         NextElapseUSecRealtime: time(status.nextElapse),
         LastTriggerUSec: time(status.lastTrigger),
+      };
+    case 'path':
+      return {
+        Unit: target.manager.graph.neighbours(unit.name, 'Triggers'),
+        Paths: unit.path.PathExists.map(({ path, test }) => `${path} (${test})`),
       };
     case 'mount':
       return {
@@ -157,67 +155,67 @@ const CHILD_CODES: Readonly<Record<Exit['kind'], number>> = { unstarted: 0, exit
 function ofService(unit: ServiceUnit, status: UnitStatus, { defaults }: Controlled): Table {
   const { service } = unit;
   const { mainExit: exit } = status;
-  const command = ({ program, argv, ignoresFailure }: ExecCommand): string =>
-    `{ path=${program} ; argv[]=${argv.join(' ')} ; ignore_errors=${ignoresFailure ? 'yes' : 'no'} }`;
-  const roles = [
-    'ExecCondition',
-    'ExecStartPre',
-    'ExecStart',
-    'ExecStartPost',
-    'ExecReload',
-    'ExecStop',
-    'ExecStopPost',
-  ] as const;
   return {
     Type: serviceTypeOf(unit),
-    ExitType: service.ExitType,
-    Restart: service.Restart,
     PIDFile: service.PIDFile ?? '',
     NotifyAccess: notifyAccess(unit),
     RestartUSec: formatTimeSpan(restartDelay(unit, defaults, 0)),
     TimeoutStartUSec: formatTimeSpan(startTimeout(unit, defaults)),
     TimeoutStopUSec: formatTimeSpan(stopTimeout(unit, defaults)),
-    RuntimeMaxUSec: formatTimeSpan(service.RuntimeMaxSec),
     WatchdogUSec: Number.isFinite(service.WatchdogSec) ? formatTimeSpan(service.WatchdogSec) : '0',
-    RemainAfterExit: service.RemainAfterExit,
-    GuessMainPID: service.GuessMainPID,
     MainPID: status.mainPid ?? 0,
     ControlPID: status.controlPid ?? 0,
     BusName: service.BusName ?? '',
-    FileDescriptorStoreMax: service.FileDescriptorStoreMax,
     NFileDescriptorStore: status.storedDescriptors ?? 0,
     StatusText: status.statusText ?? '',
+    StatusErrno: status.statusErrno ?? 0,
+    ReloadResult: status.reloadResult ?? 'success',
     NRestarts: status.restarts ?? 0,
     ExecMainPID: status.mainPid ?? 0,
     ExecMainCode: exit ? CHILD_CODES[exit.kind] : 0,
     ExecMainStatus: !exit || exit.kind === 'unstarted' ? 0 : exit.kind === 'exited' ? exit.code : exit.signal,
-    ...Object.fromEntries(roles.map((role) => [role, service[role].map(command)])),
   };
 }
 
-function ofExecuting({ exec, kill }: ExecutingUnit): Table {
-  const limit = (value: Limit | undefined, which: keyof Limit): Value =>
-    value && (Number.isFinite(value[which]) ? value[which] : 'infinity');
+function ofExecuting(unit: ExecutingUnit, { manager }: Controlled): Table {
+  const { exec } = unit;
+  const { input, output, error } = streamsOf(unit);
+  const folder = exec.WorkingDirectory;
   return {
+    Slice: () => manager.graph.neighbours(unit.name, 'Requires').findLast((name) => name.endsWith('.slice')) ?? '',
     Environment: exec.Environment.map((pair) => pair.join('='))
       .map((entry) => (/\s/.test(entry) ? JSON.stringify(entry) : entry))
       .join(' '),
+    EnvironmentFile: undefined,
     EnvironmentFiles: exec.EnvironmentFile.map(
       ({ path, optional }) => `${path} (ignore_errors=${optional ? 'yes' : 'no'})`,
     ),
-    UMask: exec.UMask.toString(8).padStart(4, '0'),
-    LimitNOFILE: limit(exec.LimitNOFILE, 'hard'),
-    LimitNOFILESoft: limit(exec.LimitNOFILE, 'soft'),
-    WorkingDirectory: exec.WorkingDirectory?.path ?? '',
+    WorkingDirectory: folder ? `${folder.optional ? '!' : ''}${folder.path}` : '',
+    RootDirectory: exec.RootDirectory ?? '',
     Nice: exec.Nice ?? 0,
+    OOMScoreAdjust: exec.OOMScoreAdjust ?? 0,
     User: exec.User ?? '',
     Group: exec.Group ?? '',
-    DynamicUser: exec.DynamicUser,
-    PrivateTmp: exec.PrivateTmp,
-    ProtectHome: exec.ProtectHome,
-    ProtectSystem: exec.ProtectSystem,
-    NoNewPrivileges: exec.NoNewPrivileges,
-    KillMode: kill.KillMode,
-    KillSignal: kill.KillSignal,
+    StandardInput: input.kind,
+    StandardOutput: output.kind,
+    StandardError: error.kind,
+    SyslogIdentifier: exec.SyslogIdentifier ?? '',
   };
+}
+
+const SOCKET_KINDS = {
+  stream: 'Stream',
+  datagram: 'Datagram',
+  seqpacket: 'SequentialPacket',
+  fifo: 'FIFO',
+  special: 'Special',
+  usb: 'USBFunction',
+};
+
+function describeListener(address: ListenAddress): string {
+  if (address.kind === 'unsupported') return address.text;
+  const kind = SOCKET_KINDS['type' in address ? address.type : address.kind];
+  if (address.kind !== 'inet') return `${address.path} (${kind})`;
+  const { host = '::', port } = address;
+  return `${host.includes(':') ? `[${host}]` : host}:${port} (${kind})`;
 }

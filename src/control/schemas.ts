@@ -59,6 +59,8 @@ const sometimes = {
     { code: integer, signal: integer, failure: string },
   ),
   statusText: string,
+  statusErrno: integer,
+  reloadResult: string,
   restarts: integer,
   storedDescriptors: integer,
   nextElapse: time,

@@ -50,6 +50,9 @@ export interface UnitStatus {
   readonly controlPid?: number;
   readonly mainExit?: Exit;
   readonly statusText?: string;
+  /** The last ERRNO= that the service sent. */
+  readonly statusErrno?: number;
+  readonly reloadResult?: UnitResult;
   readonly restarts?: number;
   readonly storedDescriptors?: number;
   /** Of a timer, as wall times. */

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { createProgram } from '../../src/cli/program.js';
-import { folderWith, run, stack } from '../support/live.js';
+import { folderWith, run, SYSTEMCTL, stack } from '../support/live.js';
 import { service } from '../support/memory.js';
 
 const FILES = {
@@ -45,6 +45,16 @@ test('the verbs act, and status, wait and daemon-reload tell the truth', async (
   expect([command('start', 'web').status, command('wait', 'db', 'once').status]).toEqual([0, 0]);
   expect(command('start', 'wbe')).toMatchObject({ status: 1, stderr: expect.stringContaining('wbe.service') });
   expect([command('down').status, await manager.exited]).toEqual([0, 0]);
+});
+
+test('systemctl start --wait returns once the unit has ended, and says how', async () => {
+  const lasting = (code) => service('', `ExecStart=/bin/sh -c 'sleep 0.2; echo ended >@DIR@/%N; exit ${code}'`);
+  const { boot, read, socket } = stack({ 'main.target': '[Unit]\n', 'a.service': lasting(0), 'b.service': lasting(2) });
+  await boot();
+  const systemctl = (...args) => run(args, { program: SYSTEMCTL, env: { BOOTWAVE_SOCKET: socket() } });
+  expect([systemctl('start', '--wait', 'a').status, read('a')]).toEqual([0, 'ended\n']);
+  expect([systemctl('restart', '--wait', 'b').status, read('b')]).toEqual([1, 'ended\n']);
+  expect(systemctl('stop', '--wait', 'a').stderr).toContain('--wait goes only with start');
 });
 
 test('logs and journalctl give the newest lines, and follow new ones', async () => {

@@ -48,6 +48,13 @@ const linkPaths: Step = (installer, _names, { words }) => {
   for (const word of words) if (word.includes('/')) installer.linkFile(posix.resolve(word));
 };
 
+const adding =
+  (ending: 'wants' | 'requires'): Step =>
+  (installer, [owner = '', ...names], { verb }) => {
+    if (names.length === 0) throw new BootwaveError(`${verb} needs a target, and then the units that it is to pull in`);
+    for (const name of names) installer.addDependency(owner, ending, name);
+  };
+
 const presetMode = ({ flags }: Call): PresetMode =>
   oneOf('full', 'enable-only', 'disable-only')(flags.value('preset-mode') ?? 'full');
 
@@ -55,8 +62,9 @@ function changing(steps: readonly Step[], now?: 'start' | 'stop'): Handler {
   return async (call) => {
     const { flags, verb } = call;
     const words = verb === 'preset-all' ? [] : call.required();
-    const names = words.map((word) =>
-      checkedName(word.includes('/') ? posix.basename(word) : word, verb === 'set-default' ? 'target' : 'service'),
+    const firstType = /^(set-default|add-)/.test(verb) ? 'target' : 'service';
+    const names = words.map((word, index) =>
+      checkedName(word.includes('/') ? posix.basename(word) : word, index === 0 ? firstType : 'service'),
     );
     const { layout, client } = await subject(call);
     const before = new UnitStore(layout);
@@ -87,6 +95,8 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   mask: changing([each('mask')], 'stop'),
   unmask: changing([each('unmask')]),
   link: changing([linkPaths]),
+  'add-wants': changing([adding('wants')]),
+  'add-requires': changing([adding('requires')]),
   preset: changing([(installer, names, call) => installer.preset(names, presetMode(call))]),
   'preset-all': changing([
     (installer, _names, call, store) =>

@@ -1,7 +1,7 @@
 import type { JobReply, Verb } from '../../control/api.js';
-import { ifRunning, NotRunning, unitPath } from '../../control/client.js';
+import { ifRunning, NotRunning, unitPath, withQuery } from '../../control/client.js';
 import { REBOOT_EXIT_CODE } from '../../engine/actions.js';
-import type { JobStatus } from '../../engine/types.js';
+import type { JobStatus, UnitStatus } from '../../engine/types.js';
 import type { PlanFailure } from '../../plan/types.js';
 import { type PlanReport, planLines } from '../../report/plan.js';
 import { lookOf, safe } from '../../report/terminal.js';
@@ -21,6 +21,10 @@ const EXIT_CODES: Partial<Record<PlanFailure['reason'], number>> = {
 export async function runJobs(call: Call, verb: Verb, words = call.required()): Promise<number> {
   const { client, flags } = call;
   const mode = flags.value('job-mode') ?? (flags.has('fail') ? 'fail' : undefined);
+  const waitsForEnd = flags.has('wait') && !flags.has('dry-run');
+  if (waitsForEnd && verb !== 'start' && verb !== 'restart')
+    throw new BootwaveError('--wait goes only with start, restart and is-system-running');
+  if (waitsForEnd && flags.has('no-block')) throw new BootwaveError('--wait and --no-block cannot be combined');
   let replies: JobReply[];
   try {
     const units = await expandNames(client, words, verb === 'isolate' ? 'target' : 'service');
@@ -46,7 +50,11 @@ export async function runJobs(call: Call, verb: Verb, words = call.required()): 
       ]);
   }
   const failed = replies.find(({ ok }) => !ok);
-  return failed ? ((failed.refusal && EXIT_CODES[failed.refusal]) ?? 1) : 0;
+  if (failed) return (failed.refusal && EXIT_CODES[failed.refusal]) ?? 1;
+  if (!waitsForEnd || replies.length === 0) return 0;
+  const path = withQuery('/wait', { units: replies.map(({ unit }) => unit), down: true });
+  const { units } = await client.get<{ units: UnitStatus[] }>(path);
+  return units.some(({ activeState }) => activeState === 'failed') ? 1 : 0;
 }
 
 const job =

@@ -138,6 +138,22 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
     return 0;
   },
 
+  async 'list-sockets'(call) {
+    const { client, flags } = call;
+    const sockets = (await client.get<UnitStatus[]>('/units')).filter(
+      ({ name, activeState }) =>
+        typeOf(name) === 'socket' && isSelected(call, name) && (flags.has('all') || activeState !== 'inactive'),
+    );
+    const rows = sockets.map(async ({ name }) => {
+      const { Listen = [], Triggers = [] } = await client.get<Properties>(
+        withQuery(unitPath(name, '/properties'), { only: ['Listen', 'Triggers'] }),
+      );
+      return Listen.map((address) => [address.replace(/ \(\w+\)$/, ''), name, Triggers.join(' ')]);
+    });
+    listing(call, ['LISTEN', 'UNIT', 'ACTIVATES'], (await Promise.all(rows)).flat().sort(), 'sockets');
+    return 0;
+  },
+
   async 'list-dependencies'(call) {
     const names = call.words.length > 0 ? call.words.map((word) => checkedName(word)) : ['default.target'];
     for (const name of names) writeLines(1, [name, ...(await dependencyTree(call, name, '', [name]))]);

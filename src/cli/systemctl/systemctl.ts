@@ -16,7 +16,7 @@ const VERBS: readonly (readonly [
   load: () => Promise<{ readonly HANDLERS: Readonly<Record<string, Handler>> }>,
 ])[] = [
   ['is-active is-failed is-system-running show', () => import('./queries.js')],
-  ['status list-units list-jobs list-timers list-dependencies', () => import('./listings.js')],
+  ['status list-units list-jobs list-sockets list-timers list-dependencies', () => import('./listings.js')],
   [
     `start stop restart reload try-restart condrestart reload-or-restart try-reload-or-restart reload-or-try-restart force-reload
      isolate kill reset-failed cancel daemon-reload daemon-reexec set-environment unset-environment import-environment
@@ -24,7 +24,8 @@ const VERBS: readonly (readonly [
     () => import('./jobs.js'),
   ],
   [
-    'enable disable reenable mask unmask link preset preset-all is-enabled list-unit-files cat get-default set-default',
+    `enable disable reenable mask unmask link add-wants add-requires preset preset-all is-enabled list-unit-files cat
+     get-default set-default`,
     () => import('./files.js'),
   ],
 ];

@@ -3,7 +3,7 @@ import type { Manager } from '../../engine/manager.js';
 import type { UnitStatus } from '../../engine/types.js';
 import { traceOf } from '../../explain/trace.js';
 import { FileStates } from '../../load/install/state.js';
-import { isUp } from '../../plan/job-types.js';
+import { isDown, isUp } from '../../plan/job-types.js';
 import type { Plan } from '../../plan/types.js';
 import { toDot } from '../../report/picture/dot.js';
 import { picture } from '../../report/picture/picture.js';
@@ -113,14 +113,14 @@ export const STATE_ROUTES: readonly Route[] = [
     path: '/wait',
     access: 'state',
     summary: 'Answers once the boot is over or, with units, once each has stopped changing',
-    fields: { units: listOf(string) },
+    fields: { units: listOf(string), down: described('Also waits for as long as a unit is active', boolean) },
     replies: { 200: object({ state: systemState, goal: ref('Unit'), units: listOf(ref('Unit')) }), 404: ref('Error') },
     async handle(call) {
       const { manager } = call.target;
       const names =
         (call.fields.units as string[] | undefined)?.map((subject) => knownUnit({ ...call, subject }).name) ?? [];
       const isBusy = ({ job, activeState }: UnitStatus): boolean =>
-        job !== undefined || activeState === 'activating' || activeState === 'deactivating';
+        job !== undefined || !(isDown(activeState) || (isUp(activeState) && !call.fields.down));
       await manager.until(
         () => (names.length > 0 ? !names.some((name) => isBusy(manager.status(name))) : manager.state !== 'starting'),
         call.signal,

@@ -1,7 +1,7 @@
 // Enabling and its relatives. Each works out the changes first, so that a fault leaves nothing half done.
 import { posix } from 'node:path';
 import { BootwaveError } from '../../unit/diagnostic.js';
-import { instanceOf, isTemplate, isUnitName, templateOf, withInstance } from '../../unit/names.js';
+import { instanceOf, isTemplate, isUnitName, templateOf, typeOf, withInstance } from '../../unit/names.js';
 import { didYouMean } from '../../unit/suggest.js';
 import { quote } from '../../unit/text.js';
 import type { Unit } from '../../unit/unit.js';
@@ -37,9 +37,7 @@ export class Installer {
   }
 
   enable(name: string): void {
-    const unit = this.existing(name);
-    if (unit.loadState === 'masked')
-      throw new BootwaveError(`${unit.name} is masked by ${unit.fragmentPath}; unmask it first`);
+    const unit = this.unmasked(name);
     const isScript = this.switchScript(unit, 'S');
     if (!isScript && !canBeEnabled(unit) && unit.install.Also.length === 0) {
       this.warnings.push(
@@ -81,7 +79,7 @@ export class Installer {
       const unit = this.existing(name);
       if (unit.loadState === 'masked' || unit.name !== name) continue;
       const { action, instances } = presetOf(name);
-      if (action === 'disable' && mode !== 'enable-only') this.removeLinks(unit);
+      if (action === 'disable' && mode !== 'enable-only') this.removeOwnLinks(unit);
       if (action !== 'enable' || mode === 'disable-only') continue;
       if (isTemplate(name) && instances.length > 0)
         for (const instance of instances) this.addLinks(this.store.load(withInstance(name, instance)));
@@ -89,8 +87,22 @@ export class Installer {
     }
   }
 
+  /** Makes `owner` pull a unit in, whatever that unit's [Install] section says. */
+  addDependency(owner: string, ending: 'wants' | 'requires', name: string): void {
+    const unit = this.unmasked(name);
+    const folder = `${this.unmasked(owner).name}.${ending}`;
+    this.link(childPath(this.folder, `${folder}/${unit.name}`), unit.fragmentPath ?? name, true);
+  }
+
   setDefault(name: string): void {
+    if (typeOf(name) !== 'target') throw new BootwaveError(`${name} cannot be the default: it is not a target`);
     this.link(childPath(this.folder, 'default.target'), this.existing(name).fragmentPath ?? name, true);
+  }
+
+  private unmasked(name: string): Unit {
+    const unit = this.existing(name);
+    if (unit.loadState !== 'masked') return unit;
+    throw new BootwaveError(`${unit.name} is masked by ${unit.fragmentPath}; unmask it first`);
   }
 
   private existing(name: string): Unit {
@@ -135,6 +147,11 @@ export class Installer {
 
   private removeLinks(unit: Unit): void {
     if (!this.isFirst(`disable ${unit.name}`)) return;
+    this.removeOwnLinks(unit);
+    for (const other of this.namesIn(unit, 'Also')) this.removeLinks(this.store.load(other));
+  }
+
+  private removeOwnLinks(unit: Unit): void {
     const names = new Set([unit.name, ...unit.aliases]);
     for (const { path, name, target, isDependency } of linksIn(this.store.root, this.folder)) {
       // In a developer's folder, a link to the unit's own file is how the unit got there.
@@ -142,7 +159,6 @@ export class Installer {
         continue;
       if (names.has(name) || names.has(templateOf(name) ?? '') || names.has(posix.basename(target))) this.remove(path);
     }
-    for (const other of this.namesIn(unit, 'Also')) this.removeLinks(this.store.load(other));
   }
 
   private namesIn(unit: Unit, key: 'Alias' | 'Also' | 'WantedBy' | 'RequiredBy' | 'UpheldBy'): string[] {

@@ -4,6 +4,7 @@ export interface Message {
   readonly ready: boolean;
   readonly mainPid: number | undefined;
   readonly status: string | undefined;
+  readonly errno: number | undefined;
   readonly watchdog: 'ping' | 'trigger' | undefined;
   readonly watchdogInterval: number | undefined;
   readonly extension: number | undefined;
@@ -25,6 +26,7 @@ export function parseNotification(text: string): Message {
     ready: isSet('READY'),
     mainPid: number('MAINPID'),
     status: fields.get('STATUS'),
+    errno: number('ERRNO'),
     watchdog: isSet('WATCHDOG') ? 'ping' : fields.get('WATCHDOG') === 'trigger' ? 'trigger' : undefined,
     watchdogInterval: number('WATCHDOG_USEC', 1000),
     extension: number('EXTEND_TIMEOUT_USEC', 1000),

@@ -12,6 +12,7 @@ import { tooSlow } from './stopping.js';
 
 export class ServiceMachine extends ServiceStarting {
   private statusText: string | undefined;
+  private statusErrno: number | undefined;
   private lastReload: Outcome = SUCCESS;
   /** What the service last said of itself, where that was more than "ready". */
   private announced: 'reloading' | 'stopping' | undefined;
@@ -26,6 +27,8 @@ export class ServiceMachine extends ServiceStarting {
 
   override start(): void {
     this.statusText = undefined;
+    this.statusErrno = undefined;
+    this.lastReload = SUCCESS;
     this.announced = undefined;
     this.runsUntil = undefined;
 
@@ -54,7 +57,8 @@ export class ServiceMachine extends ServiceStarting {
   }
 
   override details(): Partial<UnitStatus> {
-    return { ...super.details(), statusText: this.statusText, restarts: this.restarts };
+    const { statusText, statusErrno, restarts } = this;
+    return { ...super.details(), statusText, statusErrno, restarts, reloadResult: this.lastReload.result };
   }
 
   protected review(outcome: Outcome = SUCCESS): void {
@@ -147,6 +151,7 @@ export class ServiceMachine extends ServiceStarting {
       this.warnOnce('main', `MAINPID=${message.mainPid} is ignored: it is not a live process of this unit`);
     }
     this.statusText = message.status ?? this.statusText;
+    this.statusErrno = message.errno ?? this.statusErrno;
     if (message.store === 'remove' && message.descriptorName) this.store.remove(message.descriptorName);
     if (message.watchdogInterval !== undefined)
       this.watchdogInterval = message.watchdogInterval || Number.POSITIVE_INFINITY;
