@@ -123,6 +123,15 @@ export class Core implements ReactionContext, Situation {
     return this.enqueue(request, options).plan;
   }
 
+  switchTo(units: UnitProvider, keepsLoaded: boolean): void {
+    if (this.ending) return;
+    this.loop.run(() => {
+      this.registry.switchTo(units, keepsLoaded);
+      this.queue.rewire();
+      this.reactions.graphChanged();
+    });
+  }
+
   rerunJob(name: string): boolean {
     const job = this.queue.jobs.get(name);
     if (job) this.queue.rerun(job);

@@ -187,7 +187,7 @@ export class Manager {
   /** Reads the unit files again. Every process keeps running. */
   async reload(): Promise<void> {
     const units = await this.options.reloadUnits?.();
-    if (units) this.switchTo(units, false);
+    if (units) this.core.switchTo(units, false);
   }
 
   /** Stops every unit, in reverse order. */
@@ -234,15 +234,7 @@ export class Manager {
   /** A unit file that is new can be used without a reload, as in systemd. */
   private refresh(): void {
     const units = this.options.refreshUnits?.();
-    if (units) this.switchTo(units, true);
-  }
-
-  private switchTo(units: UnitProvider, keepsLoaded: boolean): void {
-    if (this.core.isShuttingDown) return;
-    this.core.loop.run(() => {
-      this.core.registry.switchTo(units, keepsLoaded);
-      this.core.queue.rewire();
-    });
+    if (units) this.core.switchTo(units, true);
   }
 
   private statusOf(unit: Unit): UnitStatus {

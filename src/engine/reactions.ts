@@ -55,6 +55,11 @@ export class Reactions {
     });
   }
 
+  /** The graph is new, and with it perhaps what binds, upholds or needs a unit. */
+  graphChanged(): void {
+    for (const { name } of this.context.graph.units()) this.context.loop.defer(() => this.enforce(name));
+  }
+
   dispose(): void {
     for (const cancel of this.retries.values()) cancel();
     this.retries.clear();

@@ -27,8 +27,8 @@ import {
   type TimerUnit,
   type Unit,
 } from '../unit/unit.js';
+import { VERSION_RULES } from '../unit/version-rules.js';
 import type { Rule } from './rules.js';
-import { VERSION_RULES } from './version-rules.js';
 
 /** `key` names the setting that brings the rule into play. */
 export interface EdgeSink {

@@ -106,14 +106,18 @@ function translate(name: string, path: string, content: string, out: Generated):
     Environment: 'SYSTEMCTL_SKIP_REDIRECT=true',
     ExecStart: `${quoted(path)} start`,
     ExecStop: `${quoted(path)} stop`,
-    ExecReload: /[{|"]reload[|}"]/i.test(content.slice(Math.max(0, content.search(/usage/i))))
-      ? `${quoted(path)} reload`
-      : undefined,
+    ExecReload: offersReload(content) ? `${quoted(path)} reload` : undefined,
     [HEADERLESS_SCRIPT]: place === 'before' ? 'yes' : undefined,
   };
   for (const [key, value] of Object.entries(settings)) unit.set('Service', key, value);
   return unit;
 }
+
+/** Only a usage message tells, on a line of code that may be continued. */
+const offersReload = (script: string): boolean =>
+  splitLines(script.replace(/\\\r?\n/g, ' ')).lines.some(
+    (line) => /[{|]reload[|}"]/i.test(line) && /usage/i.test(line) && !/^\s*#/.test(line),
+  );
 
 function relate(name: string, unit: Draft, key: string, word: string, at: Position, out: Generated): void {
   const other = FACILITIES.has(word)

@@ -1,7 +1,8 @@
 // The first pass: adds the requested job and, depth first, all that it pulls in.
-import { VERSION_RULES } from '../graph/version-rules.js';
+
 import type { DependencyKind } from '../unit/dependency.js';
 import { canReload, ignoresIsolate, isPerpetual, type Unit } from '../unit/unit.js';
+import { VERSION_RULES } from '../unit/version-rules.js';
 import { collapse, isDown } from './job-types.js';
 import type { Job, Transaction } from './transaction.js';
 import type { JobType, PlanFailure, RequestType } from './types.js';

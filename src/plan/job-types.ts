@@ -1,4 +1,4 @@
-import { VERSION_RULES } from '../graph/version-rules.js';
+import { VERSION_RULES } from '../unit/version-rules.js';
 import type { ActiveState, JobType, RequestType } from './types.js';
 
 export const isUp = (state: ActiveState): boolean => state === 'active' || state === 'reloading';

@@ -33,13 +33,21 @@ export function parseCommandLine(line: string, context: ParseContext): ExecComma
       context.warn('bad-escape', `${sequence} is not an escape and stays as written; write \\\\ for a backslash`);
   };
   const groups: Word[][] = [[]];
-  return withFatality(!/^["']?[@:+!]*-/.test(line), () => {
+  const isFatal = !/^["']?[@:+!]*-/.test(line);
+  try {
     for (const word of splitWords(line, { escapes: 'c', onUnknownEscape })) {
       if (word.raw === ';') groups.push([]);
       else groups.at(-1)?.push(word);
     }
-    return groups.filter((words) => words.length > 0).map((words) => toCommand(words, context));
-  });
+  } catch (error) {
+    if (!(error instanceof ValueError)) throw error;
+    // systemd gives the unit up for bad quoting in an argument, but only the command for bad quoting in the program.
+    if (groups.at(-1)?.length) throw new ValueError(error.message, isFatal);
+    context.warn('bad-value', `a command is ignored: ${error.message}`);
+  }
+  return withFatality(isFatal, () =>
+    groups.filter((words) => words.length > 0).map((words) => toCommand(words, context)),
+  );
 }
 
 function toCommand([first, ...rest]: readonly Word[], context: ParseContext): ExecCommand {

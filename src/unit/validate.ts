@@ -13,12 +13,13 @@ import {
   serviceTypeOf,
   type Unit,
 } from './unit.js';
+import { VERSION_RULES } from './version-rules.js';
 
 /** The key to point at, and what is wrong. */
 type Fault = readonly [key: string, message: string] | undefined;
 
 export function findInvalidity(unit: Unit): Diagnostic | undefined {
-  const fault = faultOf(unit) ?? isolationFault(unit);
+  const fault = faultOf(unit) ?? sessionFault(unit) ?? isolationFault(unit);
   if (!fault) return undefined;
   const at = positionOf(unit, fault[0]) ?? {
     file: unit.fragmentPath,
@@ -82,13 +83,10 @@ function serviceFault(unit: ServiceUnit): Fault {
   if (type === 'oneshot' && (Restart === 'always' || Restart === 'on-success')) {
     return ['Restart', `Type=oneshot cannot have Restart=${Restart}; use on-failure, or a timer`];
   }
-  if (type === 'oneshot' && ExitType === 'cgroup') return ['ExitType', 'Type=oneshot cannot have ExitType=cgroup'];
-  if (
-    unit.unenforced.some(({ setting }) => setting === 'PAMName') &&
-    (unit.kill.KillMode === 'process' || unit.kill.KillMode === 'none')
-  ) {
-    return ['KillMode', 'PAMName= needs KillMode=control-group or mixed'];
+  if (type === 'oneshot' && unit.service.RestartForceExitStatus.length > 0 && !VERSION_RULES.oneshotMayForceRestart) {
+    return ['RestartForceExitStatus', 'Type=oneshot cannot have RestartForceExitStatus=; use Restart=on-failure'];
   }
+  if (type === 'oneshot' && ExitType === 'cgroup') return ['ExitType', 'Type=oneshot cannot have ExitType=cgroup'];
   return type === 'dbus' && !BusName ? ['Type', 'Type=dbus needs BusName='] : undefined;
 }
 
@@ -128,6 +126,14 @@ function mountFault(unit: MountUnit | AutomountUnit): Fault {
 function misnamed(unit: Unit, key: string, path: string): Fault {
   const name = nameForPath(path, unit.type);
   return name === unit.name ? undefined : [key, `with ${key}=${path} the file must be named ${name}`];
+}
+
+function sessionFault(unit: Unit): Fault {
+  if (!unit.unenforced.some(({ setting }) => setting === 'PAMName') || !('kill' in unit)) return undefined;
+  const allowed = unit.type === 'service' ? ['control-group', 'mixed'] : ['control-group'];
+  return allowed.includes(unit.kill.KillMode)
+    ? undefined
+    : ['KillMode', `PAMName= needs KillMode=${allowed.join(' or ')}`];
 }
 
 function isolationFault(unit: Unit): Fault {

@@ -1,5 +1,5 @@
 import { isDown, isUp } from '../../plan/job-types.js';
-
+import { BootwaveError } from '../../unit/diagnostic.js';
 import { withInstance } from '../../unit/names.js';
 import { SIGNAL } from '../../unit/signals.js';
 import { acceptsEach, connectionTemplateOf, type SocketUnit } from '../../unit/unit.js';
@@ -60,7 +60,15 @@ export class SocketMachine extends ExecutingMachine<SocketUnit, keyof typeof STA
     this.moveTo('start-pre');
     this.runInTurn('ExecStartPre', this.unit.socket.ExecStartPre, this.timeout, (before) => {
       if (before.result !== 'success') return this.finish(before);
-      this.listeners = this.context.host.listen(this.unit, service?.unit.type === 'service' ? service.unit : undefined);
+      try {
+        this.listeners = this.context.host.listen(
+          this.unit,
+          service?.unit.type === 'service' ? service.unit : undefined,
+        );
+      } catch (error) {
+        if (!(error instanceof BootwaveError)) throw error;
+        return this.shut({ result: 'resources', cause: error.message });
+      }
       this.moveTo('start-post');
       this.runInTurn('ExecStartPost', this.unit.socket.ExecStartPost, this.timeout, (after) =>
         after.result === 'success' ? this.listen() : this.shut(after),
@@ -71,7 +79,7 @@ export class SocketMachine extends ExecutingMachine<SocketUnit, keyof typeof STA
   stop(): void {
     if (this.activeState === 'deactivating') return;
     this.killControl();
-    if (this.subState === 'start-pre') this.finish();
+    if (this.isStarting) this.closeDown();
     else this.shut();
   }
 
@@ -169,10 +177,14 @@ export class SocketMachine extends ExecutingMachine<SocketUnit, keyof typeof STA
     this.moveTo('stop-pre');
     this.runInTurn('ExecStopPre', this.unit.socket.ExecStopPre, this.timeout, (before) => {
       this.record(before);
-      this.close();
-      this.moveTo('stop-post');
-      this.runInTurn('ExecStopPost', this.unit.socket.ExecStopPost, this.timeout, (after) => this.finish(after));
+      this.closeDown();
     });
+  }
+
+  private closeDown(): void {
+    this.close();
+    this.moveTo('stop-post');
+    this.runInTurn('ExecStopPost', this.unit.socket.ExecStopPost, this.timeout, (after) => this.finish(after));
   }
 
   private finish(outcome?: Outcome): void {

@@ -181,7 +181,10 @@ export const EXEC = {
 
   // These two are read because they bring dependencies.
   RootImage: supported(unenforced('disk images are not mounted, so the start fails'), optional(fatal(absolutePath))),
-  LogNamespace: supported(noEffect('each unit has a log of its own'), optional(expanded)),
+  LogNamespace: supported(
+    noEffect('each unit has a log of its own'),
+    optional((text, context) => matching(/^[\w:.-]+$/, 'web')(context.expand(text))),
+  ),
   ...inert(
     unenforced('disk images are not mounted'),
     `RootImageOptions RootImagePolicy RootEphemeral RootHash RootHashSignature RootVerity MountImages MountImagePolicy

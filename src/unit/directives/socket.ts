@@ -66,6 +66,13 @@ const socketAddress =
     return { kind: 'inet', type, host: v4 ?? v6, port: integer(1, 65535)(port) };
   };
 
+/** `*` stands for every interface. */
+function interfaceName(text: string): string | undefined {
+  if (text === '*') return undefined;
+  if (/^(?!\d+$|\.\.?$)[!-~]{1,15}$/.test(text) && !/[:/%]/.test(text)) return text;
+  throw new ValueError(`${quote(text)} is not the name of a network interface`);
+}
+
 const listen = (parse: Parser<ListenAddress>) => variant('ListenStream', entries(parse));
 const listenFile = (kind: 'fifo' | 'special' | 'usb') =>
   listen((text, context) => ({ kind, path: absolutePath(text, context) }));
@@ -84,7 +91,7 @@ export const SOCKET = {
   ListenUSBFunction: listenFile('usb'),
   ListenNetlink: listenUnsupported,
   ListenMessageQueue: listenUnsupported,
-  Service: optional(unitName('service')),
+  Service: setting<string | undefined>(unitName('service'), undefined),
   Accept: flag(),
   MaxConnections: setting(integer(), 64),
   MaxConnectionsPerSource: setting(integer(), 0),
@@ -101,9 +108,10 @@ export const SOCKET = {
   SocketMode: setting(fileMode, 0o666),
   DirectoryMode: setting(fileMode, 0o755),
   Writable: flag(),
-  Backlog: setting(integer(), 4096),
+  /** The kernel brings it down to net.core.somaxconn. */
+  Backlog: setting(integer(), 2 ** 31 - 1),
   BindIPv6Only: setting(booleanOr('default', 'both', 'ipv6-only'), 'default'),
-  BindToDevice: optional(verbatim),
+  BindToDevice: optional(interfaceName),
   ...each(
     ['ReusePort', 'FreeBind', 'Broadcast', 'KeepAlive', 'NoDelay', 'PassCredentials', 'PassSecurity', 'PassPacketInfo'],
     () => flag(),

@@ -50,6 +50,12 @@ export abstract class ServiceStarting extends ServiceStopping {
       this.watchdog.clear();
       this.stopWaitingForPidFile();
     });
+    const { SendSIGKILL, KillMode } = this.unit.kill;
+    if (!SendSIGKILL && (KillMode === 'control-group' || KillMode === 'mixed') && !this.group.empty) {
+      const cause = 'processes of its last run are still there, and SendSIGKILL=no does not let them be killed';
+      this.signal('stop', 'sigterm', { result: 'resources', cause });
+      return;
+    }
     const { ExecCondition, ExecStartPre } = this.unit.service;
     this.runStartPhase('condition', 'ExecCondition', ExecCondition, () =>
       this.runStartPhase('start-pre', 'ExecStartPre', ExecStartPre, () => this.runMain()),

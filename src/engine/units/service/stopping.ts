@@ -1,7 +1,8 @@
 // A service's way down: ExecStop=, signals, ExecStopPost=, signals again, and then perhaps a restart.
-import { VERSION_RULES } from '../../../graph/version-rules.js';
+
 import { describeCommand, type ExecCommand } from '../../../unit/command-line.js';
 import { formatTimeSpan } from '../../../unit/time-span.js';
+import { VERSION_RULES } from '../../../unit/version-rules.js';
 import { type Outcome, SUCCESS } from '../../exits.js';
 import type { Cancel, CommandRole } from '../../host.js';
 import { restartDelay, shouldRestart, stopTimeout } from './policy.js';

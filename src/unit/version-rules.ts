@@ -1,4 +1,4 @@
-/** The planning rules that differ between versions of systemd, as version 252 has them. */
+/** The rules that differ between versions of systemd, as version 252 has them. */
 export const VERSION_RULES: {
   /** From 254 on, a job is deleted again when something that it requires cannot be added. */
   readonly keepsJobWithMissingRequirement: boolean;
@@ -12,6 +12,8 @@ export const VERSION_RULES: {
   readonly dynamicUserNeedsTmp: boolean;
   /** From 258 on, a reload of a unit that is reloading is kept. */
   readonly dropsRedundantReload: boolean;
+  /** Later versions load a Type=oneshot service that has RestartForceExitStatus=. */
+  readonly oneshotMayForceRestart: boolean;
 } = {
   keepsJobWithMissingRequirement: true,
   automaticRestartJob: 'restart',
@@ -19,4 +21,5 @@ export const VERSION_RULES: {
   pullForRootMounts: 'Requires',
   dynamicUserNeedsTmp: true,
   dropsRedundantReload: true,
+  oneshotMayForceRestart: false,
 };
