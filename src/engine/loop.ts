@@ -3,7 +3,8 @@
  * chain of units is, and no state machine is entered while it is in the middle of a step.
  */
 export class Loop {
-  private tasks: (() => void)[] = [];
+  private readonly tasks: (() => void)[] = [];
+  private readonly last: (() => void)[] = [];
   private draining = false;
 
   constructor(private readonly onError: (error: unknown) => void) {}
@@ -25,10 +26,14 @@ export class Loop {
     else this.run(() => this.tasks.push(task));
   }
 
+  /** Runs a task only when no other is left, also none that is deferred later. */
+  deferToEnd(task: () => void): void {
+    this.run(() => this.last.push(task));
+  }
+
   private drain(): void {
-    while (this.tasks.length > 0) {
-      const batch = this.tasks;
-      this.tasks = [];
+    while (this.tasks.length + this.last.length > 0) {
+      const batch = (this.tasks.length > 0 ? this.tasks : this.last).splice(0);
       for (const task of batch) {
         try {
           task();

@@ -42,6 +42,7 @@ export class Reactions {
     const final = state === 'active' ? shutdownFor(name) : undefined;
     if (final) later(() => this.context.shutdown(final));
     later(() => (state === previous ? this.tellTriggers(machine) : this.review(machine)));
+    if (isDown(state) && state !== previous) later(() => this.reviewNeeds(name));
   }
 
   jobFinished({ unit, type }: Job, { result, cause }: JobOutcome): void {
@@ -111,9 +112,12 @@ export class Reactions {
     if (context.isShuttingDown) return;
     this.enforce(name);
     if (isUp(machine.activeState)) this.each(name, ['Upholds'], (other) => this.enforce(other));
-    if (!isDown(machine.activeState)) return;
-    this.each(name, ['BoundBy'], (other) => this.enforce(other));
-    const { stopWhenUnneeded } = context;
+    if (isDown(machine.activeState)) this.each(name, ['BoundBy'], (other) => this.enforce(other));
+  }
+
+  /** As in systemd, only a unit that goes down lets go of what it needed. One whose start never began does not. */
+  private reviewNeeds(name: string): void {
+    const { stopWhenUnneeded } = this.context;
     if (stopWhenUnneeded.size > 0)
       this.each(name, NEEDS, (other) => stopWhenUnneeded.has(other) && this.enforce(other));
   }

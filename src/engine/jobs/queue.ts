@@ -24,6 +24,12 @@ export interface InstallOptions {
 
 const CANCELED: JobOutcome = { result: 'canceled', cause: 'another request cancelled it' };
 
+/** A restart goes first: that of a unit which is down turns into a start at once, and only then can a failure reach it. */
+const inTurn = (a: Job, b: Job): number =>
+  Number(b.type === 'restart') - Number(a.type === 'restart') ||
+  b.priority - a.priority ||
+  compareNames(a.unit, b.unit);
+
 /** The jobs that are installed, at most one for a unit. Each runs once all that it is ordered after have finished. */
 export class JobQueue {
   readonly jobs = new Map<string, Job>();
@@ -170,16 +176,15 @@ export class JobQueue {
   private schedule(): void {
     if (this.pumpIsDue) return;
     this.pumpIsDue = true;
-    this.context.loop.defer(() => this.pump());
+    // As in systemd, all that a change sets off is queued before the next job runs, since it may cancel that job.
+    this.context.loop.deferToEnd(() => this.pump());
   }
 
   private pump(): void {
     this.pumpIsDue = false;
     const isFree = (job: Job): boolean =>
       job.state === 'waiting' && job.blockers.size === 0 && !(this.lockstep.holdsBack(job) && !this.slots.hasLoan(job));
-    const free = [...this.candidates]
-      .filter(isFree)
-      .sort((a, b) => b.priority - a.priority || compareNames(a.unit, b.unit));
+    const free = [...this.candidates].filter(isFree).sort(inTurn);
     this.candidates.clear();
     for (const job of free) {
       if (!isFree(job)) continue;
