@@ -144,10 +144,7 @@ function earlyTrigger(target: string, sink: EdgeSink): void {
   sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
 }
 
-/** Mounts that are there before the boot begins and stay after it ends. */
-const isExtrinsic = (unit: MountUnit): boolean =>
-  /^\/(usr|etc)?$|^\/(proc|sys|dev|run\/initramfs)(\/|$)/.test(mountPointOf(unit)) ||
-  new MountOptions(unit.mount.Options).has('x-initrd.mount');
+const isExtrinsic = (unit: MountUnit): boolean => new MountOptions(unit.mount.Options).isExtrinsic(mountPointOf(unit));
 
 function mount(unit: MountUnit, sink: EdgeSink): void {
   const { What = '', Type } = unit.mount;

@@ -75,8 +75,8 @@ class Line {
     const unit = this.begin(name);
     if (!unit) return;
     unit.set('Swap', 'What', what);
-    this.prepareDevice(name, unit);
-    if (this.options.has('x-systemd.makefs')) this.format('mkswap', name, quoted(what));
+    this.prepareDevice(unit, false);
+    if (this.options.has('x-systemd.makefs') && !this.format('mkswap', name, quoted(what))) return;
     if (!this.options.prefers('noauto', 'auto'))
       this.pull('swap.target', this.options.prefers('nofail', 'fail') ? 'wants' : 'requires', name);
   }
@@ -94,7 +94,7 @@ class Line {
     this.orderByOptions(unit);
     if (!optional) unit.set('Unit', 'Before', target);
     if (this.entry.checked) this.check(where, unit);
-    this.prepareDevice(name, unit);
+    this.prepareDevice(unit, options.has('_netdev') && !options.isExtrinsic(where));
     unit
       .set('Mount', 'What', what)
       .set('Mount', 'Where', where)
@@ -102,8 +102,8 @@ class Line {
     unit.set('Mount', 'Options', this.optionText === 'defaults' ? undefined : this.optionText);
     unit.set('Mount', 'TimeoutSec', options.values('x-systemd.mount-timeout').at(-1));
     if (options.has('x-systemd.rw-only')) unit.set('Mount', 'ReadWriteOnly', 'yes');
-    if (options.has('x-systemd.makefs') && type && type !== 'auto')
-      this.format('makefs', name, `${quoted(type)} ${quoted(what)}`);
+    if (options.has('x-systemd.makefs') && !this.format('makefs', name, `${quoted(type ?? '')} ${quoted(what)}`))
+      return;
     if (options.has('x-systemd.growfs')) this.grow(where, name, target);
 
     const wanters = isRoot ? [] : options.values('x-systemd.wanted-by');
@@ -170,7 +170,7 @@ class Line {
     unit.set('Unit', where === '/usr' ? 'Wants' : 'Requires', checker).set('Unit', 'After', checker);
   }
 
-  private prepareDevice(name: string, unit: Draft): void {
+  private prepareDevice(unit: Draft, needsNetwork: boolean): void {
     const { what, at } = this.entry;
     if (what.startsWith('/dev/')) unit.set('Unit', 'After', `blockdev@${escapePath(what)}.target`);
     if (!isDevicePath(what)) return;
@@ -178,7 +178,7 @@ class Line {
     const timeout = this.options.values('x-systemd.device-timeout').at(-1);
     if (timeout)
       this.out.add(folder, '50-device-timeout.conf', new Draft(at).set('Unit', 'JobRunningTimeoutSec', timeout));
-    if (this.options.has('_netdev') && name.endsWith('.mount')) {
+    if (needsNetwork) {
       const dropIn = new Draft(at)
         .set('Unit', 'After', 'network-online.target network.target')
         .set('Unit', 'Wants', 'network-online.target');
@@ -186,11 +186,13 @@ class Line {
     }
   }
 
-  private format(job: 'makefs' | 'mkswap', user: string, args: string): void {
-    const { what, at } = this.entry;
-    if (!isDevicePath(what)) {
-      this.out.warn('bad-fstab-line', at, 'x-systemd.makefs needs a device');
-      return;
+  /** Says whether it can be done. */
+  private format(job: 'makefs' | 'mkswap', user: string, args: string): boolean {
+    const { what, type = 'auto', at } = this.entry;
+    if (!isDevicePath(what) || type === 'auto') {
+      const lack = type === 'auto' ? "the file system's type" : 'a device';
+      this.out.warn('bad-fstab-line', at, `nothing pulls ${user} in: x-systemd.makefs needs ${lack}`);
+      return false;
     }
     const name = `systemd-${job}@${escapePath(what)}.service`;
     const before = job === 'makefs' ? `systemd-fsck@${escapePath(what)}.service ${user}` : user;
@@ -201,6 +203,7 @@ class Line {
       `/lib/systemd/systemd-makefs ${job === 'mkswap' ? 'swap ' : ''}${args}`,
     );
     this.pull(user, 'requires', name);
+    return true;
   }
 
   private grow(where: string, mount: string, target: string): void {

@@ -68,10 +68,10 @@ export class NameMap {
     const template = templateOf(name);
     const fragment = this.follow(name) ?? (template ? this.follow(template) : undefined);
     if (!fragment || fragment.kind === 'unreachable') return { name, fragment };
-    return {
-      name: isTemplate(fragment.name) ? withInstance(fragment.name, instanceOf(name) ?? '') : fragment.name,
-      fragment,
-    };
+    if (!isTemplate(fragment.name)) return { name: fragment.name, fragment };
+    const instance = withInstance(fragment.name, instanceOf(name) ?? '');
+    // Where that instance has a file of its own, the alias is a second unit, made from the template.
+    return { name: (this.follow(instance) ?? fragment) === fragment ? instance : name, fragment };
   }
 
   /** The other names of the unit whose real name this is. */

@@ -26,6 +26,11 @@ export class MountOptions {
     return this.has('_netdev') || NETWORK_TYPES.test(type ?? '');
   }
 
+  /** Whether the mount is there before the boot begins, and stays after it ends. */
+  isExtrinsic(where: string): boolean {
+    return /^\/(usr|etc)?$|^\/(proc|sys|dev|run\/initramfs)(\/|$)/.test(where) || this.has('x-initrd.mount');
+  }
+
   isBind(type: string | undefined): boolean {
     return this.has('bind', 'rbind') || type === 'bind' || type === 'rbind';
   }
