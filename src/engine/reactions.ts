@@ -35,6 +35,7 @@ export class Reactions {
     const wasRising = !isDown(previous) && previous !== 'deactivating';
     if (!expected && wasRising && (isDown(state) || state === 'deactivating'))
       later(() => this.each(name, ['BoundBy', 'PropagatesStopTo'], (other) => this.stopIfUp(other)));
+    if (!expected && isDown(previous) && isUp(state)) later(() => this.pullInAfterwards(name));
 
     if (state === 'failed' && machine.hitStartLimit) this.act(machine, 'StartLimitAction');
     if (state === 'failed' && previous !== 'failed' && !willRestart) this.ended(machine, 'OnFailure', 'FailureAction');
@@ -158,6 +159,15 @@ export class Reactions {
     return needers.some((other) => context.jobTypeOf(other) || !isDown(context.stateOf(other)))
       ? undefined
       : ['stop', 'fail', 'StopWhenUnneeded='];
+  }
+
+  /** A unit has come up with no job, as a mount can. What it should have waited for is left alone, since it is too late. */
+  private pullInAfterwards(name: string): void {
+    const why = `${name} has appeared`;
+    const isDue = (other: string): boolean => this.context.graph.origins(name, 'After', other).length === 0;
+    this.each(name, ['Requires', 'BindsTo'], (other) => isDue(other) && this.ask(other, 'start', 'replace', why));
+    this.each(name, ['Wants'], (other) => isDue(other) && this.ask(other, 'start', 'fail', why));
+    this.each(name, ['Conflicts', 'ConflictedBy'], (other) => this.stopIfUp(other));
   }
 
   private stopIfUp(name: string): void {

@@ -1,3 +1,4 @@
+import { isDown } from '../../plan/job-types.js';
 import { plainCommand } from '../../unit/command-line.js';
 import { type MountUnit, mountPointOf } from '../../unit/unit.js';
 import type { Outcome } from '../exits.js';
@@ -15,8 +16,7 @@ export class MountMachine extends ExecutingMachine<MountUnit, keyof typeof STATE
 
   constructor(unit: MountUnit, context: MachineContext) {
     super(unit, context);
-    if (!this.isMounted) return;
-    this.setState('mounted');
+    if (this.isMounted) this.setState('mounted');
     this.watch();
   }
 
@@ -108,14 +108,21 @@ export class MountMachine extends ExecutingMachine<MountUnit, keyof typeof STATE
     this.unwatch ??= this.context.host.files.onMountsChanged(
       this.guarded(() => {
         if (this.subState === 'mounted' && !this.isMounted) this.finish();
+        else if (isDown(this.activeState) && this.isMounted && !this.context.isShuttingDown) this.appeared();
       }),
     );
+  }
+
+  /** Someone else has mounted it. */
+  private appeared(): void {
+    this.result = 'success';
+    this.cause = undefined;
+    this.mounted();
   }
 
   private finish(outcome?: Outcome): void {
     this.isOurs = false;
     this.cleanUp(false);
-    this.dispose();
     this.settle(outcome);
   }
 }
