@@ -63,5 +63,6 @@ await Promise.all([
   bundle('bootwave', 'src/cli/main.ts'),
   bundle('plan', 'src/cli/main-plan.ts'),
   bundle('systemctl', 'src/cli/systemctl/main.ts'),
+  bundle('queries', 'src/cli/systemctl/main-queries.ts'),
   compile('src/index.ts', { format: 'esm', packages: 'external' }).then((code) => write('dist/lib/index.js', code)),
 ]);

@@ -10,29 +10,24 @@ const FLAGS = `
   signal|s= kill-whom= kill-who= dry-run full|l
   no-pager no-ask-password no-wall no-warn`;
 
+const VERBS = {
+  queries: 'is-active is-failed is-system-running show',
+  listings: 'status list-units list-jobs list-sockets list-timers list-dependencies',
+  jobs: `start stop restart reload try-restart condrestart reload-or-restart try-reload-or-restart reload-or-try-restart
+    force-reload isolate kill reset-failed cancel daemon-reload daemon-reexec set-environment unset-environment
+    import-environment show-environment poweroff halt reboot exit`,
+  files: `enable disable reenable mask unmask link add-wants add-requires preset preset-all is-enabled list-unit-files cat
+    get-default set-default`,
+};
+
+type Group = keyof typeof VERBS;
+
 /** Each group's code is loaded only when one of its verbs is used. */
-const VERBS: readonly (readonly [
-  verbs: string,
-  load: () => Promise<{ readonly HANDLERS: Readonly<Record<string, Handler>> }>,
-])[] = [
-  ['is-active is-failed is-system-running show', () => import('./queries.js')],
-  ['status list-units list-jobs list-sockets list-timers list-dependencies', () => import('./listings.js')],
-  [
-    `start stop restart reload try-restart condrestart reload-or-restart try-reload-or-restart reload-or-try-restart force-reload
-     isolate kill reset-failed cancel daemon-reload daemon-reexec set-environment unset-environment import-environment
-     show-environment poweroff halt reboot exit`,
-    () => import('./jobs.js'),
-  ],
-  [
-    `enable disable reenable mask unmask link add-wants add-requires preset preset-all is-enabled list-unit-files cat
-     get-default set-default`,
-    () => import('./files.js'),
-  ],
-];
+type Loaders = Partial<Record<Group, () => Promise<{ readonly HANDLERS: Readonly<Record<string, Handler>> }>>>;
 
 const verbsOf = (verbs: string): string[] => verbs.split(/\s+/);
 
-export async function systemctl(argv: readonly string[]): Promise<number> {
+export async function systemctl(argv: readonly string[], loaders: Loaders): Promise<number> {
   const flags = new Arguments(argv, FLAGS);
   const call = new Call(flags);
   if (flags.has('version')) {
@@ -46,15 +41,13 @@ export async function systemctl(argv: readonly string[]): Promise<number> {
   }
   if (flags.has('machine'))
     throw new BootwaveError('--machine is not supported: there is one manager, and no user has another');
-  const handler = (await VERBS.find(([verbs]) => verbsOf(verbs).includes(call.verb))?.[1]())?.HANDLERS[call.verb];
+  const group = (Object.keys(VERBS) as Group[]).find((each) => verbsOf(VERBS[each]).includes(call.verb));
+  const handler = group && (await loaders[group]?.())?.HANDLERS[call.verb];
   if (handler) return handler(call);
   const { didYouMean } = await import('../../unit/suggest.js');
   throw new BootwaveError(
     `unknown verb "${call.verb}"${
-      didYouMean(
-        call.verb,
-        VERBS.flatMap(([verbs]) => verbsOf(verbs)),
-      ) || '; --help lists those that work here'
+      didYouMean(call.verb, Object.values(VERBS).flatMap(verbsOf)) || '; --help lists those that work here'
     }`,
   );
 }
@@ -73,7 +66,7 @@ function help(): string[] {
     "Controls bootwave with systemd's verbs and exit codes.",
     '',
     'Verbs:',
-    ...VERBS.flatMap(([verbs]) => wrapped(verbsOf(verbs))),
+    ...Object.values(VERBS).flatMap((verbs) => wrapped(verbsOf(verbs))),
     '',
     'Options:',
     ...wrapped(options),
