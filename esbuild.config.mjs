@@ -30,6 +30,10 @@ function write(path, content, mode = 0o644) {
   renameSync(`${path}.new`, path);
 }
 
+const { nodeBuild } = await import(
+  `data:text/javascript,${encodeURIComponent(await compile('src/cli/node-build.ts', { format: 'esm' }))}`
+);
+
 // CommonJS, because Node's loader for ES modules adds about 10 ms to every start.
 const commonJs = { format: 'cjs', define: { ...define, 'import.meta.dirname': '__dirname' } };
 
@@ -51,7 +55,7 @@ async function bundle(name, entry) {
   const script = new Script(source);
   setFlagsFromString('--lazy');
   write(`dist/bin/${name}.bundle`, source);
-  write(`dist/bin/${name}.bundle.cache`, script.createCachedData());
+  write(`dist/bin/${name}.bundle.cache`, Buffer.concat([script.createCachedData(), Buffer.from(nodeBuild())]));
 }
 
 const executable = async (path, entry) =>

@@ -2,10 +2,11 @@
  * What the two executables consist of. It runs a bundle from V8's code cache, which the build makes beside it, and puts
  * off loading Node's heavier modules until they are used. Together that takes about 40 ms off every start.
  *
- * The cache holds compiled code only, never anything about units. A V8 that cannot use it compiles the source instead.
+ * The cache holds compiled code only, never anything about units. Any other build of Node compiles the source instead.
  */
 import { readFileSync } from 'node:fs';
 import { Script } from 'node:vm';
+import { nodeBuild } from './node-build.js';
 
 const HEAVY = /^node:(child_process|crypto|http|net|tty|os|v8|timers\/promises)$/;
 
@@ -25,7 +26,10 @@ function requireLazily(name: string): unknown {
 
 function cacheFor(path: string): Buffer | undefined {
   try {
-    return readFileSync(`${path}.cache`);
+    const cache = readFileSync(`${path}.cache`);
+    const build = nodeBuild();
+    const end = cache.length - build.length;
+    return cache.toString('latin1', end) === build ? cache.subarray(0, end) : undefined;
   } catch {
     return undefined;
   }
