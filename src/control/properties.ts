@@ -7,7 +7,7 @@ import { FileStates } from '../load/install/state.js';
 import { UNLOADED } from '../plan/expand.js';
 import { timestamp } from '../report/times.js';
 import { type DependencyKind, INVERSE } from '../unit/dependency.js';
-import type { ListenAddress } from '../unit/directives/socket.js';
+import { hostAndPort, type ListenAddress } from '../unit/directives/socket.js';
 import { streamsOf } from '../unit/streams.js';
 import { formatTimeSpan } from '../unit/time-span.js';
 import {
@@ -215,7 +215,5 @@ const SOCKET_KINDS = {
 function describeListener(address: ListenAddress): string {
   if (address.kind === 'unsupported') return address.text;
   const kind = SOCKET_KINDS['type' in address ? address.type : address.kind];
-  if (address.kind !== 'inet') return `${address.path} (${kind})`;
-  const { host = '::', port } = address;
-  return `${host.includes(':') ? `[${host}]` : host}:${port} (${kind})`;
+  return `${address.kind === 'inet' ? hostAndPort(address.host ?? '::', address.port) : address.path} (${kind})`;
 }

@@ -1,8 +1,7 @@
 // The properties that only repeat a unit's settings. They follow from the table of directives, by the shape of each value.
 import type { ExecCommand } from '../unit/command-line.js';
 import { CAPABILITIES, type Limit } from '../unit/directives/exec-values.js';
-import type { Table } from '../unit/directives/row.js';
-import { GROUPS, groupsOf, ownSection } from '../unit/directives/table.js';
+import { directivesOf, type Group, ownSection } from '../unit/directives/table.js';
 import { formatTimeSpan } from '../unit/time-span.js';
 import type { Unit } from '../unit/unit.js';
 
@@ -16,12 +15,11 @@ const LEFT_OUT =
 /** What is unset and has no default of its own is left out, as is a value that has no simple form. */
 export function settingProperties(unit: Unit): Record<string, Shown> {
   const properties: Record<string, Shown> = {};
-  for (const group of ['unit', ...groupsOf(ownSection(unit.type))] as const) {
-    const rows: Table = GROUPS[group];
-    const values = (unit as unknown as Record<string, Record<string, unknown> | undefined>)[group] ?? {};
-    for (const key in rows) {
-      if (rows[key]?.kind === 'setting' && !LEFT_OUT.test(key))
-        Object.assign(properties, propertiesFor(key, values[key]));
+  const groups = unit as unknown as Record<Group, Record<string, unknown>>;
+  for (const section of ['Unit', ownSection(unit.type)] as const) {
+    for (const { key, group, row } of directivesOf(section).values()) {
+      if (row.kind === 'setting' && !LEFT_OUT.test(key))
+        Object.assign(properties, propertiesFor(key, groups[group][key]));
     }
   }
   return properties;

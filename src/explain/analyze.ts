@@ -1,5 +1,5 @@
+import { groupBy } from '../unit/lists.js';
 import { compareNames } from '../unit/names.js';
-import { groupBy } from './steps.js';
 import type { TimedJob, Trace } from './trace.js';
 
 export interface UnitTime {

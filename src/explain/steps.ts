@@ -32,13 +32,3 @@ export function shortestChain(
   for (let step = arrivals.get(end); step; step = arrivals.get(step.from)) chain.push(step);
   return chain.reverse();
 }
-
-export function groupBy<T>(items: Iterable<T>, keyOf: (item: T) => string): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const group = groups.get(keyOf(item));
-    if (group) group.push(item);
-    else groups.set(keyOf(item), [item]);
-  }
-  return groups;
-}

@@ -1,10 +1,11 @@
 import { FileStates } from '../load/install/state.js';
 import type { Drop, JobType, Pull } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
+import { groupBy } from '../unit/lists.js';
 import { nearest } from '../unit/suggest.js';
 import { isPerpetual, positionOf, type Unit } from '../unit/unit.js';
 import type { Planned } from './planned.js';
-import { groupBy, type Step, shortestChain, stepAlong } from './steps.js';
+import { type Step, shortestChain, stepAlong } from './steps.js';
 
 export type Verdict =
   | { readonly reason: 'planned'; readonly type: JobType; readonly wave: number; readonly waitsFor: readonly Step[] }

@@ -1,10 +1,11 @@
 import { type DependencyKind, INVERSE } from '../unit/dependency.js';
+import { NONE } from '../unit/lists.js';
+import { isWritten } from './origin.js';
 import type { Origin } from './types.js';
 
 /** Each kind's place among a vertex's lists. A kind and its inverse are neighbours, so one bit tells them apart. */
 const PLACE = new Map((Object.keys(INVERSE) as DependencyKind[]).map((kind, index) => [kind, index]));
 const KINDS = PLACE.size;
-const NONE: readonly never[] = [];
 
 /** An end's three numbers: the vertex at the far end, then the newer and the older end in its list. */
 const [FAR, NEWER, OLDER] = [0, 1, 2];
@@ -126,8 +127,6 @@ function doubled(table: Int32Array): Int32Array {
   larger.set(table);
   return larger;
 }
-
-const isWritten = ({ kind }: Origin): boolean => kind === 'file' || kind === 'link';
 
 /** The written ones come first. */
 function withOrigin(known: readonly Origin[], origin: Origin): readonly Origin[] {

@@ -1,6 +1,7 @@
 import type { DependencyKind } from '../unit/dependency.js';
 import { BootwaveError } from '../unit/diagnostic.js';
 import { LIMITS } from '../unit/limits.js';
+import { NONE } from '../unit/lists.js';
 import { escapePath, instanceOf, isUnitName, templateOf } from '../unit/names.js';
 import { HEADERLESS_SCRIPT, isPerpetual, positionOf, type Unit } from '../unit/unit.js';
 import { Edges } from './edges.js';
@@ -9,7 +10,6 @@ import type { Rule } from './rules.js';
 import type { Graph, Origin, UnitProvider } from './types.js';
 
 const PULLS = ['Requires', 'Requisite', 'Wants', 'BindsTo', 'Upholds'] as const;
-const NONE: readonly never[] = [];
 
 interface Vertex {
   /** Its number among the edges. */

@@ -20,6 +20,8 @@ export function describeOrigin(origin: Origin | undefined): string {
   }
 }
 
+export const isWritten = (origin: Origin | undefined): boolean => origin?.kind === 'file' || origin?.kind === 'link';
+
 /** The place to point a diagnostic at. */
 export function locate(origin: Origin | undefined): { file?: string; line?: number } {
   if (origin?.kind === 'link') return { file: origin.path };
@@ -33,6 +35,6 @@ export const isVendorPath = (path: string): boolean =>
 
 /** How surely an edge is the administrator's own doing: 2 in their files, 1 in a package's, 0 by a rule. */
 export function authorship(origin: Origin | undefined): number {
-  if (origin?.kind !== 'file' && origin?.kind !== 'link') return 0;
+  if (!isWritten(origin)) return 0;
   return isVendorPath(locate(origin).file ?? '') ? 1 : 2;
 }

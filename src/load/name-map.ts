@@ -1,7 +1,9 @@
 // Which file each unit name leads to, through overrides, aliases and templates.
+
 import { posix } from 'node:path';
 import type { Diagnostic } from '../unit/diagnostic.js';
 import { LIMITS } from '../unit/limits.js';
+import { NONE } from '../unit/lists.js';
 import { compareNames, instanceOf, isTemplate, isUnitName, templateOf, typeOf, withInstance } from '../unit/names.js';
 import type { UnitFile } from '../unit/syntax.js';
 import { causeOf } from './disk.js';
@@ -17,8 +19,6 @@ export type Fragment =
 
 export type NameEntry =
   Fragment | { readonly kind: 'alias'; readonly target: string; readonly path: string | undefined };
-
-const NONE: readonly never[] = [];
 
 const MAY_ALIAS: readonly string[] = ['service', 'socket', 'target', 'device', 'timer', 'path'];
 

@@ -1,4 +1,4 @@
-import { globMatcher, isGlob } from '../unit/glob.js';
+import { globMatcher } from '../unit/glob.js';
 import type { Unit } from '../unit/unit.js';
 import type { Settings } from './settings.js';
 
@@ -51,9 +51,8 @@ export const PASSED_OVER: Readonly<Record<string, readonly string[]>> = {
 };
 
 const matcher = (patterns: readonly string[]): ((name: string) => boolean) => {
-  const exact = new Set(patterns.filter((pattern) => !isGlob(pattern)));
-  const matchers = patterns.filter(isGlob).map(globMatcher);
-  return (name) => exact.has(name) || matchers.some((matches) => matches(name));
+  const matchers = patterns.map(globMatcher);
+  return (name) => matchers.some((matches) => matches(name));
 };
 
 export function passOverRule(settings: Pick<Settings, 'PassOver' | 'DoNotPassOver'>): (unit: Unit) => boolean {

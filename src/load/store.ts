@@ -1,6 +1,7 @@
 import { compileUnit, type UnitSource } from '../unit/compile.js';
 import type { Dependency } from '../unit/dependency.js';
 import { BootwaveError, type Diagnostic } from '../unit/diagnostic.js';
+import { NONE } from '../unit/lists.js';
 import {
   compareNames,
   instanceOf,
@@ -30,8 +31,6 @@ const LINK_FOLDERS = [
   ['.requires', 'Requires'],
   ['.upholds', 'Upholds'],
 ] as const;
-
-const NONE: readonly never[] = [];
 
 export interface StoreOptions {
   /** In a running system, what is mounted is a unit even with no file. */

@@ -1,4 +1,5 @@
 import type { Graph } from '../graph/types.js';
+import { groupBy } from '../unit/lists.js';
 import type { Cycle, Drop, JobName, JobType, Pull, Refusal, Request, Situation } from './types.js';
 
 export interface Link extends Pull {
@@ -74,12 +75,7 @@ export class Transaction {
   }
 
   linksTo(job: Job): readonly Link[] {
-    if (!this.incoming) {
-      this.incoming = new Map();
-      for (const link of this.links) {
-        if (!this.incoming.get(link.job)?.push(link)) this.incoming.set(link.job, [link]);
-      }
-    }
+    this.incoming ??= groupBy(this.links, (link) => link.job);
     return this.incoming.get(job) ?? [];
   }
 

@@ -1,11 +1,11 @@
 import { type ExplainedCycle, explainCycles } from '../explain/cycles.js';
 import type { Planned } from '../explain/planned.js';
-import { groupBy } from '../explain/steps.js';
 import type { Graph } from '../graph/types.js';
 import { passOverRule } from '../load/passed-over.js';
 import type { Settings } from '../load/settings.js';
 import type { Cycle, JobType, Plan, PlannedJob } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
+import { groupBy } from '../unit/lists.js';
 import { diagnosticLines } from './diagnostics.js';
 import { cycleLines } from './steps.js';
 import { count, type Look, some, table } from './terminal.js';

@@ -1,6 +1,6 @@
 import type { ExplainedCycle } from '../explain/cycles.js';
 import type { Step } from '../explain/steps.js';
-import { describeOrigin } from '../graph/origin.js';
+import { describeOrigin, isWritten } from '../graph/origin.js';
 import type { DependencyKind } from '../unit/dependency.js';
 import { severityLabel } from './diagnostics.js';
 import { type Cell, type Look, safe, some, table } from './terminal.js';
@@ -30,8 +30,7 @@ export const verbOf = (kind: DependencyKind): string => VERBS[kind] ?? kind;
 
 /** What someone wrote stands out from what a rule made. */
 export function stepCells({ from, kind, to, origin }: Step, { paint }: Look): Cell[] {
-  const isWritten = origin?.kind === 'file' || origin?.kind === 'link';
-  return [from, [verbOf(kind), paint.dim], to, [describeOrigin(origin), isWritten ? paint.cyan : paint.dim]];
+  return [from, [verbOf(kind), paint.dim], to, [describeOrigin(origin), isWritten(origin) ? paint.cyan : paint.dim]];
 }
 
 export const stepLines = (steps: readonly Step[], look: Look): string[] =>

@@ -1,7 +1,6 @@
 import { Manager } from '../engine/manager.js';
 import type { ManagerEvent } from '../engine/types.js';
 import { unitNameFor } from '../explain/planned.js';
-import { groupBy } from '../explain/steps.js';
 import { type Trace, traceOf } from '../explain/trace.js';
 import { CONDITION_TESTS } from '../host/conditions.js';
 import { SimulatedHost } from '../host/simulated/host.js';
@@ -9,6 +8,7 @@ import { wellBehaved } from '../host/simulated/well-behaved.js';
 import { passOverRule } from '../load/passed-over.js';
 import { defaultsFrom, type Settings } from '../load/settings.js';
 import type { UnitStore } from '../load/store.js';
+import { groupBy } from '../unit/lists.js';
 import { HOUR } from '../unit/time-span.js';
 
 export interface DryRunOptions {

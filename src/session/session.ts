@@ -22,6 +22,7 @@ import type { UnitStore } from '../load/store.js';
 import { readGivenFile } from '../load/what-if.js';
 import type { Plan } from '../plan/types.js';
 import { BootwaveError, messageOf } from '../unit/diagnostic.js';
+import { hostAndPort } from '../unit/directives/socket.js';
 import { serviceTypeOf, type Unit } from '../unit/unit.js';
 import { stackEnvironment, systemEnvironment } from './environment.js';
 import { Failures } from './failures.js';
@@ -213,7 +214,7 @@ export class Session implements Controlled {
     const { host, port } = await this.server.listenOnTcp(Listen, token);
     this.say(
       'note',
-      `the API listens on http://${host.includes(':') ? `[${host}]` : host}:${port}${kept ? `, and its token is in ${kept}` : ''}`,
+      `the API listens on http://${hostAndPort(host, port)}${kept ? `, and its token is in ${kept}` : ''}`,
     );
   }
 

@@ -12,6 +12,7 @@ import {
   type SectionName,
 } from './directives/table.js';
 import { absolutePath, readBoolean, unitName } from './directives/values.js';
+import { NONE } from './lists.js';
 import { resolveTemplate, typeOf, type UnitType } from './names.js';
 import { expandSpecifiers, type SpecifierScope, type SystemSpecifiers } from './specifiers.js';
 import type { Assignment, UnitFile } from './syntax.js';
@@ -54,7 +55,6 @@ export function compileUnit(source: UnitSource, system: SystemSpecifiers): Unit 
 }
 
 const anyUnit = unitName();
-const NONE: readonly never[] = [];
 const NOWHERE: Position = { file: '', line: 0 };
 
 /** A list that has grown has room to spare, which adds up over thousands of units. */

@@ -7,6 +7,7 @@ type Token = '*' | ((character: string) => boolean);
  * It is matched directly: a regular expression made from `*a*a*a*…` would take exponential time.
  */
 export function globMatcher(pattern: string): (text: string) => boolean {
+  if (!isGlob(pattern)) return (text) => text === pattern;
   const [start = '', end, more] = pattern.split('*');
   if (end !== undefined && more === undefined && !isGlob(start + end))
     return (text) => text.startsWith(start) && text.endsWith(end) && text.length >= start.length + end.length;

@@ -4,7 +4,7 @@ import type { JobStatus, UnitStatus } from '../../engine/types.js';
 import { statusLines, type UnitDetail } from '../../report/status.js';
 import { lookOf } from '../../report/terminal.js';
 import { relativeTime, timestamp } from '../../report/times.js';
-import { typeOf } from '../../unit/names.js';
+import { typeOf, type UnitType } from '../../unit/names.js';
 import { lastLog } from '../logs.js';
 import { checkedName, expandNames } from '../names.js';
 import { type Call, type Handler, writeLines } from './call.js';
@@ -17,10 +17,20 @@ const EDGES = {
   before: ['Before'],
 };
 
+const propertiesOf = ({ client }: Call, name: string, only: readonly string[]): Promise<Properties> =>
+  client.get(withQuery(unitPath(name, '/properties'), { only }));
+
+/** Those that the call selects; inactive ones only with `--all`. */
+const unitsOfType = async (call: Call, type: UnitType): Promise<UnitStatus[]> =>
+  (await call.client.get<UnitStatus[]>('/units')).filter(
+    ({ name, activeState }) =>
+      typeOf(name) === type && isSelected(call, name) && (call.flags.has('all') || activeState !== 'inactive'),
+  );
+
 async function dependencyTree(call: Call, name: string, indent: string, above: readonly string[]): Promise<string[]> {
-  const { flags, client } = call;
+  const { flags } = call;
   const only = EDGES[(['reverse', 'after', 'before'] as const).find((flag) => flags.has(flag)) ?? 'forwards'];
-  const properties = await client.get<Properties>(withQuery(unitPath(name, '/properties'), { only }));
+  const properties = await propertiesOf(call, name, only);
   const others = [
     ...new Set(
       Object.values(properties)
@@ -34,7 +44,7 @@ async function dependencyTree(call: Call, name: string, indent: string, above: r
   for (const [index, other] of others.entries()) {
     const isLast = index === others.length - 1;
     const [branch, stem] = flags.has('plain') ? ['  ', '  '] : isLast ? ['└─', '  '] : ['├─', '│ '];
-    const { activeState } = await client.get<UnitStatus>(unitPath(other, '/state'));
+    const { activeState } = await call.client.get<UnitStatus>(unitPath(other, '/state'));
     const mark = flags.has('plain') ? '' : activeState === 'failed' ? '× ' : activeState === 'inactive' ? '○ ' : '● ';
     lines.push(mark + indent + branch + other);
     if (flags.has('all') || typeOf(other) === 'target')
@@ -121,17 +131,11 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   },
 
   async 'list-timers'(call) {
-    const { client, flags } = call;
-    const timers = (await client.get<UnitStatus[]>('/units')).filter(
-      ({ name, activeState }) =>
-        typeOf(name) === 'timer' && isSelected(call, name) && (flags.has('all') || activeState !== 'inactive'),
-    );
+    const timers = await unitsOfType(call, 'timer');
     const when = (time: number | undefined): string[] =>
       time === undefined ? ['-', '-'] : [timestamp(time), relativeTime(time, Date.now())];
     const rows = timers.map(async ({ name, nextElapse, lastTrigger }) => {
-      const { Triggers = [] } = await client.get<Properties>(
-        withQuery(unitPath(name, '/properties'), { only: 'Triggers' }),
-      );
+      const { Triggers = [] } = await propertiesOf(call, name, ['Triggers']);
       return [...when(nextElapse), ...when(lastTrigger), name, Triggers.join(' ')];
     });
     listing(call, ['NEXT', 'LEFT', 'LAST', 'PASSED', 'UNIT', 'ACTIVATES'], await Promise.all(rows), 'timers');
@@ -139,15 +143,9 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   },
 
   async 'list-sockets'(call) {
-    const { client, flags } = call;
-    const sockets = (await client.get<UnitStatus[]>('/units')).filter(
-      ({ name, activeState }) =>
-        typeOf(name) === 'socket' && isSelected(call, name) && (flags.has('all') || activeState !== 'inactive'),
-    );
+    const sockets = await unitsOfType(call, 'socket');
     const rows = sockets.map(async ({ name }) => {
-      const { Listen = [], Triggers = [] } = await client.get<Properties>(
-        withQuery(unitPath(name, '/properties'), { only: ['Listen', 'Triggers'] }),
-      );
+      const { Listen = [], Triggers = [] } = await propertiesOf(call, name, ['Listen', 'Triggers']);
       return Listen.map((address) => [address.replace(/ \(\w+\)$/, ''), name, Triggers.join(' ')]);
     });
     listing(call, ['LISTEN', 'UNIT', 'ACTIVATES'], (await Promise.all(rows)).flat().sort(), 'sockets');

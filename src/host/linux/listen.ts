@@ -4,6 +4,7 @@ import { posix } from 'node:path';
 import type { Listener } from '../../engine/host.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import type { ListenAddress, SocketSettings } from '../../unit/directives/socket.js';
+import { hostAndPort } from '../../unit/directives/socket.js';
 import type { ServiceUnit, SocketUnit } from '../../unit/unit.js';
 import { makeLink } from './exec/directories.js';
 import { findGroup, findUser } from './exec/identity.js';
@@ -82,9 +83,7 @@ export function listen({ socket }: SocketUnit, service: ServiceUnit | undefined,
 
 function describe(address: ListenAddress): string {
   if (address.kind !== 'inet') return address.kind === 'unsupported' ? address.text : address.path;
-  return address.host === undefined
-    ? `port ${address.port}`
-    : `${address.host.includes(':') ? `[${address.host}]` : address.host}:${address.port}`;
+  return address.host === undefined ? `port ${address.port}` : hostAndPort(address.host, address.port);
 }
 
 function open(

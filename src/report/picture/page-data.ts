@@ -1,8 +1,9 @@
 import type { Planned } from '../../explain/planned.js';
-import { groupBy, type Step, stepAlong } from '../../explain/steps.js';
+import { type Step, stepAlong } from '../../explain/steps.js';
 import type { Trace } from '../../explain/trace.js';
 import { Reasons } from '../../explain/why.js';
 import { describeOrigin } from '../../graph/origin.js';
+import { groupBy } from '../../unit/lists.js';
 import { diagnosticLine } from '../diagnostics.js';
 import { verbOf } from '../steps.js';
 import { lookOf, safe } from '../terminal.js';

@@ -1,9 +1,11 @@
 // Chooses what a picture of a plan shows. DOT, SVG, HTML and JSON all draw this one choice.
-import { groupBy, type Step, stepAlong } from '../../explain/steps.js';
+
+import { type Step, stepAlong } from '../../explain/steps.js';
 import { authorship } from '../../graph/origin.js';
 import type { Graph } from '../../graph/types.js';
 import type { JobType, Plan } from '../../plan/types.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
+import { groupBy } from '../../unit/lists.js';
 import { compareNames } from '../../unit/names.js';
 import { impliedOrderings } from './reduce.js';
 

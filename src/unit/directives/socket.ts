@@ -43,6 +43,8 @@ export type ListenAddress =
   | { readonly kind: 'fifo' | 'special' | 'usb'; readonly path: string }
   | { readonly kind: 'unsupported'; readonly text: string };
 
+export const hostAndPort = (host: string, port: number): string => `${host.includes(':') ? `[${host}]` : host}:${port}`;
+
 const socketAddress =
   (type: SocketType): Parser<ListenAddress> =>
   (written, context) => {

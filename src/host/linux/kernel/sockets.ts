@@ -1,7 +1,7 @@
 // Socket addresses and options as the kernel takes them.
 import { isIPv4, isIPv6 } from 'node:net';
 import { BootwaveError } from '../../../unit/diagnostic.js';
-import { close, ERRNO, ends, O_CLOEXEC, O_NONBLOCK, syscall, trySyscall } from './syscall.js';
+import { close, descriptorPair, ERRNO, O_CLOEXEC, O_NONBLOCK, syscall, trySyscall } from './syscall.js';
 
 export const FAMILY = { unix: 1, inet: 2, inet6: 10 } as const;
 export const SOCKET_TYPE = { stream: 1, datagram: 2, seqpacket: 5 } as const;
@@ -16,10 +16,10 @@ export const openSocket = (family: number, type: number): number =>
   syscall('cannot make a socket', 'socket', family, type | O_CLOEXEC | O_NONBLOCK, 0);
 
 /** Both ends block. */
-export function socketPair(): [number, number] {
-  syscall('cannot make a socket pair', 'socketpair', FAMILY.unix, SOCKET_TYPE.stream | O_CLOEXEC, 0, ends);
-  return [ends[0] as number, ends[1] as number];
-}
+export const socketPair = (): [number, number] =>
+  descriptorPair((ends) =>
+    syscall('cannot make a socket pair', 'socketpair', FAMILY.unix, SOCKET_TYPE.stream | O_CLOEXEC, 0, ends),
+  );
 
 export function setOption(fd: number, level: number, option: number, value: number | string): number {
   const bytes = typeof value === 'string' ? Buffer.from(value) : Int32Array.of(value);

@@ -52,12 +52,16 @@ export function close(fd: number): void {
 export const read = (fd: number, buffer: Buffer): number => trySyscall('read', fd, buffer, buffer.length);
 
 /** Used again for each call: the addon can point into a new array only once V8 has moved it off its heap. */
-export const ends = new Int32Array(2);
+const ends = new Int32Array(2);
 
-export function pipe(flags = 0): [reading: number, writing: number] {
-  syscall('cannot make a pipe', 'pipe2', ends, O_CLOEXEC | flags);
+/** The two descriptors that a system call writes into an array. */
+export function descriptorPair(make: (ends: Int32Array) => void): [number, number] {
+  make(ends);
   return [ends[0] as number, ends[1] as number];
 }
+
+export const pipe = (flags = 0): [reading: number, writing: number] =>
+  descriptorPair((pair) => syscall('cannot make a pipe', 'pipe2', pair, O_CLOEXEC | flags));
 
 let nullFd: number | undefined;
 
