@@ -10,7 +10,10 @@ const LAST_KNOWN_NODE = 24;
  */
 export const tuneForManaging = (): void => tune('--no-opt', '--always-sparkplug', '--semi-space-growth-factor=1');
 
-/** Nearly all that a large plan allocates lives until the end, so collecting early and often is wasted. */
+/**
+ * Nearly all that a large plan allocates lives until the end, so collecting early and often is wasted. Without inlining,
+ * the optimised code is ready while most of the units are still to come.
+ */
 export const tuneForLargePlan = (): void =>
   tune('--semi-space-growth-factor=16', '--heap-growing-percent=400', '--no-turbo-inlining');
 

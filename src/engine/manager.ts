@@ -78,7 +78,10 @@ export class Manager {
     return this.until(() => this.state !== 'starting', undefined, 'system-changed');
   }
 
-  /** Settles once `holds` does, or `signal` aborts. One step can pass through several states, so it is asked after each that has an event of `kind`, or any. */
+  /**
+   * Settles once `holds` does, or `signal` aborts. One step can pass through several states, so it is asked after each step.
+   * With `kind`, only after a step that has such an event.
+   */
   until(holds: () => boolean, signal?: AbortSignal, kind?: ManagerEvent['kind']): Promise<void> {
     return new Promise((resolve) => {
       let isLookDue = false;

@@ -137,9 +137,9 @@ function sessionFault(unit: Unit): Fault {
 }
 
 function isolationFault(unit: Unit): Fault {
-  if (unit.unit.OnFailureJobMode !== 'isolate' && unit.unit.OnSuccessJobMode !== 'isolate') return undefined;
   for (const kind of ['OnFailure', 'OnSuccess'] as const) {
-    if (unit.unit[`${kind}JobMode`] !== 'isolate') continue;
+    const mode = kind === 'OnFailure' ? unit.unit.OnFailureJobMode : unit.unit.OnSuccessJobMode;
+    if (mode !== 'isolate') continue;
     const names = new Set(unit.dependencies.filter((dependency) => dependency.kind === kind).map(({ name }) => name));
     if (names.size > 1) return [kind, `${kind}JobMode=isolate allows only one unit in ${kind}=`];
   }

@@ -120,7 +120,8 @@ export const STATE_ROUTES: readonly Route[] = [
       const names =
         (call.fields.units as string[] | undefined)?.map((subject) => knownUnit({ ...call, subject }).name) ?? [];
       const isBusy = ({ job, activeState }: UnitStatus): boolean =>
-        job !== undefined || !(isDown(activeState) || (isUp(activeState) && !call.fields.down));
+        job !== undefined ||
+        (call.fields.down ? !isDown(activeState) : activeState === 'activating' || activeState === 'deactivating');
       await manager.until(
         () => (names.length > 0 ? !names.some((name) => isBusy(manager.status(name))) : manager.state !== 'starting'),
         call.signal,

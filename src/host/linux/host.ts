@@ -64,10 +64,18 @@ export class LinuxHost implements Host {
     this.bus = new LinuxBus(onError);
     this.notifyFolder = runtimeFolder && `${runtimeFolder}/notify`;
     if (this.notifyFolder) rmSync(this.notifyFolder, { recursive: true, force: true });
+    let home: string | undefined;
     this.shared = {
       poller: this.poller,
       spawner: new Spawner(this.poller),
-      setting: { isSystem, directories, environment, strict, home: homeDirectory(), dynamicUsers: new Map() },
+      setting: {
+        isSystem,
+        directories,
+        environment,
+        strict,
+        home: () => (home ??= homeDirectory()),
+        dynamicUsers: new Map(),
+      },
       output,
       keepers: new Map(),
       groups: new Set(),

@@ -51,6 +51,9 @@ _Noreturn void run_steps(const struct request *request, const int *descriptors, 
 
 void report(int channel, enum message_kind kind, pid_t pid, int a, int b);
 /* Runs commands, each once all that came of the one before has gone, until the manager closes the channel. */
+_Noreturn void keep(int channel, int child_signals);
+
+/* spawner.c */
+
 /* Gives a command the scheduling policy that the manager has. */
 void restore_policy(void);
-_Noreturn void keep(int channel, int child_signals);

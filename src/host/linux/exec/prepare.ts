@@ -148,7 +148,7 @@ function addWorkingDirectory(
 ): void {
   const usual = { path: setting.isSystem || RootDirectory ? '/' : '~', optional: true };
   const { path: written, optional } = WorkingDirectory ?? usual;
-  const path = written === '~' ? (user?.home ?? setting.home) : written;
+  const path = written === '~' ? (user?.home ?? setting.home()) : written;
   if (RootDirectory) script.add({ exitCode: EXIT_CODE.CHDIR, what: 'cannot enter its root' }, 'chdir', ['/']);
   if (path !== '/')
     script.add(optional ? undefined : { exitCode: EXIT_CODE.CHDIR, what: `cannot enter ${path}` }, 'chdir', [path]);

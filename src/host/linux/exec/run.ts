@@ -10,8 +10,8 @@ export interface Setting {
   readonly directories: Directories;
   readonly environment: ReadonlyMap<string, string>;
   readonly strict: boolean;
-  /** The manager's own user's. */
-  readonly home: string;
+  /** The manager's own user's, looked up when a command first needs it. */
+  readonly home: () => string;
   /** The dynamic users in use: each name's id, and how many runs have it. */
   readonly dynamicUsers: Map<string, { readonly uid: number; runs: number }>;
 }
