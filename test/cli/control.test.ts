@@ -57,6 +57,23 @@ test('systemctl start --wait returns once the unit has ended, and says how', asy
   expect(systemctl('stop', '--wait', 'a').stderr).toContain('--wait goes only with start');
 });
 
+test('list-timers names each active timer and its service, and the inactive ones with --all', async () => {
+  const { boot, socket } = stack({
+    'main.target': '[Unit]\nWants=a.timer\nAfter=b.timer\n',
+    'a.timer': '[Timer]\nOnActiveSec=1h\nUnit=job.service\n',
+    'b.timer': '[Timer]\nOnActiveSec=1h\nUnit=job.service\n',
+    'job.service': service(''),
+  });
+  await boot();
+  const listed = (...flags) =>
+    run(['list-timers', '--no-legend', ...flags], {
+      program: SYSTEMCTL,
+      env: { BOOTWAVE_SOCKET: socket() },
+    }).stdout.match(/\w+\.timer +job\.service/g);
+  expect(listed()).toEqual(['a.timer job.service']);
+  expect(listed('--all')).toEqual(['a.timer job.service', 'b.timer job.service']);
+});
+
 test('logs and journalctl give the newest lines, and follow new ones', async () => {
   const { boot, command, start, dir, env, socket } = stack(FILES);
   await (await boot()).says(/two/);

@@ -18,7 +18,7 @@ async function serve(flags = []) {
     'main.target': target('Requires=a.service'),
     'a.service': service(
       'StartLimitIntervalSec=0',
-      `Environment=KEY=secret | ExecStart=/bin/sh -c 'echo secret; exec sleep 1000' | ExecReload=/bin/true`,
+      `Environment=KEY=secret | SetCredential=key:secret | StandardInputText=secret | ExecStart=/bin/sh -c 'echo secret; exec sleep 1000' | ExecReload=/bin/true`,
     ),
     'bad.service': service('', 'Type=oneshot | ExecStart=/bin/false'),
     'slow.service': service('', 'Type=oneshot | ExecStart=/bin/sleep 1000'),
