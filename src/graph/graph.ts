@@ -6,6 +6,7 @@ import { escapePath, instanceOf, isUnitName, templateOf } from '../unit/names.js
 import { HEADERLESS_SCRIPT, isPerpetual, positionOf, type Unit } from '../unit/unit.js';
 import { Edges } from './edges.js';
 import { addImpliedEdges, type EdgeSink } from './implied.js';
+import { ruleOrigin, settingOrigin, withPosition } from './rule-origin.js';
 import type { Rule } from './rules.js';
 import type { Graph, Origin, UnitProvider } from './types.js';
 
@@ -54,7 +55,8 @@ export class DependencyGraph implements Graph {
   origins(name: string, kind: DependencyKind, other: string): readonly Origin[] {
     const near = this.vertices.get(name);
     const far = this.vertices.get(other);
-    return near && far ? this.edges.origins(near.id, kind, far.id) : NONE;
+    const origins = near && far ? this.edges.origins(near.id, kind, far.id) : NONE;
+    return origins.length === 0 ? NONE : [...new Set(origins.map(withPosition))];
   }
 
   /** Adds a unit and all that it names. Past a limit it throws, and the graph stays as it was. */
@@ -181,9 +183,9 @@ export class DependencyGraph implements Graph {
       byDefault: (kinds, other, rule) => {
         if (vertex.hasDefaults) this.imply(vertex, kinds, other, ruleOrigin('default', rule));
       },
-      always: (kinds, other, rule, key) => this.imply(vertex, kinds, other, ruleOrigin('implicit', rule, unit, key)),
+      always: (kinds, other, rule, key) => this.imply(vertex, kinds, other, settingOrigin(rule, unit, key)),
       mountsFor: (path, key, pull = 'Requires') => {
-        const origin = ruleOrigin('implicit', 'mounts-for', unit, key);
+        const origin = settingOrigin('mounts-for', unit, key);
         for (const name of mountNamesAlong(path)) {
           const mount = this.mountNamed(name, unit);
           if (mount?.loadState !== 'loaded') continue;
@@ -228,26 +230,11 @@ function mountNamesAlong(path: string): string[] {
   return names;
 }
 
-const sharedOrigins = { default: new Map<Rule, Origin>(), implicit: new Map<Rule, Origin>() };
-
-/** Origins with no position are shared, as a large graph has hundreds of thousands. */
-function ruleOrigin(kind: 'default' | 'implicit', rule: Rule, unit?: Unit, key?: string): Origin {
-  const at = unit && key ? positionOf(unit, key) : undefined;
-  if (at) return { kind, rule, at };
-  const shared = kind === 'default' ? sharedOrigins.default : sharedOrigins.implicit;
-  let origin = shared.get(rule);
-  if (!origin) {
-    origin = { kind, rule };
-    shared.set(rule, origin);
-  }
-  return origin;
-}
-
 function orderByNumber(edges: Edges, a: Vertex, b: Vertex): void {
   if (a.unit.type !== 'service' || b.unit.type !== 'service') return;
   const order = (key: string, rule: Rule, difference: number): void => {
     const [later, earlier] = difference > 0 ? [a, b] : [b, a];
-    if (difference) edges.connect(later.id, 'After', earlier.id, ruleOrigin('implicit', rule, later.unit, key));
+    if (difference) edges.connect(later.id, 'After', earlier.id, settingOrigin(rule, later.unit, key));
   };
   const first = a.unit.service;
   const second = b.unit.service;

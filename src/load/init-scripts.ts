@@ -1,7 +1,7 @@
 // Turns SysV init scripts into services.
 import type { Position } from '../unit/dependency.js';
 import { compareNames, completeName, isUnitName } from '../unit/names.js';
-import { splitLines } from '../unit/text.js';
+import { splitLines, withoutSuffix } from '../unit/text.js';
 import { HEADERLESS_SCRIPT } from '../unit/unit.js';
 import { splitOnSpace } from '../unit/words.js';
 import { causeOf } from './disk.js';
@@ -30,14 +30,17 @@ const FACILITIES = new Map([
   ['$time', 'time-sync.target'],
 ]);
 
+const LEFTOVER_ENDINGS = splitOnSpace(
+  `.rpmnew .rpmsave .rpmorig .dpkg-old .dpkg-new .dpkg-tmp .dpkg-dist .dpkg-bak .dpkg-backup .dpkg-remove
+   .ucf-new .ucf-old .ucf-dist .swp .bak .old .new`,
+);
+
 /** What editors and package managers leave behind. */
 export const isLeftover = (name: string): boolean =>
-  /^\.|~$|\.(rpm(new|save|orig)|dpkg-(old|new|tmp|dist|bak|backup|remove)|ucf-(new|old|dist)|swp|bak|old|new)$/.test(
-    name,
-  );
+  name.startsWith('.') || name.endsWith('~') || LEFTOVER_ENDINGS.includes(name.slice(name.lastIndexOf('.')));
 
 export const serviceForScript = (script: string): string =>
-  completeName(script.replace(/\.sh$/, '').replace(/(\.service)?$/, '.service'));
+  completeName(`${withoutSuffix(withoutSuffix(script, '.sh'), '.service')}.service`);
 
 /** A script is passed over where `hasUnitFile` says that a unit file of its name exists. */
 export function generateFromInitScripts(root: Root, hasUnitFile: (name: string) => boolean): Generated {

@@ -13,7 +13,7 @@ import {
   unescapePath,
 } from '../unit/names.js';
 import type { SystemSpecifiers } from '../unit/specifiers.js';
-import { parseUnitFile, type UnitFile, unreadableFile } from '../unit/syntax.js';
+import { type KeptFile, parseUnitFile, type UnitFile, unreadableFile } from '../unit/syntax.js';
 import { quote } from '../unit/text.js';
 import { isPerpetual, type Unit } from '../unit/unit.js';
 import { isApiMountPoint } from '../unit/validate.js';
@@ -72,7 +72,7 @@ export class UnitStore {
   }
 
   /** A file as it is written or, where bootwave made it from another, as it would be. */
-  textOf(file: UnitFile): string {
+  textOf(file: KeptFile): string {
     if (!(file instanceof Draft))
       return (
         (file.path.startsWith(BUILT_IN_FOLDER) ? readBounded(file.path).toString() : this.root.read(file.path)) ?? ''
@@ -168,8 +168,9 @@ export class UnitStore {
   private isImplied(name: string): boolean {
     const type = typeOf(name);
     if (type === 'slice' || type === 'device' || isPerpetual(name)) return true;
-    const path = type === 'mount' ? unescapePath(stemOf(name)) : undefined;
-    return path !== undefined && !isApiMountPoint(path) && (this.options.isMounted?.(path) ?? false);
+    if (type !== 'mount' || !this.options.isMounted) return false;
+    const path = unescapePath(stemOf(name));
+    return this.options.isMounted(path) && !isApiMountPoint(path);
   }
 }
 

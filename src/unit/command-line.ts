@@ -33,7 +33,7 @@ export function parseCommandLine(line: string, context: ParseContext): ExecComma
       context.warn('bad-escape', `${sequence} is not an escape and stays as written; write \\\\ for a backslash`);
   };
   const groups: Word[][] = [[]];
-  const isFatal = !/^["']?[@:+!]*-/.test(line);
+  const isFatal = line.startsWith('/') || !/^["']?[@:+!]*-/.test(line);
   try {
     for (const word of splitWords(line, { escapes: 'c', onUnknownEscape })) {
       if (word.raw === ';') groups.push([]);
@@ -50,11 +50,12 @@ export function parseCommandLine(line: string, context: ParseContext): ExecComma
   );
 }
 
-function toCommand([first, ...rest]: readonly Word[], context: ParseContext): ExecCommand {
-  const { prefixes, path } = splitPrefixes(first?.text ?? '');
-  const program = context.expand(path);
+function toCommand(words: readonly Word[], context: ParseContext): ExecCommand {
+  const first = words[0]?.text ?? '';
+  const prefixes = prefixesOf(first);
+  const program = context.expand(first.slice(prefixes.length));
   checkProgram(program);
-  const args = rest.map((word) => (word.raw === '\\;' ? ';' : context.expand(word.text)));
+  const args = words.slice(1).map((word) => (word.raw === '\\;' ? ';' : context.expand(word.text)));
   if (prefixes.includes('@') && args.length === 0)
     throw new ValueError('the @ prefix needs a name for the process after the program');
   return {
@@ -62,26 +63,23 @@ function toCommand([first, ...rest]: readonly Word[], context: ParseContext): Ex
     argv: prefixes.includes('@') ? args : [program, ...args],
     ignoresFailure: prefixes.includes('-'),
     expandsVariables: !prefixes.includes(':'),
-    privileges: prefixes.includes('+') ? 'full' : /^[^!]*![^!]*$/.test(prefixes) ? 'keep-user' : 'normal',
+    privileges: prefixes.includes('+') ? 'full' : marksIn(prefixes) === 1 ? 'keep-user' : 'normal',
     at: context.at,
   };
 }
 
 /** Each prefix counts once, but for `!!`; `+` and `!` rule each other out. */
-function splitPrefixes(word: string): { prefixes: string; path: string } {
+function prefixesOf(word: string): string {
   let prefixes = '';
-  for (const character of word) {
-    const taken =
-      character === '+'
-        ? /[+!]/.test(prefixes)
-        : character === '!'
-          ? /\+|!.*!/.test(prefixes)
-          : prefixes.includes(character);
-    if (taken || !'-@:+!'.includes(character)) break;
-    prefixes += character;
+  for (let next = word[0]; next && '-@:+!'.includes(next); next = word[prefixes.length]) {
+    const isTaken = next === '!' ? prefixes.includes('+') || marksIn(prefixes) === 2 : prefixes.includes(next);
+    if (isTaken || (next === '+' && prefixes.includes('!'))) break;
+    prefixes += next;
   }
-  return { prefixes, path: word.slice(prefixes.length) };
+  return prefixes;
 }
+
+const marksIn = (prefixes: string): number => prefixes.length - prefixes.replaceAll('!', '').length;
 
 function checkProgram(program: string): void {
   if (program === '') throw new ValueError('the program is missing');

@@ -15,8 +15,8 @@ import { absolutePath, readBoolean, unitName } from './directives/values.js';
 import { NONE } from './lists.js';
 import { resolveTemplate, typeOf, type UnitType } from './names.js';
 import { expandSpecifiers, type SpecifierScope, type SystemSpecifiers } from './specifiers.js';
-import type { Assignment, UnitFile } from './syntax.js';
-import { lookalike } from './text.js';
+import { type Assignment, toKeep, type UnitFile } from './syntax.js';
+import { lookalike, trimBlanks } from './text.js';
 import type { LoadState, Unapplied, Unit } from './unit.js';
 import { explainUnknownKey, explainUnknownSection } from './unknown.js';
 import { findInvalidity } from './validate.js';
@@ -115,7 +115,7 @@ class Builder implements ParseContext {
       aliases: this.source.aliases,
       loadState,
       fragmentPath,
-      files: trimmed(this.files),
+      files: this.files.map(toKeep),
       dependencies: trimmed(this.dependencies),
       conditions: this.conditions,
       assertions: this.assertions,
@@ -192,10 +192,12 @@ class Builder implements ParseContext {
   }
 
   private condition(test: Condition['test'], value: string): Condition {
-    const [prefix = '', triggering, negated] = /^(\|[ \t]*)?(![ \t]*)?/.exec(value) ?? [];
-    const text = value.slice(prefix.length);
+    const triggering = value.startsWith('|');
+    const rest = triggering ? trimBlanks(value.slice(1)) : value;
+    const negated = rest.startsWith('!');
+    const text = negated ? trimBlanks(rest.slice(1)) : rest;
     const parameter = (PATH_TESTS as readonly string[]).includes(test) ? absolutePath(text, this) : this.expand(text);
-    return { test, parameter, negated: negated !== undefined, triggering: triggering !== undefined, at: this.at };
+    return { test, parameter, negated, triggering, at: this.at };
   }
 
   private noteSupport({ support }: Row, value: string): void {

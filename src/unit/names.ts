@@ -50,7 +50,7 @@ export function instanceOf(name: string): string | undefined {
   return at < 0 ? undefined : name.slice(at + 1, name.lastIndexOf('.'));
 }
 
-export const isTemplate = (name: string): boolean => instanceOf(name) === '';
+export const isTemplate = (name: string): boolean => name.includes('@.') && instanceOf(name) === '';
 
 export const withInstance = (name: string, instance: string): string => `${prefixOf(name)}@${instance}.${typeOf(name)}`;
 
@@ -64,21 +64,23 @@ export const resolveTemplate = (name: string, owner: string): string =>
 const hexEscape = (text: string): string =>
   Array.from(Buffer.from(text), (byte) => `\\x${byte.toString(16).padStart(2, '0')}`).join('');
 
-export const escapeName = (text: string): string =>
-  text.replace(/^\.|[^\w:.]/gu, (character) => (character === '/' ? '-' : hexEscape(character)));
+export const escapeName = (text: string): string => text.replace(/^\.|[^\w:./]+/g, hexEscape).replaceAll('/', '-');
 
-export const unescapeName = (text: string): string =>
-  text
-    .replaceAll('-', '/')
-    .replace(/(?:\\x[0-9a-fA-F]{2})+/g, (run) => Buffer.from(run.replaceAll('\\x', ''), 'hex').toString());
+export function unescapeName(text: string): string {
+  const path = text.replaceAll('-', '/');
+  if (!path.includes('\\')) return path;
+  return path.replace(/(?:\\x[0-9a-fA-F]{2})+/g, (run) => Buffer.from(run.replaceAll('\\x', ''), 'hex').toString());
+}
 
 /** Without doubled slashes, `.` parts or a slash at the end. `..` stays, since links may give it another meaning. */
 export function simplifyPath(path: string): string {
+  if (!path.includes('//') && !path.includes('.') && !path.endsWith('/')) return path;
   const parts = path.split('/').filter((part) => part !== '' && part !== '.');
   return (path.startsWith('/') ? '/' : '') + parts.join('/');
 }
 
-export const escapePath = (path: string): string => escapeName(simplifyPath(path).replace(/^\//, '')) || '-';
+export const escapePath = (path: string): string =>
+  escapeName(simplifyPath(path).slice(path.startsWith('/') ? 1 : 0)) || '-';
 
 export const unescapePath = (text: string): string => (text === '-' ? '/' : `/${unescapeName(text)}`);
 

@@ -29,6 +29,8 @@ export interface UnitFile {
   readonly diagnostics: readonly Diagnostic[];
   /** Reading stopped at a fault. `sections` holds what came before it. */
   readonly broken: boolean;
+  /** What it was split up from, where that was a text. */
+  readonly content?: string;
 }
 
 export function parseUnitFile(content: string, file: string): UnitFile {
@@ -98,9 +100,28 @@ export function parseUnitFile(content: string, file: string): UnitFile {
       });
     }
   }
-  // A list that has grown has room to spare, which adds up over thousands of files.
-  for (const each of sections) each.assignments = each.assignments.slice();
-  return { path: file, sections: sections.slice(), diagnostics, broken: false };
+  return { path: file, sections, diagnostics, broken: false, content };
+}
+
+/** What a unit keeps of a file. */
+export type KeptFile = Pick<UnitFile, 'path' | 'sections'>;
+
+/** Lines that are split up would be a third of a unit's memory, and few are looked at again. So only the text is kept. */
+export const toKeep = (file: UnitFile): KeptFile =>
+  file.content === undefined ? file : new KeptText(file.path, file.content);
+
+class KeptText implements KeptFile {
+  #sections: readonly Section[] | undefined;
+
+  constructor(
+    readonly path: string,
+    readonly content: string,
+  ) {}
+
+  get sections(): readonly Section[] {
+    this.#sections ??= parseUnitFile(this.content, this.path).sections;
+    return this.#sections;
+  }
 }
 
 /** A file that could not be read at all. */

@@ -49,6 +49,7 @@ const [SPACE, TAB] = [32, 9];
 
 /** Unlike String.trim, it leaves a no-break space in place, as systemd does. */
 export function trimBlanks(text: string): string {
+  if (text.trim().length === text.length) return text;
   let start = 0;
   let end = text.length;
   for (; start < end; start++) {
@@ -59,8 +60,14 @@ export function trimBlanks(text: string): string {
     const code = text.charCodeAt(end - 1);
     if (code !== SPACE && code !== TAB) break;
   }
-  return end - start === text.length ? text : text.slice(start, end);
+  return text.slice(start, end);
 }
+
+export const withoutPrefix = (text: string, prefix: string): string =>
+  text.startsWith(prefix) ? text.slice(prefix.length) : text;
+
+export const withoutSuffix = (text: string, suffix: string): string =>
+  text.endsWith(suffix) ? text.slice(0, -suffix.length) : text;
 
 /** Quotes a piece of input for a message, cut short where it is long. */
 export const quote = (text: string): string => `"${text.length > 80 ? `${text.slice(0, 77)}...` : text}"`;

@@ -50,6 +50,7 @@ export function formatTimeSpan(span: number): string {
   if (span === Number.POSITIVE_INFINITY) return 'infinity';
   const parts: string[] = [];
   let rest = Math.round(span);
+  if (rest > 0 && rest < SECOND) return `${rest}ms`;
   for (const [name, length] of [
     ['d', DAY],
     ['h', HOUR],

@@ -9,7 +9,7 @@ import type { AutomountSettings, MountSettings, SwapSettings } from './directive
 import type { PathSettings, TimerSettings } from './directives/triggers.js';
 import type { InstallSettings, UnitSettings } from './directives/unit.js';
 import { prefixOf, stemOf, unescapePath } from './names.js';
-import type { Assignment, UnitFile } from './syntax.js';
+import type { Assignment, KeptFile } from './syntax.js';
 
 export type LoadState = 'loaded' | 'not-found' | 'masked' | 'bad-setting' | 'error';
 
@@ -26,7 +26,7 @@ interface Common {
   /** The unit's own file; for a masked unit, the mask. */
   readonly fragmentPath: string | undefined;
   /** The fragment, then the drop-ins, in the order in which they apply. */
-  readonly files: readonly UnitFile[];
+  readonly files: readonly KeptFile[];
   readonly unit: UnitSettings;
   readonly install: InstallSettings;
   readonly dependencies: readonly Dependency[];

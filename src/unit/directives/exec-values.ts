@@ -1,9 +1,9 @@
 // Parsers for the execution settings that have a grammar of their own.
 import { isVariableName } from '../environment-file.js';
-import { quote } from '../text.js';
+import { quote, withoutPrefix, withoutSuffix } from '../text.js';
 import { parseTimeSpan, SECOND } from '../time-span.js';
 import { ValueError, withFatality } from '../value-error.js';
-import { unescapeC } from '../words.js';
+import { splitOnSpace, unescapeC } from '../words.js';
 import { type ParseContext, type Parser, parseWords, type Setting, setting } from './row.js';
 import { absolutePath, byteSize, checkedPath, integer, type OptionalPath, oneOf } from './values.js';
 
@@ -32,7 +32,7 @@ function locatedStream(
   context: ParseContext,
   kinds: readonly ('file' | 'append' | 'truncate')[],
 ): Stream | undefined {
-  if (/^fd(:|$)/.test(text)) return { kind: 'fd', name: context.expand(text.slice(3)) || undefined };
+  if (text === 'fd' || text.startsWith('fd:')) return { kind: 'fd', name: context.expand(text.slice(3)) || undefined };
   const kind = kinds.find((candidate) => text.startsWith(`${candidate}:`));
   return kind && { kind, path: absolutePath(text.slice(kind.length + 1), context) };
 }
@@ -43,7 +43,7 @@ export const inputStream: Parser<Stream> = (text, context) =>
   };
 
 export const outputStream: Parser<Stream> = (text, context) => {
-  if (/^(journal|kmsg|syslog)(\+console)?$/.test(text)) return { kind: 'journal' };
+  if (['journal', 'kmsg', 'syslog'].includes(withoutSuffix(text, '+console'))) return { kind: 'journal' };
   return (
     locatedStream(text, context, ['file', 'append', 'truncate']) ?? {
       kind: oneOf('inherit', 'null', 'tty', 'socket', 'journal')(text),
@@ -85,18 +85,19 @@ export const limit =
 
 /** In the order of their numbers. */
 export const CAPABILITIES: readonly string[] =
-  `CHOWN DAC_OVERRIDE DAC_READ_SEARCH FOWNER FSETID KILL SETGID SETUID SETPCAP
+  splitOnSpace(`CHOWN DAC_OVERRIDE DAC_READ_SEARCH FOWNER FSETID KILL SETGID SETUID SETPCAP
   LINUX_IMMUTABLE NET_BIND_SERVICE NET_BROADCAST NET_ADMIN NET_RAW IPC_LOCK IPC_OWNER SYS_MODULE SYS_RAWIO SYS_CHROOT SYS_PTRACE
   SYS_PACCT SYS_ADMIN SYS_BOOT SYS_NICE SYS_RESOURCE SYS_TIME SYS_TTY_CONFIG MKNOD LEASE AUDIT_WRITE AUDIT_CONTROL SETFCAP
-  MAC_OVERRIDE MAC_ADMIN SYSLOG WAKE_ALARM BLOCK_SUSPEND AUDIT_READ PERFMON BPF CHECKPOINT_RESTORE`.split(/\s+/);
+  MAC_OVERRIDE MAC_ADMIN SYSLOG WAKE_ALARM BLOCK_SUSPEND AUDIT_READ PERFMON BPF CHECKPOINT_RESTORE`);
 
 export const ALL_CAPABILITIES = (1n << 64n) - 1n;
 
 export function capabilityBit(name: string): bigint {
-  const number = /^\d\d?$/.test(name)
-    ? Number(name)
-    : /^cap_/i.test(name)
-      ? CAPABILITIES.indexOf(name.slice(4).toUpperCase())
+  const upper = name.toUpperCase();
+  const number = upper.startsWith('CAP_')
+    ? CAPABILITIES.indexOf(upper.slice(4))
+    : /^\d\d?$/.test(name)
+      ? Number(name)
       : -1;
   if (number < 0 || number > 62)
     throw new ValueError(`${quote(name)} is not a capability such as CAP_NET_BIND_SERVICE`);
@@ -122,7 +123,7 @@ export interface FilterLine {
 
 export const filterLine =
   (word: Parser<string>): Parser<FilterLine> =>
-  (text, context) => ({ denies: text.startsWith('~'), words: parseWords(text.replace(/^~/, ''), context, word) });
+  (text, context) => ({ denies: text.startsWith('~'), words: parseWords(withoutPrefix(text, '~'), context, word) });
 
 export const matching =
   (pattern: RegExp, example: string) =>
@@ -139,15 +140,15 @@ export interface ManagedDirectory {
 
 export const managedDirectory: Parser<ManagedDirectory> = (text, context) => {
   const [path = '', link] = context.expand(text).split(':');
-  if (/^private(\/|$)/.test(path)) throw new ValueError('the name "private" is reserved');
+  if (`${path}/`.startsWith('private/')) throw new ValueError('the name "private" is reserved');
   return { path: checkedPath(path, 'relative'), link: link ? checkedPath(link, 'relative') : undefined };
 };
 
 /** A `+` says that the path lies under RootDirectory=. */
 export const sandboxPath: Parser<OptionalPath & { readonly inRoot: boolean }> = (text, context) => ({
-  path: absolutePath(text.replace(/^-?\+?/, ''), context),
+  path: absolutePath(withoutPrefix(withoutPrefix(text, '-'), '+'), context),
   optional: text.startsWith('-'),
-  inRoot: /^-?\+/.test(text),
+  inRoot: withoutPrefix(text, '-').startsWith('+'),
 });
 
 export interface BindPath {
@@ -158,7 +159,7 @@ export interface BindPath {
 }
 
 export const bindPath: Parser<BindPath> = (text, context) => {
-  const [source = '', destination = source, option = 'rbind'] = text.replace(/^-/, '').split(':');
+  const [source = '', destination = source, option = 'rbind'] = withoutPrefix(text, '-').split(':');
   return {
     source: absolutePath(source, context),
     destination: absolutePath(destination, context),
@@ -183,7 +184,7 @@ export const credential =
   (text, context) => {
     const colon = text.indexOf(':');
     const id = context.expand(colon < 0 ? text : text.slice(0, colon));
-    if (!/^(?!\.\.?$)[^/\p{Cc}]{1,255}$/u.test(id))
+    if (!/^(?!\.\.?$)[ -.0-~\u00a0-\uffff]{1,255}$/.test(id))
       throw new ValueError("the credential's name must be usable as a file name");
     if (colon < 0 && kind === 'set') throw new ValueError('expected NAME:VALUE');
     const value = text.slice(colon + 1);

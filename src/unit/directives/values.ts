@@ -2,7 +2,7 @@
 import { parseCommandLine } from '../command-line.js';
 import { isUnitName, simplifyPath, typeOf, type UnitType } from '../names.js';
 import { didYouMean } from '../suggest.js';
-import { quote } from '../text.js';
+import { quote, withoutPrefix } from '../text.js';
 import { parseTimeSpan } from '../time-span.js';
 import { ValueError, withFatality } from '../value-error.js';
 import { lines, type Parser, setting } from './row.js';
@@ -11,9 +11,12 @@ export const verbatim = (text: string): string => text;
 
 export const expanded: Parser<string> = (text, context) => context.expand(text);
 
+const YES = ['yes', 'true', 'on', '1', 'y', 't'];
+const NO = ['no', 'false', 'off', '0', 'n', 'f'];
+
 export function readBoolean(text: string): boolean | undefined {
-  if (/^(1|y|yes|t|true|on)$/i.test(text)) return true;
-  return /^(0|n|no|f|false|off)$/i.test(text) ? false : undefined;
+  const word = text.toLowerCase();
+  return YES.includes(word) ? true : NO.includes(word) ? false : undefined;
 }
 
 export function boolean(text: string): boolean {
@@ -69,7 +72,7 @@ export function checkedPath(path: string, kind: 'absolute' | 'relative'): string
     throw new ValueError(`${quote(path)} is not ${kind === 'absolute' ? 'an absolute' : 'a relative'} path`);
   }
   const simple = simplifyPath(path);
-  if (simple === '' || simple.split('/').includes('..')) throw new ValueError(`${quote(path)} is empty or holds ".."`);
+  if (simple === '' || `/${simple}/`.includes('/../')) throw new ValueError(`${quote(path)} is empty or holds ".."`);
   if (simple.length >= 4096) throw new ValueError('the path is longer than 4095 bytes');
   return simple;
 }
@@ -83,7 +86,7 @@ export interface OptionalPath {
 }
 
 export const optionalPath: Parser<OptionalPath> = (text, context) => ({
-  path: absolutePath(text.replace(/^-/, ''), context),
+  path: absolutePath(withoutPrefix(text, '-'), context),
   optional: text.startsWith('-'),
 });
 
