@@ -239,7 +239,8 @@ export class Core implements ReactionContext, Situation {
 
   /** A listener's fault is its own. */
   private emit(occurrence: Occurrence): void {
-    const event = Object.assign(occurrence, { time: this.host.clock.now() });
+    const event = occurrence as Occurrence & { time: number };
+    event.time = this.host.clock.now();
     for (const listener of this.listeners) {
       try {
         listener(event);

@@ -29,9 +29,9 @@ export interface Leniency {
   readonly alsoSuccess: readonly ExitStatus[];
 }
 
-/** @param subject What ended, as the start of a sentence. */
-export function judge(exit: Exit, subject: string, { isDaemon, ignoresFailure, alsoSuccess }: Leniency): Outcome {
-  const failure = (result: UnitResult): Outcome => ({ result, cause: `${subject} ${describeExit(exit)}` });
+/** @param subject Says what ended, as the start of a sentence. */
+export function judge(exit: Exit, subject: () => string, { isDaemon, ignoresFailure, alsoSuccess }: Leniency): Outcome {
+  const failure = (result: UnitResult): Outcome => ({ result, cause: `${subject()} ${describeExit(exit)}` });
   if (exit.kind === 'unstarted') return failure('resources');
   if (ignoresFailure) return SUCCESS;
   if (exit.kind === 'dumped') return failure('core-dump');

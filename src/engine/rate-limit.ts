@@ -5,7 +5,8 @@ export class RateLimit {
 
   allows(now: number, interval: number, burst: number): boolean {
     if (interval === 0 || burst === 0) return true;
-    if (this.used === 0 || now - this.opened > interval) [this.opened, this.used] = [now, 0];
+    if (now - this.opened > interval) this.reset();
+    if (this.used === 0) this.opened = now;
     return ++this.used <= burst;
   }
 

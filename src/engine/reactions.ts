@@ -83,8 +83,8 @@ export class Reactions {
 
   private startHandlers(machine: Machine, kind: 'OnFailure' | 'OnSuccess'): void {
     const { name, unit, invocationId = '', result } = machine;
-    const mode: JobMode = kind === 'OnFailure' && unit.unit.OnFailureIsolate ? 'isolate' : unit.unit[`${kind}JobMode`];
     for (const handler of this.context.graph.neighbours(name, kind)) {
+      const mode = kind === 'OnFailure' && unit.unit.OnFailureIsolate ? 'isolate' : unit.unit[`${kind}JobMode`];
       const variables = {
         ...resultVariables(result, machine.details().mainExit, 'MONITOR_'),
         MONITOR_UNIT: name,

@@ -25,6 +25,12 @@ const DOING = {
   'verify-active': 'verifying',
 };
 
+/** Seconds to three places. `toFixed` would be a third of the cost of a line. */
+function stamp(time: number): string {
+  const digits = String(Math.round(time)).padStart(4, '0');
+  return `${digits.slice(0, -3).padStart(3)}.${digits.slice(-3)}`;
+}
+
 /** Turns events into lines. It remembers when each job began, to say how long it took. */
 export class Narrator {
   private readonly began = new Map<number, number>();
@@ -41,7 +47,7 @@ export class Narrator {
   line(event: ManagerEvent): string | undefined {
     const { paint } = this.look;
     const say = (verb: string, tone: (text: string) => string, rest: string): string =>
-      `${paint.dim(`[${(event.time / 1000).toFixed(3).padStart(7)}s]`)} ${tone(verb.padEnd(9))} ${safe(rest)}`;
+      `${paint.dim(`[${stamp(event.time)}s]`)} ${tone(verb.padEnd(9))} ${safe(rest)}`;
     switch (event.kind) {
       case 'job-started':
         this.began.set(event.id, event.time);

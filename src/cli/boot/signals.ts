@@ -17,19 +17,20 @@ const STOP_SIGNALS = [SIGNAL.RTMIN + 3, SIGNAL.RTMIN + 4];
 
 /** Also keeps the process alive through faults of its own: an init that dies takes everything with it. */
 export function handleSignals(session: Session, { stop, kill, reload }: SignalActions): void {
+  const { clock, poller } = session.host;
   let stoppedAt: number | undefined;
   const ask = (name: string): void => {
-    stoppedAt ??= performance.now();
+    stoppedAt ??= clock.now();
     stop(name);
   };
   process.on('SIGINT', () =>
-    stoppedAt !== undefined && performance.now() - stoppedAt > ECHO_WINDOW ? kill() : ask('SIGINT'),
+    stoppedAt !== undefined && clock.now() - stoppedAt > ECHO_WINDOW ? kill() : ask('SIGINT'),
   );
   process.on('SIGTERM', () => ask('SIGTERM'));
   process.on('SIGHUP', () => (reload ? reload() : ask('SIGHUP')));
   // Left alone, this one would open Node's debugger to every local user.
   process.on('SIGUSR1', () => {});
-  onSignals(STOP_SIGNALS, session.host.poller, (signal) => ask(`SIG${signalName(signal)}`));
+  onSignals(STOP_SIGNALS, poller, (signal) => ask(`SIG${signalName(signal)}`));
   for (const event of ['uncaughtException', 'unhandledRejection'])
     process.on(event, (error) => session.say('error', `internal error: ${messageOf(error)}`));
 }

@@ -245,8 +245,8 @@ export class JobQueue {
     this.slots.endLoan(job);
     job.timeouts.queued?.();
     job.timeouts.running?.();
-    for (const waiter of job.detach().concat(this.lockstep.remove(job)))
-      if (waiter.blockers.size === 0) this.consider(waiter);
+    for (const waiter of job.detach()) if (waiter.blockers.size === 0) this.consider(waiter);
+    for (const released of this.lockstep.remove(job)) this.consider(released);
     this.listener.emit({ kind: 'job-finished', id, unit, type, ...outcome });
     this.listener.finished(job, outcome);
     this.schedule();
@@ -254,12 +254,17 @@ export class JobQueue {
 
   private casualtiesOf({ unit, type }: Job, { result }: JobOutcome): [Job, JobOutcome][] {
     const starts = type === 'start' || type === 'verify-active';
-    const along = (kinds: readonly DependencyKind[], cause: string): [Job, JobOutcome][] =>
-      kinds
-        .flatMap((kind) => Array.from(this.context.graph.neighbours(unit, kind), (other) => this.jobs.get(other)))
-        .flatMap((job) =>
-          job?.type === 'start' || job?.type === 'verify-active' ? [[job, { result: 'dependency', cause }]] : [],
-        );
+    const along = (kinds: readonly DependencyKind[], cause: string): [Job, JobOutcome][] => {
+      const casualties: [Job, JobOutcome][] = [];
+      for (const kind of kinds) {
+        for (const other of this.context.graph.neighbours(unit, kind)) {
+          const job = this.jobs.get(other);
+          if (job?.type === 'start' || job?.type === 'verify-active')
+            casualties.push([job, { result: 'dependency', cause }]);
+        }
+      }
+      return casualties;
+    };
     if (result === 'done')
       return starts && !isUp(this.context.machine(unit).activeState)
         ? along(['RequisiteOf'], `it needs ${unit} to be active`)

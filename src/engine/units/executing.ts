@@ -134,7 +134,7 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
   }
 
   protected judgeControl(exit: Exit, role: CommandRole, command: ExecCommand): Outcome {
-    return judge(exit, subjectOf(role, command), {
+    return judge(exit, () => subjectOf(role, command), {
       isDaemon: false,
       ignoresFailure: command.ignoresFailure,
       alsoSuccess: [],

@@ -8,12 +8,13 @@ const [ABSOLUTE, CANCEL_ON_SET] = [1, 2];
 const END_OF_TIME = 2 ** 33 * 1000;
 
 export class LinuxClock implements Clock {
-  private readonly origin = performance.now();
+  /** `performance` would tell the same time, and takes 2 ms to load. */
+  private readonly origin = process.uptime();
 
   constructor(private readonly poller: Poller) {}
 
   now(): number {
-    return performance.now() - this.origin;
+    return (process.uptime() - this.origin) * 1000;
   }
 
   wall(): number {

@@ -126,7 +126,7 @@ export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, Ser
       ignoresFailure: command.ignoresFailure,
       alsoSuccess: this.unit.service.SuccessExitStatus,
     };
-    const outcome = judge(exit, subjectOf(role, command), leniency);
+    const outcome = judge(exit, () => subjectOf(role, command), leniency);
     const isUnmet =
       role === 'ExecCondition' && outcome.result === 'exit-code' && exit.kind === 'exited' && exit.code < 255;
     return isUnmet ? { ...outcome, result: 'exec-condition' } : outcome;
@@ -166,7 +166,8 @@ export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, Ser
     if (PIDFile && !this.group.empty && this.adoptFromPidFile(PIDFile) === undefined) return;
     this.mainExit = exit;
     const command = this.mainCommand ?? ExecStart[0];
-    const subject = type === 'oneshot' && command ? subjectOf('ExecStart', command) : 'the main process';
+    const subject = (): string =>
+      type === 'oneshot' && command ? subjectOf('ExecStart', command) : 'the main process';
     this.mainEnded(
       judge(exit, subject, {
         isDaemon: type !== 'oneshot',

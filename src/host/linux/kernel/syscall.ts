@@ -17,7 +17,13 @@ export const F_SETFL = 4;
 
 const [O_RDWR, POLLOUT] = [2, 4];
 
-export const describeErrno = (errno: number): string => getSystemErrorMap().get(-errno)?.[1] ?? `error ${errno}`;
+/** Node makes the map anew for each call. */
+let errorTexts: ReturnType<typeof getSystemErrorMap> | undefined;
+
+export function describeErrno(errno: number): string {
+  errorTexts ??= getSystemErrorMap();
+  return errorTexts.get(-errno)?.[1] ?? `error ${errno}`;
+}
 
 export class SystemError extends BootwaveError {
   constructor(
