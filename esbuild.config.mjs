@@ -37,7 +37,7 @@ const { nodeBuild } = await import(
 // CommonJS, because Node's loader for ES modules adds about 10 ms to every start.
 const commonJs = { format: 'cjs', define: { ...define, 'import.meta.dirname': '__dirname' } };
 
-/** A function for src/cli/launch.ts to call. It is pure ASCII, so it can be read as Latin-1. */
+/** A function for src/cli/launch.ts to call. It is pure ASCII, which is the quickest to read. */
 async function bundle(name, entry) {
   const code = await compile(entry, {
     ...commonJs,
@@ -65,6 +65,7 @@ await Promise.all([
   executable(bin.bootwave, 'src/cli/bin/bootwave.ts'),
   executable(bin['bootwave-systemctl'], 'src/cli/bin/systemctl.ts'),
   bundle('bootwave', 'src/cli/main.ts'),
+  bundle('boot', 'src/cli/main-boot.ts'),
   bundle('plan', 'src/cli/main-plan.ts'),
   bundle('systemctl', 'src/cli/systemctl/main.ts'),
   bundle('queries', 'src/cli/systemctl/main-queries.ts'),

@@ -8,10 +8,19 @@ import { readFileSync } from 'node:fs';
 import { Script } from 'node:vm';
 import { nodeBuild } from './node-build.js';
 
-const HEAVY = /^node:(child_process|crypto|http|net|tty|os|v8|timers\/promises)$/;
+const HEAVY = [
+  'node:child_process',
+  'node:crypto',
+  'node:http',
+  'node:net',
+  'node:os',
+  'node:timers/promises',
+  'node:tty',
+  'node:v8',
+];
 
 function requireLazily(name: string): unknown {
-  if (!HEAVY.test(name)) return require(name);
+  if (!HEAVY.includes(name)) return require(name);
   let loaded: Record<PropertyKey, unknown> | undefined;
   return new Proxy(
     {},
@@ -37,6 +46,6 @@ function cacheFor(path: string): Buffer | undefined {
 
 export function launch(bundle: string): void {
   const filename = `${import.meta.dirname}/${bundle}.bundle`;
-  const script = new Script(readFileSync(filename, 'latin1'), { filename, cachedData: cacheFor(filename) });
+  const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData: cacheFor(filename) });
   script.runInThisContext()(requireLazily, import.meta.dirname);
 }

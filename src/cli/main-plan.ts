@@ -1,7 +1,12 @@
-import { addPlanCommand } from './planning-commands.js';
-import { rootCommand, runProgram } from './root-command.js';
+import { runPlan } from './commands/plan.js';
+import { reportFailure } from './output.js';
+import { readPlainPlan } from './plain-plan.js';
 
-const program = rootCommand();
-addPlanCommand(program);
+const { unit, ...flags } = readPlainPlan(process.argv.slice(2)) ?? {};
+try {
+  runPlan(unit, flags);
+} catch (error) {
+  reportFailure(error);
+}
 // All output is written by then, and Node would otherwise take the heap apart piece by piece.
-void runProgram(program).then(() => process.exit());
+process.exit();

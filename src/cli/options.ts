@@ -1,14 +1,6 @@
-// The flags that several commands share, and the system that they describe.
+// The flags that several commands share.
 import { type Command, InvalidArgumentError } from 'commander';
-import { type Layout, layoutOf, type Source } from '../load/layout.js';
-import { readSettings, type Settings } from '../load/settings.js';
-import { type WhatIf, withChanges } from '../load/what-if.js';
 import { messageOf } from '../unit/diagnostic.js';
-
-export interface SourceFlags extends Source, WhatIf {
-  readonly config?: string;
-  readonly json?: boolean;
-}
 
 export const repeatable = (value: string, previous: readonly string[] = []): string[] => [...previous, value];
 
@@ -47,8 +39,3 @@ export const jsonFlag = (command: Command): Command => command.option('--json', 
 
 export const examples = (command: Command, ...lines: string[]): Command =>
   command.addHelpText('after', `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`);
-
-export function systemFrom(flags: SourceFlags): { layout: Layout; settings: Settings } {
-  const layout = layoutOf(flags);
-  return { layout: withChanges(layout, flags), settings: readSettings(layout, flags.config) };
-}

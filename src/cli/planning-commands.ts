@@ -5,7 +5,7 @@ import { commaSeparated, examples, jsonFlag, parsedBy, whatIfFlags } from './opt
 
 const GOAL = 'the unit to boot (default: default.target)';
 
-export function addPlanCommand(program: Command): void {
+export function addPlanningCommands(program: Command): void {
   program.commandsGroup('Before a boot:');
 
   const plan = jsonFlag(whatIfFlags(program.command('plan')))
@@ -21,9 +21,7 @@ export function addPlanCommand(program: Command): void {
     'bootwave plan --root image/ --enable nginx --json',
     'bootwave plan --root image/ --fail dbus.socket',
   );
-}
 
-export function addExplainingCommands(program: Command): void {
   const graph = jsonFlag(whatIfFlags(program.command('graph')))
     .description('draw the plan as DOT, SVG or a page to explore')
     .argument('[unit]', GOAL)

@@ -1,12 +1,13 @@
 import type { Command } from 'commander';
+import { addBootCommands } from './boot-commands.js';
 import { examples } from './options.js';
-import { addExplainingCommands, addPlanCommand } from './planning-commands.js';
+import { addPlanningCommands } from './planning-commands.js';
 import { rootCommand } from './root-command.js';
-import { addBootCommands, addControlCommands } from './running-commands.js';
+import { addControlCommands } from './running-commands.js';
 
 export function createProgram(): Command {
   const program = rootCommand();
-  for (const add of [addPlanCommand, addExplainingCommands, addBootCommands, addControlCommands]) add(program);
+  for (const add of [addPlanningCommands, addBootCommands, addControlCommands]) add(program);
   return examples(
     program,
     'bootwave plan --root image/',

@@ -5,10 +5,13 @@ const LAST_KNOWN_NODE = 24;
 
 /**
  * A manager's code runs a few thousand times in the first second and then hardly at all. The optimising compiler would
- * take a third of the boot's CPU time to speed up what is over by then, and a young generation that has grown never
- * shrinks. Only the command does this: the library leaves its host's V8 alone.
+ * take a third of the boot's CPU time to speed up what is over by then, and the collector's helper threads would take
+ * cores from the services. Only the command does this: the library leaves its host's V8 alone.
  */
-export const tuneForManaging = (): void => tune('--no-opt', '--always-sparkplug', '--semi-space-growth-factor=1');
+export const tuneForBooting = (): void => tune('--no-opt', '--no-parallel-scavenge');
+
+/** A young generation that grows makes a boot quicker. After that it would only hold on to memory. */
+export const tuneForManaging = (): void => tune('--semi-space-growth-factor=1');
 
 /**
  * Nearly all that a large plan allocates lives until the end, so collecting early and often is wasted. Without inlining,

@@ -1,4 +1,6 @@
 import { launch } from '../launch.js';
+import { readPlainPlan } from '../plain-plan.js';
 
-// `plan` has a bundle of its own, as loading the rest would cost a tenth of its time.
-launch(process.argv[2] === 'plan' ? 'plan' : 'bootwave');
+// `boot` and a plain `plan` have bundles of their own, so that they do not wait for the rest to load.
+const words = process.argv.slice(2);
+launch(words[0] === 'boot' ? 'boot' : readPlainPlan(words) ? 'plan' : 'bootwave');

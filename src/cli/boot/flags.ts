@@ -1,5 +1,5 @@
 import type { ListenAddress, Settings } from '../../load/settings.js';
-import type { SourceFlags } from '../options.js';
+import type { SourceFlags } from '../source.js';
 
 export interface BootFlags extends SourceFlags {
   readonly system?: boolean;

@@ -6,7 +6,7 @@ import { readGivenFile } from '../../load/what-if.js';
 import { isDown } from '../../plan/job-types.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { isUnitName } from '../../unit/names.js';
-import { systemFrom } from '../options.js';
+import { systemFrom } from '../source.js';
 import { exitWith } from './boot.js';
 import { type BootFlags, withFlags } from './flags.js';
 import { Supervisor } from './supervise.js';

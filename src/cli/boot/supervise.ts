@@ -14,7 +14,7 @@ import { messageOf } from '../../unit/diagnostic.js';
 import { SIGNAL } from '../../unit/signals.js';
 import { idleFolderHint } from '../commands/plan.js';
 import { writeOutput } from '../output.js';
-import { tuneForManaging } from '../tuning.js';
+import { tuneForBooting, tuneForManaging } from '../tuning.js';
 import { ForegroundCommand } from './command.js';
 import { BootConsole, type ConsoleOptions } from './console.js';
 import { handleSignals } from './signals.js';
@@ -124,9 +124,10 @@ export class Supervisor {
     const manager = await session.prepare();
     if (this.earlySignal) return 0;
     // The modules of Node's that a boot needs are loaded by now. Their cached code is valid only under the flags that Node started with.
-    tuneForManaging();
+    tuneForBooting();
     const { outcome, plan } = session.boot(options.unit, (made) => this.showProblems(made));
     if (!plan.ok) return 1;
+    void manager.booted.then(tuneForManaging);
     const { trace } = options;
     const traced = manager.booted.then(
       () => trace !== undefined && writeOutput(trace, toJson(traceFile(traceOf(plan.unit, manager.bootEvents)), 0)),

@@ -11,8 +11,8 @@ import { toSvg } from '../../report/picture/svg.js';
 import { problemLines, reportOf } from '../../report/plan.js';
 import { toJson } from '../../report/terminal.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
-import { type SourceFlags, systemFrom } from '../options.js';
 import { complain, printText, writeOutput } from '../output.js';
+import { type SourceFlags, systemFrom } from '../source.js';
 
 export interface GraphFlags extends SourceFlags {
   readonly output?: string;

@@ -6,8 +6,8 @@ import { severityLabel } from '../../report/diagnostics.js';
 import { planLines, problemLines, reportOf } from '../../report/plan.js';
 import { type Look, safe, some } from '../../report/terminal.js';
 import { falloutLines } from '../../report/why.js';
-import { type SourceFlags, systemFrom } from '../options.js';
 import { complain, print, printJson } from '../output.js';
+import { type SourceFlags, systemFrom } from '../source.js';
 import { tuneForLargePlan } from '../tuning.js';
 
 export interface PlanFlags extends SourceFlags {

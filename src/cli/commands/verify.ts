@@ -11,8 +11,8 @@ import { sarif } from '../../report/sarif.js';
 import { count } from '../../report/terminal.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { didYouMean } from '../../unit/suggest.js';
-import { type SourceFlags, systemFrom } from '../options.js';
 import { printJson, printResult } from '../output.js';
+import { type SourceFlags, systemFrom } from '../source.js';
 
 export interface VerifyFlags extends SourceFlags {
   readonly strict?: boolean;

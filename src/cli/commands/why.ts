@@ -5,8 +5,8 @@ import { UnitStore } from '../../load/store.js';
 import { cycleLines } from '../../report/steps.js';
 import { type OrderAnswer, orderLines, presenceLines } from '../../report/why.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
-import { type SourceFlags, systemFrom } from '../options.js';
 import { printResult } from '../output.js';
+import { type SourceFlags, systemFrom } from '../source.js';
 
 export interface WhyFlags extends SourceFlags {
   readonly target?: string;
