@@ -1,5 +1,5 @@
 // The same work for bootwave and for the installed systemd. Each boots as PID 1 of a throw-away container.
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { layeredTree } from '../test/conformance/harness/generate.mjs';
 import { runLive } from '../test/conformance/harness/live.mjs';
@@ -15,12 +15,14 @@ const plans = (rounds, unit, prepare) =>
   withScratch((root) =>
     withScratch((dir) => {
       prepare(root);
-      const ours = () => timed(process.execPath, [BOOTWAVE, 'plan', unit, '--root', root, '--json']).ms;
+      const plan = () => timed(process.execPath, [BOOTWAVE, 'plan', unit, '--root', root, '--json']);
+      writeFileSync(`${dir}/units`, JSON.stringify(JSON.parse(plan().stdout).jobs.map((job) => job.unit)));
+      const floor = () => timed(process.execPath, [join(project, 'bench/plan-floor.cjs'), root, `${dir}/units`]).ms;
       const theirs = () => {
         timed(join(here, 'systemd-plan'), [root, unit], { SYSTEMD_PLAN_TIME: `${dir}/time` });
         return Number(readFileSync(`${dir}/time`, 'utf8')) / 1000;
       };
-      return inTurn(rounds, ours, theirs);
+      return inTurn(rounds, () => plan().ms, theirs, floor);
     }),
   );
 
@@ -33,15 +35,26 @@ export async function planning() {
   ratio('plan 10,000 units', await plans(5, 'main.target', layOut), 'ms', 0.15);
 }
 
-/** For each manager, the medians of its time to boot, its time to stop and its resident memory. */
-async function boots(count, service) {
+/** No manager at all: Node starts and ends, and then a few lines of C run the same programs with no ordering. */
+const floorOf = (args) => ({
+  stopSignal: 'SIGKILL',
+  launch({ tree }) {
+    timed('cc', ['-O2', '-o', join(tree, 'spawn-floor'), join(project, 'bench/spawn-floor.c')]);
+    const script = `mkdir /run/ran; node /dev/null; /spawn-floor ${args}; : >/out/booted; exec sleep 1000`;
+    return ['--ro', `${process.execPath}:/usr/local/bin/node`, '--', 'sh', '-ec', script];
+  },
+});
+
+/** For each manager and the floor, the medians of its time to boot, its time to stop and its resident memory. */
+async function boots(count, service, floorArguments) {
   const testCase = { ...layeredTree(count, 10, service), script: 'ls /run/ran | wc -l; ps -o rss= -p 1' };
   testCase.files['first.service'] =
     '[Unit]\nDefaultDependencies=no\nBefore=sysinit.target\n[Service]\nType=oneshot\nExecStart=/bin/mkdir /run/ran\n';
   testCase.options.wants = 'first.service';
-  const results = BOTH.map(() => []);
+  const contestants = [...BOTH, floorOf(floorArguments)];
+  const results = contestants.map(() => []);
   for (let round = 0; round < 5; round++) {
-    for (const [index, manager] of BOTH.entries()) {
+    for (const [index, manager] of contestants.entries()) {
       const { trace, bootMs, stopMs } = await runLive(testCase, manager);
       const [ran, resident] = trace.split('\n').map(Number);
       if (ran !== count) throw new Error(`not every service ran: ${trace}`);
@@ -53,12 +66,16 @@ async function boots(count, service) {
 
 export async function booting() {
   const touch = '/bin/touch /run/ran/%N';
-  const oneshots = await boots(1000, `Type=oneshot\nExecStart=${touch}`);
+  const oneshots = await boots(1000, `Type=oneshot\nExecStart=${touch}`, '1000');
   ratio('boot 1,000 oneshots', oneshots('bootMs'), 'ms', 0.4);
-  const daemons = await boots(300, `Type=exec\nExecStartPre=${touch}\nExecStart=/bin/sleep 1000`);
+  const daemons = await boots(
+    300,
+    `Type=exec\nExecStartPre=${touch}\nExecStart=/bin/sleep 1000`,
+    '300 /bin/sleep 1000',
+  );
   ratio('boot 300 daemons', daemons('bootMs'), 'ms', 0.6);
-  ratio('stop 300 daemons', daemons('stopMs'), 'ms', 0.6);
-  ratio('resident memory with 300 daemons', daemons('megabytes'), 'MB');
+  ratio('stop 300 daemons', daemons('stopMs').slice(0, 2), 'ms', 0.6);
+  ratio('resident memory with 300 daemons', daemons('megabytes').slice(0, 2), 'MB');
 }
 
 const ANNOUNCER = `#!/usr/bin/python3 -IS

@@ -34,10 +34,11 @@ const verdict = (value, goal) => (goal === undefined ? '' : ` (goal ${goal}: ${v
 export const figure = (name, value, unit, goal) =>
   console.log(`${name}: ${shown(value)} ${unit}${verdict(value, goal)}`);
 
-export function ratio(name, [ours, theirs], unit, goal) {
+export function ratio(name, [ours, theirs, floor], unit, goal) {
   const value = ours / theirs;
+  const least = floor === undefined ? '' : `; floor ${shown(floor)} ${unit}, ratio ${(floor / theirs).toFixed(2)}`;
   console.log(
-    `${name}: ${shown(ours)} against ${shown(theirs)} ${unit}, ratio ${value.toFixed(2)}${verdict(value, goal)}`,
+    `${name}: ${shown(ours)} against ${shown(theirs)} ${unit}, ratio ${value.toFixed(2)}${verdict(value, goal)}${least}`,
   );
 }
 
