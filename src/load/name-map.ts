@@ -39,14 +39,13 @@ export class NameMap {
   constructor(private readonly searchPath: SearchPath) {
     for (const layer of searchPath.layers) {
       if (layer instanceof Generated) {
-        for (const [name, file] of layer.units) this.offer(name, () => ({ kind: 'generated', file, name }));
-        for (const [name, target] of layer.aliases)
-          this.offer(name, () => ({ kind: 'alias', target, path: undefined }));
+        for (const [name, file] of layer.units) this.offer(name, { kind: 'generated', file, name });
+        for (const [name, target] of layer.aliases) this.offer(name, { kind: 'alias', target, path: undefined });
       } else {
         layer.entries.forEach((kind, name) => {
           if (!isUnitName(name)) return;
-          if (kind === 'file') this.offer(name, () => ({ kind, folder: layer, name, linked: false }));
-          else if (kind === 'link') this.offer(name, () => this.readLink(layer, name));
+          if (kind === 'file') this.offer(name, { kind, folder: layer, name, linked: false });
+          else if (kind === 'link') this.offer(name, this.entries.has(name) ? undefined : this.readLink(layer, name));
           else
             this.passOver(
               layer,
@@ -86,9 +85,8 @@ export class NameMap {
     return [...new Set([...own, ...instances])].filter((alias) => alias !== name && this.resolve(alias).name === name);
   }
 
-  private offer(name: string, make: () => NameEntry | undefined): void {
-    const entry = this.entries.has(name) ? undefined : make();
-    if (entry) this.entries.set(name, entry);
+  private offer(name: string, entry: NameEntry | undefined): void {
+    if (entry && !this.entries.has(name)) this.entries.set(name, entry);
   }
 
   private follow(name: string): Fragment | undefined {
