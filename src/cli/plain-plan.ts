@@ -6,8 +6,8 @@ export interface PlainPlan {
 }
 
 /**
- * Reads the usual form of `plan`: a unit, where the units come from, and `--json`. Setting commander up would be a tenth
- * of such a plan's work. Undefined for any other command line, a faulty one too, which is then commander's to read.
+ * Reads the usual form of `plan`: a unit, where the units come from, and `--json`. Loading commander would add about 2 ms
+ * to it. Undefined for any other command line, a faulty one too, which is then commander's to read.
  */
 export function readPlainPlan(words: readonly string[]): PlainPlan | undefined {
   if (words[0] !== 'plan') return undefined;

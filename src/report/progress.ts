@@ -25,7 +25,7 @@ const DOING = {
   'verify-active': 'verifying',
 };
 
-/** Seconds to three places. `toFixed` would be a third of the cost of a line. */
+/** Seconds to three places, without `toFixed`, which is slow for the thousands of lines of a large boot. */
 function stamp(time: number): string {
   const digits = String(Math.round(time)).padStart(4, '0');
   return `${digits.slice(0, -3).padStart(3)}.${digits.slice(-3)}`;

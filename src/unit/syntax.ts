@@ -106,7 +106,7 @@ export function parseUnitFile(content: string, file: string): UnitFile {
 /** What a unit keeps of a file. */
 export type KeptFile = Pick<UnitFile, 'path' | 'sections'>;
 
-/** Lines that are split up would be a third of a unit's memory, and few are looked at again. So only the text is kept. */
+/** Lines that are split up take several times the memory of their text, and few are looked at again. So only the text is kept. */
 export const toKeep = (file: UnitFile): KeptFile =>
   file.content === undefined ? file : new KeptText(file.path, file.content);
 
