@@ -31,15 +31,15 @@ export interface Calendar {
 export const MICROSECONDS = 1e6;
 export const LAST_YEAR = 2199;
 
-const SHORTHANDS = [
-  { names: ['minutely'], meaning: '*:*:00' },
-  { names: ['hourly'], meaning: '*:00:00' },
-  { names: ['daily'], meaning: '00:00:00' },
-  { names: ['weekly'], meaning: 'Mon 00:00:00' },
-  { names: ['monthly'], meaning: '*-*-01' },
-  { names: ['quarterly'], meaning: '*-01,04,07,10-01' },
-  { names: ['semiannually', 'semi-annually', 'biannually', 'bi-annually'], meaning: '*-01,07-01' },
-  { names: ['yearly', 'annually', 'anually'], meaning: '*-01-01' },
+const SHORTHANDS: readonly (readonly [RegExp, string])[] = [
+  [/^minutely$/i, '*:*:00'],
+  [/^hourly$/i, '*:00:00'],
+  [/^daily$/i, '00:00:00'],
+  [/^weekly$/i, 'Mon 00:00:00'],
+  [/^monthly$/i, '*-*-01'],
+  [/^quarterly$/i, '*-01,04,07,10-01'],
+  [/^(semi|bi)-?annually$/i, '*-01,07-01'],
+  [/^(yearly|ann?ually)$/i, '*-01-01'],
 ];
 
 const WEEKDAYS = ['monday', 'tuesday', 'wednesday', 'thursday', 'friday', 'saturday', 'sunday'];
@@ -60,8 +60,8 @@ function parse(text: string): Calendar {
   let zone = last.toLowerCase() === 'utc' ? 'UTC' : /^[A-Z]/.test(last) && isTimeZone(last) ? last : undefined;
   if (zone) words.pop();
 
-  const whole = words.join(' ').toLowerCase();
-  words = SHORTHANDS.find(({ names }) => names.includes(whole))?.meaning.split(' ') ?? words;
+  const whole = words.join(' ');
+  words = SHORTHANDS.find(([pattern]) => pattern.test(whole))?.[1].split(' ') ?? words;
   const weekdays = /^[a-z]/i.test(words[0] ?? '') ? parseWeekdays(words.shift() as string) : undefined;
   if (words.length === 1 && /^@\d{1,11}$/.test(words[0] as string)) {
     words = new Date(Number(words[0]?.slice(1)) * 1000).toISOString().slice(0, 19).split('T');

@@ -184,7 +184,7 @@ export const credential =
   (text, context) => {
     const colon = text.indexOf(':');
     const id = context.expand(colon < 0 ? text : text.slice(0, colon));
-    if (!/^(?!\.\.?$)[ -.0-~\u00a0-\uffff]{1,255}$/.test(id))
+    if (!/^(?!\.\.?$)[^/\p{Cc}]{1,255}$/u.test(id))
       throw new ValueError("the credential's name must be usable as a file name");
     if (colon < 0 && kind === 'set') throw new ValueError('expected NAME:VALUE');
     const value = text.slice(colon + 1);
