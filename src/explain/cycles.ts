@@ -9,7 +9,7 @@ import type { Cycle } from '../plan/types.js';
 import type { Position } from '../unit/dependency.js';
 import { isUnitName } from '../unit/names.js';
 import { expandSpecifiers } from '../unit/specifiers.js';
-import { splitLines } from '../unit/text.js';
+import { splitLines, withoutSuffix } from '../unit/text.js';
 import { assignmentsOf } from '../unit/unit.js';
 import { splitOnSpace } from '../unit/words.js';
 import { type Planned, planBoot } from './planned.js';
@@ -123,7 +123,7 @@ function dropName(planned: Planned, at: Position, pair: readonly [string, string
       });
       if (!word || (key !== 'After' && key !== 'Before')) return [];
       // In an init script's header a service goes by its bare name.
-      const spellings = [word, word.replace(/\.service$/, '')];
+      const spellings = [word, withoutSuffix(word, '.service')];
       const without = (line: string): string =>
         line
           .split(/(?<=[=\s])|(?=\s)/)

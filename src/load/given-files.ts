@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { isAbsolute, posix, relative, resolve, sep } from 'node:path';
 import { BootwaveError } from '../unit/diagnostic.js';
 import { isUnitName } from '../unit/names.js';
+import { withoutSuffix } from '../unit/text.js';
 import { type Layout, pathOnDisk } from './layout.js';
 import { readGivenFile, withFiles } from './what-if.js';
 
@@ -33,7 +34,7 @@ export function withGivenFiles(
     const path = isInRoot ? `/${inRoot.split(sep).join('/')}` : pathOnDisk(resolve(file));
     if (rootFolder !== undefined && !isInRoot) copies.push([path, content]);
 
-    const unitPath = path.endsWith('.conf') ? posix.dirname(path).replace(/\.d$/, '') : path;
+    const unitPath = path.endsWith('.conf') ? withoutSuffix(posix.dirname(path), '.d') : path;
     const folder = posix.dirname(unitPath);
     const unit = posix.basename(unitPath);
     if (!isUnitName(unit))

@@ -1,5 +1,5 @@
 import { didYouMean } from './suggest.js';
-import { quote } from './text.js';
+import { quote, withoutPrefix } from './text.js';
 import { ValueError } from './value-error.js';
 
 /** Linux's numbers, whatever system does the planning. */
@@ -43,7 +43,7 @@ const NUMBERS = new Map<string, number>(Object.entries(SIGNAL));
 
 /** Takes `SIGTERM`, `TERM`, `RTMIN+3` or a number. */
 export function parseSignal(text: string): number {
-  const name = text.replace(/^SIG/, '');
+  const name = withoutPrefix(text, 'SIG');
   const [, base = name, offset = 0] = /^(RTMIN(?=\+)|RTMAX(?=-))([+-]\d+)$/.exec(name) ?? [];
   const signal = /^\d+$/.test(text) ? Number(text) : (NUMBERS.get(base) ?? Number.NaN) + Number(offset);
   if (signal >= 1 && signal <= SIGNAL.RTMAX) return signal;

@@ -9,6 +9,7 @@ import type {
 } from '../../engine/host.js';
 import { causeOf } from '../../load/disk.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
+import { withoutSuffix } from '../../unit/text.js';
 import { LinuxDescriptor } from './descriptor.js';
 import { type Prepared, prepare } from './exec/prepare.js';
 import { Run, type Setting } from './exec/run.js';
@@ -188,7 +189,7 @@ export class LinuxGroup implements ProcessGroup {
   }
 
   private notified(message: Datagram, bytes: Buffer): void {
-    const text = bytes.toString().replace(/\0$/, '');
+    const text = withoutSuffix(bytes.toString(), '\0');
     for (const keeper of [...this.keepers.keys()]) if (keeper.pid === undefined) keeper.learnIds();
     const pid = message.truncated || text.includes('\0') ? undefined : this.senderOf(message);
     if (pid === undefined) discard(message);

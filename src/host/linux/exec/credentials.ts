@@ -8,6 +8,7 @@ import { thisSystem } from '../../../load/root.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
+import { withoutSuffix } from '../../../unit/text.js';
 import { credentialFolders } from '../../conditions.js';
 import { ensureFolder, explained, openSafely, removeSafely } from '../kernel/safe-files.js';
 import type { Identity } from './identity.js';
@@ -65,7 +66,7 @@ function gather(exec: ExecSettings): Map<string, Buffer> {
       const [pattern = '', renamed] = written.split(':');
       for (const path of expandGlob(thisSystem(), `${folder}/${pattern}`)) {
         const name = posix.basename(path);
-        const id = renamed === undefined ? name : renamed + name.slice(pattern.replace(/\*$/, '').length);
+        const id = renamed === undefined ? name : renamed + name.slice(withoutSuffix(pattern, '*').length);
         for (const [each, content] of load(id, path)) found.set(each, content);
       }
     }

@@ -9,7 +9,7 @@ import { BootwaveError } from '../../../unit/diagnostic.js';
 import { fileMode } from '../../../unit/directives/values.js';
 import { simplifyPath } from '../../../unit/names.js';
 import { expandSpecifiers, type SystemSpecifiers } from '../../../unit/specifiers.js';
-import { splitLines } from '../../../unit/text.js';
+import { splitLines, withoutPrefix } from '../../../unit/text.js';
 import { splitWords, unescapeC } from '../../../unit/words.js';
 import { makeLink } from '../exec/directories.js';
 import { findGroup, findUser } from '../exec/identity.js';
@@ -185,6 +185,6 @@ function adjust(entry: Handle, { mode, user, group }: Line, isNew: boolean): voi
         .filter((bits) => !(stats.mode & bits))
         .reduce((all, bits) => all | bits, stats.isDirectory() ? 0 : 0o7000)
     : 0;
-  const bits = fileMode(wantedMode.replace(/^~/, '')) & ~lacking;
+  const bits = fileMode(withoutPrefix(wantedMode, '~')) & ~lacking;
   if (bits !== (stats.mode & 0o7777)) entry.chmod(bits);
 }
