@@ -31,13 +31,13 @@ function write(path, content, mode = 0o644) {
 }
 
 const { nodeBuild } = await import(
-  `data:text/javascript,${encodeURIComponent(await compile('src/cli/node-build.ts', { format: 'esm' }))}`
+  `data:text/javascript,${encodeURIComponent(await compile('src/cli/start/node-build.ts', { format: 'esm' }))}`
 );
 
 // CommonJS, because Node's loader for ES modules adds about 10 ms to every start.
 const commonJs = { format: 'cjs', define: { ...define, 'import.meta.dirname': '__dirname' } };
 
-/** A function for src/cli/launch.ts to call. It is pure ASCII, which is the quickest to read. */
+/** A function for src/cli/start/launch.ts to call. It is pure ASCII, which is the quickest to read. */
 async function bundle(name, entry) {
   const code = await compile(entry, {
     ...commonJs,
@@ -62,9 +62,9 @@ const executable = async (path, entry) =>
   write(path, await compile(entry, { ...commonJs, banner: { js: '#!/usr/bin/env node' } }), 0o755);
 
 await Promise.all([
-  executable(bin.bootwave, 'src/cli/bin/bootwave.ts'),
-  executable(bin['bootwave-systemctl'], 'src/cli/bin/systemctl.ts'),
-  bundle('bootwave', 'src/cli/main.ts'),
+  executable(bin.bootwave, 'src/cli/start/bootwave.ts'),
+  executable(bin['bootwave-systemctl'], 'src/cli/start/systemctl.ts'),
+  bundle('bootwave', 'src/cli/bootwave/main.ts'),
   bundle('boot', 'src/cli/main-boot.ts'),
   bundle('plan', 'src/cli/main-plan.ts'),
   bundle('systemctl', 'src/cli/systemctl/main.ts'),

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { parseListen } from '../load/settings.js';
 import { integer } from '../unit/directives/values.js';
 import { isUnitName } from '../unit/names.js';
-import { commaSeparated, examples, parsedBy, sourceFlags } from './options.js';
+import { commaSeparated, examples, parsedBy, sourceFlags } from './shared/options.js';
 
 export function addBootCommands(program: Command): void {
   program.commandsGroup('Booting:');
@@ -48,7 +48,7 @@ export function addBootCommands(program: Command): void {
       const [unit, extra] = [...(isUnit ? [taken] : []), ...words.slice(0, words.length - command.length)];
       if (extra !== undefined)
         boot.error(`error: only one unit can be booted; to run "${extra}" as a command, put -- before it`);
-      await (await import('./boot/boot.js')).runBoot(
+      await (await import('./bootwave/commands/boot.js')).runBoot(
         unit,
         command,
         isUnit ? { ...flags, passEnvironment: true } : flags,
@@ -66,6 +66,6 @@ export function addBootCommands(program: Command): void {
     .description("supervise one unit file in the foreground, and exit with the service's code")
     .argument('<file>')
     .option('--config <file>', 'the settings to use in place of bootwave.conf')
-    .action(async (file, flags) => (await import('./boot/run.js')).runFile(file, flags));
+    .action(async (file, flags) => (await import('./bootwave/commands/run.js')).runFile(file, flags));
   examples(run, 'bootwave run deploy/worker.service');
 }

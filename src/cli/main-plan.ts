@@ -1,6 +1,6 @@
-import { runPlan } from './commands/plan.js';
-import { reportFailure } from './output.js';
+import { runPlan } from './bootwave/commands/plan.js';
 import { readPlainPlan } from './plain-plan.js';
+import { reportFailure } from './shared/output.js';
 
 const { unit, ...flags } = readPlainPlan(process.argv.slice(2)) ?? {};
 try {

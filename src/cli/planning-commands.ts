@@ -1,7 +1,7 @@
 // The commands that only read files. Each one's code is loaded when it runs.
 import { type Command, Option } from 'commander';
 import { integer } from '../unit/directives/values.js';
-import { commaSeparated, examples, jsonFlag, parsedBy, whatIfFlags } from './options.js';
+import { commaSeparated, examples, jsonFlag, parsedBy, whatIfFlags } from './shared/options.js';
 
 const GOAL = 'the unit to boot (default: default.target)';
 
@@ -14,7 +14,7 @@ export function addPlanningCommands(program: Command): void {
     .option('-v, --verbose', 'a line for each job, and every note')
     .addOption(new Option('--shutdown', 'show the way down instead').conflicts('fail'))
     .option('--fail <unit>', 'show all that a failure of this unit takes down')
-    .action(async (unit, flags) => (await import('./commands/plan.js')).runPlan(unit, flags));
+    .action(async (unit, flags) => (await import('./bootwave/commands/plan.js')).runPlan(unit, flags));
   examples(
     plan,
     'bootwave plan --units deploy/ app.target',
@@ -32,7 +32,7 @@ export function addPlanningCommands(program: Command): void {
     .option('--kind <kinds>', 'only these kinds of edge, such as requires,after', commaSeparated)
     .option('--cycles', 'only the ordering cycles')
     .option('--timings <file>', 'add a timeline to the page, from `boot --trace`')
-    .action(async (unit, flags) => (await import('./commands/graph.js')).runGraph(unit, flags));
+    .action(async (unit, flags) => (await import('./bootwave/commands/graph.js')).runGraph(unit, flags));
   examples(
     graph,
     'bootwave graph --root image/ -o boot.html',
@@ -45,7 +45,7 @@ export function addPlanningCommands(program: Command): void {
     .option('--target <unit>', GOAL)
     .option('--after <unit>', 'show what orders the unit after this one')
     .option('--all', 'list every direct puller and every wait')
-    .action(async (unit, flags) => (await import('./commands/why.js')).runWhy(unit, flags));
+    .action(async (unit, flags) => (await import('./bootwave/commands/why.js')).runWhy(unit, flags));
   examples(why, 'bootwave why nginx --root image/', 'bootwave why nginx --after dbus.socket --root image/');
 
   const verify = jsonFlag(whatIfFlags(program.command('verify')))
@@ -58,7 +58,7 @@ export function addPlanningCommands(program: Command): void {
       new Option('--format <format>', 'the same choice as --json and --sarif').choices(['text', 'json', 'sarif']),
     )
     .option('-v, --verbose', 'show every note')
-    .action(async (words, flags) => (await import('./commands/verify.js')).runVerify(words, flags));
+    .action(async (words, flags) => (await import('./bootwave/commands/verify.js')).runVerify(words, flags));
   examples(verify, 'bootwave verify deploy/*.service', 'bootwave verify --root image/ --strict --ignore not-enabled');
 
   const diff = jsonFlag(program.command('diff'))
@@ -67,6 +67,6 @@ export function addPlanningCommands(program: Command): void {
     .argument('<root-b>')
     .argument('[unit]', GOAL)
     .option('--folders', 'the two are folders of units, not whole systems')
-    .action(async (a, b, unit, flags) => (await import('./commands/diff.js')).runDiff(a, b, unit, flags));
+    .action(async (a, b, unit, flags) => (await import('./bootwave/commands/diff.js')).runDiff(a, b, unit, flags));
   examples(diff, 'bootwave diff old-image/ new-image/');
 }

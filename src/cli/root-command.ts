@@ -1,7 +1,7 @@
 import { Command, CommanderError } from 'commander';
 import { version } from '../load/package.js';
-import { printText, reportFailure } from './output.js';
-import { writeAll } from './write.js';
+import { printText, reportFailure } from './shared/output.js';
+import { writeAll } from './shared/write.js';
 
 export const rootCommand = (): Command =>
   new Command('bootwave')

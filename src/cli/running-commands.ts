@@ -1,13 +1,13 @@
 // The commands that talk to a manager, or do without one. Each one's code is loaded when it runs.
 import { Argument, type Command, Option } from 'commander';
 import { integer, timeSpan } from '../unit/directives/values.js';
-import { completionScript, SHELLS } from './completion.js';
-import { examples, jsonFlag, parsedBy, unitsFlag } from './options.js';
-import { printText } from './output.js';
+import { completionScript, SHELLS } from './bootwave/commands/completion.js';
+import { examples, jsonFlag, parsedBy, unitsFlag } from './shared/options.js';
+import { printText } from './shared/output.js';
 
-const control = () => import('./commands/control.js');
-const inspect = () => import('./commands/inspect.js');
-const files = () => import('./commands/install.js');
+const control = () => import('./bootwave/commands/control.js');
+const inspect = () => import('./bootwave/commands/inspect.js');
+const files = () => import('./bootwave/commands/install.js');
 
 export function addControlCommands(program: Command): void {
   program.commandsGroup('With a running manager:');

@@ -1,11 +1,11 @@
 // What it takes to be a system's init, beyond running its units.
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import type { Cancel } from '../engine/host.js';
-import { reapOrphans } from '../host/linux/children.js';
 import type { LinuxHost } from '../host/linux/host.js';
 import { readProc } from '../host/linux/kernel/proc.js';
 import { isDeadSocket } from '../host/linux/kernel/sockets.js';
-import type { OutputSink } from '../host/linux/output.js';
+import { reapOrphans } from '../host/linux/processes/children.js';
+import type { OutputSink } from '../host/linux/streams/output.js';
 import { provideDevLog } from '../host/linux/system/syslog.js';
 import { applyTmpfiles } from '../host/linux/system/tmpfiles.js';
 import { causeOf } from '../load/disk.js';

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { createProgram } from '../../src/cli/program.js';
+import { createProgram } from '../../src/cli/bootwave/program.js';
 import { folderWith, run, SYSTEMCTL, stack } from '../support/live.js';
 import { service } from '../support/memory.js';
 

@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { LinuxGroup } from '../../src/host/linux/group.js';
+import { LinuxGroup } from '../../src/host/linux/processes/group.js';
 import { boot } from '../../src/index.js';
 import { isAlive, stack, until } from '../support/live.js';
 import { service } from '../support/memory.js';

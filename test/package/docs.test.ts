@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { createProgram } from '../../src/cli/program.js';
+import { createProgram } from '../../src/cli/bootwave/program.js';
 import { ROUTES } from '../../src/control/routes/all.js';
 import { CODES } from '../../src/explain/verify/codes.js';
 import { PASSED_OVER } from '../../src/load/passed-over.js';

@@ -1,7 +1,7 @@
 // Whatever a parser is given, it ends in a value or a diagnostic.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { parseMoment } from '../../src/cli/since.js';
+import { parseMoment } from '../../src/cli/shared/since.js';
 import { parseNotification } from '../../src/engine/units/service/notification.js';
 import { parseTraceFile } from '../../src/explain/trace.js';
 import { CODES } from '../../src/explain/verify/codes.js';

@@ -1,7 +1,7 @@
 import { Client } from '../../control/client.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
-import { writeAll } from '../write.js';
-import type { Arguments } from './arguments.js';
+import type { Arguments } from '../shared/arguments.js';
+import { writeAll } from '../shared/write.js';
 
 /** One verb's work. Gives the exit code. */
 export type Handler = (call: Call) => Promise<number> | number;

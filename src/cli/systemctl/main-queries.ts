@@ -1,4 +1,4 @@
-import { exitWith } from './exit.js';
+import { exitWith } from '../shared/exit.js';
 import { systemctl } from './systemctl.js';
 
-exitWith(systemctl(process.argv.slice(2), { queries: () => import('./queries.js') }));
+exitWith(systemctl(process.argv.slice(2), { queries: () => import('./verbs/queries.js') }));

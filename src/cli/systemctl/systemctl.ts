@@ -1,6 +1,6 @@
 import { version } from '../../load/package.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
-import { Arguments } from './arguments.js';
+import { Arguments } from '../shared/arguments.js';
 import { Call, type Handler, writeLines } from './call.js';
 
 /** Those from `no-pager` on are accepted because tools pass them, and have nothing to do here. */

@@ -4,7 +4,7 @@
  * any number of lines of output. So writing costs the same for one line as for a thousand, and after a torn write the
  * next separator is a safe place to go on from.
  */
-import type { OutputSource } from '../linux/output.js';
+import type { OutputSource } from '../linux/streams/output.js';
 
 export const LOG_VERSION = 1;
 export const FILE_HEADER = `bootwave-log ${LOG_VERSION}\n`;

@@ -1,7 +1,7 @@
 import { closeSync, fstatSync, ftruncateSync, openSync, renameSync, rmSync, writevSync } from 'node:fs';
 import type { Cancel } from '../../engine/host.js';
 import { causeOf, errorCode } from '../../load/disk.js';
-import type { OutputSink, OutputSource } from '../linux/output.js';
+import type { OutputSink, OutputSource } from '../linux/streams/output.js';
 import { FILE_HEADER, fileNameOf, recordHeader, SEPARATOR } from './format.js';
 
 export interface JournalOptions {

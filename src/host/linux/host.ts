@@ -9,18 +9,18 @@ import { SIGNAL } from '../../unit/signals.js';
 import type { SystemSpecifiers } from '../../unit/specifiers.js';
 import type { ServiceUnit, SocketUnit } from '../../unit/unit.js';
 import { CONDITION_TESTS } from '../conditions.js';
-import { LinuxBus } from './bus.js';
-import { LinuxClock } from './clock.js';
-import { LinuxFiles } from './files.js';
-import { LinuxGroup, type Shared } from './group.js';
 import { native } from './kernel/addon.js';
 import { Poller } from './kernel/poller.js';
 import { nearestAmong } from './kernel/proc.js';
 import { MOST_PATH_BYTES } from './kernel/sockets.js';
 import { syscall } from './kernel/syscall.js';
-import { listen } from './listen.js';
-import type { OutputSink } from './output.js';
-import { Spawner } from './spawner.js';
+import { LinuxBus } from './machine/bus.js';
+import { LinuxClock } from './machine/clock.js';
+import { LinuxFiles } from './machine/files.js';
+import { LinuxGroup, type Shared } from './processes/group.js';
+import { Spawner } from './processes/spawner.js';
+import { listen } from './streams/listen.js';
+import type { OutputSink } from './streams/output.js';
 
 export interface LinuxHostOptions {
   /** False for a folder of units, whose services run as a user manager's do. */

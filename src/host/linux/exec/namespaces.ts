@@ -4,10 +4,10 @@ import { thisSystem } from '../../../load/root.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
-import type { Script, StepArgument, StepOptions } from '../keeper-protocol.js';
 import { hasCapability } from '../kernel/proc.js';
 import { FAMILY, SOCKET_TYPE } from '../kernel/sockets.js';
 import { AT_EMPTY_PATH, AT_FDCWD, ERRNO, longs, O_CLOEXEC, trySyscall } from '../kernel/syscall.js';
+import type { Script, StepArgument, StepOptions } from '../processes/keeper-protocol.js';
 import { type Mount, mountsOf, privateTemporaryFolder } from './mounts.js';
 import { type Run, setUpStep } from './run.js';
 

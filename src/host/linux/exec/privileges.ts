@@ -3,8 +3,8 @@ import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { ALL_CAPABILITIES, CAPABILITIES } from '../../../unit/directives/exec-values.js';
 import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
-import type { Script } from '../keeper-protocol.js';
 import { bitOf, hasCapability, managerUid, ownCapabilities } from '../kernel/proc.js';
+import type { Script } from '../processes/keeper-protocol.js';
 import type { Identity } from './identity.js';
 import type { Run } from './run.js';
 

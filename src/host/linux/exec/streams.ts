@@ -5,7 +5,6 @@ import { BootwaveError } from '../../../unit/diagnostic.js';
 import type { Stream } from '../../../unit/directives/exec-values.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { streamsOf } from '../../../unit/streams.js';
-import type { Script } from '../keeper-protocol.js';
 import { hasCapability } from '../kernel/proc.js';
 import { openOrCreate, openSafely } from '../kernel/safe-files.js';
 import {
@@ -18,6 +17,7 @@ import {
   setNonBlocking,
   trySyscall,
 } from '../kernel/syscall.js';
+import type { Script } from '../processes/keeper-protocol.js';
 import type { Identity } from './identity.js';
 import { setUpStep } from './run.js';
 

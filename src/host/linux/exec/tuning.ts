@@ -5,9 +5,9 @@ import type { Limit } from '../../../unit/directives/exec-values.js';
 import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { SIGNAL } from '../../../unit/signals.js';
-import type { Script, Stakes } from '../keeper-protocol.js';
 import { hasCapability, readProc } from '../kernel/proc.js';
 import { AT_FDCWD, longs, trySyscall } from '../kernel/syscall.js';
+import type { Script, Stakes } from '../processes/keeper-protocol.js';
 import type { Run } from './run.js';
 
 /** In the order of the kernel's numbers. */

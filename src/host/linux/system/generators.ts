@@ -7,7 +7,7 @@ import { GENERATOR_FOLDERS } from '../../../load/layout.js';
 import { DEFAULT_PATH, isExecutable } from '../../../load/programs.js';
 import { layeredFiles, thisSystem } from '../../../load/root.js';
 import { formatTimeSpan } from '../../../unit/time-span.js';
-import { spawnChild } from '../children.js';
+import { spawnChild } from '../processes/children.js';
 
 const FOLDERS = [GENERATOR_FOLDERS.normal, GENERATOR_FOLDERS.early, GENERATOR_FOLDERS.late];
 

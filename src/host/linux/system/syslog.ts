@@ -3,8 +3,8 @@ import type { Cancel } from '../../../engine/host.js';
 import type { LinuxHost } from '../host.js';
 import { FAMILY, isDeadSocket, MSG_DONTWAIT, openSocket, SOCKET_TYPE, unixAddress } from '../kernel/sockets.js';
 import { close, trySyscall } from '../kernel/syscall.js';
-import { discard, MessageSocket } from '../message-socket.js';
-import type { OutputSink } from '../output.js';
+import { discard, MessageSocket } from '../streams/message-socket.js';
+import type { OutputSink } from '../streams/output.js';
 
 const DEV_LOG = '/dev/log';
 /** Where syslog.socket listens, for a syslog daemon that expects journald to pass messages on. */

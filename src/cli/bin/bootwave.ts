@@ -1,6 +1,0 @@
-import { launch } from '../launch.js';
-import { readPlainPlan } from '../plain-plan.js';
-
-// `boot` and a plain `plan` have bundles of their own, so that they do not wait for the rest to load.
-const words = process.argv.slice(2);
-launch(words[0] === 'boot' ? 'boot' : readPlainPlan(words) ? 'plan' : 'bootwave');

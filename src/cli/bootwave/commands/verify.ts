@@ -1,0 +1,65 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join, relative, resolve } from 'node:path';
+import { unitNameFor } from '../../../explain/planned.js';
+import { CODES } from '../../../explain/verify/codes.js';
+import { verify } from '../../../explain/verify/verify.js';
+import { looksLikeFile, withGivenFiles } from '../../../load/given-files.js';
+import { version } from '../../../load/package.js';
+import { UnitStore } from '../../../load/store.js';
+import { diagnosticLines } from '../../../report/diagnostics.js';
+import { sarif } from '../../../report/sarif.js';
+import { count } from '../../../report/terminal.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import { didYouMean } from '../../../unit/suggest.js';
+import { printJson, printResult } from '../../shared/output.js';
+import { type SourceFlags, systemFrom } from '../../shared/source.js';
+
+export interface VerifyFlags extends SourceFlags {
+  readonly strict?: boolean;
+  readonly ignore?: readonly string[];
+  readonly sarif?: boolean;
+  readonly format?: 'text' | 'json' | 'sarif';
+  readonly verbose?: boolean;
+}
+
+export function runVerify(words: readonly string[], flags: VerifyFlags): void {
+  const system = systemFrom(flags);
+  const ignored = [...system.settings.VerifyIgnore, ...(flags.ignore ?? [])];
+  const unknown = ignored.find((code) => !Object.hasOwn(CODES, code));
+  if (unknown !== undefined)
+    throw new BootwaveError(`there is no code "${unknown}" to ignore${didYouMean(unknown, Object.keys(CODES))}`, 2);
+
+  const { layout, given } = withGivenFiles(system.layout, words.filter(looksLikeFile), flags.root);
+  const store = new UnitStore(layout);
+  const named = words.filter((word) => !looksLikeFile(word)).map((word) => unitNameFor(store, word));
+  const result = verify(store, {
+    units: [...given.map(({ unit }) => unit), ...named],
+    uninstalled: given.filter(({ uninstalled }) => uninstalled).map(({ unit }) => unit),
+    callerPath: process.env.PATH?.split(delimiter),
+  });
+  const diagnostics = result.diagnostics.filter(({ code }) => !ignored.includes(code));
+  const [errors = 0, warnings = 0] = ['error', 'warning'].map(
+    (level) => diagnostics.filter(({ severity }) => severity === level).length,
+  );
+  const ok = errors === 0 && !(flags.strict && warnings > 0);
+  process.exitCode = ok ? 0 : 1;
+
+  if (flags.sarif || flags.format === 'sarif')
+    printJson(sarif(diagnostics, version, (file) => fromHere(file, flags.root)));
+  else {
+    printResult(
+      flags.json || flags.format === 'json',
+      { version: 1, ok, checked: result.checked, diagnostics },
+      (look) => [
+        ...diagnosticLines(diagnostics, look, flags.verbose),
+        `${count(result.checked, 'unit')} checked: ${count(errors, 'error')}, ${count(warnings, 'warning')}`,
+      ],
+    );
+  }
+}
+
+/** Relative to the current folder where it lies below it, since code scanners expect paths within the repository. */
+function fromHere(file: string, root: string | undefined): string {
+  const path = root !== undefined && existsSync(join(root, file)) ? resolve(join(root, file)) : file;
+  return relative('.', path).startsWith('..') ? path : relative('.', path);
+}

@@ -1,0 +1,49 @@
+import { explainCycles } from '../../../explain/cycles.js';
+import { type Planned, planBoot, unitNameFor } from '../../../explain/planned.js';
+import { Reasons } from '../../../explain/why.js';
+import { UnitStore } from '../../../load/store.js';
+import { cycleLines } from '../../../report/steps.js';
+import { type OrderAnswer, orderLines, presenceLines } from '../../../report/why.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import { printResult } from '../../shared/output.js';
+import { type SourceFlags, systemFrom } from '../../shared/source.js';
+
+export interface WhyFlags extends SourceFlags {
+  readonly target?: string;
+  readonly after?: string;
+  readonly all?: boolean;
+}
+
+export function runWhy(word: string, flags: WhyFlags): void {
+  const planned = planBoot(new UnitStore(systemFrom(flags).layout), flags.target);
+  const { store, plan } = planned;
+  const unit = store.realName(unitNameFor(store, word));
+  if (flags.after !== undefined) {
+    const answer = order(planned, unit, store.realName(unitNameFor(store, flags.after)));
+    printResult(flags.json, { version: 1, ...answer }, (look) => orderLines(answer, look));
+    return;
+  }
+  const cycles = explainCycles(planned).filter(({ units }) => units.includes(unit));
+  const presence = new Reasons(planned).presence(unit);
+  printResult(flags.json, { version: 1, ...presence, cycles }, (look) => [
+    ...presenceLines(presence, flags.all ?? false, look),
+    ...cycles.flatMap((cycle) => ['', ...cycleLines(cycle, look)]),
+  ]);
+  process.exitCode = plan.ok ? 0 : 1;
+}
+
+function order(planned: Planned, later: string, earlier: string): OrderAnswer {
+  const { plan } = planned;
+  if (plan.failure) throw new BootwaveError(`there is no plan for ${plan.unit}: ${plan.failure.message}`);
+  const reasons = new Reasons(planned);
+  const forwards = reasons.ordering(later, earlier);
+  const backwards = reasons.ordering(earlier, later);
+  const notInPlan = [later, earlier].filter((name) => !plan.jobs.some(({ unit }) => unit === name));
+  return {
+    later,
+    earlier,
+    relation: forwards ? 'after' : backwards ? 'before' : 'unordered',
+    chain: forwards ?? backwards ?? [],
+    notInPlan,
+  };
+}

@@ -1,0 +1,4 @@
+import { runProgram } from '../root-command.js';
+import { createProgram } from './program.js';
+
+void runProgram(createProgram());

@@ -1,0 +1,40 @@
+import type { ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { constants } from 'node:os';
+import { isatty } from 'node:tty';
+import { describeErrno } from '../../../host/linux/kernel/syscall.js';
+import { spawnChild } from '../../../host/linux/processes/children.js';
+
+/** The COMMAND of `boot -- COMMAND`, on the manager's own standard streams. */
+export class ForegroundCommand {
+  /** As a shell would give it. */
+  readonly exitCode: Promise<number>;
+  private readonly child: ChildProcess;
+  private killer: NodeJS.Timeout | undefined;
+
+  constructor(
+    [program = '', ...args]: readonly string[],
+    socket: string | undefined,
+    complain: (message: string) => void,
+  ) {
+    const { BOOTWAVE_TOKEN: _token, ...env } = process.env;
+    this.child = spawnChild(program, args, { stdio: 'inherit', env: { ...env, BOOTWAVE_SOCKET: socket } });
+    this.exitCode = once(this.child, 'exit')
+      .then(
+        ([code, signal]) => code ?? 128 + constants.signals[signal as NodeJS.Signals],
+        (error: NodeJS.ErrnoException) => {
+          complain(`cannot run ${program}: ${describeErrno(-(error.errno ?? 0))}`);
+          return error.code === 'ENOENT' ? 127 : 126;
+        },
+      )
+      .finally(() => clearTimeout(this.killer));
+  }
+
+  /** Kills it if it is still there after `patience` milliseconds. */
+  end(signal: NodeJS.Signals, patience: number): void {
+    if (this.child.pid === undefined || this.child.exitCode !== null || this.child.signalCode !== null) return;
+    // A terminal sends Ctrl-C to the command as well.
+    if (signal !== 'SIGINT' || !isatty(0)) this.child.kill(signal);
+    this.killer ??= setTimeout(() => this.child.kill('SIGKILL'), Math.min(patience, 2 ** 31 - 1));
+  }
+}

@@ -1,0 +1,157 @@
+import { isatty } from 'node:tty';
+import type { JobStatus, ManagerEvent } from '../../../engine/types.js';
+import { MANAGER } from '../../../host/journal/journal.js';
+import type { OutputSource } from '../../../host/linux/streams/output.js';
+import { type Cap, Writer } from '../../../host/linux/streams/writer.js';
+import { liveLines, Narrator, outputPrefix, prefixed } from '../../../report/progress.js';
+import { type Look, text, toJson } from '../../../report/terminal.js';
+import type { Session } from '../../../session/session.js';
+import { lookFor } from '../../shared/output.js';
+
+export interface ConsoleOptions {
+  /** One JSON object a line. */
+  readonly json?: boolean;
+  /** Only failures, warnings and the summary. */
+  readonly quiet?: boolean;
+  /** This unit's output goes to standard output as it is, and all else to standard error. */
+  readonly bare?: string;
+  readonly cap?: Cap;
+}
+
+const REDRAW_INTERVAL = 100;
+const DRAIN_PATIENCE = 2000;
+/** What one unit may have echoed, at once and for each second after that. Its log file takes the rest. */
+const [ECHO_BURST, ECHO_RATE] = [4 * 2 ** 20, 2 ** 20];
+const MOST_ALLOWANCES = 1024;
+
+/** What a running manager prints. It never waits for a reader. */
+export class BootConsole {
+  readonly look: Look;
+  readonly narrator: Narrator;
+  private readonly out: Writer;
+  private readonly err: Writer;
+  private isLive: boolean;
+  private drawn = 0;
+  private redraw: NodeJS.Timeout | undefined;
+  private readonly allowances = new Map<string, { bytes: number; at: number; skipped: number }>();
+
+  constructor(
+    private readonly session: Session,
+    private readonly options: ConsoleOptions,
+  ) {
+    const { json, quiet, bare, cap } = options;
+    const isTerminal = isatty(bare ? 2 : 1);
+    this.look = lookFor(bare ? 2 : 1);
+    this.isLive = isTerminal && process.env.TERM !== 'dumb' && !json && !quiet && !bare;
+    this.out = new Writer(1, session.host.poller, cap);
+    this.err = new Writer(2, session.host.poller);
+    this.narrator = new Narrator(this.look, this.isLive, (unit) => session.manager.isPassedOver(unit));
+    session.subscribe((event) => this.event(event));
+    session.journal.subscribe((source, lines) => this.output(source, lines));
+  }
+
+  /** A result, or with `--json` the object that stands for it. */
+  print(lines: readonly string[], json?: object): void {
+    if (!this.options.json) this.write(this.options.bare ? this.err : this.out, text(lines));
+    else if (json) this.out.write(toJson(json, 0));
+  }
+
+  complain(lines: readonly string[]): void {
+    this.write(this.err, text(lines));
+  }
+
+  /** For when another program gets the terminal. Returns what brings the live display back. */
+  yieldTerminal(): () => void {
+    const wasLive = this.isLive;
+    this.erase();
+    this.isLive = false;
+    this.drain();
+    return () => {
+      this.isLive = wasLive;
+    };
+  }
+
+  drain(): void {
+    clearTimeout(this.redraw);
+    this.redraw = undefined;
+    this.erase();
+    this.out.drain(DRAIN_PATIENCE);
+    this.err.drain(DRAIN_PATIENCE);
+  }
+
+  private event(event: ManagerEvent): void {
+    const line = this.narrator.line(event);
+    const isFailure = (event.kind === 'job-finished' && event.result !== 'done') || event.kind === 'unit-changed';
+    if (this.options.json) this.print([], event);
+    else if (line !== undefined && event.kind === 'notice') this.complain([line]);
+    else if (line !== undefined && (isFailure || !this.options.quiet)) this.print([line]);
+    this.scheduleRedraw();
+  }
+
+  private output({ unit, identifier, pid }: OutputSource, lines: Buffer): void {
+    if ((identifier === MANAGER && pid === undefined) || this.options.quiet) return;
+    if (unit === this.options.bare) {
+      this.out.write(lines.toString());
+      return;
+    }
+    const allowance = this.allowanceOf(unit);
+    if (allowance.bytes <= 0) {
+      if (allowance.skipped === 0)
+        this.complain([
+          `note: ${unit} writes more than can be shown here; \`bootwave logs ${unit}\` has the newest of it`,
+        ]);
+      allowance.skipped += lines.length;
+      return;
+    }
+    const shown = this.options.json
+      ? lines
+          .toString()
+          .split('\n')
+          .slice(0, -1)
+          .map((message) => toJson({ kind: 'output', time: this.session.host.clock.now(), unit, message }, 0))
+          .join('')
+      : prefixed(outputPrefix(unit, this.look), lines.toString());
+    allowance.bytes -= shown.length;
+    this.write(this.options.bare ? this.err : this.out, shown);
+  }
+
+  private allowanceOf(unit: string): { bytes: number; skipped: number } {
+    const now = this.session.host.clock.now();
+    if (this.allowances.size > MOST_ALLOWANCES) this.allowances.clear();
+    const allowance = this.allowances.get(unit) ?? { bytes: ECHO_BURST, at: now, skipped: 0 };
+    allowance.bytes = Math.min(ECHO_BURST, allowance.bytes + ((now - allowance.at) * ECHO_RATE) / 1000);
+    allowance.at = now;
+    if (allowance.bytes === ECHO_BURST) allowance.skipped = 0;
+    this.allowances.set(unit, allowance);
+    return allowance;
+  }
+
+  private write(writer: Writer, content: string): void {
+    this.erase();
+    writer.write(content);
+    this.scheduleRedraw();
+  }
+
+  private erase(): void {
+    if (this.drawn > 0) this.out.write(`\x1b[${this.drawn}F\x1b[J`);
+    this.drawn = 0;
+  }
+
+  /** The timer runs only while there are jobs. */
+  private scheduleRedraw(): void {
+    if (!this.isLive || this.redraw || !this.session.isRunning) return;
+    this.redraw = setTimeout(() => {
+      this.redraw = undefined;
+      const jobs: readonly JobStatus[] = this.isLive ? this.session.manager.jobs() : [];
+      const now = this.session.host.clock.now();
+      const lines = liveLines(jobs, (job) => this.narrator.runningFor(job, now), {
+        ...this.look,
+        width: process.stdout.columns || 80,
+      });
+      this.erase();
+      this.out.write(text(lines));
+      this.drawn = lines.length;
+      if (jobs.length > 0) this.scheduleRedraw();
+    }, REDRAW_INTERVAL);
+  }
+}

@@ -1,0 +1,69 @@
+import { analyze } from '../../../explain/analyze.js';
+import { planBoot } from '../../../explain/planned.js';
+import { parseTraceFile, traceFile } from '../../../explain/trace.js';
+import type { Layout } from '../../../load/layout.js';
+import type { Settings } from '../../../load/settings.js';
+import { UnitStore } from '../../../load/store.js';
+import { readGivenFile } from '../../../load/what-if.js';
+import { problemLines, reportOf } from '../../../report/plan.js';
+import { Narrator } from '../../../report/progress.js';
+import { count, duration, some, toJson } from '../../../report/terminal.js';
+import { dryRun } from '../../../session/dry-run.js';
+
+import { complain, lookFor, print, printJson, writeOutput } from '../../shared/output.js';
+import type { BootFlags } from './flags.js';
+
+export async function runDryRun(
+  unit: string | undefined,
+  layout: Layout,
+  settings: Settings,
+  flags: BootFlags,
+): Promise<number> {
+  const timings = flags.timings === undefined ? undefined : parseTraceFile(readGivenFile(flags.timings), flags.timings);
+  const planned = planBoot(new UnitStore(layout), unit);
+  const report = reportOf(planned, settings);
+  complain((look) => problemLines(report, look, flags.verbose));
+  if (!report.ok) {
+    if (flags.json) printJson(report);
+    return 1;
+  }
+
+  const passedOver = new Set(report.jobs.filter((job) => job.passedOver).map((job) => job.unit));
+  const narrator = new Narrator(lookFor(1), timings === undefined, (name) => passedOver.has(name));
+  const lines: string[] = [];
+  const { reached, trace } = await dryRun(planned.store, report.unit, settings, {
+    lockstep: flags.lockstep,
+    timings,
+    onEvent: (event) => lines.push(...[narrator.line(event) ?? []].flat()),
+  });
+  if (flags.trace !== undefined) writeOutput(flags.trace, toJson(traceFile(trace), 0));
+
+  const predicted = timings && analyze(trace).finished;
+  const known = new Set(timings?.jobs.map((job) => job.unit));
+  const untimed = timings
+    ? trace.jobs
+        .map((job) => job.unit)
+        .filter((name) => name.endsWith('.service') && !known.has(name) && !passedOver.has(name))
+    : [];
+  if (flags.json)
+    printJson({
+      version: 1,
+      ok: reached,
+      unit: report.unit,
+      limit: settings.Jobs,
+      predicted,
+      untimed,
+      jobs: trace.jobs,
+    });
+  else {
+    print(({ paint }) => [
+      ...(flags.quiet ? [] : lines),
+      paint.bold(
+        `Dry run: ${report.unit} would ${reached ? '' : 'not '}be reached, with ${count(narrator.started, 'unit')} started. Nothing was run.`,
+      ),
+      ...(predicted === undefined ? [] : [`Predicted boot time with --jobs ${settings.Jobs}: ${duration(predicted)}`]),
+      ...(untimed.length > 0 ? [`The recording lacks ${some(untimed, 6)}, so these take no time here.`] : []),
+    ]);
+  }
+  return reached ? 0 : 1;
+}

@@ -1,0 +1,34 @@
+import type { ListenAddress, Settings } from '../../../load/settings.js';
+import type { SourceFlags } from '../../shared/source.js';
+
+export interface BootFlags extends SourceFlags {
+  readonly system?: boolean;
+  readonly jobs?: number;
+  readonly lockstep?: boolean;
+  readonly strict?: boolean;
+  readonly once?: boolean;
+  readonly detach?: boolean;
+  readonly dryRun?: boolean;
+  readonly timings?: string;
+  readonly trace?: string;
+  readonly listen?: ListenAddress;
+  readonly tokenFile?: string;
+  readonly passEnvironment?: true | readonly string[];
+  readonly quiet?: boolean;
+  readonly verbose?: boolean;
+}
+
+/** Flags win over bootwave.conf. */
+export function withFlags(
+  settings: Settings,
+  { jobs, strict, listen, tokenFile, passEnvironment }: BootFlags,
+): Settings {
+  return {
+    ...settings,
+    Jobs: jobs ?? settings.Jobs,
+    Strict: strict ?? settings.Strict,
+    Listen: listen ?? settings.Listen,
+    TokenFile: tokenFile ?? settings.TokenFile,
+    PassEnvironment: passEnvironment === true ? ['*'] : (passEnvironment ?? settings.PassEnvironment),
+  };
+}

@@ -1,0 +1,156 @@
+// A manager in the foreground, from its start to its exit.
+
+import type { Manager } from '../../../engine/manager.js';
+import type { JobOutcome } from '../../../engine/types.js';
+import { planBoot } from '../../../explain/planned.js';
+import { traceFile, traceOf } from '../../../explain/trace.js';
+import type { Plan } from '../../../plan/types.js';
+import { planReport, problemLines, reportOf } from '../../../report/plan.js';
+import { failureLines, type Summary, summaryLines } from '../../../report/progress.js';
+import { toJson } from '../../../report/terminal.js';
+import { Session, type SessionOptions } from '../../../session/session.js';
+import { isInit } from '../../../session/system.js';
+import { messageOf } from '../../../unit/diagnostic.js';
+import { SIGNAL } from '../../../unit/signals.js';
+import { writeOutput } from '../../shared/output.js';
+import { tuneForBooting, tuneForManaging } from '../../start/tuning.js';
+import { idleFolderHint } from '../commands/plan.js';
+import { ForegroundCommand } from './command.js';
+import { BootConsole, type ConsoleOptions } from './console.js';
+import { handleSignals } from './signals.js';
+
+export interface SupervisorOptions extends SessionOptions {
+  readonly unit: string | undefined;
+  readonly console: (session: Session) => ConsoleOptions;
+  readonly verbose?: boolean;
+  readonly trace?: string;
+  /** Whether SIGHUP means "read the files again", as it does where there is no terminal to lose. */
+  readonly isDaemon?: boolean;
+}
+
+const KILLED = 130;
+
+export class Supervisor {
+  readonly session: Session;
+  readonly console: BootConsole;
+  private command: ForegroundCommand | undefined;
+  private earlySignal: string | undefined;
+  private summarised = new Set<string>();
+  private readonly killed: Promise<number>;
+
+  constructor(private readonly options: SupervisorOptions) {
+    const session = new Session(options);
+    this.session = session;
+    this.console = new BootConsole(session, options.console(session));
+    const reload = (): void =>
+      void (session.isRunning && session.manager.reload().catch((error) => session.say('error', messageOf(error))));
+    this.killed = new Promise((resolve) => {
+      const kill = (): void => {
+        session.say('note', 'killing every process');
+        this.command?.end('SIGKILL', 0);
+        session.host.signalEverything(SIGNAL.KILL);
+        resolve(KILLED);
+      };
+      handleSignals(session, {
+        stop: (name) => this.stop(name),
+        kill,
+        reload: options.isDaemon || isInit() ? reload : undefined,
+      });
+    });
+  }
+
+  /** Boots, lets `attend` decide what happens then, and cleans up. Gives the exit code. */
+  async run(attend: (outcome: Promise<JobOutcome>, manager: Manager) => Promise<number>): Promise<number> {
+    try {
+      return await Promise.race([this.boot(attend), this.killed]);
+    } finally {
+      await this.session.close(() => this.console.drain());
+    }
+  }
+
+  summarise({ result }: JobOutcome): Summary {
+    const { manager, failures, host } = this.session;
+    const { unit, jobs } = manager.bootPlan as Plan;
+    const passedOver = jobs.filter((job) => manager.isPassedOver(job.unit)).length;
+    const time = manager.bootEvents.at(-1)?.time ?? host.clock.now();
+    const summary = {
+      unit,
+      reached: result === 'done',
+      time,
+      started: this.console.narrator.started,
+      passedOver,
+      failures: failures.all,
+    };
+    this.summarised = new Set(summary.failures.map((failure) => failure.unit));
+    this.console.print(summaryLines(summary, this.console.look), { kind: 'summary', ...summary });
+    return summary;
+  }
+
+  /** Names the units that have failed since the summary. */
+  summariseLateFailures(): void {
+    const failures = this.session.failures.all.filter(({ unit }) => !this.summarised.has(unit));
+    if (failures.length > 0)
+      this.console.print(['Failed since the boot:', ...failureLines(failures, this.console.look)], {
+        kind: 'late-failures',
+        failures,
+      });
+  }
+
+  async runCommand(argv: readonly string[]): Promise<number> {
+    const { manager, runtime, defaults } = this.session;
+    const takeBack = this.console.yieldTerminal();
+    const command = new ForegroundCommand(argv, runtime?.socket, (message) => this.session.say('error', message));
+    this.command = command;
+    const unsubscribe = manager.subscribe(
+      (event) =>
+        event.kind === 'system-changed' && event.state === 'stopping' && command.end('SIGTERM', defaults.timeoutStop),
+    );
+    const code = await command.exitCode;
+    this.command = undefined;
+    unsubscribe();
+    takeBack();
+    return code;
+  }
+
+  /** A command gets the signal first, and keeps its services until it has ended. */
+  private stop(name: string): void {
+    if (this.command) this.command.end(name === 'SIGINT' ? name : 'SIGTERM', this.session.defaults.timeoutStop);
+    else if (this.session.isRunning && this.session.manager.bootPlan) this.session.manager.shutdown({ cause: name });
+    else this.earlySignal = name;
+  }
+
+  private async boot(attend: (outcome: Promise<JobOutcome>, manager: Manager) => Promise<number>): Promise<number> {
+    const { session, options } = this;
+    const manager = await session.prepare();
+    if (this.earlySignal) return 0;
+    // The modules of Node's that a boot needs are loaded by now. Their cached code is valid only under the flags that Node started with.
+    tuneForBooting();
+    const { outcome, plan } = session.boot(options.unit, (made) => this.showProblems(made));
+    if (!plan.ok) return 1;
+    void manager.booted.then(tuneForManaging);
+    const { trace } = options;
+    const traced = manager.booted.then(
+      () => trace !== undefined && writeOutput(trace, toJson(traceFile(traceOf(plan.unit, manager.bootEvents)), 0)),
+    );
+    traced.catch((error) => session.say('error', messageOf(error)));
+    return attend(outcome, manager);
+  }
+
+  /** Only a plan that has a cycle or has failed is worth the second look that finds fixes and near names. */
+  private showProblems(plan: Plan): void {
+    const { look } = this.console;
+    const { settings, verbose } = this.options;
+    const { manager, units } = this.session;
+    const store = units.current;
+    const report =
+      plan.ok && plan.cycles.length === 0 ? planReport(plan) : reportOf(planBoot(store, plan.request.unit), settings);
+    const all = [...new Set([...store.diagnostics, ...report.diagnostics])];
+    const diagnostics = all.filter(
+      ({ unit, severity }) => severity !== 'note' || unit === undefined || !manager.isPassedOver(unit),
+    );
+    this.console.complain([
+      ...problemLines({ ...report, diagnostics }, look, verbose),
+      ...idleFolderHint({ store, plan }, look),
+    ]);
+  }
+}

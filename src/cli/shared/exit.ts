@@ -1,0 +1,14 @@
+import { basename } from 'node:path';
+import { ApiError } from '../../control/client.js';
+import { messageOf } from '../../unit/diagnostic.js';
+import { withoutSuffix } from '../../unit/text.js';
+import { writeLines } from '../systemctl/call.js';
+
+/** Ends the process with a command's code, or with its failure as systemctl would report it. */
+export function exitWith(code: Promise<number>): void {
+  code.then(process.exit, async (error: unknown) => {
+    const { safeLines } = await import('../../report/terminal.js');
+    writeLines(2, [`${withoutSuffix(basename(process.argv[1] ?? ''), '.cjs')}: ${safeLines(messageOf(error))}`]);
+    process.exit(error instanceof ApiError && error.status === 403 ? 4 : 1);
+  });
+}

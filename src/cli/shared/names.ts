@@ -1,0 +1,23 @@
+// From the words on a command line to the names of units.
+import type { Client } from '../../control/client.js';
+import type { UnitStatus } from '../../engine/types.js';
+import { BootwaveError } from '../../unit/diagnostic.js';
+import { globMatcher, isGlob } from '../../unit/glob.js';
+import { completeName, isUnitName, type UnitType } from '../../unit/names.js';
+import { quote } from '../../unit/text.js';
+
+export function checkedName(word: string, type?: UnitType): string {
+  const name = completeName(word, type);
+  if (!isUnitName(name)) throw new BootwaveError(`${quote(word)} is not a unit's name`, 2);
+  return name;
+}
+
+/** A pattern stands for the units in memory that match it and are up, failed or have a job. */
+export async function expandNames(client: Client, words: readonly string[], type?: UnitType): Promise<string[]> {
+  const known = words.some(isGlob)
+    ? (await client.get<UnitStatus[]>('/units'))
+        .filter(({ activeState, job }) => activeState !== 'inactive' || job)
+        .map(({ name }) => name)
+    : [];
+  return words.flatMap((word) => (isGlob(word) ? known.filter(globMatcher(word)) : checkedName(word, type)));
+}

@@ -1,0 +1,14 @@
+// The system that a command's flags describe.
+import { type Layout, layoutOf, type Source } from '../../load/layout.js';
+import { readSettings, type Settings } from '../../load/settings.js';
+import { type WhatIf, withChanges } from '../../load/what-if.js';
+
+export interface SourceFlags extends Source, WhatIf {
+  readonly config?: string;
+  readonly json?: boolean;
+}
+
+export function systemFrom(flags: SourceFlags): { layout: Layout; settings: Settings } {
+  const layout = layoutOf(flags);
+  return { layout: withChanges(layout, flags), settings: readSettings(layout, flags.config) };
+}

@@ -1,0 +1,56 @@
+// Changing which unit files are enabled, for `bootwave` and `systemctl` alike. It works with or without a manager.
+import type { Index } from '../../control/api.js';
+import { Client, ifRunning } from '../../control/client.js';
+import type { Wanted } from '../../control/location.js';
+import { Installer, type InstallOptions } from '../../load/install/install.js';
+import { applyChanges, type Change } from '../../load/install/links.js';
+import { type Layout, layoutOf, type Source } from '../../load/layout.js';
+import { Overlay } from '../../load/overlay.js';
+import { Root } from '../../load/root.js';
+import { UnitStore } from '../../load/store.js';
+import { safe } from '../../report/terminal.js';
+
+export interface Subject {
+  readonly layout: Layout;
+  /** The manager that runs these units, if one does. */
+  readonly client: Client | undefined;
+}
+
+/** With no flag to say otherwise, the files are those of the manager that the other commands would reach. */
+export async function subjectOf(flags: Source & Wanted): Promise<Subject> {
+  if (flags.root !== undefined) return { layout: layoutOf(flags), client: undefined };
+  const client = new Client(flags);
+  const index = await ifRunning(client.get<Index>('/'));
+  return { layout: layoutOf({ units: flags.units ?? index?.folders }), client: index && client };
+}
+
+export interface Installed {
+  readonly changes: readonly Change[];
+  readonly warnings: readonly string[];
+  /** The system as it is afterwards, or with `dryRun` would be. */
+  readonly layout: Layout;
+}
+
+/** Each step sees what the one before has done. All are first tried in memory, so that a fault changes nothing. */
+export function install(
+  layout: Layout,
+  steps: readonly ((installer: Installer) => void)[],
+  options: InstallOptions & { readonly dryRun?: boolean },
+): Installed {
+  const trial = { ...layout, disk: new Overlay(layout.disk) };
+  const installers = steps.map((step) => {
+    const store = new UnitStore(trial);
+    const installer = new Installer(store, options);
+    step(installer);
+    applyChanges(store.root, installer.changes);
+    return installer;
+  });
+  const changes = installers.flatMap((installer) => installer.changes);
+  if (!options.dryRun) applyChanges(new Root(layout.disk), changes);
+  return { changes, warnings: installers.flatMap((installer) => installer.warnings), layout: trial };
+}
+
+export function describeChange(change: Change, dryRun = false): string {
+  if (change.kind === 'remove') return safe(`${dryRun ? 'Would remove' : 'Removed'} ${change.path}.`);
+  return safe(`${dryRun ? 'Would create' : 'Created'} symlink ${change.path} → ${change.target}.`);
+}

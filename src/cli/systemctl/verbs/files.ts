@@ -1,0 +1,181 @@
+// The verbs that work on unit files, and so need no manager.
+import { posix } from 'node:path';
+import type { Installer, PresetMode } from '../../../load/install/install.js';
+import { readPresets } from '../../../load/install/presets.js';
+import { type FileState, FileStates } from '../../../load/install/state.js';
+import { layoutOf, userUnitLayout } from '../../../load/layout.js';
+import { UnitStore } from '../../../load/store.js';
+import { safe, safeLines } from '../../../report/terminal.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import { oneOf } from '../../../unit/directives/values.js';
+import { isTemplate } from '../../../unit/names.js';
+import { checkedName } from '../../shared/names.js';
+import { describeChange, install, type Subject, subjectOf } from '../../shared/unit-files.js';
+import { type Call, type Handler, writeLines } from '../call.js';
+import { isSelected, listing } from '../listing.js';
+import { runJobs } from './jobs.js';
+
+const COUNTS_AS_ENABLED: readonly FileState[] = [
+  'enabled',
+  'enabled-runtime',
+  'static',
+  'alias',
+  'indirect',
+  'generated',
+];
+
+async function subject({ flags }: Call): Promise<Subject> {
+  const root = flags.value('root');
+  // Packages enable units for every user in this way. Nothing here runs them, but the links are what was asked for.
+  if (flags.has('global')) return { layout: userUnitLayout(layoutOf({ root: root || '/' })), client: undefined };
+  const found = await subjectOf({ root: root === '' ? '/' : root, systemFirst: !flags.has('user') });
+  if (flags.has('user') && found.layout.kind !== 'folders')
+    throw new BootwaveError('--user needs a stack that is running here, from `bootwave boot --units`');
+  return found;
+}
+
+const storeOf = async (call: Call): Promise<UnitStore> => new UnitStore((await subject(call)).layout);
+
+type Step = (installer: Installer, names: readonly string[], call: Call, store: UnitStore) => void;
+
+const each =
+  (verb: 'enable' | 'disable' | 'mask' | 'unmask'): Step =>
+  (installer, names) => {
+    for (const name of names) installer[verb](name);
+  };
+
+const linkPaths: Step = (installer, _names, { words }) => {
+  for (const word of words) if (word.includes('/')) installer.linkFile(posix.resolve(word));
+};
+
+const adding =
+  (ending: 'wants' | 'requires'): Step =>
+  (installer, [owner = '', ...names], { verb }) => {
+    if (names.length === 0) throw new BootwaveError(`${verb} needs a target, and then the units that it is to pull in`);
+    for (const name of names) installer.addDependency(owner, ending, name);
+  };
+
+const presetMode = ({ flags }: Call): PresetMode =>
+  oneOf('full', 'enable-only', 'disable-only')(flags.value('preset-mode') ?? 'full');
+
+function changing(steps: readonly Step[], now?: 'start' | 'stop'): Handler {
+  return async (call) => {
+    const { flags, verb } = call;
+    const words = verb === 'preset-all' ? [] : call.required();
+    const firstType = /^(set-default|add-)/.test(verb) ? 'target' : 'service';
+    const names = words.map((word, index) =>
+      checkedName(word.includes('/') ? posix.basename(word) : word, index === 0 ? firstType : 'service'),
+    );
+    const { layout, client } = await subject(call);
+    const before = new UnitStore(layout);
+    const dryRun = flags.has('dry-run');
+    const bound = steps.map((step) => (installer: Installer) => step(installer, names, call, before));
+    const { changes, warnings } = install(layout, bound, {
+      dryRun,
+      force: flags.has('force'),
+      runtime: flags.has('runtime'),
+    });
+    call.tell(
+      [...changes.map((change) => describeChange(change, dryRun)), ...(flags.has('no-warn') ? [] : warnings.map(safe))],
+      2,
+    );
+    if (!dryRun && !flags.has('no-reload') && changes.length > 0) await client?.post('/daemon-reload');
+    if (!now || !flags.has('now')) return 0;
+    const units = names.map((name) => before.realName(name)).filter((name) => !isTemplate(name));
+    if (client) return runJobs(call, now, units);
+    call.tell([`No manager is running, so --now does nothing.`], 2);
+    return 0;
+  };
+}
+
+export const HANDLERS: Readonly<Record<string, Handler>> = {
+  enable: changing([linkPaths, each('enable')], 'start'),
+  disable: changing([each('disable')], 'stop'),
+  reenable: changing([each('disable'), each('enable')], 'start'),
+  mask: changing([each('mask')], 'stop'),
+  unmask: changing([each('unmask')]),
+  link: changing([linkPaths]),
+  'add-wants': changing([adding('wants')]),
+  'add-requires': changing([adding('requires')]),
+  preset: changing([(installer, names, call) => installer.preset(names, presetMode(call))]),
+  'preset-all': changing([
+    (installer, _names, call, store) =>
+      installer.preset(
+        store.fileNames().filter((name) => store.load(name).fragmentPath),
+        presetMode(call),
+      ),
+  ]),
+  'set-default': changing([(installer, [name = '']) => installer.setDefault(name)]),
+
+  async 'get-default'(call) {
+    writeLines(1, [(await storeOf(call)).realName('default.target')]);
+    return 0;
+  },
+
+  async 'is-enabled'(call) {
+    const store = await storeOf(call);
+    const states = new FileStates(store);
+    let code = 1;
+    for (const name of call.required().map((word) => checkedName(word))) {
+      const state = states.enablement(name);
+      if (state === 'not-found')
+        throw new BootwaveError(`Failed to get unit file state for ${name}: No such file or directory`);
+      if (COUNTS_AS_ENABLED.includes(state)) code = 0;
+      const links =
+        call.flags.has('full') && state === 'enabled'
+          ? install(store.layout, [(installer) => installer.disable(name)], { dryRun: true }).changes
+          : [];
+      call.tell([
+        state,
+        ...links
+          .filter(({ path }) => path.startsWith(store.layout.configFolder))
+          .map(({ path }) => `  ${safe(path)}`)
+          .sort(),
+      ]);
+    }
+    return code;
+  },
+
+  async 'list-unit-files'(call) {
+    const store = await storeOf(call);
+    const states = new FileStates(store);
+    const presetOf = readPresets(store.root);
+    const wanted = call.flags.list('state');
+    const rows = store
+      .fileNames()
+      .filter((name) => isSelected(call, name))
+      .map((name) => [name, states.of(name).replace('not-found', 'bad')] as const)
+      .filter(([, state]) => wanted.length === 0 || wanted.includes(state))
+      .map(([name, state]) => [
+        name,
+        state,
+        ['static', 'alias', 'generated'].includes(state)
+          ? '-'
+          : presetOf(name).action === 'enable'
+            ? 'enabled'
+            : 'disabled',
+      ]);
+    listing(call, ['UNIT FILE', 'STATE', 'PRESET'], rows, 'unit files');
+    return rows.length > 0 ? 0 : 1;
+  },
+
+  async cat(call) {
+    const store = await storeOf(call);
+    const blocks = call.required().flatMap((word) => {
+      const { name, loadState, files } = store.load(checkedName(word));
+      if (loadState === 'not-found') throw new BootwaveError(`No files found for ${name}.`);
+      if (loadState === 'masked') return [`# Unit ${name} is masked.`];
+      return files.map(
+        (file) =>
+          `# ${safe(file.path)}\n${safeLines(
+            store
+              .textOf(file)
+              .replace(/\r?\n$/, '')
+              .replaceAll('\r\n', '\n'),
+          )}`,
+      );
+    });
+    writeLines(1, [blocks.join('\n\n')]);
+    return 0;
+  },
+};

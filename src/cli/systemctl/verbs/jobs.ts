@@ -1,0 +1,150 @@
+import type { JobReply, Verb } from '../../../control/api.js';
+import { ifRunning, NotRunning, unitPath, withQuery } from '../../../control/client.js';
+import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
+import type { JobStatus, UnitStatus } from '../../../engine/types.js';
+import type { PlanFailure } from '../../../plan/types.js';
+import { type PlanReport, planLines } from '../../../report/plan.js';
+import { lookOf, safe } from '../../../report/terminal.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import { expandNames } from '../../shared/names.js';
+import { type Call, type Handler, writeLines } from '../call.js';
+
+/** LSB's codes, as systemctl gives them. Any other failure is 1. */
+const EXIT_CODES: Partial<Record<PlanFailure['reason'], number>> = {
+  'not-applicable': 3,
+  'not-isolatable': 4,
+  destructive: 4,
+  refused: 4,
+  'not-found': 5,
+};
+
+export async function runJobs(call: Call, verb: Verb, words = call.required()): Promise<number> {
+  const { client, flags } = call;
+  const mode = flags.value('job-mode') ?? (flags.has('fail') ? 'fail' : undefined);
+  const waitsForEnd = flags.has('wait') && !flags.has('dry-run');
+  if (waitsForEnd && verb !== 'start' && verb !== 'restart')
+    throw new BootwaveError('--wait goes only with start, restart and is-system-running');
+  if (waitsForEnd && flags.has('no-block')) throw new BootwaveError('--wait and --no-block cannot be combined');
+  let replies: JobReply[];
+  try {
+    const units = await expandNames(client, words, verb === 'isolate' ? 'target' : 'service');
+    replies = await client.post('/jobs', {
+      verb,
+      units,
+      mode,
+      dryRun: flags.has('dry-run'),
+      wait: !flags.has('no-block'),
+    });
+  } catch (error) {
+    if (!(error instanceof NotRunning) || !/^(1|yes|true)$/.test(process.env.SYSTEMD_OFFLINE ?? '')) throw error;
+    call.tell([`Running in chroot, ignoring command '${call.verb}'`], 2);
+    return 0;
+  }
+  for (const { unit, ok, result, cause, plan } of replies) {
+    if (result === 'planned') writeLines(1, planLines(`To ${verb} ${unit}`, plan, lookOf(false)));
+    else if (result === 'refused') writeLines(2, [safe(`Failed to ${verb} ${unit}: ${cause}.`)]);
+    else if (!ok)
+      writeLines(2, [
+        safe(`Job for ${unit} failed: ${cause}.`),
+        `See "systemctl status ${unit}" and "journalctl -u ${unit}" for details.`,
+      ]);
+  }
+  const failed = replies.find(({ ok }) => !ok);
+  if (failed) return (failed.refusal && EXIT_CODES[failed.refusal]) ?? 1;
+  if (!waitsForEnd || replies.length === 0) return 0;
+  const path = withQuery('/wait', { units: replies.map(({ unit }) => unit), down: true });
+  const { units } = await client.get<{ units: UnitStatus[] }>(path);
+  return units.some(({ activeState }) => activeState === 'failed') ? 1 : 0;
+}
+
+const job =
+  (verb: Verb): Handler =>
+  (call) =>
+    runJobs(call, verb);
+
+const posting =
+  (path: string, body: (call: Call) => object): Handler =>
+  async (call) => {
+    if (call.flags.has('dry-run')) throw new BootwaveError(`${call.verb} has no --dry-run`);
+    await call.client.post(path, body(call));
+    return 0;
+  };
+
+const shutdown =
+  (exitCode: (call: Call) => number): Handler =>
+  async (call) => {
+    const dryRun = call.flags.has('dry-run');
+    const plan = await call.client.post<PlanReport>('/shutdown', { exitCode: exitCode(call), dryRun });
+    if (dryRun) writeLines(1, planLines('To shut down', plan, lookOf(false)));
+    return 0;
+  };
+
+/** With no manager, as in an image build, there is nothing that could be out of date. */
+const reload: Handler = async (call) => {
+  if (!call.flags.has('root'))
+    await ifRunning(call.client.post('/daemon-reload', { dryRun: call.flags.has('dry-run') }));
+  return 0;
+};
+
+export const HANDLERS: Readonly<Record<string, Handler>> = {
+  start: job('start'),
+  stop: job('stop'),
+  restart: job('restart'),
+  reload: job('reload'),
+  isolate: job('isolate'),
+  'try-restart': job('try-restart'),
+  condrestart: job('try-restart'),
+  'reload-or-restart': job('reload-or-restart'),
+  'try-reload-or-restart': job('try-reload-or-restart'),
+  'reload-or-try-restart': job('try-reload-or-restart'),
+  'force-reload': job('try-reload-or-restart'),
+  'daemon-reload': reload,
+  'daemon-reexec': reload,
+  poweroff: shutdown(() => 0),
+  halt: shutdown(() => 0),
+  reboot: shutdown(() => REBOOT_EXIT_CODE),
+  exit: shutdown(({ words }) => Number(words[0] ?? 0)),
+  'set-environment': posting('/environment', (call) => ({ set: call.required('NAME=value') })),
+  'unset-environment': posting('/environment', (call) => ({ unset: call.required('a name') })),
+  'import-environment': posting('/environment', (call) => ({
+    set: call
+      .required('a name')
+      .filter((name) => name in process.env)
+      .map((name) => `${name}=${process.env[name]}`),
+  })),
+
+  async 'show-environment'({ client }) {
+    writeLines(
+      1,
+      Object.entries(await client.get<Record<string, string>>('/environment'))
+        .map((pair) => safe(pair.join('=')))
+        .sort(),
+    );
+    return 0;
+  },
+
+  async 'reset-failed'({ client, words, flags }) {
+    await client.post('/reset-failed', {
+      units: words.length > 0 ? await expandNames(client, words) : undefined,
+      dryRun: flags.has('dry-run'),
+    });
+    return 0;
+  },
+
+  async kill(call) {
+    const { client, flags } = call;
+    const body = {
+      signal: flags.value('signal'),
+      whom: flags.value('kill-whom') ?? flags.value('kill-who'),
+      dryRun: flags.has('dry-run'),
+    };
+    for (const name of await expandNames(client, call.required())) await client.post(unitPath(name, '/kill'), body);
+    return 0;
+  },
+
+  async cancel({ client, words }) {
+    const ids = words.length > 0 ? words : (await client.get<JobStatus[]>('/jobs')).map(({ id }) => id).reverse();
+    for (const id of ids) await client.post(`/job/${encodeURIComponent(id)}/cancel`);
+    return 0;
+  },
+};

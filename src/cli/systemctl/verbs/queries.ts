@@ -1,0 +1,63 @@
+// The verbs that scripts call over and over. They load as little as they can.
+import type { Index, Properties } from '../../../control/api.js';
+import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
+import type { UnitStatus } from '../../../engine/types.js';
+import type { ActiveState } from '../../../plan/types.js';
+import { expandNames } from '../../shared/names.js';
+import { type Call, type Handler, writeLines } from '../call.js';
+
+/** Succeeds if any of the units is in one of the states. */
+async function check(call: Call, wanted: readonly ActiveState[], otherwise: number): Promise<number> {
+  const { client } = call;
+  const states: ActiveState[] = [];
+  for (const name of await expandNames(client, call.required()))
+    states.push((await client.get<UnitStatus>(unitPath(name, '/state'))).activeState);
+  call.tell(states);
+  return states.some((state) => wanted.includes(state)) ? 0 : otherwise;
+}
+
+async function managerProperties({ client }: Call): Promise<Properties> {
+  const [{ state, version }, units] = await Promise.all([client.get<Index>('/'), client.get<UnitStatus[]>('/units')]);
+  const counted = (test: (unit: UnitStatus) => unknown): string[] => [String(units.filter(test).length)];
+  return {
+    Version: [`252 (bootwave ${version})`],
+    SystemState: [state],
+    NNames: counted(() => true),
+    NFailedUnits: counted(({ activeState }) => activeState === 'failed'),
+    NJobs: counted(({ job }) => job),
+  };
+}
+
+export const HANDLERS: Readonly<Record<string, Handler>> = {
+  'is-active': (call) => check(call, ['active', 'reloading'], 3),
+  'is-failed': (call) => check(call, ['failed'], 1),
+
+  async 'is-system-running'(call) {
+    const answer = call.flags.has('root')
+      ? undefined
+      : await ifRunning(call.client.get<Pick<Index, 'state'>>(call.flags.has('wait') ? '/wait' : '/'));
+    call.tell([answer?.state ?? 'offline']);
+    return answer?.state === 'running' ? 0 : 1;
+  },
+
+  async show(call) {
+    const { client, flags, words } = call;
+    const only = [...flags.list('property'), ...flags.list('P')];
+    const blocks = words.length > 0 ? [] : [await managerProperties(call)];
+    for (const name of await expandNames(client, words))
+      blocks.push(await client.get<Properties>(withQuery(unitPath(name, '/properties'), { only })));
+    const bare = flags.has('value') || flags.has('P');
+    const isShown = (key: string, value: string): boolean =>
+      only.length > 0 ? only.includes(key) : value !== '' || flags.has('all');
+    const lines = blocks.map((block) =>
+      Object.entries(block).flatMap(([key, values]) =>
+        values.filter((value) => isShown(key, value)).map((value) => (bare ? value : `${key}=${value}`)),
+      ),
+    );
+    writeLines(
+      1,
+      lines.flatMap((block, index) => (index > 0 ? ['', ...block] : block)),
+    );
+    return 0;
+  },
+};

@@ -1,0 +1,75 @@
+import { mkdirSync, openSync, renameSync, writeFileSync } from 'node:fs';
+import type { Cancel, HostFiles } from '../../../engine/host.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import type { Poller } from '../kernel/poller.js';
+import { hasCapability, mountPoints, readProc } from '../kernel/proc.js';
+import { ensureFolder, explained } from '../kernel/safe-files.js';
+import { close } from '../kernel/syscall.js';
+import { PathWatcher } from './path-watcher.js';
+
+const STAMP_VERSION = 1;
+
+export class LinuxFiles implements HostFiles {
+  private readonly watcher: PathWatcher;
+
+  /** @param stampFolder Where Persistent= timers keep their last trigger. */
+  constructor(
+    private readonly poller: Poller,
+    private readonly stampFolder: string,
+  ) {
+    this.watcher = new PathWatcher(poller);
+  }
+
+  watch(path: string, { writes }: { readonly writes: boolean }, callback: (changed: boolean) => void): Cancel {
+    return this.watcher.watch(path, writes, callback);
+  }
+
+  makeDirectory(path: string, mode: number): void {
+    explained(`cannot make ${path}`, () => ensureFolder(path, mode).close());
+  }
+
+  isMounted(path: string): boolean {
+    return mountPoints().has(path);
+  }
+
+  mountRefusal(): string | undefined {
+    return hasCapability('SYS_ADMIN')
+      ? undefined
+      : 'mounting needs CAP_SYS_ADMIN; have the container runtime mount it there instead';
+  }
+
+  onMountsChanged(callback: () => void): Cancel {
+    const fd = openSync('/proc/self/mountinfo', 'r');
+    const cancel = this.poller.watch(fd, 'stirred', callback);
+    return () => {
+      cancel();
+      close(fd);
+    };
+  }
+
+  readStamp(timer: string): number | undefined {
+    const path = `${this.stampFolder}/${timer}.json`;
+    let stamp: { version?: unknown; lastTrigger?: unknown } | undefined;
+    try {
+      stamp = JSON.parse(readProc(path));
+    } catch {
+      return undefined;
+    }
+    if (stamp?.version !== STAMP_VERSION)
+      throw new BootwaveError(`${path} is not a timer stamp of version ${STAMP_VERSION}; remove it to start afresh`);
+    return typeof stamp.lastTrigger === 'number' ? stamp.lastTrigger : undefined;
+  }
+
+  writeStamp(timer: string, lastTrigger: number): void {
+    const path = `${this.stampFolder}/${timer}.json`;
+    explained(`cannot write ${path}`, () => {
+      mkdirSync(this.stampFolder, { recursive: true });
+      writeFileSync(`${path}.new`, `${JSON.stringify({ version: STAMP_VERSION, lastTrigger })}\n`);
+      renameSync(`${path}.new`, path);
+    });
+  }
+
+  close(): void {
+    this.watcher.close();
+  }
+}

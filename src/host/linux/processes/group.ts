@@ -1,0 +1,212 @@
+import type {
+  Exit,
+  GroupListener,
+  Launch,
+  Process,
+  ProcessGroup,
+  ProcessInfo,
+  ProcessListener,
+} from '../../../engine/host.js';
+import { causeOf } from '../../../load/disk.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import { withoutSuffix } from '../../../unit/text.js';
+import { type Prepared, prepare } from '../exec/prepare.js';
+import { Run, type Setting } from '../exec/run.js';
+import type { Datagram } from '../kernel/addon.js';
+import type { Poller } from '../kernel/poller.js';
+import { descendantsOf, nearestAmong, parentOf } from '../kernel/proc.js';
+import { readSafely, removeSafely } from '../kernel/safe-files.js';
+import { close } from '../kernel/syscall.js';
+import { LinuxDescriptor } from '../streams/descriptor.js';
+import { discard, MessageSocket } from '../streams/message-socket.js';
+import { OutputPipe, type OutputSink, withoutLevelPrefixes } from '../streams/output.js';
+import { Keeper, type KeeperListener } from './keeper.js';
+import type { Spawner } from './spawner.js';
+
+/** What all the groups of a host share. */
+export interface Shared {
+  readonly poller: Poller;
+  readonly spawner: Spawner;
+  readonly setting: Setting;
+  readonly output: OutputSink;
+  /** By the keeper's own id. */
+  readonly keepers: Map<number, { readonly keeper: Keeper; readonly group: LinuxGroup }>;
+  /** Those with a process or a socket. */
+  readonly groups: Set<LinuxGroup>;
+  /** A name for a new notify socket. */
+  notifyPath(mustBeAbstract: boolean): string;
+}
+
+export class LinuxGroup implements ProcessGroup {
+  private readonly keepers = new Map<Keeper, OutputPipe | undefined>();
+  private readonly run: Run;
+  private notifySocket: MessageSocket | undefined;
+
+  constructor(
+    readonly unit: string,
+    private readonly shared: Shared,
+    private readonly listener: GroupListener,
+  ) {
+    this.run = new Run(
+      shared.setting,
+      (settings, reason) => queueMicrotask(() => listener.unapplied(settings, reason)),
+      (message) => queueMicrotask(() => listener.warned(message)),
+    );
+  }
+
+  get empty(): boolean {
+    return this.keepers.size === 0;
+  }
+
+  spawn(launch: Launch, listener: ProcessListener): Process {
+    this.shared.groups.add(this);
+    const borrowed: number[] = [];
+    try {
+      return this.start(
+        launch,
+        prepare(launch, this.run, launch.notify ? this.notifyPathFor(launch) : undefined, borrowed),
+        listener,
+      );
+    } catch (error) {
+      setImmediate(() => listener.exited({ kind: 'unstarted', failure: causeOf(error) }));
+      return { pid: undefined, signal: () => {} };
+    } finally {
+      for (const fd of borrowed) close(fd);
+    }
+  }
+
+  adopt(pid: number, exited: (exit: Exit) => void): Process | undefined {
+    const owner = this.shared.keepers.has(pid) ? undefined : nearestAmong(pid, this.shared.keepers);
+    return owner?.group === this ? owner.keeper.follow(pid, exited) : undefined;
+  }
+
+  readPidFile(path: string): number | undefined {
+    const text = readSafely(path)?.toString('latin1', 0, 64).split('\n')[0]?.trim();
+    if (!text) return undefined;
+    if (!/^[1-9]\d{0,8}$/.test(text)) throw new BootwaveError(`${path} does not hold a process id`);
+    return Number(text);
+  }
+
+  removePidFile(path: string): void {
+    try {
+      removeSafely(path);
+    } catch {
+      // A stale file does no harm, as only a process of this unit is ever believed.
+    }
+  }
+
+  processes(): readonly ProcessInfo[] {
+    return descendantsOf([...this.keepers.keys()].flatMap(({ pid }) => pid ?? []));
+  }
+
+  signalAll(signals: readonly number[]): void {
+    for (const keeper of this.keepers.keys()) keeper.signalAll(signals);
+  }
+
+  cleanUp({ keepRuntimeDirectory }: { readonly keepRuntimeDirectory: boolean }): void {
+    this.run.cleanUp(keepRuntimeDirectory);
+    if (this.empty) this.close();
+  }
+
+  /** Any keeper that is left then kills its processes. */
+  close(): void {
+    for (const [keeper, output] of this.keepers) {
+      keeper.abandon();
+      output?.close();
+    }
+    this.keepers.clear();
+    this.notifySocket?.close();
+    this.notifySocket = undefined;
+    this.shared.groups.delete(this);
+  }
+
+  private start(
+    { unit, command }: Launch,
+    { script, outputFd, onForked }: Prepared,
+    listener: ProcessListener,
+  ): Process {
+    const { poller, spawner, output } = this.shared;
+    const identifier = unit.exec.SyslogIdentifier ?? command.program.slice(command.program.lastIndexOf('/') + 1);
+    const deliver = (lines: Buffer): void =>
+      output(
+        { unit: this.unit, identifier, pid: keeper.first.pid },
+        unit.exec.SyslogLevelPrefix ? withoutLevelPrefixes(lines) : lines,
+      );
+    const pipe = outputFd === undefined ? undefined : new OutputPipe(outputFd, poller, deliver);
+    const forked = (): void => {
+      onForked?.(keeper.first.pid ?? 0);
+      listener.forked();
+    };
+    let keeper: Keeper;
+    try {
+      keeper = new Keeper(
+        spawner,
+        script,
+        { forked, executed: listener.executed, exited: listener.exited },
+        this.keeperListener(pipe),
+      );
+    } catch (error) {
+      pipe?.close();
+      throw error;
+    }
+    this.keepers.set(keeper, pipe);
+    return keeper.first;
+  }
+
+  private keeperListener(pipe: OutputPipe | undefined): KeeperListener {
+    return {
+      identified: (keeper) => this.shared.keepers.set(keeper.pid ?? 0, { keeper, group: this }),
+      flush: () => {
+        pipe?.flush();
+        this.notifySocket?.flush();
+      },
+      unapplied: (settings, reason) => this.listener.unapplied(settings, reason),
+      ended: (keeper, report) => {
+        pipe?.close();
+        this.keepers.delete(keeper);
+        if (this.shared.keepers.get(keeper.pid ?? 0)?.keeper === keeper) this.shared.keepers.delete(keeper.pid ?? 0);
+        report();
+        if (this.empty) this.listener.emptied();
+      },
+    };
+  }
+
+  /** Each unit has a socket of its own, so a message can be placed even after its sender has gone. */
+  private notifyPathFor({ unit: { exec } }: Launch): string {
+    const { poller, setting } = this.shared;
+    // The manager's folder may be out of the service's reach.
+    const isHidden =
+      exec.RootDirectory !== undefined ||
+      exec.TemporaryFileSystem.length > 0 ||
+      (!setting.isSystem &&
+        (exec.User !== undefined || exec.DynamicUser || exec.PrivateTmp !== 'no' || exec.ProtectHome !== 'no'));
+    this.notifySocket ??= new MessageSocket(
+      this.shared.notifyPath(isHidden && !exec.PrivateNetwork),
+      poller,
+      (message, bytes) => this.notified(message, bytes),
+    );
+    return this.notifySocket.path;
+  }
+
+  private notified(message: Datagram, bytes: Buffer): void {
+    const text = withoutSuffix(bytes.toString(), '\0');
+    for (const keeper of [...this.keepers.keys()]) if (keeper.pid === undefined) keeper.learnIds();
+    const pid = message.truncated || text.includes('\0') ? undefined : this.senderOf(message);
+    if (pid === undefined) discard(message);
+    else
+      this.listener.notified({
+        pid,
+        text,
+        descriptors: message.descriptors.map((fd) => new LinuxDescriptor(fd, this.shared.poller)),
+      });
+  }
+
+  private senderOf({ pid, uid }: Datagram): number | undefined {
+    // systemd-notify speaks in its parent's name where it may, and that can be a keeper.
+    for (const { first, pid: own } of this.keepers.keys()) if (pid === first.pid || pid === own) return first.pid;
+    const owner = nearestAmong(pid, this.shared.keepers);
+    if (owner) return owner.group === this ? pid : undefined;
+    const hasGone = pid > 0 && parentOf(pid) === undefined;
+    return hasGone && (uid === 0 || uid === this.run.uid) ? pid : undefined;
+  }
+}

@@ -1,0 +1,49 @@
+import { fstatSync } from 'node:fs';
+import type { Cancel, Descriptor } from '../../../engine/host.js';
+import type { Poller } from '../kernel/poller.js';
+import { close, trySyscall } from '../kernel/syscall.js';
+
+const KCMP_FILE = 0;
+
+export class LinuxDescriptor implements Descriptor {
+  private isOpen = true;
+  private identity: string | undefined;
+
+  constructor(
+    readonly fd: number,
+    private readonly poller: Poller,
+  ) {}
+
+  sameAs(other: Descriptor): boolean {
+    if (!(other instanceof LinuxDescriptor) || this.inode !== other.inode) return false;
+    // Where the kernel will not compare them, only a socket is known to be opened once for each inode.
+    const order = trySyscall('kcmp', process.pid, process.pid, KCMP_FILE, this.fd, other.fd);
+    return order < 0 ? fstatSync(this.fd).isSocket() : order === 0;
+  }
+
+  onHangUp(callback: () => void): Cancel {
+    try {
+      const cancel = this.poller.watch(this.fd, 'hang-up', () => {
+        cancel();
+        callback();
+      });
+      return cancel;
+    } catch {
+      // A regular file cannot be watched, and never hangs up.
+      return () => {};
+    }
+  }
+
+  close(): void {
+    if (this.isOpen) close(this.fd);
+    this.isOpen = false;
+  }
+
+  private get inode(): string {
+    if (!this.identity) {
+      const { dev, ino } = fstatSync(this.fd, { bigint: true });
+      this.identity = `${dev}:${ino}`;
+    }
+    return this.identity;
+  }
+}
