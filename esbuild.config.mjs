@@ -1,28 +1,22 @@
-// Builds the JavaScript in dist/: the two executables with their bundles and code caches, and the library.
-import { chmodSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
+// Builds the JavaScript in dist/: the two executables with their chunks and code caches, and the library.
+import { chmodSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
-import { build } from 'esbuild';
+import { build, transform } from 'esbuild';
 
 const { version, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
 const define = { BOOTWAVE_VERSION: JSON.stringify(version) };
 
+const PROGRAMS = ['bootwave', 'systemctl', 'journalctl'];
+const common = { bundle: true, write: false, platform: 'node', target: 'node20', logLevel: 'warning', define };
+
 async function compile(entry, options) {
-  const { outputFiles } = await build({
-    entryPoints: [entry],
-    bundle: true,
-    write: false,
-    platform: 'node',
-    target: 'node20',
-    logLevel: 'warning',
-    define,
-    ...options,
-  });
+  const { outputFiles } = await build({ ...common, entryPoints: [entry], ...options });
   return outputFiles[0].text;
 }
 
-/** Whole or not at all, as a running test may be reading the old one. */
+/** Writes a file whole or not at all, as a running test may be reading the old one. */
 function write(path, content, mode = 0o644) {
   mkdirSync(dirname(path), { recursive: true });
   writeFileSync(`${path}.new`, content);
@@ -37,25 +31,47 @@ const { nodeBuild } = await import(
 // CommonJS, because Node's loader for ES modules adds about 10 ms to every start.
 const commonJs = { format: 'cjs', define: { ...define, 'import.meta.dirname': '__dirname' } };
 
-/** A function for src/cli/start/launch.ts to call. It is pure ASCII, which is the quickest to read. */
-async function bundle(name, entry) {
-  const code = await compile(entry, {
-    ...commonJs,
+/**
+ * Cuts the programs into the chunks that src/cli/start/launch.ts loads. esbuild splits only ES modules, and V8's code cache
+ * is to be had only for scripts, so each chunk is then turned into a CommonJS function.
+ */
+async function writeChunks(entryPoints) {
+  const { outputFiles } = await build({
+    ...common,
+    entryPoints,
+    format: 'esm',
+    splitting: true,
+    outdir: 'dist/bin',
+    outExtension: { '.js': '.bundle' },
     external: ['@viz-js/viz', '@homebridge/dbus-native'],
-    supported: { 'dynamic-import': false },
-    minifyWhitespace: true,
-    minifySyntax: true,
   });
-  const source = `(function (require, __dirname) {${code}\n})`.replace(
-    /[^\0-\x7f]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  for (const { path, text } of outputFiles) {
+    const { code } = await transform(text, {
+      ...commonJs,
+      target: common.target,
+      supported: { 'dynamic-import': false },
+      minifyWhitespace: true,
+      minifySyntax: true,
+    });
+    // Pure ASCII is the quickest for Node to read.
+    const source = `(function (module, require, __dirname) {'use strict';${code}\n})`.replace(
+      /[^\0-\x7f]/g,
+      (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+    );
+    write(path, source);
+    write(`${path}.cache`, Buffer.concat([codeCacheOf(source), Buffer.from(nodeBuild())]));
+  }
+  const current = new Set(outputFiles.map(({ path }) => basename(path)));
+  for (const name of readdirSync('dist/bin'))
+    if (name.includes('.bundle') && !current.has(basename(name, '.cache'))) rmSync(`dist/bin/${name}`);
+}
+
+function codeCacheOf(source) {
   // Every function is compiled now. The flag is put back first, since V8 refuses a cache that was made under other flags.
   setFlagsFromString('--no-lazy');
   const script = new Script(source);
   setFlagsFromString('--lazy');
-  write(`dist/bin/${name}.bundle`, source);
-  write(`dist/bin/${name}.bundle.cache`, Buffer.concat([script.createCachedData(), Buffer.from(nodeBuild())]));
+  return script.createCachedData();
 }
 
 const executable = async (path, entry) =>
@@ -64,10 +80,6 @@ const executable = async (path, entry) =>
 await Promise.all([
   executable(bin.bootwave, 'src/cli/start/bootwave.ts'),
   executable(bin['bootwave-systemctl'], 'src/cli/start/systemctl.ts'),
-  bundle('bootwave', 'src/cli/bootwave/main.ts'),
-  bundle('boot', 'src/cli/main-boot.ts'),
-  bundle('plan', 'src/cli/main-plan.ts'),
-  bundle('systemctl', 'src/cli/systemctl/main.ts'),
-  bundle('queries', 'src/cli/systemctl/main-queries.ts'),
+  writeChunks(Object.fromEntries(PROGRAMS.map((name) => [name, `src/cli/${name}/main.ts`]))),
   compile('src/index.ts', { format: 'esm', packages: 'external' }).then((code) => write('dist/lib/index.js', code)),
 ]);

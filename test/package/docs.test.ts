@@ -65,8 +65,8 @@ needs('systemd')('the table knows every directive that the installed systemd doe
   expect([sections.length > 8, unknown]).toEqual([true, []]);
 });
 
-test('the command reference has every command and flag', () => {
-  const sections = createProgram().commands.map((command) => {
+test('the command reference has every command and flag', async () => {
+  const sections = (await createProgram()).commands.map((command) => {
     const flags = command.options.map(({ flags: spelling, description }) => [code(spelling), description]);
     const usage = code(`bootwave ${command.name()} ${command.usage()}`);
     return `### ${command.name()}\n\n${usage}: ${command.description()}.${flags.length > 0 ? `\n\n${table(['Flag', 'Meaning'], flags)}` : ''}`;

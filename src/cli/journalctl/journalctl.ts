@@ -1,3 +1,4 @@
+// bootwave's `journalctl`: its flags, help and output modes.
 import { hostname } from 'node:os';
 import { Client } from '../../control/client.js';
 import type { LogEntry } from '../../host/journal/format.js';
@@ -11,7 +12,7 @@ import { integer } from '../../unit/directives/values.js';
 import { Arguments } from '../shared/arguments.js';
 import { showLog } from '../shared/logs.js';
 import { parseMoment } from '../shared/since.js';
-import { writeLines } from '../systemctl/call.js';
+import { writeLines } from '../shared/write.js';
 
 /** Those from `no-pager` on are accepted because people and tools pass them, and have nothing to do here. */
 const FLAGS = `

@@ -1,4 +1,5 @@
-// A getopt-style reader. Loading a library for this would show in the hundreds of calls that configuration tools make.
+// Reads a command line as getopt does, for `systemctl` and `journalctl`. They must take exactly the spellings that systemd's
+// tools take, which commander does not, and configuration tools call them hundreds of times, so they must start quickly.
 import { BootwaveError } from '../../unit/diagnostic.js';
 
 /** Each flag as `long`, `long|s`, and with `=` where it takes a value or `=?` where it may. */

@@ -1,4 +1,4 @@
-// Reading logs, for `bootwave` and `journalctl` alike.
+// Reads logs for `bootwave` and `journalctl` alike: from the manager, or from its files once it has gone.
 import { existsSync } from 'node:fs';
 import { MOST_LOG_LINES } from '../../control/api.js';
 import { ApiError, type Client, NotRunning, unitPath, withQuery } from '../../control/client.js';
@@ -8,7 +8,7 @@ import { type LogQuery, readLog } from '../../host/journal/read.js';
 import { isGlob } from '../../unit/glob.js';
 import { checkedName } from './names.js';
 
-/** Empty for a user who may not read logs. */
+/** A unit's newest lines. A user who may not read logs gets none, and can still see the rest of a status. */
 export const lastLog = (client: Client, unit: string, lines: number): Promise<LogEntry[]> =>
   client
     .get<LogEntry[]>(withQuery(unitPath(unit, '/logs'), { lines }))

@@ -1,4 +1,4 @@
-// From the words on a command line to the names of units.
+// Turns the words on a command line into the names of units.
 import type { Client } from '../../control/client.js';
 import type { UnitStatus } from '../../engine/types.js';
 import { BootwaveError } from '../../unit/diagnostic.js';

@@ -1,6 +1,11 @@
 // The flags that several commands share.
+
 import { type Command, InvalidArgumentError } from 'commander';
+import type { Wanted } from '../../control/location.js';
 import { messageOf } from '../../unit/diagnostic.js';
+import { integer } from '../../unit/directives/values.js';
+
+export const GOAL_HELP = 'the unit to boot (default: default.target)';
 
 export const repeatable = (value: string, previous: readonly string[] = []): string[] => [...previous, value];
 
@@ -9,7 +14,7 @@ export const commaSeparated = (value: string, previous: readonly string[] = []):
   ...value.split(',').filter(Boolean),
 ];
 
-/** Makes a value's parser complain as a flag's should. */
+/** Wraps a value's parser so that commander reports its error as wrong usage, with the flag's name. */
 export const parsedBy =
   <T>(parse: (text: string) => T) =>
   (text: string): T => {
@@ -36,6 +41,25 @@ export const whatIfFlags = (command: Command): Command =>
     .option('--add <file>', 'as if this unit file, drop-in or fstab were installed', repeatable);
 
 export const jsonFlag = (command: Command): Command => command.option('--json', 'print the result as JSON');
+
+export const linesFlag = (command: Command): Command =>
+  command.option('-n, --lines <n>', 'how many of the newest lines of the log', parsedBy(integer()));
+
+/** What a command made by `managerCommand` or `changingCommand` is given. */
+export interface ControlFlags extends Wanted {
+  readonly json?: boolean;
+  readonly dryRun?: boolean;
+}
+
+/** Adds a command that talks to a running manager, with the flags that say which one. */
+export const managerCommand = (program: Command, name: string, description: string): Command =>
+  jsonFlag(
+    unitsFlag(program.command(name)).option('--socket <path>', "the manager's socket, in place of looking for it"),
+  ).description(description);
+
+/** The same for a command that changes something, and so has a dry run. */
+export const changingCommand = (program: Command, name: string, description: string): Command =>
+  managerCommand(program, name, description).option('--dry-run', 'print what it would do, and change nothing');
 
 export const examples = (command: Command, ...lines: string[]): Command =>
   command.addHelpText('after', `\nExamples:\n${lines.map((line) => `  ${line}`).join('\n')}`);

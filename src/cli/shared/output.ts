@@ -1,3 +1,4 @@
+// Prints the results and errors of bootwave's commands, in colour where a terminal is there to show it.
 import { fstatSync, writeFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { causeOf } from '../../load/disk.js';

@@ -1,3 +1,4 @@
+// Reads the times that `--since` and `--until` take.
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { quote } from '../../unit/text.js';
 import { parseTimeSpan } from '../../unit/time-span.js';

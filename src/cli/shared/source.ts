@@ -1,4 +1,4 @@
-// The system that a command's flags describe.
+// Finds the unit files and the settings that a command's flags describe.
 import { type Layout, layoutOf, type Source } from '../../load/layout.js';
 import { readSettings, type Settings } from '../../load/settings.js';
 import { type WhatIf, withChanges } from '../../load/what-if.js';

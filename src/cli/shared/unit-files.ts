@@ -31,7 +31,7 @@ export interface Installed {
   readonly layout: Layout;
 }
 
-/** Each step sees what the one before has done. All are first tried in memory, so that a fault changes nothing. */
+/** Runs the steps in order, each on the links that the one before left. They run in memory first, so a fault changes no file. */
 export function install(
   layout: Layout,
   steps: readonly ((installer: Installer) => void)[],

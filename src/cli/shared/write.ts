@@ -1,7 +1,8 @@
+// Writes to standard output and standard error, and returns only when all is written.
 import { writeSync } from 'node:fs';
 import { BootwaveError } from '../../unit/diagnostic.js';
 
-/** Straight to the descriptor: setting up process.stdout takes longer than some commands do. */
+/** Writes straight to the descriptor, because setting up process.stdout takes longer than some commands do. */
 export function writeAll(fd: 1 | 2, text: string): void {
   for (let bytes = Buffer.from(text); bytes.length > 0; ) {
     try {
@@ -16,3 +17,6 @@ export function writeAll(fd: 1 | 2, text: string): void {
     }
   }
 }
+
+export const writeLines = (fd: 1 | 2, lines: readonly string[]): void =>
+  writeAll(fd, lines.map((line) => `${line}\n`).join(''));

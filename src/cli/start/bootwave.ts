@@ -1,6 +1,4 @@
-import { readPlainPlan } from '../plain-plan.js';
+// The `bootwave` executable.
 import { launch } from './launch.js';
 
-// `boot` and a plain `plan` have bundles of their own, so that they do not wait for the rest to load.
-const words = process.argv.slice(2);
-launch(words[0] === 'boot' ? 'boot' : readPlainPlan(words) ? 'plan' : 'bootwave');
+launch('bootwave');

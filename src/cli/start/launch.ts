@@ -1,13 +1,13 @@
-/*
- * What the two executables consist of. It runs a bundle from V8's code cache, which the build makes beside it, and puts
- * off loading Node's heavier modules until they are used. Together that takes about 40 ms off every start.
- *
- * The cache holds compiled code only, never anything about units. Any other build of Node compiles the source instead.
- */
+// Loads a program's JavaScript, which the build (esbuild.config.mjs) has cut into chunks: one for each `import()` in the
+// source, and more for the code that several of them share. So a command pays only for the code that it uses.
+//
+// Beside each chunk lies V8's code cache for it, which saves compiling it. The cache holds only code, never anything about
+// units, so it cannot make a plan stale.
 import { readFileSync } from 'node:fs';
 import { Script } from 'node:vm';
 import { nodeBuild } from './node-build.js';
 
+/** Node's modules that take a millisecond or more to load. Libraries import them at the top, whether or not they are used. */
 const HEAVY = [
   'node:child_process',
   'node:crypto',
@@ -19,8 +19,30 @@ const HEAVY = [
   'node:v8',
 ];
 
-function requireLazily(name: string): unknown {
-  if (!HEAVY.includes(name)) return require(name);
+const build = nodeBuild();
+const chunks = new Map<string, object>();
+
+export function launch(program: string): void {
+  load(`./${program}.bundle`);
+}
+
+/** The `require` that chunks are given. */
+function load(name: string): unknown {
+  if (name.startsWith('./')) return chunks.get(name) ?? runChunk(name);
+  return HEAVY.includes(name) ? onFirstUse(name) : require(name);
+}
+
+function runChunk(name: string): object {
+  const filename = `${import.meta.dirname}${name.slice(1)}`;
+  const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData: cacheFor(filename) });
+  const chunk = { exports: {} };
+  script.runInThisContext()(chunk, load, import.meta.dirname);
+  chunks.set(name, chunk.exports);
+  return chunk.exports;
+}
+
+/** A stand-in for one of Node's modules, which loads it when the first of its exports is read. */
+function onFirstUse(name: string): unknown {
   let loaded: Record<PropertyKey, unknown> | undefined;
   return new Proxy(
     {},
@@ -33,19 +55,13 @@ function requireLazily(name: string): unknown {
   );
 }
 
+/** Undefined where another build of Node made the cache. The chunk is then compiled from its source, which is only slower. */
 function cacheFor(path: string): Buffer | undefined {
   try {
     const cache = readFileSync(`${path}.cache`);
-    const build = nodeBuild();
     const end = cache.length - build.length;
     return cache.toString('latin1', end) === build ? cache.subarray(0, end) : undefined;
   } catch {
     return undefined;
   }
-}
-
-export function launch(bundle: string): void {
-  const filename = `${import.meta.dirname}/${bundle}.bundle`;
-  const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData: cacheFor(filename) });
-  script.runInThisContext()(requireLazily, import.meta.dirname);
 }

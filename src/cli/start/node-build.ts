@@ -1,7 +1,8 @@
+// Names the build of Node that is running, so that a code cache is used only by the build that made it.
 import { statSync } from 'node:fs';
 
 /**
- * Tells this build of Node from others, and ends each code cache. V8's own check is not enough: Node 20.17 accepts a cache from
+ * This text is appended to each code cache, and compared before the cache is used. V8's own check is not enough: Node 20.17 accepts a cache from
  * 20.20, and then runs it wrongly. The size tells apart two builds of one version.
  */
 export const nodeBuild = (): string =>

@@ -1,6 +1,7 @@
+// The V8 settings under which the commands run. Each one suits a phase of the work better than V8's default does.
 import { setFlagsFromString } from 'node:v8';
 
-/** V8 complains of a flag that it does not know, and these are known to be there up to Node 24. */
+/** V8 prints an error for a flag that it does not know, so the flags are set only where they are known to exist. */
 const LAST_KNOWN_NODE = 24;
 
 /**
@@ -10,7 +11,7 @@ const LAST_KNOWN_NODE = 24;
  */
 export const tuneForBooting = (): void => tune('--no-opt', '--no-parallel-scavenge');
 
-/** A young generation that grows makes a boot quicker. After that it would only hold on to memory. */
+/** Stops V8's young generation from growing. Growing makes a boot quicker, but afterwards it only holds on to memory. */
 export const tuneForManaging = (): void => tune('--semi-space-growth-factor=1');
 
 /**

@@ -1,13 +1,11 @@
+// One call of `systemctl`, as the code for a verb sees it.
 import { Client } from '../../control/client.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import type { Arguments } from '../shared/arguments.js';
-import { writeAll } from '../shared/write.js';
+import { writeLines } from '../shared/write.js';
 
-/** One verb's work. Gives the exit code. */
+/** Carries out one verb, and gives systemctl's exit code. */
 export type Handler = (call: Call) => Promise<number> | number;
-
-export const writeLines = (fd: 1 | 2, lines: readonly string[]): void =>
-  writeAll(fd, lines.map((line) => `${line}\n`).join(''));
 
 export class Call {
   readonly verb: string;
@@ -29,7 +27,7 @@ export class Call {
     return this.words;
   }
 
-  /** Unless `--quiet`. */
+  /** Prints the lines, unless `--quiet` was given. */
   tell(lines: readonly string[], fd: 1 | 2 = 1): void {
     if (!this.flags.has('quiet')) writeLines(fd, lines);
   }

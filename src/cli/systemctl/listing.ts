@@ -3,12 +3,13 @@ import { table } from '../../report/terminal.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { globMatcher } from '../../unit/glob.js';
 import { typeOf, UNIT_TYPES } from '../../unit/names.js';
-import { type Call, writeLines } from './call.js';
+import { writeLines } from '../shared/write.js';
+import type { Call } from './call.js';
 
 export const hasLegend = ({ flags }: Call): boolean =>
   !flags.has('no-legend') && !flags.has('quiet') && !/^(0|no|false)$/.test(flags.value('legend') ?? '');
 
-/** By `--type` and by the patterns after the verb. */
+/** Whether a unit is listed, going by `--type` and by the patterns after the verb. */
 export function isSelected({ flags, words }: Call, name: string): boolean {
   const types = flags.list('type');
   const unknown = types.find((type) => !(UNIT_TYPES as readonly string[]).includes(type));

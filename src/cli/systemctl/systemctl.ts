@@ -1,7 +1,9 @@
+// bootwave's `systemctl`: its flags and help, and which file in verbs/ carries out each verb.
 import { version } from '../../load/package.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { Arguments } from '../shared/arguments.js';
-import { Call, type Handler, writeLines } from './call.js';
+import { writeLines } from '../shared/write.js';
+import { Call, type Handler } from './call.js';
 
 /** Those from `no-pager` on are accepted because tools pass them, and have nothing to do here. */
 const FLAGS = `
@@ -10,24 +12,34 @@ const FLAGS = `
   signal|s= kill-whom= kill-who= dry-run full|l
   no-pager no-ask-password no-wall no-warn`;
 
-const VERBS = {
-  queries: 'is-active is-failed is-system-running show',
-  listings: 'status list-units list-jobs list-sockets list-timers list-dependencies',
-  jobs: `start stop restart reload try-restart condrestart reload-or-restart try-reload-or-restart reload-or-try-restart
+interface VerbFile {
+  readonly verbs: string;
+  readonly load: () => Promise<{ readonly HANDLERS: Readonly<Record<string, Handler>> }>;
+}
+
+/** A row for each file in verbs/, which is loaded only when one of its verbs is used. */
+const FILES: readonly VerbFile[] = [
+  { verbs: 'is-active is-failed is-system-running show', load: () => import('./verbs/queries.js') },
+  {
+    verbs: 'status list-units list-jobs list-sockets list-timers list-dependencies',
+    load: () => import('./verbs/listings.js'),
+  },
+  {
+    verbs: `start stop restart reload try-restart condrestart reload-or-restart try-reload-or-restart reload-or-try-restart
     force-reload isolate kill reset-failed cancel daemon-reload daemon-reexec set-environment unset-environment
     import-environment show-environment poweroff halt reboot exit`,
-  files: `enable disable reenable mask unmask link add-wants add-requires preset preset-all is-enabled list-unit-files cat
+    load: () => import('./verbs/jobs.js'),
+  },
+  {
+    verbs: `enable disable reenable mask unmask link add-wants add-requires preset preset-all is-enabled list-unit-files cat
     get-default set-default`,
-};
-
-type Group = keyof typeof VERBS;
-
-/** Each group's code is loaded only when one of its verbs is used. */
-type Loaders = Partial<Record<Group, () => Promise<{ readonly HANDLERS: Readonly<Record<string, Handler>> }>>>;
+    load: () => import('./verbs/files.js'),
+  },
+];
 
 const verbsOf = (verbs: string): string[] => verbs.split(/\s+/);
 
-export async function systemctl(argv: readonly string[], loaders: Loaders): Promise<number> {
+export async function systemctl(argv: readonly string[]): Promise<number> {
   const flags = new Arguments(argv, FLAGS);
   const call = new Call(flags);
   if (flags.has('version')) {
@@ -41,13 +53,16 @@ export async function systemctl(argv: readonly string[], loaders: Loaders): Prom
   }
   if (flags.has('machine'))
     throw new BootwaveError('--machine is not supported: there is one manager, and no user has another');
-  const group = (Object.keys(VERBS) as Group[]).find((each) => verbsOf(VERBS[each]).includes(call.verb));
-  const handler = group && (await loaders[group]?.())?.HANDLERS[call.verb];
+  const file = FILES.find(({ verbs }) => verbsOf(verbs).includes(call.verb));
+  const handler = (await file?.load())?.HANDLERS[call.verb];
   if (handler) return handler(call);
   const { didYouMean } = await import('../../unit/suggest.js');
   throw new BootwaveError(
     `unknown verb "${call.verb}"${
-      didYouMean(call.verb, Object.values(VERBS).flatMap(verbsOf)) || '; --help lists those that work here'
+      didYouMean(
+        call.verb,
+        FILES.flatMap(({ verbs }) => verbsOf(verbs)),
+      ) || '; --help lists those that work here'
     }`,
   );
 }
@@ -66,7 +81,7 @@ function help(): string[] {
     "Controls bootwave with systemd's verbs and exit codes.",
     '',
     'Verbs:',
-    ...Object.values(VERBS).flatMap((verbs) => wrapped(verbsOf(verbs))),
+    ...FILES.flatMap(({ verbs }) => wrapped(verbsOf(verbs))),
     '',
     'Options:',
     ...wrapped(options),

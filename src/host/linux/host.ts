@@ -1,3 +1,4 @@
+// The engine's Host on Linux. It joins processes/, streams/ and machine/ together.
 import { mkdirSync, readlinkSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { GroupListener, Host, Listener, ProcessGroup } from '../../engine/host.js';

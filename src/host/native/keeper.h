@@ -53,7 +53,8 @@ void report(int channel, enum message_kind kind, pid_t pid, int a, int b);
 /* Runs commands, each once all that came of the one before has gone, until the manager closes the channel. */
 _Noreturn void keep(int channel, int child_signals);
 
-/* spawner.c */
+/* scheduling.c */
 
+void stop_preempting(void);
 /* Gives a command the scheduling policy that the manager has. */
 void restore_policy(void);

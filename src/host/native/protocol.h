@@ -1,4 +1,4 @@
-/* What passes between the manager and a keeper. linux/keeper-protocol.ts is the other half. */
+/* What passes between the manager and a keeper. linux/processes/keeper-protocol.ts is the other half. */
 #pragma once
 
 #include <stddef.h>

@@ -5,7 +5,6 @@
 #include <dirent.h>
 #include <errno.h>
 #include <poll.h>
-#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -22,14 +21,6 @@
 #define LAST_SIGNAL 64
 
 static struct processes keepers;
-static bool is_batch;
-
-/* By the system call, as musl's function does nothing. */
-static bool set_policy(int policy) { return syscall(SYS_sched_setscheduler, 0, policy, &(struct sched_param){0}) == 0; }
-
-void restore_policy(void) {
-  if (is_batch) set_policy(SCHED_OTHER);
-}
 
 /* An ignored signal would stay ignored in every service. The system call reaches those that the C library hides, too. */
 static void reset_signals(void) {
@@ -38,14 +29,6 @@ static void reset_signals(void) {
   sigset_t all;
   sigfillset(&all);
   sigprocmask(SIG_SETMASK, &all, NULL);
-}
-
-/*
- * A woken process of the batch policy waits for a free core or the end of a time slice. Otherwise each order would stop the
- * manager in the middle of handing out the next ones. Any policy but the usual one is someone's choice, and stays.
- */
-static bool stop_preempting(void) {
-  return syscall(SYS_sched_getscheduler, 0) == SCHED_OTHER && set_policy(SCHED_BATCH);
 }
 
 /* What the manager inherited and could not mark would otherwise reach every service. */
@@ -101,7 +84,7 @@ int main(void) {
   }
   reset_signals();
   close_inherited();
-  is_batch = stop_preempting();
+  stop_preempting();
   sigset_t children;
   sigemptyset(&children);
   sigaddset(&children, SIGCHLD);

@@ -11,7 +11,16 @@ import type {
 } from '../../engine/host.js';
 import { describeCommand } from '../../unit/command-line.js';
 import { SIGNAL } from '../../unit/signals.js';
-import type { SimulatedHost } from './host.js';
+import type { ManualClock } from './clock.js';
+
+/** What simulated processes need from the host that they run on. */
+export interface Surroundings {
+  readonly clock: ManualClock;
+  readonly files: { readonly contents: Map<string, string> };
+  readonly groups: Set<SimulatedGroup>;
+  nextPid(): number;
+  conductOf(launch: Launch): Conduct;
+}
 
 export class SimulatedProcess implements Process {
   pid: number | undefined;
@@ -87,7 +96,7 @@ export class SimulatedGroup implements ProcessGroup {
 
   constructor(
     readonly unit: string,
-    readonly host: SimulatedHost,
+    readonly host: Surroundings,
     readonly listener: GroupListener,
   ) {}
 

@@ -1,17 +1,69 @@
+// `bootwave boot`: starts a manager, boots a unit, and supervises it until the shutdown.
+import type { Command } from 'commander';
 import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
+import { parseListen } from '../../../load/settings.js';
 import { checkMayBootSystem } from '../../../session/system.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
-import { reportFailure } from '../../shared/output.js';
+import { integer } from '../../../unit/directives/values.js';
+import { isUnitName } from '../../../unit/names.js';
+import { commaSeparated, examples, parsedBy, sourceFlags } from '../../shared/options.js';
 import { systemFrom } from '../../shared/source.js';
 import { detach, isDetachedManager, managerLogIn, reportBack } from '../supervisor/detach.js';
-import { type BootFlags, withFlags } from '../supervisor/flags.js';
+import { type BootFlags, managerFlags, withFlags } from '../supervisor/flags.js';
 import { Supervisor } from '../supervisor/supervise.js';
 
-/** Each decides what happens once the boot is under way, and gives the exit code. */
+export function addCommands(program: Command): void {
+  const boot = managerFlags(sourceFlags(program.command('boot')))
+    .description('boot, supervise, and on SIGTERM or SIGINT shut down in reverse order')
+    .usage('[options] [unit] [-- command...]')
+    .argument('[unit]', 'the unit to boot (default: default.target)')
+    .argument('[command...]', 'after "--": run once the unit is reached, then shut down and exit with its code')
+    .option('--system', "boot this system's own units although bootwave is not PID 1")
+    .option('-j, --jobs <n>', 'how many units may be starting at once (default: 64)', parsedBy(integer(1)))
+    .option('--lockstep', 'finish each wave before the next')
+    .option('--once', 'shut down after the boot; exit with 1 if any unit failed')
+    .option('-d, --detach', 'return once the unit is reached, and leave the manager running')
+    .option('--dry-run', 'run the engine on a simulated host; starts nothing')
+    .option('--timings <file>', 'with --dry-run: predict the boot time from a recorded trace')
+    .option('--trace <file>', 'record the boot, for analyze, --timings and Perfetto')
+    .option(
+      '--listen <[host:]port>',
+      'serve the API over TCP too, on loopback unless a host is given',
+      parsedBy(parseListen),
+    )
+    .option('--token-file <file>', 'the bearer token for --listen (default: $BOOTWAVE_TOKEN, or a new one)')
+    .option(
+      '--pass-environment [names]',
+      "pass these of the manager's variables, or all, on to a system's services",
+      (names, previous) => commaSeparated(names, Array.isArray(previous) ? previous : []),
+    )
+    .option('-q, --quiet', 'print only failures, warnings and the summary')
+    .action(async (first: string | undefined, rest: string[], flags) => {
+      const split = process.argv.indexOf('--');
+      const command = split < 0 ? [] : process.argv.slice(split + 1);
+      const words = [first ?? [], rest].flat();
+      // No variable has a unit's name, so `--pass-environment app.target` means all of them.
+      const [taken, ...names] = Array.isArray(flags.passEnvironment) ? flags.passEnvironment : [];
+      const isUnit = names.length === 0 && isUnitName(taken ?? '');
+      const [unit, extra] = [...(isUnit ? [taken] : []), ...words.slice(0, words.length - command.length)];
+      if (extra !== undefined)
+        boot.error(`error: only one unit can be booted; to run "${extra}" as a command, put -- before it`);
+      await runBoot(unit, command, isUnit ? { ...flags, passEnvironment: true } : flags);
+    });
+  examples(
+    boot,
+    'bootwave boot --units deploy/ app.target',
+    'bootwave boot --units deploy/ -- npm test',
+    'bootwave boot --root image/ --dry-run',
+    'bootwave boot --pass-environment=DATABASE_URL   # as PID 1',
+  );
+}
+
+/** Decides what happens once the boot is under way, and gives the exit code. There is one for each mode of `boot`. */
 type Attendant = (supervisor: Supervisor, outcome: Promise<JobOutcome>, manager: Manager) => Promise<number>;
 
-export async function runBoot(unit: string | undefined, command: readonly string[], flags: BootFlags): Promise<void> {
+async function runBoot(unit: string | undefined, command: readonly string[], flags: BootFlags): Promise<void> {
   checkUsage(command, flags);
   const system = systemFrom(flags);
   const layout = system.layout;
@@ -43,16 +95,7 @@ export async function runBoot(unit: string | undefined, command: readonly string
     }),
   });
   const attend = isDaemon ? asDaemon : flags.once ? once : command.length > 0 ? withCommand(command) : untilStopped;
-  await exitWith(supervisor.run((outcome, manager) => attend(supervisor, outcome, manager)));
-}
-
-/** After a kill the engine is left in mid-step, so the process does not wait for it. */
-export async function exitWith(code: Promise<number>): Promise<never> {
-  process.exitCode = await code.catch((error) => {
-    reportFailure(error);
-    return process.exitCode;
-  });
-  process.exit();
+  process.exitCode = await supervisor.run((outcome, manager) => attend(supervisor, outcome, manager));
 }
 
 function checkUsage(command: readonly string[], flags: BootFlags): void {

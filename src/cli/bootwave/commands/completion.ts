@@ -1,11 +1,23 @@
-import type { Command } from 'commander';
+// `bootwave completion`: prints a script with which a shell completes commands and flags.
+import { Argument, type Command } from 'commander';
+import { examples } from '../../shared/options.js';
+import { printText } from '../../shared/output.js';
 
-export const SHELLS = ['bash', 'zsh', 'fish'] as const;
+const SHELLS = ['bash', 'zsh', 'fish'] as const;
+
+export function addCommands(program: Command): void {
+  const completion = program
+    .command('completion')
+    .description('print a completion script for a shell')
+    .addArgument(new Argument('<shell>').choices(SHELLS))
+    .action((shell) => printText(completionScript(program, shell)));
+  examples(completion, 'source <(bootwave completion bash)');
+}
 
 const flagsOf = (command: Command) => command.options.filter(({ long }) => long !== undefined);
 
 /** Made from the commands themselves. Where it has nothing to offer, the shell completes file names. */
-export function completionScript(program: Command, shell: (typeof SHELLS)[number]): string {
+function completionScript(program: Command, shell: (typeof SHELLS)[number]): string {
   const { commands } = program;
   if (shell === 'fish') {
     const text = (description: string): string => `'${description.replace(/['\\]/g, '\\$&')}'`;

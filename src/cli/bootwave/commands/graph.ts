@@ -1,7 +1,9 @@
+// `bootwave graph`: draws the plan.
+
 import { extname } from 'node:path';
+import type { Command } from 'commander';
 import { type Planned, planBoot, unitNameFor } from '../../../explain/planned.js';
 import { parseTraceFile } from '../../../explain/trace.js';
-
 import { UnitStore } from '../../../load/store.js';
 import { readGivenFile } from '../../../load/what-if.js';
 import { toDot } from '../../../report/picture/dot.js';
@@ -11,10 +13,31 @@ import { toSvg } from '../../../report/picture/svg.js';
 import { problemLines, reportOf } from '../../../report/plan.js';
 import { toJson } from '../../../report/terminal.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
+import { integer } from '../../../unit/directives/values.js';
+import { commaSeparated, examples, GOAL_HELP, jsonFlag, parsedBy, whatIfFlags } from '../../shared/options.js';
 import { complain, printText, writeOutput } from '../../shared/output.js';
 import { type SourceFlags, systemFrom } from '../../shared/source.js';
 
-export interface GraphFlags extends SourceFlags {
+export function addCommands(program: Command): void {
+  const graph = jsonFlag(whatIfFlags(program.command('graph')))
+    .description('draw the plan as DOT, SVG or a page to explore')
+    .argument('[unit]', GOAL_HELP)
+    .option('-o, --output <file>', 'write a .dot, .svg, .html or .json file')
+    .option('--all', 'keep implied orderings and boilerplate edges')
+    .option('--focus <unit>', 'only this unit and its neighbours')
+    .option('--depth <n>', 'how many edges away from the focus to go (default: 1)', parsedBy(integer()))
+    .option('--kind <kinds>', 'only these kinds of edge, such as requires,after', commaSeparated)
+    .option('--cycles', 'only the ordering cycles')
+    .option('--timings <file>', 'add a timeline to the page, from `boot --trace`')
+    .action(runGraph);
+  examples(
+    graph,
+    'bootwave graph --root image/ -o boot.html',
+    'bootwave graph --root image/ --focus nginx --depth 2 -o nginx.svg',
+  );
+}
+
+interface GraphFlags extends SourceFlags {
   readonly output?: string;
   readonly all?: boolean;
   readonly focus?: string;
@@ -35,7 +58,7 @@ const FORMATS: Readonly<Record<string, Render>> = {
   '.json': (chosen) => toJson(chosen),
 };
 
-export async function runGraph(unit: string | undefined, flags: GraphFlags): Promise<void> {
+async function runGraph(unit: string | undefined, flags: GraphFlags): Promise<void> {
   const { output, focus, depth, all, cycles } = flags;
   const render = FORMATS[output === undefined ? (flags.json ? '.json' : '.dot') : extname(output).toLowerCase()];
   if (!render) throw new BootwaveError(`-o ${output}: the name must end in ${Object.keys(FORMATS).join(', ')}`, 2);

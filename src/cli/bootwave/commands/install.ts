@@ -1,27 +1,43 @@
-import { mkdirSync, readlinkSync, rmSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+// `bootwave enable`, `disable`, `mask` and `unmask`: change which unit files take part in a boot.
+import type { Command } from 'commander';
 import type { JobReply } from '../../../control/api.js';
 import { diff } from '../../../explain/diff.js';
 import { planBoot } from '../../../explain/planned.js';
-import { causeOf, errorCode } from '../../../load/disk.js';
-import { packageRoot } from '../../../load/package.js';
 import { UnitStore } from '../../../load/store.js';
 import { severityLabel } from '../../../report/diagnostics.js';
 import { diffLines } from '../../../report/diff.js';
 import { safe } from '../../../report/terminal.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { checkedName } from '../../shared/names.js';
-import { complain, print, printResult } from '../../shared/output.js';
+import { type ControlFlags, changingCommand, examples } from '../../shared/options.js';
+import { complain, printResult } from '../../shared/output.js';
 import { describeChange, install, subjectOf } from '../../shared/unit-files.js';
-import { type ControlFlags, runJobs } from './control.js';
+import { runJobs } from './jobs.js';
 
-export interface InstallFlags extends ControlFlags {
+export function addCommands(program: Command): void {
+  for (const [verb, description] of [
+    ['enable', "make the links that units' [Install] sections ask for"],
+    ['disable', 'remove those links'],
+    ['mask', 'make units impossible to start'],
+    ['unmask', 'undo a mask'],
+  ] as const) {
+    const command = changingCommand(program, verb, description)
+      .argument('<unit...>')
+      .option('--root <dir>', "a whole system's folder")
+      .option('--force', 'replace links that lead elsewhere')
+      .action((units, flags) => runInstall(verb, units, flags));
+    if (verb !== 'unmask') command.option('--now', `${verb === 'enable' ? 'start' : 'stop'} them too`);
+    examples(command, `bootwave ${verb} nginx --root image/ --dry-run`);
+  }
+}
+
+interface InstallFlags extends ControlFlags {
   readonly root?: string;
   readonly now?: boolean;
   readonly force?: boolean;
 }
 
-export async function runInstall(
+async function runInstall(
   verb: 'enable' | 'disable' | 'mask' | 'unmask',
   words: readonly string[],
   flags: InstallFlags,
@@ -57,30 +73,4 @@ export async function runInstall(
     ...(nextBoot && !nextBoot.same ? ['', 'The next boot would differ:', ...diffLines(nextBoot, look)] : []),
   ]);
   if (now && !json) await runJobs(job, units, flags);
-}
-
-/** One program answers under both names. */
-export function runLinkTools(folder: string, { force }: { readonly force?: boolean }): void {
-  const target = join(packageRoot, 'dist', 'bin', 'systemctl.cjs');
-  const links = ['systemctl', 'journalctl'].map((name) => join(folder, name));
-  const taken = links.find((link) => !force && isSomethingElse(link, target));
-  if (taken) throw new BootwaveError(`${taken} already exists; use --force to replace it`);
-  try {
-    mkdirSync(folder, { recursive: true });
-    for (const link of links) {
-      rmSync(link, { force: true });
-      symlinkSync(target, link);
-    }
-  } catch (error) {
-    throw new BootwaveError(`cannot make links in ${folder}: ${causeOf(error)}`);
-  }
-  print(() => links.map((path) => describeChange({ kind: 'link', path, target })));
-}
-
-function isSomethingElse(link: string, target: string): boolean {
-  try {
-    return readlinkSync(link) !== target;
-  } catch (error) {
-    return errorCode(error) === 'EINVAL';
-  }
 }

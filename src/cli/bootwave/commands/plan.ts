@@ -1,24 +1,42 @@
+// `bootwave plan`: shows the boot as a dry-run plan.
+import { type Command, Option } from 'commander';
 import { fallout } from '../../../explain/failure.js';
-import { type Planned, planBoot, planShutdown, unitNameFor } from '../../../explain/planned.js';
-import { FileStates } from '../../../load/install/state.js';
+import { planBoot, planShutdown, unitNameFor } from '../../../explain/planned.js';
 import { UnitStore } from '../../../load/store.js';
-import { severityLabel } from '../../../report/diagnostics.js';
 import { planLines, problemLines, reportOf } from '../../../report/plan.js';
-import { type Look, safe, some } from '../../../report/terminal.js';
 import { falloutLines } from '../../../report/why.js';
+import { idleFolderHint } from '../../shared/idle-folder.js';
+import { examples, GOAL_HELP, jsonFlag, whatIfFlags } from '../../shared/options.js';
 import { complain, print, printJson } from '../../shared/output.js';
 import { type SourceFlags, systemFrom } from '../../shared/source.js';
 import { tuneForLargePlan } from '../../start/tuning.js';
 
-export interface PlanFlags extends SourceFlags {
+export function addCommands(program: Command): void {
+  const plan = jsonFlag(whatIfFlags(program.command('plan')))
+    .description('show the boot as a dry-run plan, in waves')
+    .argument('[unit]', GOAL_HELP)
+    .option('-v, --verbose', 'a line for each job, and every note')
+    .addOption(new Option('--shutdown', 'show the way down instead').conflicts('fail'))
+    .option('--fail <unit>', 'show all that a failure of this unit takes down')
+    .action(runPlan);
+  examples(
+    plan,
+    'bootwave plan --units deploy/ app.target',
+    'bootwave plan --root image/ --enable nginx --json',
+    'bootwave plan --root image/ --fail dbus.socket',
+  );
+}
+
+interface PlanFlags extends SourceFlags {
   readonly verbose?: boolean;
   readonly shutdown?: boolean;
   readonly fail?: string;
 }
 
+/** From this many unit files on, a plan runs long enough to gain from other V8 settings. */
 const LARGE = 2000;
 
-export function runPlan(unit: string | undefined, flags: PlanFlags): void {
+function runPlan(unit: string | undefined, flags: PlanFlags): void {
   const { layout, settings } = systemFrom(flags);
   const store = new UnitStore(layout);
   if (store.names.entries.size > LARGE) tuneForLargePlan();
@@ -36,19 +54,4 @@ export function runPlan(unit: string | undefined, flags: PlanFlags): void {
   if (failure) print((look) => falloutLines(failure, report.unit, look));
   else if (report.ok) print((look) => planLines(title, report, look, flags.verbose ? planned.graph : undefined));
   complain((look) => [...problemLines(report, look, flags.verbose), ...idleFolderHint(boot, look)]);
-}
-
-/** Newcomers expect WantedBy= to act by itself, and would otherwise get a boot that does nothing. */
-export function idleFolderHint({ store, plan }: Pick<Planned, 'store' | 'plan'>, look: Look): string[] {
-  const { kind, configFolder } = store.layout;
-  if (kind !== 'folders' || !plan.ok || !plan.jobs.every(({ unit }) => unit.endsWith('.target'))) return [];
-  const states = new FileStates(store);
-  const disabled = store.fileNames().filter((name) => !name.includes('@.') && states.of(name) === 'disabled');
-  const mend =
-    disabled.length > 0
-      ? `enable some of ${some(disabled, 6)} with \`bootwave enable --units ${configFolder} UNIT\``
-      : 'make a target want them';
-  return [
-    `${severityLabel('note', look)} ${safe(`${plan.unit} pulls in no service; name the unit to start, or ${mend}`)}`,
-  ];
 }

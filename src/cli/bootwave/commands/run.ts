@@ -1,4 +1,7 @@
+// `bootwave run`: supervises one unit file in the foreground.
+
 import { basename, dirname, resolve } from 'node:path';
+import type { Command } from 'commander';
 import { exitCodeOf } from '../../../engine/exits.js';
 import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
@@ -6,13 +9,22 @@ import { readGivenFile } from '../../../load/what-if.js';
 import { isDown } from '../../../plan/job-types.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { isUnitName } from '../../../unit/names.js';
+import { examples } from '../../shared/options.js';
 import { systemFrom } from '../../shared/source.js';
-import { type BootFlags, withFlags } from '../supervisor/flags.js';
+import { type BootFlags, managerFlags, withFlags } from '../supervisor/flags.js';
 import { Supervisor } from '../supervisor/supervise.js';
-import { exitWith } from './boot.js';
+
+export function addCommands(program: Command): void {
+  const run = managerFlags(program.command('run'))
+    .description("supervise one unit file in the foreground, and exit with the service's code")
+    .argument('<file>')
+    .option('--config <file>', 'the settings to use in place of bootwave.conf')
+    .action(runFile);
+  examples(run, 'bootwave run deploy/worker.service');
+}
 
 /** The file's folder serves as the folder of units, so its drop-ins and what it requires are found there. */
-export async function runFile(file: string, flags: BootFlags): Promise<void> {
+async function runFile(file: string, flags: BootFlags): Promise<void> {
   const unit = basename(file);
   if (!isUnitName(unit)) throw new BootwaveError(`${file} is not named as a unit file is, such as app.service`, 2);
   readGivenFile(file);
@@ -26,7 +38,7 @@ export async function runFile(file: string, flags: BootFlags): Promise<void> {
     stack: [resolve(file)],
     console: () => ({ json, bare: json ? undefined : unit }),
   });
-  await exitWith(supervisor.run((outcome, manager) => untilItEnds(manager, unit, outcome)));
+  process.exitCode = await supervisor.run((outcome, manager) => untilItEnds(manager, unit, outcome));
 }
 
 async function untilItEnds(manager: Manager, unit: string, outcome: Promise<JobOutcome>): Promise<number> {
@@ -38,7 +50,7 @@ async function untilItEnds(manager: Manager, unit: string, outcome: Promise<JobO
   manager.shutdown({ cause: `${unit} has ended` });
   const { exitCode } = await manager.stopped;
   const hasFailed = activeState === 'failed' || (result !== 'done' && result !== 'canceled' && !mainExit);
-  // Dying of the signal that stops it is a clean end.
+  // A service that dies of the signal with which it was stopped has ended cleanly.
   const own = mainExit && (hasFailed || mainExit.kind === 'exited') ? exitCodeOf(mainExit) : 0;
   return exitCode || own || Number(hasFailed);
 }

@@ -1,5 +1,8 @@
+// `bootwave verify`: checks unit files, or a whole system.
+
 import { existsSync } from 'node:fs';
 import { delimiter, join, relative, resolve } from 'node:path';
+import { type Command, Option } from 'commander';
 import { unitNameFor } from '../../../explain/planned.js';
 import { CODES } from '../../../explain/verify/codes.js';
 import { verify } from '../../../explain/verify/verify.js';
@@ -11,10 +14,26 @@ import { sarif } from '../../../report/sarif.js';
 import { count } from '../../../report/terminal.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { didYouMean } from '../../../unit/suggest.js';
+import { commaSeparated, examples, jsonFlag, whatIfFlags } from '../../shared/options.js';
 import { printJson, printResult } from '../../shared/output.js';
 import { type SourceFlags, systemFrom } from '../../shared/source.js';
 
-export interface VerifyFlags extends SourceFlags {
+export function addCommands(program: Command): void {
+  const verify = jsonFlag(whatIfFlags(program.command('verify')))
+    .description('check unit files, or a whole system; exits with 1 on errors')
+    .argument('[file-or-unit...]', 'what to check (default: the whole system)')
+    .option('--strict', 'exit with 1 on warnings too')
+    .option('--ignore <codes>', 'switch these codes off', commaSeparated)
+    .option('--sarif', 'print the result as SARIF')
+    .addOption(
+      new Option('--format <format>', 'the same choice as --json and --sarif').choices(['text', 'json', 'sarif']),
+    )
+    .option('-v, --verbose', 'show every note')
+    .action(runVerify);
+  examples(verify, 'bootwave verify deploy/*.service', 'bootwave verify --root image/ --strict --ignore not-enabled');
+}
+
+interface VerifyFlags extends SourceFlags {
   readonly strict?: boolean;
   readonly ignore?: readonly string[];
   readonly sarif?: boolean;
@@ -22,7 +41,7 @@ export interface VerifyFlags extends SourceFlags {
   readonly verbose?: boolean;
 }
 
-export function runVerify(words: readonly string[], flags: VerifyFlags): void {
+function runVerify(words: readonly string[], flags: VerifyFlags): void {
   const system = systemFrom(flags);
   const ignored = [...system.settings.VerifyIgnore, ...(flags.ignore ?? [])];
   const unknown = ignored.find((code) => !Object.hasOwn(CODES, code));

@@ -1,3 +1,5 @@
+// `bootwave why`: says what pulls a unit into the plan, or keeps it out.
+import type { Command } from 'commander';
 import { explainCycles } from '../../../explain/cycles.js';
 import { type Planned, planBoot, unitNameFor } from '../../../explain/planned.js';
 import { Reasons } from '../../../explain/why.js';
@@ -5,16 +7,28 @@ import { UnitStore } from '../../../load/store.js';
 import { cycleLines } from '../../../report/steps.js';
 import { type OrderAnswer, orderLines, presenceLines } from '../../../report/why.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
+import { examples, GOAL_HELP, jsonFlag, whatIfFlags } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';
 import { type SourceFlags, systemFrom } from '../../shared/source.js';
 
-export interface WhyFlags extends SourceFlags {
+export function addCommands(program: Command): void {
+  const why = jsonFlag(whatIfFlags(program.command('why')))
+    .description('say why a unit is in the plan, or why it is not')
+    .argument('<unit>')
+    .option('--target <unit>', GOAL_HELP)
+    .option('--after <unit>', 'show what orders the unit after this one')
+    .option('--all', 'list every direct puller and every wait')
+    .action(runWhy);
+  examples(why, 'bootwave why nginx --root image/', 'bootwave why nginx --after dbus.socket --root image/');
+}
+
+interface WhyFlags extends SourceFlags {
   readonly target?: string;
   readonly after?: string;
   readonly all?: boolean;
 }
 
-export function runWhy(word: string, flags: WhyFlags): void {
+function runWhy(word: string, flags: WhyFlags): void {
   const planned = planBoot(new UnitStore(systemFrom(flags).layout), flags.target);
   const { store, plan } = planned;
   const unit = store.realName(unitNameFor(store, word));

@@ -1,3 +1,4 @@
+// Runs the COMMAND of `boot -- COMMAND`.
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
@@ -7,7 +8,7 @@ import { spawnChild } from '../../../host/linux/processes/children.js';
 
 /** The COMMAND of `boot -- COMMAND`, on the manager's own standard streams. */
 export class ForegroundCommand {
-  /** As a shell would give it. */
+  /** The exit code as a shell would give it: 128 plus the signal, 127 if not found, 126 if it cannot run. */
   readonly exitCode: Promise<number>;
   private readonly child: ChildProcess;
   private killer: NodeJS.Timeout | undefined;
@@ -30,10 +31,10 @@ export class ForegroundCommand {
       .finally(() => clearTimeout(this.killer));
   }
 
-  /** Kills it if it is still there after `patience` milliseconds. */
+  /** Signals the command, and kills it if it is still there after `patience` milliseconds. */
   end(signal: NodeJS.Signals, patience: number): void {
     if (this.child.pid === undefined || this.child.exitCode !== null || this.child.signalCode !== null) return;
-    // A terminal sends Ctrl-C to the command as well.
+    // A terminal has sent Ctrl-C to the command already, and a second one would make many programs quit without cleaning up.
     if (signal !== 'SIGINT' || !isatty(0)) this.child.kill(signal);
     this.killer ??= setTimeout(() => this.child.kill('SIGKILL'), Math.min(patience, 2 ** 31 - 1));
   }

@@ -1,3 +1,4 @@
+// Prints a running manager's progress and its services' output.
 import { isatty } from 'node:tty';
 import type { JobStatus, ManagerEvent } from '../../../engine/types.js';
 import { MANAGER } from '../../../host/journal/journal.js';
@@ -20,7 +21,7 @@ export interface ConsoleOptions {
 
 const REDRAW_INTERVAL = 100;
 const DRAIN_PATIENCE = 2000;
-/** What one unit may have echoed, at once and for each second after that. Its log file takes the rest. */
+/** How many bytes of one unit's output are shown at once, and then each second. The rest goes only to its log. */
 const [ECHO_BURST, ECHO_RATE] = [4 * 2 ** 20, 2 ** 20];
 const MOST_ALLOWANCES = 1024;
 
@@ -50,7 +51,7 @@ export class BootConsole {
     session.journal.subscribe((source, lines) => this.output(source, lines));
   }
 
-  /** A result, or with `--json` the object that stands for it. */
+  /** Prints the lines of a result, or with `--json` the object that stands for it. */
   print(lines: readonly string[], json?: object): void {
     if (!this.options.json) this.write(this.options.bare ? this.err : this.out, text(lines));
     else if (json) this.out.write(toJson(json, 0));
@@ -60,7 +61,7 @@ export class BootConsole {
     this.write(this.err, text(lines));
   }
 
-  /** For when another program gets the terminal. Returns what brings the live display back. */
+  /** Stops the live display while another program has the terminal. Returns a function that brings it back. */
   yieldTerminal(): () => void {
     const wasLive = this.isLive;
     this.erase();
@@ -137,7 +138,7 @@ export class BootConsole {
     this.drawn = 0;
   }
 
-  /** The timer runs only while there are jobs. */
+  /** Redraws the list of running jobs. The timer stops when there are none, so that an idle manager never wakes. */
   private scheduleRedraw(): void {
     if (!this.isLive || this.redraw || !this.session.isRunning) return;
     this.redraw = setTimeout(() => {

@@ -1,4 +1,4 @@
-// `boot --detach`: the same command again as a daemon, which reports back once.
+// `boot --detach`: runs the same command again as a daemon, and waits until that reports how the boot went.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, fstatSync, openSync, readFileSync } from 'node:fs';
@@ -17,12 +17,12 @@ export const isDetachedManager = (): boolean => process.env.BOOTWAVE_DETACHED ==
 
 export const managerLogIn = (folder: string): string => `${folder}/manager.log`;
 
-/** In the daemon. */
+/** Called in the daemon, to tell the waiting command how the boot went. */
 export function reportBack(report: Detached): void {
   if (process.connected) process.send?.(report, undefined, undefined, () => process.connected && process.disconnect());
 }
 
-/** Gives the exit code. Where the target is not reached, the daemon has shut down again by then. */
+/** Starts the daemon, and gives the command's exit code. Where the target is not reached, the daemon has shut down again by then. */
 export async function detach(stack: readonly string[] | undefined, json: boolean | undefined): Promise<number> {
   const folder = chooseRuntimeFolder(stack);
   if (folder === undefined)

@@ -1,3 +1,4 @@
+// `boot --dry-run`: runs the real engine on the simulated host, and prints what would happen.
 import { analyze } from '../../../explain/analyze.js';
 import { planBoot } from '../../../explain/planned.js';
 import { parseTraceFile, traceFile } from '../../../explain/trace.js';

@@ -1,3 +1,5 @@
+// The flags of the commands that start a manager, and how they override the settings.
+import type { Command } from 'commander';
 import type { ListenAddress, Settings } from '../../../load/settings.js';
 import type { SourceFlags } from '../../shared/source.js';
 
@@ -17,6 +19,12 @@ export interface BootFlags extends SourceFlags {
   readonly quiet?: boolean;
   readonly verbose?: boolean;
 }
+
+export const managerFlags = (command: Command): Command =>
+  command
+    .option('--strict', 'refuse to start a unit with a setting that cannot be applied')
+    .option('--json', 'print each event as a line of JSON')
+    .option('-v, --verbose', 'show every note about the unit files');
 
 /** Flags win over bootwave.conf. */
 export function withFlags(

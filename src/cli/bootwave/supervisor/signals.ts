@@ -1,3 +1,4 @@
+// What a manager in the foreground does on each signal.
 import { onSignals } from '../../../host/linux/machine/signals.js';
 import type { Session } from '../../../session/session.js';
 import { messageOf } from '../../../unit/diagnostic.js';
@@ -6,16 +7,19 @@ import { SIGNAL, signalName } from '../../../unit/signals.js';
 export interface SignalActions {
   stop(name: string): void;
   kill(): void;
-  /** Without it, a hang-up stops the manager, as its terminal has gone. */
+  /** What SIGHUP does. Where this is not given, SIGHUP means that the terminal has gone, and stops the manager. */
   reload?: () => void;
 }
 
-/** npm passes Ctrl-C on to a child that has had it from the terminal already. No hand is this quick. */
+/**
+ * A second Ctrl-C kills every process. But npm passes each Ctrl-C on to a child that has had it from the terminal already,
+ * so two within this many milliseconds count as one.
+ */
 const ECHO_WINDOW = 25;
 /** Container runtimes send these to a systemd to halt it, or power it off. */
 const STOP_SIGNALS = [SIGNAL.RTMIN + 3, SIGNAL.RTMIN + 4];
 
-/** Also keeps the process alive through faults of its own: an init that dies takes everything with it. */
+/** Sets the handlers up. It also catches bootwave's own exceptions, because an init that dies takes every service with it. */
 export function handleSignals(session: Session, { stop, kill, reload }: SignalActions): void {
   const { clock, poller } = session.host;
   let stoppedAt: number | undefined;
@@ -28,7 +32,7 @@ export function handleSignals(session: Session, { stop, kill, reload }: SignalAc
   );
   process.on('SIGTERM', () => ask('SIGTERM'));
   process.on('SIGHUP', () => (reload ? reload() : ask('SIGHUP')));
-  // Left alone, this one would open Node's debugger to every local user.
+  // Without a handler, SIGUSR1 would open Node's debugger to every local user.
   process.on('SIGUSR1', () => {});
   onSignals(STOP_SIGNALS, poller, (signal) => ask(`SIG${signalName(signal)}`));
   for (const event of ['uncaughtException', 'unhandledRejection'])

@@ -1,5 +1,4 @@
-// A manager in the foreground, from its start to its exit.
-
+// Looks after a manager that a command has started, from its boot to its exit.
 import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
 import { planBoot } from '../../../explain/planned.js';
@@ -12,9 +11,9 @@ import { Session, type SessionOptions } from '../../../session/session.js';
 import { isInit } from '../../../session/system.js';
 import { messageOf } from '../../../unit/diagnostic.js';
 import { SIGNAL } from '../../../unit/signals.js';
+import { idleFolderHint } from '../../shared/idle-folder.js';
 import { writeOutput } from '../../shared/output.js';
 import { tuneForBooting, tuneForManaging } from '../../start/tuning.js';
-import { idleFolderHint } from '../commands/plan.js';
 import { ForegroundCommand } from './command.js';
 import { BootConsole, type ConsoleOptions } from './console.js';
 import { handleSignals } from './signals.js';
@@ -112,7 +111,7 @@ export class Supervisor {
     return code;
   }
 
-  /** A command gets the signal first, and keeps its services until it has ended. */
+  /** Shuts down on a signal. A running COMMAND gets the signal first, and the services stay up until it has ended. */
   private stop(name: string): void {
     if (this.command) this.command.end(name === 'SIGINT' ? name : 'SIGTERM', this.session.defaults.timeoutStop);
     else if (this.session.isRunning && this.session.manager.bootPlan) this.session.manager.shutdown({ cause: name });
@@ -123,7 +122,7 @@ export class Supervisor {
     const { session, options } = this;
     const manager = await session.prepare();
     if (this.earlySignal) return 0;
-    // The modules of Node's that a boot needs are loaded by now. Their cached code is valid only under the flags that Node started with.
+    // V8 refuses cached code once its flags have changed, so they change only now that the code for a boot is loaded.
     tuneForBooting();
     const { outcome, plan } = session.boot(options.unit, (made) => this.showProblems(made));
     if (!plan.ok) return 1;
@@ -136,7 +135,7 @@ export class Supervisor {
     return attend(outcome, manager);
   }
 
-  /** Only a plan that has a cycle or has failed is worth the second look that finds fixes and near names. */
+  /** Prints what is wrong with the plan. Finding fixes and near names needs a second plan, so only a faulty one gets that. */
   private showProblems(plan: Plan): void {
     const { look } = this.console;
     const { settings, verbose } = this.options;

@@ -11,7 +11,8 @@ import { oneOf } from '../../../unit/directives/values.js';
 import { isTemplate } from '../../../unit/names.js';
 import { checkedName } from '../../shared/names.js';
 import { describeChange, install, type Subject, subjectOf } from '../../shared/unit-files.js';
-import { type Call, type Handler, writeLines } from '../call.js';
+import { writeLines } from '../../shared/write.js';
+import type { Call, Handler } from '../call.js';
 import { isSelected, listing } from '../listing.js';
 import { runJobs } from './jobs.js';
 

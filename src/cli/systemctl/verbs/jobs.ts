@@ -1,3 +1,4 @@
+// The verbs that ask a running manager to do something: start, stop, kill, reload, shut down.
 import type { JobReply, Verb } from '../../../control/api.js';
 import { ifRunning, NotRunning, unitPath, withQuery } from '../../../control/client.js';
 import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
@@ -7,7 +8,8 @@ import { type PlanReport, planLines } from '../../../report/plan.js';
 import { lookOf, safe } from '../../../report/terminal.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { expandNames } from '../../shared/names.js';
-import { type Call, type Handler, writeLines } from '../call.js';
+import { writeLines } from '../../shared/write.js';
+import type { Call, Handler } from '../call.js';
 
 /** LSB's codes, as systemctl gives them. Any other failure is 1. */
 const EXIT_CODES: Partial<Record<PlanFailure['reason'], number>> = {
@@ -79,7 +81,7 @@ const shutdown =
     return 0;
   };
 
-/** With no manager, as in an image build, there is nothing that could be out of date. */
+/** daemon-reload succeeds where no manager runs, as in an image build, since nothing can be out of date there. */
 const reload: Handler = async (call) => {
   if (!call.flags.has('root'))
     await ifRunning(call.client.post('/daemon-reload', { dryRun: call.flags.has('dry-run') }));

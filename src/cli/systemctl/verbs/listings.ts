@@ -1,3 +1,4 @@
+// `status`, and the verbs that list what a running manager has.
 import type { Index, Properties } from '../../../control/api.js';
 import { ifFound, unitPath, withQuery } from '../../../control/client.js';
 import type { JobStatus, UnitStatus } from '../../../engine/types.js';
@@ -7,7 +8,8 @@ import { relativeTime, timestamp } from '../../../report/times.js';
 import { typeOf, type UnitType } from '../../../unit/names.js';
 import { lastLog } from '../../shared/logs.js';
 import { checkedName, expandNames } from '../../shared/names.js';
-import { type Call, type Handler, writeLines } from '../call.js';
+import { writeLines } from '../../shared/write.js';
+import type { Call, Handler } from '../call.js';
 import { hasLegend, isSelected, listing } from '../listing.js';
 
 const EDGES = {
@@ -20,7 +22,7 @@ const EDGES = {
 const propertiesOf = ({ client }: Call, name: string, only: readonly string[]): Promise<Properties> =>
   client.get(withQuery(unitPath(name, '/properties'), { only }));
 
-/** Those that the call selects; inactive ones only with `--all`. */
+/** The units of one type that the call selects. Inactive ones count only with `--all`. */
 const unitsOfType = async (call: Call, type: UnitType): Promise<UnitStatus[]> =>
   (await call.client.get<UnitStatus[]>('/units')).filter(
     ({ name, activeState }) =>

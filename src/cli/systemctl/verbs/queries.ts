@@ -1,10 +1,11 @@
-// The verbs that scripts call over and over. They load as little as they can.
+// The verbs that ask for a state or a property. Scripts call them over and over, so this file imports little.
 import type { Index, Properties } from '../../../control/api.js';
 import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
 import type { UnitStatus } from '../../../engine/types.js';
 import type { ActiveState } from '../../../plan/types.js';
 import { expandNames } from '../../shared/names.js';
-import { type Call, type Handler, writeLines } from '../call.js';
+import { writeLines } from '../../shared/write.js';
+import type { Call, Handler } from '../call.js';
 
 /** Succeeds if any of the units is in one of the states. */
 async function check(call: Call, wanted: readonly ActiveState[], otherwise: number): Promise<number> {

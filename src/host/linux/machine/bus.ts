@@ -1,3 +1,4 @@
+// The manager as a client of D-Bus: it watches the names of Type=dbus services, and starts services when the bus asks.
 import type { EventEmitter } from 'node:events';
 import { createConnection, type Socket } from 'node:net';
 import type { Cancel, HostBus } from '../../../engine/host.js';
@@ -15,7 +16,10 @@ interface BusMessage {
   readonly body?: readonly unknown[];
 }
 
-/** The part of the library's client that is used here. It answers each method call that it gets with an error. */
+/**
+ * The part of the D-Bus library's client that is used here. The library answers every method call with an error, so a
+ * program that calls systemd's API on our bus name fails at once, where it would otherwise wait for a time-out.
+ */
 interface Client {
   serial: number;
   readonly connection: EventEmitter & { message(message: BusMessage): void };
@@ -30,6 +34,7 @@ const RETRY_DELAY = 250;
 export class LinuxBus implements HostBus {
   constructor(private readonly onError: (error: unknown) => void) {}
 
+  /** Tells the caller whenever the name gains or loses its owner. A Type=dbus service is ready once it owns its name. */
   watchName(socket: string, name: string, callback: (owned: boolean) => void): Cancel {
     let isOwned = false;
     const update = (owned: boolean): void => {
@@ -53,7 +58,10 @@ export class LinuxBus implements HostBus {
     );
   }
 
-  /** A bus that leaves activation to systemd waits for this name, so owning it is what keeps callers from hanging. */
+  /**
+   * Starts units when the bus daemon asks. A daemon run with --systemd-activation sends such requests only to the owner of
+   * systemd's name, and until there is one, a call to a service that is not running hangs.
+   */
   serveActivation(socket: string, start: (unit: string) => Promise<string | undefined>): Cancel {
     return this.stayConnected(
       socket,

@@ -1,3 +1,4 @@
+// The engine's clock on Linux: time spans for time-outs, and the wall clock for calendar timers.
 import type { Cancel, Clock } from '../../../engine/host.js';
 import type { Poller } from '../kernel/poller.js';
 import { ERRNO, longs, O_CLOEXEC, O_NONBLOCK, read, syscall, trySyscall } from '../kernel/syscall.js';
@@ -8,7 +9,7 @@ const [ABSOLUTE, CANCEL_ON_SET] = [1, 2];
 const END_OF_TIME = 2 ** 33 * 1000;
 
 export class LinuxClock implements Clock {
-  /** `performance` would tell the same time, and takes 2 ms to load. */
+  /** When the manager started, in seconds of the process's life. `now` counts milliseconds from there. */
   private readonly origin = process.uptime();
 
   constructor(private readonly poller: Poller) {}
@@ -21,7 +22,7 @@ export class LinuxClock implements Clock {
     return Date.now();
   }
 
-  /** Node's timers can come a little early, and cannot wait longer than 24 days. */
+  /** Node's timers can come a little early, and cannot wait longer than 24 days, so the timer is set again until it is due. */
   after(delay: number, callback: () => void): Cancel {
     const due = this.now() + delay;
     const arm = (): NodeJS.Timeout => setTimeout(check, Math.min(Math.ceil(due - this.now()), LONGEST_TIMEOUT));
@@ -43,7 +44,7 @@ export class LinuxClock implements Clock {
     return cancel;
   }
 
-  /** The kernel cancels such a timer whenever the clock is set. */
+  /** Calls back whenever the wall clock is set. It uses a timer that never expires, which the kernel cancels at each such change. */
   onJump(callback: () => void): Cancel {
     const fd = newWallTimer();
     setWallTimer(fd, END_OF_TIME, ABSOLUTE | CANCEL_ON_SET);

@@ -1,3 +1,4 @@
+// What the engine needs from the file system: watched paths, mount points and the stamps of timers.
 import { mkdirSync, openSync, renameSync, writeFileSync } from 'node:fs';
 import type { Cancel, HostFiles } from '../../../engine/host.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';

@@ -1,3 +1,4 @@
+// Tells path units, through inotify, when a path appears, changes or goes.
 import type { Cancel } from '../../../engine/host.js';
 import { expandGlob } from '../../../load/glob.js';
 import { thisSystem } from '../../../load/root.js';

@@ -1,11 +1,12 @@
+// Receives the real-time signals, with which container runtimes ask an init to shut down.
 import type { Cancel } from '../../../engine/host.js';
 import { native } from '../kernel/addon.js';
 import type { Poller } from '../kernel/poller.js';
 import { O_NONBLOCK, pipe, read } from '../kernel/syscall.js';
 
-/** For the real-time signals, which Node has no names for. A process can have one such listener. */
+/** Node cannot listen for real-time signals, so the addon writes each one's number to a pipe. Call this only once. */
 export function onSignals(signals: readonly number[], poller: Poller, callback: (signal: number) => void): Cancel {
-  // The pipe stays open for good, as the handler does.
+  // The pipe is never closed, because the signal handler that writes to it is never removed.
   const [reading, writing] = pipe(O_NONBLOCK);
   const byte = Buffer.alloc(1);
   for (const signal of signals) native().addon.forwardSignal(signal, writing);

@@ -1,3 +1,4 @@
+// The socket between the manager and one keeper: orders go out on it, and reports come back.
 import type { Cancel } from '../../../engine/host.js';
 import { native } from '../kernel/addon.js';
 import type { Poller } from '../kernel/poller.js';
@@ -7,11 +8,11 @@ import { DESCRIPTOR_BATCH, MESSAGE, MESSAGE_BYTES, type Script } from './keeper-
 
 export interface ChannelUser {
   handle(kind: number, pid: number, a: number, b: number): void;
-  /** The keeper was killed. The spawner kills what it leaves behind. */
+  /** Called when the keeper itself has been killed. The spawner then kills the processes that it leaves behind. */
   lost(): void;
 }
 
-/** A peer that is hundreds of messages behind catches up within milliseconds. One that has not by now is stuck. */
+/** How long a full socket is waited for. A busy keeper or spawner catches up within milliseconds, so one that has not is stuck. */
 const PATIENCE = 5000;
 const WORDS = MESSAGE_BYTES / 4;
 
@@ -34,7 +35,7 @@ export function sendWhole(socket: number, bytes: Buffer, descriptors: readonly n
 
 /** The connection to one keeper process, which serves one command after another. */
 export class Channel {
-  /** Undefined between commands. */
+  /** Who gets the reports on the present command. Undefined while the keeper is idle. */
   user: ChannelUser | undefined;
   isOpen = true;
   private readonly stopWatching: Cancel;
@@ -75,7 +76,7 @@ export class Channel {
       user?.lost();
       return;
     }
-    // Handling a report can lead to reading another channel.
+    // The reports are copied first, because handling one can read another channel into the same buffer.
     const words: number[] = [];
     for (let at = 0; at < length / 4; at++) words.push(inbox[at] as number);
     for (let at = 0; at < words.length && this.user === user; at += WORDS) {
@@ -83,7 +84,7 @@ export class Channel {
     }
   }
 
-  /** The keeper then kills all below it, and ends. */
+  /** A keeper whose channel closes kills all the processes below it, and ends. */
   close(): void {
     this.isOpen = false;
     this.user = undefined;

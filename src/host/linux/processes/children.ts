@@ -1,4 +1,4 @@
-// The manager's own children, and as PID 1 the orphans that the kernel hands it.
+// Starts the manager's own child processes, and reaps the orphans that the kernel hands to it as PID 1.
 import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
 import type { Cancel } from '../../../engine/host.js';
 import { trySyscall } from '../kernel/syscall.js';
@@ -6,7 +6,7 @@ import { trySyscall } from '../kernel/syscall.js';
 const [P_ALL, WNOHANG, WEXITED, WNOWAIT] = [0, 1, 4, 0x1000000];
 const SIGINFO_PID = 4;
 
-/** Node reaps these itself, and would lose their exit status if anything else did. */
+/** The children that Node has started. Node reaps these itself, and would lose their exit status if anything else did. */
 const ours = new Set<number>();
 let isReaper = false;
 
@@ -31,7 +31,7 @@ export function reapOrphans(): Cancel {
   };
 }
 
-/** Looks before it takes. Where one of Node's own is first in line, that one's exit brings it back here. */
+/** Reaps dead orphans. It peeks first, and stops at a child of Node's own; that child's `exit` event calls it again. */
 function reap(): void {
   for (;;) {
     const info = new Int32Array(32);

@@ -1,3 +1,4 @@
+// All the processes of one unit. It does the job of systemd's control group, with a keeper for each command.
 import type {
   Exit,
   GroupListener,
@@ -29,9 +30,9 @@ export interface Shared {
   readonly spawner: Spawner;
   readonly setting: Setting;
   readonly output: OutputSink;
-  /** By the keeper's own id. */
+  /** Every keeper that runs a command, by the keeper's own process id. */
   readonly keepers: Map<number, { readonly keeper: Keeper; readonly group: LinuxGroup }>;
-  /** Those with a process or a socket. */
+  /** The groups that have a process or a notify socket, and so must be closed at the end. */
   readonly groups: Set<LinuxGroup>;
   /** A name for a new notify socket. */
   notifyPath(mustBeAbstract: boolean): string;
@@ -108,7 +109,7 @@ export class LinuxGroup implements ProcessGroup {
     if (this.empty) this.close();
   }
 
-  /** Any keeper that is left then kills its processes. */
+  /** Lets go of the keepers and the notify socket. A keeper that still has processes then kills them. */
   close(): void {
     for (const [keeper, output] of this.keepers) {
       keeper.abandon();
@@ -171,7 +172,7 @@ export class LinuxGroup implements ProcessGroup {
     };
   }
 
-  /** Each unit has a socket of its own, so a message can be placed even after its sender has gone. */
+  /** Each unit has a socket of its own, so a message's unit is known even after its sender has exited. */
   private notifyPathFor({ unit: { exec } }: Launch): string {
     const { poller, setting } = this.shared;
     // The manager's folder may be out of the service's reach.
@@ -202,7 +203,7 @@ export class LinuxGroup implements ProcessGroup {
   }
 
   private senderOf({ pid, uid }: Datagram): number | undefined {
-    // systemd-notify speaks in its parent's name where it may, and that can be a keeper.
+    // Where it has the privilege, systemd-notify gives its parent as the sender, and that parent can be a keeper.
     for (const { first, pid: own } of this.keepers.keys()) if (pid === first.pid || pid === own) return first.pid;
     const owner = nearestAmong(pid, this.shared.keepers);
     if (owner) return owner.group === this ? pid : undefined;

@@ -1,4 +1,4 @@
-// What passes between the manager and a keeper. native/protocol.h is the other half.
+// The messages that pass between the manager and a keeper. native/protocol.h says the same for the C side.
 import { nullDevice, syscallNumber } from '../kernel/syscall.js';
 
 export const DESCRIPTOR_BATCH = 253;
@@ -68,7 +68,7 @@ export class Script {
     return script;
   }
 
-  /** Returns the step's index. With no stakes, its failure is of no account. */
+  /** Returns the step's index. A step without stakes may fail, and nobody is told. */
   add(stakes: Stakes | undefined, syscall: string, args: readonly StepArgument[], options?: StepOptions): number {
     return this.steps.push({ stakes, syscall, args, needs: options?.needs, excused: options?.excused }) - 1;
   }
@@ -77,7 +77,7 @@ export class Script {
     return stakes !== undefined && ('what' in stakes || this.strict);
   }
 
-  /** The order to start, and its request. The bytes are valid until the next call. */
+  /** Gives the order to start, followed by the steps, as the keeper reads them. The bytes are valid until the next call. */
   encode(): Buffer {
     const { steps } = this;
     size = MESSAGE_BYTES + HEADER_BYTES + STEP_BYTES * steps.length;
@@ -100,7 +100,11 @@ export class Script {
   }
 }
 
-/** Opening a FIFO can block, and another user can stop a process that has become theirs. A filter can forbid exiting. */
+/**
+ * A script without these calls is brief, and the keeper can start it with vfork, which stops the keeper until the exec. With
+ * one of them it may never get there: opening a FIFO can block, another user can stop a process that has become theirs, and
+ * a filter can forbid exiting.
+ */
 const MAY_BE_HELD_UP = new Set(['openat', 'setresuid', 'seccomp', 'unshare']);
 
 let scratch = Buffer.alloc(16 * 1024);

@@ -1,3 +1,4 @@
+// The manager's side of a keeper (native/keeper.c), the small process that runs one command and reports on it.
 import type { Exit, Process, ProcessListener } from '../../../engine/host.js';
 import { SIGNAL } from '../../../unit/signals.js';
 import { describeErrno } from '../kernel/syscall.js';
@@ -6,12 +7,12 @@ import { MESSAGE, type Script } from './keeper-protocol.js';
 import type { Spawner } from './spawner.js';
 
 export interface KeeperListener {
-  /** Its own id is now known. */
+  /** Called once the keeper's own process id is known. */
   identified(keeper: Keeper): void;
   /** Comes before each exit is passed on, so that what the process said and wrote is seen first. */
   flush(): void;
   unapplied(settings: readonly string[], reason: string): void;
-  /** Nothing is left below it. `report` passes the last exits on. */
+  /** Called when no process is left below the keeper. The listener calls `report` to pass the last exits on. */
   ended(keeper: Keeper, report: () => void): void;
 }
 
@@ -24,7 +25,7 @@ export class Keeper implements ChannelUser {
   private readonly waitingSignals: number[] = [];
   private readonly channel: Channel;
   private failure: string | undefined;
-  /** Kept only until the set-up is over. */
+  /** The set-up steps, kept until the exec so that a failed step can be named. */
   private script: Script | undefined;
 
   constructor(
@@ -54,12 +55,12 @@ export class Keeper implements ChannelUser {
     this.send(MESSAGE.signalAll, third, first, second);
   }
 
-  /** Takes in the keeper's first report, if it has come. */
+  /** Reads the keeper's first report, which has its id and the command's. A message from the command can overtake it. */
   learnIds(): void {
     this.channel.receive(1);
   }
 
-  /** The keeper then kills all below it. */
+  /** Closes the channel, which makes the keeper kill all the processes below it. */
   abandon(): void {
     this.channel.close();
   }
@@ -105,7 +106,7 @@ export class Keeper implements ChannelUser {
     if (this.followed.has(pid)) this.send(MESSAGE.signal, pid, signal);
   }
 
-  /** Once this command is over, the channel may be serving another. */
+  /** Sends nothing once this command is over, because the same keeper may be running another unit's command by then. */
   private send(kind: number, pid: number, a = 0, b = 0): void {
     if (this.channel.user === this) this.channel.order(kind, pid, a, b);
   }

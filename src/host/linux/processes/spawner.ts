@@ -1,3 +1,4 @@
+// Gets a keeper for each command: an idle one where there is one, or else a new one from native/spawner.c.
 import type { ChildProcess } from 'node:child_process';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { native } from '../kernel/addon.js';
@@ -10,7 +11,7 @@ import type { Script } from './keeper-protocol.js';
 
 /** How long keepers with nothing to do are kept for the next command. */
 const IDLE_TIME = 250;
-/** Any more end at once, so that a shutdown does not wait for hundreds at its end. */
+/** Idle keepers beyond this number end at once, so that a shutdown does not have to wait for hundreds at its end. */
 const MOST_IDLE = 64;
 const EXIT_PATIENCE = 5000;
 const ONE_BYTE = Buffer.alloc(1);
@@ -23,7 +24,7 @@ export class Spawner {
   private readonly idle: Channel[] = [];
   private retirement: NodeJS.Timeout | undefined;
 
-  /** The process starts at once, while the manager is still reading units. */
+  /** The spawner process is started here, so that it gets ready while the manager is still reading units. */
   constructor(private readonly poller: Poller) {
     this.connect();
   }
@@ -46,7 +47,7 @@ export class Spawner {
     }
   }
 
-  /** Nothing is left of the keeper's command. */
+  /** Takes back a keeper whose command has ended, to use it for another. */
   takeBack(channel: Channel): void {
     channel.user = undefined;
     if (this.idle.length < MOST_IDLE) this.idle.push(channel);
@@ -54,7 +55,7 @@ export class Spawner {
     this.retirement ??= setTimeout(() => this.retire(), IDLE_TIME);
   }
 
-  /** Settles when the process has gone, which it does once the last keeper has. */
+  /** Settles when the spawner process has gone, which it does once the last keeper has. */
   async close(): Promise<void> {
     const child = this.current?.child;
     this.retire();

@@ -1,3 +1,4 @@
+// An open file that the manager holds for a service: a socket to pass on, or an entry of its descriptor store.
 import { fstatSync } from 'node:fs';
 import type { Cancel, Descriptor } from '../../../engine/host.js';
 import type { Poller } from '../kernel/poller.js';
@@ -16,7 +17,7 @@ export class LinuxDescriptor implements Descriptor {
 
   sameAs(other: Descriptor): boolean {
     if (!(other instanceof LinuxDescriptor) || this.inode !== other.inode) return false;
-    // Where the kernel will not compare them, only a socket is known to be opened once for each inode.
+    // Containers often forbid kcmp. Then the same inode proves the same open file only for a socket, which cannot be opened twice.
     const order = trySyscall('kcmp', process.pid, process.pid, KCMP_FILE, this.fd, other.fd);
     return order < 0 ? fstatSync(this.fd).isSocket() : order === 0;
   }

@@ -1,3 +1,4 @@
+// One open socket or FIFO of a socket unit: tells of traffic on it, and accepts its connections.
 import type { Cancel, Connection, Listener } from '../../../engine/host.js';
 import type { Poller } from '../kernel/poller.js';
 import { removeSafely } from '../kernel/safe-files.js';
@@ -21,7 +22,7 @@ export class LinuxListener implements Listener {
   readonly descriptor: LinuxDescriptor;
   readonly companions: readonly LinuxDescriptor[];
 
-  /** @param files What is removed when it closes. */
+  /** @param files The socket's file and its links, where they are to be removed when it closes. */
   constructor(
     private readonly fd: number,
     companions: readonly number[],
@@ -64,7 +65,7 @@ export class LinuxListener implements Listener {
     return { descriptor, label: `${pid}-${uid}`, source: `user ${uid}`, variables: {} };
   }
 
-  /** The service shares the descriptor's flags, and may have made it blocking. */
+  /** Throws away waiting traffic. The service shares the descriptor's flags and may have made it blocking, so that is undone meanwhile. */
   flush(): void {
     const flags = trySyscall('fcntl', this.fd, F_GETFL);
     const scratch = Buffer.alloc(4096);

@@ -1,3 +1,4 @@
+// Receives datagrams with their sender's credentials and descriptors, as sd_notify sends them.
 import { chmodSync, unlinkSync } from 'node:fs';
 import type { Cancel } from '../../../engine/host.js';
 import { LIMITS } from '../../../unit/limits.js';
@@ -6,9 +7,9 @@ import type { Poller } from '../kernel/poller.js';
 import { bindDatagramSocket } from '../kernel/sockets.js';
 import { close } from '../kernel/syscall.js';
 
-/** A flood gets this many messages read, and then waits for its next turn. */
+/** The most messages that are read in one turn of the event loop, so that a flood cannot crowd out other work. */
 const MOST_AT_ONCE = 32;
-/** More than the kernel queues for one socket, as it is usually set up. */
+/** A flush reads until the socket is empty. This bound is more than the kernel usually queues, and ends it under a flood. */
 const MOST_ON_FLUSH = 1024;
 
 const buffer = Buffer.alloc(LIMITS.notifyBytes);

@@ -1,3 +1,4 @@
+// Reads what a service writes to its standard output and error, and hands it on in whole lines.
 import type { Cancel } from '../../../engine/host.js';
 import { LIMITS } from '../../../unit/limits.js';
 import type { Poller } from '../kernel/poller.js';
@@ -46,7 +47,7 @@ export class OutputPipe {
     if (unfinished) this.deliver(Buffer.concat([unfinished, Buffer.of(NEWLINE)]));
   }
 
-  /** Says whether there was anything. */
+  /** Reads once and delivers the lines that are complete. Says whether there was anything to read. */
   private readChunk(): boolean {
     if (!this.stopWatching) return false;
     const start = this.unfinished?.length ?? 0;

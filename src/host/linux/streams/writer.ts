@@ -1,3 +1,4 @@
+// Writes the manager's own output, so that a slow reader can never hold the manager up.
 import { copyFileSync, fstatSync, ftruncateSync } from 'node:fs';
 import type { Cancel } from '../../../engine/host.js';
 import type { Poller } from '../kernel/poller.js';
@@ -8,7 +9,7 @@ const SURE_BYTES = 4096;
 const MOST_QUEUED = 8 * 2 ** 20;
 const MOST_IN_A_TURN = 256 * 1024;
 
-/** A file that is emptied into `<path>.1` when it passes a size. */
+/** A limit for output that goes to a file: past this size, the content moves to `<path>.1` and the file starts afresh. */
 export interface Cap {
   readonly path: string;
   readonly bytes: number;

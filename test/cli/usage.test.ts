@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { readPlainPlan } from '../../src/cli/plain-plan.js';
+import { createProgram } from '../../src/cli/bootwave/program.js';
 import { folderWith, run } from '../support/live.js';
 
-test('a plain plan prints what the same plan does through commander', () => {
+test("a flag's value means the same after a space as after an equals sign", () => {
   const first = folderWith({
     'app.target': '[Unit]\nWants=a.service b.service\n',
     'a.service': '[Unit]\nAfter=b.service\n[Service]\nExecStart=/bin/true\n',
@@ -18,8 +18,6 @@ test('a plain plan prints what the same plan does through commander', () => {
   for (const rest of [['app'], ['--json', 'app'], ['gone'], [], ['--root', first]]) {
     const plain = ['--units', first, '--units', second, ...rest];
     const other = [`--units=${first}`, `--units=${second}`, ...rest];
-    expect(readPlainPlan(['plan', ...plain])).toBeDefined();
-    expect(readPlainPlan(['plan', ...other])).toBeUndefined();
     expect(outcome(plain)).toEqual(outcome(other));
   }
   const { cycles } = JSON.parse(outcome(['--units', first, '--units', second, 'app', '--json']).stdout);
@@ -32,4 +30,13 @@ test.each([
   [['plan', '--jsno'], 'Did you mean --json?'],
 ])('%j is wrong usage', (args, complaint) => {
   expect(run(args)).toMatchObject({ status: 2, stderr: expect.stringContaining(complaint) });
+});
+
+test('each command but completion is loaded without the commands of other files', async () => {
+  const namesIn = async (word) => (await createProgram(word)).commands.map((command) => command.name());
+  const all = await namesIn('--help');
+  for (const name of all) {
+    const loaded = await namesIn(name);
+    expect([name, loaded.includes(name), loaded.length < all.length]).toEqual([name, true, name !== 'completion']);
+  }
 });

@@ -1,24 +1,32 @@
-// The commands that only look at a running manager.
+// `bootwave status` and `list`: show how a running manager's units stand.
+import type { Command } from 'commander';
 import type { Index } from '../../../control/api.js';
 import { Client, unitPath } from '../../../control/client.js';
 import type { JobStatus, UnitStatus } from '../../../engine/types.js';
-import { analyze } from '../../../explain/analyze.js';
-import { parseTraceFile, type Trace } from '../../../explain/trace.js';
-import { readGivenFile } from '../../../load/what-if.js';
-import { analysisLines } from '../../../report/analysis.js';
-import { logLine, statusLines, type UnitDetail, unitTable } from '../../../report/status.js';
-import { count, toJson } from '../../../report/terminal.js';
+import { statusLines, type UnitDetail, unitTable } from '../../../report/status.js';
+import { count } from '../../../report/terminal.js';
 import { globMatcher } from '../../../unit/glob.js';
-import { lastLog, showLog } from '../../shared/logs.js';
+import { lastLog } from '../../shared/logs.js';
 import { expandNames } from '../../shared/names.js';
-import { print, printResult, printText } from '../../shared/output.js';
-import { parseMoment } from '../../shared/since.js';
-import type { ControlFlags } from './control.js';
+import { type ControlFlags, examples, linesFlag, managerCommand } from '../../shared/options.js';
+import { printResult } from '../../shared/output.js';
 
-export async function runStatus(
-  words: readonly string[],
-  flags: ControlFlags & { readonly lines?: number },
-): Promise<void> {
+export function addCommands(program: Command): void {
+  const status = linesFlag(
+    managerCommand(program, 'status', "show units' state, cause, processes and last lines, or the whole boot's"),
+  )
+    .argument('[unit...]')
+    .action(runStatus);
+  examples(status, 'bootwave status', 'bootwave status web -n 30');
+  const list = managerCommand(program, 'list', 'list the units')
+    .argument('[pattern...]')
+    .option('-a, --all', 'every unit in memory')
+    .option('--failed', 'only those that have failed')
+    .action(runList);
+  examples(list, "bootwave list 'worker@*'");
+}
+
+async function runStatus(words: readonly string[], flags: ControlFlags & { readonly lines?: number }): Promise<void> {
   const client = new Client(flags);
   if (words.length === 0) return showSystem(client, flags);
   const names = await expandNames(client, words);
@@ -34,7 +42,7 @@ export async function runStatus(
   process.exitCode = units.some(({ activeState }) => activeState === 'failed') ? 1 : 0;
 }
 
-/** Targets, slices and what is passed over say little about how things stand. */
+/** Whether a unit is listed by default. Targets, slices and units that are passed over say little, and are left out. */
 const isOfInterest = ({ name, activeState, job, passedOver, loadState, invocationId, cause }: UnitStatus): boolean =>
   activeState === 'failed' ||
   job !== undefined ||
@@ -58,7 +66,7 @@ async function showSystem(client: Client, { json }: ControlFlags): Promise<void>
   ]);
 }
 
-export async function runList(
+async function runList(
   patterns: readonly string[],
   flags: ControlFlags & { readonly all?: boolean; readonly failed?: boolean },
 ): Promise<void> {
@@ -68,29 +76,4 @@ export async function runList(
     (matchers.length === 0 || matchers.some((matches) => matches(unit.name)));
   const units = (await new Client(flags).get<UnitStatus[]>('/units')).filter(isShown);
   printResult(flags.json, { version: 1, units }, (look) => unitTable(units, look));
-}
-
-export interface LogFlags extends ControlFlags {
-  readonly follow?: boolean;
-  readonly lines?: number;
-  readonly since?: string;
-}
-
-export function runLogs(units: readonly string[], flags: LogFlags): Promise<void> {
-  const { follow, lines = follow ? 10 : Number.POSITIVE_INFINITY } = flags;
-  const since = flags.since === undefined ? undefined : parseMoment(flags.since);
-  return showLog(new Client(flags), { units, lines, since, follow, folders: flags.units }, (entries) => {
-    if (flags.json) printText(entries.map((entry) => toJson(entry, 0)).join(''));
-    else print(() => entries.map((entry) => logLine(entry, entry.unit)));
-  });
-}
-
-export async function runAnalyze(
-  file: string | undefined,
-  flags: ControlFlags & { readonly all?: boolean },
-): Promise<void> {
-  const analysis = analyze(
-    file === undefined ? await new Client(flags).get<Trace>('/trace') : parseTraceFile(readGivenFile(file), file),
-  );
-  printResult(flags.json, { version: 1, ...analysis }, (look) => analysisLines(analysis, flags.all ?? false, look));
 }

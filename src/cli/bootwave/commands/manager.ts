@@ -1,0 +1,62 @@
+// `bootwave reset-failed`, `daemon-reload` and `down`: act on a running manager as a whole.
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Command } from 'commander';
+import type { Index } from '../../../control/api.js';
+import { Client } from '../../../control/client.js';
+import { parentOf } from '../../../host/linux/kernel/proc.js';
+import { type PlanReport, planLines } from '../../../report/plan.js';
+import { count } from '../../../report/terminal.js';
+import { type ControlFlags, changingCommand, examples } from '../../shared/options.js';
+import { printResult } from '../../shared/output.js';
+
+export function addCommands(program: Command): void {
+  const reset = changingCommand(program, 'reset-failed', 'forget failures and start counts')
+    .argument('[unit...]')
+    .action(runResetFailed);
+  examples(reset, 'bootwave reset-failed web');
+  examples(
+    changingCommand(program, 'daemon-reload', 'read the unit files again; every process keeps running').action(
+      runDaemonReload,
+    ),
+    'bootwave daemon-reload --dry-run',
+  );
+  examples(
+    changingCommand(program, 'down', 'stop every unit in reverse order, and end the manager').action(runDown),
+    'bootwave down --units deploy/',
+  );
+}
+
+async function runResetFailed(words: readonly string[], flags: ControlFlags): Promise<void> {
+  const reply = await new Client(flags).post<{ units: string[] }>('/reset-failed', {
+    units: words.length > 0 ? words : undefined,
+    dryRun: flags.dryRun,
+  });
+  printResult(flags.json, { version: 1, ...reply }, () =>
+    reply.units.map((unit) => `${flags.dryRun ? 'would reset' : 'reset'} ${unit}`),
+  );
+}
+
+async function runDaemonReload(flags: ControlFlags): Promise<void> {
+  const reply = await new Client(flags).post<{ changed: string[] }>('/daemon-reload', { dryRun: flags.dryRun });
+  const which = reply.changed.length > 0 ? `: ${reply.changed.join(', ')}` : '';
+  printResult(flags.json, { version: 1, ...reply }, () => [
+    `${count(reply.changed.length, 'unit')} ${flags.dryRun ? 'would change' : 'changed'}, with no job and every process left running${which}`,
+  ]);
+}
+
+/** Returns once the manager has gone. */
+async function runDown(flags: ControlFlags): Promise<void> {
+  const client = new Client(flags);
+  const { pid } = await client.get<Index>('/');
+  const ended = flags.dryRun ? undefined : client.follow('/events', () => {}).catch(() => {});
+  const plan = await client.post<PlanReport>('/shutdown', { dryRun: flags.dryRun });
+  await ended;
+  // The event stream ends just before the manager does, so wait for the process too. In another namespace its id may
+  // belong to a stranger, which is why the wait is bounded.
+  for (let waited = 0; ended && waited < 1000 && pid !== 1 && parentOf(pid) !== undefined; waited += 10)
+    await sleep(10);
+  printResult(flags.json, plan, (look) =>
+    flags.dryRun ? planLines('To shut down', plan, look) : ['every unit is stopped, and the manager has exited'],
+  );
+}

@@ -1,4 +1,0 @@
-import { exitWith } from '../shared/exit.js';
-import { systemctl } from './systemctl.js';
-
-exitWith(systemctl(process.argv.slice(2), { queries: () => import('./verbs/queries.js') }));
