@@ -18,6 +18,8 @@ export type Verb = (typeof VERBS)[number];
 export interface Index {
   readonly name: 'bootwave';
   readonly version: string;
+  /** The version of systemd whose behaviour is followed. */
+  readonly systemdVersion: number;
   readonly state: SystemState;
   readonly pid: number;
   /** The unit that was booted. */

@@ -75,6 +75,7 @@ export const SCHEMAS: Readonly<Record<string, Schema>> = {
   Index: object({
     name: string,
     version: string,
+    systemdVersion: integer,
     state: systemState,
     pid: integer,
     unit: string,

@@ -27,7 +27,6 @@ import {
   type TimerUnit,
   type Unit,
 } from '../unit/unit.js';
-import { VERSION_RULES } from '../unit/version-rules.js';
 import type { Rule } from './rules.js';
 
 /** `key` names the setting that brings the rule into play. */
@@ -159,7 +158,7 @@ function mount(unit: MountUnit, sink: EdgeSink): void {
     device(What, options.has('x-systemd.device-bound') ? ['BindsTo', 'After'] : [...NEEDS, 'StopPropagatedFrom'], sink);
   }
   if (
-    VERSION_RULES.mountsPullQuotaServices &&
+    unit.rules.mountsPullQuotaServices &&
     !network &&
     !bind &&
     options.has('usrquota', 'grpquota', 'quota', 'usrjquota', 'grpjquota')
@@ -206,9 +205,9 @@ function processes(unit: ExecutingUnit, sink: EdgeSink): void {
   const { exec } = unit;
   const working = exec.WorkingDirectory;
   if (working && working.path !== '~' && !working.optional) sink.mountsFor(working.path, 'WorkingDirectory');
-  if (exec.RootDirectory) sink.mountsFor(exec.RootDirectory, 'RootDirectory', VERSION_RULES.pullForRootMounts);
+  if (exec.RootDirectory) sink.mountsFor(exec.RootDirectory, 'RootDirectory', unit.rules.pullForRootMounts);
   if (exec.RootImage) {
-    sink.mountsFor(exec.RootImage, 'RootImage', VERSION_RULES.pullForRootMounts);
+    sink.mountsFor(exec.RootImage, 'RootImage', unit.rules.pullForRootMounts);
     sink.always(AFTER, 'systemd-udevd.service', 'root-image', 'RootImage');
   }
   for (const { kind, key } of DIRECTORIES) {
@@ -218,9 +217,9 @@ function processes(unit: ExecutingUnit, sink: EdgeSink): void {
         sink.always(AFTER, 'systemd-remount-fs.service', 'writable-root', key);
     }
   }
-  if (exec.PrivateTmp === 'yes' || (VERSION_RULES.dynamicUserNeedsTmp && exec.DynamicUser)) {
+  if (exec.PrivateTmp === 'yes' || (unit.rules.dynamicUserNeedsTmp && exec.DynamicUser)) {
     sink.always(PREFERS, 'tmp.mount', 'private-tmp', 'PrivateTmp');
-    sink.mountsFor('/var/tmp', 'PrivateTmp', VERSION_RULES.pullForRootMounts);
+    sink.mountsFor('/var/tmp', 'PrivateTmp', unit.rules.pullForRootMounts);
     sink.always(AFTER, 'systemd-tmpfiles-setup.service', 'private-tmp', 'PrivateTmp');
   }
   const { output, error } = streamsOf(unit);

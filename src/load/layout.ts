@@ -1,9 +1,12 @@
 // Where a system keeps its units and its folders.
+
 import { statSync } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
 import { parse, posix, resolve, sep } from 'node:path';
 import { BootwaveError } from '../unit/diagnostic.js';
 import { causeOf, type Disk, realDisk } from './disk.js';
+import { Root } from './root.js';
+import { findSystemdVersion, NO_EVIDENCE, type SystemdVersion } from './systemd-version.js';
 
 /** With neither field, this system. */
 export interface Source {
@@ -29,6 +32,8 @@ export interface Layout {
   /** Where enabling and masking make their links. */
   readonly configFolder: string;
   readonly directories: Directories;
+  /** The version whose behaviour is followed. */
+  readonly systemd: SystemdVersion;
 }
 
 export const GENERATOR_FOLDERS = {
@@ -69,6 +74,7 @@ export const systemLayout = (disk: Disk, kind: 'system' | 'image'): Layout => ({
   searchPath: SYSTEM_SEARCH_PATH,
   configFolder: '/etc/systemd/system',
   directories: SYSTEM_DIRECTORIES,
+  systemd: findSystemdVersion(new Root(disk)),
 });
 
 /** The units that a system offers to all its users. */
@@ -90,6 +96,7 @@ export function layoutOf({ root, units = [] }: Source): Layout {
     searchPath: folders.map(pathOnDisk),
     configFolder: pathOnDisk(folders[0]),
     directories: userDirectories(),
+    systemd: NO_EVIDENCE,
   };
 }
 

@@ -1,4 +1,5 @@
 // bootwave.conf.
+
 import { parse } from 'ini';
 import { BootwaveError, messageOf } from '../unit/diagnostic.js';
 import { boolean, byteSize, integer, timeout, timeSpan, verbatim } from '../unit/directives/values.js';
@@ -18,6 +19,7 @@ import { splitOnSpace } from '../unit/words.js';
 import { causeOf } from './disk.js';
 import type { Layout } from './layout.js';
 import { childPath, Root } from './root.js';
+import { parseSystemdVersion } from './systemd-version.js';
 import { readGivenFile } from './what-if.js';
 
 const SETTINGS_VERSION = 1;
@@ -49,6 +51,7 @@ const key = <T>(read: (text: string) => T, fallback: T) => ({ read, fallback });
 
 const KEYS = {
   Version: key(formatVersion, SETTINGS_VERSION),
+  SystemdVersion: key<number | undefined>(parseSystemdVersion, undefined),
   Jobs: key(integer(1), 64),
   Strict: key(boolean, false),
   DefaultTimeoutStartSec: key(timeout, 90 * SECOND),

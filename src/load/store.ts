@@ -17,6 +17,7 @@ import { type KeptFile, parseUnitFile, type UnitFile, unreadableFile } from '../
 import { quote } from '../unit/text.js';
 import { isPerpetual, type Unit } from '../unit/unit.js';
 import { isApiMountPoint } from '../unit/validate.js';
+import type { VersionRules } from '../unit/version-rules.js';
 import { causeOf, readBounded, TooLarge } from './disk.js';
 import { Draft } from './generated.js';
 import { isLeftover } from './init-scripts.js';
@@ -25,6 +26,7 @@ import { type Fragment, NameMap, pathOf } from './name-map.js';
 import { childPath, isMask, Root } from './root.js';
 import { BUILT_IN_FOLDER, type Item, SearchPath } from './search-path.js';
 import { systemSpecifiers } from './specifiers.js';
+import { rulesOf } from './systemd-version.js';
 
 const LINK_FOLDERS = [
   ['.wants', 'Wants'],
@@ -43,6 +45,7 @@ export class UnitStore {
   readonly searchPath: SearchPath;
   readonly names: NameMap;
   readonly specifiers: SystemSpecifiers;
+  readonly rules: VersionRules;
   private readonly stamp: string;
 
   constructor(
@@ -50,6 +53,7 @@ export class UnitStore {
     private readonly options: StoreOptions = {},
   ) {
     this.stamp = stampOf(layout);
+    this.rules = rulesOf(layout.systemd);
     this.root = new Root(layout.disk);
     this.searchPath = new SearchPath(layout, this.root);
     this.names = new NameMap(this.searchPath);
@@ -106,7 +110,7 @@ export class UnitStore {
     const dropIns =
       stems.length === 0 ? NONE : this.itemsIn(stems, '.d').flatMap((item) => readDropIn(item, diagnostics));
     return compileUnit(
-      { name, aliases, fragment: content, realPath: read?.realPath, dropIns, links, diagnostics },
+      { name, aliases, rules: this.rules, fragment: content, realPath: read?.realPath, dropIns, links, diagnostics },
       this.specifiers,
     );
   }

@@ -34,7 +34,7 @@ export function diagnose(transaction: Transaction, unit: string, failure: PlanFa
 }
 
 function aboutRefusal(
-  { graph, jobs }: Transaction,
+  { graph, jobs, rules }: Transaction,
   { by, kind, unit, failure }: Refusal,
   fatal: PlanFailure | undefined,
 ): Diagnostic[] {
@@ -48,7 +48,9 @@ function aboutRefusal(
     ];
   }
   const outcome =
-    !fatal && jobs.has(by) ? `; as in systemd 252, ${by} starts regardless, without the rest of what it pulls in` : '';
+    !fatal && jobs.has(by)
+      ? `; as in systemd ${rules.version}, ${by} starts regardless, without the rest of what it pulls in`
+      : '';
   const severity = failure === fatal ? 'error' : 'warning';
   return [
     {

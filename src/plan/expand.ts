@@ -2,7 +2,6 @@
 
 import type { DependencyKind } from '../unit/dependency.js';
 import { canReload, ignoresIsolate, isPerpetual, type Unit } from '../unit/unit.js';
-import { VERSION_RULES } from '../unit/version-rules.js';
 import { collapse, isDown } from './job-types.js';
 import type { Job, Transaction } from './transaction.js';
 import type { JobType, PlanFailure, RequestType } from './types.js';
@@ -129,7 +128,7 @@ function unwind(transaction: Transaction, stack: Frame[], name: string, failure:
     transaction.refusals.push({ by: frame.job.unit, kind, unit, failure });
     if (!hard) return true;
     stack.pop();
-    if (!VERSION_RULES.keepsJobWithMissingRequirement) transaction.remove(frame.job, 'lost-requirement', unit);
+    if (!transaction.rules.keepsJobWithMissingRequirement) transaction.remove(frame.job, 'lost-requirement', unit);
     unit = frame.job.unit;
   }
   return false;

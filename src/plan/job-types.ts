@@ -1,4 +1,4 @@
-import { VERSION_RULES } from '../unit/version-rules.js';
+import type { VersionRules } from '../unit/version-rules.js';
 import type { ActiveState, JobType, RequestType } from './types.js';
 
 export const isUp = (state: ActiveState): boolean => state === 'active' || state === 'reloading';
@@ -35,7 +35,7 @@ export const covers = (running: JobType, other: JobType): boolean =>
     (running !== 'stop' && other === 'verify-active') ||
     (running === 'restart' && other === 'start'));
 
-export function isRedundant(type: JobType, state: ActiveState): boolean {
+export function isRedundant(type: JobType, state: ActiveState, rules: VersionRules): boolean {
   switch (type) {
     case 'start':
     case 'verify-active':
@@ -43,7 +43,7 @@ export function isRedundant(type: JobType, state: ActiveState): boolean {
     case 'stop':
       return isDown(state);
     case 'reload':
-      return VERSION_RULES.dropsRedundantReload && state === 'reloading';
+      return rules.dropsRedundantReload && state === 'reloading';
     case 'restart':
       return false;
   }

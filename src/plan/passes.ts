@@ -36,7 +36,7 @@ export function minimiseImpact(transaction: Transaction): void {
 export function dropRedundant(transaction: Transaction): void {
   const isNeedless = (job: Job): boolean =>
     job !== transaction.anchor &&
-    isRedundant(job.type, transaction.situation.stateOf(job.unit)) &&
+    isRedundant(job.type, transaction.situation.stateOf(job.unit), transaction.rules) &&
     !conflictsWithQueued(transaction, job.unit, job.type);
   for (const jobs of transaction.jobs.values())
     if (jobs.every(isNeedless)) for (const job of jobs) transaction.remove(job, 'redundant');

@@ -41,7 +41,7 @@ export function plan(graph: Graph, situation: Situation, request: Request): Plan
   const unit = graph.get(request.unit);
   if (!unit)
     return refusedPlan(request, { reason: 'not-found', unit: request.unit, message: `${request.unit} was not found` });
-  const transaction = new Transaction(graph, situation, request);
+  const transaction = new Transaction(graph, situation, request, unit.rules);
   const outcome = addAnchor(transaction, unit) ?? runPasses(transaction);
   const failure = 'reason' in outcome ? outcome : undefined;
   return {

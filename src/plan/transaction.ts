@@ -1,5 +1,6 @@
 import type { Graph } from '../graph/types.js';
 import { groupBy } from '../unit/lists.js';
+import type { VersionRules } from '../unit/version-rules.js';
 import type { Cycle, Drop, JobName, JobType, Pull, Refusal, Request, Situation } from './types.js';
 
 export interface Link extends Pull {
@@ -47,6 +48,7 @@ export class Transaction {
     readonly graph: Graph,
     readonly situation: Situation,
     readonly request: Request,
+    readonly rules: VersionRules,
   ) {}
 
   find(unit: string, type: JobType): Job | undefined {

@@ -7,8 +7,7 @@ import { unitNameFor } from '../explain/planned.js';
 import type { LogEntry } from '../host/journal/format.js';
 import { MANAGER } from '../host/journal/journal.js';
 import { readLog } from '../host/journal/read.js';
-import { layoutOf } from '../load/layout.js';
-import { readSettings } from '../load/settings.js';
+import { openSystem } from '../load/open-system.js';
 import { type Failure, failureLines } from '../report/progress.js';
 import { lookOf } from '../report/terminal.js';
 import { BootwaveError } from '../unit/diagnostic.js';
@@ -71,8 +70,7 @@ export async function boot(options: BootOptions): Promise<Stack> {
   signal?.throwIfAborted();
   if (!Array.isArray(units) || units.length === 0)
     throw new BootwaveError('units must name at least one folder of unit files', 2);
-  const layout = layoutOf({ units });
-  const read = readSettings(layout);
+  const { layout, settings: read } = openSystem({ units });
   const settings = { ...read, Jobs: options.jobs ?? read.Jobs, Strict: options.strict ?? read.Strict };
   if (!Number.isInteger(settings.Jobs) || settings.Jobs < 1)
     throw new BootwaveError(`jobs must be a whole number from 1 up, and is ${settings.Jobs}`, 2);

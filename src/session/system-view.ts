@@ -1,10 +1,8 @@
 // `load` for programs.
 import { planBoot, unitNameFor } from '../explain/planned.js';
 import { verify } from '../explain/verify/verify.js';
-import { layoutOf, type Source } from '../load/layout.js';
-import { readSettings } from '../load/settings.js';
+import { openSystem, type SystemOptions } from '../load/open-system.js';
 import { UnitStore } from '../load/store.js';
-import { type WhatIf, withChanges } from '../load/what-if.js';
 import { toDot } from '../report/picture/dot.js';
 import { toPage } from '../report/picture/page.js';
 import { type PictureOptions, picture } from '../report/picture/picture.js';
@@ -12,7 +10,7 @@ import { toSvg } from '../report/picture/svg.js';
 import { type PlanReport, reportOf } from '../report/plan.js';
 import { BootwaveError, type Diagnostic } from '../unit/diagnostic.js';
 
-export interface LoadOptions extends Source, WhatIf {}
+export interface LoadOptions extends SystemOptions {}
 
 /** A set of unit files. Nothing here needs root, Linux or the native layer. `unit` is `default.target` unless given. */
 export interface System {
@@ -28,8 +26,8 @@ export interface System {
 }
 
 export function load(options: LoadOptions = {}): System {
-  const layout = layoutOf(options);
-  const store = new UnitStore(withChanges(layout, options));
+  const { layout, settings } = openSystem(options);
+  const store = new UnitStore(layout);
   const drawn = (unit: string | undefined, { focus, ...rest }: PictureOptions = {}) => {
     const planned = planBoot(store, unit);
     const { graph, plan } = planned;
@@ -39,7 +37,7 @@ export function load(options: LoadOptions = {}): System {
   };
   return {
     unitNames: () => store.fileNames(),
-    plan: (unit) => reportOf(planBoot(store, unit), readSettings(layout)),
+    plan: (unit) => reportOf(planBoot(store, unit), settings),
     verify: (units = []) =>
       verify(store, { units: units.map((word) => unitNameFor(store, word)), callerPath: process.env.PATH?.split(':') })
         .diagnostics,

@@ -21,11 +21,13 @@ import type { LoadState, Unapplied, Unit } from './unit.js';
 import { explainUnknownKey, explainUnknownSection } from './unknown.js';
 import { findInvalidity } from './validate.js';
 import { ValueError } from './value-error.js';
+import type { VersionRules } from './version-rules.js';
 
 /** All that was found on disk for one unit. */
 export interface UnitSource {
   readonly name: string;
   readonly aliases: readonly string[];
+  readonly rules: VersionRules;
   /** `implied`: it needs no file, as a slice does not. */
   readonly fragment: UnitFile | { readonly maskedBy: string } | 'implied' | 'not-found';
   /** Where the fragment is once links are followed, which is what `%y` gives. */
@@ -114,6 +116,7 @@ class Builder implements ParseContext {
       type: this.type,
       aliases: this.source.aliases,
       loadState,
+      rules: this.source.rules,
       fragmentPath,
       files: this.files.map(toKeep),
       dependencies: trimmed(this.dependencies),

@@ -10,6 +10,7 @@ import type { PathSettings, TimerSettings } from './directives/triggers.js';
 import type { InstallSettings, UnitSettings } from './directives/unit.js';
 import { prefixOf, stemOf, unescapePath } from './names.js';
 import type { Assignment, KeptFile } from './syntax.js';
+import type { VersionRules } from './version-rules.js';
 
 export type LoadState = 'loaded' | 'not-found' | 'masked' | 'bad-setting' | 'error';
 
@@ -23,6 +24,8 @@ interface Common {
   readonly name: string;
   readonly aliases: readonly string[];
   readonly loadState: LoadState;
+  /** The behaviour of the systemd that it was read for. */
+  readonly rules: VersionRules;
   /** The unit's own file; for a masked unit, the mask. */
   readonly fragmentPath: string | undefined;
   /** The fragment, then the drop-ins, in the order in which they apply. */

@@ -13,7 +13,6 @@ import {
   serviceTypeOf,
   type Unit,
 } from './unit.js';
-import { VERSION_RULES } from './version-rules.js';
 
 /** The key to point at, and what is wrong. */
 type Fault = readonly [key: string, message: string] | undefined;
@@ -83,7 +82,7 @@ function serviceFault(unit: ServiceUnit): Fault {
   if (type === 'oneshot' && (Restart === 'always' || Restart === 'on-success')) {
     return ['Restart', `Type=oneshot cannot have Restart=${Restart}; use on-failure, or a timer`];
   }
-  if (type === 'oneshot' && unit.service.RestartForceExitStatus.length > 0 && !VERSION_RULES.oneshotMayForceRestart) {
+  if (type === 'oneshot' && unit.service.RestartForceExitStatus.length > 0 && !unit.rules.oneshotMayForceRestart) {
     return ['RestartForceExitStatus', 'Type=oneshot cannot have RestartForceExitStatus=; use Restart=on-failure'];
   }
   if (type === 'oneshot' && ExitType === 'cgroup') return ['ExitType', 'Type=oneshot cannot have ExitType=cgroup'];

@@ -1,25 +1,38 @@
-/** The rules that differ between versions of systemd, as version 252 has them. */
-export const VERSION_RULES: {
-  /** From 254 on, a job is deleted again when something that it requires cannot be added. */
-  readonly keepsJobWithMissingRequirement: boolean;
-  /** From 254 on, an automatic restart queues a start job, not a restart job. */
-  readonly automaticRestartJob: 'restart' | 'start';
-  /** From 256 on, the quota services are left to a generator. */
-  readonly mountsPullQuotaServices: boolean;
-  /** From 256 on, the mounts for RootDirectory=, RootImage= and PrivateTmp= are only wanted. */
-  readonly pullForRootMounts: 'Requires' | 'Wants';
-  /** From 257 on, a dynamic user's /tmp is a tmpfs of its own, which needs no other unit. */
-  readonly dynamicUserNeedsTmp: boolean;
-  /** From 258 on, a reload of a unit that is reloading is kept. */
-  readonly dropsRedundantReload: boolean;
-  /** Later versions load a Type=oneshot service that has RestartForceExitStatus=. */
-  readonly oneshotMayForceRestart: boolean;
-} = {
-  keepsJobWithMissingRequirement: true,
-  automaticRestartJob: 'restart',
-  mountsPullQuotaServices: true,
-  pullForRootMounts: 'Requires',
-  dynamicUserNeedsTmp: true,
-  dropsRedundantReload: true,
-  oneshotMayForceRestart: false,
-};
+// The one place for what differs between versions of systemd.
+
+export const OLDEST_VERSION = 239;
+export const NEWEST_VERSION = 259;
+/** What is followed where nothing tells the version. */
+export const ASSUMED_VERSION = 252;
+
+export type VersionRules = ReturnType<typeof rulesFor>;
+
+/**
+ * The behaviour of one version. A version outside the known range gets the rules of the nearest known one.
+ * With none, the rules are those of the assumed version, and no directive counts as too new.
+ */
+export function rulesFor(known?: number) {
+  const version = known ?? ASSUMED_VERSION;
+  const since = (first: number): boolean => Math.max(version, OLDEST_VERSION) >= first;
+  return {
+    version,
+    /** Whether a directive, value or folder that first came in that version has an effect. */
+    has: (first: number): boolean => known === undefined || since(first),
+
+    /** A job stays, only partly expanded, when something that it requires cannot be added. */
+    keepsJobWithMissingRequirement: !since(254),
+    dropsRedundantReload: !since(258),
+    /** The job that Restart= queues. */
+    automaticRestartJob: since(254) ? 'start' : 'restart',
+    /** Later versions leave the quota services to a generator. */
+    mountsPullQuotaServices: !since(256),
+    /** How a unit depends on the mounts for RootDirectory=, RootImage= and PrivateTmp=. */
+    pullForRootMounts: since(256) ? 'Wants' : 'Requires',
+    /** In later versions a dynamic user's /tmp is a tmpfs of its own, which needs no other unit. */
+    dynamicUserNeedsTmp: !since(257),
+    /** Whether a Type=oneshot service with RestartForceExitStatus= loads. */
+    oneshotMayForceRestart: since(256),
+    /** Whether `is-active` and `is-failed` exit with 4 for a unit that does not exist. */
+    missingUnitHasOwnExitCode: since(253),
+  } as const;
+}

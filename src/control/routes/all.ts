@@ -14,11 +14,12 @@ export const ROUTES: readonly Route[] = [
     access: 'state',
     summary: "The manager's state, and the routes",
     replies: { 200: ref('Index') },
-    handle({ target: { manager, folders } }) {
+    handle({ target: { manager, folders, rules } }) {
       const routes = ROUTES.map(({ method, path }) => `${method} ${path}`);
       const index: Index = {
         name: 'bootwave',
         version,
+        systemdVersion: rules.version,
         state: manager.state,
         pid: process.pid,
         unit: manager.bootPlan?.unit ?? '',

@@ -7,6 +7,7 @@ import { BootwaveError } from '../../unit/diagnostic.js';
 import { completeName, isUnitName } from '../../unit/names.js';
 import { quote } from '../../unit/text.js';
 import type { Unit } from '../../unit/unit.js';
+import type { VersionRules } from '../../unit/version-rules.js';
 import type { Schema } from '../schemas.js';
 
 /** What the server controls. */
@@ -17,6 +18,7 @@ export interface Controlled {
   readFiles(): UnitStore;
   hasChangedOnDisk(unit: Unit, files: UnitStore): boolean;
   readonly defaults: Defaults;
+  readonly rules: VersionRules;
   /** What services start from, before `set-environment`. */
   readonly baseEnvironment: ReadonlyMap<string, string>;
   readonly folders: readonly string[];

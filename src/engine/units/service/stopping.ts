@@ -2,7 +2,6 @@
 
 import { describeCommand, type ExecCommand } from '../../../unit/command-line.js';
 import { formatTimeSpan } from '../../../unit/time-span.js';
-import { VERSION_RULES } from '../../../unit/version-rules.js';
 import { type Outcome, SUCCESS } from '../../exits.js';
 import type { Cancel, CommandRole } from '../../host.js';
 import { restartDelay, shouldRestart, stopTimeout } from './policy.js';
@@ -165,7 +164,7 @@ export abstract class ServiceStopping extends ServiceProcesses {
     if (isDirect && context.jobTypeOf(name) === 'start' && context.rerunJob(name)) return;
     const { failure } = context.request({
       unit: name,
-      type: isDirect ? 'start' : VERSION_RULES.automaticRestartJob,
+      type: isDirect ? 'start' : this.unit.rules.automaticRestartJob,
       mode: 'replace',
     });
     if (!failure) return;
