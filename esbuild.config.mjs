@@ -46,7 +46,7 @@ async function writeChunks(entryPoints) {
     external: ['@viz-js/viz', '@homebridge/dbus-native'],
   });
   for (const { path, text } of outputFiles) {
-    const { code } = await transform(text, {
+    const { code } = await transform(withPlainExports(text), {
       ...commonJs,
       target: common.target,
       supported: { 'dynamic-import': false },
@@ -65,6 +65,16 @@ async function writeChunks(entryPoints) {
   for (const name of readdirSync('dist/bin'))
     if (name.includes('.bundle') && !current.has(basename(name, '.cache'))) rmSync(`dist/bin/${name}`);
 }
+
+/**
+ * esbuild would put a getter before each export, so that importers see a `let` change. That is a tenth of a small plan's
+ * time, and the source exports no `let`: test/package/launch.test.ts sees to that.
+ */
+const withPlainExports = (chunk) =>
+  chunk.replace(
+    /^export \{([^}]*)\};\s*$(?![\s\S])/m,
+    (_, names) => `module.exports = {${names.replace(/([\w$]+) as ([\w$]+)/g, '$2: $1')}};`,
+  );
 
 function codeCacheOf(source) {
   // Every function is compiled now. The flag is put back first, since V8 refuses a cache that was made under other flags.

@@ -1,4 +1,4 @@
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { folderWith, project, run } from '../support/live.js';
 
@@ -15,4 +15,12 @@ test('the code cache is used only by the build of Node that made it', () => {
   expect(banner()).toContain('stands in');
   change('systemctl.bundle.cache', /\nNode v[\d.]+ (?=\w+ \w+ \d+$)/, '\nNode v20.0.0 ');
   expect(banner()).toContain('STANDS in');
+});
+
+test('no module exports a variable that can change, since a chunk passes on only its first value', () => {
+  const sources = readdirSync(`${project}/src`, { recursive: true }).filter((name) => name.endsWith('.ts'));
+  expect(sources.length).toBeGreaterThan(100);
+  expect(sources.filter((name) => /^export (let|var) /m.test(readFileSync(`${project}/src/${name}`, 'utf8')))).toEqual(
+    [],
+  );
 });
