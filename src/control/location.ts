@@ -72,20 +72,22 @@ const hasSocket = (folder: string): boolean => existsSync(socketIn(folder)) && i
 export interface Wanted {
   readonly socket?: string;
   readonly units?: readonly string[];
+  /** Only the system's manager will do. */
+  readonly system?: boolean;
   /** Looks for the system's manager before the stacks of the current folder. */
   readonly systemFirst?: boolean;
 }
 
 /** Undefined where there is no sign of a manager. A socket that is found may still be stale. */
-export function findSocket({ socket, units = [], systemFirst }: Wanted): string | undefined {
+export function findSocket({ socket, units = [], system: systemOnly, systemFirst }: Wanted): string | undefined {
   if (socket !== undefined) return socket;
-  if (units.length === 0 && process.env.BOOTWAVE_SOCKET) return process.env.BOOTWAVE_SOCKET;
+  if (units.length === 0 && !systemOnly && process.env.BOOTWAVE_SOCKET) return process.env.BOOTWAVE_SOCKET;
   const system = (): string | undefined => systemFolders().find(hasSocket) ?? foldersOfInit().find(hasSocket);
   const folder =
     units.length > 0
       ? stackFolders(units).find(hasSocket)
-      : systemFirst
-        ? (system() ?? stackHere())
+      : systemFirst || systemOnly
+        ? (system() ?? (systemOnly ? undefined : stackHere()))
         : (stackHere() ?? system());
   return folder && socketIn(folder);
 }

@@ -5,6 +5,7 @@ import { homedir, tmpdir } from 'node:os';
 import { parse, posix, resolve, sep } from 'node:path';
 import { BootwaveError } from '../unit/diagnostic.js';
 import { causeOf, type Disk, realDisk } from './disk.js';
+import type { Project } from './project.js';
 import { Root } from './root.js';
 import { findSystemdVersion, NO_EVIDENCE, type SystemdVersion } from './systemd-version.js';
 
@@ -31,6 +32,8 @@ export interface Layout {
   readonly searchPath: readonly string[];
   /** Where enabling and masking make their links. */
   readonly configFolder: string;
+  /** Set where the folders are a project's. */
+  readonly project?: Project;
   readonly directories: Directories;
   /** The version whose behaviour is followed. */
   readonly systemd: SystemdVersion;
@@ -84,7 +87,7 @@ export const userUnitLayout = (layout: Layout): Layout => ({
   configFolder: '/etc/systemd/user',
 });
 
-export function layoutOf({ root, units = [] }: Source): Layout {
+export function layoutOf({ root, units = [] }: Source, project?: Project): Layout {
   if (root !== undefined && units.length > 0)
     throw new BootwaveError('--root and --units cannot be combined; give one', 2);
   if (root !== undefined) return systemLayout(realDisk(checkedFolder('--root', root)), 'image');
@@ -96,6 +99,7 @@ export function layoutOf({ root, units = [] }: Source): Layout {
     searchPath: folders.map(pathOnDisk),
     configFolder: pathOnDisk(folders[0]),
     directories: userDirectories(),
+    project,
     systemd: NO_EVIDENCE,
   };
 }

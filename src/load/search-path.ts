@@ -1,4 +1,5 @@
 // Lists the folders of the search path once, and answers from that list.
+
 import { join, parse } from 'node:path';
 import type { WrittenOrigin } from '../unit/dependency.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
@@ -10,6 +11,7 @@ import { Generated } from './generated.js';
 import { generateFromInitScripts } from './init-scripts.js';
 import { GENERATOR_FOLDERS, type Layout, pathOnDisk } from './layout.js';
 import { packageRoot } from './package.js';
+import { generateProjectTarget } from './project-target.js';
 import { childPath, Root } from './root.js';
 
 export interface Folder {
@@ -66,6 +68,7 @@ export class SearchPath {
       if (path === GENERATOR_FOLDERS.late) layers.push(generateFromInitScripts(root, has));
       layers.push(...this.open(root, path));
     }
+    if (layout.project) layers.push(generateProjectTarget(layout.project, root, layout.searchPath));
     if (layout.kind === 'folders' || !has('sysinit.target')) {
       const aliases = new Generated();
       for (const [alias, name] of Object.entries(BUILT_IN_ALIASES)) aliases.aliases.set(alias, name);

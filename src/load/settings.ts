@@ -52,6 +52,8 @@ const key = <T>(read: (text: string) => T, fallback: T) => ({ read, fallback });
 const KEYS = {
   Version: key(formatVersion, SETTINGS_VERSION),
   SystemdVersion: key<number | undefined>(parseSystemdVersion, undefined),
+  /** project.ts reads and checks this one. */
+  Units: key<string | undefined>(verbatim, undefined),
   Jobs: key(integer(1), 64),
   Strict: key(boolean, false),
   DefaultTimeoutStartSec: key(timeout, 90 * SECOND),
@@ -81,8 +83,8 @@ export const defaultsFrom = (settings: Settings) => ({
   restartDelay: settings.DefaultRestartSec,
 });
 
-/** From `file` where one is given; else from bootwave.conf in the first folder of units, or in the system's /etc. */
-export function readSettings(layout: Layout, file?: string): Settings {
+/** From `file` where one is given; else from the project's bootwave.conf, or the one in the first folder of units, or in the system's /etc. */
+export function readSettings(layout: Layout, file = layout.project?.marker?.file): Settings {
   if (file !== undefined) return parseSettings(readGivenFile(file), file);
   const path = childPath(layout.kind === 'folders' ? layout.configFolder : '/etc', 'bootwave.conf');
   let content: string | undefined;

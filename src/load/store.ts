@@ -23,6 +23,8 @@ import { Draft } from './generated.js';
 import { isLeftover } from './init-scripts.js';
 import type { Layout } from './layout.js';
 import { type Fragment, NameMap, pathOf } from './name-map.js';
+import { PROJECT_TARGET } from './project.js';
+import { isStartable, projectWants } from './project-target.js';
 import { childPath, isMask, Root } from './root.js';
 import { BUILT_IN_FOLDER, type Item, SearchPath } from './search-path.js';
 import { systemSpecifiers } from './specifiers.js';
@@ -101,18 +103,33 @@ export class UnitStore {
     const read = fragment && typeOf(name) !== 'scope' ? readFragment(fragment, diagnostics) : undefined;
     const content = read?.fragment ?? (this.isImplied(name) ? 'implied' : 'not-found');
     const stems = content === 'not-found' ? NONE : this.stemsInUse(name, aliases);
-    const links =
+    const written =
       stems.length === 0
         ? NONE
         : LINK_FOLDERS.flatMap(([suffix, kind]) =>
             this.itemsIn(stems, suffix).flatMap((item) => this.readLink(item, kind, name, diagnostics)),
           );
+    const links =
+      name === PROJECT_TARGET && fragment?.kind === 'generated' ? [...written, ...this.projectWants()] : written;
     const dropIns =
       stems.length === 0 ? NONE : this.itemsIn(stems, '.d').flatMap((item) => readDropIn(item, diagnostics));
     return compileUnit(
       { name, aliases, rules: this.rules, fragment: content, realPath: read?.realPath, dropIns, links, diagnostics },
       this.specifiers,
     );
+  }
+
+  private projectWants(): Dependency[] {
+    const { project } = this.layout;
+    const realName = (name: string): string => this.realName(name);
+    const names = new Set(this.fileNames().filter(isStartable).map(realName));
+    return project
+      ? projectWants(
+          project,
+          Array.from(names, (name) => this.load(name)),
+          realName,
+        )
+      : [];
   }
 
   /** The stems that have a subfolder, in a group for the name, for each alias and for the type. Most units have none. */

@@ -28,6 +28,7 @@ import { serviceTypeOf, type Unit } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import { stackEnvironment, systemEnvironment } from './environment.js';
 import { Failures } from './failures.js';
+import { ProjectEnvironment } from './project-environment.js';
 import { chooseRuntimeFolder, isUsableFolder, RuntimeFolder } from './runtime-folder.js';
 import { becomeInit, isInit } from './system.js';
 import { LiveUnits } from './units.js';
@@ -54,6 +55,7 @@ export class Session implements Controlled {
   readonly defaults: Defaults;
   readonly rules: VersionRules;
   readonly baseEnvironment: Map<string, string>;
+  readonly dotenv: ProjectEnvironment;
   readonly units: LiveUnits;
   readonly startedAt = Date.now();
   private running: Manager | undefined;
@@ -92,8 +94,10 @@ export class Session implements Controlled {
       this.failures = new Failures(this.journal);
       const inherited = isSystem ? systemEnvironment(settings.PassEnvironment) : stackEnvironment(this.runtime?.socket);
       this.baseEnvironment = new Map([...inherited, ...Object.entries(options.environment ?? {})]);
+      this.dotenv = new ProjectEnvironment(layout.project, this.baseEnvironment, options.environment);
       this.host = new LinuxHost({
         isSystem,
+        workingFolder: layout.project?.folder,
         directories: layout.directories,
         environment: this.baseEnvironment,
         specifiers: systemSpecifiers(layout, new Root(layout.disk)),
@@ -143,6 +147,7 @@ export class Session implements Controlled {
     const { layout, settings, lockstep } = this.options;
     const warn = (message: string): void => this.say('warning', message);
 
+    for (const warning of this.dotenv.warnings) warn(warning);
     if (layout.kind === 'system') {
       this.stopBeingInit = becomeInit(
         this.host,

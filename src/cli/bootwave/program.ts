@@ -1,8 +1,10 @@
 // The list of bootwave's commands. Each file in commands/ has one row here, and is loaded only when it is needed.
+
 import { Command } from 'commander';
 import { version } from '../../load/package.js';
 import { examples } from '../shared/options.js';
 import { printText } from '../shared/output.js';
+import { useProject } from '../shared/project.js';
 import { writeAll } from '../shared/write.js';
 
 interface CommandFile {
@@ -47,6 +49,7 @@ export async function createProgram(word = ''): Promise<Command> {
     .version(version)
     .showHelpAfterError('(add --help for usage)')
     .configureOutput({ writeOut: printText, writeErr: (text) => writeAll(2, text) })
+    .hook('preAction', (_, command) => useProject(command))
     .exitOverride();
   const all = Object.entries(FILES).flatMap(([heading, files]) => files.map((file) => ({ heading, ...file })));
   const named = all.filter(({ names }) => names.includes(word));

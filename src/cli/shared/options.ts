@@ -26,7 +26,9 @@ export const parsedBy =
   };
 
 export const unitsFlag = (command: Command): Command =>
-  command.option('--units <dir>', 'a folder of unit files; repeatable, and the first wins', repeatable);
+  command
+    .option('--units <dir>', 'a folder of unit files; repeatable, and the first wins', repeatable)
+    .option('--system', "this machine's own units, in place of the project's");
 
 export const sourceFlags = (command: Command): Command =>
   unitsFlag(command)

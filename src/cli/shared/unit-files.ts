@@ -1,14 +1,16 @@
 // Changing which unit files are enabled, for `bootwave` and `systemctl` alike. It works with or without a manager.
+
 import type { Index } from '../../control/api.js';
 import { Client, ifRunning } from '../../control/client.js';
 import type { Wanted } from '../../control/location.js';
 import { Installer, type InstallOptions } from '../../load/install/install.js';
 import { applyChanges, type Change } from '../../load/install/links.js';
-import { type Layout, layoutOf, type Source } from '../../load/layout.js';
+import { type Layout, layoutOf } from '../../load/layout.js';
 import { Overlay } from '../../load/overlay.js';
 import { Root } from '../../load/root.js';
 import { UnitStore } from '../../load/store.js';
 import { safe } from '../../report/terminal.js';
+import type { SourceFlags } from './source.js';
 
 export interface Subject {
   readonly layout: Layout;
@@ -17,11 +19,11 @@ export interface Subject {
 }
 
 /** With no flag to say otherwise, the files are those of the manager that the other commands would reach. */
-export async function subjectOf(flags: Source & Wanted): Promise<Subject> {
+export async function subjectOf(flags: SourceFlags & Wanted): Promise<Subject> {
   if (flags.root !== undefined) return { layout: layoutOf(flags), client: undefined };
   const client = new Client(flags);
   const index = await ifRunning(client.get<Index>('/'));
-  return { layout: layoutOf({ units: flags.units ?? index?.folders }), client: index && client };
+  return { layout: layoutOf({ units: flags.units ?? index?.folders }, flags.project), client: index && client };
 }
 
 export interface Installed {

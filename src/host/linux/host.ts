@@ -26,6 +26,8 @@ import type { OutputSink } from './streams/output.js';
 export interface LinuxHostOptions {
   /** False for a folder of units, whose services run as a user manager's do. */
   readonly isSystem: boolean;
+  /** Where a command with no WorkingDirectory= starts, in place of the user's home. */
+  readonly workingFolder?: string;
   readonly directories: Directories;
   /** What every service starts from. */
   readonly environment: ReadonlyMap<string, string>;
@@ -74,6 +76,7 @@ export class LinuxHost implements Host {
         directories,
         environment,
         strict,
+        workingFolder: options.workingFolder,
         home: () => (home ??= homeDirectory()),
         dynamicUsers: new Map(),
       },

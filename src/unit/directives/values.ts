@@ -67,12 +67,17 @@ export const timeSpan = (text: string): number => parseTimeSpan(text);
 /** Zero means no timeout. */
 export const timeout = (text: string): number => parseTimeSpan(text) || Number.POSITIVE_INFINITY;
 
+const INSTEAD_OF_PARENT =
+  'which systemd refuses; write the path without it. In place of %Y/.., leave the line out, as the services of a project ' +
+  'start in its folder and get its .env, or move the unit file up a folder and write %Y';
+
 export function checkedPath(path: string, kind: 'absolute' | 'relative'): string {
   if (path.startsWith('/') !== (kind === 'absolute')) {
     throw new ValueError(`${quote(path)} is not ${kind === 'absolute' ? 'an absolute' : 'a relative'} path`);
   }
   const simple = simplifyPath(path);
-  if (simple === '' || `/${simple}/`.includes('/../')) throw new ValueError(`${quote(path)} is empty or holds ".."`);
+  if (simple === '') throw new ValueError(`${quote(path)} is empty`);
+  if (`/${simple}/`.includes('/../')) throw new ValueError(`${quote(path)} holds "..", ${INSTEAD_OF_PARENT}`);
   if (simple.length >= 4096) throw new ValueError('the path is longer than 4095 bytes');
   return simple;
 }

@@ -19,7 +19,6 @@ export function addCommands(program: Command): void {
     .usage('[options] [unit] [-- command...]')
     .argument('[unit]', 'the unit to boot (default: default.target)')
     .argument('[command...]', 'after "--": run once the unit is reached, then shut down and exit with its code')
-    .option('--system', "boot this system's own units although bootwave is not PID 1")
     .option('-j, --jobs <n>', 'how many units may be starting at once (default: 64)', parsedBy(integer(1)))
     .option('--lockstep', 'finish each wave before the next')
     .option('--once', 'shut down after the boot; exit with 1 if any unit failed')
@@ -108,8 +107,7 @@ function checkUsage(command: readonly string[], flags: BootFlags): void {
   const fault =
     (modes.length > 1 && `${modes[0]} and ${modes[1]} cannot be combined`) ||
     (flags.root !== undefined && !flags.dryRun && "an image's programs are never run, so --root needs --dry-run") ||
-    (flags.timings !== undefined && !flags.dryRun && '--timings needs --dry-run') ||
-    (flags.system && flags.units && '--system and --units cannot be combined');
+    (flags.timings !== undefined && !flags.dryRun && '--timings needs --dry-run');
   if (fault) throw new BootwaveError(fault, 2);
 }
 

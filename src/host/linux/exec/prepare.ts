@@ -146,7 +146,7 @@ function addWorkingDirectory(
   { setting }: Run,
   script: Script,
 ): void {
-  const usual = { path: setting.isSystem || RootDirectory ? '/' : '~', optional: true };
+  const usual = { path: setting.isSystem || RootDirectory ? '/' : (setting.workingFolder ?? '~'), optional: true };
   const { path: written, optional } = WorkingDirectory ?? usual;
   const path = written === '~' ? (user?.home ?? setting.home()) : written;
   if (RootDirectory) script.add({ exitCode: EXIT_CODE.CHDIR, what: 'cannot enter its root' }, 'chdir', ['/']);

@@ -1,0 +1,41 @@
+// Makes a command with no source flag use the project of the current folder.
+import { readFileSync, realpathSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import type { Command } from 'commander';
+import type { StackFile } from '../../control/location.js';
+import { findProject, type Project } from '../../load/project.js';
+import { BootwaveError } from '../../unit/diagnostic.js';
+
+/** Runs before each command. In a project it fills in `units` and `project`, so that no command has to look for itself. */
+export function useProject(command: Command): void {
+  const takes = (flag: string): boolean => command.options.some(({ long }) => long === `--${flag}`);
+  if (!takes('units')) return;
+  const given = ['system', 'units', 'root', 'socket'].filter((flag) => command.getOptionValue(flag) !== undefined);
+  if (given[0] === 'system' && given[1]) throw new BootwaveError(`--system and --${given[1]} cannot be combined`, 2);
+  const project = given.length === 0 ? projectHere() : undefined;
+  if (!project) return;
+  command.setOptionValue('project', project).setOptionValue('units', project.units);
+  // The library can run one project several times over. A service of such a stack means its own manager.
+  const inherited = process.env.BOOTWAVE_SOCKET;
+  if (inherited && takes('socket') && serves(inherited, project)) command.setOptionValue('socket', inherited);
+}
+
+export function projectHere(): Project | undefined {
+  let here: string;
+  try {
+    here = process.cwd();
+  } catch {
+    // The current folder has been removed, so it is in no project.
+    return undefined;
+  }
+  return findProject(here);
+}
+
+function serves(socket: string, { units }: Project): boolean {
+  try {
+    const stack: StackFile = JSON.parse(readFileSync(join(dirname(socket), 'stack.json'), 'utf8'));
+    return stack.units.join('\0') === units.map((folder) => realpathSync(folder)).join('\0');
+  } catch {
+    return false;
+  }
+}
