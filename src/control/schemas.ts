@@ -62,6 +62,8 @@ const sometimes = {
   statusErrno: integer,
   reloadResult: string,
   restarts: integer,
+  crashLoop: boolean,
+  awaited: string,
   storedDescriptors: integer,
   nextElapse: time,
   lastTrigger: time,

@@ -1,8 +1,10 @@
 // The engine's one seam to the outside world. Times are in milliseconds and signals are Linux's numbers.
 // A host never calls a listener from inside one of its own methods, nor after the matching cancel or close.
 // A method that cannot do its work throws a BootwaveError that names the cause.
+
 import type { ExecCommand } from '../unit/command-line.js';
 import type { Condition } from '../unit/conditions.js';
+import type { Probe } from '../unit/probe.js';
 import type { ExecutingUnit, ServiceUnit, SocketUnit } from '../unit/unit.js';
 
 export type Cancel = () => void;
@@ -53,6 +55,8 @@ export interface ProcessGroup {
   /** Removes a PID file, if there is one and that is safe. Does not throw. */
   removePidFile(path: string): void;
   processes(): readonly ProcessInfo[];
+  /** Prepares a Ready= or Alive= probe, with the variables that `launch` would get. It sees the output from now on. */
+  openProbe(probe: Probe, launch: Launch): OpenProbe;
   /** Sends the signals, in order, to every process. SIGKILL repeats until none is left. */
   signalAll(signals: readonly number[]): void;
   /** Undoes what a run set up: runtime and private folders, credentials, a dynamic user. Does not throw. */
@@ -60,6 +64,19 @@ export interface ProcessGroup {
   /** Frees a group that is empty. */
   close(): void;
 }
+
+export interface OpenProbe {
+  /** How messages name it, such as `Ready=tcp:5432`. */
+  readonly label: string;
+  /** Asked before the service starts. Names the process that already holds the probe's address. */
+  obstacle(): string | undefined;
+  /** Makes one try, with no time limit. */
+  ask(answered: (answer: ProbeAnswer) => void): Cancel;
+  close(): void;
+}
+
+/** `taken` means that a process outside the unit has answered, so trying again is of no use. */
+export type ProbeAnswer = { readonly kind: 'holds' } | { readonly kind: 'fails' | 'taken'; readonly why: string };
 
 export interface GroupListener {
   /** The last process has gone. Comes after that process's own `exited`. */

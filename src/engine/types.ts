@@ -54,6 +54,10 @@ export interface UnitStatus {
   readonly statusErrno?: number;
   readonly reloadResult?: UnitResult;
   readonly restarts?: number;
+  /** The last three runs or more each ended soon after their start, and were restarted. */
+  readonly crashLoop?: boolean;
+  /** The Ready= probe that the start is waiting for, with its last answer. */
+  readonly awaited?: string;
   readonly storedDescriptors?: number;
   /** Of a timer, as wall times. */
   readonly nextElapse?: number;

@@ -1,6 +1,7 @@
 import { type Condition, PATH_TESTS } from './conditions.js';
 import type { Dependency, Position } from './dependency.js';
 import type { Diagnostic, Severity } from './diagnostic.js';
+import { EXTENSION_SECTION } from './directives/extension.js';
 import { append, type ParseContext, parseWords, type Row, type Setting } from './directives/row.js';
 import {
   type Directive,
@@ -98,11 +99,16 @@ class Builder implements ParseContext {
     this.adopt(file.diagnostics);
     for (const section of file.sections) {
       const { name } = section;
-      if (name === 'Unit' || name === 'Install' || name === this.own) {
+      if (
+        name === 'Unit' ||
+        name === 'Install' ||
+        name === this.own ||
+        (name === EXTENSION_SECTION && this.type === 'service')
+      ) {
         const directives = directivesOf(name);
         if (!section.assignments.every((each) => this.assign(name, directives.get(each.key), each)))
           return 'bad-setting';
-      } else if (!name.startsWith('X-')) {
+      } else if (!name.startsWith('X-') || /^x-bootwave$/i.test(name)) {
         this.at = section;
         this.report('warning', 'unknown-section', explainUnknownSection(name, this.own));
       }
@@ -128,6 +134,7 @@ class Builder implements ParseContext {
       install: this.settingsOf('install'),
     };
     for (const group of groupsOf(this.own)) unit[group] = this.settingsOf(group);
+    if (this.type === 'service') unit.extension = this.settingsOf('extension');
     // The table ties each type to its groups, which the type checker cannot follow.
     return unit as unknown as Unit;
   }

@@ -2,6 +2,7 @@ import type { Condition } from './conditions.js';
 import type { Dependency, Position } from './dependency.js';
 import type { Diagnostic } from './diagnostic.js';
 import type { ExecSettings } from './directives/exec.js';
+import type { ExtensionSettings } from './directives/extension.js';
 import type { ResourceSettings } from './directives/resources.js';
 import type { KillSettings, ServiceSettings } from './directives/service.js';
 import type { SocketSettings } from './directives/socket.js';
@@ -46,7 +47,11 @@ interface Executing extends Common {
   readonly resources: ResourceSettings;
 }
 
-export type ServiceUnit = Executing & { readonly type: 'service'; readonly service: ServiceSettings };
+export type ServiceUnit = Executing & {
+  readonly type: 'service';
+  readonly service: ServiceSettings;
+  readonly extension: ExtensionSettings;
+};
 export type SocketUnit = Executing & { readonly type: 'socket'; readonly socket: SocketSettings };
 export type MountUnit = Executing & { readonly type: 'mount'; readonly mount: MountSettings };
 export type SwapUnit = Executing & { readonly type: 'swap'; readonly swap: SwapSettings };

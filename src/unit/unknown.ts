@@ -1,4 +1,5 @@
 // Why a key or section is not known, and what was probably meant.
+import { EXTENSION_SECTION } from './directives/extension.js';
 import { directivesOf, SECTION_NAMES, type SectionName } from './directives/table.js';
 import { didYouMean } from './suggest.js';
 import { lookalike, quote } from './text.js';
@@ -8,6 +9,7 @@ export function explainUnknownSection(name: string, own: SectionName): string {
   const ignored = `the section ${quote(`[${name}]`)} is ignored`;
   if ((SECTION_NAMES as readonly string[]).includes(name))
     return `${ignored}: a .${own.toLowerCase()} unit has no such section`;
+  if (/^(x-)?bootwave$/i.test(name)) return `${ignored}: it is not known; did you mean [${EXTENSION_SECTION}]?`;
   return `${ignored}: it is not known${didYouMean(name, allowed, (match) => `[${match}]`) || `; expected ${allowed.map((section) => `[${section}]`).join(', ')}`}`;
 }
 
@@ -18,9 +20,12 @@ export function explainUnknownKey(
 ): [code: string, message: string] {
   const ignored = `${quote(`${key}=`)} is ignored`;
   const allowed: SectionName[] = [section, own, 'Unit', 'Install'];
+  if (own === 'Service') allowed.push(EXTENSION_SECTION);
   const home = [...allowed, ...SECTION_NAMES].find((candidate) => directivesOf(candidate).has(key));
   if (home) {
-    const mend = allowed.includes(home) ? `move it to [${home}]` : `it belongs to a .${home.toLowerCase()} unit`;
+    const mend = allowed.includes(home)
+      ? `move it to [${home}]`
+      : `it belongs to a .${home === EXTENSION_SECTION ? 'service' : home.toLowerCase()} unit`;
     return ['misplaced-key', `${ignored} in [${section}]; ${mend}`];
   }
   const odd = lookalike(key);

@@ -35,6 +35,7 @@ const LEVELS = {
   unsupported: 'not supported',
 };
 const TITLES = {
+  extension: '[X-Bootwave], in a service',
   exec: 'Execution, in [Service], [Socket] and [Mount]',
   kill: 'Killing, in the same sections',
   resources: 'Resource control, in those and in [Slice]',

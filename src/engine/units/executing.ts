@@ -116,21 +116,22 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
     return { notify: false, sockets: [] };
   }
 
+  protected launchOf(role: CommandRole, command: ExecCommand): Launch {
+    const variables: Record<string, string> = { INVOCATION_ID: this.invocationId ?? '' };
+    const { notify, sockets } = this.launchExtras(role, variables);
+    return { notify, sockets, variables, unit: this.unit, command, role, managerEnvironment: this.context.environment };
+  }
+
   protected spawn(
     role: CommandRole,
     command: ExecCommand,
     listener: Partial<ProcessListener> & Pick<ProcessListener, 'exited'>,
   ): Process {
-    const variables: Record<string, string> = { INVOCATION_ID: this.invocationId ?? '' };
-    const { notify, sockets } = this.launchExtras(role, variables);
-    return this.group.spawn(
-      { notify, sockets, variables, unit: this.unit, command, role, managerEnvironment: this.context.environment },
-      {
-        forked: this.guarded(() => listener.forked?.()),
-        executed: this.guarded(() => listener.executed?.()),
-        exited: this.guarded(listener.exited),
-      },
-    );
+    return this.group.spawn(this.launchOf(role, command), {
+      forked: this.guarded(() => listener.forked?.()),
+      executed: this.guarded(() => listener.executed?.()),
+      exited: this.guarded(listener.exited),
+    });
   }
 
   protected judgeControl(exit: Exit, role: CommandRole, command: ExecCommand): Outcome {

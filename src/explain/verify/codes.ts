@@ -16,6 +16,7 @@ export const CODES: Readonly<Record<string, string>> = {
   'invalid-unit': 'The settings do not fit together, so the unit does not load.',
   'unsupported-key': 'systemd honours this directive and bootwave does not.',
   'no-effect': 'The directive is accepted, and has nothing to act on under bootwave.',
+  'bootwave-only': 'The unit has a Ready= or Alive= probe, which systemd ignores.',
   'ignored-file': 'A file in a drop-in folder does not end in `.conf`.',
   'bad-alias': 'A link in the search path cannot be an alias of its target.',
   'bad-link': 'A linked unit file is missing, or an entry in a `.wants/` folder is not a link to a unit.',

@@ -1,7 +1,6 @@
 import { DependencyGraph } from '../../graph/graph.js';
 import { isVendorPath } from '../../graph/origin.js';
 import { FileStates } from '../../load/install/state.js';
-
 import { UnitStore } from '../../load/store.js';
 import { withChanges } from '../../load/what-if.js';
 import { describeCycle } from '../../plan/diagnostics.js';
@@ -12,6 +11,7 @@ import { assignmentsOf, positionOf, type Unit } from '../../unit/unit.js';
 import { explainCycles } from '../cycles.js';
 import { type Planned, planBoot } from '../planned.js';
 import { checkDependencies } from './dependency-checks.js';
+import { checkExtension } from './extension.js';
 import { SystemChecks } from './system-checks.js';
 import { checkText } from './text-checks.js';
 
@@ -177,6 +177,7 @@ class Checker {
     return [
       ...unit.diagnostics.filter((diagnostic) => !isEcho(diagnostic)),
       ...text,
+      ...checkExtension(unit),
       ...outside.filter((found) => !this.dependsOnStandIn(unit, found)),
     ];
   }

@@ -8,6 +8,7 @@ import type {
   HostFiles,
   Launch,
   Listener,
+  ProbeAnswer,
   ProcessGroup,
 } from '../../engine/host.js';
 import type { Condition } from '../../unit/conditions.js';
@@ -33,6 +34,8 @@ export class SimulatedHost implements Host {
   readonly listeners = new Map<string, SimulatedListener>();
   /** Watches on files and on the bus. */
   readonly watches = new Set<{ readonly topic: string; readonly callback: (value: boolean) => void }>();
+  /** By the probe's text. Any other probe holds. */
+  readonly probeAnswers = new Map<string, ProbeAnswer>();
   private lastId = 100;
   private seed = 1;
 

@@ -4,17 +4,21 @@ import type {
   Exit,
   GroupListener,
   Launch,
+  OpenProbe,
+  ProbeAnswer,
   Process,
   ProcessGroup,
   ProcessInfo,
   ProcessListener,
 } from '../../engine/host.js';
 import { describeCommand } from '../../unit/command-line.js';
+import type { Probe } from '../../unit/probe.js';
 import { SIGNAL } from '../../unit/signals.js';
 import type { ManualClock } from './clock.js';
 
 /** What simulated processes need from the host that they run on. */
 export interface Surroundings {
+  readonly probeAnswers: ReadonlyMap<string, ProbeAnswer>;
   readonly clock: ManualClock;
   readonly files: { readonly contents: Map<string, string> };
   readonly groups: Set<SimulatedGroup>;
@@ -102,6 +106,16 @@ export class SimulatedGroup implements ProcessGroup {
 
   get empty(): boolean {
     return this.members.size === 0;
+  }
+
+  openProbe({ key, text }: Probe): OpenProbe {
+    const { clock, probeAnswers } = this.host;
+    return {
+      label: `${key}=${text}`,
+      obstacle: () => undefined,
+      ask: (answered) => clock.after(0, () => answered(probeAnswers.get(text) ?? { kind: 'holds' })),
+      close: () => {},
+    };
   }
 
   spawn(launch: Launch, listener: ProcessListener): Process {

@@ -1,6 +1,8 @@
 // The one table of directives: it drives parsing, defaults, "did you mean" and docs/directives.md.
+
 import type { UnitType } from '../names.js';
 import { EXEC, type ExecSettings } from './exec.js';
+import { EXTENSION } from './extension.js';
 import { RESOURCES, SLICE } from './resources.js';
 import type { Row, Table } from './row.js';
 import { KILL, SERVICE } from './service.js';
@@ -24,6 +26,7 @@ export const GROUPS = {
   automount: AUTOMOUNT,
   swap: SWAP,
   slice: SLICE,
+  extension: EXTENSION,
 } as const satisfies Record<string, Table>;
 
 export type Group = keyof typeof GROUPS;
@@ -44,6 +47,7 @@ const SECTIONS = {
   Scope: ['kill', 'resources'],
   Target: [],
   Device: [],
+  'X-Bootwave': ['extension'],
 } as const satisfies Record<string, readonly Group[]>;
 
 export type SectionName = keyof typeof SECTIONS;

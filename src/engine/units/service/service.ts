@@ -58,7 +58,18 @@ export class ServiceMachine extends ServiceStarting {
 
   override details(): Partial<UnitStatus> {
     const { statusText, statusErrno, restarts } = this;
-    return { ...super.details(), statusText, statusErrno, restarts, reloadResult: this.lastReload.result };
+    const crashLoop = (this.activeState !== 'inactive' && this.crashLoop.holds(this.clock.now())) || undefined;
+    const probe = this.readiness?.awaited;
+    const awaited = probe && `${probe.label}; last answer: ${probe.lastAnswer}`;
+    return {
+      ...super.details(),
+      crashLoop,
+      awaited,
+      statusText,
+      statusErrno,
+      restarts,
+      reloadResult: this.lastReload.result,
+    };
   }
 
   protected review(outcome: Outcome = SUCCESS): void {

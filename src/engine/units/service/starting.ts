@@ -1,12 +1,16 @@
 // A service's way up, and what counts as ready for each Type=.
-import type { ExecCommand } from '../../../unit/command-line.js';
+
+import { type ExecCommand, plainCommand } from '../../../unit/command-line.js';
+import { messageOf } from '../../../unit/diagnostic.js';
+import type { Probe } from '../../../unit/probe.js';
 import { formatTimeSpan, SECOND } from '../../../unit/time-span.js';
 import { serviceTypeOf } from '../../../unit/unit.js';
 import { busSocketOf } from '../../bus.js';
 import { Deadline } from '../../deadline.js';
 import type { Outcome } from '../../exits.js';
-import type { Cancel, CommandRole } from '../../host.js';
+import type { Cancel, CommandRole, OpenProbe } from '../../host.js';
 import { notifyAccess, startTimeout, waitsForReady } from './policy.js';
+import { Liveness, Readiness } from './probing.js';
 import { FORCE_ON_TIMEOUT, type ServiceState } from './states.js';
 import { ServiceStopping, tooSlow } from './stopping.js';
 
@@ -19,6 +23,9 @@ export abstract class ServiceStarting extends ServiceStopping {
   protected hasBusName = false;
   /** Type=idle counts as running while its program is held back. */
   protected isHeldBack = false;
+  protected readiness: Readiness | undefined;
+  private liveness: Liveness | undefined;
+  private mainBeganAt = 0;
   /** Of a oneshot. */
   private remaining: readonly ExecCommand[] = [];
   private pidFileWait: { fault: string; readonly cancel: Cancel } | undefined;
@@ -46,9 +53,13 @@ export abstract class ServiceStarting extends ServiceStopping {
     this.isHeldBack = false;
     this.watchdogInterval = this.unit.service.WatchdogSec;
     this.forgetMain();
+    this.crashLoop.began(this.clock.now());
     this.whileUp.push(() => {
       this.watchdog.clear();
       this.stopWaitingForPidFile();
+      this.readiness?.close();
+      this.liveness?.close();
+      [this.readiness, this.liveness] = [undefined, undefined];
     });
     const { SendSIGKILL, KillMode } = this.unit.kill;
     if (!SendSIGKILL && (KillMode === 'control-group' || KillMode === 'mixed') && !this.group.empty) {
@@ -58,7 +69,7 @@ export abstract class ServiceStarting extends ServiceStopping {
     }
     const { ExecCondition, ExecStartPre } = this.unit.service;
     this.runStartPhase('condition', 'ExecCondition', ExecCondition, () =>
-      this.runStartPhase('start-pre', 'ExecStartPre', ExecStartPre, () => this.runMain()),
+      this.runStartPhase('start-pre', 'ExecStartPre', ExecStartPre, () => this.openProbes() && this.runMain()),
     );
   }
 
@@ -68,7 +79,59 @@ export abstract class ServiceStarting extends ServiceStopping {
 
   /** Type= is satisfied. */
   protected ready(): void {
+    const { readiness } = this;
+    if (!readiness) this.runStartPost();
+    else if (!readiness.awaited) this.awaitProbes(readiness);
+  }
+
+  /** Says whether the start can go on. The probes are opened before the program runs, so that no line of its output is missed. */
+  private openProbes(): boolean {
+    const { Ready, Alive } = this.unit.extension;
+    if (Ready.length + Alive.length === 0) return true;
+    const launch = this.launchOf('ExecStart', this.unit.service.ExecStart[0] ?? plainCommand('true'));
+    const opened: OpenProbe[] = [];
+    const open = (probes: readonly Probe[]): OpenProbe[] => {
+      for (const probe of probes) opened.push(this.group.openProbe(probe, launch));
+      return opened.splice(0);
+    };
+    let cause: string | undefined;
+    try {
+      if (Ready.length > 0) this.readiness = new Readiness(this, open(Ready));
+      if (Alive.length > 0) this.liveness = new Liveness(this, open(Alive));
+      cause = this.readiness?.obstacle;
+    } catch (error) {
+      for (const probe of opened) probe.close();
+      cause = messageOf(error);
+    }
+    this.mainBeganAt = this.clock.now();
+    if (cause) this.signal('stop', 'sigterm', { result: 'resources', cause });
+    return cause === undefined;
+  }
+
+  private awaitProbes(readiness: Readiness): void {
+    // A oneshot has no limit by default, but a probe that never holds must not keep a boot waiting for ever.
+    const timeout = this.unit.service.TimeoutStartSec ?? this.context.defaults.timeoutStart;
+    const spent = serviceTypeOf(this.unit) === 'oneshot' ? 0 : this.clock.now() - this.mainBeganAt;
+    this.deadline.set(timeout - spent, () => {
+      const { label, lastAnswer } = readiness.awaited ?? {};
+      const cause = `${label} did not hold within ${formatTimeSpan(timeout)}; last answer: ${lastAnswer}`;
+      this.startTimedOut({ result: 'timeout', cause });
+    });
+    readiness.await((cause) => {
+      readiness.close();
+      this.readiness = undefined;
+      if (cause) this.signal('stop', 'sigterm', { result: 'resources', cause });
+      else this.runStartPost();
+    });
+  }
+
+  private runStartPost(): void {
     this.deadline.clear();
+    this.liveness?.watch(
+      this.unit.extension,
+      () => this.activeState === 'active',
+      (cause) => this.bark(cause),
+    );
     this.feedWatchdog();
     this.runStartPhase('start-post', 'ExecStartPost', this.unit.service.ExecStartPost, () => {
       if (serviceTypeOf(this.unit) === 'forking' && !this.mainWasKnown) this.findMain(() => this.review());
@@ -90,6 +153,7 @@ export abstract class ServiceStarting extends ServiceStopping {
     if (outcome.result !== 'success') this.signal('stop', 'sigterm', outcome);
     else if (serviceTypeOf(this.unit) === 'oneshot') this.runOneshot(this.remaining);
     else if (ExitType === 'cgroup' && !this.group.empty) return;
+    else if (this.readiness?.awaited) this.endedWhileProbed();
     else if (!waitsForReady(this.unit)) this.review();
     else if (!RemainAfterExit || notifyAccess(this.unit) === 'main' || this.group.empty) this.neverReady();
   }
@@ -97,6 +161,7 @@ export abstract class ServiceStarting extends ServiceStopping {
   protected emptiedWhileStarting(): void {
     if (this.main || this.control) return;
     if (this.pidFileWait) this.noPidFile(this.pidFileWait.fault);
+    else if (this.readiness?.awaited) this.endedWhileProbed();
     else if (this.subState === 'start' && waitsForReady(this.unit)) this.neverReady();
     else if (this.subState === 'start') this.review();
   }
@@ -229,6 +294,15 @@ export abstract class ServiceStarting extends ServiceStopping {
 
   private noPidFile(fault: string): void {
     this.signal('stop', 'sigterm', { result: 'protocol', cause: `no process is left, and ${fault}` });
+  }
+
+  /** A oneshot's commands are over before its probes begin. Any other service that has gone can no longer become ready. */
+  private endedWhileProbed(): void {
+    if (serviceTypeOf(this.unit) === 'oneshot') return;
+    this.signal('stop', 'sigterm', {
+      result: 'protocol',
+      cause: `it exited before ${this.readiness?.awaited?.label} held`,
+    });
   }
 
   private neverReady(): void {

@@ -4,6 +4,7 @@ import { describeCommand, type ExecCommand } from '../../../unit/command-line.js
 import { formatTimeSpan } from '../../../unit/time-span.js';
 import { type Outcome, SUCCESS } from '../../exits.js';
 import type { Cancel, CommandRole } from '../../host.js';
+import { CrashLoop } from './crash-loop.js';
 import { restartDelay, shouldRestart, stopTimeout } from './policy.js';
 import { ServiceProcesses } from './processes.js';
 import { FORCE_ON_TIMEOUT, type Force, type Round, roundOf, type ServiceState } from './states.js';
@@ -19,6 +20,7 @@ export interface Phase {
 
 export abstract class ServiceStopping extends ServiceProcesses {
   protected restarts = 0;
+  protected readonly crashLoop = new CrashLoop();
   /** `due` once the delay is over. Undefined while no automatic restart is on its way. */
   protected restart: 'pending' | 'due' | undefined;
   /** Watches and timers that serve only a service that is coming up or running. */
@@ -145,6 +147,7 @@ export abstract class ServiceStopping extends ServiceProcesses {
     this.main = undefined;
     this.restart = restarts ? 'pending' : undefined;
     this.hasEndedForGood = !restarts;
+    this.crashLoop.ended(this.clock.now(), restarts);
     if (unit.service.PIDFile) this.group.removePidFile(unit.service.PIDFile);
     const comesBack = restarts || job === 'restart' || (job === 'start' && this.stopWasAsked);
     this.cleanUp(comesBack);

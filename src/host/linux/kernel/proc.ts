@@ -28,7 +28,7 @@ export function nearestAmong<T>(pid: number, known: ReadonlyMap<number, T>): T |
   return undefined;
 }
 
-function numbersIn(folder: string): number[] {
+export function numbersIn(folder: string): number[] {
   try {
     return readdirSync(folder).map(Number).filter(Number.isInteger);
   } catch {

@@ -1,8 +1,11 @@
 // All the processes of one unit. It does the job of systemd's control group, with a keeper for each command.
+
 import type {
+  Cancel,
   Exit,
   GroupListener,
   Launch,
+  OpenProbe,
   Process,
   ProcessGroup,
   ProcessInfo,
@@ -10,6 +13,9 @@ import type {
 } from '../../../engine/host.js';
 import { causeOf } from '../../../load/disk.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
+import { NONE } from '../../../unit/lists.js';
+import type { Probe } from '../../../unit/probe.js';
+import { SIGNAL } from '../../../unit/signals.js';
 import { withoutSuffix } from '../../../unit/text.js';
 import { type Prepared, prepare } from '../exec/prepare.js';
 import { Run, type Setting } from '../exec/run.js';
@@ -18,6 +24,8 @@ import type { Poller } from '../kernel/poller.js';
 import { descendantsOf, nearestAmong, parentOf } from '../kernel/proc.js';
 import { readSafely, removeSafely } from '../kernel/safe-files.js';
 import { close } from '../kernel/syscall.js';
+import { openProbe } from '../probes/open.js';
+import { surroundingsOf } from '../probes/surroundings.js';
 import { LinuxDescriptor } from '../streams/descriptor.js';
 import { discard, MessageSocket } from '../streams/message-socket.js';
 import { OutputPipe, type OutputSink, withoutLevelPrefixes } from '../streams/output.js';
@@ -41,6 +49,8 @@ export interface Shared {
 export class LinuxGroup implements ProcessGroup {
   private readonly keepers = new Map<Keeper, OutputPipe | undefined>();
   private readonly run: Run;
+  /** The `log:` probes that are reading the output. */
+  private readers: readonly ((lines: Buffer) => void)[] = NONE;
   private notifySocket: MessageSocket | undefined;
 
   constructor(
@@ -59,7 +69,8 @@ export class LinuxGroup implements ProcessGroup {
     return this.keepers.size === 0;
   }
 
-  spawn(launch: Launch, listener: ProcessListener): Process {
+  /** @param capture Takes the command's output in place of the log. */
+  spawn(launch: Launch, listener: ProcessListener, capture?: (lines: Buffer) => void): Process {
     this.shared.groups.add(this);
     const borrowed: number[] = [];
     try {
@@ -67,6 +78,7 @@ export class LinuxGroup implements ProcessGroup {
         launch,
         prepare(launch, this.run, launch.notify ? this.notifyPathFor(launch) : undefined, borrowed),
         listener,
+        capture,
       );
     } catch (error) {
       setImmediate(() => listener.exited({ kind: 'unstarted', failure: causeOf(error) }));
@@ -100,6 +112,22 @@ export class LinuxGroup implements ProcessGroup {
     return descendantsOf([...this.keepers.keys()].flatMap(({ pid }) => pid ?? []));
   }
 
+  openProbe(probe: Probe, launch: Launch): OpenProbe {
+    return openProbe(probe, launch, {
+      ...surroundingsOf(launch, this.run),
+      processes: () => this.processes(),
+      unitOf: (pid) => nearestAmong(pid, this.shared.keepers)?.group.unit,
+      run: (side, output, exited) => this.runAside(side, output, exited),
+      log: (identifier, text) => this.shared.output({ unit: this.unit, identifier, pid: undefined }, Buffer.from(text)),
+      onOutput: (reader) => {
+        this.readers = [...this.readers, reader];
+        return () => {
+          this.readers = this.readers.filter((other) => other !== reader);
+        };
+      },
+    });
+  }
+
   signalAll(signals: readonly number[]): void {
     for (const keeper of this.keepers.keys()) keeper.signalAll(signals);
   }
@@ -121,10 +149,21 @@ export class LinuxGroup implements ProcessGroup {
     this.shared.groups.delete(this);
   }
 
+  private runAside(launch: Launch, output: (lines: Buffer) => void, exited: (exit: Exit) => void): Cancel {
+    let isWanted = true;
+    const listener = { forked: () => {}, executed: () => {}, exited: (exit: Exit) => isWanted && exited(exit) };
+    const process = this.spawn(launch, listener, output);
+    return () => {
+      isWanted = false;
+      for (const keeper of this.keepers.keys()) if (keeper.first === process) keeper.signalAll([SIGNAL.KILL]);
+    };
+  }
+
   private start(
     { unit, command }: Launch,
     { script, outputFd, onForked }: Prepared,
     listener: ProcessListener,
+    capture: ((lines: Buffer) => void) | undefined,
   ): Process {
     const { poller, spawner, output } = this.shared;
     const identifier = unit.exec.SyslogIdentifier ?? command.program.slice(command.program.lastIndexOf('/') + 1);
@@ -133,7 +172,11 @@ export class LinuxGroup implements ProcessGroup {
         { unit: this.unit, identifier, pid: keeper.first.pid },
         unit.exec.SyslogLevelPrefix ? withoutLevelPrefixes(lines) : lines,
       );
-    const pipe = outputFd === undefined ? undefined : new OutputPipe(outputFd, poller, deliver);
+    const take = (lines: Buffer): void => {
+      for (const reader of this.readers) reader(lines);
+      deliver(lines);
+    };
+    const pipe = outputFd === undefined ? undefined : new OutputPipe(outputFd, poller, capture ?? take);
     const forked = (): void => {
       onForked?.(keeper.first.pid ?? 0);
       listener.forked();

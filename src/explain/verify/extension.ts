@@ -1,0 +1,40 @@
+// What `verify` says of an [X-Bootwave] section, beyond the faults that show when the unit is read.
+import type { Diagnostic } from '../../unit/diagnostic.js';
+import { streamsOf } from '../../unit/streams.js';
+import { serviceTypeOf, type Unit } from '../../unit/unit.js';
+
+export function checkExtension(unit: Unit): Diagnostic[] {
+  if (unit.type !== 'service') return [];
+  const { Ready, Alive } = unit.extension;
+  const found: Diagnostic[] = [];
+  const first = Ready[0] ?? Alive[0];
+  if (first) {
+    const waitsAnyway = ['notify', 'notify-reload', 'forking', 'dbus'].includes(serviceTypeOf(unit));
+    const message =
+      first.key === 'Alive'
+        ? 'systemd ignores [X-Bootwave], so it will not check Alive=; there, use WatchdogSec='
+        : `systemd ignores [X-Bootwave], so it will not wait for Ready=${waitsAnyway ? '' : '; there, use Type=notify or ExecStartPost='}`;
+    found.push({
+      severity: 'note',
+      code: 'bootwave-only',
+      unit: unit.name,
+      file: first.at.file,
+      line: first.at.line,
+      message,
+    });
+  }
+  const { output, error } = streamsOf(unit);
+  const pattern = Ready.find(({ text }) => text.startsWith('log:'));
+  if (pattern && output.kind !== 'journal' && error.kind !== 'journal') {
+    const message = 'Ready=log: can never hold, as StandardOutput= keeps the output from the log';
+    found.push({
+      severity: 'warning',
+      code: 'bad-value',
+      unit: unit.name,
+      file: pattern.at.file,
+      line: pattern.at.line,
+      message,
+    });
+  }
+  return found;
+}
