@@ -1,8 +1,6 @@
 // Builds the JavaScript in dist/: the two executables with their chunks and code caches, and the library.
 import { chmodSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
-import { setFlagsFromString } from 'node:v8';
-import { Script } from 'node:vm';
 import { build, transform } from 'esbuild';
 
 const { version, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -24,8 +22,8 @@ function write(path, content, mode = 0o644) {
   renameSync(`${path}.new`, path);
 }
 
-const { nodeBuild } = await import(
-  `data:text/javascript,${encodeURIComponent(await compile('src/cli/start/node-build.ts', { format: 'esm' }))}`
+const { codeCacheOf } = await import(
+  `data:text/javascript,${encodeURIComponent(await compile('src/cli/start/code-cache.ts', { format: 'esm' }))}`
 );
 
 // CommonJS, because Node's loader for ES modules adds about 10 ms to every start.
@@ -59,7 +57,7 @@ async function writeChunks(entryPoints) {
       (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
     );
     write(path, source);
-    write(`${path}.cache`, Buffer.concat([codeCacheOf(source), Buffer.from(nodeBuild())]));
+    write(`${path}.cache`, codeCacheOf(source));
   }
   const current = new Set(outputFiles.map(({ path }) => basename(path)));
   for (const name of readdirSync('dist/bin'))
@@ -75,14 +73,6 @@ const withPlainExports = (chunk) =>
     /^export \{([^}]*)\};\s*$(?![\s\S])/m,
     (_, names) => `module.exports = {${names.replace(/([\w$]+) as ([\w$]+)/g, '$2: $1')}};`,
   );
-
-function codeCacheOf(source) {
-  // Every function is compiled now. The flag is put back first, since V8 refuses a cache that was made under other flags.
-  setFlagsFromString('--no-lazy');
-  const script = new Script(source);
-  setFlagsFromString('--lazy');
-  return script.createCachedData();
-}
 
 const executable = async (path, entry) =>
   write(path, await compile(entry, { ...commonJs, banner: { js: '#!/usr/bin/env node' } }), 0o755);

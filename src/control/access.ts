@@ -33,9 +33,9 @@ export function admitRemote(
   listenHost: string,
   token: string,
 ): Caller {
-  const { host = '', origin, authorization = '' } = request.headers;
+  const { host, origin, authorization = '' } = request.headers;
   const name = host
-    .replace(/:\d+$/, '')
+    ?.replace(/:\d+$/, '')
     .replace(/^\[(.*)\]$/, '$1')
     .toLowerCase();
   const own = [
@@ -45,7 +45,8 @@ export function admitRemote(
     listenHost.toLowerCase(),
     request.socket.localAddress?.replace(/^::ffff:/, ''),
   ];
-  if (!own.includes(name)) throw new HttpError(403, "the Host is not this server's own");
+  // A browser always sends a Host, so a request with none, such as a load balancer's HTTP/1.0 check, is no web page's.
+  if (name !== undefined && !own.includes(name)) throw new HttpError(403, "the Host is not this server's own");
   if (origin !== undefined && origin !== `http://${host}`)
     throw new HttpError(403, "the Origin is not this server's own");
   if (access === 'probe') return { isPrivileged: false, pid: undefined };

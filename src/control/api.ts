@@ -1,5 +1,5 @@
 // The shapes that the server sends and its clients read. schemas.ts describes the same for OpenAPI.
-import type { JobResult, SystemState } from '../engine/types.js';
+import type { JobResult, JobStatus, SystemState } from '../engine/types.js';
 import type { PlanFailure } from '../plan/types.js';
 import type { PlanReport } from '../report/plan.js';
 
@@ -37,6 +37,10 @@ export interface JobReply {
   readonly refusal?: PlanFailure['reason'];
   readonly cause: string | undefined;
   readonly plan: PlanReport;
+  /** The jobs that the request has put in the queue. */
+  readonly queued?: readonly Pick<JobStatus, 'id' | 'unit' | 'type'>[];
+  /** The unit's files have changed since the manager read them. */
+  readonly changedOnDisk?: boolean;
 }
 
 export type Properties = Readonly<Record<string, readonly string[]>>;

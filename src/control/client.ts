@@ -90,8 +90,15 @@ export class Client {
   }
 
   private notRunning(): NotRunning {
-    const { units = [], socket } = this.wanted;
-    const which = socket !== undefined ? ` at ${socket}` : units.length > 0 ? ` for ${units.join(', ')}` : '';
+    const { units = [], socket, user } = this.wanted;
+    const which =
+      socket !== undefined
+        ? ` at ${socket}`
+        : units.length > 0
+          ? ` for ${units.join(', ')}`
+          : user
+            ? ' for this user'
+            : '';
     const others = runningStacks().map((stack) => stack.units.map((folder) => `--units ${folder}`).join(' '));
     const next =
       others.length > 0 ? `these are running: ${others.slice(0, 5).join('; ')}` : 'start one with `bootwave boot`';

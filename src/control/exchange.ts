@@ -83,6 +83,10 @@ function send(response: ServerResponse, reply: Reply, streams: Set<ServerRespons
   }
   if (response.destroyed) return;
   response.writeHead(200, { 'Content-Type': 'text/event-stream', 'Cache-Control': 'no-store' }).flushHeaders();
+  if (response.req.method === 'HEAD') {
+    response.end();
+    return;
+  }
   let allowance = Number.POSITIVE_INFINITY;
   const cancel = reply.stream((event, data) => {
     if (response.writableLength > allowance) response.destroy();

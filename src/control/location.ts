@@ -74,13 +74,16 @@ export interface Wanted {
   readonly units?: readonly string[];
   /** Only the system's manager will do. */
   readonly system?: boolean;
+  /** Never the system's manager, as with `systemctl --user`. */
+  readonly user?: boolean;
   /** Looks for the system's manager before the stacks of the current folder. */
   readonly systemFirst?: boolean;
 }
 
 /** Undefined where there is no sign of a manager. A socket that is found may still be stale. */
-export function findSocket({ socket, units = [], system: systemOnly, systemFirst }: Wanted): string | undefined {
+export function findSocket({ socket, units = [], system: systemOnly, user, systemFirst }: Wanted): string | undefined {
   if (socket !== undefined) return socket;
+  if (user) return usersSocket();
   if (units.length === 0 && !systemOnly && process.env.BOOTWAVE_SOCKET) return process.env.BOOTWAVE_SOCKET;
   const system = (): string | undefined => systemFolders().find(hasSocket) ?? foldersOfInit().find(hasSocket);
   const folder =
@@ -89,6 +92,16 @@ export function findSocket({ socket, units = [], system: systemOnly, systemFirst
       : systemFirst || systemOnly
         ? (system() ?? (systemOnly ? undefined : stackHere()))
         : (stackHere() ?? system());
+  return folder && socketIn(folder);
+}
+
+export const isSystemSocket = (socket: string): boolean =>
+  [...systemFolders(), ...foldersOfInit()].some((folder) => socketIn(folder) === resolve(socket));
+
+function usersSocket(): string | undefined {
+  const given = process.env.BOOTWAVE_SOCKET;
+  if (given && !isSystemSocket(given)) return given;
+  const folder = stackHere();
   return folder && socketIn(folder);
 }
 

@@ -1,5 +1,5 @@
 // Carries out a user's verb through the planner.
-import type { Manager } from '../engine/manager.js';
+import type { Manager, Submission } from '../engine/manager.js';
 import type { JobMode, Plan, Request } from '../plan/types.js';
 import { planReport } from '../report/plan.js';
 import { canReload } from '../unit/unit.js';
@@ -34,6 +34,7 @@ export function carryOut(
   { dryRun, wait = true, mode, callerPid }: RequestOptions,
 ): Promise<JobReply[]> {
   const requests = units.map((unit) => requestFor(manager, verb, manager.status(unit).name, mode));
+  const ids = new Map<string, number>();
   const reply = (plan: Plan, result: JobReply['result'], cause?: string): JobReply => ({
     unit: plan.request.unit,
     ok: plan.ok && ['done', 'skipped', 'planned', 'queued'].includes(result),
@@ -41,9 +42,22 @@ export function carryOut(
     refusal: plan.failure?.reason,
     cause: plan.failure?.message ?? cause,
     plan: planReport(plan),
+    queued: plan.jobs.flatMap(({ unit, type }) => {
+      const id = ids.get(unit);
+      return id === undefined ? [] : { id, unit, type };
+    }),
   });
   if (dryRun) return Promise.resolve(requests.map((request) => reply(manager.preview(request), 'planned')));
-  const submissions = manager.submitAll(requests, callerPid);
+  // A job with nothing to wait for is over before submitAll returns, so its id is to be had only from its event.
+  const unsubscribe = manager.subscribe(
+    (event) => 'id' in event && !ids.has(event.unit) && ids.set(event.unit, event.id),
+  );
+  let submissions: Submission[];
+  try {
+    submissions = manager.submitAll(requests, callerPid);
+  } finally {
+    unsubscribe();
+  }
   return Promise.all(
     submissions.map(({ plan, outcome }) =>
       wait ? outcome.then(({ result, cause }) => reply(plan, result, cause)) : reply(plan, 'queued'),

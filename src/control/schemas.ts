@@ -90,6 +90,7 @@ export const SCHEMAS: Readonly<Record<string, Schema>> = {
       ...status,
       dropInPaths: strings,
       fileState: string,
+      changedOnDisk: boolean,
       processes: listOf(object({ pid: integer, parent: integer, command: string })),
       diagnostics: listOf(ref('Diagnostic')),
     },
@@ -119,7 +120,12 @@ export const SCHEMAS: Readonly<Record<string, Schema>> = {
   ),
   JobReply: object(
     { unit: string, ok: boolean, result: string, plan: ref('Plan') },
-    { refusal: string, cause: string },
+    {
+      refusal: string,
+      cause: string,
+      changedOnDisk: boolean,
+      queued: listOf(object({ id: integer, unit: string, type: string })),
+    },
   ),
   LogEntry: object({ time, unit: string, identifier: string, message: string }, { pid: integer }),
   Trace: object({

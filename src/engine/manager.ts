@@ -169,6 +169,11 @@ export class Manager {
     return Array.from(this.core.queue.jobs.values(), jobStatus);
   }
 
+  /** The name of the unit that a process belongs to. A keeper counts as one of its unit's. */
+  unitOf(pid: number): string | undefined {
+    return this.core.host.unitOf(pid);
+  }
+
   /** Says whether there was such a job. */
   cancel(id: number): boolean {
     const job = [...this.core.queue.jobs.values()].find((candidate) => candidate.id === id && !candidate.irreversible);

@@ -11,3 +11,12 @@ export const version: string =
   typeof BOOTWAVE_VERSION === 'string'
     ? BOOTWAVE_VERSION
     : JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8')).version;
+
+/** Where a folder made by `bootwave bundle` keeps its Node and its command. */
+export const IN_BUNDLE = { node: 'lib/node', command: 'bin/bootwave' } as const;
+
+export const isBundle = (): boolean => process.execPath === join(packageRoot, IN_BUNDLE.node);
+
+/** The program and first arguments that run `bootwave` again, whatever the PATH is. */
+export const ownCommand = (): [string, ...string[]] =>
+  isBundle() ? [join(packageRoot, IN_BUNDLE.command)] : [process.execPath, join(packageRoot, 'dist/bin/bootwave.cjs')];

@@ -13,6 +13,8 @@ export interface UnitDetail extends UnitStatus {
   readonly fragmentPath: string | undefined;
   readonly dropInPaths: readonly string[];
   readonly fileState: string;
+  /** Its files have changed since the manager read them. */
+  readonly changedOnDisk: boolean;
   /** These two are empty for a user who may only read states. */
   readonly processes: readonly ProcessInfo[];
   readonly diagnostics: readonly Diagnostic[];

@@ -133,6 +133,10 @@ export class Session implements Controlled {
     return this.units.hasChanged(unit, files);
   }
 
+  stampOf(timer: string): string {
+    return this.host.files.stampOf(timer);
+  }
+
   /** The manager's events, and the session's own notices. */
   subscribe(listener: (event: ManagerEvent) => void): void {
     this.listeners.add(listener);

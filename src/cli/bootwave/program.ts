@@ -36,6 +36,7 @@ const FILES: Readonly<Record<string, readonly CommandFile[]>> = {
   ],
   'With or without one:': [
     { names: ['enable', 'disable', 'mask', 'unmask'], load: () => import('./commands/install.js') },
+    { names: ['bundle'], load: () => import('./commands/bundle.js') },
     { names: ['link-tools'], load: () => import('./commands/link-tools.js') },
     // A completion script describes all the other commands, so it cannot run alone.
     { names: [], load: () => import('./commands/completion.js') },

@@ -12,12 +12,17 @@ export function checkedName(word: string, type?: UnitType): string {
   return name;
 }
 
-/** A pattern stands for the units in memory that match it and are up, failed or have a job. */
-export async function expandNames(client: Client, words: readonly string[], type?: UnitType): Promise<string[]> {
+const isLive = ({ activeState, job }: UnitStatus): boolean => activeState !== 'inactive' || job !== undefined;
+
+/** A pattern stands for the units in memory that match it: by default, those that are up, failed or have a job. */
+export async function expandNames(
+  client: Client,
+  words: readonly string[],
+  type?: UnitType,
+  counts = isLive,
+): Promise<string[]> {
   const known = words.some(isGlob)
-    ? (await client.get<UnitStatus[]>('/units'))
-        .filter(({ activeState, job }) => activeState !== 'inactive' || job)
-        .map(({ name }) => name)
+    ? (await client.get<UnitStatus[]>('/units')).filter(counts).map(({ name }) => name)
     : [];
   return words.flatMap((word) => (isGlob(word) ? known.filter(globMatcher(word)) : checkedName(word, type)));
 }

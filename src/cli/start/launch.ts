@@ -5,6 +5,7 @@
 // units, so it cannot make a plan stale.
 import { readFileSync } from 'node:fs';
 import { Script } from 'node:vm';
+import { restoreHeldVariables } from './held-variables.js';
 import { nodeBuild } from './node-build.js';
 
 /** Node's modules that take a millisecond or more to load. Libraries import them at the top, whether or not they are used. */
@@ -23,6 +24,7 @@ const build = nodeBuild();
 const chunks = new Map<string, object>();
 
 export function launch(program: string): void {
+  restoreHeldVariables();
   load(`./${program}.bundle`);
 }
 

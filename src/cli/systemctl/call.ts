@@ -1,11 +1,19 @@
 // One call of `systemctl`, as the code for a verb sees it.
 import { Client } from '../../control/client.js';
+import { findSocket, type Wanted } from '../../control/location.js';
+import type { UnitStatus } from '../../engine/types.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
+import { typeOf, UNIT_TYPES, type UnitType } from '../../unit/names.js';
 import type { Arguments } from '../shared/arguments.js';
+import { expandNames } from '../shared/names.js';
 import { writeLines } from '../shared/write.js';
+import { isOffline } from './offline.js';
 
 /** Carries out one verb, and gives systemctl's exit code. */
 export type Handler = (call: Call) => Promise<number> | number;
+
+/** Ends a verb that needs the manager, in a chroot. systemctl then says that it ignores the verb, and exits with 0. */
+export class Offline extends BootwaveError {}
 
 export class Call {
   readonly verb: string;
@@ -15,10 +23,20 @@ export class Call {
     [this.verb = 'list-units', ...this.words] = flags.words;
   }
 
+  get wanted(): Wanted {
+    return { systemFirst: true, user: this.flags.has('user') };
+  }
+
+  get isOffline(): boolean {
+    return isOffline(findSocket(this.wanted));
+  }
+
   get client(): Client {
-    if (this.flags.has('root'))
-      throw new BootwaveError(`${this.verb} needs a running manager, so it cannot be used with --root`);
-    return new Client({ systemFirst: !this.flags.has('user') });
+    const flag = ['root', 'global'].find((name) => this.flags.has(name));
+    if (flag) throw new BootwaveError(`${this.verb} needs a running manager, so it cannot be used with --${flag}`);
+    const client = new Client(this.wanted);
+    if (isOffline(client.socket)) throw new Offline(`Running in chroot, ignoring command '${this.verb}'`);
+    return client;
   }
 
   /** The words after the verb, of which there must be some. */
@@ -27,8 +45,42 @@ export class Call {
     return this.words;
   }
 
+  /** The units that the words name. A pattern stands for those in memory that `selects` lets through. */
+  units(words = this.required(), type?: UnitType): Promise<string[]> {
+    return expandNames(this.client, words, type, (unit) => this.selects(unit));
+  }
+
+  /** The states that `--state` and `--failed` ask for. */
+  get states(): string[] {
+    return [...this.flags.list('state'), ...(this.flags.has('failed') ? ['failed'] : [])];
+  }
+
+  /** Goes by `--type`, `--state`, `--failed` and `--all`. With none of them, a unit that is inactive and has no job is left out. */
+  selects({ name, loadState, activeState, subState, job }: UnitStatus): boolean {
+    const { states } = this;
+    if (!this.selectsType(name)) return false;
+    if (states.length > 0) return [loadState, activeState, subState].some((state) => states.includes(state));
+    return this.flags.has('all') || activeState !== 'inactive' || job !== undefined;
+  }
+
+  selectsType(name: string): boolean {
+    const types = this.flags.list('type');
+    const unknown = types.find((type) => !(UNIT_TYPES as readonly string[]).includes(type));
+    if (unknown) throw new BootwaveError(`"${unknown}" is not a type of unit; expected ${UNIT_TYPES.join(', ')}`);
+    return types.length === 0 || types.includes(typeOf(name));
+  }
+
   /** Prints the lines, unless `--quiet` was given. */
   tell(lines: readonly string[], fd: 1 | 2 = 1): void {
     if (!this.flags.has('quiet')) writeLines(fd, lines);
+  }
+
+  /** Says, in systemd's words, that the manager still uses what it read before the unit's files changed. */
+  warnOfChange(unit: string): void {
+    const reload = `systemctl${this.flags.has('user') ? ' --user' : ''} daemon-reload`;
+    if (!this.flags.has('no-warn'))
+      writeLines(2, [
+        `Warning: The unit file, source configuration file or drop-ins of ${unit} changed on disk. Run '${reload}' to reload units.`,
+      ]);
   }
 }

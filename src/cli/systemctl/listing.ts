@@ -1,35 +1,50 @@
-// What the list-… verbs share.
-import { table } from '../../report/terminal.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
+// What the list-… verbs share: which units they show, and their table or JSON.
+import type { UnitStatus } from '../../engine/types.js';
+import { table, toJson } from '../../report/terminal.js';
 import { globMatcher } from '../../unit/glob.js';
-import { typeOf, UNIT_TYPES } from '../../unit/names.js';
-import { writeLines } from '../shared/write.js';
+import { writeAll, writeLines } from '../shared/write.js';
 import type { Call } from './call.js';
 
 export const hasLegend = ({ flags }: Call): boolean =>
   !flags.has('no-legend') && !flags.has('quiet') && !/^(0|no|false)$/.test(flags.value('legend') ?? '');
 
-/** Whether a unit is listed, going by `--type` and by the patterns after the verb. */
-export function isSelected({ flags, words }: Call, name: string): boolean {
-  const types = flags.list('type');
-  const unknown = types.find((type) => !(UNIT_TYPES as readonly string[]).includes(type));
-  if (unknown) throw new BootwaveError(`"${unknown}" is not a type of unit; expected ${UNIT_TYPES.join(', ')}`);
-  return (
-    (types.length === 0 || types.includes(typeOf(name))) &&
-    (words.length === 0 || words.some((pattern) => globMatcher(pattern)(name)))
-  );
-}
+/** Whether a name is listed, going by `--type` and by the patterns after the verb. */
+export const isSelected = (call: Call, name: string): boolean =>
+  call.selectsType(name) && (call.words.length === 0 || call.words.some((pattern) => globMatcher(pattern)(name)));
 
+export const selectedUnits = async (call: Call): Promise<UnitStatus[]> =>
+  (await call.client.get<UnitStatus[]>('/units')).filter((unit) => call.selects(unit) && isSelected(call, unit.name));
+
+export const wantsJson = ({ flags }: Call): boolean => flags.value('output')?.startsWith('json') ?? false;
+
+/** A value whose form in JSON is not its text, such as a time. */
+export type Cell = string | { readonly text: string; readonly json: unknown };
+
+/** In JSON each row is an object, whose keys are the headings in lower case. A column with a blank heading is left out there. */
 export function listing(
   call: Call,
   heading: readonly string[],
-  rows: readonly (readonly string[])[],
+  rows: readonly (readonly Cell[])[],
   what: string,
 ): void {
+  if (wantsJson(call)) {
+    const keys = heading.map((title) => title.trim().toLowerCase().replace(' ', '_'));
+    const pairs = (row: readonly Cell[]) =>
+      row.flatMap((cell, index) => (keys[index] ? [[keys[index], typeof cell === 'string' ? cell : cell.json]] : []));
+    writeAll(
+      1,
+      toJson(
+        rows.map((row) => Object.fromEntries(pairs(row))),
+        call.flags.value('output') === 'json-pretty' ? 2 : 0,
+      ),
+    );
+    return;
+  }
+  const texts = rows.map((row) => row.map((cell) => (typeof cell === 'string' ? cell : cell.text)));
   writeLines(
     1,
     hasLegend(call)
-      ? [...table([heading, ...rows], '', ' '), '', `${rows.length} ${what} listed.`]
-      : table(rows, '', ' '),
+      ? [...table([heading, ...texts], '', ' '), '', `${rows.length} ${what} listed.`]
+      : table(texts, '', ' '),
   );
 }

@@ -1,5 +1,12 @@
-// The `systemctl` program.
+// The `systemctl` program, which also answers under the names of SysV's commands.
+import { basename } from 'node:path';
 import { exitWith } from '../shared/exit.js';
 import { systemctl } from './systemctl.js';
+import { SYSV_NAMES, type SysVName } from './sysv-names.js';
 
-exitWith(systemctl(process.argv.slice(2)));
+const name = basename(process.argv[1] ?? '') as SysVName;
+const argv = process.argv.slice(2);
+
+exitWith(
+  SYSV_NAMES.includes(name) ? import('./sysv.js').then(({ sysv }) => sysv(name, argv, systemctl)) : systemctl(argv),
+);

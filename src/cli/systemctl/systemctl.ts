@@ -3,14 +3,14 @@ import { version } from '../../load/package.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { Arguments } from '../shared/arguments.js';
 import { writeLines } from '../shared/write.js';
-import { Call, type Handler } from './call.js';
+import { Call, type Handler, Offline } from './call.js';
 
 /** Those from `no-pager` on are accepted because tools pass them, and have nothing to do here. */
 const FLAGS = `
   help|h version system user global machine|M= root= quiet|q all|a type|t= state= failed property|p= value P|P= lines|n=
   plain no-legend legend= reverse after before no-block wait job-mode= fail now force|f runtime preset-mode= no-reload
-  signal|s= kill-whom= kill-who= dry-run full|l
-  no-pager no-ask-password no-wall no-warn`;
+  signal|s= kill-whom= kill-who= dry-run full|l output|o= show-transaction|T show-types what= drop-in= stdin no-warn
+  no-pager no-ask-password no-wall message= check-inhibitors= ignore-inhibitors|i recursive|r`;
 
 interface VerbFile {
   readonly verbs: string;
@@ -21,21 +21,29 @@ interface VerbFile {
 const FILES: readonly VerbFile[] = [
   { verbs: 'is-active is-failed is-system-running show', load: () => import('./verbs/queries.js') },
   {
-    verbs: 'status list-units list-jobs list-sockets list-timers list-dependencies',
+    verbs: 'list-units list-jobs list-sockets list-timers list-paths list-dependencies',
     load: () => import('./verbs/listings.js'),
   },
+  { verbs: 'status help', load: () => import('./verbs/status.js') },
+  { verbs: 'cat edit revert', load: () => import('./verbs/editing.js') },
   {
     verbs: `start stop restart reload try-restart condrestart reload-or-restart try-reload-or-restart reload-or-try-restart
     force-reload isolate kill reset-failed cancel daemon-reload daemon-reexec set-environment unset-environment
-    import-environment show-environment poweroff halt reboot exit`,
+    import-environment show-environment clean set-property default rescue emergency
+    poweroff halt reboot soft-reboot exit`,
     load: () => import('./verbs/jobs.js'),
   },
   {
-    verbs: `enable disable reenable mask unmask link add-wants add-requires preset preset-all is-enabled list-unit-files cat
+    verbs: `enable disable reenable mask unmask link add-wants add-requires preset preset-all is-enabled list-unit-files
     get-default set-default`,
     load: () => import('./verbs/files.js'),
   },
 ];
+
+/** A mistyped verb never leads to one of these being suggested, since they stop every service. */
+const DRASTIC = ['poweroff', 'halt', 'reboot', 'soft-reboot', 'exit', 'rescue', 'emergency'];
+
+const OUTPUTS = /^(short(-[a-z-]+)?|verbose|export|json(-pretty|-sse|-seq)?|cat|with-unit)$/;
 
 const verbsOf = (verbs: string): string[] => verbs.split(/\s+/);
 
@@ -51,20 +59,39 @@ export async function systemctl(argv: readonly string[]): Promise<number> {
     writeLines(1, help());
     return 0;
   }
-  if (flags.has('machine'))
-    throw new BootwaveError('--machine is not supported: there is one manager, and no user has another');
+  checkFlags(flags);
   const file = FILES.find(({ verbs }) => verbsOf(verbs).includes(call.verb));
   const handler = (await file?.load())?.HANDLERS[call.verb];
-  if (handler) return handler(call);
+  if (handler) return unlessOffline(call, handler);
   const { didYouMean } = await import('../../unit/suggest.js');
   throw new BootwaveError(
     `unknown verb "${call.verb}"${
       didYouMean(
         call.verb,
-        FILES.flatMap(({ verbs }) => verbsOf(verbs)),
+        FILES.flatMap(({ verbs }) => verbsOf(verbs)).filter((verb) => !DRASTIC.includes(verb)),
       ) || '; --help lists those that work here'
     }`,
   );
+}
+
+function checkFlags(flags: Arguments): void {
+  const scopes = ['system', 'user', 'global'].filter((name) => flags.has(name));
+  if (scopes.length > 1) throw new BootwaveError(`--${scopes[0]} and --${scopes[1]} cannot be combined`);
+  if (flags.has('machine'))
+    throw new BootwaveError('--machine is not supported: only the managers of this system can be reached');
+  const output = flags.value('output');
+  if (output !== undefined && !OUTPUTS.test(output))
+    throw new BootwaveError(`unknown output "${output}"; expected one such as short or json`);
+}
+
+async function unlessOffline(call: Call, handler: Handler): Promise<number> {
+  try {
+    return await handler(call);
+  } catch (error) {
+    if (!(error instanceof Offline)) throw error;
+    call.tell([error.message], 2);
+    return 0;
+  }
 }
 
 function help(): string[] {

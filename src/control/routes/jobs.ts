@@ -5,8 +5,10 @@ import { isVariableName } from '../../unit/environment-file.js';
 import { parseSignal } from '../../unit/signals.js';
 import { quote } from '../../unit/text.js';
 import { type JobReply, VERBS, type Verb } from '../api.js';
+import { clean } from '../clean.js';
 import { carryOut } from '../requests.js';
 import { boolean, choice, described, integer, listOf, mapOf, object, ref, string } from '../schemas.js';
+import { setProperties } from '../set-property.js';
 import { type Call, HttpError, knownUnit, type Route, unitNamed } from './route.js';
 
 const dryRun = described('Only says what it would do', boolean);
@@ -25,13 +27,19 @@ const JOB_FIELDS = {
 };
 const DONE = { json: { ok: true } };
 
-const run = ({ target, fields, pid }: Call, verb: Verb, units: readonly string[]): Promise<JobReply[]> =>
-  carryOut(target.manager, verb, units, {
+async function run({ target, fields, pid }: Call, verb: Verb, units: readonly string[]): Promise<JobReply[]> {
+  const replies = await carryOut(target.manager, verb, units, {
     dryRun: fields.dryRun === true,
     wait: fields.wait !== false,
     mode: fields.mode as JobMode | undefined,
     callerPid: pid,
   });
+  const files = target.readFiles();
+  return replies.map((reply) => {
+    const unit = target.manager.graph.get(reply.unit);
+    return { ...reply, changedOnDisk: unit !== undefined && target.hasChangedOnDisk(unit, files) };
+  });
+}
 
 const statusOf = ({ ok, result }: JobReply): number =>
   result === 'refused' ? 409 : !ok ? 500 : result === 'queued' ? 202 : 200;
@@ -95,6 +103,30 @@ export const JOB_ROUTES: readonly Route[] = [
           : [(whom === 'main' ? mainPid : controlPid) ?? []].flat();
       if (!call.fields.dryRun) manager.kill(name, whom, number);
       return { json: { ok: true, pids } };
+    },
+  },
+  {
+    method: 'POST',
+    path: '/unit/{name}/set-property',
+    access: 'privileged',
+    summary: "Stores resource limits or a description in drop-ins of a unit's, and reads the unit files again",
+    fields: { set: described('NAME=value', listOf(string)), runtime: described('Only until the next boot', boolean) },
+    replies: { 200: object({ ok: boolean, notes: listOf(string) }) },
+    async handle(call) {
+      const { set = [], runtime = false } = call.fields as { set?: string[]; runtime?: boolean };
+      return { json: { ok: true, notes: await setProperties(call.target, knownUnit(call), set, runtime) } };
+    },
+  },
+  {
+    method: 'POST',
+    path: '/unit/{name}/clean',
+    access: 'privileged',
+    summary: "Removes an inactive unit's cache and runtime folders, or those of other kinds",
+    fields: { what: described('runtime, state, cache, logs, configuration or all', listOf(string)), dryRun },
+    replies: { 200: object({ ok: boolean, paths: listOf(string) }) },
+    handle(call) {
+      const { what, dryRun: isDry } = call.fields as { what?: string[]; dryRun?: boolean };
+      return { json: { ok: true, paths: clean(call.target, knownUnit(call), what, isDry) } };
     },
   },
   {

@@ -17,6 +17,8 @@ export interface Controlled {
   /** The unit files as they are on disk now. */
   readFiles(): UnitStore;
   hasChangedOnDisk(unit: Unit, files: UnitStore): boolean;
+  /** The file in which a Persistent= timer keeps its last trigger. */
+  stampOf(timer: string): string;
   readonly defaults: Defaults;
   readonly rules: VersionRules;
   /** What services start from, before `set-environment`. */

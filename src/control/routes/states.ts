@@ -69,12 +69,15 @@ export const STATE_ROUTES: readonly Route[] = [
     replies: { 200: ref('UnitDetail') },
     handle(call) {
       const { target, isPrivileged } = call;
-      const { name, fragmentPath, files, diagnostics } = knownUnit(call);
+      const unit = knownUnit(call);
+      const { name, fragmentPath, files, diagnostics } = unit;
+      const onDisk = target.readFiles();
       const detail: UnitDetail = {
         ...target.manager.status(name),
         fragmentPath,
         dropInPaths: files.map(({ path }) => path).filter((path) => path !== fragmentPath),
-        fileState: new FileStates(target.readFiles()).of(name),
+        fileState: new FileStates(onDisk).of(name),
+        changedOnDisk: target.hasChangedOnDisk(unit, onDisk),
         processes: isPrivileged ? target.manager.processes(name) : [],
         diagnostics: isPrivileged ? diagnostics : [],
       };
@@ -99,6 +102,18 @@ export const STATE_ROUTES: readonly Route[] = [
     handle: ({ target, subject, fields, isPrivileged }) => ({
       json: propertiesOf(target, unitNamed(subject), isPrivileged, fields.only as string[] | undefined),
     }),
+  },
+  {
+    method: 'GET',
+    path: '/process/{id}',
+    access: 'state',
+    summary: 'The state of the unit that a process, or a keeper, belongs to',
+    replies: { 200: ref('Unit'), 404: ref('Error') },
+    handle({ target: { manager }, subject }) {
+      const name = /^[1-9]\d{0,8}$/.test(subject) ? manager.unitOf(Number(subject)) : undefined;
+      if (name === undefined) throw new HttpError(404, 'that process belongs to no unit');
+      return { json: manager.status(name) };
+    },
   },
   {
     method: 'GET',

@@ -2,6 +2,7 @@
 //
 //   node build.mjs              for this machine; with no compiler it warns, since planning needs none of this
 //   node build.mjs --all        also for each other platform whose cross compiler is installed
+//   node build.mjs --force      even where the sources have not changed since the last build
 //   node build.mjs --sanitize   with the address and undefined-behaviour sanitizers, into dist/sanitized/
 import { execFileSync, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
@@ -41,7 +42,7 @@ function build(folder, compiler, sanitize) {
     .map((name) => readFileSync(join(here, name)));
   const stamp = createHash('sha256').update(compiler).update(Buffer.concat(sources)).digest('hex');
   const stampFile = join(folder, 'stamp');
-  if (existsSync(stampFile) && readFileSync(stampFile, 'utf8') === stamp) return;
+  if (!process.argv.includes('--force') && existsSync(stampFile) && readFileSync(stampFile, 'utf8') === stamp) return;
   mkdirSync(folder, { recursive: true });
 
   // Each file is put in place whole, as a running manager may have the old one mapped.
@@ -53,9 +54,13 @@ function build(folder, compiler, sanitize) {
     });
     renameSync(join(folder, `${name}.new`), join(folder, name));
   };
-  compile('addon.node', '-shared', '-fPIC', '-fvisibility=hidden', `-I${headers}`, ...ADDON);
-  // With every symbol bound at the start, a keeper shares more of its memory with the others.
-  compile('bootwave-keeper', '-Wl,-z,now', ...KEEPER);
+  // The addon takes the C library's functions from the Node that loads it. Linking it against this machine's would tie it to
+  // that version. test/package/native.test.ts checks that glibc 2.28 has each function that it uses.
+  const unlinked = sanitize ? [] : ['-nodefaultlibs', '-lgcc'];
+  compile('addon.node', '-shared', '-fPIC', '-fvisibility=hidden', `-I${headers}`, ...ADDON, ...unlinked);
+  // A static keeper needs no C library in the image, and is quicker to fork. Some systems have no static library to link.
+  const hasStatic = execFileSync(compiler, ['-print-file-name=libc.a'], { encoding: 'utf8' }).includes('/');
+  compile('bootwave-keeper', (hasStatic || folder.endsWith('musl')) && !sanitize ? '-static' : '-Wl,-z,now', ...KEEPER);
   writeFileSync(join(folder, 'syscalls.json'), JSON.stringify(systemCalls(compiler)));
   writeFileSync(stampFile, stamp);
 }

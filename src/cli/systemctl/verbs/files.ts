@@ -3,17 +3,17 @@ import { posix } from 'node:path';
 import type { Installer, PresetMode } from '../../../load/install/install.js';
 import { readPresets } from '../../../load/install/presets.js';
 import { type FileState, FileStates } from '../../../load/install/state.js';
-import { layoutOf, userUnitLayout } from '../../../load/layout.js';
 import { UnitStore } from '../../../load/store.js';
-import { safe, safeLines } from '../../../report/terminal.js';
+import { safe } from '../../../report/terminal.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { oneOf } from '../../../unit/directives/values.js';
 import { isTemplate } from '../../../unit/names.js';
 import { checkedName } from '../../shared/names.js';
-import { describeChange, install, type Subject, subjectOf } from '../../shared/unit-files.js';
+import { describeChange, install } from '../../shared/unit-files.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 import { isSelected, listing } from '../listing.js';
+import { storeOf, subject } from '../subject.js';
 import { runJobs } from './jobs.js';
 
 const COUNTS_AS_ENABLED: readonly FileState[] = [
@@ -24,18 +24,6 @@ const COUNTS_AS_ENABLED: readonly FileState[] = [
   'indirect',
   'generated',
 ];
-
-async function subject({ flags }: Call): Promise<Subject> {
-  const root = flags.value('root');
-  // Packages enable units for every user in this way. Nothing here runs them, but the links are what was asked for.
-  if (flags.has('global')) return { layout: userUnitLayout(layoutOf({ root: root || '/' })), client: undefined };
-  const found = await subjectOf({ root: root === '' ? '/' : root, systemFirst: !flags.has('user') });
-  if (flags.has('user') && found.layout.kind !== 'folders')
-    throw new BootwaveError('--user needs a stack that is running here, from `bootwave boot --units`');
-  return found;
-}
-
-const storeOf = async (call: Call): Promise<UnitStore> => new UnitStore((await subject(call)).layout);
 
 type Step = (installer: Installer, names: readonly string[], call: Call, store: UnitStore) => void;
 
@@ -141,7 +129,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
     const store = await storeOf(call);
     const states = new FileStates(store);
     const presetOf = readPresets(store.root);
-    const wanted = call.flags.list('state');
+    const wanted = call.states;
     const rows = store
       .fileNames()
       .filter((name) => isSelected(call, name))
@@ -151,32 +139,12 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
         name,
         state,
         ['static', 'alias', 'generated'].includes(state)
-          ? '-'
+          ? { text: '-', json: null }
           : presetOf(name).action === 'enable'
             ? 'enabled'
             : 'disabled',
       ]);
     listing(call, ['UNIT FILE', 'STATE', 'PRESET'], rows, 'unit files');
     return rows.length > 0 ? 0 : 1;
-  },
-
-  async cat(call) {
-    const store = await storeOf(call);
-    const blocks = call.required().flatMap((word) => {
-      const { name, loadState, files } = store.load(checkedName(word));
-      if (loadState === 'not-found') throw new BootwaveError(`No files found for ${name}.`);
-      if (loadState === 'masked') return [`# Unit ${name} is masked.`];
-      return files.map(
-        (file) =>
-          `# ${safe(file.path)}\n${safeLines(
-            store
-              .textOf(file)
-              .replace(/\r?\n$/, '')
-              .replaceAll('\r\n', '\n'),
-          )}`,
-      );
-    });
-    writeLines(1, [blocks.join('\n\n')]);
-    return 0;
   },
 };

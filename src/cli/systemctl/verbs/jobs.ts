@@ -1,13 +1,12 @@
 // The verbs that ask a running manager to do something: start, stop, kill, reload, shut down.
 import type { JobReply, Verb } from '../../../control/api.js';
-import { ifRunning, NotRunning, unitPath, withQuery } from '../../../control/client.js';
+import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
 import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
 import type { JobStatus, UnitStatus } from '../../../engine/types.js';
 import type { PlanFailure } from '../../../plan/types.js';
 import { type PlanReport, planLines } from '../../../report/plan.js';
 import { lookOf, safe } from '../../../report/terminal.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
-import { expandNames } from '../../shared/names.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 
@@ -27,22 +26,12 @@ export async function runJobs(call: Call, verb: Verb, words = call.required()): 
   if (waitsForEnd && verb !== 'start' && verb !== 'restart')
     throw new BootwaveError('--wait goes only with start, restart and is-system-running');
   if (waitsForEnd && flags.has('no-block')) throw new BootwaveError('--wait and --no-block cannot be combined');
-  let replies: JobReply[];
-  try {
-    const units = await expandNames(client, words, verb === 'isolate' ? 'target' : 'service');
-    replies = await client.post('/jobs', {
-      verb,
-      units,
-      mode,
-      dryRun: flags.has('dry-run'),
-      wait: !flags.has('no-block'),
-    });
-  } catch (error) {
-    if (!(error instanceof NotRunning) || !/^(1|yes|true)$/.test(process.env.SYSTEMD_OFFLINE ?? '')) throw error;
-    call.tell([`Running in chroot, ignoring command '${call.verb}'`], 2);
-    return 0;
-  }
-  for (const { unit, ok, result, cause, plan } of replies) {
+  const units = await call.units(words, verb === 'isolate' ? 'target' : 'service');
+  const body = { verb, units, mode, dryRun: flags.has('dry-run'), wait: !flags.has('no-block') };
+  const replies = await client.post<JobReply[]>('/jobs', body);
+  if (flags.has('show-transaction')) call.tell(replies.flatMap(transactionLines), 2);
+  for (const { unit, ok, result, cause, plan, changedOnDisk } of replies) {
+    if (changedOnDisk) call.warnOfChange(unit);
     if (result === 'planned') writeLines(1, planLines(`To ${verb} ${unit}`, plan, lookOf(false)));
     else if (result === 'refused') writeLines(2, [safe(`Failed to ${verb} ${unit}: ${cause}.`)]);
     else if (!ok)
@@ -55,8 +44,8 @@ export async function runJobs(call: Call, verb: Verb, words = call.required()): 
   if (failed) return (failed.refusal && EXIT_CODES[failed.refusal]) ?? 1;
   if (!waitsForEnd || replies.length === 0) return 0;
   const path = withQuery('/wait', { units: replies.map(({ unit }) => unit), down: true });
-  const { units } = await client.get<{ units: UnitStatus[] }>(path);
-  return units.some(({ activeState }) => activeState === 'failed') ? 1 : 0;
+  const ended = await client.get<{ units: UnitStatus[] }>(path);
+  return ended.units.some(({ activeState }) => activeState === 'failed') ? 1 : 0;
 }
 
 const job =
@@ -64,20 +53,31 @@ const job =
   (call) =>
     runJobs(call, verb);
 
+const isolating =
+  (target: string): Handler =>
+  (call) =>
+    runJobs(call, 'isolate', [target]);
+
+async function shutDown(call: Call, exitCode: number): Promise<number> {
+  const dryRun = call.flags.has('dry-run');
+  const plan = await call.client.post<PlanReport>('/shutdown', { exitCode, dryRun });
+  if (dryRun) writeLines(1, planLines('To shut down', plan, lookOf(false)));
+  return 0;
+}
+
+/** What `--show-transaction` prints. */
+const transactionLines = ({ unit, queued = [] }: JobReply): string[] =>
+  queued
+    .toSorted((a, b) => Number(b.unit === unit) - Number(a.unit === unit))
+    .map((job) =>
+      safe(`Enqueued ${job.unit === unit ? 'anchor' : 'auxiliary'} job ${job.id} ${job.unit}/${job.type}.`),
+    );
+
 const posting =
   (path: string, body: (call: Call) => object): Handler =>
   async (call) => {
     if (call.flags.has('dry-run')) throw new BootwaveError(`${call.verb} has no --dry-run`);
     await call.client.post(path, body(call));
-    return 0;
-  };
-
-const shutdown =
-  (exitCode: (call: Call) => number): Handler =>
-  async (call) => {
-    const dryRun = call.flags.has('dry-run');
-    const plan = await call.client.post<PlanReport>('/shutdown', { exitCode: exitCode(call), dryRun });
-    if (dryRun) writeLines(1, planLines('To shut down', plan, lookOf(false)));
     return 0;
   };
 
@@ -102,10 +102,14 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   'force-reload': job('try-reload-or-restart'),
   'daemon-reload': reload,
   'daemon-reexec': reload,
-  poweroff: shutdown(() => 0),
-  halt: shutdown(() => 0),
-  reboot: shutdown(() => REBOOT_EXIT_CODE),
-  exit: shutdown(({ words }) => Number(words[0] ?? 0)),
+  default: isolating('default.target'),
+  rescue: isolating('rescue.target'),
+  emergency: isolating('emergency.target'),
+  poweroff: (call) => shutDown(call, 0),
+  halt: (call) => shutDown(call, 0),
+  reboot: (call) => shutDown(call, REBOOT_EXIT_CODE),
+  'soft-reboot': (call) => shutDown(call, REBOOT_EXIT_CODE),
+  exit: (call) => shutDown(call, Number(call.words[0] ?? 0)),
   'set-environment': posting('/environment', (call) => ({ set: call.required('NAME=value') })),
   'unset-environment': posting('/environment', (call) => ({ unset: call.required('a name') })),
   'import-environment': posting('/environment', (call) => ({
@@ -125,9 +129,12 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
     return 0;
   },
 
-  async 'reset-failed'({ client, words, flags }) {
+  async 'reset-failed'(call) {
+    const { client, flags } = call;
+    const isFiltered = flags.has('type') || call.states.length > 0;
+    const words = call.words.length === 0 && isFiltered ? ['*'] : call.words;
     await client.post('/reset-failed', {
-      units: words.length > 0 ? await expandNames(client, words) : undefined,
+      units: words.length > 0 ? await call.units(words) : undefined,
       dryRun: flags.has('dry-run'),
     });
     return 0;
@@ -140,11 +147,41 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
       whom: flags.value('kill-whom') ?? flags.value('kill-who'),
       dryRun: flags.has('dry-run'),
     };
-    for (const name of await expandNames(client, call.required())) await client.post(unitPath(name, '/kill'), body);
+    const units = await call.units();
+    for (const name of units) await client.post(unitPath(name, '/kill'), body);
+    if (flags.has('wait') && !body.dryRun && units.length > 0)
+      await client.get(withQuery('/wait', { units, down: true }));
     return 0;
   },
 
-  async cancel({ client, words }) {
+  async clean(call) {
+    const { client, flags } = call;
+    const body = { what: flags.has('what') ? flags.list('what') : undefined, dryRun: flags.has('dry-run') };
+    for (const name of await call.units()) {
+      const { paths } = await client.post<{ paths: string[] }>(unitPath(name, '/clean'), body);
+      if (body.dryRun)
+        writeLines(
+          1,
+          paths.map((path) => safe(`Would remove ${path}.`)),
+        );
+    }
+    return 0;
+  },
+
+  async 'set-property'(call) {
+    const [word = '', ...set] = call.required();
+    if (set.length === 0) throw new BootwaveError('set-property needs a unit, and then NAME=value');
+    if (call.flags.has('dry-run')) throw new BootwaveError('set-property has no --dry-run');
+    for (const name of await call.units([word])) {
+      const body = { set, runtime: call.flags.has('runtime') };
+      const { notes } = await call.client.post<{ notes: string[] }>(unitPath(name, '/set-property'), body);
+      if (!call.flags.has('no-warn')) call.tell(notes.map(safe), 2);
+    }
+    return 0;
+  },
+
+  async cancel({ client, words, flags }) {
+    if (flags.has('dry-run')) throw new BootwaveError('cancel has no --dry-run');
     const ids = words.length > 0 ? words : (await client.get<JobStatus[]>('/jobs')).map(({ id }) => id).reverse();
     for (const id of ids) await client.post(`/job/${encodeURIComponent(id)}/cancel`);
     return 0;

@@ -1,16 +1,12 @@
-// `status`, and the verbs that list what a running manager has.
-import type { Index, Properties } from '../../../control/api.js';
-import { ifFound, unitPath, withQuery } from '../../../control/client.js';
+// The verbs that list what a running manager has.
+import type { Properties } from '../../../control/api.js';
+import { unitPath, withQuery } from '../../../control/client.js';
 import type { JobStatus, UnitStatus } from '../../../engine/types.js';
-import { statusLines, type UnitDetail } from '../../../report/status.js';
-import { lookOf } from '../../../report/terminal.js';
 import { relativeTime, timestamp } from '../../../report/times.js';
 import { typeOf, type UnitType } from '../../../unit/names.js';
-import { lastLog } from '../../shared/logs.js';
-import { checkedName, expandNames } from '../../shared/names.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
-import { hasLegend, isSelected, listing } from '../listing.js';
+import { type Cell, hasLegend, isSelected, listing, selectedUnits, wantsJson } from '../listing.js';
 
 const EDGES = {
   forwards: ['Requires', 'Requisite', 'Wants', 'ConsistsOf', 'BindsTo', 'Upholds'],
@@ -22,12 +18,8 @@ const EDGES = {
 const propertiesOf = ({ client }: Call, name: string, only: readonly string[]): Promise<Properties> =>
   client.get(withQuery(unitPath(name, '/properties'), { only }));
 
-/** The units of one type that the call selects. Inactive ones count only with `--all`. */
 const unitsOfType = async (call: Call, type: UnitType): Promise<UnitStatus[]> =>
-  (await call.client.get<UnitStatus[]>('/units')).filter(
-    ({ name, activeState }) =>
-      typeOf(name) === type && isSelected(call, name) && (call.flags.has('all') || activeState !== 'inactive'),
-  );
+  (await selectedUnits(call)).filter(({ name }) => typeOf(name) === type);
 
 async function dependencyTree(call: Call, name: string, indent: string, above: readonly string[]): Promise<string[]> {
   const { flags } = call;
@@ -46,7 +38,9 @@ async function dependencyTree(call: Call, name: string, indent: string, above: r
   for (const [index, other] of others.entries()) {
     const isLast = index === others.length - 1;
     const [branch, stem] = flags.has('plain') ? ['  ', '  '] : isLast ? ['└─', '  '] : ['├─', '│ '];
-    const { activeState } = await call.client.get<UnitStatus>(unitPath(other, '/state'));
+    const status = await call.client.get<UnitStatus>(unitPath(other, '/state'));
+    const { activeState } = status;
+    if (call.states.length > 0 ? !call.selects(status) : !call.selectsType(other)) continue;
     const mark = flags.has('plain') ? '' : activeState === 'failed' ? '× ' : activeState === 'inactive' ? '○ ' : '● ';
     lines.push(mark + indent + branch + other);
     if (flags.has('all') || typeOf(other) === 'target')
@@ -56,47 +50,9 @@ async function dependencyTree(call: Call, name: string, indent: string, above: r
 }
 
 export const HANDLERS: Readonly<Record<string, Handler>> = {
-  async status({ client, words, flags }) {
-    if (words.length === 0) {
-      const [{ state, unit }, units] = await Promise.all([client.get<Index>('/'), client.get<UnitStatus[]>('/units')]);
-      const failed = units.filter(({ activeState }) => activeState === 'failed').length;
-      writeLines(1, [
-        `● ${unit}`,
-        `    State: ${state}`,
-        `     Jobs: ${units.filter(({ job }) => job).length} queued`,
-        `   Failed: ${failed} units`,
-      ]);
-      return 0;
-    }
-    let code = 0;
-    for (const [index, name] of (await expandNames(client, words)).entries()) {
-      const unit = await ifFound(client.get<UnitDetail>(unitPath(name)));
-      if (!unit) writeLines(2, [`Unit ${name} could not be found.`]);
-      else
-        writeLines(1, [
-          ...(index > 0 ? [''] : []),
-          ...statusLines(
-            unit,
-            await lastLog(client, name, Number(flags.value('lines') ?? 10)),
-            Date.now(),
-            lookOf(false, 4096),
-          ),
-        ]);
-      code ||= !unit ? 4 : unit.activeState === 'active' || unit.activeState === 'reloading' ? 0 : 3;
-    }
-    return code;
-  },
-
   async 'list-units'(call) {
     const { flags } = call;
-    const states = [...flags.list('state'), ...(flags.has('failed') ? ['failed'] : [])];
-    const isShown = ({ loadState, activeState, subState, job }: UnitStatus): boolean =>
-      states.length > 0
-        ? [loadState, activeState, subState].some((state) => states.includes(state))
-        : flags.has('all') || activeState !== 'inactive' || job !== undefined;
-    const units = (await call.client.get<UnitStatus[]>('/units')).filter(
-      (unit) => isShown(unit) && isSelected(call, unit.name),
-    );
+    const units = await selectedUnits(call);
     units.sort((a, b) => typeOf(a.name).localeCompare(typeOf(b.name), 'en'));
     const hasJobs = units.some(({ job }) => job);
     const mark = (unit?: UnitStatus): string[] =>
@@ -122,20 +78,25 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   async 'list-jobs'(call) {
     const jobs = (await call.client.get<JobStatus[]>('/jobs')).filter(({ unit }) => isSelected(call, unit));
     const rows = jobs.map(({ id, unit, type, state }) => [
-      String(id),
+      { text: String(id), json: id },
       unit,
       type,
       state === 'running' ? state : 'waiting',
     ]);
-    if (rows.length > 0) listing(call, ['JOB', 'UNIT', 'TYPE', 'STATE'], rows, 'jobs');
+    if (rows.length > 0 || wantsJson(call)) listing(call, ['JOB', 'UNIT', 'TYPE', 'STATE'], rows, 'jobs');
     else if (hasLegend(call)) writeLines(1, ['No jobs running.']);
     return 0;
   },
 
   async 'list-timers'(call) {
     const timers = await unitsOfType(call, 'timer');
-    const when = (time: number | undefined): string[] =>
-      time === undefined ? ['-', '-'] : [timestamp(time), relativeTime(time, Date.now())];
+    const when = (time: number | undefined): Cell[] =>
+      time === undefined
+        ? [
+            { text: '-', json: null },
+            { text: '-', json: null },
+          ]
+        : [timestamp(time), relativeTime(time, Date.now())].map((text) => ({ text, json: Math.round(time * 1000) }));
     const rows = timers.map(async ({ name, nextElapse, lastTrigger }) => {
       const { Triggers = [] } = await propertiesOf(call, name, ['Triggers']);
       return [...when(nextElapse), ...when(lastTrigger), name, Triggers.join(' ')];
@@ -145,17 +106,38 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   },
 
   async 'list-sockets'(call) {
+    const withTypes = call.flags.has('show-types');
     const sockets = await unitsOfType(call, 'socket');
     const rows = sockets.map(async ({ name }) => {
       const { Listen = [], Triggers = [] } = await propertiesOf(call, name, ['Listen', 'Triggers']);
-      return Listen.map((address) => [address.replace(/ \(\w+\)$/, ''), name, Triggers.join(' ')]);
+      return Listen.map((listen) => {
+        const [, address = listen, type = ''] = /^(.*) \((\w+)\)$/.exec(listen) ?? [];
+        return [address, ...(withTypes ? [type] : []), name, Triggers.join(' ')];
+      });
     });
-    listing(call, ['LISTEN', 'UNIT', 'ACTIVATES'], (await Promise.all(rows)).flat().sort(), 'sockets');
+    listing(
+      call,
+      ['LISTEN', ...(withTypes ? ['TYPE'] : []), 'UNIT', 'ACTIVATES'],
+      (await Promise.all(rows)).flat().sort(),
+      'sockets',
+    );
+    return 0;
+  },
+
+  async 'list-paths'(call) {
+    const rows = (await unitsOfType(call, 'path')).map(async ({ name }) => {
+      const { Paths = [], Triggers = [] } = await propertiesOf(call, name, ['Paths', 'Triggers']);
+      return Paths.map((watched) => {
+        const [, path = watched, condition = ''] = /^(.*) \((\w+)\)$/.exec(watched) ?? [];
+        return [path, condition, name, Triggers.join(' ')];
+      });
+    });
+    listing(call, ['PATH', 'CONDITION', 'UNIT', 'ACTIVATES'], (await Promise.all(rows)).flat().sort(), 'paths');
     return 0;
   },
 
   async 'list-dependencies'(call) {
-    const names = call.words.length > 0 ? call.words.map((word) => checkedName(word)) : ['default.target'];
+    const names = call.words.length > 0 ? await call.units() : ['default.target'];
     for (const name of names) writeLines(1, [name, ...(await dependencyTree(call, name, '', [name]))]);
     return 0;
   },

@@ -3,7 +3,6 @@ import type { Index, Properties } from '../../../control/api.js';
 import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
 import type { UnitStatus } from '../../../engine/types.js';
 import type { ActiveState } from '../../../plan/types.js';
-import { expandNames } from '../../shared/names.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 
@@ -11,7 +10,7 @@ import type { Call, Handler } from '../call.js';
 async function check(call: Call, wanted: readonly ActiveState[], otherwise: number): Promise<number> {
   const { client } = call;
   const states: ActiveState[] = [];
-  for (const name of await expandNames(client, call.required()))
+  for (const name of await call.units())
     states.push((await client.get<UnitStatus>(unitPath(name, '/state'))).activeState);
   call.tell(states);
   return states.some((state) => wanted.includes(state)) ? 0 : otherwise;
@@ -34,9 +33,10 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   'is-failed': (call) => check(call, ['failed'], 1),
 
   async 'is-system-running'(call) {
-    const answer = call.flags.has('root')
-      ? undefined
-      : await ifRunning(call.client.get<Pick<Index, 'state'>>(call.flags.has('wait') ? '/wait' : '/'));
+    const answer =
+      call.flags.has('root') || call.isOffline
+        ? undefined
+        : await ifRunning(call.client.get<Pick<Index, 'state'>>(call.flags.has('wait') ? '/wait' : '/'));
     call.tell([answer?.state ?? 'offline']);
     return answer?.state === 'running' ? 0 : 1;
   },
@@ -45,7 +45,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
     const { client, flags, words } = call;
     const only = [...flags.list('property'), ...flags.list('P')];
     const blocks = words.length > 0 ? [] : [await managerProperties(call)];
-    for (const name of await expandNames(client, words))
+    for (const name of await call.units(words))
       blocks.push(await client.get<Properties>(withQuery(unitPath(name, '/properties'), { only })));
     const bare = flags.has('value') || flags.has('P');
     const isShown = (key: string, value: string): boolean =>

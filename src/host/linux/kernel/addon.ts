@@ -2,6 +2,7 @@ import { accessSync, chmodSync, constants, existsSync, readFileSync } from 'node
 import { join } from 'node:path';
 import { packageRoot } from '../../../load/package.js';
 import { BootwaveError, messageOf } from '../../../unit/diagnostic.js';
+import { shellWord } from '../../../unit/shell-word.js';
 
 export type SyscallArgument = number | string | NodeJS.TypedArray;
 
@@ -100,7 +101,7 @@ function load(): Native {
     const compiler = libc === 'musl' ? 'apk add gcc musl-dev' : 'apt-get install gcc libc6-dev';
     throw new BootwaveError(
       `running units needs bootwave's native layer, which cannot be loaded: ${messageOf(error)}\n` +
-        `install a C compiler (${compiler}), then run: node ${join(packageRoot, 'src/host/native/build.mjs')}`,
+        `install a C compiler (${compiler}), then run: ${[process.execPath, join(packageRoot, 'src/host/native/build.mjs')].map(shellWord).join(' ')} --force`,
     );
   }
 }

@@ -48,8 +48,12 @@ export class LinuxFiles implements HostFiles {
     };
   }
 
+  stampOf(timer: string): string {
+    return `${this.stampFolder}/${timer}.json`;
+  }
+
   readStamp(timer: string): number | undefined {
-    const path = `${this.stampFolder}/${timer}.json`;
+    const path = this.stampOf(timer);
     let stamp: { version?: unknown; lastTrigger?: unknown } | undefined;
     try {
       stamp = JSON.parse(readProc(path));
@@ -62,7 +66,7 @@ export class LinuxFiles implements HostFiles {
   }
 
   writeStamp(timer: string, lastTrigger: number): void {
-    const path = `${this.stampFolder}/${timer}.json`;
+    const path = this.stampOf(timer);
     explained(`cannot write ${path}`, () => {
       mkdirSync(this.stampFolder, { recursive: true });
       writeFileSync(`${path}.new`, `${JSON.stringify({ version: STAMP_VERSION, lastTrigger })}\n`);

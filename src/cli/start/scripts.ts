@@ -1,0 +1,54 @@
+// The shell scripts that start bootwave's programs with a known Node, whatever the caller's PATH and NODE_OPTIONS are.
+import { join } from 'node:path';
+import { IN_BUNDLE, isBundle, packageRoot } from '../../load/package.js';
+import { BootwaveError } from '../../unit/diagnostic.js';
+import { shellWord } from '../../unit/shell-word.js';
+import { type HELD_VARIABLES, heldName } from './held-variables.js';
+
+export const TOOL_MARK = 'Written by `bootwave link-tools`.';
+
+const LIBRARY_FOLDERS = ['x86_64-linux-gnu', 'aarch64-linux-gnu']
+  .flatMap((triplet) => [`/usr/lib/${triplet}`, `/lib/${triplet}`])
+  .concat('/usr/lib64', '/usr/lib');
+
+const hold = (name: (typeof HELD_VARIABLES)[number]): string =>
+  `export ${heldName(name)}="\${${name}+=$${name}}"; unset ${name}`;
+
+/** The image's own libraries come first, since a bundle's copies may need a newer C library than the image has. */
+const findLibraries = (root: string): string =>
+  `${hold('LD_LIBRARY_PATH')}; export LD_LIBRARY_PATH=${LIBRARY_FOLDERS.join(':')}:${root}/lib`;
+
+/** A bundle's `bin/bootwave`. It ends in an exec, so the manager has the script's process id, which may be 1. */
+export const bundleScript = (): string => `#!/bin/sh
+# Runs bootwave with the Node of this folder, wherever the folder is.
+bootwave_self=$0
+[ ! -L "$bootwave_self" ] || bootwave_self=$(PATH=$PATH:/usr/bin:/bin readlink -f -- "$bootwave_self") || exit
+case $bootwave_self in */*) bootwave_root=\${bootwave_self%/*}/.. ;; *) bootwave_root=.. ;; esac
+${hold('NODE_OPTIONS')}
+${findLibraries('"$bootwave_root"')}
+bootwave_root=$(CDPATH= cd -P -- "$bootwave_root" && pwd) || exit
+exec "$bootwave_root/${IN_BUNDLE.node}" "$bootwave_root/dist/bin/bootwave.cjs" "$@"
+`;
+
+/**
+ * `systemctl` and its kin. The shell reads only the second line, which has Node run this same file; to Node that line is a
+ * comment. So the program learns the name that it was called by, as it does through a link.
+ */
+export function toolScript(): string {
+  if (/[\n\r\u2028\u2029]/.test(packageRoot + process.execPath))
+    throw new BootwaveError('bootwave or Node lies in a folder with a line break in its name; move it');
+  const shell = [
+    hold('NODE_OPTIONS'),
+    ...(isBundle() ? [findLibraries(shellWord(packageRoot))] : []),
+    `bootwave_node=${shellWord(process.execPath)}`,
+    // An upgrade may move Node.
+    '[ -x "$bootwave_node" ] || bootwave_node=node',
+    'exec "$bootwave_node" -- "$0" "$@"',
+  ];
+  const program = JSON.stringify(join(packageRoot, 'dist/bin/systemctl.cjs'));
+  return `#!/bin/sh
+':' //; ${shell.join('; ')}
+// ${TOOL_MARK}
+process.getBuiltinModule('module').createRequire('/')(${program});
+`;
+}

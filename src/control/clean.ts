@@ -1,0 +1,38 @@
+// Removes the folders that a unit's StateDirectory= and its like have made, as `systemctl clean` does.
+import { explained, removeSafely } from '../host/linux/kernel/safe-files.js';
+import { BootwaveError } from '../unit/diagnostic.js';
+import { DIRECTORY_KINDS } from '../unit/directives/exec.js';
+import { quote } from '../unit/text.js';
+import type { Unit } from '../unit/unit.js';
+import type { Controlled } from './routes/route.js';
+
+const KINDS = [...DIRECTORY_KINDS.map((kind) => kind.toLowerCase()), 'fdstore', 'all'];
+
+/** Gives the paths that it removes, or with `dryRun` would. By default these are only the caches and the runtime folders. */
+export function clean(
+  target: Controlled,
+  unit: Unit,
+  what: readonly string[] = ['cache', 'runtime'],
+  dryRun = false,
+): string[] {
+  const unknown = what.find((kind) => !KINDS.includes(kind));
+  if (unknown !== undefined)
+    throw new BootwaveError(`${quote(unknown)} is not something to clean; expected ${KINDS.join(', ')}`, 2);
+  const { activeState, job } = target.manager.status(unit.name);
+  if (activeState !== 'inactive' || job)
+    throw new BootwaveError(`${unit.name} is not inactive or has a pending job, so it cannot be cleaned`);
+  const isWanted = (kind: string): boolean => what.includes('all') || what.includes(kind.toLowerCase());
+  const { directories } = target.readFiles().layout;
+  const folders = DIRECTORY_KINDS.filter(isWanted).flatMap((kind) =>
+    ('exec' in unit ? unit.exec[`${kind}Directory`] : []).flatMap(({ path, link }) =>
+      // The folder of a DynamicUser= lies in private/, and its usual name is a link to there.
+      [path, `private/${path}`, ...(link ? [link] : [])].map((name) => `${directories[kind]}/${name}`),
+    ),
+  );
+  const hasStamp = unit.type === 'timer' && unit.timer.Persistent && isWanted('state');
+  const paths = hasStamp ? [target.stampOf(unit.name)] : folders;
+  if (paths.length === 0) throw new BootwaveError(`${unit.name} has nothing of that kind to clean`);
+  if (!dryRun)
+    for (const path of paths) explained(`cannot remove ${path}`, () => removeSafely(path, { recursive: true }));
+  return paths;
+}

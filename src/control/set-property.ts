@@ -1,0 +1,53 @@
+// Changes a setting of a loaded unit, as `systemctl set-property` does: by a drop-in, which the manager then reads.
+import { controlFolder, writeWhole } from '../load/overrides.js';
+import { BootwaveError, messageOf } from '../unit/diagnostic.js';
+import { directivesOf, ownSection } from '../unit/directives/table.js';
+import { didYouMean } from '../unit/suggest.js';
+import { quote } from '../unit/text.js';
+import type { Unit } from '../unit/unit.js';
+import type { Controlled } from './routes/route.js';
+
+/**
+ * systemd lets only resource limits and the description change on a loaded unit. Nothing is written unless every
+ * `NAME=value` is right. Gives a note for each setting that is kept and has no effect here.
+ */
+export async function setProperties(
+  target: Controlled,
+  unit: Unit,
+  assignments: readonly string[],
+  isRuntime: boolean,
+): Promise<string[]> {
+  const section = ownSection(unit.type);
+  const allowed = new Map(
+    [...directivesOf('Unit'), ...directivesOf(section)].filter(
+      ([key, { group }]) => key === 'Description' || (group === 'resources' && key !== 'Slice'),
+    ),
+  );
+  const folder = `${controlFolder(target.readFiles().layout, isRuntime)}/${unit.name}.d`;
+  const texts = new Map<string, string>();
+  const notes = new Set<string>();
+  for (const assignment of assignments) {
+    const [, key = '', value = ''] = /^(\w+)=([^\0\r\n]*)$/.exec(assignment) ?? [];
+    if (!key || value.trimEnd().endsWith('\\'))
+      throw new BootwaveError(`${quote(assignment)} is not NAME=value on one line`, 2);
+    const { row, group } = allowed.get(key) ?? {};
+    if (!row)
+      throw new BootwaveError(
+        `Cannot set property ${key}, or unknown property${didYouMean(key, [...allowed.keys()])}`,
+        2,
+      );
+    try {
+      if (row.kind === 'setting')
+        row.parse(value, { at: { file: '', line: 0 }, expand: String, warn: () => {} }, row.fallback);
+    } catch (error) {
+      throw new BootwaveError(`${key}=: ${messageOf(error)}`, 2);
+    }
+    const head = `# Written by "systemctl set-property". "systemctl revert" removes it.\n[${group === 'unit' ? 'Unit' : section}]\n`;
+    // A description is the caller's text, in which % is no specifier.
+    texts.set(key, `${texts.get(key) ?? head}${key}=${group === 'unit' ? value.replaceAll('%', '%%') : value}\n`);
+    if (row.support.level === 'unsupported') notes.add(`${key}= is stored, but not applied: ${row.support.note}.`);
+  }
+  for (const [key, text] of texts) writeWhole(`${folder}/50-${key}.conf`, text);
+  await target.manager.reload();
+  return [...notes];
+}
