@@ -41,7 +41,7 @@ async function writeChunks(entryPoints) {
     splitting: true,
     outdir: 'dist/bin',
     outExtension: { '.js': '.bundle' },
-    external: ['@viz-js/viz', '@homebridge/dbus-native'],
+    external: ['@viz-js/viz'],
   });
   for (const { path, text } of outputFiles) {
     const { code } = await transform(withPlainExports(text), {

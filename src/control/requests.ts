@@ -13,7 +13,7 @@ export interface RequestOptions {
   readonly callerPid?: number;
 }
 
-function requestFor(manager: Manager, verb: Verb, unit: string, mode: JobMode = 'replace'): Request {
+export function requestFor(manager: Manager, verb: Verb, unit: string, mode: JobMode = 'replace'): Request {
   switch (verb) {
     case 'isolate':
       return { unit, type: 'start', mode: 'isolate' };

@@ -122,6 +122,8 @@ export interface Launch {
   readonly notify: boolean;
   /** Passed from descriptor 3 on, or as the standard streams that ask for them. They stay the caller's. */
   readonly sockets: readonly NamedDescriptor[];
+  /** Descriptors for the three standard streams, which win over the unit's settings. They stay the caller's. */
+  readonly streams?: readonly (number | undefined)[];
 }
 
 export interface ProcessListener {

@@ -11,6 +11,8 @@ import type { Job } from './jobs/job.js';
 import { DONE } from './jobs/perform.js';
 import type { InstallOptions } from './jobs/queue.js';
 import type { JobOutcome, JobStatus, ManagerEvent, ShutdownReason, SystemState, UnitStatus } from './types.js';
+import type { Handover } from './units/history.js';
+import type { Machine } from './units/machine.js';
 
 export interface ManagerOptions extends CoreOptions {
   /** Finishes each wave of the boot before the next. */
@@ -26,7 +28,14 @@ export interface Submission {
   readonly plan: Plan;
   /** The end of the requested unit's own job: `done` at once where there is nothing to do, `failed` where refused. */
   readonly outcome: Promise<JobOutcome>;
+  /** The id of that job, where there is one. */
+  readonly jobId?: number;
 }
+
+/** What a unit in use remembers, beyond its status. */
+export type UnitHistory = Readonly<
+  Pick<Machine, 'activeState' | 'subState' | 'moments' | 'runs' | 'mainRun' | 'unmet'>
+>;
 
 /** A running boot. Names may be aliases, and a method throws a BootwaveError for one that is not a unit's. */
 export class Manager {
@@ -165,6 +174,43 @@ export class Manager {
     return this.core.machine(this.concrete(name).name).processes();
   }
 
+  /** By the unit's real name. Undefined for one that nothing has used yet. */
+  historyOf(name: string): UnitHistory | undefined {
+    return this.core.registry.machines.get(name);
+  }
+
+  /** By the unit's real name. */
+  jobOf(name: string): JobStatus | undefined {
+    const job = this.core.queue.jobs.get(name);
+    return job && jobStatus(job);
+  }
+
+  /** Keeps a unit in memory until cancelled, so that its result can still be read once it is down. */
+  hold(name: string): Cancel {
+    const { registry } = this.core;
+    const hold = { name: this.concrete(name).name };
+    registry.holds.add(hold);
+    return () => void (registry.holds.delete(hold) && registry.suspect(hold.name));
+  }
+
+  onForgotten(listener: (name: string) => void): Cancel {
+    this.core.registry.onForgotten.add(listener);
+    return () => this.core.registry.onForgotten.delete(listener);
+  }
+
+  /** Loads a unit that has just been defined with no file, and that others may have named before. */
+  admit(name: string, handover: Handover): Unit {
+    if (this.graph.get(name)?.loadState === 'not-found') this.core.switchTo(this.core.registry.provider, true);
+    const machine = this.core.machine(name);
+    machine.handover = handover;
+    return machine.unit;
+  }
+
+  /** An id for a request that needed no job, where the caller's protocol wants one all the same. */
+  spareJobId(): number {
+    return this.core.queue.nextId();
+  }
+
   jobs(): JobStatus[] {
     return Array.from(this.core.queue.jobs.values(), jobStatus);
   }
@@ -273,7 +319,8 @@ export class Manager {
 
 function submissionOf(plan: Plan, job: Job | undefined): Submission {
   const atOnce: JobOutcome = plan.failure ? { result: 'failed', cause: plan.failure.message } : DONE;
-  return { plan, outcome: job ? new Promise((resolve) => job.listeners.push(resolve)) : Promise.resolve(atOnce) };
+  const outcome = job ? new Promise<JobOutcome>((resolve) => job.listeners.push(resolve)) : Promise.resolve(atOnce);
+  return { plan, outcome, jobId: job?.id };
 }
 
 function jobStatus({ id, unit, type, state, blockers }: Job): JobStatus {

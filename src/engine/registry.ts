@@ -12,10 +12,14 @@ export class Registry {
   readonly machines = new Map<string, Machine>();
   /** Units that stay in memory although they are down. */
   readonly kept = new Set<string>();
+  /** More of those, for as long as a caller wants them. */
+  readonly holds = new Set<{ readonly name: string }>();
+  /** Each is told of a unit that has left the memory. */
+  readonly onForgotten = new Set<(name: string) => void>();
   private readonly suspects = new Set<string>();
 
   constructor(
-    provider: UnitProvider,
+    public provider: UnitProvider,
     private readonly create: (unit: Unit) => Machine,
     private readonly hasJob: (name: string) => boolean,
   ) {
@@ -54,9 +58,11 @@ export class Registry {
     for (const { name, unit } of inUse) if (provider.realName(name) !== name) pinned.set(name, unit);
     const realName = (name: string): string => (pinned.has(name) ? name : provider.realName(name));
     const graph = new DependencyGraph({ realName, load: (name) => pinned.get(realName(name)) ?? provider.load(name) });
-    for (const name of [...inUse.map((machine) => machine.name), ...this.kept]) graph.load(name);
+    for (const name of [...[...inUse, ...this.holds].map((each) => each.name), ...this.kept]) graph.load(name);
 
+    const before = this.graph;
     this.graph = graph;
+    this.provider = provider;
     for (const [name, machine] of this.machines) {
       const unit = graph.get(name);
       if (unit?.name !== name) this.discard(machine);
@@ -65,6 +71,8 @@ export class Registry {
         machine.guarded(() => machine.reconfigured())();
       }
     }
+    if (this.onForgotten.size > 0)
+      for (const { name } of before.units()) if (!graph.get(name)) this.tellForgotten(name);
   }
 
   /**
@@ -82,10 +90,21 @@ export class Registry {
       this.suspects.delete(name);
       const machine = this.machines.get(name);
       if (this.kept.has(name) || isPerpetual(name) || this.hasJob(name) || (machine && this.isInUse(machine))) continue;
+      if (this.isHeld(name)) continue;
       const named = this.graph.forget(name);
       if (named && machine) this.discard(machine);
+      if (named) this.tellForgotten(name);
       for (const other of named ?? []) this.suspects.add(other);
     }
+  }
+
+  private isHeld(name: string): boolean {
+    for (const hold of this.holds) if (hold.name === name) return true;
+    return false;
+  }
+
+  private tellForgotten(name: string): void {
+    for (const listener of this.onForgotten) listener(name);
   }
 
   private isInUse(machine: Machine): boolean {

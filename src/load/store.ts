@@ -39,6 +39,8 @@ const LINK_FOLDERS = [
 export interface StoreOptions {
   /** In a running system, what is mounted is a unit even with no file. */
   readonly isMounted?: (path: string) => boolean;
+  /** The units that callers have defined in a running manager, by name. They come and go while the store is in use. */
+  readonly transient?: ReadonlyMap<string, UnitFile>;
 }
 
 /** The units of one system. The folders are listed when it is made; a unit's files are read when it is asked for. */
@@ -100,8 +102,9 @@ export class UnitStore {
     const aliases = this.names.aliasesOf(name);
     const passedOver = this.names.diagnostics.get(name);
     const diagnostics = passedOver ? [passedOver] : [];
-    const read = fragment && typeOf(name) !== 'scope' ? readFragment(fragment, diagnostics) : undefined;
-    const content = read?.fragment ?? (this.isImplied(name) ? 'implied' : 'not-found');
+    const transient = this.options.transient?.get(name);
+    const read = fragment && !transient && typeOf(name) !== 'scope' ? readFragment(fragment, diagnostics) : undefined;
+    const content = transient ?? read?.fragment ?? (this.isImplied(name) ? 'implied' : 'not-found');
     const stems = content === 'not-found' ? NONE : this.stemsInUse(name, aliases);
     const written =
       stems.length === 0

@@ -24,6 +24,7 @@ import { readGivenFile } from '../load/what-if.js';
 import type { Plan } from '../plan/types.js';
 import { BootwaveError, messageOf } from '../unit/diagnostic.js';
 import { hostAndPort } from '../unit/directives/socket.js';
+import type { UnitFile } from '../unit/syntax.js';
 import { serviceTypeOf, type Unit } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import { stackEnvironment, systemEnvironment } from './environment.js';
@@ -57,6 +58,7 @@ export class Session implements Controlled {
   readonly baseEnvironment: Map<string, string>;
   readonly dotenv: ProjectEnvironment;
   readonly units: LiveUnits;
+  readonly transientFiles = new Map<string, UnitFile>();
   readonly startedAt = Date.now();
   private running: Manager | undefined;
   private readonly server = new ControlServer(this);
@@ -113,7 +115,15 @@ export class Session implements Controlled {
     }
     const generate = async (): Promise<void> =>
       isSystem ? runGenerators(settings.GeneratorTimeoutSec, (message) => this.say('warning', message)) : undefined;
-    this.units = new LiveUnits(layout, { isMounted: (path) => this.host.files.isMounted(path) }, generate);
+    this.units = new LiveUnits(
+      layout,
+      { isMounted: (path) => this.host.files.isMounted(path), transient: this.transientFiles },
+      generate,
+    );
+  }
+
+  get layout(): Layout {
+    return this.options.layout;
   }
 
   get isRunning(): boolean {

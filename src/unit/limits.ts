@@ -11,5 +11,9 @@ export const LIMITS = {
   notifyBytes: 4096,
   storedDescriptors: 4096,
   requestBytes: 64 * 1024,
+  /** One D-Bus call from root or the manager's user. Anyone else's may have `requestBytes`. */
+  busMessageBytes: 4 * 1024 * 1024,
+  /** What is held for a D-Bus peer that does not read. */
+  busBacklogBytes: 4 * 1024 * 1024,
   logLineBytes: 48 * 1024,
 } as const;

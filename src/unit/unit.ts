@@ -4,6 +4,7 @@ import type { Diagnostic } from './diagnostic.js';
 import type { ExecSettings } from './directives/exec.js';
 import type { ExtensionSettings } from './directives/extension.js';
 import type { ResourceSettings } from './directives/resources.js';
+import type { ScopeSettings } from './directives/scope.js';
 import type { KillSettings, ServiceSettings } from './directives/service.js';
 import type { SocketSettings } from './directives/socket.js';
 import type { AutomountSettings, MountSettings, SwapSettings } from './directives/storage.js';
@@ -58,10 +59,11 @@ export type SwapUnit = Executing & { readonly type: 'swap'; readonly swap: SwapS
 export type TimerUnit = Common & { readonly type: 'timer'; readonly timer: TimerSettings };
 export type PathUnit = Common & { readonly type: 'path'; readonly path: PathSettings };
 export type AutomountUnit = Common & { readonly type: 'automount'; readonly automount: AutomountSettings };
-export type PlainUnit = Common & { readonly type: 'target' | 'slice' | 'device' | 'scope' };
+export type ScopeUnit = Omit<Executing, 'exec'> & { readonly type: 'scope'; readonly scope: ScopeSettings };
+export type PlainUnit = Common & { readonly type: 'target' | 'slice' | 'device' };
 
 export type ExecutingUnit = ServiceUnit | SocketUnit | MountUnit | SwapUnit;
-export type Unit = ExecutingUnit | TimerUnit | PathUnit | AutomountUnit | PlainUnit;
+export type Unit = ExecutingUnit | TimerUnit | PathUnit | AutomountUnit | ScopeUnit | PlainUnit;
 
 // What follows from a unit's settings where they leave it open.
 

@@ -2,9 +2,12 @@ import type { Cancel } from '../../engine/host.js';
 import type { Manager } from '../../engine/manager.js';
 import type { Defaults } from '../../engine/units/machine.js';
 import type { Journal } from '../../host/journal/journal.js';
+import type { LinuxHost } from '../../host/linux/host.js';
+import type { Layout } from '../../load/layout.js';
 import type { UnitStore } from '../../load/store.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { completeName, isUnitName } from '../../unit/names.js';
+import type { UnitFile } from '../../unit/syntax.js';
 import { quote } from '../../unit/text.js';
 import type { Unit } from '../../unit/unit.js';
 import type { VersionRules } from '../../unit/version-rules.js';
@@ -14,6 +17,12 @@ import type { Schema } from '../schemas.js';
 export interface Controlled {
   readonly manager: Manager;
   readonly journal: Journal;
+  readonly host: LinuxHost;
+  readonly layout: Layout;
+  /** The definitions of the transient units, by name. */
+  readonly transientFiles: Map<string, UnitFile>;
+  /** The wall time at which the manager started. */
+  readonly startedAt: number;
   /** The unit files as they are on disk now. */
   readFiles(): UnitStore;
   hasChangedOnDisk(unit: Unit, files: UnitStore): boolean;

@@ -39,6 +39,8 @@ function start(machine: Machine): Progress {
   if (unit.loadState !== 'loaded') return { result: 'failed', cause: 'its unit file is gone, masked or invalid' };
 
   if (!machine.isPassedOver) {
+    machine.moments.checked = machine.now();
+    machine.unmet = undefined;
     const unmet = unmetAmong(machine, 'Condition', unit.conditions);
     machine.conditionsHeld = unmet === undefined;
     if (unmet) return { result: 'done', cause: unmet };
@@ -58,11 +60,12 @@ function start(machine: Machine): Progress {
 
 /** A test that cannot be made counts as unmet, with or without `!`. */
 function unmetAmong(
-  { context }: Machine,
+  machine: Machine,
   prefix: 'Condition' | 'Assert',
   conditions: readonly Condition[],
 ): string | undefined {
   if (conditions.length === 0) return undefined;
+  const { context } = machine;
   const faults = new Map<Condition, string>();
   const unmet = firstUnmet(conditions, (condition) => {
     try {
@@ -72,6 +75,7 @@ function unmetAmong(
       return condition.negated;
     }
   });
+  machine.unmet = unmet;
   return (
     unmet &&
     `${describeCondition(prefix, unmet)} ${faults.has(unmet) ? `cannot be tested: ${faults.get(unmet)}` : 'is not met'}`

@@ -88,6 +88,10 @@ export class JobQueue {
     return anchor;
   }
 
+  nextId(): number {
+    return ++this.lastId;
+  }
+
   /** The graph has changed under the jobs. */
   rewire(): void {
     for (const job of this.jobs.values()) job.detach();
@@ -136,7 +140,7 @@ export class JobQueue {
       if (known.state !== 'ready' || known.type !== 'start') this.setState(known, 'waiting');
       return known;
     }
-    const job = new Job(++this.lastId, unit, type);
+    const job = new Job(this.nextId(), unit, type);
     job.ignoresOrder = ignoresOrder;
     this.jobs.set(unit, job);
     this.limitTime(job, 'queued', this.context.machine(unit).unit.unit.JobTimeoutSec);

@@ -2,6 +2,7 @@ import { isPerpetual, type Unit } from '../../unit/unit.js';
 import type { Machine, MachineContext } from './machine.js';
 import { MountMachine } from './mount.js';
 import { PathMachine } from './path.js';
+import { ScopeMachine } from './scope.js';
 import { ServiceMachine } from './service/service.js';
 import { AutomountMachine, MarkerMachine, PassedOverMachine, PerpetualMachine, UnsupportedMachine } from './simple.js';
 import { SocketMachine } from './socket.js';
@@ -26,9 +27,10 @@ export function createMachine(unit: Unit, context: MachineContext, passedOver: b
     case 'target':
     case 'slice':
       return new MarkerMachine(unit, context);
+    case 'scope':
+      return new ScopeMachine(unit, context);
     case 'swap':
     case 'device':
-    case 'scope':
       return new UnsupportedMachine(unit, context);
   }
 }

@@ -15,6 +15,7 @@ import type {
   ProcessListener,
 } from '../host.js';
 import type { UnitStatus } from '../types.js';
+import { type CommandRun, runKey } from './history.js';
 import { Machine } from './machine.js';
 
 export type LaunchExtras = Pick<Launch, 'notify' | 'sockets'>;
@@ -119,7 +120,17 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
   protected launchOf(role: CommandRole, command: ExecCommand): Launch {
     const variables: Record<string, string> = { INVOCATION_ID: this.invocationId ?? '' };
     const { notify, sockets } = this.launchExtras(role, variables);
-    return { notify, sockets, variables, unit: this.unit, command, role, managerEnvironment: this.context.environment };
+    const { unit, context, handover } = this;
+    return {
+      notify,
+      sockets,
+      variables,
+      unit,
+      command,
+      role,
+      managerEnvironment: context.environment,
+      streams: handover?.streams,
+    };
   }
 
   protected spawn(
@@ -127,11 +138,22 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
     command: ExecCommand,
     listener: Partial<ProcessListener> & Pick<ProcessListener, 'exited'>,
   ): Process {
-    return this.group.spawn(this.launchOf(role, command), {
-      forked: this.guarded(() => listener.forked?.()),
+    const run: CommandRun = { pid: undefined, started: this.now() };
+    this.runs ??= new Map();
+    this.runs.set(runKey(role, command), run);
+    const process = this.group.spawn(this.launchOf(role, command), {
+      forked: this.guarded(() => {
+        run.pid = process.pid;
+        listener.forked?.();
+      }),
       executed: this.guarded(() => listener.executed?.()),
-      exited: this.guarded(listener.exited),
+      exited: this.guarded((exit) => {
+        run.ended = this.now();
+        run.exit = exit;
+        listener.exited(exit);
+      }),
     });
+    return process;
   }
 
   protected judgeControl(exit: Exit, role: CommandRole, command: ExecCommand): Outcome {

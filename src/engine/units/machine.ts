@@ -10,6 +10,7 @@
 import type { Graph } from '../../graph/types.js';
 import { isDown, isUp } from '../../plan/job-types.js';
 import type { ActiveState, JobType, Plan, Request } from '../../plan/types.js';
+import type { Condition } from '../../unit/conditions.js';
 import { BootwaveError, messageOf, type Severity } from '../../unit/diagnostic.js';
 import type { Unit } from '../../unit/unit.js';
 import { Deadline } from '../deadline.js';
@@ -18,6 +19,7 @@ import type { Cancel, Clock, Connection, Host, NamedDescriptor, ProcessInfo } fr
 import type { Loop } from '../loop.js';
 import { RateLimit } from '../rate-limit.js';
 import type { UnitResult, UnitStatus } from '../types.js';
+import type { CommandRun, Handover, Moment } from './history.js';
 
 export interface Defaults {
   readonly timeoutStart: number;
@@ -50,11 +52,6 @@ export interface MachineContext {
 export interface ServedConnection {
   readonly connection: Connection;
   readonly release: () => void;
-}
-
-interface Moment {
-  readonly monotonic: number;
-  readonly wall: number;
 }
 
 class GuardedClock implements Clock {
@@ -99,7 +96,13 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
   activation: Readonly<Record<string, string>> = {};
   /** The last start was refused for coming too often. */
   hitStartLimit = false;
-  readonly moments: Partial<Record<'changed' | 'started' | 'active' | 'inactive', Moment>> = {};
+  readonly moments: Partial<Record<'changed' | 'checked' | 'started' | 'active' | 'left' | 'inactive', Moment>> = {};
+  /** The commands of the last run by their `runKey`, and a service's main process. */
+  runs: Map<string, CommandRun> | undefined;
+  mainRun: CommandRun | undefined;
+  /** The condition or assertion that kept the last start from happening. */
+  unmet: Condition | undefined;
+  handover: Handover | undefined;
   readonly startLimit = new RateLimit();
   /** Bounds the starts and stops that Upholds=, BindsTo= and StopWhenUnneeded= make. */
   readonly automaticLimit = new RateLimit();
@@ -202,6 +205,10 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
     this.deadline.clear();
   }
 
+  now(): Moment {
+    return { monotonic: this.clock.now(), wall: this.clock.wall() };
+  }
+
   /** Starts a new run. */
   begin(): void {
     this.invocationId = this.context.host.newInvocationId();
@@ -209,6 +216,7 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
     this.cause = undefined;
     this.neverBegan = undefined;
     this.hitStartLimit = false;
+    this.runs = undefined;
     this.start();
   }
 
@@ -256,10 +264,10 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
     const previous = this.activeState;
     this.setState(subState);
     const state = this.activeState;
-    const moment = { monotonic: this.clock.now(), wall: this.clock.wall() };
+    const moment = this.now();
     this.moments.changed = moment;
     if (isDown(previous) !== isDown(state)) this.moments[isDown(state) ? 'inactive' : 'started'] = moment;
-    if (isUp(state) && !isUp(previous)) this.moments.active = moment;
+    if (isUp(state) !== isUp(previous)) this.moments[isUp(state) ? 'active' : 'left'] = moment;
     this.context.changed(this, previous);
   }
 

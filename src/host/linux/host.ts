@@ -64,7 +64,7 @@ export class LinuxHost implements Host {
     this.poller = new Poller(onError);
     this.clock = new LinuxClock(this.poller);
     this.files = new LinuxFiles(this.poller, options.stampFolder);
-    this.bus = new LinuxBus(onError);
+    this.bus = new LinuxBus(this.poller, onError);
     this.notifyFolder = runtimeFolder && `${runtimeFolder}/notify`;
     if (this.notifyFolder) rmSync(this.notifyFolder, { recursive: true, force: true });
     let home: string | undefined;

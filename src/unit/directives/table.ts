@@ -5,6 +5,7 @@ import { EXEC, type ExecSettings } from './exec.js';
 import { EXTENSION } from './extension.js';
 import { RESOURCES, SLICE } from './resources.js';
 import type { Row, Table } from './row.js';
+import { SCOPE } from './scope.js';
 import { KILL, SERVICE } from './service.js';
 import { SOCKET } from './socket.js';
 import { AUTOMOUNT, MOUNT, SWAP } from './storage.js';
@@ -27,6 +28,7 @@ export const GROUPS = {
   swap: SWAP,
   slice: SLICE,
   extension: EXTENSION,
+  scope: SCOPE,
 } as const satisfies Record<string, Table>;
 
 export type Group = keyof typeof GROUPS;
@@ -44,7 +46,7 @@ const SECTIONS = {
   Path: ['path'],
   Automount: ['automount'],
   Slice: ['slice', 'resources'],
-  Scope: ['kill', 'resources'],
+  Scope: ['scope', 'kill', 'resources'],
   Target: [],
   Device: [],
   'X-Bootwave': ['extension'],

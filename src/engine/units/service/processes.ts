@@ -8,6 +8,7 @@ import { judge, type Outcome, resultVariables } from '../../exits.js';
 import type { CommandRole, Exit, NamedDescriptor, Process, ProcessListener } from '../../host.js';
 import type { UnitStatus } from '../../types.js';
 import { ExecutingMachine, type LaunchExtras, subjectOf } from '../executing.js';
+import { runKey } from '../history.js';
 import type { ServedConnection } from '../machine.js';
 import { DescriptorStore } from './descriptor-store.js';
 import { notifyAccess } from './policy.js';
@@ -51,6 +52,7 @@ export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, Ser
     this.mainWasKnown = false;
     this.mainExit = undefined;
     this.mainCommand = undefined;
+    this.mainRun = undefined;
   }
 
   protected spawnMain(
@@ -65,6 +67,7 @@ export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, Ser
     this.main = process;
     this.mainWasKnown = true;
     this.mainCommand = command;
+    this.mainRun = this.runs?.get(runKey('ExecStart', command));
   }
 
   /** Says whether `pid` is now the main process. Only one of the unit's own can be. */
@@ -77,8 +80,10 @@ export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, Ser
             pid,
             this.guarded((exit) => this.processEnded(process, exit)),
           );
-    if (process) [this.main, this.mainWasKnown, this.mainExit] = [process, true, undefined];
-    return process !== undefined;
+    if (!process) return false;
+    [this.main, this.mainWasKnown, this.mainExit] = [process, true, undefined];
+    this.mainRun = { pid, started: this.now() };
+    return true;
   }
 
   /** Gives the reason where the PID file names no usable process. */
@@ -165,6 +170,7 @@ export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, Ser
     // A daemon may hand over to a successor by writing its PID file anew.
     if (PIDFile && !this.group.empty && this.adoptFromPidFile(PIDFile) === undefined) return;
     this.mainExit = exit;
+    if (this.mainRun) this.mainRun.ended ??= this.now();
     const command = this.mainCommand ?? ExecStart[0];
     const subject = (): string =>
       type === 'oneshot' && command ? subjectOf('ExecStart', command) : 'the main process';

@@ -65,6 +65,11 @@ export class Streams {
 
   private connectOne(fd: 0 | 1 | 2, identity: Identity): void {
     const { script, launch, streams } = this;
+    const given = launch.streams?.[fd];
+    if (given !== undefined) {
+      script.descriptors[fd] = given;
+      return;
+    }
     const stream = streams[fd];
     const previous = fd === 0 ? undefined : streams[fd - 1];
     const repeats = fd === 2 && stream.kind === previous?.kind && JSON.stringify(stream) === JSON.stringify(previous);

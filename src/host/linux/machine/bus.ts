@@ -1,121 +1,102 @@
 // The manager as a client of D-Bus: it watches the names of Type=dbus services, and starts services when the bus asks.
-import type { EventEmitter } from 'node:events';
-import { createConnection, type Socket } from 'node:net';
 import type { Cancel, HostBus } from '../../../engine/host.js';
 import { messageOf } from '../../../unit/diagnostic.js';
+import type { BusClient } from '../dbus/client.js';
+import type { Received } from '../dbus/message.js';
+import type { Poller } from '../kernel/poller.js';
 
-interface BusMessage {
-  readonly type?: number;
-  readonly serial?: number;
-  readonly sender?: string;
-  readonly destination?: string;
-  readonly path?: string;
-  readonly interface?: string;
-  readonly member?: string;
-  readonly signature?: string;
-  readonly body?: readonly unknown[];
+/** What answers the calls that come over the bus. */
+export interface BusServant {
+  /** The names to own besides systemd's. */
+  otherNames(): readonly string[];
+  /** The descriptors are the servant's to close. */
+  called(bus: BusClient, call: Received, descriptors: readonly number[]): void;
+  lost(bus: BusClient): void;
+  warn(message: string): void;
 }
 
-/**
- * The part of the D-Bus library's client that is used here. The library answers every method call with an error, so a
- * program that calls systemd's API on our bus name fails at once, where it would otherwise wait for a time-out.
- */
-interface Client {
-  serial: number;
-  readonly connection: EventEmitter & { message(message: BusMessage): void };
-  invokeDbus(message: BusMessage, callback: (error: unknown, result: unknown) => void): void;
-}
-
-const DAEMON = 'org.freedesktop.DBus';
-const SYSTEMD = 'org.freedesktop.systemd1';
-const SIGNAL = 4;
+export const SYSTEMD = 'org.freedesktop.systemd1';
 const RETRY_DELAY = 250;
+const NO_FLAGS = 0;
 
 export class LinuxBus implements HostBus {
-  constructor(private readonly onError: (error: unknown) => void) {}
+  servant: BusServant | undefined;
 
-  /** Tells the caller whenever the name gains or loses its owner. A Type=dbus service is ready once it owns its name. */
+  constructor(
+    private readonly poller: Poller,
+    private readonly onError: (error: unknown) => void,
+  ) {}
+
   watchName(socket: string, name: string, callback: (owned: boolean) => void): Cancel {
     let isOwned = false;
+    let isWanted = true;
     const update = (owned: boolean): void => {
-      if (owned === isOwned) return;
+      if (owned === isOwned || !isWanted) return;
       isOwned = owned;
       callback(owned);
     };
-    return this.stayConnected(
+    const disconnect = this.stayConnected(
       socket,
+      (bus) => bus.watchOwner(name, update),
       () => update(false),
-      (client) => {
-        client.connection.on('message', ({ sender, member, body }: BusMessage) => {
-          if (sender === DAEMON && member === 'NameOwnerChanged' && body?.[0] === name) update(body[2] !== '');
-        });
-        const rule = `type='signal',sender='${DAEMON}',member='NameOwnerChanged',arg0='${name}'`;
-        client.invokeDbus({ member: 'AddMatch', signature: 's', body: [rule] }, () => {});
-        client.invokeDbus({ member: 'NameHasOwner', signature: 's', body: [name] }, (_, owned) =>
-          update(owned === true),
-        );
-      },
     );
+    return () => {
+      isWanted = false;
+      disconnect();
+    };
   }
 
-  /**
-   * Starts units when the bus daemon asks. A daemon run with --systemd-activation sends such requests only to the owner of
-   * systemd's name, and until there is one, a call to a service that is not running hangs.
-   */
+  /** A bus that leaves activation to systemd waits for systemd's name, so owning it is what keeps callers from hanging. */
   serveActivation(socket: string, start: (unit: string) => Promise<string | undefined>): Cancel {
-    return this.stayConnected(
-      socket,
-      () => {},
-      (client) => {
-        client.connection.on('message', async ({ sender, member, body }: BusMessage) => {
-          if (sender !== DAEMON || member !== 'ActivationRequest') return;
-          const unit = String(body?.[0]);
-          const failure = await start(unit).catch(messageOf);
-          if (failure === undefined) return;
-          client.connection.message({
-            type: SIGNAL,
-            serial: client.serial++,
-            destination: DAEMON,
-            path: '/org/freedesktop/systemd1',
-            interface: `${SYSTEMD}.Activator`,
-            member: 'ActivationFailure',
-            signature: 'sss',
-            body: [unit, `${SYSTEMD}.LoadFailed`, failure],
-          });
+    const connected = (bus: BusClient): void => {
+      bus.onSignal = (member, [unit]) => {
+        if (member === 'ActivationRequest') void activate(bus, String(unit), start);
+      };
+      bus.onCall = (call, descriptors) => this.servant?.called(bus, call, descriptors);
+      for (const name of [SYSTEMD, ...(this.servant?.otherNames() ?? [])]) {
+        bus.ask('RequestName', 'su', name, NO_FLAGS).catch((error) => {
+          if (bus.connection.isOpen) this.servant?.warn(`${name} is not served on the bus: ${messageOf(error)}`);
         });
-        client.invokeDbus({ member: 'RequestName', signature: 'su', body: [SYSTEMD, 0] }, () => {});
-      },
-    );
+      }
+    };
+    return this.stayConnected(socket, connected, (bus) => this.servant?.lost(bus));
   }
 
-  private stayConnected(path: string, lost: () => void, connected: (client: Client) => void): Cancel {
-    let stream: Socket | undefined;
+  private stayConnected(path: string, connected: (bus: BusClient) => void, lost: (bus: BusClient) => void): Cancel {
+    let current: BusClient | undefined;
     let retry: NodeJS.Timeout | undefined;
     let isWanted = true;
+    const tryAgain = (): void => {
+      if (isWanted) retry = setTimeout(attempt, RETRY_DELAY);
+    };
     const connect = async (): Promise<void> => {
-      const { default: library } = await import('@homebridge/dbus-native');
+      const { BusClient } = await import('../dbus/client.js');
       if (!isWanted) return;
-      stream = createConnection(path.replace(/^@/, '\0'));
-      stream
-        .on('error', () => {})
-        .on('close', () => {
-          if (!isWanted) return;
-          retry = setTimeout(attempt, RETRY_DELAY);
-          lost();
-        });
-      const client = (library as unknown as { createClient(options: object): Client }).createClient({
-        stream,
-        authMethods: ['EXTERNAL'],
+      const bus = BusClient.connect(path, this.poller, () => {
+        tryAgain();
+        if (bus) lost(bus);
       });
-      client.connection.on('error', () => stream?.destroy());
-      connected(client);
+      current = bus;
+      if (bus) connected(bus);
+      else tryAgain();
     };
     const attempt = (): void => void connect().catch(this.onError);
     attempt();
     return () => {
       isWanted = false;
       clearTimeout(retry);
-      stream?.destroy();
+      current?.connection.close();
     };
   }
+}
+
+async function activate(
+  bus: BusClient,
+  unit: string,
+  start: (unit: string) => Promise<string | undefined>,
+): Promise<void> {
+  const failure = await start(unit).catch(messageOf);
+  if (failure === undefined) return;
+  const header = { path: '/org/freedesktop/systemd1', interface: `${SYSTEMD}.Activator`, member: 'ActivationFailure' };
+  bus.signalDaemon({ ...header, signature: 'sss' }, [unit, `${SYSTEMD}.LoadFailed`, failure]);
 }
