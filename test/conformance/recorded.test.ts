@@ -1,4 +1,4 @@
-// Each case's trace was recorded from systemd 252.
+// Each case's trace was recorded from systemd: 252, unless the case names a `release:`.
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
@@ -8,13 +8,22 @@ import { runLive } from './harness/live.mjs';
 import { managers } from './harness/managers.mjs';
 
 const inSandbox = needs('namespaces', 'python3', 'pgrep', 'ip', 'dbus-daemon');
-// The daemons need Debian images, which take minutes to build.
-const suites = ['boot', 'activation', 'control', ...(process.env.DAEMONS ? ['daemons'] : [])];
+const folder = join(import.meta.dirname, 'cases');
+/** A Debian image takes minutes to build, so the cases that need one run only with DAEMONS=1. */
+const needsImage = ({ options }) => Boolean(options.packages || options.release);
+const suites = readdirSync(folder)
+  .filter((suite) => suite !== 'plan')
+  .map((suite) => [
+    suite,
+    readdirSync(join(folder, suite))
+      .flatMap((file) => readCases(join(folder, suite, file)))
+      .filter((testCase) => process.env.DAEMONS || !needsImage(testCase)),
+  ])
+  .filter(([, cases]) => cases.length > 0);
 
-describe.each(suites)('as PID 1, bootwave does what systemd does: %s', (suite) => {
-  const folder = join(import.meta.dirname, 'cases', suite);
-  for (const testCase of readdirSync(folder).flatMap((file) => readCases(join(folder, file)))) {
-    inSandbox(testCase.name, { timeout: suite === 'daemons' ? 900_000 : 90_000 }, async () => {
+describe.each(suites)('as PID 1, bootwave does what systemd does: %s', (_suite, cases) => {
+  for (const testCase of cases) {
+    inSandbox(testCase.name, { timeout: needsImage(testCase) ? 900_000 : 90_000 }, async () => {
       const { trace, log } = await runLive(testCase, managers.bootwave);
       expect(trace, log).toBe(testCase.expected);
     });

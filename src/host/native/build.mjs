@@ -54,13 +54,14 @@ function build(folder, compiler, sanitize) {
     });
     renameSync(join(folder, `${name}.new`), join(folder, name));
   };
-  // The addon takes the C library's functions from the Node that loads it. Linking it against this machine's would tie it to
+  const isMusl = folder.endsWith('musl');
+  // The addon takes glibc's functions from the Node that loads it. Linking it against this machine's glibc would tie it to
   // that version. test/package/native.test.ts checks that glibc 2.28 has each function that it uses.
-  const unlinked = sanitize ? [] : ['-nodefaultlibs', '-lgcc'];
+  const unlinked = sanitize || isMusl ? [] : ['-nodefaultlibs', '-lgcc'];
   compile('addon.node', '-shared', '-fPIC', '-fvisibility=hidden', `-I${headers}`, ...ADDON, ...unlinked);
   // A static keeper needs no C library in the image, and is quicker to fork. Some systems have no static library to link.
   const hasStatic = execFileSync(compiler, ['-print-file-name=libc.a'], { encoding: 'utf8' }).includes('/');
-  compile('bootwave-keeper', (hasStatic || folder.endsWith('musl')) && !sanitize ? '-static' : '-Wl,-z,now', ...KEEPER);
+  compile('bootwave-keeper', (hasStatic || isMusl) && !sanitize ? '-static' : '-Wl,-z,now', ...KEEPER);
   writeFileSync(join(folder, 'syscalls.json'), JSON.stringify(systemCalls(compiler)));
   writeFileSync(stampFile, stamp);
 }
