@@ -1,7 +1,10 @@
 // The shapes that the server sends and its clients read. schemas.ts describes the same for OpenAPI.
+
 import type { JobResult, JobStatus, SystemState } from '../engine/types.js';
 import type { PlanFailure } from '../plan/types.js';
 import type { PlanReport } from '../report/plan.js';
+import type { Failure } from '../report/progress.js';
+import type { Diagnostic } from '../unit/diagnostic.js';
 
 export const VERBS = [
   'start',
@@ -26,6 +29,8 @@ export interface Index {
   readonly unit: string;
   /** The manager's folders of units; empty for a whole system. */
   readonly folders: readonly string[];
+  /** The project's folder, where the manager runs one. */
+  readonly project?: string;
   readonly routes: readonly string[];
 }
 
@@ -46,3 +51,28 @@ export interface JobReply {
 export type Properties = Readonly<Record<string, readonly string[]>>;
 
 export const MOST_LOG_LINES = 100_000;
+
+export interface UpRequest {
+  readonly units: readonly string[];
+  readonly watch?: boolean;
+  /** The caller's variables, which win over `.env`. */
+  readonly environment?: Readonly<Record<string, string | undefined>>;
+}
+
+/** What `up` does to a running stack. */
+export interface Changes {
+  readonly started: readonly string[];
+  readonly restarted: readonly string[];
+  readonly stopped: readonly string[];
+  /** The warnings about those units' files. */
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+export interface UpReply extends Changes {
+  readonly ok: boolean;
+  /** All that is meant to be up now. */
+  readonly units: readonly string[];
+  /** About `.env`. */
+  readonly warnings: readonly string[];
+  readonly failures: readonly Failure[];
+}

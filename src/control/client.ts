@@ -101,7 +101,9 @@ export class Client {
             : '';
     const others = runningStacks().map((stack) => stack.units.map((folder) => `--units ${folder}`).join(' '));
     const next =
-      others.length > 0 ? `these are running: ${others.slice(0, 5).join('; ')}` : 'start one with `bootwave boot`';
+      others.length > 0
+        ? `these are running: ${others.slice(0, 5).join('; ')}`
+        : `start one with \`bootwave ${'project' in this.wanted ? 'up' : 'boot'}\``;
     return new NotRunning(`no manager is running${which}; ${next}`);
   }
 }

@@ -74,17 +74,24 @@ const sometimes = {
 export const SCHEMAS: Readonly<Record<string, Schema>> = {
   Error: object({ error: string }),
   Done: object({ ok: boolean }),
-  Index: object({
-    name: string,
-    version: string,
-    systemdVersion: integer,
-    state: systemState,
-    pid: integer,
-    unit: string,
-    folders: strings,
-    routes: strings,
-  }),
+  Index: object(
+    {
+      name: string,
+      version: string,
+      systemdVersion: integer,
+      state: systemState,
+      pid: integer,
+      unit: string,
+      folders: strings,
+      routes: strings,
+    },
+    { project: string },
+  ),
   Unit: object(status, sometimes),
+  UnitOverview: object(
+    { ...status, ports: listOf(object({ port: integer, protocol: choice('tcp', 'udp') })) },
+    { ...sometimes, cpuNanoseconds: number, memoryBytes: number },
+  ),
   UnitDetail: object(
     {
       ...status,

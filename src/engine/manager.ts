@@ -71,13 +71,18 @@ export class Manager {
   }
 
   /** @param onPlanned Sees the plan before any of its jobs runs. */
-  boot(name: string, onPlanned?: (plan: Plan) => void): Submission {
+  boot(name: string, onPlanned?: (plan: Plan) => void, others: readonly string[] = []): Submission {
     const unit = this.concrete(name);
     this.core.registry.kept.add(unit.name);
     return this.core.loop.run(() => {
       const submission = this.enqueue(bootRequest(this.graph, unit.name), { lockstep: this.options.lockstep });
       this.bootPlan = submission.plan;
       onPlanned?.(submission.plan);
+      for (const other of others) {
+        this.core.registry.kept.add(this.concrete(other).name);
+        const { plan } = this.enqueue({ unit: other, type: 'start', mode: 'replace' }, {});
+        onPlanned?.(plan);
+      }
       return submission;
     });
   }
@@ -118,6 +123,16 @@ export class Manager {
         for (const other of this.graph.neighbours(name, kind)) required.add(other);
     }
     return Array.from(required, (name) => this.graph.get(name)).flatMap((unit) => (unit ? this.statusOf(unit) : []));
+  }
+
+  /** The definition that the unit's last run began with, which a reload does not replace. */
+  startedWith(name: string): Unit | undefined {
+    return this.core.registry.machines.get(name)?.startedWith;
+  }
+
+  /** Whether a job ended the unit's last run, and not its own program. */
+  wasStopped(name: string): boolean {
+    return this.core.registry.machines.get(name)?.wasStopped ?? true;
   }
 
   isPassedOver(name: string): boolean {
@@ -238,10 +253,12 @@ export class Manager {
     for (const machine of machines) machine.guarded(() => machine.resetFailed())();
   }
 
-  /** Reads the unit files again. Every process keeps running. */
-  async reload(): Promise<void> {
+  /** Reads the unit files again. Every process keeps running, and the units in `kept` keep that definition. */
+  async reload(kept: ReadonlyMap<string, Unit> = new Map()): Promise<void> {
     const units = await this.options.reloadUnits?.();
-    if (units) this.core.switchTo(units, false);
+    if (!units) return;
+    const load = (name: string): Unit => kept.get(units.realName(name)) ?? units.load(name);
+    this.core.switchTo({ realName: (name) => units.realName(name), load }, false);
   }
 
   /** Stops every unit, in reverse order. */

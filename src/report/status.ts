@@ -50,6 +50,8 @@ export function statusLines(unit: UnitDetail, log: readonly LogEntry[], now: num
     ),
     ...field('Drop-In', ...unit.dropInPaths.map(safe)),
     ...field('Active', `${tone(state)}${changedAt === undefined ? '' : ` since ${when(changedAt)}`}`),
+    ...field('Crash loop', unit.crashLoop && look.paint.bold(look.paint.red('it keeps ending soon after each start'))),
+    ...field('Waiting', unit.awaited && safe(unit.awaited)),
     ...field('Cause', unit.cause && safe(unit.cause)),
     ...field('Note', unit.passedOver && 'it serves systemd or hardware, and counts as satisfied without running'),
     ...field('Job', job && `${job.type}, ${describeJobState(job)}`),
@@ -89,20 +91,39 @@ export const unitTable = (units: readonly UnitStatus[], look: Look): string[] =>
   table([
     ['UNIT', 'STATE', 'PID', 'DETAIL'].map((title) => [title, look.paint.dim] as const),
     ...units.map(
-      ({ name, activeState, subState, mainPid, cause, statusText, description, job, passedOver, loadState }) => {
-        const state = passedOver
-          ? 'passed over'
-          : loadState !== 'loaded' && activeState === 'inactive'
-            ? loadState
-            : activeState === subState
-              ? activeState
-              : `${activeState} (${subState})`;
+      ({
+        name,
+        activeState,
+        subState,
+        mainPid,
+        cause,
+        statusText,
+        description,
+        job,
+        passedOver,
+        loadState,
+        crashLoop,
+      }) => {
+        const state = crashLoop
+          ? 'CRASH LOOP'
+          : passedOver
+            ? 'passed over'
+            : loadState !== 'loaded' && activeState === 'inactive'
+              ? loadState
+              : activeState === subState
+                ? activeState
+                : `${activeState} (${subState})`;
         const detail =
           (job?.state !== 'running' && job && describeJobState(job)) ||
           cause ||
           statusText ||
           (description === name ? '' : description);
-        return [name, [state, toneOfState(activeState, look)] as const, String(mainPid ?? ''), detail];
+        return [
+          name,
+          [state, toneOfState(crashLoop ? 'failed' : activeState, look)] as const,
+          String(mainPid ?? ''),
+          detail,
+        ];
       },
     ),
   ]);

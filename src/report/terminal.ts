@@ -9,6 +9,8 @@ export type Paint = Readonly<Record<(typeof STYLES)[number], (text: string) => s
 export interface Look {
   readonly paint: Paint;
   readonly width: number;
+  /** Only a terminal gets long lines broken. In a file or a pipe, a message stays on one line for `grep`. */
+  readonly isTerminal?: boolean;
 }
 
 export function lookOf(colour: boolean, width = 100): Look {

@@ -1,8 +1,8 @@
 import type { JobOutcome, ManagerEvent } from '../engine/types.js';
 import type { Journal } from '../host/journal/journal.js';
+import { LINES_TO_SEARCH, tellingLines } from '../report/excerpt.js';
 import type { Failure } from '../report/progress.js';
 
-const LAST_LINES = 5;
 const MOST_KEPT = 1000;
 
 /** Which units have failed during a session, and why. A unit that comes up after all is taken off the list. */
@@ -15,7 +15,7 @@ export class Failures {
     return Array.from(this.causes, ([unit, cause]) => ({
       unit,
       cause,
-      lastLines: this.journal.lastLines(unit, LAST_LINES),
+      lastLines: tellingLines(this.journal.lastLines(unit, LINES_TO_SEARCH)),
     }));
   }
 

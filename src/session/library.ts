@@ -1,5 +1,6 @@
 // `boot` for programs.
 
+import { resolve } from 'node:path';
 import type { Verb } from '../control/api.js';
 import { carryOut } from '../control/requests.js';
 import type { ManagerEvent, SystemState, UnitStatus } from '../engine/types.js';
@@ -8,9 +9,12 @@ import type { LogEntry } from '../host/journal/format.js';
 import { MANAGER } from '../host/journal/journal.js';
 import { readLog } from '../host/journal/read.js';
 import { openSystem } from '../load/open-system.js';
+import { findProject, type Project } from '../load/project.js';
 import { type Failure, failureLines } from '../report/progress.js';
 import { lookOf } from '../report/terminal.js';
 import { BootwaveError } from '../unit/diagnostic.js';
+import { checkOptions } from './options.js';
+import { BootVerdict } from './project/verdict.js';
 import { Session } from './session.js';
 
 export type BootEvent =
@@ -18,7 +22,11 @@ export type BootEvent =
 
 export interface BootOptions {
   /** Folders of unit files, the first of which wins. */
-  readonly units: readonly string[];
+  readonly units?: readonly string[];
+  /** In place of `units`: a folder in a project. Its services run as under `bootwave up`, in its folder and with its `.env`. */
+  readonly project?: string;
+  /** Fails if any unit fails to start, as `bootwave up` does, and not only one that `unit` requires. The default with `project`. */
+  readonly requireAll?: boolean;
   /** `default.target` unless given. */
   readonly unit?: string;
   /** How many units may be starting at once. */
@@ -66,11 +74,22 @@ export class BootError extends BootwaveError {
 
 /** Resolves once the unit is reached. It installs no signal handler, and if this process dies, so do the services. */
 export async function boot(options: BootOptions): Promise<Stack> {
-  const { units, unit, lockstep, environment, name, signal, onEvent } = options;
+  checkOptions('boot', options, BOOT_OPTIONS);
+  const project = projectOf(options);
+  const {
+    units = project?.units,
+    unit,
+    lockstep,
+    environment,
+    name,
+    signal,
+    onEvent,
+    requireAll = project !== undefined,
+  } = options;
   signal?.throwIfAborted();
   if (!Array.isArray(units) || units.length === 0)
     throw new BootwaveError('units must name at least one folder of unit files', 2);
-  const { layout, settings: read } = openSystem({ units });
+  const { layout, settings: read } = openSystem({ units, project });
   const settings = { ...read, Jobs: options.jobs ?? read.Jobs, Strict: options.strict ?? read.Strict };
   if (!Number.isInteger(settings.Jobs) || settings.Jobs < 1)
     throw new BootwaveError(`jobs must be a whole number from 1 up, and is ${settings.Jobs}`, 2);
@@ -83,10 +102,11 @@ export async function boot(options: BootOptions): Promise<Stack> {
     stack: name === undefined ? undefined : [...layout.searchPath, `/${name}`],
   });
   if (onEvent) forwardEvents(session, onEvent);
+  const verdict = requireAll ? new BootVerdict(session) : undefined;
   const { plan, outcome } = await session
     .prepare()
     .then(() => {
-      const submission = session.boot(unit);
+      const submission = session.boot(unit, (made) => verdict?.planned(made));
       if (submission.plan.failure)
         throw new BootError(`cannot start ${submission.plan.unit}: ${submission.plan.failure.message}`, []);
       return submission;
@@ -98,11 +118,38 @@ export async function boot(options: BootOptions): Promise<Stack> {
   if (signal?.aborted) abort();
   signal?.addEventListener('abort', abort);
   void stack.stopped.then(() => signal?.removeEventListener('abort', abort));
-  if ((await outcome).result === 'done' && (await session.requirementsHold())) return stack;
-  const failures = session.failures.all;
+  const faults = (await verdict?.failures()) ?? [];
+  if (faults.length === 0 && (await outcome).result === 'done' && (await session.requirementsHold())) return stack;
+  const failures = faults.length > 0 ? faults : session.failures.all;
   await stack.shutdown();
   signal?.throwIfAborted();
-  throw new BootError(`${plan.unit} is not reached`, failures);
+  throw new BootError(faults.length > 0 ? 'not every unit has started' : `${plan.unit} is not reached`, failures);
+}
+
+const BOOT_OPTIONS = {
+  units: true,
+  project: true,
+  requireAll: true,
+  unit: true,
+  jobs: true,
+  lockstep: true,
+  strict: true,
+  environment: true,
+  name: true,
+  signal: true,
+  onEvent: true,
+} as const;
+
+function projectOf({ project: folder, units }: BootOptions): Project | undefined {
+  if (folder === undefined) return undefined;
+  if (units) throw new BootwaveError('project and units cannot be combined; give one', 2);
+  const project = findProject(folder);
+  if (!project)
+    throw new BootwaveError(
+      `there is no bootwave.conf of this user's with Units= in ${resolve(folder)} or above it`,
+      2,
+    );
+  return project;
 }
 
 function forwardEvents(session: Session, onEvent: (event: BootEvent) => void): void {

@@ -29,7 +29,8 @@ import { serviceTypeOf, type Unit } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import { stackEnvironment, systemEnvironment } from './environment.js';
 import { Failures } from './failures.js';
-import { ProjectEnvironment } from './project-environment.js';
+import { ProjectEnvironment } from './project/environment.js';
+import type { Upkeep } from './project/upkeep.js';
 import { chooseRuntimeFolder, isUsableFolder, RuntimeFolder } from './runtime-folder.js';
 import { becomeInit, isInit } from './system.js';
 import { LiveUnits } from './units.js';
@@ -60,6 +61,8 @@ export class Session implements Controlled {
   readonly units: LiveUnits;
   readonly transientFiles = new Map<string, UnitFile>();
   readonly startedAt = Date.now();
+  private goals: readonly string[] = [];
+  private projectUpkeep: Promise<Upkeep> | undefined;
   private running: Manager | undefined;
   private readonly server = new ControlServer(this);
   private readonly listeners = new Set<(event: ManagerEvent) => void>();
@@ -186,8 +189,18 @@ export class Session implements Controlled {
     return this.running;
   }
 
-  boot(word = 'default.target', onPlanned?: (plan: Plan) => void): Submission {
-    return this.manager.boot(unitNameFor(this.units.current, word), onPlanned);
+  /** @param others More units to start, in the order that their dependencies give. `onPlanned` sees each one's plan. */
+  boot(word = 'default.target', onPlanned?: (plan: Plan) => void, others: readonly string[] = []): Submission {
+    const name = unitNameFor(this.units.current, word);
+    this.goals = [name, ...others];
+    return this.manager.boot(name, onPlanned, others);
+  }
+
+  async upkeep(): Promise<Upkeep | undefined> {
+    const { project } = this.options.layout;
+    if (project)
+      this.projectUpkeep ??= import('./project/upkeep.js').then(({ Upkeep }) => new Upkeep(this, project, this.goals));
+    return this.projectUpkeep;
   }
 
   /**

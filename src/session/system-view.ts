@@ -1,4 +1,5 @@
 // `load` for programs.
+
 import { planBoot, unitNameFor } from '../explain/planned.js';
 import { verify } from '../explain/verify/verify.js';
 import { openSystem, type SystemOptions } from '../load/open-system.js';
@@ -9,6 +10,7 @@ import { type PictureOptions, picture } from '../report/picture/picture.js';
 import { toSvg } from '../report/picture/svg.js';
 import { type PlanReport, reportOf } from '../report/plan.js';
 import { BootwaveError, type Diagnostic } from '../unit/diagnostic.js';
+import { checkOptions } from './options.js';
 
 export interface LoadOptions extends SystemOptions {}
 
@@ -26,6 +28,15 @@ export interface System {
 }
 
 export function load(options: LoadOptions = {}): System {
+  checkOptions('load', options, {
+    root: true,
+    units: true,
+    add: true,
+    enable: true,
+    disable: true,
+    mask: true,
+    systemdVersion: true,
+  });
   const { layout, settings } = openSystem(options);
   const store = new UnitStore(layout);
   const drawn = (unit: string | undefined, { focus, ...rest }: PictureOptions = {}) => {

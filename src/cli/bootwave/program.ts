@@ -15,6 +15,11 @@ interface CommandFile {
 
 /** By the heading under which `--help` lists them. */
 const FILES: Readonly<Record<string, readonly CommandFile[]>> = {
+  'In a project:': [
+    { names: ['init'], load: () => import('./commands/init.js') },
+    { names: ['up'], load: () => import('./commands/up.js') },
+    { names: ['ps'], load: () => import('./commands/ps.js') },
+  ],
   'Before a boot:': [
     { names: ['plan'], load: () => import('./commands/plan.js') },
     { names: ['graph'], load: () => import('./commands/graph.js') },
@@ -56,10 +61,5 @@ export async function createProgram(word = ''): Promise<Command> {
   const named = all.filter(({ names }) => names.includes(word));
   for (const { heading, load } of named.length > 0 ? named : all)
     (await load()).addCommands(program.commandsGroup(heading));
-  return examples(
-    program,
-    'bootwave plan --root image/',
-    'bootwave boot --units deploy/ -- npm test',
-    'bootwave help boot',
-  );
+  return examples(program, 'bootwave up -- npm test', 'bootwave plan --root image/', 'bootwave help boot');
 }

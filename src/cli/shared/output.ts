@@ -1,18 +1,26 @@
 // Prints the results and errors of bootwave's commands, in colour where a terminal is there to show it.
+
 import { fstatSync, writeFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
 import { causeOf } from '../../load/disk.js';
 import { type Look, lookOf, safeLines, text, toJson } from '../../report/terminal.js';
+import { wrapLines } from '../../report/wrap.js';
 import { BootwaveError, messageOf } from '../../unit/diagnostic.js';
 import { writeAll } from './write.js';
 
 /** Only a device can be a terminal, and asking that first saves loading Node's streams for a pipe. */
 export function lookFor(fd: 1 | 2): Look {
   if (!fstatSync(fd).isCharacterDevice() || !isatty(fd)) return lookOf(false, 120);
-  return lookOf(
+  const look = lookOf(
     !process.env.NO_COLOR && process.env.TERM !== 'dumb',
     (fd === 1 ? process.stdout : process.stderr).columns || 120,
   );
+  return { ...look, isTerminal: true };
+}
+
+function fitted(fd: 1 | 2, lines: (look: Look) => readonly string[]): string {
+  const look = lookFor(fd);
+  return text(look.isTerminal ? wrapLines(lines(look), look.width) : lines(look));
 }
 
 export const printText = (content: string): void => writeAll(1, content);
@@ -20,10 +28,10 @@ export const printText = (content: string): void => writeAll(1, content);
 export const printJson = (value: unknown): void => printText(toJson(value));
 
 /** Results go to standard output. */
-export const print = (lines: (look: Look) => readonly string[]): void => printText(text(lines(lookFor(1))));
+export const print = (lines: (look: Look) => readonly string[]): void => printText(fitted(1, lines));
 
 /** Diagnostics go to standard error. */
-export const complain = (lines: (look: Look) => readonly string[]): void => writeAll(2, text(lines(lookFor(2))));
+export const complain = (lines: (look: Look) => readonly string[]): void => writeAll(2, fitted(2, lines));
 
 export function printResult(json: boolean | undefined, value: unknown, lines: (look: Look) => readonly string[]): void {
   if (json) printJson(value);

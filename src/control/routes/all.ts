@@ -4,6 +4,7 @@ import { openApiDocument } from '../openapi.js';
 import { ref } from '../schemas.js';
 import { JOB_ROUTES } from './jobs.js';
 import { LOG_ROUTES } from './logs.js';
+import { PROJECT_ROUTES } from './project.js';
 import type { Route } from './route.js';
 import { STATE_ROUTES } from './states.js';
 
@@ -14,7 +15,7 @@ export const ROUTES: readonly Route[] = [
     access: 'state',
     summary: "The manager's state, and the routes",
     replies: { 200: ref('Index') },
-    handle({ target: { manager, folders, rules } }) {
+    handle({ target: { manager, folders, rules, layout } }) {
       const routes = ROUTES.map(({ method, path }) => `${method} ${path}`);
       const index: Index = {
         name: 'bootwave',
@@ -24,6 +25,7 @@ export const ROUTES: readonly Route[] = [
         pid: process.pid,
         unit: manager.bootPlan?.unit ?? '',
         folders,
+        project: layout.project?.folder,
         routes,
       };
       return { json: index };
@@ -40,4 +42,5 @@ export const ROUTES: readonly Route[] = [
   ...STATE_ROUTES,
   ...LOG_ROUTES,
   ...JOB_ROUTES,
+  ...PROJECT_ROUTES,
 ];

@@ -11,6 +11,7 @@ import type { UnitFile } from '../../unit/syntax.js';
 import { quote } from '../../unit/text.js';
 import type { Unit } from '../../unit/unit.js';
 import type { VersionRules } from '../../unit/version-rules.js';
+import type { UpReply, UpRequest } from '../api.js';
 import type { Schema } from '../schemas.js';
 
 /** What the server controls. */
@@ -33,6 +34,8 @@ export interface Controlled {
   /** What services start from, before `set-environment`. */
   readonly baseEnvironment: ReadonlyMap<string, string>;
   readonly folders: readonly string[];
+  /** Undefined unless the manager runs a project. */
+  upkeep(): Promise<{ up(request: UpRequest): Promise<UpReply> } | undefined>;
 }
 
 export class HttpError extends BootwaveError {

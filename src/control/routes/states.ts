@@ -128,7 +128,11 @@ export const STATE_ROUTES: readonly Route[] = [
     path: '/wait',
     access: 'state',
     summary: 'Answers once the boot is over or, with units, once each has stopped changing',
-    fields: { units: listOf(string), down: described('Also waits for as long as a unit is active', boolean) },
+    fields: {
+      units: listOf(string),
+      down: described('Also waits for as long as a unit is active', boolean),
+      jobs: described("Waits only for the units' jobs", boolean),
+    },
     replies: { 200: object({ state: systemState, goal: ref('Unit'), units: listOf(ref('Unit')) }), 404: ref('Error') },
     async handle(call) {
       const { manager } = call.target;
@@ -136,7 +140,8 @@ export const STATE_ROUTES: readonly Route[] = [
         (call.fields.units as string[] | undefined)?.map((subject) => knownUnit({ ...call, subject }).name) ?? [];
       const isBusy = ({ job, activeState }: UnitStatus): boolean =>
         job !== undefined ||
-        (call.fields.down ? !isDown(activeState) : activeState === 'activating' || activeState === 'deactivating');
+        (!call.fields.jobs &&
+          (call.fields.down ? !isDown(activeState) : activeState === 'activating' || activeState === 'deactivating'));
       await manager.until(
         () => (names.length > 0 ? !names.some((name) => isBusy(manager.status(name))) : manager.state !== 'starting'),
         call.signal,

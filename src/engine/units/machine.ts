@@ -92,6 +92,8 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
   neverBegan: string | undefined;
   conditionsHeld: boolean | undefined;
   invocationId: string | undefined;
+  /** What `unit` was when the last run began. */
+  startedWith: U | undefined;
   /** What the unit that caused the next start has to say to it, such as TRIGGER_UNIT. */
   activation: Readonly<Record<string, string>> = {};
   /** The last start was refused for coming too often. */
@@ -129,6 +131,11 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
 
   get canStart(): boolean {
     return isDown(this.activeState);
+  }
+
+  /** Of a unit that is down: whether a job stopped it. Only a service can also end by itself. */
+  get wasStopped(): boolean {
+    return true;
   }
 
   get isPassedOver(): boolean {
@@ -217,6 +224,7 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
     this.neverBegan = undefined;
     this.hitStartLimit = false;
     this.runs = undefined;
+    this.startedWith = this.unit;
     this.start();
   }
 

@@ -1,12 +1,15 @@
 // `bootwave start`, `stop`, `restart`, `reload`, `isolate` and `kill`: ask a running manager to act on units.
+
 import { type Command, Option } from 'commander';
 import type { JobReply, Verb } from '../../../control/api.js';
-import { Client, unitPath } from '../../../control/client.js';
+import { Client, unitPath, withQuery } from '../../../control/client.js';
+import type { UnitStatus } from '../../../engine/types.js';
 import { planLines, problemLines } from '../../../report/plan.js';
 import { failureLines } from '../../../report/progress.js';
 import { safe } from '../../../report/terminal.js';
 import { completeName } from '../../../unit/names.js';
-import { lastLog } from '../../shared/logs.js';
+import { warnOfChangedFiles } from '../../shared/changed-files.js';
+import { lastWords } from '../../shared/last-words.js';
 import { expandNames } from '../../shared/names.js';
 import { type ControlFlags, changingCommand, examples } from '../../shared/options.js';
 import { complain, print, printJson, printResult } from '../../shared/output.js';
@@ -48,19 +51,47 @@ export async function runJobs(
 ): Promise<void> {
   const client = new Client(flags);
   const units = await expandNames(client, words, verb === 'isolate' ? 'target' : 'service');
-  const replies = await client.post<JobReply[]>('/jobs', { verb, units, dryRun: flags.dryRun, wait: flags.block });
-  const ok = replies.every((reply) => reply.ok);
+  const own = await client.post<JobReply[]>('/jobs', { verb, units, dryRun: flags.dryRun, wait: flags.block });
+  const changed = own.filter(({ changedOnDisk }) => changedOnDisk && verb !== 'stop').map(({ unit }) => unit);
+  await warnOfChangedFiles(client, changed);
+  const dependents = verb === 'restart' ? await awaitDependents(client, own) : [];
+  const ok = [...own, ...dependents].every((reply) => reply.ok);
   process.exitCode = ok ? 0 : 1;
   if (flags.json) {
-    printJson({ version: 1, ok, jobs: replies.flatMap(({ plan }) => plan.jobs), results: replies });
+    printJson({ version: 1, ok, jobs: own.flatMap(({ plan }) => plan.jobs), results: own, dependents });
     return;
   }
-  for (const reply of replies) await showReply(client, verb, reply);
+  for (const reply of [...own, ...dependents]) await showReply(client, verb, reply);
 }
 
-async function showReply(client: Client, verb: Verb, { unit, ok, result, cause, plan }: JobReply): Promise<void> {
-  complain((look) => problemLines(plan, look));
-  if (result === 'planned') print((look) => planLines(`To ${verb} ${unit}`, plan, look));
+type Outcome = Omit<JobReply, 'plan'> & Partial<Pick<JobReply, 'plan'>>;
+
+/** A restart also restarts the units that require its unit. They come up after it, so its own job ends before theirs. */
+async function awaitDependents(client: Client, replies: readonly JobReply[]): Promise<Outcome[]> {
+  const restarted = replies
+    .filter(({ result }) => !['planned', 'queued', 'refused'].includes(result))
+    .flatMap(({ plan }) => plan.jobs.filter(({ type }) => type === 'restart').map(({ unit }) => unit));
+  const units = [...new Set(restarted)].filter((name) => !replies.some(({ unit }) => unit === name));
+  const outcomes: Outcome[] = [];
+  // Many names would not fit into one request line.
+  for (let from = 0; from < units.length; from += NAMES_PER_REQUEST) {
+    const path = withQuery('/wait', { units: units.slice(from, from + NAMES_PER_REQUEST), jobs: true });
+    for (const { name, activeState, subState, cause, conditionsHeld } of (
+      await client.get<{ units: UnitStatus[] }>(path)
+    ).units) {
+      const isDown = activeState === 'failed' || activeState === 'inactive' || subState === 'auto-restart';
+      const ok = !isDown || cause === undefined || conditionsHeld === false;
+      outcomes.push({ unit: name, ok, result: ok ? 'done' : 'failed', cause: ok ? undefined : cause });
+    }
+  }
+  return outcomes;
+}
+
+const NAMES_PER_REQUEST = 50;
+
+async function showReply(client: Client, verb: Verb, { unit, ok, result, cause, plan }: Outcome): Promise<void> {
+  if (plan) complain((look) => problemLines(plan, look));
+  if (plan && result === 'planned') print((look) => planLines(`To ${verb} ${unit}`, plan, look));
   else if (ok)
     print(() => [
       safe(
@@ -70,10 +101,10 @@ async function showReply(client: Client, verb: Verb, { unit, ok, result, cause, 
       ),
     ]);
   else if (result !== 'refused') {
-    const log = (await lastLog(client, unit, 6)).filter(({ pid }) => pid !== undefined);
+    const lastLines = await lastWords(client, unit);
     complain((look) => [
       `${look.paint.red('error:')} cannot ${verb} ${unit}`,
-      ...failureLines([{ unit, cause: cause ?? result, lastLines: log.map(({ message }) => message) }], look),
+      ...failureLines([{ unit, cause: cause ?? result, lastLines }], look),
     ]);
   }
 }

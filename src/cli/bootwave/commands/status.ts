@@ -1,4 +1,5 @@
 // `bootwave status` and `list`: show how a running manager's units stand.
+
 import type { Command } from 'commander';
 import type { Index } from '../../../control/api.js';
 import { Client, unitPath } from '../../../control/client.js';
@@ -6,6 +7,7 @@ import type { JobStatus, UnitStatus } from '../../../engine/types.js';
 import { statusLines, type UnitDetail, unitTable } from '../../../report/status.js';
 import { count } from '../../../report/terminal.js';
 import { globMatcher } from '../../../unit/glob.js';
+import { changedUnits, warnOfChangedFiles } from '../../shared/changed-files.js';
 import { lastLog } from '../../shared/logs.js';
 import { expandNames } from '../../shared/names.js';
 import { type ControlFlags, examples, linesFlag, managerCommand } from '../../shared/options.js';
@@ -39,6 +41,10 @@ async function runStatus(words: readonly string[], flags: ControlFlags & { reado
   printResult(flags.json, { version: 1, units }, (look) =>
     units.flatMap((unit, index) => [...(index > 0 ? [''] : []), ...statusLines(unit, unit.log, Date.now(), look)]),
   );
+  await warnOfChangedFiles(
+    client,
+    units.filter(({ changedOnDisk }) => changedOnDisk).map(({ name }) => name),
+  );
   process.exitCode = units.some(({ activeState }) => activeState === 'failed') ? 1 : 0;
 }
 
@@ -59,11 +65,13 @@ async function showSystem(client: Client, { json }: ControlFlags): Promise<void>
   ]);
   const units = all.filter(isOfInterest);
   const failed = units.filter(({ activeState }) => activeState === 'failed').length;
+  const looping = units.filter(({ crashLoop }) => crashLoop).length;
   printResult(json, { version: 1, state, unit, pid, jobs, units }, (look) => [
-    `${look.paint.bold(unit)} is ${state} under process ${pid}: ${failed} failed, ${count(jobs.length, 'job')} queued`,
+    `${look.paint.bold(unit)} is ${state} under process ${pid}: ${failed} failed, ${looping > 0 ? look.paint.red(`${looping} in a crash loop, `) : ''}${count(jobs.length, 'job')} queued`,
     '',
     ...unitTable(units, look),
   ]);
+  await warnOfChangedFiles(client, await changedUnits(client));
 }
 
 async function runList(

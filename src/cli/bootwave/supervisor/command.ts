@@ -1,4 +1,4 @@
-// Runs the COMMAND of `boot -- COMMAND`.
+// Runs the COMMAND of `boot -- COMMAND` and `up -- COMMAND`.
 import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
@@ -17,9 +17,13 @@ export class ForegroundCommand {
     [program = '', ...args]: readonly string[],
     socket: string | undefined,
     complain: (message: string) => void,
+    variables: Readonly<Record<string, string>> = {},
   ) {
     const { BOOTWAVE_TOKEN: _token, ...env } = process.env;
-    this.child = spawnChild(program, args, { stdio: 'inherit', env: { ...env, BOOTWAVE_SOCKET: socket } });
+    this.child = spawnChild(program, args, {
+      stdio: 'inherit',
+      env: { ...env, ...variables, BOOTWAVE_SOCKET: socket },
+    });
     this.exitCode = once(this.child, 'exit')
       .then(
         ([code, signal]) => code ?? 128 + constants.signals[signal as NodeJS.Signals],

@@ -1,4 +1,5 @@
 // Prints a running manager's progress and its services' output.
+
 import { isatty } from 'node:tty';
 import type { JobStatus, ManagerEvent } from '../../../engine/types.js';
 import { MANAGER } from '../../../host/journal/journal.js';
@@ -6,6 +7,7 @@ import type { OutputSource } from '../../../host/linux/streams/output.js';
 import { type Cap, Writer } from '../../../host/linux/streams/writer.js';
 import { liveLines, Narrator, outputPrefix, prefixed } from '../../../report/progress.js';
 import { type Look, text, toJson } from '../../../report/terminal.js';
+import { wrapLines } from '../../../report/wrap.js';
 import type { Session } from '../../../session/session.js';
 import { lookFor } from '../../shared/output.js';
 
@@ -17,6 +19,8 @@ export interface ConsoleOptions {
   /** This unit's output goes to standard output as it is, and all else to standard error. */
   readonly bare?: string;
   readonly cap?: Cap;
+  /** The units whose starts and stops are left out. */
+  readonly isUntold?: (unit: string) => boolean;
 }
 
 const REDRAW_INTERVAL = 100;
@@ -46,19 +50,23 @@ export class BootConsole {
     this.isLive = isTerminal && process.env.TERM !== 'dumb' && !json && !quiet && !bare;
     this.out = new Writer(1, session.host.poller, cap);
     this.err = new Writer(2, session.host.poller);
-    this.narrator = new Narrator(this.look, this.isLive, (unit) => session.manager.isPassedOver(unit));
+    this.narrator = new Narrator(
+      this.look,
+      this.isLive,
+      (unit) => options.isUntold?.(unit) || session.manager.isPassedOver(unit),
+    );
     session.subscribe((event) => this.event(event));
     session.journal.subscribe((source, lines) => this.output(source, lines));
   }
 
   /** Prints the lines of a result, or with `--json` the object that stands for it. */
   print(lines: readonly string[], json?: object): void {
-    if (!this.options.json) this.write(this.options.bare ? this.err : this.out, text(lines));
+    if (!this.options.json) this.write(this.options.bare ? this.err : this.out, this.fitted(lines));
     else if (json) this.out.write(toJson(json, 0));
   }
 
   complain(lines: readonly string[]): void {
-    this.write(this.err, text(lines));
+    this.write(this.err, this.fitted(lines));
   }
 
   /** Stops the live display while another program has the terminal. Returns a function that brings it back. */
@@ -78,6 +86,10 @@ export class BootConsole {
     this.erase();
     this.out.drain(DRAIN_PATIENCE);
     this.err.drain(DRAIN_PATIENCE);
+  }
+
+  private fitted(lines: readonly string[]): string {
+    return text(this.look.isTerminal ? wrapLines(lines, this.look.width) : lines);
   }
 
   private event(event: ManagerEvent): void {

@@ -20,6 +20,10 @@ import { handleSignals } from './signals.js';
 
 export interface SupervisorOptions extends SessionOptions {
   readonly unit: string | undefined;
+  /** More units to start with `unit`. */
+  readonly others?: readonly string[];
+  /** Sees each plan of the boot before any job runs. */
+  readonly onPlanned?: (plan: Plan) => void;
   readonly console: (session: Session) => ConsoleOptions;
   readonly verbose?: boolean;
   readonly trace?: string;
@@ -95,10 +99,15 @@ export class Supervisor {
       });
   }
 
-  async runCommand(argv: readonly string[]): Promise<number> {
+  async runCommand(argv: readonly string[], variables?: Readonly<Record<string, string>>): Promise<number> {
     const { manager, runtime, defaults } = this.session;
     const takeBack = this.console.yieldTerminal();
-    const command = new ForegroundCommand(argv, runtime?.socket, (message) => this.session.say('error', message));
+    const command = new ForegroundCommand(
+      argv,
+      runtime?.socket,
+      (message) => this.session.say('error', message),
+      variables,
+    );
     this.command = command;
     const unsubscribe = manager.subscribe(
       (event) =>
@@ -124,7 +133,11 @@ export class Supervisor {
     if (this.earlySignal) return 0;
     // V8 refuses cached code once its flags have changed, so they change only now that the code for a boot is loaded.
     tuneForBooting();
-    const { outcome, plan } = session.boot(options.unit, (made) => this.showProblems(made));
+    const onPlanned = (made: Plan): void => {
+      this.showProblems(made);
+      options.onPlanned?.(made);
+    };
+    const { outcome, plan } = session.boot(options.unit, onPlanned, options.others);
     if (!plan.ok) return 1;
     void manager.booted.then(tuneForManaging);
     const { trace } = options;

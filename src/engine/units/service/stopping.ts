@@ -33,6 +33,10 @@ export abstract class ServiceStopping extends ServiceProcesses {
     return this.restart !== undefined;
   }
 
+  override get wasStopped(): boolean {
+    return this.stopWasAsked;
+  }
+
   stop(): void {
     this.stopWasAsked = true;
     if (this.subState === 'auto-restart') this.leaveRestartDelay();

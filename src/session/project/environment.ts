@@ -1,7 +1,7 @@
 // Keeps the services' environment in step with a project's `.env`.
-import type { Project } from '../load/project.js';
-import { readDotenv } from '../load/project-files.js';
-import type { Dotenv } from '../unit/dotenv.js';
+import type { Project } from '../../load/project.js';
+import { readDotenv } from '../../load/project-files.js';
+import type { Dotenv } from '../../unit/dotenv.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 

@@ -1,0 +1,86 @@
+// `bootwave init`: writes a starter project into the current folder. It never overwrites a file.
+import { existsSync, lstatSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import type { Command } from 'commander';
+import { causeOf } from '../../../load/disk.js';
+import { findProject, SETTINGS_FILE } from '../../../load/project.js';
+import { readSavedText } from '../../../load/project-files.js';
+import { EXAMPLE_SERVICE, procfileServices, starterSettings } from '../../../load/starter.js';
+import { severityLabel } from '../../../report/diagnostics.js';
+import { safe } from '../../../report/terminal.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import { isUnitName } from '../../../unit/names.js';
+import { parseProcfile } from '../../../unit/procfile.js';
+import { examples, jsonFlag } from '../../shared/options.js';
+import { complain, printResult } from '../../shared/output.js';
+
+export function addCommands(program: Command): void {
+  const init = jsonFlag(program.command('init'))
+    .description('write a starter project, from the Procfile if there is one')
+    .option('--procfile <file>', 'the Procfile to read, such as Procfile.dev')
+    .option('--dry-run', 'print what it would do, and change nothing')
+    .action(runInit);
+  examples(init, 'bootwave init', 'bootwave init --procfile Procfile.dev');
+}
+
+interface InitFlags {
+  readonly procfile?: string;
+  readonly dryRun?: boolean;
+  readonly json?: boolean;
+}
+
+function runInit({ procfile, dryRun, json }: InitFlags): void {
+  const folder = unitsFolder();
+  const services = servicesFor(procfile, folder);
+  const files = [
+    [SETTINGS_FILE, starterSettings(folder)] as const,
+    ...Array.from(services, ([name, text]) => [join(folder, name), text] as const),
+  ];
+  // A link that leads nowhere is in the way too.
+  const kept = files.map(([path]) => path).filter((path) => isThere(path));
+  const fresh = files.filter(([path]) => !kept.includes(path));
+  // The settings go last, so that a failure never leaves a project whose folder is missing.
+  if (!dryRun) for (const [path, text] of fresh.toReversed()) create(path, text);
+  const written = fresh.map(([path]) => path);
+  printResult(json, { version: 1, written, kept }, () => [
+    ...written.map((path) => safe(`${dryRun ? 'would write' : 'wrote'} ${path}`)),
+    ...kept.map((path) => safe(`kept ${path}, which was there already`)),
+    ...(dryRun ? [] : [safe(`Next: edit the unit files in ${folder}/, and run \`bootwave up\`.`)]),
+  ]);
+}
+
+/** Relative to the current folder. */
+function unitsFolder(): string {
+  const here = process.cwd();
+  if (!isThere(SETTINGS_FILE)) return hasUnitFiles('.') ? '.' : 'units';
+  const project = findProject(here);
+  if (project?.folder === here) return relative(here, project.units[0] ?? here) || '.';
+  throw new BootwaveError(
+    `${SETTINGS_FILE} is there already, but marks no project: it must be yours, and have a line such as Units=units. Nothing is written`,
+  );
+}
+
+function servicesFor(given: string | undefined, folder: string): ReadonlyMap<string, string> {
+  const file = given ?? 'Procfile';
+  const content = readSavedText(file);
+  if (content === undefined && given !== undefined) throw new BootwaveError(`there is no file ${given}`, 2);
+  if (content === undefined) return new Map(hasUnitFiles(folder) ? [] : [['example.service', EXAMPLE_SERVICE]]);
+  const { entries, warnings } = parseProcfile(content, file);
+  complain((look) => warnings.map((warning) => `${severityLabel('warning', look)} ${safe(warning)}`));
+  return procfileServices(entries);
+}
+
+const hasUnitFiles = (folder: string): boolean => existsSync(`${folder}/`) && readdirSync(folder).some(isUnitName);
+
+function isThere(path: string): boolean {
+  return existsSync(`${dirname(path)}/`) && lstatSync(path, { throwIfNoEntry: false }) !== undefined;
+}
+
+function create(path: string, text: string): void {
+  try {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, text, { flag: 'wx' });
+  } catch (error) {
+    throw new BootwaveError(`${path} cannot be written: ${causeOf(error)}`);
+  }
+}

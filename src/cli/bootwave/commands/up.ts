@@ -1,0 +1,67 @@
+// `bootwave up`: starts a project's services, or applies what has changed where they already run.
+import { readdirSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import type { Command } from 'commander';
+import type { Index } from '../../../control/api.js';
+import { Client, ifRunning } from '../../../control/client.js';
+import { ownerOf, type Project, SETTINGS_FILE } from '../../../load/project.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import { isUnitName } from '../../../unit/names.js';
+import { examples, repeatable } from '../../shared/options.js';
+import { projectHere } from '../../shared/project.js';
+import { isDetachedManager } from '../supervisor/detach.js';
+import { managerFlags } from '../supervisor/flags.js';
+import type { UpCall, UpFlags } from '../up/call.js';
+
+export function addCommands(program: Command): void {
+  const up = program
+    .command('up')
+    .description("start a project's services, or apply what has changed")
+    .usage('[options] [unit...] [-- command...]')
+    .argument('[unit...]', 'what to start (default: all). After "--": a command to run once everything is ready')
+    .option('-d, --detach', 'return once everything is ready, and leave it running')
+    .option('-w, --watch', 'restart a unit when its file or a Watch= path changes')
+    .option('-q, --quiet', 'print only failures, warnings and the summary')
+    .option('--units <dir>', "a folder of unit files, in place of the project's; repeatable", repeatable);
+  managerFlags(up).action(async (words: string[], flags: UpFlags) => {
+    const split = process.argv.indexOf('--');
+    const command = split < 0 ? [] : process.argv.slice(split + 1);
+    if (split >= 0 && command.length === 0) throw new BootwaveError('a command must follow --', 2);
+    if (flags.detach && command.length > 0)
+      throw new BootwaveError(
+        '--detach and a command cannot be combined; run `up --detach`, and then `up -- COMMAND`',
+        2,
+      );
+    const units = words.slice(0, words.length - command.length);
+    process.exitCode = await runUp({ project: flags.project ?? projectFor(flags.units), units, command, flags });
+  });
+  examples(up, 'bootwave up --watch', 'bootwave up --detach db cache', 'bootwave up -- npm test');
+}
+
+async function runUp(call: UpCall): Promise<number> {
+  const client = new Client({ units: call.project.units });
+  const isRunning = !isDetachedManager() && (await ifRunning(client.get<Index>('/'))) !== undefined;
+  if (isRunning) return (await import('../up/again.js')).upAgain(client, call);
+  if (call.flags.detach && !isDetachedManager()) return (await import('../up/detached.js')).upDetached(call);
+  return (await import('../up/first.js')).upFirst(call);
+}
+
+/** For where no bootwave.conf has chosen the folders: those of `--units`, or else the current one. */
+function projectFor(given: readonly string[] | undefined): Project {
+  if (given?.[0] !== undefined) {
+    const units = given.map((folder) => resolve(folder));
+    const around = projectHere();
+    return around?.units.join('\0') === units.join('\0') ? around : { folder: resolve(given[0]), units };
+  }
+  const folder = process.cwd();
+  if (ownerOf(join(folder, SETTINGS_FILE)) === 'another')
+    throw new BootwaveError(
+      `${SETTINGS_FILE} belongs to another user, so it marks no project; to run the units all the same, name their folder with --units`,
+      2,
+    );
+  if (readdirSync(folder).some(isUnitName)) return { folder, units: [folder] };
+  throw new BootwaveError(
+    `there is no project here: this folder has no unit files, and neither it nor one above it has a ${SETTINGS_FILE} of yours with Units=; \`bootwave init\` writes one`,
+    2,
+  );
+}

@@ -1,0 +1,76 @@
+// `up` on a running stack: has its manager apply what has changed, and leaves the stack running.
+import type { UpReply } from '../../../control/api.js';
+import type { Client } from '../../../control/client.js';
+import type { ManagerEvent, UnitStatus } from '../../../engine/types.js';
+import { readDotenv } from '../../../load/project-files.js';
+import { diagnosticLines, severityLabel } from '../../../report/diagnostics.js';
+import { type Look, safe } from '../../../report/terminal.js';
+import { SECOND } from '../../../unit/time-span.js';
+import { lastWords } from '../../shared/last-words.js';
+import { complain, print, printJson } from '../../shared/output.js';
+import { ForegroundCommand } from '../supervisor/command.js';
+import { causeOfFailed, failedMeanwhileLines, failedSince, notUpLines, type UpCall } from './call.js';
+import { Progress } from './progress.js';
+
+const COMMAND_PATIENCE = 90 * SECOND;
+/** Some shells export whole scripts, which would take the request past its size limit. */
+const LONGEST_UNRELATED_VALUE = 1024;
+
+export async function upAgain(client: Client, { project, units, command, flags }: UpCall): Promise<number> {
+  const { variables } = readDotenv(project.folder, process.env);
+  const environment = Object.entries(process.env)
+    .filter(([name, value = '']) => variables.has(name) || value.length <= LONGEST_UNRELATED_VALUE)
+    .map(([name, value]) => `${name}=${value}`);
+  const progress = new Progress(() => client, flags);
+  client.follow<ManagerEvent>('/events', (event) => progress.take(event)).catch(() => {});
+  const reply = await client.post<UpReply>('/up', { units, watch: flags.watch, environment });
+  progress.end();
+
+  complain((look) => [
+    ...reply.warnings.map((warning) => `${severityLabel('warning', look)} ${safe(warning)}`),
+    ...diagnosticLines(reply.diagnostics, look),
+  ]);
+  if (flags.json) printJson({ version: 1, ...reply });
+  else if (reply.ok) print((look) => [changesLine(reply, look) + (flags.watch ? ' Watching for changes.' : '')]);
+  else
+    complain((look) =>
+      notUpLines(
+        reply.failures,
+        command.length > 0 ? ', so the command was not run' : '; the others keep running',
+        look,
+      ),
+    );
+  if (!reply.ok) return 1;
+  return command.length > 0 ? runCommand(client, command, Object.fromEntries(variables)) : 0;
+}
+
+function changesLine({ started, restarted, stopped }: UpReply, { paint }: Look): string {
+  const parts = Object.entries({ stopped, restarted, started }).flatMap(([verb, names]) =>
+    names.length > 0 ? `${verb} ${names.join(', ')}` : [],
+  );
+  return `${paint.bold(paint.green('Everything is up'))}: ${parts.join('; ') || 'it was running already, and nothing has changed'}.`;
+}
+
+async function runCommand(
+  client: Client,
+  argv: readonly string[],
+  variables: Readonly<Record<string, string>>,
+): Promise<number> {
+  const began = Date.now();
+  const say = (message: string): void => complain((look) => [`${severityLabel('error', look)} ${safe(message)}`]);
+  const command = new ForegroundCommand(argv, client.socket, say, variables);
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const)
+    process.on(signal, () => command.end(signal, COMMAND_PATIENCE));
+  const code = await command.exitCode;
+  // The command may have ended the stack itself.
+  const units = await client.get<UnitStatus[]>('/units').catch(() => []);
+  const failures = await Promise.all(
+    failedSince(units, began).map(async (unit) => ({
+      unit: unit.name,
+      cause: causeOfFailed(unit),
+      lastLines: await lastWords(client, unit.name),
+    })),
+  );
+  if (failures.length > 0) complain((look) => failedMeanwhileLines(failures, look));
+  return code || Number(failures.length > 0);
+}

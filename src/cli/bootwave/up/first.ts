@@ -1,0 +1,105 @@
+// `up` where no manager runs yet: this process becomes the project's manager.
+import type { Manager } from '../../../engine/manager.js';
+import { UnitStore } from '../../../load/store.js';
+import { LINES_TO_SEARCH, tellingLines } from '../../../report/excerpt.js';
+import type { Summary } from '../../../report/progress.js';
+import { goalsOf } from '../../../session/project/upkeep.js';
+import { BootVerdict } from '../../../session/project/verdict.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import { systemFrom } from '../../shared/source.js';
+import { isDetachedManager, managerLogIn, reportBack, reportProgress } from '../supervisor/detach.js';
+import { withFlags } from '../supervisor/flags.js';
+import { Supervisor } from '../supervisor/supervise.js';
+import { causeOfFailed, failedMeanwhileLines, failedSince, isUntold, notUpLines, type UpCall, upLine } from './call.js';
+
+/** Gives the exit code, once everything has been shut down again. */
+export async function upFirst(call: UpCall): Promise<number> {
+  const { project, flags } = call;
+  const system = systemFrom({ ...flags, project, units: project.units });
+  const settings = withFlags(system.settings, flags);
+  const files = new UnitStore(system.layout);
+  const [unit, ...others] = goalsOf(files, call.units);
+  if (files.fileNames().every(isUntold))
+    throw new BootwaveError(
+      `there is nothing to start: ${project.units.join(', ')} has no unit file such as web.service`,
+    );
+  const isDaemon = isDetachedManager();
+  const supervisor = new Supervisor({
+    layout: system.layout,
+    settings,
+    unit,
+    others,
+    isDaemon,
+    verbose: flags.verbose,
+    onPlanned: (plan) => verdict.planned(plan),
+    console: ({ runtime }) => ({
+      quiet: flags.quiet,
+      json: flags.json && !isDaemon,
+      isUntold,
+      cap: isDaemon && runtime ? { path: managerLogIn(runtime.path), bytes: settings.LogFileSize } : undefined,
+    }),
+  });
+  const verdict: BootVerdict = new BootVerdict(supervisor.session);
+  if (isDaemon) supervisor.session.subscribe(reportProgress);
+  return supervisor.run((_, manager) => attend(supervisor, manager, verdict, call));
+}
+
+async function attend(
+  supervisor: Supervisor,
+  manager: Manager,
+  verdict: BootVerdict,
+  { command, flags }: UpCall,
+): Promise<number> {
+  const { session, console } = supervisor;
+  const judged = verdict.failures();
+  if (flags.watch) await (await session.upkeep())?.watch();
+  const failures = await judged;
+  if (manager.state === 'stopping' || manager.state === 'stopped') {
+    // Ctrl-C is the usual end of `up`, but it is no success where a command or a running stack was asked for.
+    const { exitCode } = await manager.stopped;
+    return exitCode || (command.length > 0 || flags.detach || failures.length > 0 ? 1 : 0);
+  }
+  const summary: Summary = {
+    unit: manager.bootPlan?.unit ?? '',
+    reached: failures.length === 0,
+    time: manager.bootEvents.at(-1)?.time ?? 0,
+    started: console.narrator.started,
+    passedOver: 0,
+    failures,
+  };
+  const { runtime } = session;
+  reportBack({ ...summary, pid: process.pid, pidFile: runtime?.pidFile, socket: runtime?.socket });
+  if (!summary.reached) {
+    manager.shutdown({ cause: 'a unit failed to start' });
+    await manager.stopped;
+    // This comes after the shutdown's lines, so that it is what is left on the screen.
+    console.print([], { kind: 'summary', ...summary });
+    if (!flags.detach)
+      console.complain(notUpLines(failures, command.length > 0 ? ', so the command was not run' : '', console.look));
+    return 1;
+  }
+  const hint =
+    command.length > 0 || flags.detach ? '' : `${flags.watch ? ' Watching for changes.' : ''} Ctrl-C stops it.`;
+  console.print([upLine(summary, console.look) + hint], { kind: 'summary', ...summary });
+  if (command.length > 0) return runCommand(supervisor, manager, command);
+  const { exitCode } = await manager.stopped;
+  supervisor.summariseLateFailures();
+  return exitCode ?? 0;
+}
+
+async function runCommand(supervisor: Supervisor, manager: Manager, command: readonly string[]): Promise<number> {
+  const { session, console } = supervisor;
+  const began = Date.now();
+  const code = await supervisor.runCommand(command, Object.fromEntries(session.dotenv.variables));
+  const failures = failedSince(manager.statuses(), began).map((unit) => ({
+    unit: unit.name,
+    cause: causeOfFailed(unit),
+    lastLines: tellingLines(session.journal.lastLines(unit.name, LINES_TO_SEARCH)),
+  }));
+  manager.shutdown({ cause: `the command has exited with code ${code}` });
+  const { exitCode } = await manager.stopped;
+  if (failures.length === 0) return exitCode || code;
+  console.print([], { kind: 'late-failures', failures });
+  console.complain(failedMeanwhileLines(failures, console.look));
+  return exitCode || code || 1;
+}

@@ -1,0 +1,116 @@
+// The routes behind `up`, `ps` and `top`.
+import type { UnitStatus } from '../../engine/types.js';
+import { listeningSockets, socketsOf } from '../../host/linux/kernel/listening.js';
+import { usageOf } from '../../host/linux/kernel/usage.js';
+import { isStartable } from '../../load/project-target.js';
+import type { UnitOverview } from '../../report/overview.js';
+import { compareNames } from '../../unit/names.js';
+import { boolean, described, listOf, object, ref, string } from '../schemas.js';
+import { type Call, type Controlled, HttpError, type Route } from './route.js';
+
+const strings = listOf(string);
+
+export const PROJECT_ROUTES: readonly Route[] = [
+  {
+    method: 'GET',
+    path: '/overview',
+    access: 'state',
+    summary: "A stack's own units, or a system's services, with their ports, CPU time and memory",
+    fields: { jobs: described('Also lists every other unit that has a job', boolean) },
+    replies: { 200: listOf(ref('UnitOverview')) },
+    handle: (call) => ({ json: overview(call) }),
+  },
+  {
+    method: 'POST',
+    path: '/up',
+    access: 'privileged',
+    summary:
+      "Reads a project's files again, restarts the edited units, starts those that are not up, and waits for them",
+    fields: {
+      units: described('By default, all of them', strings),
+      watch: described('Goes on to restart units when their files change', boolean),
+      environment: described('NAME=value, for the variables that win over `.env`', strings),
+    },
+    replies: {
+      200: object({
+        ok: boolean,
+        started: strings,
+        restarted: strings,
+        stopped: strings,
+        units: strings,
+        warnings: strings,
+        diagnostics: listOf(ref('Diagnostic')),
+        failures: listOf(object({ unit: string, cause: string, lastLines: strings })),
+      }),
+      409: ref('Error'),
+    },
+    async handle({ target, fields }) {
+      const upkeep = await target.upkeep();
+      if (!upkeep)
+        throw new HttpError(
+          409,
+          'this manager was started with `boot`, not as a project; end it with `bootwave down` first',
+        );
+      const {
+        units = [],
+        watch,
+        environment,
+      } = fields as { units?: string[]; watch?: boolean; environment?: string[] };
+      const variables = environment?.map((entry) => entry.split(/=(.*)/s, 2));
+      return { json: await upkeep.up({ units, watch, environment: variables && Object.fromEntries(variables) }) };
+    },
+  },
+];
+
+function overview({ target, fields, isPrivileged }: Call): UnitOverview[] {
+  const { manager } = target;
+  const own = ownUnits(target);
+  const others = fields.jobs
+    ? manager.statuses().filter(({ name, job }) => job && !own.some((unit) => unit.name === name))
+    : [];
+  const sockets = isPrivileged ? [...listeningSockets('tcp'), ...listeningSockets('udp')] : [];
+  return [...own, ...others]
+    .sort((a, b) => compareNames(a.name, b.name))
+    .map((status) => {
+      const unit = manager.graph.get(status.name);
+      const processes = isPrivileged && unit?.type === 'service' ? manager.processes(status.name) : [];
+      const held = new Set(processes.flatMap(({ pid }) => socketsOf(pid) ?? []));
+      const found = sockets.filter(({ inode }) => held.has(inode));
+      // The manager holds the sockets of a socket unit, so its ports come from its file.
+      const declared = unit?.type === 'socket' && status.activeState === 'active' ? unit.socket.ListenStream : [];
+      const ports = [
+        ...found.map(({ port, protocol }) => ({ port, protocol })),
+        ...declared.flatMap((address) =>
+          'port' in address
+            ? { port: address.port, protocol: address.type === 'datagram' ? ('udp' as const) : ('tcp' as const) }
+            : [],
+        ),
+      ];
+      const unique = new Map(ports.map((entry) => [`${entry.port}/${entry.protocol}`, entry]));
+      const { cpuNanoseconds, memoryBytes } = usageOf(processes);
+      return {
+        ...status,
+        ports: [...unique.values()].sort((a, b) => a.port - b.port),
+        ...(processes.length > 0 && { cpuNanoseconds, memoryBytes }),
+      };
+    });
+}
+
+/** For a stack, every unit that has a file in its folders, started or not. For a system, those that are in use. */
+function ownUnits(target: Controlled): UnitStatus[] {
+  const { manager, folders } = target;
+  const inMemory = manager.statuses().filter(({ name, passedOver }) => isStartable(name) && !passedOver);
+  if (folders.length === 0)
+    return inMemory.filter(({ loadState, activeState }) => loadState === 'loaded' || activeState !== 'inactive');
+  const files = target.readFiles();
+  const hasFile = (name: string): boolean => files.names.resolve(name).fragment !== undefined;
+  const inUse = inMemory.filter(({ name, activeState }) => activeState !== 'inactive' || hasFile(name));
+  const names = [
+    ...inUse.map(({ name }) => name),
+    ...files
+      .fileNames()
+      .filter(isStartable)
+      .map((name) => files.realName(name)),
+  ];
+  return Array.from(new Set(names.filter(isStartable)), (name) => manager.status(name));
+}
