@@ -158,8 +158,8 @@ export class Core implements ReactionContext, Situation {
     this.registry.suspect(name);
   }
 
-  notice(unit: string | undefined, severity: Severity, message: string): void {
-    this.emit({ kind: 'notice', unit, severity, message });
+  notice(unit: string | undefined, severity: Severity, message: string, settings?: readonly string[]): void {
+    this.emit({ kind: 'notice', unit, severity, message, ...(settings && { settings }) });
   }
 
   shutdown(reason: ShutdownReason): void {

@@ -23,10 +23,25 @@ export interface Host {
   createGroup(unit: string, listener: GroupListener): ProcessGroup;
   /** The unit among whose processes `pid` is. */
   unitOf(pid: number): string | undefined;
+  /** Looks up SocketUser= and SocketGroup=, which can take long. `done` gets them, or the reason for a failure. */
+  findOwner(unit: SocketUnit, done: (owner: Owner | string) => void): Cancel;
   /** Opens all of a socket unit's Listen lines, or none. */
-  listen(unit: SocketUnit, service: ServiceUnit | undefined): readonly Listener[];
+  listen(unit: SocketUnit, options: ListenOptions): readonly Listener[];
   /** Whether a test holds, before any `!`. Throws where it cannot be told. */
   holds(test: Pick<Condition, 'test' | 'parameter'>, managerEnvironment?: ReadonlyMap<string, string>): boolean;
+}
+
+/** Of a socket's file. Undefined where the manager's own stays. */
+export interface Owner {
+  readonly uid?: number;
+  readonly gid?: number;
+}
+
+export interface ListenOptions {
+  readonly service: ServiceUnit | undefined;
+  readonly owner: Owner;
+  /** Called, before `listen` returns, for each option that the kernel refuses. */
+  unapplied(setting: string, reason: string): void;
 }
 
 export interface Clock {
@@ -57,6 +72,8 @@ export interface ProcessGroup {
   processes(): readonly ProcessInfo[];
   /** Prepares a Ready= or Alive= probe, with the variables that `launch` would get. It sees the output from now on. */
   openProbe(probe: Probe, launch: Launch): OpenProbe;
+  /** Whether the unit's commands cannot see which program the process runs, as for another user's without CAP_SYS_PTRACE. */
+  isOpaque(pid: number): boolean;
   /** Sends the signals, in order, to every process. SIGKILL repeats until none is left. */
   signalAll(signals: readonly number[]): void;
   /** Undoes what a run set up: runtime and private folders, credentials, a dynamic user. Does not throw. */
@@ -85,6 +102,8 @@ export interface GroupListener {
   notified(message: Notification): void;
   /** Settings that could not be applied to a process that runs all the same. */
   unapplied(settings: readonly string[], reason: string): void;
+  /** A setting that is applied, but not quite as the unit asks. */
+  adjusted(setting: string, how: string): void;
   /** Something else that is amiss with a command's set-up, such as a bad line in an environment file. */
   warned(message: string): void;
 }
@@ -127,7 +146,7 @@ export interface Launch {
 }
 
 export interface ProcessListener {
-  /** The process exists and has its `pid`. Comes first, even if set-up then fails; only `unstarted` skips it. */
+  /** The process exists and has its `pid`. Comes first, even if set-up then fails; only `unstarted` skips it, and a signal that ends the command before its user is looked up. */
   forked(): void;
   /** Set-up is done and the program runs. */
   executed(): void;
@@ -165,6 +184,8 @@ export interface Descriptor {
 export interface NamedDescriptor {
   readonly name: string;
   readonly descriptor: Descriptor;
+  /** It comes from the service's own store, and goes back with the flags that the service gave it. */
+  readonly isStored?: boolean;
 }
 
 export interface Listener {
@@ -196,6 +217,8 @@ export interface HostFiles {
    * `changed` is true where the path itself, or an entry in it, did; with `writes`, each write counts and not only the close.
    */
   watch(path: string, options: { readonly writes: boolean }, callback: (changed: boolean) => void): Cancel;
+  /** The first path that a pattern matches. */
+  firstMatch(pattern: string): string | undefined;
   makeDirectory(path: string, mode: number): void;
   isMounted(path: string): boolean;
   /** Why this process may not mount; undefined where it may. */

@@ -109,6 +109,8 @@ export type Occurrence =
       readonly unit: string | undefined;
       readonly severity: 'error' | 'warning' | 'note';
       readonly message: string;
+      /** Where the notice is about settings that do not apply as written: their names. */
+      readonly settings?: readonly string[];
     }
   | { readonly kind: 'system-changed'; readonly state: SystemState };
 

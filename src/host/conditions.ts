@@ -1,4 +1,5 @@
 // The tests behind Condition…= and Assert…=. Files are looked up in a root; the rest is asked of this machine.
+
 import { accessSync, constants } from 'node:fs';
 import { availableParallelism, hostname, release, totalmem } from 'node:os';
 import { errorCode } from '../load/disk.js';
@@ -12,13 +13,16 @@ import { capabilityBit } from '../unit/directives/exec-values.js';
 import { boolean, byteSize, integer, readBoolean } from '../unit/directives/values.js';
 import { globMatcher } from '../unit/glob.js';
 import { compareNames } from '../unit/names.js';
-import { splitOnSpace } from '../unit/words.js';
-import { mountPoints, ownCapabilities, readProc } from './linux/kernel/proc.js';
+import { quote } from '../unit/text.js';
+import { splitOnSpace, splitWords } from '../unit/words.js';
+import { isInUserNamespace, mountPoints, ownCapabilities, readProc } from './linux/kernel/proc.js';
 
 export interface Surroundings {
   readonly root: Root;
   /** What the manager passes on to services. */
   readonly environment: ReadonlyMap<string, string>;
+  /** The version of systemd whose rules the manager follows. */
+  readonly systemdVersion?: number;
   readonly specifier: (letter: string) => string | undefined;
 }
 
@@ -42,29 +46,23 @@ export const CONDITION_TESTS: Readonly<Record<ConditionTest, Test>> = {
   FileNotEmpty: (path, { root }) => root.stat(path)?.kind === 'file' && root.stat(path)?.size !== 0,
   FileIsExecutable: (path, { root }) => isExecutable(root, path),
   NeedsUpdate: (path, { root }) => (root.stat('/usr')?.modified ?? 0) > (root.stat(`${path}/.updated`)?.modified ?? -1),
-  FirstBoot: (wanted, { root }) =>
-    boolean(wanted) ===
-    (!root.stat('/etc/machine-id') || readOrEmpty(root, '/etc/machine-id').startsWith('uninitialized')),
+  FirstBoot: (wanted, { root }) => boolean(wanted) === isFirstBoot(root),
   Architecture: (wanted) => wanted === 'native' || wanted === architecture(),
-  Firmware: (wanted, { root }) =>
-    Boolean(
-      wanted === 'uefi'
-        ? root.stat('/sys/firmware/efi')
-        : wanted === 'device-tree' && root.stat('/sys/firmware/devicetree'),
-    ),
+  Firmware: hasFirmware,
   Virtualization: isVirtualized,
   Host: (wanted, { specifier }) =>
-    wanted === specifier('m') || globMatcher(wanted.toLowerCase())(hostname().toLowerCase()),
+    wanted.replaceAll('-', '').toLowerCase() === specifier('m') ||
+    globMatcher(wanted.toLowerCase())(hostname().toLowerCase()),
   KernelCommandLine: (wanted, { root }) =>
     hasEntry(
-      containerName(root) ? readProc('/proc/1/cmdline').split('\0').slice(1) : splitOnSpace(readProc('/proc/cmdline')),
+      containerName(root) ? readProc('/proc/1/cmdline').split('\0').slice(1) : wordsIn(readProc('/proc/cmdline'), true),
       wanted,
     ),
   KernelVersion: (wanted) => meetsAll(release(), wanted),
-  Version(wanted) {
+  Version(wanted, { systemdVersion = 252 }) {
     const [, what = 'kernel', rest = ''] = /^(kernel|systemd|glibc)?\s*(.*)$/.exec(wanted) ?? [];
     if (what === 'glibc') throw new BootwaveError("the C library's version is not known");
-    return meetsAll(what === 'systemd' ? '252' : release(), rest);
+    return meetsAll(what === 'systemd' ? String(systemdVersion) : release(), rest);
   },
   Credential: (name, { root }) => credentialFolders().some((folder) => root.stat(`${folder}/${name}`)),
   Security: (wanted, { root }) =>
@@ -92,8 +90,9 @@ export const CONDITION_TESTS: Readonly<Record<ConditionTest, Test>> = {
   Group: (wanted, { root }) => (process.getgroups?.() ?? [0]).includes(idOf(root, '/etc/group', wanted)),
   ControlGroupController: () => false,
   OSRelease: (wanted, { root }) =>
-    splitOnSpace(wanted).every((word) => {
-      const [, key = '', comparison = ''] = /^(\w+)(.*)$/.exec(word) ?? [];
+    wordsIn(wanted).every((word) => {
+      const [, key, comparison = ''] = /^(\w+)([<>=!$].*)$/s.exec(word) ?? [];
+      if (!key) throw new BootwaveError(`expected a comparison such as ID=debian, and got ${quote(word)}`);
       return meets(osRelease(root).get(key) ?? '', comparison);
     }),
   MemoryPressure: noPressure,
@@ -133,26 +132,65 @@ function isOnWritableFileSystem(path: string): boolean {
   }
 }
 
+/** Exists while the first boot is under way. */
+export const FIRST_BOOT_FLAG = '/run/systemd/first-boot';
+
+export const lacksMachineId = (root: Root): boolean =>
+  !root.stat('/etc/machine-id') || readOrEmpty(root, '/etc/machine-id').startsWith('uninitialized');
+
+export const isFirstBoot = (root: Root): boolean => root.stat(FIRST_BOOT_FLAG) !== undefined || lacksMachineId(root);
+
+function hasFirmware(wanted: string, { root }: Surroundings): boolean {
+  const [, test = wanted, argument = ''] = /^([\w-]+)\((.*)\)$/s.exec(wanted) ?? [];
+  if (test === 'uefi' || test === 'device-tree')
+    return Boolean(root.stat(`/sys/firmware/${test === 'uefi' ? 'efi' : 'devicetree'}`));
+  if (test === 'device-tree-compatible')
+    return readOrEmpty(root, '/proc/device-tree/compatible').split('\0').includes(argument);
+  const [, field, comparison = ''] = (test === 'smbios-field' && /^\s*(\w+)\s*(.*)$/s.exec(argument)) || [];
+  const path = `/sys/class/dmi/id/${field}`;
+  return field !== undefined && root.stat(path) !== undefined && meetsAll(readOrEmpty(root, path).trim(), comparison);
+}
+
+/** The names that systemd knows. It calls any other container `container-other`. */
+const CONTAINERS = [
+  'openvz',
+  'lxc',
+  'lxc-libvirt',
+  'systemd-nspawn',
+  'docker',
+  'podman',
+  'rkt',
+  'wsl',
+  'proot',
+  'pouch',
+];
+
 /** Whoever runs bootwave as PID 1 does so in a container. */
-function containerName(root: Root): string | undefined {
-  const marked = root.stat('/.dockerenv') ? 'docker' : root.stat('/run/.containerenv') ? 'podman' : undefined;
-  return (
-    process.env.container ||
-    marked ||
-    (process.pid === 1 || process.env.KUBERNETES_SERVICE_HOST ? 'container-other' : undefined)
-  );
+export function containerName(root: Root): string | undefined {
+  const { container = '', KUBERNETES_SERVICE_HOST } = process.env;
+  if (CONTAINERS.includes(container)) return container;
+  const marked = root.stat('/run/.containerenv') ? 'podman' : root.stat('/.dockerenv') ? 'docker' : undefined;
+  // `oci` names no runtime, so the files that one leaves say more.
+  if (marked && (container === '' || container === 'oci')) return marked;
+  return container || process.pid === 1 || KUBERNETES_SERVICE_HOST ? 'container-other' : undefined;
+}
+
+/** The innermost kind of virtualization and its name, if there is any. */
+export function virtualization(root: Root): readonly [kind: 'container' | 'vm', name: string] | undefined {
+  const container = containerName(root);
+  if (container) return ['container', container];
+  if (!/\bhypervisor\b/.test(readProc('/proc/cpuinfo'))) return undefined;
+  const clock = /kvm|xen|hyperv/.exec(
+    readProc('/sys/devices/system/clocksource/clocksource0/available_clocksource'),
+  )?.[0];
+  return ['vm', clock === 'hyperv' ? 'microsoft' : (clock ?? 'vm-other')];
 }
 
 function isVirtualized(wanted: string, { root }: Surroundings): boolean {
-  if (wanted === 'private-users') return !/^\s*0\s+0\s+4294967295\s*$/.test(readProc('/proc/self/uid_map'));
-  const container = containerName(root);
-  const isGuest = !container && /\bhypervisor\b/.test(readProc('/proc/cpuinfo'));
-  if (wanted === 'container' || wanted === 'vm') return wanted === 'vm' ? isGuest : container !== undefined;
+  if (wanted === 'private-users') return isInUserNamespace();
+  const found: readonly string[] = virtualization(root) ?? [];
   const any = readBoolean(wanted);
-  if (any !== undefined) return any === (isGuest || container !== undefined);
-  return container
-    ? wanted === container
-    : isGuest && readProc('/sys/devices/system/clocksource/clocksource0/available_clocksource').includes(wanted);
+  return any === undefined ? found.includes(wanted) : any === found.length > 0;
 }
 
 const ORDERS: Readonly<Record<string, (difference: number) => boolean>> = {
@@ -176,12 +214,35 @@ function compareNumber(actual: number, comparison: string, parse: (text: string)
   return ORDERS[operator]?.(actual - parse(operand)) ?? false;
 }
 
+/** `=` and `!=` compare text, `$=` and `!$=` match a pattern, and the other operators compare versions. */
 function meets(actual: string, comparison: string): boolean {
   const [operator = '$=', operand] = split(comparison);
   if (operator.endsWith('$=')) return globMatcher(operand)(actual) === (operator === '$=');
-  const padded = (version: string): string => version.replace(/\d+/g, (digits) => digits.padStart(20, '0'));
-  return ORDERS[operator]?.(compareNames(padded(actual), padded(operand))) ?? false;
+  if (operator === '=' || operator === '!=') return (actual === operand) === (operator === '=');
+  return ORDERS[operator]?.(compareNames(sortable(actual), sortable(operand))) ?? false;
 }
 
-const meetsAll = (actual: string, comparisons: string): boolean =>
-  splitOnSpace(comparisons.replace(/(?<=[<>=])\s+/g, '')).every((comparison) => meets(actual, comparison));
+/** Spells a version so that text order is version order: `~` comes before the end, then `-`, `^`, `.`, letters and numbers. */
+function sortable(version: string): string {
+  const spelt = (part: string): string =>
+    /^\d/.test(part)
+      ? `6${part.padStart(20, '0')}`
+      : /^[a-z]/i.test(part)
+        ? `5${part} `
+        : String('~ -^.'.indexOf(part));
+  return `${(version.match(/\d+|[a-z]+|[-~^.]/gi) ?? []).map(spelt).join('')}1`;
+}
+
+const wordsIn = (text: string, lenient = false): string[] =>
+  Array.from(splitWords(text, { escapes: 'literal', lenient }), (word) => word.text);
+
+/** Each comparison may be quoted, and a space may follow its operator. */
+function meetsAll(actual: string, comparisons: string): boolean {
+  const words = wordsIn(comparisons).map((word) => word.trim());
+  for (let word = words.shift(); word !== undefined; word = words.shift()) {
+    const isBare = word !== '' && split(word)[1] === '';
+    if (isBare && words.length === 0) throw new BootwaveError(`nothing follows ${word}`);
+    if (!meets(actual, isBare ? word + words.shift() : word)) return false;
+  }
+  return true;
+}

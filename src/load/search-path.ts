@@ -12,6 +12,7 @@ import { generateFromInitScripts } from './init-scripts.js';
 import { GENERATOR_FOLDERS, type Layout, pathOnDisk } from './layout.js';
 import { packageRoot } from './package.js';
 import { generateProjectTarget } from './project-target.js';
+import { generateRcLocal } from './rc-local.js';
 import { childPath, Root } from './root.js';
 
 export interface Folder {
@@ -68,6 +69,7 @@ export class SearchPath {
       if (path === GENERATOR_FOLDERS.late) layers.push(generateFromInitScripts(root, has));
       layers.push(...this.open(root, path));
     }
+    if (layout.kind === 'system') layers.push(generateRcLocal(root, has));
     if (layout.project) layers.push(generateProjectTarget(layout.project, root, layout.searchPath));
     if (layout.kind === 'folders' || !has('sysinit.target')) {
       const aliases = new Generated();

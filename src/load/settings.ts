@@ -56,9 +56,9 @@ const KEYS = {
   Units: key<string | undefined>(verbatim, undefined),
   Jobs: key(integer(1), 64),
   Strict: key(boolean, false),
-  DefaultTimeoutStartSec: key(timeout, 90 * SECOND),
-  DefaultTimeoutStopSec: key(timeout, 90 * SECOND),
-  DefaultRestartSec: key(timeSpan, 100),
+  DefaultTimeoutStartSec: key<number | undefined>(timeout, undefined),
+  DefaultTimeoutStopSec: key<number | undefined>(timeout, undefined),
+  DefaultRestartSec: key<number | undefined>(timeSpan, undefined),
   GeneratorTimeoutSec: key(timeout, 10 * SECOND),
   LogFileSize: key(logFileSize, 4 * 2 ** 20),
   LogFiles: key(integer(1, 100), 3),
@@ -77,10 +77,13 @@ export const DEFAULT_SETTINGS = Object.fromEntries(
   Object.entries(KEYS).map(([name, { fallback }]) => [name, fallback]),
 ) as Settings;
 
-export const defaultsFrom = (settings: Settings) => ({
-  timeoutStart: settings.DefaultTimeoutStartSec,
-  timeoutStop: settings.DefaultTimeoutStopSec,
-  restartDelay: settings.DefaultRestartSec,
+type Timings = Partial<Pick<Settings, 'DefaultTimeoutStartSec' | 'DefaultTimeoutStopSec' | 'DefaultRestartSec'>>;
+
+/** bootwave.conf wins over systemd's system.conf. */
+export const defaultsFrom = (settings: Timings, system: Timings = {}) => ({
+  timeoutStart: settings.DefaultTimeoutStartSec ?? system.DefaultTimeoutStartSec ?? 90 * SECOND,
+  timeoutStop: settings.DefaultTimeoutStopSec ?? system.DefaultTimeoutStopSec ?? 90 * SECOND,
+  restartDelay: settings.DefaultRestartSec ?? system.DefaultRestartSec ?? 100,
 });
 
 /** From `file` where one is given; else from the project's bootwave.conf, or the one in the first folder of units, or in the system's /etc. */

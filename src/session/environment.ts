@@ -19,8 +19,11 @@ function inherited(patterns: readonly string[]): [string, string][] {
 export const stackEnvironment = (socket: string | undefined): Map<string, string> =>
   new Map([['PATH', DEFAULT_PATH], ...inherited(['*']), ...(socket ? [['BOOTWAVE_SOCKET', socket] as const] : [])]);
 
-/** Clean, as systemd's, but for the variables that match `passed`. */
-export function systemEnvironment(passed: readonly string[]): Map<string, string> {
+/** Clean, as systemd's, but for what the system has `configured` and the variables that match `passed`. */
+export function systemEnvironment(
+  passed: readonly string[],
+  configured: Iterable<readonly [string, string]> = [],
+): Map<string, string> {
   const locale = ['/etc/default/locale', '/etc/locale.conf'].flatMap((path) => [
     ...parseEnvironmentFile(readOrEmpty(thisSystem(), path), path).variables,
   ]);
@@ -28,6 +31,7 @@ export function systemEnvironment(passed: readonly string[]): Map<string, string
     ['LANG', 'C.UTF-8'],
     ['PATH', DEFAULT_PATH],
     ...locale.filter(([name]) => /^(LANG|LANGUAGE|LC_\w+)$/.test(name)),
+    ...configured,
     ...inherited(passed),
   ]);
 }

@@ -11,7 +11,6 @@ import { unitNameFor } from '../explain/planned.js';
 import { Journal } from '../host/journal/journal.js';
 import { LinuxHost } from '../host/linux/host.js';
 import { native } from '../host/linux/kernel/addon.js';
-import { runGenerators } from '../host/linux/system/generators.js';
 import { clearStaleRun } from '../host/linux/system/stale-run.js';
 import { fallbackRuntimeDirectory, type Layout } from '../load/layout.js';
 import { passOverRule } from '../load/passed-over.js';
@@ -33,6 +32,8 @@ import { ProjectEnvironment } from './project/environment.js';
 import type { Upkeep } from './project/upkeep.js';
 import { chooseRuntimeFolder, isUsableFolder, RuntimeFolder } from './runtime-folder.js';
 import { becomeInit, isInit } from './system.js';
+import { SystemConfiguration } from './system-configuration.js';
+import { setUpSystem } from './system-set-up.js';
 import { LiveUnits } from './units.js';
 
 export interface SessionOptions {
@@ -67,6 +68,7 @@ export class Session implements Controlled {
   private readonly server = new ControlServer(this);
   private readonly listeners = new Set<(event: ManagerEvent) => void>();
   private stopBeingInit: Cancel | undefined;
+  private readonly noteEndOfRun: (() => void) | undefined;
 
   /** Takes the lock, and starts nothing yet. Whoever makes one calls `close`. */
   constructor(private readonly options: SessionOptions) {
@@ -76,7 +78,8 @@ export class Session implements Controlled {
     this.folders = isSystem ? [] : layout.searchPath;
     this.rules = rulesOf(layout.systemd);
     this.defaults = defaultsFrom(settings);
-    if (isSystem && isInit()) clearStaleRun();
+    if (isSystem && isInit()) this.noteEndOfRun = clearStaleRun();
+    const specifiers = systemSpecifiers(layout, new Root(layout.disk));
     const { Runtime, State } = layout.directories;
     if (Runtime === fallbackRuntimeDirectory() && !isUsableFolder(Runtime)) {
       throw new BootwaveError(
@@ -105,7 +108,8 @@ export class Session implements Controlled {
         workingFolder: layout.project?.folder,
         directories: layout.directories,
         environment: this.baseEnvironment,
-        specifiers: systemSpecifiers(layout, new Root(layout.disk)),
+        specifiers,
+        systemdVersion: this.rules.version,
         strict: settings.Strict,
         runtimeFolder: folder,
         stampFolder: `${State}/bootwave/${stack ? `${stackName(stack)}/` : ''}timers`,
@@ -116,12 +120,15 @@ export class Session implements Controlled {
       this.runtime?.release();
       throw error;
     }
-    const generate = async (): Promise<void> =>
-      isSystem ? runGenerators(settings.GeneratorTimeoutSec, (message) => this.say('warning', message)) : undefined;
+    const warn = (message: string): void => this.say('warning', message);
+    const system = isSystem
+      ? new SystemConfiguration(settings, options.environment ?? {}, specifiers, warn)
+      : undefined;
     this.units = new LiveUnits(
       layout,
       { isMounted: (path) => this.host.files.isMounted(path), transient: this.transientFiles },
-      generate,
+      async () => system?.refresh({ defaults: this.defaults, environment: this.baseEnvironment }),
+      (unit) => system?.applyTo(unit) ?? unit,
     );
   }
 
@@ -166,14 +173,9 @@ export class Session implements Controlled {
 
     for (const warning of this.dotenv.warnings) warn(warning);
     if (layout.kind === 'system') {
-      this.stopBeingInit = becomeInit(
-        this.host,
-        settings,
-        systemSpecifiers(layout, new Root(layout.disk)),
-        (source, lines) => this.journal.write(source, lines),
-        warn,
-      );
+      this.stopBeingInit = becomeInit(this.host, settings, (source, lines) => this.journal.write(source, lines), warn);
     }
+    const finishSetUp = layout.kind === 'system' ? await setUpSystem(this.host, layout, warn) : undefined;
     this.running = new Manager({
       host: this.host,
       units: await this.units.reload(),
@@ -185,6 +187,7 @@ export class Session implements Controlled {
       reloadUnits: () => this.units.reload(),
     });
     this.running.subscribe((event) => this.emit(event));
+    finishSetUp?.(this.running);
     await this.listen();
     return this.running;
   }
@@ -231,6 +234,7 @@ export class Session implements Controlled {
     lastWords?.();
     this.host.close();
     this.runtime?.release();
+    this.noteEndOfRun?.();
     await this.server.close();
   }
 

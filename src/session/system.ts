@@ -7,13 +7,11 @@ import { isDeadSocket } from '../host/linux/kernel/sockets.js';
 import { reapOrphans } from '../host/linux/processes/children.js';
 import type { OutputSink } from '../host/linux/streams/output.js';
 import { provideDevLog } from '../host/linux/system/syslog.js';
-import { applyTmpfiles } from '../host/linux/system/tmpfiles.js';
 import { causeOf } from '../load/disk.js';
 import { RUNTIME_UNIT_FOLDER } from '../load/layout.js';
 import { thisSystem } from '../load/root.js';
 import type { Settings } from '../load/settings.js';
 import { BootwaveError } from '../unit/diagnostic.js';
-import type { SystemSpecifiers } from '../unit/specifiers.js';
 
 export const isInit = (): boolean => process.pid === 1;
 
@@ -48,7 +46,6 @@ function usualProcessName(): string {
 export function becomeInit(
   host: LinuxHost,
   settings: Settings,
-  specifiers: SystemSpecifiers,
   output: OutputSink,
   warn: (message: string) => void,
 ): Cancel {
@@ -68,7 +65,6 @@ export function becomeInit(
   }
   // Scripts and configuration tools take this folder to mean that `systemctl` works.
   attempt(`there is no ${RUNTIME_UNIT_FOLDER}`, () => mkdirSync(RUNTIME_UNIT_FOLDER, { recursive: true }));
-  attempt('tmpfiles.d is not applied', () => applyTmpfiles(specifiers, warn));
   attempt('there is no /dev/log', () => undo.push(provideDevLog(host, output)));
   return () => {
     for (const each of undo) each();

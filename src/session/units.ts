@@ -13,6 +13,7 @@ export class LiveUnits {
     private readonly layout: Layout,
     private readonly options: StoreOptions,
     private readonly generate: () => Promise<void>,
+    private readonly withDefaults: (unit: Unit) => Unit = (unit) => unit,
   ) {}
 
   /** The store that the manager reads from. */
@@ -41,7 +42,7 @@ export class LiveUnits {
     return {
       realName: (name) => store.realName(name),
       load: (name) => {
-        const unit = store.load(name);
+        const unit = this.withDefaults(store.load(name));
         this.readAt.set(unit, Date.now());
         return unit;
       },

@@ -7,8 +7,8 @@ export interface Word {
 }
 
 export interface WordSyntax {
-  /** `c`: `\n`, `\x41` and the like. `literal`: a backslash takes the next character as it is. */
-  readonly escapes: 'c' | 'literal';
+  /** `c`: `\n`, `\x41` and the like. `literal`: a backslash takes the next character as it is. `kept`: it stays too, for `splitOnColons`. */
+  readonly escapes: 'c' | 'literal' | 'kept';
   /** Takes an open quote or a last backslash without complaint. */
   readonly lenient?: boolean;
   /** Called for an escape that C does not have, which is then kept as written. Without it, that is an error. */
@@ -49,6 +49,10 @@ function* splitQuoted(text: string, syntax: WordSyntax): Generator<Word> {
   }
 }
 
+/** The fields of a word whose escapes were kept. A backslash takes the next character as it is, a colon too. */
+export const splitOnColons = (word: string): string[] =>
+  Array.from(`${word}:`.matchAll(/((?:\\.|[^:\\])*):/gs), ([, field = '']) => field.replace(/\\(.)/gs, '$1'));
+
 /** Resolves C escapes in a value that is not split. */
 export function unescapeC(text: string): string {
   let result = '';
@@ -80,9 +84,9 @@ const CODE_POINT = /\\u([0-9a-fA-F]{4})|\\U([0-9a-fA-F]{8})/y;
 
 function readEscape(text: string, at: number, syntax: WordSyntax): [value: string, length: number] {
   const next = text[at + 1];
-  if (syntax.escapes === 'literal') {
+  if (syntax.escapes !== 'c') {
     if (next === undefined && !syntax.lenient) throw new ValueError('it ends in a backslash');
-    return [next ?? '', 2];
+    return [syntax.escapes === 'kept' ? text.slice(at, at + 2) : (next ?? ''), 2];
   }
   const simple = SIMPLE_ESCAPES[next ?? ''];
   if (simple) return [simple, 2];

@@ -21,7 +21,7 @@ export function perform(type: JobType, machine: Machine): Progress {
       return isUp(state) ? DONE : state === 'activating' ? 'held' : { result: 'skipped', cause: 'it is not active' };
     case 'stop':
     case 'restart':
-      if (isDown(state)) return DONE;
+      if (isDown(state)) return stopped(machine);
       machine.stop();
       return 'running';
     case 'reload':
@@ -30,6 +30,9 @@ export function perform(type: JobType, machine: Machine): Progress {
       return machine.reload() ? 'running' : DONE;
   }
 }
+
+const stopped = ({ stopFailure }: Machine): JobOutcome =>
+  stopFailure ? { result: 'failed', cause: stopFailure } : DONE;
 
 function start(machine: Machine): Progress {
   const { unit, context, name } = machine;
@@ -112,7 +115,7 @@ export function verdictOnChange(type: JobType, isRunning: boolean, machine: Mach
         : wentDown;
     case 'stop':
     case 'restart':
-      if (isDown(state)) return { expected: true, outcome: DONE };
+      if (isDown(state)) return { expected: true, outcome: stopped(machine) };
       return isRunning && state !== 'deactivating'
         ? { expected: false, outcome: failed(machine.cause) }
         : { expected: true };

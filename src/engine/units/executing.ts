@@ -40,16 +40,8 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
       }),
       notified: this.guarded((message) => this.notified(message)),
       warned: this.guarded((message) => this.warnOnce(message, message)),
-      unapplied: this.guarded((settings, reason) => {
-        const fresh = settings.filter((setting) => !this.unapplied.has(setting)).map((setting) => `${setting}=`);
-        if (fresh.length > 0)
-          this.context.notice(
-            this.name,
-            'warning',
-            `${fresh.join(', ')} ${fresh.length === 1 ? 'is' : 'are'} not applied: ${reason}`,
-          );
-        for (const setting of settings) this.unapplied.set(setting, reason);
-      }),
+      unapplied: this.guarded((settings, reason) => this.noteUnapplied(settings, reason)),
+      adjusted: this.guarded((setting, how) => this.noteUnapplied([setting], how, 'changed')),
     });
     return this.ownGroup;
   }
@@ -92,6 +84,14 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
     if (this.warned.has(topic) || this.warned.size >= MOST_WARNINGS) return;
     this.warned.add(topic);
     this.context.notice(this.name, 'warning', message);
+  }
+
+  /** Each setting is reported once, and stays in the unit's status. */
+  protected noteUnapplied(settings: readonly string[], reason: string, verdict = 'not applied'): void {
+    const fresh = settings.filter((setting) => !this.unapplied.has(setting));
+    const subject = `${fresh.join('=, ')}= ${fresh.length === 1 ? 'is' : 'are'}`;
+    if (fresh.length > 0) this.context.notice(this.name, 'warning', `${subject} ${verdict}: ${reason}`, fresh);
+    for (const setting of settings) this.unapplied.set(setting, reason);
   }
 
   protected emptied(): void {}

@@ -46,7 +46,7 @@ export interface MachineContext {
   changed(machine: Machine, previous: ActiveState): void;
   /** Something that kept an inactive unit in memory has gone. */
   released(name: string): void;
-  notice(unit: string, severity: Severity, message: string): void;
+  notice(unit: string, severity: Severity, message: string, settings?: readonly string[]): void;
 }
 
 export interface ServedConnection {
@@ -144,6 +144,11 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
 
   /** What keeps it from starting at all. The job then fails, and the unit stays as it is. */
   get obstacle(): string | undefined {
+    return undefined;
+  }
+
+  /** Why a unit that is down has not really stopped. A stop job then fails. */
+  get stopFailure(): string | undefined {
     return undefined;
   }
 

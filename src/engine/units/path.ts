@@ -73,8 +73,9 @@ export class PathMachine extends Machine<PathUnit, keyof typeof STATES> {
       : this.context.host.holds({ test, parameter: path });
   }
 
-  private trigger({ path }: PathWatch): void {
+  private trigger({ test, path: written }: PathWatch): void {
     if (isBeingStopped(this)) return;
+    const path = (test === 'PathExistsGlob' && this.context.host.files.firstMatch(written)) || written;
     const { TriggerLimitIntervalSec, TriggerLimitBurst } = this.unit.path;
     const allowed = this.triggerLimit.allows(this.clock.now(), TriggerLimitIntervalSec, TriggerLimitBurst);
     const failure = allowed ? fire(this, triggeredBy(this), { TRIGGER_PATH: path }) : TRIGGERED_TOO_OFTEN;

@@ -4,7 +4,7 @@ import { withInstance } from '../../unit/names.js';
 import { SIGNAL } from '../../unit/signals.js';
 import { acceptsEach, connectionTemplateOf, type SocketUnit } from '../../unit/unit.js';
 import type { Outcome } from '../exits.js';
-import type { Cancel, Connection, Listener, NamedDescriptor } from '../host.js';
+import type { Cancel, Connection, Listener, NamedDescriptor, Owner } from '../host.js';
 import { RateLimit } from '../rate-limit.js';
 import type { UnitStatus } from '../types.js';
 import { ExecutingMachine } from './executing.js';
@@ -24,6 +24,8 @@ const STATES = {
 export class SocketMachine extends ExecutingMachine<SocketUnit, keyof typeof STATES> {
   protected readonly generalStates = STATES;
   private listeners: readonly Listener[] = [];
+  /** The Listen line that each listener was opened for. */
+  private addresses: readonly string[] = [];
   private readonly watches: Cancel[] = [];
   private readonly triggerLimit = new RateLimit();
   private readonly open = new Set<Connection>();
@@ -56,23 +58,12 @@ export class SocketMachine extends ExecutingMachine<SocketUnit, keyof typeof STA
   }
 
   start(): void {
-    const service = acceptsEach(this.unit) ? undefined : triggeredBy(this);
     this.moveTo('start-pre');
     this.runInTurn('ExecStartPre', this.unit.socket.ExecStartPre, this.timeout, (before) => {
-      if (before.result !== 'success') return this.finish(before);
-      try {
-        this.listeners = this.context.host.listen(
-          this.unit,
-          service?.unit.type === 'service' ? service.unit : undefined,
-        );
-      } catch (error) {
-        if (!(error instanceof BootwaveError)) throw error;
-        return this.shut({ result: 'resources', cause: error.message });
-      }
-      this.moveTo('start-post');
-      this.runInTurn('ExecStartPost', this.unit.socket.ExecStartPost, this.timeout, (after) =>
-        after.result === 'success' ? this.listen() : this.shut(after),
-      );
+      const { SocketUser, SocketGroup } = this.unit.socket;
+      if (before.result !== 'success') this.finish(before);
+      else if (SocketUser === undefined && SocketGroup === undefined) this.openAs({});
+      else this.findOwner();
     });
   }
 
@@ -99,6 +90,20 @@ export class SocketMachine extends ExecutingMachine<SocketUnit, keyof typeof STA
     }
   }
 
+  /** What the unit's files no longer name is closed, and that is everything once they have gone. A restart opens new lines. */
+  override reconfigured(): void {
+    const wanted = new Set(this.unit.socket.ListenStream.map((address) => JSON.stringify(address)));
+    const stays = (_: unknown, index: number): boolean => wanted.has(this.addresses[index] ?? '');
+    if (this.listeners.every(stays)) return;
+    this.unwatch();
+    for (const [index, listener] of this.listeners.entries()) if (!stays(listener, index)) listener.close();
+    this.listeners = this.listeners.filter(stays);
+    this.addresses = this.addresses.filter(stays);
+    if (this.subState === 'listening') this.listen();
+    if (this.unit.loadState === 'loaded')
+      this.context.notice(this.name, 'warning', 'what it listens on has changed; restart it to open the new addresses');
+  }
+
   override details(): Partial<UnitStatus> {
     return {
       ...super.details(),
@@ -113,6 +118,34 @@ export class SocketMachine extends ExecutingMachine<SocketUnit, keyof typeof STA
 
   private get timeout(): number {
     return this.unit.socket.TimeoutSec ?? this.context.defaults.timeoutStart;
+  }
+
+  private findOwner(): void {
+    const found = (owner: Owner | string): void =>
+      typeof owner === 'string' ? this.shut({ result: 'resources', cause: owner }) : this.openAs(owner);
+    this.watches.push(this.context.host.findOwner(this.unit, this.guarded(found)));
+    this.deadline.set(this.timeout, () =>
+      this.shut({ result: 'timeout', cause: 'looking up its owner took too long' }),
+    );
+  }
+
+  private openAs(owner: Owner): void {
+    const service = acceptsEach(this.unit) ? undefined : triggeredBy(this).unit;
+    try {
+      this.listeners = this.context.host.listen(this.unit, {
+        service: service?.type === 'service' ? service : undefined,
+        owner,
+        unapplied: (setting, reason) => this.noteUnapplied([setting], reason),
+      });
+    } catch (error) {
+      if (!(error instanceof BootwaveError)) throw error;
+      return void this.shut({ result: 'resources', cause: error.message });
+    }
+    this.addresses = this.unit.socket.ListenStream.map((address) => JSON.stringify(address));
+    this.moveTo('start-post');
+    this.runInTurn('ExecStartPost', this.unit.socket.ExecStartPost, this.timeout, (after) =>
+      after.result === 'success' ? this.listen() : this.shut(after),
+    );
   }
 
   private listen(): void {

@@ -28,14 +28,18 @@ export class TimerMachine extends Machine<TimerUnit, keyof typeof STATES> {
 
   start(): void {
     const { files } = this.context.host;
-    const { Persistent, OnTimezoneChange } = this.unit.timer;
+    const { Persistent, OnCalendar, OnTimezoneChange } = this.unit.timer;
     this.began = { monotonic: this.clock.now(), wall: this.clock.wall() };
     const stamp = Persistent ? files.readStamp(this.name) : undefined;
     if (Persistent && stamp === undefined) this.stamp(this.began.wall);
     this.last = { monotonic: this.last.monotonic, wall: stamp };
     this.watches.push(this.clock.onJump(() => this.clockJumped()));
-    if (OnTimezoneChange) {
-      const changed = this.guarded((itself: boolean) => itself && this.subState === 'waiting' && this.elapse());
+    if (OnTimezoneChange || OnCalendar.some(({ base }) => base === 'calendar')) {
+      const changed = this.guarded((itself: boolean) => {
+        if (!itself || this.subState !== 'waiting') return;
+        if (OnTimezoneChange) this.elapse();
+        else this.wait();
+      });
       this.watches.push(files.watch('/etc/localtime', { writes: false }, changed));
     }
     this.wait();

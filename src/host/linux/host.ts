@@ -1,15 +1,18 @@
 // The engine's Host on Linux. It joins processes/, streams/ and machine/ together.
+
 import { mkdirSync, readlinkSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { GroupListener, Host, Listener, ProcessGroup } from '../../engine/host.js';
+import type { Cancel, GroupListener, Host, Listener, ListenOptions, Owner, ProcessGroup } from '../../engine/host.js';
 import { type Directories, homeDirectory } from '../../load/layout.js';
 import { thisSystem } from '../../load/root.js';
+import { useLocalZone } from '../../unit/calendar/zone.js';
 import type { Condition } from '../../unit/conditions.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
+import { BootwaveError, messageOf } from '../../unit/diagnostic.js';
 import { SIGNAL } from '../../unit/signals.js';
 import type { SystemSpecifiers } from '../../unit/specifiers.js';
-import type { ServiceUnit, SocketUnit } from '../../unit/unit.js';
+import type { SocketUnit } from '../../unit/unit.js';
 import { CONDITION_TESTS } from '../conditions.js';
+import { Accounts } from './exec/accounts.js';
 import { native } from './kernel/addon.js';
 import { Poller } from './kernel/poller.js';
 import { nearestAmong } from './kernel/proc.js';
@@ -18,9 +21,10 @@ import { syscall } from './kernel/syscall.js';
 import { LinuxBus } from './machine/bus.js';
 import { LinuxClock } from './machine/clock.js';
 import { LinuxFiles } from './machine/files.js';
+import { localZone } from './machine/local-zone.js';
 import { LinuxGroup, type Shared } from './processes/group.js';
 import { Spawner } from './processes/spawner.js';
-import { listen } from './streams/listen.js';
+import { listen, ownerOf } from './streams/listen.js';
 import type { OutputSink } from './streams/output.js';
 
 export interface LinuxHostOptions {
@@ -32,6 +36,7 @@ export interface LinuxHostOptions {
   /** What every service starts from. */
   readonly environment: ReadonlyMap<string, string>;
   readonly specifiers: SystemSpecifiers;
+  readonly systemdVersion?: number;
   readonly strict: boolean;
   /** The manager's own, for its sockets. Without one they are abstract. */
   readonly runtimeFolder: string | undefined;
@@ -51,6 +56,7 @@ export class LinuxHost implements Host {
   readonly clock: LinuxClock;
   readonly files: LinuxFiles;
   readonly bus: LinuxBus;
+  readonly accounts: Accounts;
   private readonly shared: Shared;
   private readonly notifyFolder: string | undefined;
   private notifySockets = 0;
@@ -59,9 +65,11 @@ export class LinuxHost implements Host {
 
   constructor(private readonly options: LinuxHostOptions) {
     checkProc();
+    useLocalZone(localZone);
     native().addon.reserveDescriptors(USUAL_DESCRIPTORS);
     const { isSystem, directories, environment, strict, output, onError, runtimeFolder } = options;
     this.poller = new Poller(onError);
+    this.accounts = new Accounts(this.poller);
     this.clock = new LinuxClock(this.poller);
     this.files = new LinuxFiles(this.poller, options.stampFolder);
     this.bus = new LinuxBus(this.poller, onError);
@@ -76,6 +84,7 @@ export class LinuxHost implements Host {
         directories,
         environment,
         strict,
+        accounts: this.accounts,
         workingFolder: options.workingFolder,
         home: () => (home ??= homeDirectory()),
         dynamicUsers: new Map(),
@@ -112,8 +121,18 @@ export class LinuxHost implements Host {
     return nearestAmong(pid, this.shared.keepers)?.group.unit;
   }
 
-  listen(unit: SocketUnit, service: ServiceUnit | undefined): readonly Listener[] {
-    return listen(unit, service, this.poller);
+  findOwner({ socket }: SocketUnit, done: (owner: Owner | string) => void): Cancel {
+    let isWanted = true;
+    void ownerOf(socket, this.accounts)
+      .catch(messageOf)
+      .then((owner) => isWanted && done(owner));
+    return () => {
+      isWanted = false;
+    };
+  }
+
+  listen(unit: SocketUnit, options: ListenOptions): readonly Listener[] {
+    return listen(unit, options, this.poller);
   }
 
   holds(
@@ -125,6 +144,7 @@ export class LinuxHost implements Host {
       root: thisSystem(),
       environment,
       specifier: this.options.specifiers,
+      systemdVersion: this.options.systemdVersion,
     });
   }
 

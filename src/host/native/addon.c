@@ -92,9 +92,7 @@ NAPI_MODULE_INIT() {
       {.utf8name = "reserveDescriptors", .method = reserve_descriptors},
       {.utf8name = "watchReadable", .method = watch_readable},
       {.utf8name = "forwardSignal", .method = forward_signal},
-      {.utf8name = "findUser", .method = find_user},
-      {.utf8name = "findGroup", .method = find_group},
-      {.utf8name = "groupsOf", .method = groups_of},
+      {.utf8name = "askAccounts", .method = ask_accounts},
       {.utf8name = "writeUtmp", .method = write_utmp},
   };
   napi_define_properties(env, exports, sizeof functions / sizeof *functions, functions);

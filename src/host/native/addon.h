@@ -40,9 +40,7 @@ static inline bool string_at(const struct call *call, size_t index, char *text, 
 }
 
 /* accounts.c */
-napi_value find_user(napi_env env, napi_callback_info info);
-napi_value find_group(napi_env env, napi_callback_info info);
-napi_value groups_of(napi_env env, napi_callback_info info);
+napi_value ask_accounts(napi_env env, napi_callback_info info);
 napi_value write_utmp(napi_env env, napi_callback_info info);
 
 /* events.c */

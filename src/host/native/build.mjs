@@ -26,7 +26,7 @@ const FLAGS = [
   '-fstack-protector-strong',
 ];
 const ADDON = ['addon.c', 'accounts.c', 'events.c'];
-const KEEPER = ['spawner.c', 'keeper.c', 'scheduling.c', 'steps.c', 'tree.c'];
+const KEEPER = ['spawner.c', 'keeper.c', 'scheduling.c', 'steps.c', 'tree.c', 'users.c'];
 const CROSS_COMPILERS = {
   'linux-x64-glibc': 'x86_64-linux-gnu-gcc',
   'linux-arm64-glibc': 'aarch64-linux-gnu-gcc',

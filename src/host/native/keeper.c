@@ -170,8 +170,8 @@ static void watch(struct keeper *keeper, pid_t pid) {
 
 static void signal_one(const struct keeper *keeper, pid_t pid, int signal) {
   if (pid <= 0) return;
-  if (pid == keeper->watched && keeper->watched_fd >= 0) signal_pidfd(keeper->watched_fd, signal);
-  else if (pid == keeper->child || (pid == keeper->watched && is_descendant(pid))) kill(pid, signal);
+  if (pid == keeper->watched && keeper->watched_fd >= 0) signal_as_owner(pid, keeper->watched_fd, signal);
+  else if (pid == keeper->child || (pid == keeper->watched && is_descendant(pid))) signal_as_owner(pid, -1, signal);
 }
 
 /* Says whether the manager is still there. */

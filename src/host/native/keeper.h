@@ -27,6 +27,13 @@ bool is_descendant(pid_t pid);
 int open_pidfd(pid_t pid);
 int signal_pidfd(int pidfd, int signal);
 
+/* users.c */
+
+/* Sends a signal, through `pidfd` unless that is -1, even where the keeper lacks CAP_KILL and the process is another user's. */
+void signal_as_owner(pid_t pid, int pidfd, int signal);
+/* Moves the caller into a new user namespace with these contents of its files in /proc. Returns as a system call does. */
+long enter_user_namespace(const char *uid_map, const char *gid_map, const char *setgroups);
+
 /* steps.c */
 
 /* Shared between a keeper and its child, whose filter may forbid it to write anything. */

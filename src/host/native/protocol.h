@@ -32,12 +32,15 @@ struct argument {
   int64_t value;
 };
 
+/* In place of a system call's number: the step calls `enter_user_namespace`. */
+#define STEP_USER_NAMESPACE (-1)
+
 /* One system call between fork and exec. The last step is the exec itself. */
 struct step {
   int32_t number;
   /* What the process exits with if the call fails. With 0, it goes on. */
   int32_t exit_code;
-  /* An earlier step without whose success this one is skipped, or -1. */
+  /* An earlier step without whose success this one is skipped, or -1. From -2 down: this one runs only if step `-2 - needs` did not succeed. */
   int32_t needs;
   /* An errno that is no fault. Steps that need this one are still skipped. */
   int32_t excused;

@@ -49,7 +49,7 @@ bool request_is_sound(const struct request *request, size_t size) {
   if (request->step_count > (size - sizeof *request) / sizeof(struct step)) return false;
   for (uint32_t i = 0; i < request->step_count; i++) {
     const struct step *step = &steps_of(request)[i];
-    if (step->needs >= (int64_t)i) return false;
+    if (step->needs >= (int64_t)i || -2 - (int64_t)step->needs >= (int64_t)i) return false;
     for (int j = 0; j < 6; j++)
       if (!argument_is_sound(&step->arguments[j], i, (const char *)request, size)) return false;
   }
@@ -123,13 +123,16 @@ static bool place_descriptors(const int *descriptors, int count, int kept) {
 static long run_step(const struct step *step, const long *results) {
   long values[6];
   if (step->needs >= 0 && results[step->needs] < 0) return STEP_SKIPPED;
+  if (step->needs < -1 && results[-2 - step->needs] >= 0) return STEP_SKIPPED;
   for (int i = 0; i < 6; i++) {
     const struct argument *argument = &step->arguments[i];
     values[i] = argument->kind == ARGUMENT_RESULT ? results[argument->value] : (long)argument->value;
     if (argument->kind == ARGUMENT_RESULT && values[i] < 0) return STEP_SKIPPED;
     if (argument->kind == ARGUMENT_STRINGS) append_own_pid(argument);
   }
-  long result = syscall(step->number, values[0], values[1], values[2], values[3], values[4], values[5]);
+  long result = step->number == STEP_USER_NAMESPACE
+                    ? enter_user_namespace((const char *)values[0], (const char *)values[1], (const char *)values[2])
+                    : syscall(step->number, values[0], values[1], values[2], values[3], values[4], values[5]);
   return result < 0 ? -errno : result;
 }
 

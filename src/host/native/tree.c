@@ -1,6 +1,5 @@
 /* Finds and signals our descendants, without ever hitting a process that has taken over an id. */
 #include <dirent.h>
-#include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
@@ -117,8 +116,7 @@ static bool is_still(struct process process) {
 static void signal_process(struct process process, const int *signals, size_t count) {
   int pidfd = process.start_time == 0 ? -1 : open_pidfd(process.pid);
   if (is_still(process)) {
-    for (size_t i = 0; i < count; i++)
-      if (pidfd < 0 || (signal_pidfd(pidfd, signals[i]) < 0 && errno == ENOSYS)) kill(process.pid, signals[i]);
+    for (size_t i = 0; i < count; i++) signal_as_owner(process.pid, pidfd, signals[i]);
   }
   if (pidfd >= 0) close(pidfd);
 }

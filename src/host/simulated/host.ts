@@ -8,10 +8,12 @@ import type {
   HostFiles,
   Launch,
   Listener,
+  Owner,
   ProbeAnswer,
   ProcessGroup,
 } from '../../engine/host.js';
 import type { Condition } from '../../unit/conditions.js';
+import { globMatcher } from '../../unit/glob.js';
 import type { SocketUnit } from '../../unit/unit.js';
 import { ManualClock } from './clock.js';
 import { type Conduct, SimulatedGroup } from './processes.js';
@@ -70,6 +72,10 @@ export class SimulatedHost implements Host {
     return [...this.groups].find((group) => group.processes().some((process) => process.pid === pid))?.unit;
   }
 
+  findOwner(_unit: SocketUnit, done: (owner: Owner) => void): Cancel {
+    return this.clock.after(0, () => done({}));
+  }
+
   listen(unit: SocketUnit): readonly Listener[] {
     const listener = new SimulatedListener(this);
     this.listeners.set(unit.name, listener);
@@ -118,6 +124,10 @@ class SimulatedFiles implements HostFiles {
 
   watch(path: string, _options: unknown, callback: (changed: boolean) => void): Cancel {
     return this.host.watch(path, callback);
+  }
+
+  firstMatch(pattern: string): string | undefined {
+    return [...this.contents.keys()].sort().find(globMatcher(pattern));
   }
 
   makeDirectory(path: string): void {

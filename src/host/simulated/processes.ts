@@ -150,6 +150,10 @@ export class SimulatedGroup implements ProcessGroup {
     return [...this.members].flatMap(({ pid, parent, command }) => (pid === undefined ? [] : { pid, parent, command }));
   }
 
+  isOpaque(): boolean {
+    return false;
+  }
+
   signalAll(signals: readonly number[]): void {
     for (const member of this.members) for (const signal of signals) member.signal(signal);
   }

@@ -3,7 +3,7 @@ import { isVariableName } from '../environment-file.js';
 import { quote, withoutPrefix, withoutSuffix } from '../text.js';
 import { parseTimeSpan, SECOND } from '../time-span.js';
 import { ValueError, withFatality } from '../value-error.js';
-import { splitOnSpace, unescapeC } from '../words.js';
+import { splitOnColons, splitOnSpace, unescapeC } from '../words.js';
 import { type ParseContext, type Parser, parseWords, type Setting, setting } from './row.js';
 import { absolutePath, byteSize, checkedPath, integer, type OptionalPath, oneOf } from './values.js';
 
@@ -136,12 +136,17 @@ export interface ManagedDirectory {
   readonly path: string;
   /** A second name for it, made as a link. */
   readonly link: string | undefined;
+  readonly readOnly: boolean;
 }
 
 export const managedDirectory: Parser<ManagedDirectory> = (text, context) => {
-  const [path = '', link] = context.expand(text).split(':');
+  const [path = '', link, flags] = splitOnColons(text).map((field) => context.expand(field));
   if (`${path}/`.startsWith('private/')) throw new ValueError('the name "private" is reserved');
-  return { path: checkedPath(path, 'relative'), link: link ? checkedPath(link, 'relative') : undefined };
+  return {
+    path: checkedPath(path, 'relative'),
+    link: link ? checkedPath(link, 'relative') : undefined,
+    readOnly: Boolean(flags && oneOf('ro')(flags)),
+  };
 };
 
 /** A `+` says that the path lies under RootDirectory=. */
@@ -159,7 +164,7 @@ export interface BindPath {
 }
 
 export const bindPath: Parser<BindPath> = (text, context) => {
-  const [source = '', destination = source, option = 'rbind'] = withoutPrefix(text, '-').split(':');
+  const [source = '', destination = source, option = 'rbind'] = splitOnColons(withoutPrefix(text, '-'));
   return {
     source: absolutePath(source, context),
     destination: absolutePath(destination, context),

@@ -128,7 +128,7 @@ export const EXEC = {
 
   ...each(
     DIRECTORY_KINDS.map((kind) => `${kind}Directory` as const),
-    () => list(managedDirectory),
+    () => list(managedDirectory, 'kept'),
   ),
   ...each(
     DIRECTORY_KINDS.map((kind) => `${kind}DirectoryMode` as const),
@@ -163,6 +163,7 @@ export const EXEC = {
   PrivateTmp: namespaced(setting(booleanOr('disconnected'), 'no')),
   PrivateNetwork: namespaced(flag()),
   PrivateIPC: namespaced(flag()),
+  PrivateUsers: privileged('the right to make a user namespace', setting(booleanOr('self', 'identity', 'full'), 'no')),
   PrivateMounts: namespaced(flag()),
   PrivateDevices: partlyNamespaced,
   ProtectKernelModules: partlyNamespaced,
@@ -172,11 +173,13 @@ export const EXEC = {
   ProtectProc: namespaced(setting(oneOf('default', 'noaccess', 'invisible', 'ptraceable'), 'default')),
   ProcSubset: namespaced(setting(oneOf('all', 'pid'), 'all')),
   MountAPIVFS: namespaced(flag()),
-  ...each(['ReadWritePaths', 'ReadOnlyPaths', 'InaccessiblePaths'], () => namespaced(list(sandboxPath))),
+  ...each(['ReadWritePaths', 'ReadOnlyPaths', 'InaccessiblePaths', 'ExecPaths', 'NoExecPaths'], () =>
+    namespaced(list(sandboxPath)),
+  ),
   ReadWriteDirectories: synonym('ReadWritePaths'),
   ReadOnlyDirectories: synonym('ReadOnlyPaths'),
   InaccessibleDirectories: synonym('InaccessiblePaths'),
-  ...each(['BindPaths', 'BindReadOnlyPaths'], () => namespaced(list(bindPath))),
+  ...each(['BindPaths', 'BindReadOnlyPaths'], () => namespaced(list(bindPath, 'kept'))),
   TemporaryFileSystem: namespaced(list(temporaryFileSystem)),
 
   // These two are read because they bring dependencies.
@@ -192,7 +195,7 @@ export const EXEC = {
   ),
   ...inert(
     unenforced('bootwave does not set up this kind of namespace'),
-    `PrivateUsers PrivatePIDs PrivateBPF NetworkNamespacePath IPCNamespacePath DelegateNamespaces ExecPaths NoExecPaths
+    `PrivatePIDs PrivateBPF NetworkNamespacePath IPCNamespacePath DelegateNamespaces
      BPFDelegateCommands BPFDelegateMaps BPFDelegatePrograms BPFDelegateAttachments`,
   ),
   ...inert(

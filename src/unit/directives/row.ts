@@ -2,7 +2,7 @@
 import type { ConditionTest } from '../conditions.js';
 import type { DependencyKind, Position } from '../dependency.js';
 import { ValueError } from '../value-error.js';
-import { splitOnSpace, splitWords } from '../words.js';
+import { splitOnSpace, splitWords, type WordSyntax } from '../words.js';
 
 export type Support =
   | { readonly level: 'honoured'; readonly note?: string }
@@ -91,7 +91,7 @@ export function append<T>(list: readonly T[], more: readonly T[]): readonly T[] 
 /** A list to which each line adds one entry. */
 export const entries = <T>(parse: Parser<T>): Setting<readonly T[]> => lines((text, context) => [parse(text, context)]);
 
-export type WordStyle = 'plain' | 'literal' | 'c';
+export type WordStyle = 'plain' | WordSyntax['escapes'];
 
 /** A list to which each word adds an entry. */
 export const list = <T>(parse: Parser<T>, style: WordStyle = 'literal'): Setting<readonly T[]> =>

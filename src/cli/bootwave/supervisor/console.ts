@@ -10,12 +10,15 @@ import { type Look, text, toJson } from '../../../report/terminal.js';
 import { wrapLines } from '../../../report/wrap.js';
 import type { Session } from '../../../session/session.js';
 import { lookFor } from '../../shared/output.js';
+import { UnappliedSettings } from './unapplied-settings.js';
 
 export interface ConsoleOptions {
   /** One JSON object a line. */
   readonly json?: boolean;
   /** Only failures, warnings and the summary. */
   readonly quiet?: boolean;
+  /** Says why each setting is not applied, where otherwise a unit gets one line for them all, and with `quiet` none. */
+  readonly verbose?: boolean;
   /** This unit's output goes to standard output as it is, and all else to standard error. */
   readonly bare?: string;
   readonly cap?: Cap;
@@ -35,6 +38,7 @@ export class BootConsole {
   readonly narrator: Narrator;
   private readonly out: Writer;
   private readonly err: Writer;
+  private readonly unapplied: UnappliedSettings;
   private isLive: boolean;
   private drawn = 0;
   private redraw: NodeJS.Timeout | undefined;
@@ -55,6 +59,7 @@ export class BootConsole {
       this.isLive,
       (unit) => options.isUntold?.(unit) || session.manager.isPassedOver(unit),
     );
+    this.unapplied = new UnappliedSettings(this.look, (lines) => this.complain(lines));
     session.subscribe((event) => this.event(event));
     session.journal.subscribe((source, lines) => this.output(source, lines));
   }
@@ -81,6 +86,7 @@ export class BootConsole {
   }
 
   drain(): void {
+    this.unapplied.flush();
     clearTimeout(this.redraw);
     this.redraw = undefined;
     this.erase();
@@ -96,7 +102,9 @@ export class BootConsole {
     const line = this.narrator.line(event);
     const isFailure = (event.kind === 'job-finished' && event.result !== 'done') || event.kind === 'unit-changed';
     if (this.options.json) this.print([], event);
-    else if (line !== undefined && event.kind === 'notice') this.complain([line]);
+    else if (event.kind === 'notice' && event.unit && event.settings && !this.options.verbose) {
+      if (!this.options.quiet) this.unapplied.add(event.unit, event.settings);
+    } else if (line !== undefined && event.kind === 'notice') this.complain([line]);
     else if (line !== undefined && (isFailure || !this.options.quiet)) this.print([line]);
     this.scheduleRedraw();
   }

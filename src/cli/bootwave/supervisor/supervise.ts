@@ -37,25 +37,25 @@ export class Supervisor {
   readonly session: Session;
   readonly console: BootConsole;
   private command: ForegroundCommand | undefined;
-  private earlySignal: string | undefined;
+  private earlyExitCode: number | undefined;
   private summarised = new Set<string>();
   private readonly killed: Promise<number>;
 
   constructor(private readonly options: SupervisorOptions) {
     const session = new Session(options);
     this.session = session;
-    this.console = new BootConsole(session, options.console(session));
+    this.console = new BootConsole(session, { verbose: options.verbose, ...options.console(session) });
     const reload = (): void =>
       void (session.isRunning && session.manager.reload().catch((error) => session.say('error', messageOf(error))));
     this.killed = new Promise((resolve) => {
-      const kill = (): void => {
+      const kill = (exitCode = KILLED): void => {
         session.say('note', 'killing every process');
         this.command?.end('SIGKILL', 0);
         session.host.signalEverything(SIGNAL.KILL);
-        resolve(KILLED);
+        resolve(exitCode);
       };
       handleSignals(session, {
-        stop: (name) => this.stop(name),
+        stop: (name, exitCode) => this.stop(name, exitCode),
         kill,
         reload: options.isDaemon || isInit() ? reload : undefined,
       });
@@ -121,16 +121,17 @@ export class Supervisor {
   }
 
   /** Shuts down on a signal. A running COMMAND gets the signal first, and the services stay up until it has ended. */
-  private stop(name: string): void {
+  private stop(name: string, exitCode?: number): void {
     if (this.command) this.command.end(name === 'SIGINT' ? name : 'SIGTERM', this.session.defaults.timeoutStop);
-    else if (this.session.isRunning && this.session.manager.bootPlan) this.session.manager.shutdown({ cause: name });
-    else this.earlySignal = name;
+    else if (this.session.isRunning && this.session.manager.bootPlan)
+      this.session.manager.shutdown({ cause: name, exitCode });
+    else this.earlyExitCode = exitCode ?? 0;
   }
 
   private async boot(attend: (outcome: Promise<JobOutcome>, manager: Manager) => Promise<number>): Promise<number> {
     const { session, options } = this;
     const manager = await session.prepare();
-    if (this.earlySignal) return 0;
+    if (this.earlyExitCode !== undefined) return this.earlyExitCode;
     // V8 refuses cached code once its flags have changed, so they change only now that the code for a boot is loaded.
     tuneForBooting();
     const onPlanned = (made: Plan): void => {
@@ -157,8 +158,10 @@ export class Supervisor {
     const report =
       plan.ok && plan.cycles.length === 0 ? planReport(plan) : reportOf(planBoot(store, plan.request.unit), settings);
     const all = [...new Set([...store.diagnostics, ...report.diagnostics])];
+    // A system's units are mostly its distribution's, so the notes on them are left to `status` and --verbose.
+    const showsNotes = verbose || this.options.layout.kind !== 'system';
     const diagnostics = all.filter(
-      ({ unit, severity }) => severity !== 'note' || unit === undefined || !manager.isPassedOver(unit),
+      ({ unit, severity }) => severity !== 'note' || unit === undefined || (showsNotes && !manager.isPassedOver(unit)),
     );
     this.console.complain([
       ...problemLines({ ...report, diagnostics }, look, verbose),

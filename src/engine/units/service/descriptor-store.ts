@@ -16,7 +16,7 @@ export class DescriptorStore {
       descriptor.close();
       return isRepeat;
     }
-    const entry = { name, descriptor };
+    const entry = { name, descriptor, isStored: true };
     this.stored.set(entry, dropsOnHangUp ? descriptor.onHangUp(() => this.drop(entry)) : undefined);
     return true;
   }

@@ -1,4 +1,5 @@
 // A service's processes: which is the main one, what each is given, and how they are signalled.
+
 import type { ExecCommand } from '../../../unit/command-line.js';
 import { messageOf } from '../../../unit/diagnostic.js';
 import { SIGNAL } from '../../../unit/signals.js';
@@ -13,6 +14,7 @@ import type { ServedConnection } from '../machine.js';
 import { DescriptorStore } from './descriptor-store.js';
 import { notifyAccess } from './policy.js';
 import { type Force, type ServiceState, STATES } from './states.js';
+import { orphansIn } from './unseen-daemons.js';
 
 export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, ServiceState> {
   protected readonly generalStates = STATES;
@@ -100,10 +102,8 @@ export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, Ser
   /** The main process is the only one whose parent has gone. */
   protected guessMain(): void {
     if (this.mainWasKnown || !this.unit.service.GuessMainPID) return;
-    const processes = this.group.processes();
-    const pids = new Set(processes.map(({ pid }) => pid));
-    const [orphan, another] = processes.filter(({ parent }) => !pids.has(parent));
-    if (orphan && !another) this.adoptMain(orphan.pid);
+    const [orphan, another] = orphansIn(this.group);
+    if (orphan && !another) this.adoptMain(orphan);
   }
 
   /** Signals whom KillMode= says, and tells whether there is anyone to wait for. */

@@ -18,8 +18,10 @@ export class ServiceMachine extends ServiceStarting {
   private announced: 'reloading' | 'stopping' | undefined;
   /** It has sent RELOADING=1 since it was last told to reload. */
   private hasAnswered = false;
-  /** When RuntimeMaxSec= runs out. Undefined until the service first runs. */
-  private runsUntil: number | undefined;
+  /** When the service first ran, and its share of RuntimeRandomizedExtraSec=. */
+  private firstRan: { readonly at: number; readonly share: number } | undefined;
+  /** The RuntimeMaxSec= that the deadline was set by. */
+  private runtimeMax = Number.POSITIVE_INFINITY;
 
   override get reloadFailure(): string | undefined {
     return this.lastReload.cause;
@@ -30,7 +32,7 @@ export class ServiceMachine extends ServiceStarting {
     this.statusErrno = undefined;
     this.lastReload = SUCCESS;
     this.announced = undefined;
-    this.runsUntil = undefined;
+    this.firstRan = undefined;
 
     super.start();
   }
@@ -42,6 +44,8 @@ export class ServiceMachine extends ServiceStarting {
     this.hasAnswered = false;
     if (!signalled && ExecReload.length === 0) return false;
     signalled?.signal(ReloadSignal);
+    if (this.findUnseen().length > 0)
+      this.warnOnce('unseen', 'without CAP_SYS_PTRACE, ExecReload= may not find the daemon; a restart does reach it');
     this.runPhase({
       state: 'reload',
       role: 'ExecReload',
@@ -54,6 +58,15 @@ export class ServiceMachine extends ServiceStarting {
           : this.endReload(outcome),
     });
     return true;
+  }
+
+  override reconfigured(): void {
+    if (
+      this.subState === 'running' &&
+      this.unit.loadState === 'loaded' &&
+      this.unit.service.RuntimeMaxSec !== this.runtimeMax
+    )
+      this.run();
   }
 
   override details(): Partial<UnitStatus> {
@@ -120,11 +133,10 @@ export class ServiceMachine extends ServiceStarting {
 
   private run(): void {
     const { RuntimeMaxSec, RuntimeRandomizedExtraSec } = this.unit.service;
-    this.runsUntil ??=
-      this.clock.now() +
-      RuntimeMaxSec +
-      (Number.isFinite(RuntimeRandomizedExtraSec) ? this.context.host.random() * RuntimeRandomizedExtraSec : 0);
-    this.deadline.set(this.runsUntil - this.clock.now(), () =>
+    const extra = Number.isFinite(RuntimeRandomizedExtraSec) ? RuntimeRandomizedExtraSec : 0;
+    this.firstRan ??= { at: this.clock.now(), share: this.context.host.random() };
+    this.runtimeMax = RuntimeMaxSec;
+    this.deadline.set(this.firstRan.at + RuntimeMaxSec + this.firstRan.share * extra - this.clock.now(), () =>
       this.runStop({
         result: 'timeout',
         cause: `it ran for longer than RuntimeMaxSec=${formatTimeSpan(RuntimeMaxSec)}`,

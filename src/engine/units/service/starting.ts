@@ -13,6 +13,7 @@ import { notifyAccess, startTimeout, waitsForReady } from './policy.js';
 import { Liveness, Readiness } from './probing.js';
 import { FORCE_ON_TIMEOUT, type ServiceState } from './states.js';
 import { ServiceStopping, tooSlow } from './stopping.js';
+import { orphansIn, reliesOnStopCommand } from './unseen-daemons.js';
 
 /** How long Type=idle holds its program back at most. */
 const IDLE_LIMIT = 5 * SECOND;
@@ -271,6 +272,7 @@ export abstract class ServiceStarting extends ServiceStopping {
   private findMain(next: () => void, waits = true): void {
     const path = this.unit.service.PIDFile;
     if (!path) this.guessMain();
+    if (!path && !this.main && reliesOnStopCommand(this.unit)) this.leftByStart = orphansIn(this.group);
     const fault = path && this.adoptFromPidFile(path);
     if (!path || !fault || !waits) next();
     else if (this.group.empty) this.noPidFile(fault);

@@ -1,6 +1,7 @@
 // A service's way down: ExecStop=, signals, ExecStopPost=, signals again, and then perhaps a restart.
 
 import { describeCommand, type ExecCommand } from '../../../unit/command-line.js';
+import { SIGNAL } from '../../../unit/signals.js';
 import { formatTimeSpan } from '../../../unit/time-span.js';
 import { type Outcome, SUCCESS } from '../../exits.js';
 import type { Cancel, CommandRole } from '../../host.js';
@@ -8,6 +9,7 @@ import { CrashLoop } from './crash-loop.js';
 import { restartDelay, shouldRestart, stopTimeout } from './policy.js';
 import { ServiceProcesses } from './processes.js';
 import { FORCE_ON_TIMEOUT, type Force, type Round, roundOf, type ServiceState } from './states.js';
+import { reliesOnStopCommand, unseenDaemons } from './unseen-daemons.js';
 
 export interface Phase {
   readonly state: ServiceState;
@@ -28,6 +30,25 @@ export abstract class ServiceStopping extends ServiceProcesses {
   protected stopWasAsked = false;
   /** The last run ended with no restart to follow, so the next start counts restarts afresh. */
   protected hasEndedForGood = false;
+
+  /** The processes that a forking service's start has left, where none of them is known as the main one. */
+  protected leftByStart: readonly number[] = [];
+  /** The daemons that ExecStop= cannot see. They are stopped after it, one by one. */
+  private unseen: number[] = [];
+  /** The processes that the last stop could not end. */
+  private survivors: readonly number[] = [];
+
+  override get stopFailure(): string | undefined {
+    const survivor =
+      this.survivors.length > 0 && this.group.processes().find(({ pid }) => this.survivors.includes(pid));
+    if (!survivor) return undefined;
+    return `process ${survivor.pid} has survived SIGKILL; the manager may lack CAP_KILL, or the process hangs in the kernel`;
+  }
+
+  /** A start would make a second copy. */
+  override get obstacle(): string | undefined {
+    return this.stopFailure;
+  }
 
   override get willRestart(): boolean {
     return this.restart !== undefined;
@@ -91,7 +112,12 @@ export abstract class ServiceStopping extends ServiceProcesses {
   protected runStop(outcome: Outcome = SUCCESS): void {
     this.record(outcome);
     this.goDown();
+    this.unseen = this.findUnseen();
     this.runStopPhase('stop', 'ExecStop', 'stop');
+  }
+
+  protected findUnseen(): number[] {
+    return !this.main && reliesOnStopCommand(this.unit) ? unseenDaemons(this.group, this.leftByStart) : [];
   }
 
   protected signal(round: Round, force: Force, outcome: Outcome = SUCCESS): void {
@@ -113,7 +139,7 @@ export abstract class ServiceStopping extends ServiceProcesses {
     this.deadline.set(timeout, () => {
       const outcome = tooSlow('stopping', timeout);
       this.record(outcome);
-      if (force === 'sigkill') this.endRound(round);
+      if (force === 'sigkill') this.giveUp(round);
       else this.signal(round, force === 'sigterm' && TimeoutStopFailureMode === 'abort' ? 'watchdog' : 'sigkill');
     });
     this.moveTo(`${round}-${force}`);
@@ -123,7 +149,32 @@ export abstract class ServiceStopping extends ServiceProcesses {
   protected oneLess(outcome: Outcome = SUCCESS): void {
     this.record(outcome);
     const round = roundOf(this.subState);
-    if (round && !this.main && !this.control) this.endRound(round);
+    if (!round || this.main || this.control) return;
+    if (this.adoptUnseen()) this.signal(round, 'sigterm');
+    else this.endRound(round);
+  }
+
+  /** Makes the next such daemon the main process, and says whether there was one. A script would not judge its exit. */
+  private adoptUnseen(): boolean {
+    for (let pid = this.unseen.shift(); pid !== undefined; pid = this.unseen.shift()) {
+      const ended = (): void => {
+        if (this.main !== daemon) return;
+        this.main = undefined;
+        this.oneLess();
+      };
+      const daemon = this.group.adopt(pid, this.guarded(ended));
+      if (!daemon) continue;
+      this.main = daemon;
+      return true;
+    }
+    return false;
+  }
+
+  private giveUp(round: Round): void {
+    const { KillMode, FinalKillSignal } = this.unit.kill;
+    const signalled = KillMode === 'process' ? [this.main, this.control] : this.group.processes();
+    this.survivors = FinalKillSignal === SIGNAL.KILL ? signalled.flatMap((process) => process?.pid ?? []) : [];
+    this.endRound(round);
   }
 
   private runStopPhase(state: 'stop' | 'stop-post', role: 'ExecStop' | 'ExecStopPost', round: Round): void {
@@ -133,7 +184,8 @@ export abstract class ServiceStopping extends ServiceProcesses {
       commands: this.unit.service[role],
       timeout: stopTimeout(this.unit, this.context.defaults),
       timedOut: (outcome) => this.signal(round, FORCE_ON_TIMEOUT[this.unit.service.TimeoutStopFailureMode], outcome),
-      done: (outcome) => this.signal(round, 'sigterm', outcome),
+      // A script that has failed for not finding its daemon is not at fault.
+      done: (outcome) => this.signal(round, 'sigterm', this.adoptUnseen() ? SUCCESS : outcome),
     });
   }
 
@@ -146,9 +198,10 @@ export abstract class ServiceStopping extends ServiceProcesses {
   private finish(): void {
     const { context, name, unit } = this;
     const job = context.jobTypeOf(name);
-    const mayRestart = !this.stopWasAsked && job !== 'stop' && !context.isShuttingDown;
+    const mayRestart = !this.stopWasAsked && !this.stopFailure && job !== 'stop' && !context.isShuttingDown;
     const restarts = mayRestart && shouldRestart(unit, this.result, this.mainExit);
     this.main = undefined;
+    this.unseen = [];
     this.restart = restarts ? 'pending' : undefined;
     this.hasEndedForGood = !restarts;
     this.crashLoop.ended(this.clock.now(), restarts);

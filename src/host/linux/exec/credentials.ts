@@ -12,7 +12,8 @@ import { withoutSuffix } from '../../../unit/text.js';
 import { credentialFolders } from '../../conditions.js';
 import { ensureFolder, explained, openSafely, removeSafely } from '../kernel/safe-files.js';
 import type { Identity } from './identity.js';
-import { type Run, setUpStep } from './run.js';
+import type { Run } from './run.js';
+import { setUpStep } from './set-up-failure.js';
 
 const MOST_BYTES = 1024 * 1024;
 const DECRYPT_TIMEOUT = 10_000;

@@ -1,11 +1,18 @@
 // RuntimeDirectory=, StateDirectory= and their like.
-import { symlinkSync } from 'node:fs';
+
+import { statSync } from 'node:fs';
 import { posix } from 'node:path';
 import { DIRECTORY_KINDS, type ExecSettings } from '../../../unit/directives/exec.js';
+import type { ManagedDirectory } from '../../../unit/directives/exec-values.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
-import { chownBelow, ensureFolder } from '../kernel/safe-files.js';
+import { managerUid } from '../kernel/proc.js';
+import { chownBelow, ensureFolder, isWithin, makeLink } from '../kernel/safe-files.js';
+import { AT_FDCWD } from '../kernel/syscall.js';
+import type { Script, StepArgument } from '../processes/keeper-protocol.js';
 import type { Identity } from './identity.js';
-import { type Run, setUpStep } from './run.js';
+import { makePrivate, makePublic, ownedFoldersIn } from './private-folders.js';
+import type { Run } from './run.js';
+import { setUpStep } from './set-up-failure.js';
 
 type Kind = (typeof DIRECTORY_KINDS)[number];
 
@@ -19,8 +26,9 @@ export const hasDirectories = (exec: ExecSettings): boolean =>
     exec.ConfigurationDirectory.length >
   0;
 
-export const managedPaths = (exec: ExecSettings, { setting }: Run, kind: Kind): string[] =>
-  exec[`${kind}Directory`].map(({ path }) => `${setting.directories[kind]}/${path}`);
+const managedPaths = (exec: ExecSettings, { setting }: Run, kind: Kind): string[] => [
+  ...new Set(exec[`${kind}Directory`].map(({ path }) => `${setting.directories[kind]}/${path}`)),
+];
 
 export function directoryVariables(exec: ExecSettings, run: Run): [string, string][] {
   return DIRECTORY_KINDS.flatMap((kind) =>
@@ -28,38 +36,95 @@ export function directoryVariables(exec: ExecSettings, run: Run): [string, strin
   );
 }
 
-export function makeDirectories(exec: ExecSettings, { uid, gid }: Identity, run: Run): void {
-  for (const kind of DIRECTORY_KINDS) {
-    const base = run.setting.directories[kind];
-    for (const { path, link } of exec[`${kind}Directory`]) {
-      const whole = `${base}/${path}`;
-      const mode = exec[`${kind}DirectoryMode`];
-      if (kind === 'Runtime')
-        for (const name of link ? [path, link] : [path]) run.runtimeDirectories.add(`${base}/${name}`);
-      setUpStep(EXIT_CODE[variableOf(kind)], `cannot set up ${whole}`, () => {
-        const isNew = ensureFolder(posix.dirname(whole)).use(
-          (parent) => parent.child(posix.basename(whole))?.use(() => false) ?? true,
-        );
-        ensureFolder(whole, mode).use((folder) => {
-          // Configuration is the administrator's, so one that exists is left as it is.
-          if (kind === 'Configuration' && !isNew) return;
-          if ((folder.stats.mode & 0o7777) !== mode) folder.chmod(mode);
-          if ((uid ?? folder.stats.uid) === folder.stats.uid && (gid ?? folder.stats.gid) === folder.stats.gid) return;
-          chownBelow(folder, uid ?? -1, gid ?? -1);
-          folder.chown(uid ?? -1, gid ?? -1);
-        });
-        if (link) makeLink(`${base}/${link}`, whole);
-      });
-    }
-  }
+export interface MadeDirectory {
+  readonly kind: Kind;
+  /** Where it really is. */
+  readonly path: string;
+  readonly readOnly: boolean;
+  /** The folder such as /var/lib/private that holds it, if one does. */
+  readonly privateFolder: string | undefined;
+  /** Its other names. */
+  readonly links: readonly { readonly path: string; readonly target: string }[];
 }
 
-/** Leaves alone what is there already. */
-export function makeLink(path: string, target: string): void {
-  const name = posix.basename(path);
-  ensureFolder(posix.dirname(path)).use((folder) => {
-    const existing = folder.child(name);
-    if (existing) existing.close();
-    else symlinkSync(target, `${folder.path}/${name}`);
+/** The mode of a private folder for units that have no mount namespace in which to get past it. */
+const PASSABLE = 0o711;
+const OWNER_ONLY = 0o7700;
+
+export function makeDirectories(exec: ExecSettings, identity: Identity, run: Run): MadeDirectory[] {
+  return DIRECTORY_KINDS.flatMap((kind) =>
+    // A folder goes before those inside it, which move with it.
+    [...exec[`${kind}Directory`]]
+      .sort((a, b) => a.path.length - b.path.length)
+      .map((entry) =>
+        setUpStep(EXIT_CODE[variableOf(kind)], `cannot set up ${run.setting.directories[kind]}/${entry.path}`, () =>
+          makeDirectory(kind, entry, exec, identity, run),
+        ),
+      ),
+  );
+}
+
+function makeDirectory(
+  kind: Kind,
+  { path: name, link, readOnly }: ManagedDirectory,
+  exec: ExecSettings,
+  { uid, gid }: Identity,
+  run: Run,
+): MadeDirectory {
+  const base = run.setting.directories[kind];
+  const mayBePrivate = run.setting.isSystem && managerUid() === 0 && kind !== 'Configuration';
+  const outlivesUser =
+    mayBePrivate && exec.DynamicUser && (kind !== 'Runtime' || exec.RuntimeDirectoryPreserve !== 'no');
+  const privateFolder = outlivesUser && makePrivate(base, name) ? `${base}/private` : undefined;
+  if (mayBePrivate && !outlivesUser) makePublic(base, name);
+  const path = `${privateFolder ?? base}/${name}`;
+  const isExposed = outlivesUser && (!privateFolder || (statSync(privateFolder).mode & 0o011) !== 0);
+  const mode = exec[`${kind}DirectoryMode`] & (isExposed ? OWNER_ONLY : 0o7777);
+
+  const names = [...(privateFolder ? [name] : []), ...(link ? [link] : [])].map((each) => `${base}/${each}`);
+  const links = names.map((each) => ({ path: each, target: posix.relative(posix.dirname(each), path) }));
+  if (kind === 'Runtime') for (const each of [path, ...names]) run.runtimeDirectories.add(each);
+  const isNew = ensureFolder(posix.dirname(path)).use(
+    (parent) => parent.child(posix.basename(path))?.use(() => false) ?? true,
+  );
+  ensureFolder(path, mode).use((folder) => {
+    // Configuration is the administrator's, so one that exists is left as it is.
+    if (kind === 'Configuration' && !isNew) return;
+    if ((folder.stats.mode & 0o7777) !== mode) folder.chmod(mode);
+    if ((uid ?? folder.stats.uid) === folder.stats.uid && (gid ?? folder.stats.gid) === folder.stats.gid) return;
+    chownBelow(folder, uid ?? -1, gid ?? -1);
+    folder.chown(uid ?? -1, gid ?? -1);
   });
+  for (const each of links) if (!isCovered(each.path, exec)) makeLink(each.path, each.target);
+  return { kind, path, readOnly, privateFolder, links };
+}
+
+/** Whether the unit sees another file system than the manager there. A link at such a path is the unit's alone. */
+const isCovered = (path: string, { TemporaryFileSystem, RootDirectory }: ExecSettings): boolean =>
+  RootDirectory !== undefined || TemporaryFileSystem.some((mount) => isWithin(path, mount.path));
+
+/**
+ * What lets a command reach its folders without a mount namespace. The private folder has to let it pass, so each folder in
+ * there is first closed to all but its owner.
+ *
+ * @param isolated The step whose success gives the command its own mounts, if there is one.
+ */
+export function addDirectoryFallbacks(
+  exec: ExecSettings,
+  directories: readonly MadeDirectory[],
+  isolated: number | undefined,
+  script: Script,
+): void {
+  const add = (syscall: string, ...args: StepArgument[]): number =>
+    script.add(undefined, syscall, args, { unless: isolated });
+  for (const folder of new Set(directories.flatMap(({ privateFolder }) => privateFolder ?? []))) {
+    for (const [path, { mode }] of ownedFoldersIn(folder))
+      if (mode & 0o077) add('fchmodat', AT_FDCWD, path, mode & OWNER_ONLY);
+    add('fchmodat', AT_FDCWD, folder, PASSABLE);
+  }
+  for (const { path, target } of directories.flatMap(({ links }) => links)) {
+    if (!isCovered(path, exec) || exec.RootDirectory !== undefined) continue;
+    if (isolated === undefined) makeLink(path, target);
+    else add('symlinkat', target, AT_FDCWD, path);
+  }
 }

@@ -5,15 +5,13 @@ import { BootwaveError, messageOf } from '../../../unit/diagnostic.js';
 import type { OptionalPath } from '../../../unit/directives/values.js';
 import { parseEnvironmentFile } from '../../../unit/environment-file.js';
 import { isGlob } from '../../../unit/glob.js';
-import { managerUid } from '../kernel/proc.js';
 import { readSafely } from '../kernel/safe-files.js';
-import { findUser, type Identity } from './identity.js';
 import type { Run } from './run.js';
 
 /** Later sources win: the manager's, `provided`, PassEnvironment=, Environment=, then the files. */
 export function environmentOf(
   launch: Launch,
-  { user }: Identity,
+  { user, login }: Run['account'],
   run: Run,
   provided: Iterable<readonly [string, string]>,
 ): Map<string, string> {
@@ -26,10 +24,6 @@ export function environmentOf(
   add(launch.managerEnvironment);
   if (exec.ExecSearchPath.length > 0) environment.set('PATH', exec.ExecSearchPath.join(':'));
   if (user) environment.set('USER', user.name);
-  const login =
-    exec.SetLoginEnvironment === false
-      ? undefined
-      : (user ?? (exec.SetLoginEnvironment ? findUser(String(managerUid())) : undefined));
   if (login)
     add([
       ['HOME', login.home],

@@ -2,84 +2,111 @@
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { prefixOf } from '../../../unit/names.js';
-import { native, type UserEntry } from '../kernel/addon.js';
 import { hasCapability, managerUid } from '../kernel/proc.js';
-import { type Run, SetUpFailure } from './run.js';
+import type { UserEntry } from './accounts.js';
+import { privateOwners } from './private-folders.js';
+import type { Run } from './run.js';
+import { SetUpFailure } from './set-up-failure.js';
 
 export interface Identity {
   readonly user: UserEntry | undefined;
+  /** Whose HOME, LOGNAME and SHELL the command gets. */
+  readonly login: UserEntry | undefined;
   /** Undefined where the manager's own stays. */
   readonly uid: number | undefined;
   readonly gid: number | undefined;
   readonly groups: readonly number[] | undefined;
 }
 
+export const MANAGERS_OWN: Identity = {
+  user: undefined,
+  login: undefined,
+  uid: undefined,
+  gid: undefined,
+  groups: undefined,
+};
+
 /** The range that systemd keeps for dynamic users. */
 const [FIRST_DYNAMIC, DYNAMIC_COUNT] = [61184, 4336];
 
-const idOrName = (text: string): string | number => (/^\d+$/.test(text) ? Number(text) : text);
+/** Whether the settings call for a look-up. Without one, the identity is `MANAGERS_OWN`. */
+export const namesAccounts = (exec: ExecSettings): boolean =>
+  exec.User !== undefined ||
+  exec.Group !== undefined ||
+  exec.DynamicUser ||
+  exec.SupplementaryGroups.length > 0 ||
+  exec.SetLoginEnvironment === true;
 
-/** A number needs no entry, as is usual in containers. */
-export function findUser(name: string): UserEntry {
-  const key = idOrName(name);
-  const entry =
-    native().addon.findUser(key) ??
-    (typeof key === 'number' ? { name, uid: key, gid: key, home: '/', shell: '/bin/sh' } : undefined);
-  if (!entry) throw new SetUpFailure(`there is no user ${name}`, EXIT_CODE.USER);
-  return entry;
-}
-
-export function findGroup(name: string): number {
-  const key = idOrName(name);
-  const gid = typeof key === 'number' ? key : native().addon.findGroup(key);
-  if (gid === undefined) throw new SetUpFailure(`there is no group ${name}`, EXIT_CODE.GROUP);
-  return gid;
-}
-
-export function identityOf(unit: string, exec: ExecSettings, run: Run): Identity {
-  const { addon } = native();
-  const user = exec.DynamicUser
-    ? dynamicUser(unit, exec, run)
-    : exec.User === undefined
-      ? undefined
-      : findUser(exec.User);
-  const hasOwnGroup =
-    exec.Group !== undefined && !(exec.DynamicUser && addon.findGroup(idOrName(exec.Group)) === undefined);
-  const gid = hasOwnGroup ? findGroup(exec.Group) : user?.gid;
-  const extra = exec.SupplementaryGroups.map(findGroup);
-  const memberships = user && gid !== undefined && gid !== 0 ? addon.groupsOf(user.name, gid) : [];
+export async function identityOf(unit: string, exec: ExecSettings, run: Run): Promise<Identity> {
+  const { accounts } = run.setting;
+  const { User, Group, DynamicUser, SupplementaryGroups, SetLoginEnvironment } = exec;
+  const user = await (DynamicUser ? dynamicUser(unit, exec, run) : User === undefined ? User : accounts.user(User));
+  const ownGid = Group === undefined ? Group : await (DynamicUser ? accounts.findGroup(Group) : accounts.group(Group));
+  const gid = ownGid ?? user?.gid;
+  const extra = await Promise.all(SupplementaryGroups.map((name) => accounts.group(name)));
+  const listed = user && gid !== undefined && gid !== 0 ? await accounts.groupsOf(user.name, gid) : [];
+  const memberships = joinable(listed, user, run);
   const groups = gid === undefined && extra.length === 0 ? undefined : [...new Set([...memberships, ...extra])];
-  return { user, uid: user?.uid, gid, groups };
+  const login =
+    SetLoginEnvironment === false
+      ? undefined
+      : (user ?? (SetLoginEnvironment ? await accounts.user(String(managerUid())) : undefined));
+  // `docker run --user 1000` gives the group 0, which a manager without CAP_SETGID cannot leave.
+  const keepsGroup = Group === undefined && isManagersUser(user);
+  return { user, login, uid: user?.uid, gid: keepsGroup ? process.getegid?.() : gid, groups };
 }
 
-function dynamicUser(unit: string, exec: ExecSettings, run: Run): UserEntry | undefined {
-  const { addon } = native();
+const isManagersUser = (user: UserEntry | undefined): boolean => user?.uid === managerUid() && !hasCapability('SETGID');
+
+/** A manager that runs as the unit's user and cannot change its groups gives the unit those that it has itself. */
+function joinable(listed: readonly number[], user: UserEntry | undefined, run: Run): readonly number[] {
+  if (!isManagersUser(user)) return listed;
+  const held = process.getgroups?.() ?? [];
+  const lacking = listed.filter((gid) => !held.includes(gid));
+  if (lacking.length > 0)
+    run.adjusted('User', `it runs without the groups ${lacking.join(', ')}, as joining them needs CAP_SETGID`);
+  return listed.filter((gid) => held.includes(gid));
+}
+
+async function dynamicUser(unit: string, exec: ExecSettings, run: Run): Promise<UserEntry | undefined> {
   const name = exec.User ?? prefixOf(unit);
-  const existing = addon.findUser(idOrName(name));
+  const existing = await run.setting.accounts.findUser(name);
   if (existing) return existing;
   if (!hasCapability('SETUID') && managerUid() !== 0 && exec.User === undefined) {
     run.unapplied(['DynamicUser'], "it needs CAP_SETUID, so the service runs as the manager's own unprivileged user");
     return undefined;
   }
-  const uid = run.once('dynamic user', () => lease(name, run));
+  const uid = await run.once('dynamic user', () => lease(name, exec, run));
   return { name, uid, gid: uid, home: '/', shell: '/usr/sbin/nologin' };
 }
 
-/** The search starts from the name's hash, so that a unit mostly gets its old id, and its files need no new owner. */
-function lease(name: string, run: Run): number {
-  const { addon } = native();
-  const { dynamicUsers } = run.setting;
-  const taken = new Set(Array.from(dynamicUsers.values(), ({ uid }) => uid));
+/**
+ * A unit gets the id that owns its state, so that its files need no new owner, and never one that owns another unit's.
+ * Otherwise the search starts from the name's hash.
+ */
+async function lease(name: string, exec: ExecSettings, run: Run): Promise<number> {
+  const { dynamicUsers, accounts } = run.setting;
+  let held: number | undefined;
+  let isOver = false;
+  run.atEnd(() => {
+    isOver = true;
+    const entry = dynamicUsers.get(name);
+    if (entry && entry.uid === held && --entry.runs === 0) dynamicUsers.delete(name);
+  });
+  const { own, others } = privateOwners(exec, run);
   const hash = Array.from(name).reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % DYNAMIC_COUNT, 0);
-  let entry = dynamicUsers.get(name);
-  for (let step = 0; !entry && step < DYNAMIC_COUNT; step++) {
-    const uid = FIRST_DYNAMIC + ((hash + step) % DYNAMIC_COUNT);
-    if (!taken.has(uid) && !addon.findUser(uid) && addon.findGroup(uid) === undefined) entry = { uid, runs: 0 };
+  const former = own.filter((uid) => uid >= FIRST_DYNAMIC && uid < FIRST_DYNAMIC + DYNAMIC_COUNT);
+  for (let step = -former.length; !dynamicUsers.has(name) && !isOver && step < DYNAMIC_COUNT; step++) {
+    const uid = former[step + former.length] ?? FIRST_DYNAMIC + ((hash + step) % DYNAMIC_COUNT);
+    if (step >= 0 && others.has(uid)) continue;
+    if ((await accounts.findUser(String(uid))) || (await accounts.findGroup(String(uid))) !== undefined) continue;
+    // Another unit may have taken the name or the id during the look-up.
+    const isTaken = dynamicUsers.has(name) || [...dynamicUsers.values()].some((entry) => entry.uid === uid);
+    if (!isTaken && !isOver) dynamicUsers.set(name, { uid, runs: 0 });
   }
-  const leased = entry;
-  if (!leased) throw new SetUpFailure('every dynamic user id is in use', EXIT_CODE.USER);
-  dynamicUsers.set(name, leased);
-  leased.runs++;
-  run.atEnd(() => --leased.runs === 0 && dynamicUsers.delete(name));
-  return leased.uid;
+  const entry = dynamicUsers.get(name);
+  if (!entry || isOver) throw new SetUpFailure('every dynamic user id is in use', EXIT_CODE.USER);
+  entry.runs++;
+  held = entry.uid;
+  return entry.uid;
 }

@@ -1,17 +1,24 @@
 // What a command's own view of the file system is to be. namespaces.ts turns that into steps.
 import { chmodSync, mkdirSync, mkdtempSync } from 'node:fs';
 import { thisSystem } from '../../../load/root.js';
-import { DIRECTORY_KINDS, type ExecSettings } from '../../../unit/directives/exec.js';
+import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { removeSafely } from '../kernel/safe-files.js';
-import { managedPaths } from './directories.js';
+import type { MadeDirectory } from './directories.js';
 import type { Run } from './run.js';
 
 export type Mount = { readonly setting: string; readonly path: string; readonly optional: boolean } & (
-  | { readonly kind: 'read-only' | 'hidden' | 'devices' }
+  | { readonly kind: 'read-only' | 'hidden' | 'devices' | 'no-exec' | 'exec' }
+  | { readonly kind: 'link'; readonly target: string }
   /** A path that stays writable is bound onto itself. */
   | { readonly kind: 'bind'; readonly source: string; readonly recursive: boolean; readonly readOnly: boolean }
   | { readonly kind: 'fresh'; readonly type: 'tmpfs' | 'proc'; readonly options: string; readonly readOnly: boolean }
 );
+
+/** What the manager has made for a unit. */
+export interface Provided {
+  readonly directories: readonly MadeDirectory[];
+  readonly credentials: string | undefined;
+}
 
 const HOMES = ['/home', '/root', '/run/user'];
 const SYSTEM = ['/usr', '/boot', '/efi'];
@@ -44,13 +51,17 @@ export function effectiveSettings(exec: ExecSettings): ExecSettings {
 /** `privateFolder` is asked for only where the mounts will really be made. Paths are as the command sees them. */
 export function mountsOf(
   exec: ExecSettings,
-  run: Run,
-  credentials: string | undefined,
+  { directories, credentials }: Provided,
   privateFolder: (base: string) => string,
 ): Mount[] {
   const mounts: Mount[] = [];
   const root = exec.RootDirectory ?? '';
-  const mark = (setting: string, kind: 'read-only' | 'hidden', paths: readonly string[], optional = true): void => {
+  const mark = (
+    setting: string,
+    kind: 'read-only' | 'hidden' | 'no-exec' | 'exec',
+    paths: readonly string[],
+    optional = true,
+  ): void => {
     for (const path of paths) mounts.push({ setting, kind, path, optional });
   };
   const bind = (
@@ -103,7 +114,7 @@ export function mountsOf(
       optional: false,
     });
   }
-  // Without `+`, a path in these three lists is the host's even where there is a RootDirectory=.
+  // Without `+`, a path in these lists is the host's even where there is a RootDirectory=.
   const inside = (list: ExecSettings['ReadOnlyPaths']) =>
     list.flatMap((entry) =>
       entry.inRoot || !root
@@ -116,17 +127,22 @@ export function mountsOf(
   for (const { path, optional } of inside(exec.ReadOnlyPaths)) mark('ReadOnlyPaths', 'read-only', [path], optional);
   for (const { path, optional } of inside(exec.InaccessiblePaths))
     mark('InaccessiblePaths', 'hidden', [path], optional);
+  for (const { path, optional } of inside(exec.NoExecPaths)) mark('NoExecPaths', 'no-exec', [path], optional);
+  for (const { path, optional } of inside(exec.ExecPaths)) mark('ExecPaths', 'exec', [path], optional);
   for (const { source, destination, ...options } of exec.BindPaths) bind('BindPaths', source, destination, options);
   for (const { source, destination, ...options } of exec.BindReadOnlyPaths)
     bind('BindReadOnlyPaths', source, destination, { ...options, readOnly: true });
 
   // What the manager has made for the unit must stay within its reach, under another root too.
   const restricting = mounts[0]?.setting;
-  if (!restricting && !root) return mounts;
-  for (const kind of DIRECTORY_KINDS) {
-    const readOnly = kind === 'Configuration' && exec.ProtectSystem !== 'no';
-    for (const path of managedPaths(exec, run, kind))
-      bind(restricting ?? `${kind}Directory`, path, path, { optional: false, readOnly });
+  if (!restricting && !root && !directories.some(({ readOnly }) => readOnly)) return mounts;
+  for (const folder of new Set(directories.flatMap(({ privateFolder }) => privateFolder ?? [])))
+    fresh(restricting ?? 'DynamicUser', 'tmpfs', folder, 'mode=755', { readOnly: true, optional: false });
+  for (const { kind, path, links, readOnly: isAsked } of directories) {
+    const setting = restricting ?? `${kind}Directory`;
+    const readOnly = isAsked || (kind === 'Configuration' && exec.ProtectSystem !== 'no');
+    bind(setting, path, path, { optional: false, readOnly });
+    for (const link of links) mounts.push({ setting, kind: 'link', optional: true, ...link });
   }
   if (credentials) bind(restricting ?? 'LoadCredential', credentials, credentials, { optional: false, readOnly: true });
   return mounts;

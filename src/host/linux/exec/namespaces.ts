@@ -4,12 +4,14 @@ import { thisSystem } from '../../../load/root.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
-import { hasCapability } from '../kernel/proc.js';
+import { hasCapability, managerUid } from '../kernel/proc.js';
 import { FAMILY, SOCKET_TYPE } from '../kernel/sockets.js';
 import { AT_EMPTY_PATH, AT_FDCWD, ERRNO, longs, O_CLOEXEC, trySyscall } from '../kernel/syscall.js';
-import type { Script, StepArgument, StepOptions } from '../processes/keeper-protocol.js';
-import { type Mount, mountsOf, privateTemporaryFolder } from './mounts.js';
-import { type Run, setUpStep } from './run.js';
+import { type Script, type StepArgument, type StepOptions, USER_NAMESPACE } from '../processes/keeper-protocol.js';
+import type { Identity } from './identity.js';
+import { type Mount, mountsOf, type Provided, privateTemporaryFolder } from './mounts.js';
+import type { Run } from './run.js';
+import { setUpStep } from './set-up-failure.js';
 
 export const CLONE = {
   time: 0x80,
@@ -24,15 +26,17 @@ export const CLONE = {
 const MS = { NOSUID: 2, NODEV: 4, NOEXEC: 8, BIND: 0x1000, REC: 0x4000, SLAVE: 0x80000 };
 const [OPEN_TREE_CLONE, MOVE_FROM_DESCRIPTOR, MOVE_FOLLOWS_LINKS, AT_RECURSIVE] = [1, 0x4, 0x10, 0x8000];
 const [READ_ONLY, NO_DEVICES] = [longs(1, 0, 0, 0), longs(1 | 4, 0, 0, 0)];
+const [NO_EXEC, MAY_EXEC] = [longs(8, 0, 0, 0), longs(0, 8, 0, 0)];
 const SIOCSIFFLAGS = 0x8914;
 const KEPT_DEVICES = ['null', 'zero', 'full', 'random', 'urandom', 'tty', 'pts', 'shm', 'mqueue', 'hugepages', 'log'];
 const DEVICE_LINKS = { ptmx: 'pts/ptmx', fd: '/proc/self/fd', stdin: 'fd/0', stdout: 'fd/1', stderr: 'fd/2' };
 
 /** Of two mounts on one path the later covers the earlier, so the stricter goes last. */
-const ORDER = { bind: 0, fresh: 1, devices: 1, 'read-only': 2, hidden: 3 };
+const ORDER = { bind: 0, link: 0, fresh: 1, devices: 1, 'read-only': 2, hidden: 3, exec: 4, 'no-exec': 5 };
 
-export function addNamespaces(exec: ExecSettings, credentials: string | undefined, script: Script, run: Run): void {
-  if (setsNothing(exec)) return;
+/** Gives the step whose success means that the command has its own mounts, if it is to have any. */
+export function addNamespaces(exec: ExecSettings, provided: Provided, script: Script, run: Run): number | undefined {
+  if (setsNothing(exec)) return undefined;
   const reason = hasCapability('SYS_ADMIN') ? undefined : 'it needs CAP_SYS_ADMIN';
   for (const [setting, flag] of [
     ['PrivateNetwork', CLONE.net],
@@ -53,13 +57,31 @@ export function addNamespaces(exec: ExecSettings, credentials: string | undefine
     mountReason
       ? ''
       : setUpStep(EXIT_CODE.NAMESPACE, `cannot make a private ${base}`, () => privateTemporaryFolder(base, run));
-  const mounts = mountsOf(exec, run, credentials, privateFolder);
+  const mounts = mountsOf(exec, provided, privateFolder);
   const settings = [
     ...new Set([...mounts.map(({ setting }) => setting), ...(exec.PrivateMounts ? ['PrivateMounts'] : [])]),
   ];
-  if (settings.length === 0) return;
-  if (!mountReason) new MountSteps(script, settings, exec.RootDirectory ?? '').add(mounts);
-  else run.unapplied(settings, mountReason);
+  if (settings.length === 0) return undefined;
+  if (!mountReason) return new MountSteps(script, settings, exec.RootDirectory ?? '').add(mounts);
+  run.unapplied(settings, mountReason);
+  return undefined;
+}
+
+/** PrivateUsers=. It needs no capability, but container runtimes often forbid it. Gives the step, if there is one. */
+export function addUserNamespace(
+  { PrivateUsers }: ExecSettings,
+  { uid, gid }: Identity,
+  script: Script,
+): number | undefined {
+  if (PrivateUsers === 'no') return undefined;
+  const range = PrivateUsers === 'identity' ? 2 ** 16 : PrivateUsers === 'full' ? 2 ** 32 - 1 : undefined;
+  const map = (managers: number, units = managers): string =>
+    range ? `0 0 ${range}` : Array.from(new Set([managers, units]), (id) => `${id} ${id} 1`).join('\n');
+  return script.add({ settings: ['PrivateUsers'], exitCode: EXIT_CODE.USER }, USER_NAMESPACE, [
+    map(managerUid(), uid),
+    map(process.getegid?.() ?? 0, gid),
+    PrivateUsers === 'full' ? 'allow' : 'deny',
+  ]);
 }
 
 function raiseLoopback(script: Script, needs: number): void {
@@ -91,13 +113,17 @@ class MountSteps {
     script.add(undefined, 'umask', [0o022]);
   }
 
-  add(mounts: readonly Mount[]): void {
+  add(mounts: readonly Mount[]): number {
     const files = thisSystem();
-    const placed = mounts.map((mount) => ({ mount, path: files.resolve(this.root + mount.path).path }));
+    const placed = mounts.map((mount) => ({
+      mount,
+      path: files.resolve(this.root + mount.path, mount.kind !== 'link').path,
+    }));
     placed.sort((a, b) => (a.path === b.path ? ORDER[a.mount.kind] - ORDER[b.mount.kind] : a.path < b.path ? -1 : 1));
     const finishers = placed.map(({ mount, path }) => this.begin(mount, path));
     const lastly = finishers.flatMap((finish) => finish() ?? []);
     for (const seal of lastly) seal();
+    return this.gate;
   }
 
   /** Takes what the mount needs from the present view, and returns what makes it. That may return a last step. */
@@ -128,6 +154,24 @@ class MountSteps {
       case 'read-only':
         return () =>
           void seal(AT_RECURSIVE, path === '/' ? this.gate : call('mount', [path, path, 0, MS.BIND | MS.REC, 0]));
+      // These go last, so that they reach the mounts which other settings make below their path.
+      case 'no-exec':
+      case 'exec':
+        return () => () => {
+          const needs = path === '/' ? this.gate : call('mount', [path, path, 0, MS.BIND | MS.REC, 0]);
+          const change = mount.kind === 'exec' ? MAY_EXEC : NO_EXEC;
+          // In a user namespace, a mount that came with `noexec` keeps it.
+          const excused = mount.kind === 'exec' ? ERRNO.EPERM : undefined;
+          call('mount_setattr', [AT_FDCWD, path, AT_RECURSIVE, change, change.byteLength], { needs, excused });
+        };
+      case 'link': {
+        const make = (): undefined => {
+          this.makeMountPoint(posix.dirname(path), true);
+          this.script.add(undefined, 'symlinkat', [mount.target, AT_FDCWD, path], { needs: this.gate });
+        };
+        if (this.root) make();
+        return make;
+      }
       case 'bind': {
         const tree = copy(mount.source, mount.recursive);
         if (mount.readOnly)
@@ -154,6 +198,8 @@ class MountSteps {
       case 'fresh':
         if (!mount.optional) this.makeMountPoint(path, true);
         return () => {
+          if (mount.type === 'proc') return this.addProc(mount.setting, path, mount.options);
+          if (!mount.optional) this.makeMountPoint(path, true);
           const made = fresh(mount.type, MS.NODEV, mount.options);
           return mount.readOnly ? this.sealedLater(seal, made) : undefined;
         };
@@ -174,6 +220,13 @@ class MountSteps {
         };
       }
     }
+  }
+
+  /** The kernel refuses a new /proc in a user namespace whose own is partly covered. The command then keeps that one. */
+  private addProc(setting: string, path: string, options: string): undefined {
+    const stakes = { settings: [setting], exitCode: EXIT_CODE.NAMESPACE };
+    const args = ['proc', path, 'proc', MS.NOSUID | MS.NODEV | MS.NOEXEC, options];
+    this.script.add(stakes, 'mount', args, { needs: this.gate, excused: ERRNO.ENOENT });
   }
 
   /** A new file system stays writable until the mount points below it have been made. */

@@ -11,14 +11,15 @@ import { hasCapability, managerUid } from '../kernel/proc.js';
 import { close } from '../kernel/syscall.js';
 import { Script } from '../processes/keeper-protocol.js';
 import { hasCredentials, provideCredentials } from './credentials.js';
-import { directoryVariables, hasDirectories, makeDirectories } from './directories.js';
+import { addDirectoryFallbacks, directoryVariables, hasDirectories, makeDirectories } from './directories.js';
 import { environmentOf } from './environment.js';
-import { type Identity, identityOf } from './identity.js';
+import type { Identity } from './identity.js';
 import { effectiveSettings } from './mounts.js';
-import { addNamespaces } from './namespaces.js';
-import { addNoNewPrivileges, addPrivileges, type Scope } from './privileges.js';
-import { type Run, SetUpFailure } from './run.js';
+import { addNamespaces, addUserNamespace } from './namespaces.js';
+import { addGroups, addNoNewPrivileges, addPrivileges, type Scope } from './privileges.js';
+import type { Run } from './run.js';
 import { filtersOf } from './seccomp/filters.js';
+import { SetUpFailure } from './set-up-failure.js';
 import { Streams } from './streams.js';
 import { addLimits, addTuning } from './tuning.js';
 import { recordLogin } from './utmp.js';
@@ -36,11 +37,18 @@ const SET_FILTER = 1;
  * Throws where no process can be made. What systemd would find out only after the fork gives a script that fails in
  * the same way, since Type=simple counts as started by then.
  */
-export function prepare(launch: Launch, run: Run, notifyPath: string | undefined, borrowed: number[]): Prepared {
+export function prepare(
+  launch: Launch,
+  lookedUp: () => Identity,
+  run: Run,
+  notifyPath: string | undefined,
+  borrowed: number[],
+): Prepared {
   const script = new Script(run.setting.strict);
   const streams = new Streams(launch, script, borrowed);
   try {
-    const identity = fill(launch, run, notifyPath, script, streams);
+    const identity = lookedUp();
+    fill(launch, identity, run, notifyPath, script, streams);
     const { exec } = launch.unit;
     const isLogin = exec.UtmpIdentifier !== undefined && launch.role === 'ExecStart';
     return {
@@ -63,7 +71,14 @@ function scopeOf({ unit, role, command }: Launch): Scope & { readonly changesRoo
 }
 
 /** The order matters: each step needs privileges that a later one gives up. */
-function fill(launch: Launch, run: Run, notifyPath: string | undefined, script: Script, streams: Streams): Identity {
+function fill(
+  launch: Launch,
+  identity: Identity,
+  run: Run,
+  notifyPath: string | undefined,
+  script: Script,
+  streams: Streams,
+): void {
   const { unit, command } = launch;
   const scope = scopeOf(launch);
   const exec: ExecSettings =
@@ -77,12 +92,12 @@ function fill(launch: Launch, run: Run, notifyPath: string | undefined, script: 
     );
   if (scope.isRestricted) for (const { setting, reason } of unit.unenforced) run.unapplied([setting], reason);
 
-  const identity = identityOf(unit.name, exec, run);
+  run.account = identity;
   run.uid = identity.uid ?? managerUid();
   if (identity.uid !== undefined && identity.uid !== managerUid() && !hasCapability('SETUID')) {
     throw new SetUpFailure(`cannot become the user ${identity.user?.name} without CAP_SETUID`, EXIT_CODE.USER);
   }
-  if (hasDirectories(exec)) makeDirectories(exec, identity, run);
+  const directories = hasDirectories(exec) ? makeDirectories(exec, identity, run) : [];
   const credentials = hasCredentials(exec) ? provideCredentials(unit.name, exec, identity, run) : undefined;
 
   const provided = hasDirectories(exec) ? directoryVariables(exec, run) : [];
@@ -103,20 +118,29 @@ function fill(launch: Launch, run: Run, notifyPath: string | undefined, script: 
 
   script.add({ exitCode: EXIT_CODE.SETSID, what: 'cannot start a session' }, 'setsid', []);
   streams.connect(identity);
-  if (scope.isRestricted) addNamespaces(exec, credentials, script, run);
+  const isolated = scope.isRestricted ? addNamespaces(exec, { directories, credentials }, script, run) : undefined;
+  if (directories.length > 0 && scope.isRestricted) addDirectoryFallbacks(exec, directories, isolated, script);
   addTuning(exec, script);
   addLimits(scope.isRestricted ? exec : UNRESTRICTED, script, run);
+  if (scope.changesUser) addGroups(identity, script);
+  const ownUsers = scope.isRestricted ? addUserNamespace(exec, identity, script) : undefined;
   if (exec.RootDirectory)
     script.add({ exitCode: EXIT_CODE.CHROOT, what: `cannot change the root to ${exec.RootDirectory}` }, 'chroot', [
       exec.RootDirectory,
     ]);
-  const isAdministrator = addPrivileges(exec, identity, scope, script, run);
+  const isAdministrator = addPrivileges(exec, identity, { ...scope, ownUsers }, script, run);
   addWorkingDirectory(exec, identity, run, script);
 
   const filters = scope.isRestricted && !setsNothing(exec) ? filtersOf(exec, (message) => run.warn(message)) : [];
   // The kernel takes a filter only from a process that can gain nothing by it.
   if ((scope.isRestricted && exec.NoNewPrivileges) || (filters.length > 0 && !isAdministrator))
     addNoNewPrivileges(script);
+  // systemd implies the setting for other users too, but never for root.
+  if (filters.length > 0 && !isAdministrator && !exec.NoNewPrivileges && (identity.uid ?? managerUid()) === 0)
+    run.adjusted(
+      'NoNewPrivileges',
+      `it is turned on, as ${filters[0]?.settings[0]}= needs that without CAP_SYS_ADMIN; sudo and other setuid programs gain nothing`,
+    );
   for (const { settings, program } of filters)
     script.add({ settings, exitCode: EXIT_CODE.SECCOMP }, 'seccomp', [SET_FILTER, 0, { filter: program }]);
 
@@ -135,7 +159,6 @@ function fill(launch: Launch, run: Run, notifyPath: string | undefined, script: 
     { strings: variables, ownPids: ownPids.length },
   ];
   script.add({ exitCode: EXIT_CODE.EXEC, what: `cannot run ${program}` }, 'execve', args);
-  return identity;
 }
 
 const UNRESTRICTED = defaultsOf('exec') as ExecSettings;

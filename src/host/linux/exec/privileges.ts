@@ -1,9 +1,11 @@
 // The change of user, and what the process may do afterwards.
+
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { ALL_CAPABILITIES, CAPABILITIES } from '../../../unit/directives/exec-values.js';
 import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { bitOf, hasCapability, managerUid, ownCapabilities } from '../kernel/proc.js';
+import { ERRNO } from '../kernel/syscall.js';
 import type { Script } from '../processes/keeper-protocol.js';
 import type { Identity } from './identity.js';
 import type { Run } from './run.js';
@@ -48,13 +50,15 @@ function capset(effective: bigint, inheritable: bigint): Uint32Array {
 export interface Scope {
   readonly changesUser: boolean;
   readonly isRestricted: boolean;
+  /** The step that enters a user namespace, in which the process has every capability again. */
+  readonly ownUsers?: number;
 }
 
-/** Says whether the process still has CAP_SYS_ADMIN afterwards. */
+/** Says whether the process has CAP_SYS_ADMIN from here to its exec. */
 export function addPrivileges(
   exec: ExecSettings,
   identity: Identity,
-  { changesUser, isRestricted }: Scope,
+  { changesUser, isRestricted, ownUsers }: Scope,
   script: Script,
   run: Run,
 ): boolean {
@@ -69,6 +73,9 @@ export function addPrivileges(
     for (const number of numbersIn(unwanted)) script.add(stakes, 'prctl', [PR.CAPBSET_DROP, number]);
   else if (own.bounding & ~exec.CapabilityBoundingSet && isRestricted)
     run.unapplied(['CapabilityBoundingSet'], 'it needs CAP_SETPCAP');
+  if (ownUsers !== undefined)
+    for (const number of numbersIn(ALL_CAPABILITIES & ~bounding))
+      script.add(stakes, 'prctl', [PR.CAPBSET_DROP, number], { needs: ownUsers, excused: ERRNO.EINVAL });
   if (isRestricted && exec.SecureBits.length > 0) {
     const bits = exec.SecureBits.reduce((all, name) => all | SECURE_BITS[name], ambient ? SECURE_BITS['keep-caps'] : 0);
     script.add({ settings: ['SecureBits'], exitCode: EXIT_CODE.SECUREBITS }, 'prctl', [PR.SET_SECUREBITS, bits]);
@@ -77,7 +84,8 @@ export function addPrivileges(
   if (ambient) script.add(undefined, 'prctl', [PR.SET_KEEPCAPS, 1]);
   if (changesUser) addUserChange(identity, script);
   const leavesRoot = changesUser && identity.uid !== undefined && identity.uid !== 0 && identity.uid !== managerUid();
-  const kept = leavesRoot ? ambient : own.effective & bounding;
+  // CAP_SYS_ADMIN lets the filters in without NoNewPrivileges=. The exec takes it away where the bounding set lacks it.
+  const kept = leavesRoot ? ambient : own.effective & (bounding | bitOf('SYS_ADMIN'));
   // A manager that is not root may hold ambient capabilities, which no change of user takes away.
   if (ambient || (own.effective & unwanted) !== 0n || (leavesRoot && managerUid() !== 0))
     script.add(stakes, 'capset', [CAPABILITY_HEADER, capset(kept, ambient)]);
@@ -99,14 +107,20 @@ function grantable(wanted: bigint, exec: ExecSettings, run: Run): bigint {
   return wanted & effective & bounding;
 }
 
-function addUserChange({ user, uid, gid, groups }: Identity, script: Script): void {
-  const groupStakes = { exitCode: EXIT_CODE.GROUP, what: 'cannot change its groups' };
-  const isSameUser = uid === undefined || uid === managerUid();
+const GROUP_STAKES = { exitCode: EXIT_CODE.GROUP, what: 'cannot change its groups' };
+
+/** Apart from the change of user, since the user namespace that comes between the two forbids it. */
+export function addGroups({ uid, groups }: Identity, script: Script): void {
+  if (!groups) return;
+  const hasGroups =
+    (uid ?? managerUid()) === managerUid() && groups.every((each) => process.getgroups?.().includes(each));
+  if (hasCapability('SETGID') || !hasGroups)
+    script.add(hasGroups ? undefined : GROUP_STAKES, 'setgroups', [groups.length, Uint32Array.of(...groups, 0)]);
+}
+
+function addUserChange({ user, uid, gid }: Identity, script: Script): void {
   const userStakes = { exitCode: EXIT_CODE.USER, what: `cannot become the user ${user?.name}` };
-  const hasGroups = isSameUser && groups?.every((each) => process.getgroups?.().includes(each));
-  if (groups && (hasCapability('SETGID') || !hasGroups))
-    script.add(hasGroups ? undefined : groupStakes, 'setgroups', [groups.length, Uint32Array.of(...groups, 0)]);
-  if (gid !== undefined) script.add(groupStakes, 'setresgid', [gid, gid, gid]);
+  if (gid !== undefined) script.add(GROUP_STAKES, 'setresgid', [gid, gid, gid]);
   if (uid !== undefined) script.add(userStakes, 'setresuid', [uid, uid, uid]);
 }
 

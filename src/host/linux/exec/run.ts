@@ -1,7 +1,8 @@
-import { causeOf } from '../../../load/disk.js';
+// What the commands of a host, and those of one unit, have in common.
 import type { Directories } from '../../../load/layout.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { removeSafely } from '../kernel/safe-files.js';
+import type { Accounts, UserEntry } from './accounts.js';
 
 /** What is the same for every command that a host runs. */
 export interface Setting {
@@ -10,6 +11,9 @@ export interface Setting {
   readonly directories: Directories;
   readonly environment: ReadonlyMap<string, string>;
   readonly strict: boolean;
+  readonly accounts: Accounts;
+  /** The project's folder, where there is one. */
+  readonly workingFolder?: string;
   /** The manager's own user's, looked up when a command first needs it. */
   readonly home: () => string;
   /** The dynamic users in use: each name's id, and how many runs have it. */
@@ -20,6 +24,8 @@ export interface Setting {
 export class Run {
   /** The user that its commands last ran as. */
   uid: number | undefined;
+  /** Whose name and home its commands last got. */
+  account: Readonly<Record<'user' | 'login', UserEntry | undefined>> = { user: undefined, login: undefined };
   readonly runtimeDirectories = new Set<string>();
   private readonly made = new Map<string, unknown>();
   private readonly undo: (() => void)[] = [];
@@ -28,6 +34,8 @@ export class Run {
     readonly setting: Setting,
     readonly reportUnapplied: (settings: readonly string[], reason: string) => void,
     readonly warn: (message: string) => void,
+    /** The command runs with a setting that is not quite what the unit asks for. `--strict` allows that. */
+    readonly adjusted: (setting: string, how: string) => void,
   ) {}
 
   /** Makes something at its first use in a run. */
@@ -61,16 +69,5 @@ export class Run {
         // What cannot be removed stays, and the next run makes use of it or says why it cannot.
       }
     }
-  }
-}
-
-/** A step of the set-up that failed in the manager. It ends the command with systemd's exit code for that step. */
-export class SetUpFailure extends BootwaveError {}
-
-export function setUpStep<T>(exitCode: number, what: string, work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
-    throw error instanceof SetUpFailure ? error : new SetUpFailure(`${what}: ${causeOf(error)}`, exitCode);
   }
 }

@@ -1,4 +1,5 @@
 // A command's standard streams and the sockets that it is passed.
+
 import { constants } from 'node:fs';
 import type { Launch, NamedDescriptor } from '../../../engine/host.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
@@ -7,11 +8,14 @@ import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { streamsOf } from '../../../unit/streams.js';
 import { hasCapability } from '../kernel/proc.js';
 import { openOrCreate, openSafely } from '../kernel/safe-files.js';
+import { FAMILY, SOCKET_TYPE, unixAddress } from '../kernel/sockets.js';
 import {
   AT_FDCWD,
+  ERRNO,
   F_SETFL,
   memoryFile,
   nullDevice,
+  O_CLOEXEC,
   O_NONBLOCK,
   pipe,
   setNonBlocking,
@@ -19,7 +23,7 @@ import {
 } from '../kernel/syscall.js';
 import type { Script } from '../processes/keeper-protocol.js';
 import type { Identity } from './identity.js';
-import { setUpStep } from './run.js';
+import { setUpStep } from './set-up-failure.js';
 
 const { O_RDONLY, O_WRONLY, O_RDWR, O_APPEND, O_TRUNC, O_NOCTTY } = constants;
 const WRITE_FLAGS = { file: O_WRONLY, append: O_WRONLY | O_APPEND, truncate: O_WRONLY | O_TRUNC };
@@ -53,14 +57,19 @@ export class Streams {
   connect(identity: Identity): void {
     const { script, launch } = this;
     script.descriptors.push(nullDevice(), nullDevice(), nullDevice());
-    for (const { descriptor } of this.passed) {
+    for (const { descriptor, isStored } of this.passed) {
       script.descriptors.push(descriptor.fd);
-      setNonBlocking(descriptor.fd, launch.unit.type === 'service' && launch.unit.service.NonBlocking);
+      if (!isStored) setNonBlocking(descriptor.fd, launch.unit.type === 'service' && launch.unit.service.NonBlocking);
     }
     if (this.terminal) this.prepareTerminal(this.terminal, identity);
     setUpStep(EXIT_CODE.STDIN, 'cannot set up stdin', () => this.connectOne(0, identity));
     setUpStep(EXIT_CODE.STDOUT, 'cannot set up stdout', () => this.connectOne(1, identity));
     setUpStep(EXIT_CODE.STDERR, 'cannot set up stderr', () => this.connectOne(2, identity));
+  }
+
+  private get sharesFile(): boolean {
+    const [input, output] = this.streams;
+    return input.kind === 'file' && output.kind === 'file' && input.path === output.path;
   }
 
   private connectOne(fd: 0 | 1 | 2, identity: Identity): void {
@@ -73,7 +82,8 @@ export class Streams {
     const stream = streams[fd];
     const previous = fd === 0 ? undefined : streams[fd - 1];
     const repeats = fd === 2 && stream.kind === previous?.kind && JSON.stringify(stream) === JSON.stringify(previous);
-    if (stream.kind === 'inherit' || repeats) {
+    // Input and output that name one file share one descriptor, which matters for a socket or a FIFO.
+    if (stream.kind === 'inherit' || repeats || (fd === 1 && this.sharesFile)) {
       if (previous?.kind !== 'data') script.add(this.stakes(fd, 'cannot copy a stream'), 'dup3', [fd - 1, fd, 0]);
       return;
     }
@@ -95,7 +105,7 @@ export class Streams {
       case 'file':
       case 'append':
       case 'truncate':
-        this.openFile(fd, stream.path, fd === 0 ? O_RDONLY : WRITE_FLAGS[stream.kind]);
+        this.openFile(fd, stream.path, fd === 0 ? (this.sharesFile ? O_RDWR : O_RDONLY) : WRITE_FLAGS[stream.kind]);
         break;
       case 'tty':
       case 'tty-force':
@@ -144,7 +154,23 @@ export class Streams {
       return found;
     });
     this.script.descriptors[fd] = this.borrow(file.fd);
-    this.open(fd, `/proc/self/fd/${fd}`, flags, path);
+    if (file.stats.isSocket()) this.connectTo(fd, path);
+    else this.open(fd, `/proc/self/fd/${fd}`, flags, path);
+  }
+
+  /** Connects to the socket that the descriptor now refers to. It may be of any type, so each is tried in turn. */
+  private connectTo(fd: 0 | 1 | 2, shown: string): void {
+    const { script } = this;
+    const address = unixAddress(`/proc/self/fd/${fd}`);
+    const stakes = this.stakes(fd, `cannot connect to ${shown}`);
+    const attempts = Object.values(SOCKET_TYPE).map((type) => {
+      const socket = { resultOf: script.add(stakes, 'socket', [FAMILY.unix, type | O_CLOEXEC, 0]) };
+      return {
+        socket,
+        needs: script.add(stakes, 'connect', [socket, address, address.length], { excused: ERRNO.EPROTOTYPE }),
+      };
+    });
+    for (const { socket, needs } of attempts) script.add(stakes, 'dup3', [socket, fd, 0], { needs });
   }
 
   private open(fd: 0 | 1 | 2, path: string, flags: number, shown: string): void {

@@ -5,7 +5,7 @@ import type { Limit } from '../../../unit/directives/exec-values.js';
 import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { SIGNAL } from '../../../unit/signals.js';
-import { hasCapability, readProc } from '../kernel/proc.js';
+import { hasCapability, isInUserNamespace, readProc } from '../kernel/proc.js';
 import { AT_FDCWD, longs, trySyscall } from '../kernel/syscall.js';
 import type { Script, Stakes } from '../processes/keeper-protocol.js';
 import type { Run } from './run.js';
@@ -29,7 +29,7 @@ const RESOURCES = [
   'RTPRIO',
   'RTTIME',
 ] as const;
-const LIMIT_KEYS = RESOURCES.map((name) => `Limit${name}` as const);
+export const LIMIT_KEYS = RESOURCES.map((name) => `Limit${name}` as const);
 const ALWAYS_SET = ['LimitNOFILE'] as const;
 const POLICIES = { other: 0, fifo: 1, rr: 2, batch: 3, idle: 5 };
 const IO_CLASSES = ['none', 'realtime', 'best-effort', 'idle'];
@@ -104,17 +104,16 @@ export function addLimits(exec: ExecSettings, script: Script, run: Run): void {
     hardLimits.set(resource, own);
     const { soft, hard } = wanted ?? { soft: Math.min(USUAL_OPEN_FILES, own), hard: own };
     const ceiling =
-      wanted && hasCapability('SYS_RESOURCE')
-        ? key === 'LimitNOFILE'
-          ? mostOpenFiles()
-          : Number.POSITIVE_INFINITY
-        : own;
+      wanted && mayRaiseLimits() ? (key === 'LimitNOFILE' ? mostOpenFiles() : Number.POSITIVE_INFINITY) : own;
     if (soft > ceiling && Number.isFinite(soft))
-      run.warn(`${key}= is lowered to ${ceiling}, the most that the manager may give`);
+      run.adjusted(key, `it is lowered to ${ceiling}, the most that the manager may give`);
     const stakes = { exitCode: EXIT_CODE.LIMITS, what: `cannot set ${key}=` };
     script.add(stakes, 'prlimit64', [0, resource, longs(Math.min(soft, ceiling), Math.min(hard, ceiling)), 0]);
   }
 }
+
+/** The kernel counts only a capability in the first user namespace for this. */
+const mayRaiseLimits = (): boolean => hasCapability('SYS_RESOURCE') && !isInUserNamespace();
 
 const mostOpenFiles = (): number => Number(readProc('/proc/sys/fs/nr_open')) || 2 ** 20;
 

@@ -15,14 +15,6 @@ export interface Datagram {
   readonly descriptors: readonly number[];
 }
 
-export interface UserEntry {
-  readonly name: string;
-  readonly uid: number;
-  readonly gid: number;
-  readonly home: string;
-  readonly shell: string;
-}
-
 /** A negative number is an errno. */
 export interface Addon {
   syscall(number: number, ...args: SyscallArgument[]): number;
@@ -35,9 +27,8 @@ export interface Addon {
   watchReadable(fd: number, callback: () => void): () => void;
   /** Writes a byte to `fd` each time that the signal comes. */
   forwardSignal(signal: number, fd: number): number;
-  findUser(nameOrId: string | number): UserEntry | undefined;
-  findGroup(nameOrId: string | number): number | undefined;
-  groupsOf(user: string, gid: number): number[];
+  /** Gives a pipe on which the answer will come. exec/accounts.ts has the questions and the form of the answers. */
+  askAccounts(kind: number, name: string, id: number): number;
   writeUtmp(type: number, pid: number, id: string, line: string, user: string): boolean;
 }
 

@@ -99,3 +99,6 @@ export function managerUid(): number {
   ownUid ??= process.geteuid?.() ?? 0;
   return ownUid;
 }
+
+/** As under rootless Podman, where root is another user to the machine. */
+export const isInUserNamespace = (): boolean => !/^\s*(0\s+0\s+4294967295\s*)?$/.test(readProc('/proc/self/uid_map'));

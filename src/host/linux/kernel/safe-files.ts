@@ -16,6 +16,7 @@ import {
   rmdirSync,
   type Stats,
   statSync,
+  symlinkSync,
   unlinkSync,
 } from 'node:fs';
 import { posix } from 'node:path';
@@ -206,3 +207,17 @@ export function removeSafely(path: string, { recursive = false } = {}): void {
     }),
   );
 }
+
+/** Leaves alone what is there already. */
+export function makeLink(path: string, target: string): void {
+  const name = posix.basename(path);
+  ensureFolder(posix.dirname(path)).use((folder) => {
+    const existing = folder.child(name);
+    if (existing) existing.close();
+    else symlinkSync(target, `${folder.path}/${name}`);
+  });
+}
+
+/** Whether a path is a folder's own, or lies below it. Neither may hold a link or `..`. */
+export const isWithin = (path: string, folder: string): boolean =>
+  folder === '/' || path === folder || path.startsWith(`${folder}/`);

@@ -1,6 +1,9 @@
 // What the engine needs from the file system: watched paths, mount points and the stamps of timers.
+
 import { mkdirSync, openSync, renameSync, writeFileSync } from 'node:fs';
 import type { Cancel, HostFiles } from '../../../engine/host.js';
+import { expandGlob } from '../../../load/glob.js';
+import { thisSystem } from '../../../load/root.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import type { Poller } from '../kernel/poller.js';
 import { hasCapability, mountPoints, readProc } from '../kernel/proc.js';
@@ -23,6 +26,10 @@ export class LinuxFiles implements HostFiles {
 
   watch(path: string, { writes }: { readonly writes: boolean }, callback: (changed: boolean) => void): Cancel {
     return this.watcher.watch(path, writes, callback);
+  }
+
+  firstMatch(pattern: string): string | undefined {
+    return expandGlob(thisSystem(), pattern)[0];
   }
 
   makeDirectory(path: string, mode: number): void {

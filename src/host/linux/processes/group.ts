@@ -17,18 +17,20 @@ import { NONE } from '../../../unit/lists.js';
 import type { Probe } from '../../../unit/probe.js';
 import { SIGNAL } from '../../../unit/signals.js';
 import { withoutSuffix } from '../../../unit/text.js';
+import { type Identity, identityOf, MANAGERS_OWN, namesAccounts } from '../exec/identity.js';
 import { type Prepared, prepare } from '../exec/prepare.js';
 import { Run, type Setting } from '../exec/run.js';
 import type { Datagram } from '../kernel/addon.js';
 import type { Poller } from '../kernel/poller.js';
 import { descendantsOf, nearestAmong, parentOf } from '../kernel/proc.js';
 import { readSafely, removeSafely } from '../kernel/safe-files.js';
-import { close } from '../kernel/syscall.js';
+import { AT_FDCWD, close, ERRNO, trySyscall } from '../kernel/syscall.js';
 import { openProbe } from '../probes/open.js';
 import { surroundingsOf } from '../probes/surroundings.js';
 import { LinuxDescriptor } from '../streams/descriptor.js';
 import { discard, MessageSocket } from '../streams/message-socket.js';
 import { OutputPipe, type OutputSink, withoutLevelPrefixes } from '../streams/output.js';
+import { AwaitingIdentity } from './awaiting-identity.js';
 import { Keeper, type KeeperListener } from './keeper.js';
 import type { Spawner } from './spawner.js';
 
@@ -46,8 +48,13 @@ export interface Shared {
   notifyPath(mustBeAbstract: boolean): string;
 }
 
+type Capture = (lines: Buffer) => void;
+
+const NO_PROCESS: Process = { pid: undefined, signal: () => {} };
+
 export class LinuxGroup implements ProcessGroup {
   private readonly keepers = new Map<Keeper, OutputPipe | undefined>();
+  private readonly awaiting = new Set<AwaitingIdentity>();
   private readonly run: Run;
   /** The `log:` probes that are reading the output. */
   private readers: readonly ((lines: Buffer) => void)[] = NONE;
@@ -62,30 +69,29 @@ export class LinuxGroup implements ProcessGroup {
       shared.setting,
       (settings, reason) => queueMicrotask(() => listener.unapplied(settings, reason)),
       (message) => queueMicrotask(() => listener.warned(message)),
+      (setting, how) => queueMicrotask(() => listener.adjusted(setting, how)),
     );
   }
 
   get empty(): boolean {
-    return this.keepers.size === 0;
+    return this.keepers.size + this.awaiting.size === 0;
   }
 
   /** @param capture Takes the command's output in place of the log. */
-  spawn(launch: Launch, listener: ProcessListener, capture?: (lines: Buffer) => void): Process {
+  spawn(launch: Launch, listener: ProcessListener, capture?: Capture): Process {
     this.shared.groups.add(this);
-    const borrowed: number[] = [];
     try {
-      return this.start(
-        launch,
-        prepare(launch, this.run, launch.notify ? this.notifyPathFor(launch) : undefined, borrowed),
-        listener,
-        capture,
-      );
+      return namesAccounts(launch.unit.exec)
+        ? this.spawnAfterLookUp(launch, listener, capture)
+        : this.spawnAs(() => MANAGERS_OWN, launch, listener, capture);
     } catch (error) {
       setImmediate(() => listener.exited({ kind: 'unstarted', failure: causeOf(error) }));
-      return { pid: undefined, signal: () => {} };
-    } finally {
-      for (const fd of borrowed) close(fd);
+      return NO_PROCESS;
     }
+  }
+
+  isOpaque(pid: number): boolean {
+    return trySyscall('readlinkat', AT_FDCWD, `/proc/${pid}/exe`, new Uint8Array(1), 1) === -ERRNO.EACCES;
   }
 
   adopt(pid: number, exited: (exit: Exit) => void): Process | undefined {
@@ -130,6 +136,7 @@ export class LinuxGroup implements ProcessGroup {
 
   signalAll(signals: readonly number[]): void {
     for (const keeper of this.keepers.keys()) keeper.signalAll(signals);
+    for (const command of this.awaiting) for (const signal of signals) command.signal(signal);
   }
 
   cleanUp({ keepRuntimeDirectory }: { readonly keepRuntimeDirectory: boolean }): void {
@@ -144,6 +151,8 @@ export class LinuxGroup implements ProcessGroup {
       output?.close();
     }
     this.keepers.clear();
+    for (const command of this.awaiting) command.abandon();
+    this.awaiting.clear();
     this.notifySocket?.close();
     this.notifySocket = undefined;
     this.shared.groups.delete(this);
@@ -155,8 +164,49 @@ export class LinuxGroup implements ProcessGroup {
     const process = this.spawn(launch, listener, output);
     return () => {
       isWanted = false;
-      for (const keeper of this.keepers.keys()) if (keeper.first === process) keeper.signalAll([SIGNAL.KILL]);
+      const first = process instanceof AwaitingIdentity ? process.made : process;
+      if (!first) process.signal(SIGNAL.KILL);
+      for (const keeper of this.keepers.keys()) if (keeper.first === first) keeper.signalAll([SIGNAL.KILL]);
     };
+  }
+
+  private spawnAfterLookUp(launch: Launch, listener: ProcessListener, capture?: Capture): Process {
+    const ended = (report: () => void): void => {
+      this.awaiting.delete(command);
+      report();
+      if (this.empty) this.listener.emptied();
+    };
+    const command = new AwaitingIdentity(launch, this.shared.poller, listener, ended);
+    const proceed = (identity: () => Identity): void =>
+      command.proceed(() => {
+        this.awaiting.delete(command);
+        try {
+          return this.spawnAs(identity, command.launch, listener, capture);
+        } catch (error) {
+          listener.exited({ kind: 'unstarted', failure: causeOf(error) });
+          return NO_PROCESS;
+        }
+      });
+    this.awaiting.add(command);
+    identityOf(this.unit, launch.unit.exec, this.run).then(
+      (identity) => proceed(() => identity),
+      (error) =>
+        proceed(() => {
+          throw error;
+        }),
+    );
+    return command;
+  }
+
+  /** @param identity Gives the result of the look-up, or throws its failure. */
+  private spawnAs(identity: () => Identity, launch: Launch, listener: ProcessListener, capture?: Capture): Process {
+    const borrowed: number[] = [];
+    try {
+      const notifyPath = launch.notify ? this.notifyPathFor(launch) : undefined;
+      return this.start(launch, prepare(launch, identity, this.run, notifyPath, borrowed), listener, capture);
+    } finally {
+      for (const fd of borrowed) close(fd);
+    }
   }
 
   private start(

@@ -17,6 +17,9 @@ export const MESSAGE = {
   start: 9,
 } as const;
 
+/** The one step that is no system call. It takes the contents of uid_map, gid_map and setgroups. */
+export const USER_NAMESPACE = 'user namespace';
+
 export type StepArgument =
   | number
   | string
@@ -34,6 +37,8 @@ export type Stakes =
 export interface StepOptions {
   /** A step without whose success this one is skipped. */
   readonly needs?: number;
+  /** In place of `needs`: a step after whose success this one is skipped. */
+  readonly unless?: number;
   /** An errno that is no fault. */
   readonly excused?: number;
 }
@@ -70,7 +75,16 @@ export class Script {
 
   /** Returns the step's index. A step without stakes may fail, and nobody is told. */
   add(stakes: Stakes | undefined, syscall: string, args: readonly StepArgument[], options?: StepOptions): number {
-    return this.steps.push({ stakes, syscall, args, needs: options?.needs, excused: options?.excused }) - 1;
+    return (
+      this.steps.push({
+        stakes,
+        syscall,
+        args,
+        needs: options?.needs,
+        unless: options?.unless,
+        excused: options?.excused,
+      }) - 1
+    );
   }
 
   isFatal({ stakes }: Step): boolean {
@@ -87,9 +101,9 @@ export class Script {
     for (let index = 0; index < steps.length; index++) {
       const step = steps[index] as Step;
       const start = (MESSAGE_BYTES + HEADER_BYTES + STEP_BYTES * index) / 4;
-      words[start] = syscallNumber(step.syscall);
+      words[start] = step.syscall === USER_NAMESPACE ? -1 : syscallNumber(step.syscall);
       words[start + 1] = this.isFatal(step) ? (step.stakes?.exitCode ?? 0) : 0;
-      words[start + 2] = step.needs ?? -1;
+      words[start + 2] = step.needs ?? (step.unless === undefined ? -1 : -2 - step.unless);
       words[start + 3] = step.excused ?? 0;
       for (let position = 0; position < step.args.length; position++)
         putArgument(start + 4 + (ARGUMENT_BYTES / 4) * position, step.args[position] as StepArgument);
@@ -105,7 +119,7 @@ export class Script {
  * one of them it may never get there: opening a FIFO can block, another user can stop a process that has become theirs, and
  * a filter can forbid exiting.
  */
-const MAY_BE_HELD_UP = new Set(['openat', 'setresuid', 'seccomp', 'unshare']);
+const MAY_BE_HELD_UP = new Set(['openat', 'connect', 'setresuid', 'seccomp', 'unshare', USER_NAMESPACE]);
 
 let scratch = Buffer.alloc(16 * 1024);
 let words = new Int32Array(scratch.buffer);

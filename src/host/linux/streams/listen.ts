@@ -1,15 +1,14 @@
 // Opens what a socket unit listens on.
 import { constants, openSync, readdirSync, writeSync } from 'node:fs';
 import { posix } from 'node:path';
-import type { Listener } from '../../../engine/host.js';
+import type { Listener, ListenOptions, Owner } from '../../../engine/host.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import type { ListenAddress, SocketSettings } from '../../../unit/directives/socket.js';
 import { hostAndPort } from '../../../unit/directives/socket.js';
 import type { ServiceUnit, SocketUnit } from '../../../unit/unit.js';
-import { makeLink } from '../exec/directories.js';
-import { findGroup, findUser } from '../exec/identity.js';
+import type { Accounts } from '../exec/accounts.js';
 import type { Poller } from '../kernel/poller.js';
-import { ensureFolder, explained, type Handle, readSafely, removeSafely } from '../kernel/safe-files.js';
+import { ensureFolder, explained, type Handle, makeLink, readSafely, removeSafely } from '../kernel/safe-files.js';
 import {
   FAMILY,
   inetAddress,
@@ -20,7 +19,7 @@ import {
   setOption,
   unixAddress,
 } from '../kernel/sockets.js';
-import { AT_FDCWD, close, ERRNO, SystemError, syscall, trySyscall } from '../kernel/syscall.js';
+import { AT_FDCWD, close, describeErrno, ERRNO, SystemError, syscall, trySyscall } from '../kernel/syscall.js';
 import { LinuxListener } from './listener.js';
 
 const [IP, TCP, IPV6] = [0, 6, 41];
@@ -51,7 +50,29 @@ const OPTIONS: { readonly [Key in keyof SocketSettings]?: readonly [level: numbe
   TCPCongestion: [TCP, 13],
 };
 
-export function listen({ socket }: SocketUnit, service: ServiceUnit | undefined, poller: Poller): Listener[] {
+/** IPv6 has options of its own for these. */
+const IPV6_OPTIONS: { readonly [Key in keyof SocketSettings]?: number } = {
+  IPTTL: 16,
+  PassPacketInfo: 49,
+  Transparent: 75,
+  FreeBind: 78,
+};
+const [SO_SNDBUFFORCE, SO_RCVBUFFORCE] = [32, 33];
+/** With CAP_NET_ADMIN, these go beyond the system's limit. */
+const FORCED: { readonly [Key in keyof SocketSettings]?: number } = {
+  SendBuffer: SO_SNDBUFFORCE,
+  ReceiveBuffer: SO_RCVBUFFORCE,
+};
+
+type Wishes = SocketSettings & ListenOptions;
+
+export async function ownerOf({ SocketUser, SocketGroup }: SocketSettings, accounts: Accounts): Promise<Owner> {
+  const user = SocketUser === undefined ? undefined : await accounts.user(SocketUser);
+  return { uid: user?.uid, gid: SocketGroup === undefined ? user?.gid : await accounts.group(SocketGroup) };
+}
+
+export function listen(unit: SocketUnit, options: ListenOptions, poller: Poller): Listener[] {
+  const socket: Wishes = Object.assign(Object.create(unit.socket), options);
   const opened: number[] = [];
   const keep = (fd: number): number => {
     opened.push(fd);
@@ -59,9 +80,7 @@ export function listen({ socket }: SocketUnit, service: ServiceUnit | undefined,
   };
   try {
     return socket.ListenStream.map((address) => {
-      const [fd, ...companions] = explained(`cannot listen on ${describe(address)}`, () =>
-        open(address, socket, service, keep),
-      );
+      const [fd, ...companions] = explained(`cannot listen on ${describe(address)}`, () => open(address, socket, keep));
       const file =
         (address.kind === 'unix' || address.kind === 'fifo') && address.path.startsWith('/') ? address.path : undefined;
       for (const link of file ? socket.Symlinks : [])
@@ -86,12 +105,7 @@ function describe(address: ListenAddress): string {
   return address.host === undefined ? `port ${address.port}` : hostAndPort(address.host, address.port);
 }
 
-function open(
-  address: ListenAddress,
-  settings: SocketSettings,
-  service: ServiceUnit | undefined,
-  keep: (fd: number) => number,
-): [number, ...number[]] {
+function open(address: ListenAddress, settings: Wishes, keep: (fd: number) => number): [number, ...number[]] {
   switch (address.kind) {
     case 'unix':
     case 'inet':
@@ -101,7 +115,7 @@ function open(
     case 'special':
       return [keep(openSync(address.path, OPEN | (settings.Writable ? constants.O_RDWR : constants.O_RDONLY)))];
     case 'usb':
-      return openUsbFunction(address.path, service, keep);
+      return openUsbFunction(address.path, settings.service, keep);
     case 'unsupported':
       throw new BootwaveError('bootwave does not support this kind of socket');
   }
@@ -116,7 +130,7 @@ function anyAddress(): string {
 
 function bindSocket(
   address: ListenAddress & { kind: 'unix' | 'inet' },
-  settings: SocketSettings,
+  settings: Wishes,
   keep: (fd: number) => number,
 ): number {
   const raw =
@@ -127,19 +141,7 @@ function bindSocket(
   if (family !== FAMILY.unix) setOption(fd, SOL_SOCKET, SO_REUSEADDR, 1);
   if (family === FAMILY.inet6 && BindIPv6Only !== 'default')
     setOption(fd, IPV6, IPV6_V6ONLY, Number(BindIPv6Only === 'yes' || BindIPv6Only === 'ipv6-only'));
-  for (const [key, [level, option, unit = 1]] of Object.entries(OPTIONS)) {
-    const value = settings[key as keyof SocketSettings];
-    if (value === undefined || value === false) continue;
-    const result = setOption(
-      fd,
-      level,
-      option,
-      typeof value === 'string' ? value : Math.min(2 ** 31 - 1, Number(value) / unit),
-    );
-    // One unit may mix kinds of socket, and an option applies only to those that have it.
-    if (result < 0 && result !== -ERRNO.EOPNOTSUPP && result !== -ERRNO.ENOPROTOOPT)
-      throw new SystemError(-result, `${key}=`);
-  }
+  setOptions(fd, family, settings);
 
   const bind = (): number => syscall('bind', 'bind', fd, raw, raw.length);
   if (address.kind === 'inet' || address.path.startsWith('@')) bind();
@@ -157,18 +159,33 @@ function bindSocket(
   return fd;
 }
 
+/** A socket listens although the kernel refuses an option, unless it would then listen on more devices than it should. */
+function setOptions(fd: number, family: number, settings: Wishes): void {
+  for (const [name, [level, option, unit = 1]] of Object.entries(OPTIONS)) {
+    const key = name as keyof SocketSettings;
+    const written = settings[key];
+    if (written === undefined || written === false) continue;
+    const value = typeof written === 'string' ? written : Math.min(2 ** 31 - 1, Number(written) / unit);
+    const [forced, ipv6] = [FORCED[key], family === FAMILY.inet6 ? IPV6_OPTIONS[key] : undefined];
+    if (forced !== undefined && setOption(fd, level, forced, value) === 0) continue;
+    const result = ipv6 === undefined ? setOption(fd, level, option, value) : setOption(fd, IPV6, ipv6, value);
+    // One unit may mix kinds of socket, and an option applies only to those that have it.
+    if (result >= 0 || result === -ERRNO.EOPNOTSUPP || result === -ERRNO.ENOPROTOOPT) continue;
+    if (key === 'BindToDevice') throw new SystemError(-result, `${key}=`);
+    settings.unapplied(key, describeErrno(-result));
+  }
+}
+
 const inFolderOf = <T>(path: string, { DirectoryMode }: SocketSettings, work: (folder: Handle, name: string) => T): T =>
   ensureFolder(posix.dirname(path), DirectoryMode).use((folder) => work(folder, posix.basename(path)));
 
-function setOwnerAndMode(file: Handle, { SocketUser, SocketGroup, SocketMode }: SocketSettings): void {
+function setOwnerAndMode(file: Handle, { owner, SocketMode }: Wishes): void {
   if (file.stats.nlink > 1) throw new BootwaveError("it has a second name, which may be another user's doing");
-  const user = SocketUser === undefined ? undefined : findUser(SocketUser);
-  const gid = SocketGroup === undefined ? user?.gid : findGroup(SocketGroup);
-  if (gid !== undefined) file.chown(user?.uid ?? -1, gid);
+  if (owner.gid !== undefined) file.chown(owner.uid ?? -1, owner.gid);
   file.chmod(SocketMode);
 }
 
-function openFifo(path: string, settings: SocketSettings): number {
+function openFifo(path: string, settings: Wishes): number {
   const fd = inFolderOf(path, settings, (folder, name) => {
     trySyscall('mknodat', AT_FDCWD, `${folder.path}/${name}`, constants.S_IFIFO, 0);
     return folder.child(name)?.use((file) => {

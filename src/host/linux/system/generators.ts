@@ -1,23 +1,65 @@
-import { once } from 'node:events';
+// Runs the programs that make a system's environment and some of its units, at the boot and at each reload.
 import { mkdirSync, rmSync } from 'node:fs';
 import { posix } from 'node:path';
 import { causeOf } from '../../../load/disk.js';
 import { isLeftover } from '../../../load/init-scripts.js';
 import { GENERATOR_FOLDERS } from '../../../load/layout.js';
-import { DEFAULT_PATH, isExecutable } from '../../../load/programs.js';
+import { isExecutable } from '../../../load/programs.js';
 import { layeredFiles, thisSystem } from '../../../load/root.js';
-import { formatTimeSpan } from '../../../unit/time-span.js';
-import { spawnChild } from '../processes/children.js';
+import { architecture } from '../../../load/specifiers.js';
+import { parseEnvironmentFile } from '../../../unit/environment-file.js';
+import { splitOnSpace } from '../../../unit/words.js';
+import { isFirstBoot, virtualization } from '../../conditions.js';
+import { type ProgramOptions, runProgram } from './run-program.js';
 
 const FOLDERS = [GENERATOR_FOLDERS.normal, GENERATOR_FOLDERS.early, GENERATOR_FOLDERS.late];
 
-/** Runs the system's generators side by side. systemd's own serve hardware, or are built in here, as for fstab. */
-export async function runGenerators(timeout: number, warn: (message: string) => void): Promise<void> {
+/** The generators that come with systemd. They serve hardware or the kernel's command line, or bootwave does their work. */
+const SYSTEMDS_OWN = new Set(
+  splitOnSpace(`bless-boot cryptsetup debug efi-boot factory-reset fstab getty gpt-auto hibernate-resume import integritysetup
+    rc-local run ssh system-update sysv tpm2 veritysetup`).map((name) => `systemd-${name}-generator`),
+);
+
+export interface GeneratorOptions {
+  /** What each generator starts from. */
+  readonly environment: ReadonlyMap<string, string>;
+  readonly timeout: number;
+  readonly warn: (message: string) => void;
+}
+
+function generatorsIn(folder: string): string[] {
   const root = thisSystem();
-  const generators = layeredFiles(root, 'systemd/system-generators').filter((path) => {
-    const name = posix.basename(path);
-    return !name.startsWith('systemd-') && !isLeftover(name) && isExecutable(root, path) && root.stat(path)?.size;
-  });
+  // Unlike for units, one in /run hides its namesake in /etc.
+  const topmost = (path: string, inRun = `/run/${folder}/${posix.basename(path)}`): string =>
+    root.resolve(inRun, false).entry ? inRun : path;
+  return layeredFiles(root, folder)
+    .map((path) => topmost(path))
+    .filter((path) => {
+      const name = posix.basename(path);
+      return !SYSTEMDS_OWN.has(name) && !isLeftover(name) && isExecutable(root, path) && root.stat(path)?.size;
+    });
+}
+
+/** Gives the variables that the environment generators print. They run in turn, and each sees those of the ones before it. */
+export async function runEnvironmentGenerators({
+  environment,
+  timeout,
+  warn,
+}: GeneratorOptions): Promise<Map<string, string>> {
+  const made = new Map<string, string>();
+  for (const path of generatorsIn('systemd/system-environment-generators')) {
+    const env = Object.fromEntries([...environment, ...made]);
+    const printed = await runGenerator(path, [], { env, timeout, capture: 'stdout' }, warn);
+    const { variables, diagnostics } = parseEnvironmentFile(printed, path);
+    for (const { line, message } of diagnostics) warn(`line ${line} of what ${path} prints: ${message}`);
+    for (const [name, value] of variables) made.set(name, value);
+  }
+  return made;
+}
+
+/** Runs the generators of units side by side. */
+export async function runGenerators({ environment, timeout, warn }: GeneratorOptions): Promise<void> {
+  const generators = generatorsIn('systemd/system-generators');
   try {
     for (const folder of FOLDERS) {
       rmSync(folder, { recursive: true, force: true });
@@ -27,26 +69,32 @@ export async function runGenerators(timeout: number, warn: (message: string) => 
     warn(`no generator is run, as /run/systemd cannot be written: ${causeOf(error)}`);
     return;
   }
-  await Promise.all(
-    generators.map((path) =>
-      runGenerator(path, timeout).catch((error) => warn(`the generator ${path} failed: ${causeOf(error)}`)),
-    ),
-  );
+  if (generators.length === 0) return;
+  const root = thisSystem();
+  const env = {
+    ...Object.fromEntries(environment),
+    SYSTEMD_SCOPE: 'system',
+    SYSTEMD_IN_INITRD: '0',
+    SYSTEMD_FIRST_BOOT: isFirstBoot(root) ? '1' : '0',
+    SYSTEMD_ARCHITECTURE: architecture(),
+    SYSTEMD_VIRTUALIZATION: virtualization(root)?.join(':'),
+  };
+  await Promise.all(generators.map((path) => runGenerator(path, FOLDERS, { env, timeout }, warn)));
 }
 
-async function runGenerator(path: string, timeout: number): Promise<void> {
-  const env = { PATH: DEFAULT_PATH, SYSTEMD_SCOPE: 'system', SYSTEMD_IN_INITRD: '0', SYSTEMD_FIRST_BOOT: '0' };
-  const child = spawnChild(path, FOLDERS, { stdio: ['ignore', 2, 2], env, cwd: '/', detached: true });
-  let isLate = false;
-  const timer = setTimeout(
-    () => {
-      isLate = true;
-      // It has not been reaped, so the process group is still its own.
-      if (child.pid !== undefined && child.exitCode === null) process.kill(-child.pid, 'SIGKILL');
-    },
-    Math.min(timeout, 2 ** 31 - 1),
-  );
-  const [code, signal] = await once(child, 'exit').finally(() => clearTimeout(timer));
-  if (isLate) throw new Error(`it took longer than ${formatTimeSpan(timeout)}`);
-  if (code !== 0) throw new Error(signal ? `it was killed by ${signal}` : `it exited with code ${code}`);
+/** A generator that fails costs a warning. What it has made until then counts, as in systemd. */
+async function runGenerator(
+  path: string,
+  args: readonly string[],
+  options: ProgramOptions,
+  warn: GeneratorOptions['warn'],
+): Promise<string> {
+  try {
+    const { code, output } = await runProgram(path, args, options);
+    if (code !== 0) warn(`the generator ${path} failed: it exited with code ${code}`);
+    return output;
+  } catch (error) {
+    warn(`the generator ${path} failed: ${causeOf(error)}`);
+    return '';
+  }
 }

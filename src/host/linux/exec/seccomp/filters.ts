@@ -21,6 +21,26 @@ const FAMILIES =
   VSOCK KCM QIPCRTR SMC XDP MCTP`);
 const FAMILY_SYNONYMS: Readonly<Record<string, string>> = { LOCAL: 'UNIX', FILE: 'UNIX', ROUTE: 'NETLINK' };
 const [PROT_WRITE, PROT_EXEC, SHM_EXEC] = [2, 4, 0o100000];
+const MOST_ERRNO = 4095;
+/** Node names only the errors of POSIX. These are Linux's own: each run starts with its first number. */
+const LINUX_ERRORS = {
+  15: 'ENOTBLK',
+  44: 'ECHRNG EL2NSYNC EL3HLT EL3RST ELNRNG EUNATCH ENOCSI EL2HLT EBADE EBADR EXFULL ENOANO EBADRQC EBADSLT',
+  64: 'ENONET ENOPKG EREMOTE ENOLINK EADV ESRMNT ECOMM',
+  76: 'ENOTUNIQ EBADFD EREMCHG ELIBACC ELIBBAD ELIBSCN ELIBMAX ELIBEXEC EILSEQ ERESTART ESTRPIPE EUSERS',
+  94: 'ESOCKTNOSUPPORT EOPNOTSUPP EPFNOSUPPORT',
+  108: 'ESHUTDOWN ETOOMANYREFS ETIMEDOUT ECONNREFUSED EHOSTDOWN',
+  117: `EUCLEAN ENOTNAM ENAVAIL EISNAM EREMOTEIO EDQUOT ENOMEDIUM EMEDIUMTYPE ECANCELED ENOKEY EKEYEXPIRED EKEYREVOKED
+    EKEYREJECTED EOWNERDEAD ENOTRECOVERABLE ERFKILL EHWPOISON`,
+};
+const ERROR_NUMBERS: Readonly<Record<string, number | undefined>> = {
+  ...ERRNO,
+  ...Object.fromEntries(
+    Object.entries(LINUX_ERRORS).flatMap(([first, names]) =>
+      splitOnSpace(names).map((name, index) => [name, Number(first) + index]),
+    ),
+  ),
+};
 const QUERY_PERSONALITY = 0xffffffff;
 
 const has = (index: number, bits: number): ArgumentTest => ({ index, mask: bits, value: bits });
@@ -29,7 +49,7 @@ const refuse = (syscall: string, ...when: ArgumentTest[]): Rule => ({ syscall, w
 /** Its arguments lie in memory, which a filter cannot read; the C library then uses the older call. */
 const hide = (syscall: string): Rule => ({ syscall, action: failWith(ERRNO.ENOSYS) });
 
-function callsIn(word: string): string[] {
+export function callsIn(word: string): string[] {
   if (word === '@known') return [...native().syscalls.keys()];
   return word.startsWith('@') ? splitOnSpace(SYSCALL_SETS[word] ?? '').flatMap(callsIn) : [word];
 }
@@ -95,12 +115,14 @@ export function filtersOf(exec: ExecSettings, warn: (message: string) => void): 
 }
 
 /** The first line says which kind of list it is. A line of the same kind adds to it, and one of the other takes from it. */
-function fold(lines: readonly FilterLine[], expand: (word: string) => string[]) {
+export function fold(lines: readonly FilterLine[], expand: (word: string) => string[]) {
   const isAllowList = !lines[0]?.denies;
   const listed = new Map<string, string | undefined>();
   const excepted = new Map<string, string | undefined>();
   for (const { denies, words } of lines) {
     for (const [word = '', errno] of words.map((each) => each.split(':'))) {
+      // Only a call that is denied can have an error, and systemd passes over any other word that has one.
+      if (errno !== undefined && !denies) continue;
       const [to, from] = denies === isAllowList ? [excepted, listed] : [listed, excepted];
       for (const name of expand(word)) {
         to.set(name, errno);
@@ -112,8 +134,9 @@ function fold(lines: readonly FilterLine[], expand: (word: string) => string[]) 
 }
 
 function actionFor(errno: string | undefined): number {
-  const number = Number(errno) || (ERRNO as Record<string, number | undefined>)[errno ?? ''];
-  return number ? failWith(number) : KILL;
+  const number = /^\d+$/.test(errno ?? '') ? Number(errno) : ERROR_NUMBERS[errno ?? ''];
+  // With 0 the call does nothing, and reports success.
+  return number === undefined ? KILL : failWith(Math.min(number, MOST_ERRNO));
 }
 
 function callFilter({ SystemCallFilter: lines, SystemCallErrorNumber }: ExecSettings): Uint8Array {
