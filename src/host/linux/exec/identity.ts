@@ -2,7 +2,7 @@
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { prefixOf } from '../../../unit/names.js';
-import { hasCapability, managerUid } from '../kernel/proc.js';
+import { hasCapability, managerUid, readProc } from '../kernel/proc.js';
 import type { UserEntry } from './accounts.js';
 import { privateOwners } from './private-folders.js';
 import type { Run } from './run.js';
@@ -54,6 +54,17 @@ export async function identityOf(unit: string, exec: ExecSettings, run: Run): Pr
   // `docker run --user 1000` gives the group 0, which a manager without CAP_SETGID cannot leave.
   const keepsGroup = Group === undefined && isManagersUser(user);
   return { user, login, uid: user?.uid, gid: keepsGroup ? process.getegid?.() : gid, groups };
+}
+
+/** For a caller that cannot wait for a look-up: the account of the unit's last command, or else what /etc/passwd says. */
+export function knownAccount({ User }: ExecSettings, run: Run): Run['account'] {
+  if (User === undefined || run.account.user?.name === User) return run.account;
+  const rows = readProc('/etc/passwd')
+    .split('\n')
+    .map((line) => line.split(':'));
+  const [name, , uid, gid, , home = '/', shell = ''] = rows.find((row) => row[0] === User || row[2] === User) ?? [];
+  const user = name === undefined ? undefined : { name, uid: Number(uid), gid: Number(gid), home, shell };
+  return user ? { user, login: user } : run.account;
 }
 
 const isManagersUser = (user: UserEntry | undefined): boolean => user?.uid === managerUid() && !hasCapability('SETGID');
