@@ -123,7 +123,7 @@ export const SCHEMAS: Readonly<Record<string, Schema>> = {
       cycles: listOf(object({ units: strings, dropped: { type: ['string', 'null'] }, candidates: strings })),
       diagnostics: listOf(ref('Diagnostic')),
     },
-    { cancels: strings },
+    { cancels: strings, systemd: object({ version: integer, source: string, reason: string }, { file: string }) },
   ),
   JobReply: object(
     { unit: string, ok: boolean, result: string, plan: ref('Plan') },

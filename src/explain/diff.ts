@@ -1,7 +1,9 @@
 import type { Cycle, JobName } from '../plan/types.js';
+import { compareNames, templateOf } from '../unit/names.js';
 import { type ExplainedCycle, explainCycles, signature } from './cycles.js';
 import type { Planned } from './planned.js';
 import type { Step } from './steps.js';
+import { changesIn, type UnitChange } from './unit-changes.js';
 import { Reasons } from './why.js';
 
 export interface ChangedJob extends JobName {
@@ -17,15 +19,22 @@ export interface Difference {
   /** Between jobs that both systems have. */
   readonly orderings: { readonly added: readonly Step[]; readonly removed: readonly Step[] };
   readonly cycles: { readonly added: readonly ExplainedCycle[]; readonly removed: readonly Cycle[] };
+  /** Those that both systems have, and whose settings differ. */
+  readonly units: readonly UnitChange[];
+  /** The versions whose rules the two plans follow. */
+  readonly systemd: { readonly before: number; readonly after: number };
 }
 
-export function diff(before: Planned, after: Planned): Difference {
+/** @param scope Whether to look inside every unit, or only inside those that a plan starts or triggers. */
+export function diff(before: Planned, after: Planned, scope: 'all' | 'planned' = 'planned'): Difference {
+  const units = changedUnits(before, after, scope);
   const gained = onlyIn(after, before);
   const lost = onlyIn(before, after);
   const failures = { before: before.plan.failure?.message, after: after.plan.failure?.message };
   return {
     same:
       failures.before === failures.after &&
+      units.length === 0 &&
       [gained, lost].every((side) => Object.values(side).every((list) => list.length === 0)),
     failures,
     jobs: { added: gained.jobs, removed: lost.jobs },
@@ -34,7 +43,38 @@ export function diff(before: Planned, after: Planned): Difference {
       added: gained.cycles.length > 0 ? explainCycles(after).filter(isNewTo(before)) : [],
       removed: lost.cycles,
     },
+    units,
+    systemd: { before: before.store.rules.version, after: after.store.rules.version },
   };
+}
+
+function changedUnits(before: Planned, after: Planned, scope: 'all' | 'planned'): UnitChange[] {
+  const planned = [before, after].flatMap(({ graph, plan }) =>
+    plan.jobs.flatMap(({ unit }) => [unit, ...graph.neighbours(unit, 'Triggers')]),
+  );
+  const changes = new Map<string, UnitChange>();
+  for (const name of new Set([...planned, ...(scope === 'all' ? after.store.fileNames() : [])])) {
+    const [old, current] = [before.store.load(name), after.store.load(name)];
+    // An alias is compared under its unit's name. A unit that is missing or masked on one side shows among the jobs.
+    if (
+      current.name !== name ||
+      [old, current].some(({ loadState }) => loadState === 'not-found' || loadState === 'masked')
+    )
+      continue;
+    const settings = changesIn(old, current);
+    if (settings.length > 0) changes.set(name, { unit: name, settings });
+  }
+  const repeatsTemplate = ({ unit, settings }: UnitChange): boolean => {
+    const template = templateOf(unit);
+    return (
+      template !== undefined &&
+      template !== unit &&
+      JSON.stringify(changes.get(template)?.settings) === JSON.stringify(settings)
+    );
+  };
+  return [...changes.values()]
+    .filter((change) => !repeatsTemplate(change))
+    .sort((a, b) => compareNames(a.unit, b.unit));
 }
 
 function isNewTo({ plan }: Planned): (cycle: Cycle) => boolean {

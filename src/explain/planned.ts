@@ -2,11 +2,13 @@ import { DependencyGraph } from '../graph/graph.js';
 import type { UnitStore } from '../load/store.js';
 import { bootRequest, COLD, plan, refusedPlan, shutdownRequest } from '../plan/plan.js';
 import type { Plan, Situation } from '../plan/types.js';
-import { BootwaveError, uniqueDiagnostics } from '../unit/diagnostic.js';
+import { BootwaveError, type Diagnostic, uniqueDiagnostics } from '../unit/diagnostic.js';
 import { completeName, isTemplate, isUnitName, withInstance } from '../unit/names.js';
 import { didYouMean } from '../unit/suggest.js';
 import { quote } from '../unit/text.js';
 import { serviceTypeOf, type Unit } from '../unit/unit.js';
+import { NEWEST_VERSION } from '../unit/version-rules.js';
+import { emptyFileOf } from './empty-file.js';
 
 /** A plan with all that it was made from. Everything in this folder reads one. */
 export interface Planned {
@@ -29,22 +31,44 @@ export function planBoot(store: UnitStore, word = 'default.target', graph = new 
   const name = unitNameFor(store, word);
   if (isTemplate(name))
     throw new BootwaveError(`${name} is a template; name an instance, such as ${withInstance(name, 'one')}`, 2);
-  const made = loadAndPlan(graph, name);
-  const hint = made.failure?.reason === 'not-found' ? didYouMean(made.failure.unit, store.fileNames()) : '';
+  const made = loadAndPlan(store, graph, name);
+  const hint = made.failure?.reason === 'not-found' ? hintAbout(store, made.failure.unit) : '';
   const own = made.diagnostics.map((diagnostic) =>
     diagnostic.code === 'no-plan' ? { ...diagnostic, message: diagnostic.message + hint } : diagnostic,
   );
-  return { store, graph, plan: { ...made, diagnostics: uniqueDiagnostics([...store.diagnostics, ...own]) } };
+  const diagnostics = [...store.diagnostics, ...own, ...aboutEmptyFiles(store, made), ...aboutVersion(store)];
+  return { store, graph, plan: { ...made, diagnostics: uniqueDiagnostics(diagnostics) } };
 }
 
-function loadAndPlan(graph: DependencyGraph, unit: string): Plan {
+function hintAbout(store: UnitStore, missing: string): string {
+  const maker = store.makerOf(missing);
+  return maker ? `; ${maker} may make it at boot, so try --generated DIR` : didYouMean(missing, store.fileNames());
+}
+
+/** Whether there is no plan only because a unit is missing that a generator may make. */
+export const awaitsGenerator = ({ store, plan: { failure } }: Planned): boolean =>
+  failure?.reason === 'not-found' && store.makerOf(failure.unit) !== undefined;
+
+function aboutEmptyFiles(store: UnitStore, { failure, decisions }: Plan): Diagnostic[] {
+  return [failure, ...decisions.refusals.map((refusal) => refusal.failure)].flatMap((each) =>
+    each?.reason === 'masked' ? (emptyFileOf(store, each.unit) ?? []) : [],
+  );
+}
+
+function aboutVersion({ rules: { version } }: UnitStore): Diagnostic[] {
+  if (version <= NEWEST_VERSION) return [];
+  const message = `systemd ${version} is newer than bootwave knows, so the rules of ${NEWEST_VERSION} are followed`;
+  return [{ severity: 'note', code: 'newer-systemd', message }];
+}
+
+function loadAndPlan(store: UnitStore, graph: DependencyGraph, unit: string): Plan {
   try {
     graph.load(unit);
   } catch (error) {
     if (!(error instanceof BootwaveError)) throw error;
     return refusedPlan({ unit, type: 'start', mode: 'replace' }, { reason: 'error', unit, message: error.message });
   }
-  return plan(graph, COLD, bootRequest(graph, unit));
+  return plan(graph, { ...COLD, makerOf: (name) => store.makerOf(name) }, bootRequest(graph, unit));
 }
 
 const staysUp = (unit: Unit | undefined): boolean =>

@@ -4,6 +4,7 @@ import type { Diagnostic } from '../unit/diagnostic.js';
 import { groupBy } from '../unit/lists.js';
 import { nearest } from '../unit/suggest.js';
 import { isPerpetual, positionOf, type Unit } from '../unit/unit.js';
+import { emptyFileOf } from './empty-file.js';
 import type { Planned } from './planned.js';
 import { type Step, shortestChain, stepAlong } from './steps.js';
 
@@ -11,7 +12,9 @@ export type Verdict =
   | { readonly reason: 'planned'; readonly type: JobType; readonly wave: number; readonly waitsFor: readonly Step[] }
   | { readonly reason: 'no-plan'; readonly message: string }
   | { readonly reason: 'not-found'; readonly suggestion: string | undefined }
-  | { readonly reason: 'masked'; readonly by: string }
+  | { readonly reason: 'masked'; readonly by: string; readonly isEmptyFile: boolean }
+  /** No generator has run, so the plan cannot tell. `generated` is this unit, or one that it cannot do without. */
+  | { readonly reason: 'generator'; readonly generator: string; readonly generated: string }
   | { readonly reason: 'invalid'; readonly diagnostics: readonly Diagnostic[] }
   | { readonly reason: 'always-active' }
   | { readonly reason: 'cycle'; readonly units: readonly string[] }
@@ -88,14 +91,45 @@ export class Reasons {
     const job = this.jobs.get(unit.name);
     if (job) return { reason: 'planned', type: job.type, wave: job.wave, waitsFor: this.waitsOf(unit.name) };
     if (unit.loadState === 'not-found')
-      return { reason: 'not-found', suggestion: nearest(unit.name, store.fileNames()) };
-    if (unit.loadState === 'masked') return { reason: 'masked', by: unit.fragmentPath ?? '' };
+      return this.byGenerator(unit.name) ?? { reason: 'not-found', suggestion: nearest(unit.name, store.fileNames()) };
+    if (unit.loadState === 'masked')
+      return {
+        reason: 'masked',
+        by: unit.fragmentPath ?? '',
+        isEmptyFile: emptyFileOf(store, unit.name) !== undefined,
+      };
     if (unit.loadState !== 'loaded')
       return { reason: 'invalid', diagnostics: unit.diagnostics.filter(({ severity }) => severity === 'error') };
-    if (plan.failure) return { reason: 'no-plan', message: plan.failure.message };
+    if (plan.failure)
+      return (
+        (plan.failure.reason === 'not-found' && this.byGenerator(plan.failure.unit)) || {
+          reason: 'no-plan',
+          message: plan.failure.message,
+        }
+      );
     if (isPerpetual(unit.name)) return { reason: 'always-active' };
     const drop = plan.decisions.drops.find((each) => each.unit === unit.name && each.type !== 'stop');
-    return drop ? this.dropped(drop) : this.neverPulled(unit);
+    return this.heldBackByGenerator(unit.name) ?? (drop ? this.dropped(drop) : this.neverPulled(unit));
+  }
+
+  private byGenerator(generated: string): Verdict | undefined {
+    const generator = this.planned.store.makerOf(generated);
+    return generator === undefined ? undefined : { reason: 'generator', generator, generated };
+  }
+
+  /** Where a missing unit cut the plan short: whether this unit is among what would have been pulled in otherwise. */
+  private heldBackByGenerator(name: string): Verdict | undefined {
+    const { graph, plan } = this.planned;
+    const pulls = (from: string): Step[] =>
+      PULLED_BY.flatMap(([, kind]) => graph.neighbours(from, kind).map((to) => stepAlong(graph, from, kind, to)));
+    const cuts = plan.decisions.refusals.filter(({ kind }) => kind !== 'Wants' && kind !== 'Upholds');
+    // A unit that also lacks something which no generator makes stays out whatever the generators do.
+    if (cuts.some(({ by, failure }) => by === name && !this.byGenerator(failure.unit))) return undefined;
+    for (const { by, failure } of cuts) {
+      const verdict = failure.reason === 'not-found' ? this.byGenerator(failure.unit) : undefined;
+      if (verdict && (by === name || shortestChain(by, name, pulls))) return verdict;
+    }
+    return undefined;
   }
 
   private dropped({ unit, reason, other = '' }: Drop): Verdict {
@@ -129,6 +163,13 @@ export class Reasons {
     const triggers = graph.neighbours(name, 'TriggeredBy').filter((other) => this.jobs.has(other));
     if (triggers.length > 0)
       return { reason: 'on-demand', triggers: triggers.map((other) => stepAlong(graph, other, 'Triggers', name)) };
+    // systemd's own generators name many units that they pull in only when the kernel's command line says so.
+    const generated = this.byGenerator(name);
+    if (
+      generated?.reason === 'generator' &&
+      /^(?!.*\bsystemd-[^/]*$)|systemd-getty-generator$/.test(generated.generator)
+    )
+      return generated;
     const wantedBy = [...install.WantedBy, ...install.RequiredBy];
     if (wantedBy.length > 0 && ['disabled', 'linked', 'indirect'].includes(new FileStates(store).of(name))) {
       const at = positionOf(unit, 'WantedBy') ?? positionOf(unit, 'RequiredBy');

@@ -41,6 +41,7 @@ export interface EdgeSink {
 const AFTER = ['After'] as const;
 const BEFORE = ['Before'] as const;
 const NEEDS = ['Requires', 'After'] as const;
+const BOUND = ['BindsTo', 'After'] as const;
 const PREFERS = ['Wants', 'After'] as const;
 const ENDS_AT = ['Conflicts', 'Before'] as const;
 const TRIGGERS = ['Triggers', 'Before'] as const;
@@ -77,8 +78,8 @@ export function addImpliedEdges(unit: Unit, sink: EdgeSink): void {
     case 'automount':
       sink.always(TRIGGERS, `${stemOf(unit.name)}.mount`, 'trigger');
       sink.mountsFor(posix.dirname(mountPointOf(unit)), 'Where');
-      sink.byDefault(AFTER, 'local-fs-pre.target', 'local-mount');
-      sink.byDefault(BEFORE, 'local-fs.target', 'local-mount');
+      if (unit.rules.automountFollowsLocalFsPre) sink.byDefault(AFTER, 'local-fs-pre.target', 'local-mount');
+      if (unit.rules.automountHoldsLocalFs) sink.byDefault(BEFORE, 'local-fs.target', 'local-mount');
       sink.byDefault(ENDS_AT, 'umount.target', 'stops-at-shutdown');
       break;
     case 'swap':
@@ -103,7 +104,8 @@ function service(unit: ServiceUnit, sink: EdgeSink): void {
   for (const name of unit.service.Sockets) sink.always([...PREFERS, 'TriggeredBy'], name, 'sockets', 'Sockets');
   processes(unit, sink);
   slice(unit, sink);
-  if (serviceTypeOf(unit) === 'dbus') sink.always(NEEDS, 'dbus.socket', 'dbus', 'BusName');
+  if (serviceTypeOf(unit) === 'dbus' || (unit.service.BusName && unit.rules.busNameNeedsBus))
+    sink.always(NEEDS, 'dbus.socket', 'dbus', 'BusName');
   sink.byDefault(NEEDS, 'sysinit.target', 'service-after-basic');
   sink.byDefault(AFTER, 'basic.target', 'service-after-basic');
   sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
@@ -115,12 +117,7 @@ function socket(unit: SocketUnit, sink: EdgeSink): void {
   for (const address of ListenStream)
     if ('path' in address && address.path.startsWith('/')) sink.mountsFor(address.path, 'ListenStream');
   if (BindToDevice && BindToDevice !== 'lo') {
-    sink.always(
-      ['BindsTo', 'After'],
-      nameForPath(`/sys/subsystem/net/devices/${BindToDevice}`, 'device'),
-      'device',
-      'BindToDevice',
-    );
+    sink.always(BOUND, nameForPath(`/sys/subsystem/net/devices/${BindToDevice}`, 'device'), 'device', 'BindToDevice');
   }
   if ([ExecStartPre, ExecStartPost, ExecStopPre, ExecStopPost].some((commands) => commands.length > 0))
     processes(unit, sink);
@@ -134,7 +131,7 @@ function timer(unit: TimerUnit, sink: EdgeSink): void {
   earlyTrigger('timers.target', sink);
   if (!unit.timer.OnCalendar.some(({ base }) => base === 'calendar')) return;
   sink.byDefault(AFTER, 'time-sync.target', 'calendar-after-time');
-  sink.byDefault(AFTER, 'time-set.target', 'calendar-after-time');
+  if (unit.rules.calendarWaitsForTimeSet) sink.byDefault(AFTER, 'time-set.target', 'calendar-after-time');
 }
 
 function earlyTrigger(target: string, sink: EdgeSink): void {
@@ -155,14 +152,10 @@ function mount(unit: MountUnit, sink: EdgeSink): void {
   if (where !== '/') sink.mountsFor(posix.dirname(where), 'Where');
   if (What.startsWith('/') && (bind || options.has('loop') || !network)) sink.mountsFor(What, 'What');
   if (isDevicePath(What) && !bind && where !== '/' && What !== '/dev/root' && What !== '/dev/nfs') {
-    device(What, options.has('x-systemd.device-bound') ? ['BindsTo', 'After'] : [...NEEDS, 'StopPropagatedFrom'], sink);
+    const loose = unit.rules.mountStopsWithDevice ? ([...NEEDS, 'StopPropagatedFrom'] as const) : NEEDS;
+    device(unit, What, options.has('x-systemd.device-bound') ? BOUND : loose, sink);
   }
-  if (
-    unit.rules.mountsPullQuotaServices &&
-    !network &&
-    !bind &&
-    options.has('usrquota', 'grpquota', 'quota', 'usrjquota', 'grpjquota')
-  ) {
+  if (unit.rules.mountsPullQuotaServices && !network && !bind && options.hasQuotas) {
     for (const name of ['systemd-quotacheck.service', 'quotaon.service'])
       sink.always(['Wants', 'Before'], name, 'quota', 'Options');
   }
@@ -174,7 +167,8 @@ function mount(unit: MountUnit, sink: EdgeSink): void {
   if (network) sink.byDefault(AFTER, 'network.target', rule);
   if (network) sink.byDefault(PREFERS, 'network-online.target', rule);
   sink.byDefault(AFTER, `${family}-pre.target`, rule);
-  if (!options.prefers('nofail', 'fail')) sink.byDefault(BEFORE, `${family}.target`, rule);
+  const isOnDemand = options.isAutomount && !unit.rules.automountedMountHoldsTarget;
+  if (!options.prefers('nofail', 'fail') && !isOnDemand) sink.byDefault(BEFORE, `${family}.target`, rule);
   sink.byDefault(ENDS_AT, 'umount.target', 'stops-at-shutdown');
   if (Type === 'tmpfs') sink.byDefault(AFTER, 'swap.target', 'tmpfs-after-swap');
 }
@@ -182,7 +176,7 @@ function mount(unit: MountUnit, sink: EdgeSink): void {
 function swap(unit: SwapUnit, sink: EdgeSink): void {
   const what = unit.swap.What ?? unescapePath(stemOf(unit.name));
   sink.mountsFor(what, 'What');
-  if (isDevicePath(what)) device(what, NEEDS, sink);
+  if (isDevicePath(what)) device(unit, what, unit.rules.swapBindsToDevice ? BOUND : NEEDS, sink);
   else sink.always(AFTER, 'systemd-remount-fs.service', 'writable-root', 'What');
   processes(unit, sink);
   slice(unit, sink);
@@ -190,9 +184,10 @@ function swap(unit: SwapUnit, sink: EdgeSink): void {
   sink.byDefault(ENDS_AT, 'umount.target', 'stops-at-shutdown');
 }
 
-function device(path: string, kinds: readonly DependencyKind[], sink: EdgeSink): void {
+function device({ rules }: Unit, path: string, kinds: readonly DependencyKind[], sink: EdgeSink): void {
   sink.always(kinds, nameForPath(path, 'device'), 'device', 'What');
-  if (path.startsWith('/dev/')) sink.always(AFTER, `blockdev@${escapePath(path)}.target`, 'device', 'What');
+  if (path.startsWith('/dev/') && rules.devicesHaveBlockTargets)
+    sink.always(AFTER, `blockdev@${escapePath(path)}.target`, 'device', 'What');
 }
 
 function slice(unit: ExecutingUnit, sink: EdgeSink): void {
@@ -202,24 +197,26 @@ function slice(unit: ExecutingUnit, sink: EdgeSink): void {
 }
 
 function processes(unit: ExecutingUnit, sink: EdgeSink): void {
-  const { exec } = unit;
+  const { exec, rules } = unit;
   const working = exec.WorkingDirectory;
-  if (working && working.path !== '~' && !working.optional) sink.mountsFor(working.path, 'WorkingDirectory');
-  if (exec.RootDirectory) sink.mountsFor(exec.RootDirectory, 'RootDirectory', unit.rules.pullForRootMounts);
+  if (working && working.path !== '~' && (!working.optional || rules.optionalWorkingDirectoryWantsMounts))
+    sink.mountsFor(working.path, 'WorkingDirectory', working.optional ? 'Wants' : 'Requires');
+  if (exec.RootDirectory) sink.mountsFor(exec.RootDirectory, 'RootDirectory', rules.pullForRootMounts);
   if (exec.RootImage) {
-    sink.mountsFor(exec.RootImage, 'RootImage', unit.rules.pullForRootMounts);
-    sink.always(AFTER, 'systemd-udevd.service', 'root-image', 'RootImage');
+    sink.mountsFor(exec.RootImage, 'RootImage', rules.pullForRootMounts);
+    if (rules.rootImageWaitsForUdev) sink.always(AFTER, 'systemd-udevd.service', 'root-image', 'RootImage');
   }
   for (const { kind, key } of DIRECTORIES) {
     for (const { path } of exec[key]) {
       sink.mountsFor(`${MANAGED_ROOTS[kind]}/${path}`, key);
-      if (kind !== 'Runtime' && kind !== 'Configuration')
+      if (kind !== 'Runtime' && kind !== 'Configuration' && rules.stateFoldersWaitForWritableRoot)
         sink.always(AFTER, 'systemd-remount-fs.service', 'writable-root', key);
     }
   }
-  if (exec.PrivateTmp === 'yes' || (unit.rules.dynamicUserNeedsTmp && exec.DynamicUser)) {
-    sink.always(PREFERS, 'tmp.mount', 'private-tmp', 'PrivateTmp');
-    sink.mountsFor('/var/tmp', 'PrivateTmp', unit.rules.pullForRootMounts);
+  if (exec.PrivateTmp === 'yes' || (rules.dynamicUserNeedsTmp && exec.DynamicUser)) {
+    if (rules.privateTmpWantsTmpMount) sink.always(PREFERS, 'tmp.mount', 'private-tmp', 'PrivateTmp');
+    else sink.mountsFor('/tmp', 'PrivateTmp', rules.pullForRootMounts);
+    sink.mountsFor('/var/tmp', 'PrivateTmp', rules.pullForRootMounts);
     sink.always(AFTER, 'systemd-tmpfiles-setup.service', 'private-tmp', 'PrivateTmp');
   }
   const { output, error } = streamsOf(unit);
@@ -227,6 +224,8 @@ function processes(unit: ExecutingUnit, sink: EdgeSink): void {
     for (const prefix of ['systemd-journald', 'systemd-journald-varlink']) {
       sink.always(NEEDS, `${prefix}@${exec.LogNamespace}.socket`, 'log-namespace', 'LogNamespace');
     }
+    if (rules.logNamespaceNeedsSync)
+      sink.always(NEEDS, `systemd-journald-sync@${exec.LogNamespace}.service`, 'log-namespace', 'LogNamespace');
   } else if (output.kind === 'journal' || error.kind === 'journal') {
     sink.always(AFTER, 'systemd-journald.socket', 'journal');
   }

@@ -1,10 +1,11 @@
 // Turns /etc/fstab into mount, automount and swap units.
+
 import { type FstabEntry, parseFstab } from '../unit/fstab.js';
 import { MountOptions } from '../unit/mount-options.js';
 import { completeName, escapePath, isDevicePath, isUnitName, nameForPath, simplifyPath } from '../unit/names.js';
 import { quote } from '../unit/text.js';
 import { isApiMountPoint } from '../unit/validate.js';
-import { causeOf } from './disk.js';
+import type { VersionRules } from '../unit/version-rules.js';
 import { Draft, Generated, quoted } from './generated.js';
 import { GENERATOR_FOLDERS } from './layout.js';
 import { findProgram } from './programs.js';
@@ -12,26 +13,16 @@ import type { Root } from './root.js';
 
 const FSTAB = '/etc/fstab';
 
-export function generateFromFstab(root: Root): Generated {
+export function generateFromFstab(root: Root, rules: VersionRules): Generated {
   const out = new Generated();
   // systemd's generator makes this link whatever fstab holds.
   const folder = 'local-fs.target.wants';
   const remount = 'systemd-remount-fs.service';
-  out.add(folder, remount, { kind: 'link', path: `${GENERATOR_FOLDERS.normal}/${folder}/${remount}` });
-  let content = '';
-  try {
-    content = root.read(FSTAB) ?? '';
-  } catch (error) {
-    out.diagnostics.push({
-      severity: 'error',
-      code: 'unreadable',
-      file: FSTAB,
-      message: `cannot be read: ${causeOf(error)}`,
-    });
-  }
-  const { entries, diagnostics } = parseFstab(content, FSTAB);
+  if (rules.fstabWantsRemount)
+    out.add(folder, remount, { kind: 'link', path: `${GENERATOR_FOLDERS.normal}/${folder}/${remount}` });
+  const { entries, diagnostics } = parseFstab(out.read(root, FSTAB), FSTAB);
   for (const diagnostic of diagnostics) out.diagnostics.push(diagnostic);
-  for (const entry of entries) new Line(entry, root, out).generate();
+  for (const entry of entries) new Line(entry, root, rules, out).generate();
   return out;
 }
 
@@ -42,6 +33,7 @@ class Line {
   constructor(
     private readonly entry: FstabEntry,
     private readonly root: Root,
+    private readonly rules: VersionRules,
     private readonly out: Generated,
   ) {
     // An NFS mount in the background would escape its unit, so it is made in the foreground and not waited for.
@@ -49,7 +41,12 @@ class Line {
     this.optionText = background
       ? `x-systemd.mount-timeout=infinity,retry=10000,nofail,${entry.options},fg`
       : entry.options;
-    this.options = new MountOptions(this.optionText);
+    const known = this.optionText?.split(',').filter((option) => {
+      const lack = option.startsWith('x-systemd.') && rules.lacks(option.replace(/=.*/, ''));
+      if (lack) out.warn('too-new', entry.at, lack);
+      return !lack;
+    });
+    this.options = new MountOptions(known?.join(','));
   }
 
   generate(): void {
@@ -82,17 +79,28 @@ class Line {
   }
 
   private mount(where: string): void {
-    const { options } = this;
+    const { options, rules } = this;
     const { what, type } = this.entry;
     const name = nameForPath(where, 'mount');
-    const unit = isApiMountPoint(where) ? undefined : this.begin(name);
+    const unit = isApiMountPoint(where, rules) ? undefined : this.begin(name);
     if (!unit) return;
-    const isRoot = where === '/';
-    const optional = !isRoot && options.prefers('nofail', 'fail');
-    const target = options.isNetwork(type) ? 'remote-fs.target' : 'local-fs.target';
+    const isMandatory = where === '/' || (where === '/usr' && rules.usrIsMandatory);
+    const optional = !isMandatory && options.prefers('nofail', 'fail');
+    const isOnDemand = !isMandatory && options.isAutomount;
+    const wanters = isMandatory ? [] : options.values('x-systemd.wanted-by');
+    const requirers = isMandatory ? [] : options.values('x-systemd.required-by');
+    const hasOwners = wanters.length + requirers.length > 0;
+    const usualTarget = options.isNetwork(type) ? 'remote-fs.target' : 'local-fs.target';
+    const target = hasOwners && rules.wantedByDetachesMount ? undefined : usualTarget;
 
     this.orderByOptions(unit);
-    if (!optional) unit.set('Unit', 'Before', target);
+    if (!target)
+      unit
+        .set('Unit', 'DefaultDependencies', 'no')
+        .set('Unit', 'Conflicts', 'umount.target')
+        .set('Unit', 'Before', 'umount.target');
+    if (!optional && rules.fstabOrdersBeforeTarget && (!isOnDemand || rules.automountedMountHoldsTarget))
+      unit.set('Unit', 'Before', target);
     if (this.entry.checked) this.check(where, unit);
     this.prepareDevice(unit, options.has('_netdev') && !options.isExtrinsic(where));
     unit
@@ -105,19 +113,15 @@ class Line {
     if (options.has('x-systemd.makefs') && !this.format('makefs', name, `${quoted(type ?? '')} ${quoted(what)}`))
       return;
     if (options.has('x-systemd.growfs')) this.grow(where, name, target);
+    if (!rules.mountsPullQuotaServices) this.enableQuotas(where, name, target);
 
-    const wanters = isRoot ? [] : options.values('x-systemd.wanted-by');
-    const requirers = isRoot ? [] : options.values('x-systemd.required-by');
-
-    if (!isRoot && (options.has('x-systemd.automount') || options.values('comment').includes('systemd.automount'))) {
-      const automount = nameForPath(where, 'automount');
-      this.begin(automount)?.set('Automount', 'Where', where);
-      this.pull(target, optional ? 'wants' : 'requires', automount);
-    } else if (wanters.length + requirers.length > 0) {
-      for (const wanter of wanters) this.pull(wanter, 'wants', name);
-      for (const requirer of requirers) this.pull(requirer, 'requires', name);
-    } else if (isRoot || !options.prefers('noauto', 'auto')) {
-      this.pull(target, optional ? 'wants' : 'requires', name);
+    const pulled = isOnDemand ? nameForPath(where, 'automount') : name;
+    if (isOnDemand) this.begin(pulled)?.set('Automount', 'Where', where);
+    if (!target || (hasOwners && !isOnDemand)) {
+      for (const wanter of wanters) this.pull(wanter, 'wants', pulled);
+      for (const requirer of requirers) this.pull(requirer, 'requires', pulled);
+    } else if (isMandatory || isOnDemand || !options.prefers('noauto', 'auto')) {
+      this.pull(target, optional ? 'wants' : 'requires', pulled);
     }
   }
 
@@ -160,7 +164,7 @@ class Line {
   /** A file system is checked only where the system has a checker for it. */
   private check(where: string, unit: Draft): void {
     const { what, type = 'auto' } = this.entry;
-    const programs = type === 'auto' ? ['fsck'] : ['fsck', `fsck.${type}`];
+    const programs = [...(this.rules.checksNeedFsck ? ['fsck'] : []), ...(type === 'auto' ? [] : [`fsck.${type}`])];
     if (!isDevicePath(what) || !programs.every((program) => findProgram(this.root, program))) return;
     if (where === '/') {
       this.pull('local-fs.target', 'wants', 'systemd-fsck-root.service');
@@ -172,7 +176,8 @@ class Line {
 
   private prepareDevice(unit: Draft, needsNetwork: boolean): void {
     const { what, at } = this.entry;
-    if (what.startsWith('/dev/')) unit.set('Unit', 'After', `blockdev@${escapePath(what)}.target`);
+    if (what.startsWith('/dev/') && this.rules.devicesHaveBlockTargets)
+      unit.set('Unit', 'After', `blockdev@${escapePath(what)}.target`);
     if (!isDevicePath(what)) return;
     const folder = `${nameForPath(what, 'device')}.d`;
     const timeout = this.options.values('x-systemd.device-timeout').at(-1);
@@ -206,14 +211,31 @@ class Line {
     return true;
   }
 
-  private grow(where: string, mount: string, target: string): void {
+  private grow(where: string, mount: string, target: string | undefined): void {
     const name = `systemd-growfs@${escapePath(where)}.service`;
-    this.helper(name, mount, target, `/lib/systemd/systemd-growfs ${quoted(where)}`)?.set(
-      'Unit',
-      'After',
-      'systemd-repart.service',
-    );
+    if (this.rules.shipsGrowService) {
+      this.runOnceMounted(where === '/' ? 'systemd-growfs-root.service' : name, mount, target);
+      return;
+    }
+    this.helper(name, mount, target ?? '', `/lib/systemd/systemd-growfs ${quoted(where)}`)
+      ?.set('Unit', 'After', this.rules.growingWaitsForRepart ? 'systemd-repart.service' : undefined)
+      .set('Unit', 'After', where === '/' ? 'systemd-remount-fs.service' : undefined);
     this.pull(mount, 'wants', name);
+  }
+
+  /** The other file systems keep their quotas in order by themselves. */
+  private enableQuotas(where: string, mount: string, target: string | undefined): void {
+    if (!this.options.hasQuotas || !/^(ext[234]|reiserfs|jfs|f2fs)$/.test(this.entry.type ?? '')) return;
+    for (const prefix of ['systemd-quotacheck', 'quotaon']) {
+      if (where === '/') this.pull('local-fs.target', 'wants', `${prefix}-root.service`);
+      else this.runOnceMounted(`${prefix}@${escapePath(where)}.service`, mount, target);
+    }
+  }
+
+  private runOnceMounted(service: string, mount: string, target: string | undefined): void {
+    this.pull(mount, 'wants', service);
+    if (target)
+      this.out.add(`${target}.d`, `50-order-${service}.conf`, new Draft(this.entry.at).set('Unit', 'After', service));
   }
 
   private helper(name: string, subject: string, before: string, command: string): Draft | undefined {

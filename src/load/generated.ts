@@ -1,6 +1,8 @@
 import type { Position, WrittenOrigin } from '../unit/dependency.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
 import type { Assignment, Section, UnitFile } from '../unit/syntax.js';
+import { causeOf } from './disk.js';
+import type { Root } from './root.js';
 
 /** What a built-in generator makes. It stays in memory, and each line points back at the line that it came from. */
 export class Generated {
@@ -12,6 +14,21 @@ export class Generated {
 
   add(folder: string, name: string, item: UnitFile | WrittenOrigin): void {
     this.folders.set(folder, (this.folders.get(folder) ?? new Map()).set(name, item));
+  }
+
+  /** A generator's input. One that is missing is empty, and so is one that cannot be read, which is reported. */
+  read(root: Root, file: string): string {
+    try {
+      return root.read(file) ?? '';
+    } catch (error) {
+      this.diagnostics.push({
+        severity: 'error',
+        code: 'unreadable',
+        file,
+        message: `cannot be read: ${causeOf(error)}`,
+      });
+      return '';
+    }
   }
 
   warn(code: string, at: Position, message: string): void {

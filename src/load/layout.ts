@@ -37,6 +37,10 @@ export interface Layout {
   readonly directories: Directories;
   /** The version whose behaviour is followed. */
   readonly systemd: SystemdVersion;
+  /** The generators' folders hold what a real boot's generators made. */
+  readonly hasSavedOutput?: boolean;
+  /** The consoles that an image gets a getty on, in place of those on its kernel command line. */
+  readonly consoles?: readonly string[];
 }
 
 export const GENERATOR_FOLDERS = {

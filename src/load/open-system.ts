@@ -1,6 +1,11 @@
 // From a command's flags, or a program's options, to the system that they describe.
 import { BootwaveError, messageOf } from '../unit/diagnostic.js';
-import { type Layout, layoutOf, type Source } from './layout.js';
+import { isUnitName } from '../unit/names.js';
+import { type ImageChoice, isImage } from './image/choice.js';
+import { type Layout, layoutOf, type Source, systemLayout } from './layout.js';
+import type { Project } from './project.js';
+import { Root } from './root.js';
+import { withSavedOutput } from './saved-output.js';
 import { readSettings, type Settings } from './settings.js';
 import { parseSystemdVersion } from './systemd-version.js';
 import { type WhatIf, withChanges } from './what-if.js';
@@ -8,16 +13,53 @@ import { type WhatIf, withChanges } from './what-if.js';
 export interface SystemOptions extends Source, WhatIf {
   /** The version of systemd to follow, in place of the one that the system has. */
   readonly systemdVersion?: number;
+  /** A folder with the saved output of a real boot's generators. */
+  readonly generated?: string;
+  /** The consoles that get a getty: names such as `ttyS0`, or `container`. */
+  readonly console?: readonly string[];
 }
 
-/** @param options `config` names a file to use in place of bootwave.conf. */
-export function openSystem(options: SystemOptions & { readonly config?: string }): {
-  layout: Layout;
-  settings: Settings;
-} {
-  const found = layoutOf(options);
+export interface OpenSystem {
+  readonly layout: Layout;
+  readonly settings: Settings;
+}
+
+/**
+ * @param options `config` names a file to use in place of bootwave.conf.
+ * @param found The layout, where `findLayout` has had to read an image file for it.
+ */
+export function openSystem(
+  options: SystemOptions & { readonly config?: string; readonly project?: Project },
+  found = layoutOf(options, options.project),
+): OpenSystem {
+  if (options.root !== undefined && holdsBareUnits(found))
+    throw new BootwaveError(
+      `--root ${options.root}: it holds unit files, and is not a system's root; use --units ${options.root}`,
+      2,
+    );
+  if (options.console && found.kind !== 'image') throw new BootwaveError('--console needs --root', 2);
   const settings = readSettings(found, options.config);
-  return { layout: withChanges(withChosenVersion(found, settings, options.systemdVersion), options), settings };
+  const chosen = { ...withChosenVersion(found, settings, options.systemdVersion), consoles: options.console };
+  const layout = options.generated === undefined ? chosen : withSavedOutput(chosen, options.generated);
+  return { layout: withChanges(layout, options), settings };
+}
+
+/** Like `layoutOf`, but `root` may be an image file too. */
+export async function findLayout(source: Source & ImageChoice, project?: Project): Promise<Layout> {
+  if (source.root !== undefined && !source.units?.length && isImage(source.root)) {
+    const { openImage } = await import('./image/open.js');
+    return systemLayout(await openImage(source.root, source), 'image');
+  }
+  const layout = layoutOf(source, project);
+  if (source.image !== undefined || source.platform !== undefined)
+    throw new BootwaveError('--image and --platform are for an image file, and none is given', 2);
+  return layout;
+}
+
+/** Such a folder would be planned as a system that has no units, and pass every check. */
+export function holdsBareUnits({ disk, searchPath }: Layout): boolean {
+  const root = new Root(disk);
+  return !searchPath.some((folder) => root.stat(folder)) && [...root.list('/').keys()].some(isUnitName);
 }
 
 /** The flag wins over the setting, and both over what the system's files tell. */

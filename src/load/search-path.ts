@@ -5,11 +5,14 @@ import type { WrittenOrigin } from '../unit/dependency.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
 import { compareNames } from '../unit/names.js';
 import type { UnitFile } from '../unit/syntax.js';
+import type { VersionRules } from '../unit/version-rules.js';
 import { causeOf, type EntryKind, realDisk } from './disk.js';
 import { generateFromFstab } from './fstab.js';
 import { Generated } from './generated.js';
+import type { Generators } from './generators.js';
 import { generateFromInitScripts } from './init-scripts.js';
 import { GENERATOR_FOLDERS, type Layout, pathOnDisk } from './layout.js';
+import { modelGenerators } from './modelled-generators.js';
 import { packageRoot } from './package.js';
 import { generateProjectTarget } from './project-target.js';
 import { generateRcLocal } from './rc-local.js';
@@ -61,13 +64,18 @@ export class SearchPath {
   private readonly stems = new Set<string>();
   private readonly listings = new Map<string, readonly Item[]>();
 
-  constructor(layout: Layout, root: Root) {
+  /** @param generators Those of an image, which never run. */
+  constructor(layout: Layout, root: Root, rules: VersionRules, generators: Generators | undefined) {
     const layers: Layer[] = [];
     const has = (name: string): boolean => layers.some((layer) => 'entries' in layer && layer.entries.has(name));
     for (const path of layout.searchPath) {
-      if (path === GENERATOR_FOLDERS.normal) layers.push(generateFromFstab(root));
+      // What a real boot's generators made wins over what bootwave makes in their place.
+      if (layout.hasSavedOutput) layers.push(...this.open(root, path));
+      if (path === GENERATOR_FOLDERS.normal) layers.push(generateFromFstab(root, rules));
+      if (path === GENERATOR_FOLDERS.normal && generators)
+        layers.push(modelGenerators(root, generators, layout.consoles));
       if (path === GENERATOR_FOLDERS.late) layers.push(generateFromInitScripts(root, has));
-      layers.push(...this.open(root, path));
+      if (!layout.hasSavedOutput) layers.push(...this.open(root, path));
     }
     if (layout.kind === 'system') layers.push(generateRcLocal(root, has));
     if (layout.project) layers.push(generateProjectTarget(layout.project, root, layout.searchPath));

@@ -20,6 +20,7 @@ import { isApiMountPoint } from '../unit/validate.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import { causeOf, readBounded, TooLarge } from './disk.js';
 import { Draft } from './generated.js';
+import { Generators } from './generators.js';
 import { isLeftover } from './init-scripts.js';
 import type { Layout } from './layout.js';
 import { type Fragment, NameMap, pathOf } from './name-map.js';
@@ -50,6 +51,7 @@ export class UnitStore {
   readonly names: NameMap;
   readonly specifiers: SystemSpecifiers;
   readonly rules: VersionRules;
+  private readonly generators: Generators | undefined;
   private readonly stamp: string;
 
   constructor(
@@ -59,7 +61,8 @@ export class UnitStore {
     this.stamp = stampOf(layout);
     this.rules = rulesOf(layout.systemd);
     this.root = new Root(layout.disk);
-    this.searchPath = new SearchPath(layout, this.root);
+    this.generators = layout.kind === 'image' ? new Generators(this.root) : undefined;
+    this.searchPath = new SearchPath(layout, this.root, this.rules, this.generators);
     this.names = new NameMap(this.searchPath);
     this.specifiers = systemSpecifiers(layout, this.root);
   }
@@ -92,6 +95,11 @@ export class UnitStore {
       .join('\n\n');
   }
 
+  /** The generator that may make a unit or pull it in, where the generators have not run. */
+  makerOf(name: string): string | undefined {
+    return this.layout.hasSavedOutput ? undefined : this.generators?.makerOf(name);
+  }
+
   realName(name: string): string {
     return this.names.resolve(name).name;
   }
@@ -105,7 +113,7 @@ export class UnitStore {
     const transient = this.options.transient?.get(name);
     const read = fragment && !transient && typeOf(name) !== 'scope' ? readFragment(fragment, diagnostics) : undefined;
     const content = transient ?? read?.fragment ?? (this.isImplied(name) ? 'implied' : 'not-found');
-    const stems = content === 'not-found' ? NONE : this.stemsInUse(name, aliases);
+    const stems = content === 'not-found' ? NONE : this.stemsInUse(name, aliases, diagnostics);
     const written =
       stems.length === 0
         ? NONE
@@ -136,14 +144,20 @@ export class UnitStore {
   }
 
   /** The stems that have a subfolder, in a group for the name, for each alias and for the type. Most units have none. */
-  private stemsInUse(name: string, aliases: readonly string[]): readonly (readonly string[])[] {
+  private stemsInUse(
+    name: string,
+    aliases: readonly string[],
+    diagnostics: Diagnostic[],
+  ): readonly (readonly string[])[] {
     const groups: string[][] = [];
     const offer = (stems: readonly string[]): void => {
       if (stems.some(this.hasSubfolder)) groups.push(stems.filter(this.hasSubfolder));
     };
     offer(subfolderStems(name));
     for (const alias of aliases) offer(subfolderStems(alias));
-    offer([typeOf(name)]);
+    const lack = this.rules.lacks('TYPE.d/')?.replace('TYPE', typeOf(name));
+    if (!lack) offer([typeOf(name)]);
+    else for (const item of this.itemsIn([[typeOf(name)]], '.d')) diagnostics.push(tooNewFile(item, lack));
     return groups;
   }
 
@@ -157,6 +171,11 @@ export class UnitStore {
   private readLink(item: Item, kind: Dependency['kind'], owner: string, diagnostics: Diagnostic[]): Dependency[] {
     if ('generated' in item) return 'kind' in item.generated ? [{ kind, name: item.name, origin: item.generated }] : [];
     if (isLeftover(item.name) || this.isMasked(item, kind)) return [];
+    const lack = kind === 'Upholds' && this.rules.lacks('.upholds/');
+    if (lack) {
+      diagnostics.push(tooNewFile(item, lack));
+      return [];
+    }
     const fault =
       item.kind !== 'link'
         ? 'only a symbolic link counts here'
@@ -194,9 +213,16 @@ export class UnitStore {
     if (type === 'slice' || type === 'device' || isPerpetual(name)) return true;
     if (type !== 'mount' || !this.options.isMounted) return false;
     const path = unescapePath(stemOf(name));
-    return this.options.isMounted(path) && !isApiMountPoint(path);
+    return this.options.isMounted(path) && !isApiMountPoint(path, this.rules);
   }
 }
+
+const tooNewFile = (item: Item, message: string): Diagnostic => ({
+  severity: 'warning',
+  code: 'too-new',
+  file: 'path' in item ? item.path : undefined,
+  message,
+});
 
 function stampOf({ disk, searchPath }: Layout): string {
   const root = new Root(disk);

@@ -1,7 +1,9 @@
 // A system as it would be after some changes. No file is touched.
+
 import { basename, dirname, posix, resolve } from 'node:path';
 import { BootwaveError } from '../unit/diagnostic.js';
 import { completeName, isUnitName } from '../unit/names.js';
+import { didYouMean } from '../unit/suggest.js';
 import { causeOf, readBounded } from './disk.js';
 import { Installer } from './install/install.js';
 import { applyChanges } from './install/links.js';
@@ -40,15 +42,22 @@ export function withChanges(layout: Layout, { add = [], enable = [], disable = [
     if (names.length === 0) continue;
     const store = new UnitStore(changed);
     const installer = new Installer(store, { force: true });
-    for (const name of names) installer[verb](completeName(name));
+    for (const name of names) installer[verb](existingName(store, `--${verb}`, name));
     applyChanges(store.root, installer.changes);
   }
-  // An empty file masks too, and can take the place of a unit file that a real `mask` would refuse to replace.
-  const masked = mask.map((name) => new UnitStore(changed).load(completeName(name)).name);
-  return withFiles(
-    changed,
-    masked.map((name) => [childPath(layout.configFolder, name), '']),
-  );
+  const store = new UnitStore(changed);
+  // The link takes the place even of a unit file that a real `mask` would refuse to replace.
+  for (const name of mask.map((word) => existingName(store, '--mask', word)))
+    store.root.link(childPath(layout.configFolder, name), '/dev/null');
+  return changed;
+}
+
+/** A what-if about a unit that is not there changes nothing, and would pass for an answer. */
+function existingName(store: UnitStore, flag: string, word: string): string {
+  const { name, loadState } = store.load(completeName(word));
+  if (loadState !== 'not-found' || store.makerOf(name)) return name;
+  const hint = didYouMean(name, store.fileNames()) || '; check the name, or supply its file with --add';
+  throw new BootwaveError(`${flag} ${word}: there is no unit file for ${name}${hint}`);
 }
 
 export function readGivenFile(file: string): string {

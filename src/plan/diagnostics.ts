@@ -34,15 +34,19 @@ export function diagnose(transaction: Transaction, unit: string, failure: PlanFa
 }
 
 function aboutRefusal(
-  { graph, jobs, rules }: Transaction,
+  { graph, jobs, rules, situation }: Transaction,
   { by, kind, unit, failure }: Refusal,
   fatal: PlanFailure | undefined,
 ): Diagnostic[] {
   const origin = graph.origins(by, kind, unit)[0];
   const place = { unit: by, ...locate(origin) };
-  if (kind === 'Wants' || kind === 'Upholds') {
-    // Packages want units that may not be installed, and masking a unit is a choice.
-    if (failure.reason === 'masked' || (failure.reason === 'not-found' && authorship(origin) < 2)) return [];
+  const isWanted = kind === 'Wants' || kind === 'Upholds';
+  const isMissing = failure.reason === 'not-found';
+  // Packages want units that may not be installed, and masking a unit is a choice.
+  if (isWanted && (failure.reason === 'masked' || (isMissing && authorship(origin) < 2))) return [];
+  const maker = isMissing ? situation.makerOf?.(unit) : undefined;
+  if (maker) return [{ ...place, ...mayBeGenerated(`${by} ${isWanted ? 'wants' : 'requires'}`, unit, maker) }];
+  if (isWanted) {
     return [
       { severity: 'warning', code: 'missing-wanted', ...place, message: `${by} wants ${unit}, but ${failure.message}` },
     ];
@@ -62,6 +66,13 @@ function aboutRefusal(
   ];
 }
 
+/** @param subject The words before the unit's name, such as `a.service requires`. */
+export const mayBeGenerated = (subject: string, unit: string, generator: string): Diagnostic => ({
+  severity: 'note',
+  code: 'may-be-generated',
+  message: `${subject} ${unit}, which has no file, but ${generator} may make it at boot; --generated DIR plans with a real boot's output`,
+});
+
 const MOST_NAMED = 12;
 
 export function describeCycle(graph: Graph, { units, dropped }: Cycle): Diagnostic {
@@ -70,7 +81,7 @@ export function describeCycle(graph: Graph, { units, dropped }: Cycle): Diagnost
   const path = [...units.slice(0, MOST_NAMED), units.length > MOST_NAMED ? '...' : units[0]].join(' -> ');
   const outcome = dropped ? `${dropped} is dropped to break it` : 'no job of it can be dropped';
   return {
-    severity: 'error',
+    severity: dropped ? 'warning' : 'error',
     code: 'ordering-cycle',
     unit: units[0],
     ...locate(likeliest),

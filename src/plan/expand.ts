@@ -32,6 +32,26 @@ const STEPS: Readonly<Record<JobType, readonly Step[]>> = {
   'verify-active': [],
 };
 
+const STOP_WITHOUT_PROPAGATION = steps('stop', 'hard', ...DEPENDENTS);
+const RESTART_WITH_PROPAGATION = [...STEPS.restart, ...steps('stop', 'hard', 'PropagatesStopTo')];
+
+/** @param via The kind of edge by which the job came. The requested job has none. */
+function stepsFor({ rules, anchor }: Transaction, job: Job, via: DependencyKind | undefined): readonly Step[] {
+  if (!rules.propagatesStopGracefully) return STEPS[job.type];
+  const propagates = job === anchor || via === 'PropagatesStopTo';
+  if (job.type === 'restart' && propagates) return RESTART_WITH_PROPAGATION;
+  return job.type === 'stop' && !propagates ? STOP_WITHOUT_PROPAGATION : STEPS[job.type];
+}
+
+/** The job that a step adds to a unit; undefined where there is nothing to do. */
+function jobTypeFor(transaction: Transaction, { kind, adds }: Step, unit: string): JobType | undefined {
+  if (kind === 'PropagatesStopTo' && transaction.rules.propagatesStopGracefully) {
+    if (transaction.find(unit, 'stop') || transaction.find(unit, 'restart')) return undefined;
+    return transaction.find(unit, 'start') ? 'restart' : 'stop';
+  }
+  return adds === 'start' || adds === 'stop' ? adds : collapse(adds, transaction.situation.stateOf(unit));
+}
+
 export function addAnchor(transaction: Transaction, unit: Unit): PlanFailure | undefined {
   const { request, situation } = transaction;
   const type = collapse(request.type, situation.stateOf(unit.name));
@@ -62,7 +82,12 @@ export function addIsolationStops(transaction: Transaction): void {
     const { name } = unit;
     if (transaction.jobs.has(name) || stays(unit) || isPerpetual(name)) continue;
     if (isDown(situation.stateOf(name)) && !situation.queued.has(name)) continue;
-    if (!final && graph.neighbours(name, 'TriggeredBy').some((trigger) => stays(graph.get(trigger)))) continue;
+    if (
+      !final &&
+      transaction.rules.isolateSparesTriggeredUnits &&
+      graph.neighbours(name, 'TriggeredBy').some((trigger) => stays(graph.get(trigger)))
+    )
+      continue;
     const job = transaction.add(name, 'stop');
     // A shutdown must go ahead even where one of its stops cannot.
     transaction.link(anchor, job, undefined, !final);
@@ -81,8 +106,8 @@ interface Frame {
 
 /** A failure travels up the hard links until a soft one absorbs it. What was added on the way stays. */
 function expand(transaction: Transaction, first: Job): PlanFailure | undefined {
-  const { graph, situation } = transaction;
-  const stack: Frame[] = [frameFor(first)];
+  const { graph } = transaction;
+  const stack: Frame[] = [frameFor(transaction, first)];
   while (stack.length > 0) {
     const frame = stack[stack.length - 1] as Frame;
     if (frame.seen === frame.others.length) {
@@ -92,9 +117,9 @@ function expand(transaction: Transaction, first: Job): PlanFailure | undefined {
       else stack.pop();
       continue;
     }
-    const { kind, adds, hard } = stepOf(frame);
+    const { kind, hard } = stepOf(frame);
     const name = frame.others[frame.seen++] as string;
-    const type = adds === 'start' || adds === 'stop' ? adds : collapse(adds, situation.stateOf(name));
+    const type = jobTypeFor(transaction, stepOf(frame), name);
     const known = type && transaction.find(name, type);
     if (known) {
       transaction.link(frame.job, known, kind, hard);
@@ -111,12 +136,18 @@ function expand(transaction: Transaction, first: Job): PlanFailure | undefined {
     }
     const job = transaction.add(name, type);
     transaction.link(frame.job, job, kind, hard);
-    stack.push(frameFor(job));
+    stack.push(frameFor(transaction, job, kind));
   }
   return undefined;
 }
 
-const frameFor = (job: Job): Frame => ({ job, steps: STEPS[job.type], step: -1, others: [], seen: 0 });
+const frameFor = (transaction: Transaction, job: Job, via?: DependencyKind): Frame => ({
+  job,
+  steps: stepsFor(transaction, job, via),
+  step: -1,
+  others: [],
+  seen: 0,
+});
 
 const stepOf = (frame: Frame): Step => frame.steps[frame.step] as Step;
 

@@ -17,7 +17,7 @@ export function markWhatMatters({ anchor }: Transaction): void {
   if (anchor) anchor.matters = true;
   for (const { firstLink } of reached) {
     for (let link = firstLink; link; link = link.next) {
-      if (!link.hard || link.job.matters) continue;
+      if (!link.hard || link.job.matters || link.job.dropped) continue;
       link.job.matters = true;
       reached.push(link.job);
     }

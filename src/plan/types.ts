@@ -35,6 +35,8 @@ export interface QueuedJob {
 export interface Situation {
   stateOf(unit: string): ActiveState;
   readonly queued: ReadonlyMap<string, QueuedJob>;
+  /** Where the generators have not run: the one that may make a unit which has no file. */
+  makerOf?(unit: string): string | undefined;
 }
 
 export interface PlannedJob {

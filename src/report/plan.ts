@@ -3,12 +3,13 @@ import type { Planned } from '../explain/planned.js';
 import type { Graph } from '../graph/types.js';
 import { passOverRule } from '../load/passed-over.js';
 import type { Settings } from '../load/settings.js';
+import type { SystemdVersion } from '../load/systemd-version.js';
 import type { Cycle, JobType, Plan, PlannedJob } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
 import { groupBy } from '../unit/lists.js';
 import { diagnosticLines } from './diagnostics.js';
 import { cycleLines } from './steps.js';
-import { count, type Look, some, table } from './terminal.js';
+import { count, type Look, safe, some, table } from './terminal.js';
 
 export interface PlanJob {
   readonly unit: string;
@@ -24,6 +25,8 @@ export interface PlanReport {
   readonly version: 1;
   readonly ok: boolean;
   readonly unit: string;
+  /** The version whose rules were followed, and why. A running manager tells it at `GET /` instead. */
+  readonly systemd?: SystemdVersion & { readonly reason: string };
   readonly jobs: readonly PlanJob[];
   readonly cycles: readonly (Cycle & Partial<Pick<ExplainedCycle, 'steps' | 'fixes'>>)[];
   readonly diagnostics: readonly Diagnostic[];
@@ -50,14 +53,27 @@ export function planReport(
 /** With each cycle explained, and what a boot passes over marked. */
 export function reportOf(planned: Planned, settings: Settings): PlanReport {
   const isPassedOver = passOverRule(settings);
-  return planReport(planned.plan, explainCycles(planned), (name) => {
-    const unit = planned.graph.get(name);
-    return unit !== undefined && isPassedOver(unit);
+  const { systemd } = planned.store.layout;
+  const { version, ok, unit, ...rest } = planReport(planned.plan, explainCycles(planned), (name) => {
+    const found = planned.graph.get(name);
+    return found !== undefined && isPassedOver(found);
   });
+  return { version, ok, unit, systemd: { ...systemd, reason: reasonFor(systemd) }, ...rest };
+}
+
+function reasonFor({ source, file }: SystemdVersion): string {
+  if (file !== undefined) return `as ${file} shows`;
+  if (source === 'default') return 'as nothing tells the version; --systemd-version sets it';
+  return source === 'flag' ? 'as --systemd-version says' : 'as the setting SystemdVersion says';
 }
 
 /** With a graph, each job gets a line of its own with its description. */
-export function planLines(title: string, { jobs, cancels = [] }: PlanReport, look: Look, graph?: Graph): string[] {
+export function planLines(
+  title: string,
+  { jobs, systemd, cancels = [] }: PlanReport,
+  look: Look,
+  graph?: Graph,
+): string[] {
   const { paint } = look;
   const waves = [...groupBy(jobs, ({ wave }) => String(wave))];
   const labelWidth = `wave ${waves.length - 1}`.length;
@@ -75,6 +91,7 @@ export function planLines(title: string, { jobs, cancels = [] }: PlanReport, loo
       '',
       paint.dim(`(…) serves systemd or hardware: \`bootwave boot\` passes over ${count(passedOver, 'such unit')}`),
     );
+  if (systemd) lines.push('', paint.dim(safe(`Planned as systemd ${systemd.version}, ${systemd.reason}`)));
   if (cancels.length > 0) lines.push('', `It cancels the queued jobs of ${cancels.join(', ')}.`);
   return lines;
 }

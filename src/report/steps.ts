@@ -42,7 +42,7 @@ export const stepLines = (steps: readonly Step[], look: Look): string[] =>
 export function cycleLines({ units, steps, dropped, candidates, fixes }: ExplainedCycle, look: Look): string[] {
   const choice = candidates.length > 1 ? `systemd may drop any of ${some(candidates, 20)}` : 'so does systemd';
   return [
-    `${severityLabel('error', look)} ordering cycle: ${units.length} units each wait for the next`,
+    `${severityLabel(dropped ? 'warning' : 'error', look)} ordering cycle: ${units.length} units each wait for the next`,
     ...stepLines(steps, look),
     dropped ? `  bootwave drops ${dropped}; ${choice}` : '  every one of them is required, so none can be dropped',
     ...(fixes.length > 0 ? [`  ${look.paint.green('fix:')} ${safe(fixes.join(', or '))}`] : []),

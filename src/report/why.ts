@@ -45,7 +45,16 @@ export function verdictLines({ unit, goal, verdict }: Presence, look: Look): str
     case 'not-found':
       return absent(`it was not found${verdict.suggestion ? `; did you mean ${verdict.suggestion}?` : '.'}`);
     case 'masked':
-      return absent(`it is masked by ${verdict.by}.`);
+      if (!verdict.isEmptyFile) return absent(`it is masked by ${verdict.by}.`);
+      return absent(`${verdict.by} is empty, so it is masked.`, '  write the unit into that file, or remove the file');
+    case 'generator': {
+      const what =
+        verdict.generated === unit ? 'make it or pull it in' : `make ${verdict.generated}, without which it has no job`;
+      return [
+        `${name} may start with ${goal}: ${safe(`${verdict.generator} runs at boot, and may ${what}.`)}`,
+        "  no generator runs for a plan; to know, save a real boot's /run/systemd/generator* and add --generated DIR",
+      ];
+    }
     case 'invalid':
       return absent(
         'it is invalid.',

@@ -2,7 +2,9 @@
 
 import { planBoot, unitNameFor } from '../explain/planned.js';
 import { verify } from '../explain/verify/verify.js';
-import { openSystem, type SystemOptions } from '../load/open-system.js';
+import { type ImageChoice, isImage } from '../load/image/choice.js';
+import type { Source } from '../load/layout.js';
+import { findLayout, type OpenSystem, openSystem, type SystemOptions } from '../load/open-system.js';
 import { UnitStore } from '../load/store.js';
 import { toDot } from '../report/picture/dot.js';
 import { toPage } from '../report/picture/page.js';
@@ -27,17 +29,33 @@ export interface System {
   toHtml(unit?: string, options?: PictureOptions): Promise<string>;
 }
 
+export interface LoadImageOptions extends Omit<LoadOptions, keyof Source>, ImageChoice {}
+
+const COMMON = {
+  add: true,
+  enable: true,
+  disable: true,
+  mask: true,
+  systemdVersion: true,
+  generated: true,
+  console: true,
+} as const;
+
 export function load(options: LoadOptions = {}): System {
-  checkOptions('load', options, {
-    root: true,
-    units: true,
-    add: true,
-    enable: true,
-    disable: true,
-    mask: true,
-    systemdVersion: true,
-  });
-  const { layout, settings } = openSystem(options);
+  checkOptions('load', options, { ...COMMON, root: true, units: true });
+  if (typeof options.root === 'string' && isImage(options.root))
+    throw new BootwaveError(`${options.root} is an image file; read it with \`await loadImage(file)\``, 2);
+  return viewOf(openSystem(options));
+}
+
+/** `file` is a tar of a root, a `docker save` archive, an OCI layout, or `-` for standard input. */
+export async function loadImage(file: string, options: LoadImageOptions = {}): Promise<System> {
+  checkOptions('loadImage', options, { ...COMMON, image: true, platform: true, checkDigests: true });
+  const source = { ...options, root: file };
+  return viewOf(openSystem(source, await findLayout(source)));
+}
+
+function viewOf({ layout, settings }: OpenSystem): System {
   const store = new UnitStore(layout);
   const drawn = (unit: string | undefined, { focus, ...rest }: PictureOptions = {}) => {
     const planned = planBoot(store, unit);

@@ -22,7 +22,7 @@ import type { LoadState, Unapplied, Unit } from './unit.js';
 import { explainUnknownKey, explainUnknownSection } from './unknown.js';
 import { findInvalidity } from './validate.js';
 import { ValueError } from './value-error.js';
-import type { VersionRules } from './version-rules.js';
+import { tooNew, type VersionRules } from './version-rules.js';
 
 /** All that was found on disk for one unit. */
 export interface UnitSource {
@@ -87,6 +87,10 @@ class Builder implements ParseContext {
   }
 
   expand(text: string, place?: 'name'): string {
+    for (const [specifier] of text.includes('%') ? text.matchAll(/%./g) : NONE) {
+      const lack = this.source.rules.lacks(specifier);
+      if (lack) throw new ValueError(lack);
+    }
     return expandSpecifiers(text, this.scope, place);
   }
 
@@ -148,6 +152,11 @@ class Builder implements ParseContext {
     const { key, value } = assignment;
     this.at = assignment;
     this.key = key;
+    const lack = directive && tooNew(this.source.rules, section, key, value);
+    if (lack) {
+      this.report('warning', 'too-new', lack);
+      return true;
+    }
     if (!directive) {
       if (!key.startsWith('X-')) this.report('warning', ...explainUnknownKey(key, section, this.own));
       return true;

@@ -43,7 +43,8 @@ export function parseFstab(content: string, file: string): { entries: FstabEntry
   return { entries, diagnostics };
 }
 
-function deviceFor(what: string): string {
+/** A device's path, for a tag such as `UUID=…`. Anything else stays as it is. */
+export function deviceFor(what: string): string {
   const [, tag, value = ''] = /^(LABEL|UUID|PARTUUID|PARTLABEL)=(.*)$/s.exec(what) ?? [];
   if (!tag) return what;
   const name = value

@@ -31,6 +31,14 @@ export class MountOptions {
     return /^\/(usr|etc)?$|^\/(proc|sys|dev|run\/initramfs)(\/|$)/.test(where) || this.has('x-initrd.mount');
   }
 
+  get isAutomount(): boolean {
+    return this.has('x-systemd.automount') || this.values('comment').includes('systemd.automount');
+  }
+
+  get hasQuotas(): boolean {
+    return this.has('usrquota', 'grpquota', 'quota', 'usrjquota', 'grpjquota');
+  }
+
   isBind(type: string | undefined): boolean {
     return this.has('bind', 'rbind') || type === 'bind' || type === 'rbind';
   }

@@ -69,8 +69,20 @@ export type Unit = ExecutingUnit | TimerUnit | PathUnit | AutomountUnit | ScopeU
 
 export type ServiceType = NonNullable<ServiceSettings['Type']>;
 
-export const serviceTypeOf = ({ service }: ServiceUnit): ServiceType =>
-  service.Type ?? (service.BusName ? 'dbus' : service.ExecStart.length > 0 ? 'simple' : 'oneshot');
+export const serviceTypeOf = ({ service, exec, rules }: ServiceUnit): ServiceType => {
+  if (service.Type) return service.Type;
+  if (service.BusName) return 'dbus';
+  if (service.ExecStart.length === 0) return 'oneshot';
+  return rules.credentialsImplyTypeExec && CREDENTIAL_KEYS.some((key) => exec[key].length > 0) ? 'exec' : 'simple';
+};
+
+const CREDENTIAL_KEYS = [
+  'SetCredential',
+  'LoadCredential',
+  'ImportCredential',
+  'SetCredentialEncrypted',
+  'LoadCredentialEncrypted',
+] as const;
 
 export const descriptionOf = (unit: Unit): string => unit.unit.Description ?? unit.name;
 

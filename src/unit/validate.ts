@@ -1,4 +1,5 @@
 // The rules by which systemd refuses a unit whose every line is in order.
+
 import type { Diagnostic } from './diagnostic.js';
 import { instanceOf, nameForPath, stemOf } from './names.js';
 import {
@@ -13,6 +14,7 @@ import {
   serviceTypeOf,
   type Unit,
 } from './unit.js';
+import type { VersionRules } from './version-rules.js';
 
 /** The key to point at, and what is wrong. */
 type Fault = readonly [key: string, message: string] | undefined;
@@ -79,6 +81,8 @@ function serviceFault(unit: ServiceUnit): Fault {
       'only Type=oneshot may have more than one ExecStart=; to replace the command, put an empty ExecStart= first',
     ];
   }
+  if (type === 'oneshot' && Restart !== 'no' && !unit.rules.oneshotMayRestart)
+    return ['Restart', `Type=oneshot cannot have Restart= in systemd ${unit.rules.version}`];
   if (type === 'oneshot' && (Restart === 'always' || Restart === 'on-success')) {
     return ['Restart', `Type=oneshot cannot have Restart=${Restart}; use on-failure, or a timer`];
   }
@@ -107,9 +111,10 @@ function socketFault(unit: SocketUnit): Fault {
 
 /** The kernel's own file systems, which systemd mounts before any unit. */
 const API_MOUNT =
-  /^\/(proc|sys|dev|run|dev\/(shm|pts|console)|run\/lock|proc\/(sys|kmsg)|sys\/(kernel\/security|firmware\/efi\/efivars|fs\/(smackfs|pstore|bpf|selinux|cgroup(\/.*)?))|run\/host(\/.*)?)$/;
+  /^\/(proc|sys|dev|run|dev\/(shm|pts|console)|proc\/(sys|kmsg)|sys\/(kernel\/security|firmware\/efi\/efivars|fs\/(smackfs|pstore|bpf|selinux|cgroup(\/.*)?))|run\/host(\/.*)?)$/;
 
-export const isApiMountPoint = (path: string): boolean => API_MOUNT.test(path);
+export const isApiMountPoint = (path: string, rules: VersionRules): boolean =>
+  API_MOUNT.test(path) || (path === '/run/lock' && rules.runLockIsApiMount);
 
 function mountFault(unit: MountUnit | AutomountUnit): Fault {
   const where = mountPointOf(unit);
@@ -117,7 +122,7 @@ function mountFault(unit: MountUnit | AutomountUnit): Fault {
   const fault = misnamed(unit, 'Where', where);
   if (fault) return fault;
   if (unit.type === 'automount') return where === '/' ? ['Where', 'the root cannot be an automount'] : undefined;
-  if (isApiMountPoint(where)) return ['Where', `${where} is one of the kernel's own file systems`];
+  if (isApiMountPoint(where, unit.rules)) return ['Where', `${where} is one of the kernel's own file systems`];
   const needsWhat = unit.files.length > 0 && unit.fragmentPath !== undefined && !isPerpetual(unit.name);
   return needsWhat && !unit.mount.What ? ['What', 'it has no What='] : undefined;
 }

@@ -2,6 +2,7 @@
 
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Wanted } from '../../control/location.js';
+import { parseSystemdVersion } from '../../load/systemd-version.js';
 import { messageOf } from '../../unit/diagnostic.js';
 import { integer } from '../../unit/directives/values.js';
 
@@ -32,11 +33,24 @@ export const unitsFlag = (command: Command): Command =>
 
 export const sourceFlags = (command: Command): Command =>
   unitsFlag(command)
-    .option('--root <dir>', "a whole system's folder, such as an unpacked image")
+    .option('--root <dir>', 'a whole system: its folder, an image file, or - for standard input')
+    .option(
+      '--systemd-version <n>',
+      "follow this version of systemd, in place of the system's own",
+      parsedBy(parseSystemdVersion),
+    )
     .option('--config <file>', 'the settings to use in place of bootwave.conf');
 
+export const imageFlags = (command: Command): Command =>
+  command
+    .option('--image <name>', 'the image to take, where the file holds several')
+    .option('--platform <os/arch>', 'the platform to take, where the file holds several');
+
 export const whatIfFlags = (command: Command): Command =>
-  sourceFlags(command)
+  imageFlags(sourceFlags(command))
+    .option('--check-digests', 'check the digests of large uncompressed layers too')
+    .option('--generated <dir>', "the saved output of a real boot's generators")
+    .option('--console <tty>', 'plan a getty for this console, such as ttyS0 or container; repeatable', repeatable)
     .option('--enable <unit>', 'as if the unit were enabled; no file changes', repeatable)
     .option('--disable <unit>', 'as if the unit were disabled', repeatable)
     .option('--mask <unit>', 'as if the unit were masked', repeatable)

@@ -1,18 +1,17 @@
 // Finds the unit files and the settings that a command's flags describe.
-
-import { type Layout, layoutOf, type Source } from '../../load/layout.js';
+import type { ImageChoice } from '../../load/image/choice.js';
+import { findLayout, type OpenSystem, openSystem, type SystemOptions } from '../../load/open-system.js';
 import type { Project } from '../../load/project.js';
-import { readSettings, type Settings } from '../../load/settings.js';
-import { type WhatIf, withChanges } from '../../load/what-if.js';
 
-export interface SourceFlags extends Source, WhatIf {
+export interface SourceFlags extends SystemOptions, ImageChoice {
   /** Filled in by `useProject`. */
   readonly project?: Project;
   readonly config?: string;
   readonly json?: boolean;
 }
 
-export function systemFrom(flags: SourceFlags): { layout: Layout; settings: Settings } {
-  const layout = layoutOf(flags, flags.project);
-  return { layout: withChanges(layout, flags), settings: readSettings(layout, flags.config) };
-}
+export const systemFrom = (flags: SourceFlags): OpenSystem => openSystem(flags);
+
+/** For the commands that only read, whose `--root` may be an image file. */
+export const systemOrImageFrom = async (flags: SourceFlags): Promise<OpenSystem> =>
+  openSystem(flags, await findLayout(flags, flags.project));

@@ -6,6 +6,7 @@ import type { Wanted } from '../../control/location.js';
 import { Installer, type InstallOptions } from '../../load/install/install.js';
 import { applyChanges, type Change } from '../../load/install/links.js';
 import { type Layout, layoutOf } from '../../load/layout.js';
+import { findLayout } from '../../load/open-system.js';
 import { Overlay } from '../../load/overlay.js';
 import { Root } from '../../load/root.js';
 import { UnitStore } from '../../load/store.js';
@@ -20,10 +21,14 @@ export interface Subject {
 
 /** With no flag to say otherwise, the files are those of the manager that the other commands would reach. */
 export async function subjectOf(flags: SourceFlags & Wanted): Promise<Subject> {
-  if (flags.root !== undefined) return { layout: layoutOf(flags), client: undefined };
+  if (flags.root !== undefined) return { layout: await findLayout(flags), client: undefined };
   const client = new Client(flags);
   const index = await ifRunning(client.get<Index>('/'));
-  return { layout: layoutOf({ units: flags.units ?? index?.folders }, flags.project), client: index && client };
+  const layout = layoutOf({ units: flags.units ?? index?.folders }, flags.project);
+  // A flag or a setting may have given the manager another version than the files tell.
+  const version = index?.systemdVersion ?? layout.systemd.version;
+  const systemd = version === layout.systemd.version ? layout.systemd : ({ version, source: 'flag' } as const);
+  return { layout: { ...layout, systemd }, client: index && client };
 }
 
 export interface Installed {

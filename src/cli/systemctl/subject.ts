@@ -1,5 +1,7 @@
 // Which unit files a call of `systemctl` means, going by --root, --global and --user.
+
 import { layoutOf, userUnitLayout } from '../../load/layout.js';
+import { findLayout } from '../../load/open-system.js';
 import { UnitStore } from '../../load/store.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { type Subject, subjectOf } from '../shared/unit-files.js';
@@ -9,7 +11,8 @@ export async function subject(call: Call): Promise<Subject> {
   const { flags } = call;
   const root = flags.value('root');
   // Packages enable units for every user in this way.
-  if (flags.has('global')) return { layout: userUnitLayout(layoutOf({ root: root || '/' })), client: undefined };
+  if (flags.has('global'))
+    return { layout: userUnitLayout(await findLayout({ root: root || '/' })), client: undefined };
   // In a chroot the files are the chroot's own, and the manager that can be reached from there does not run them.
   const found =
     root === undefined && call.isOffline

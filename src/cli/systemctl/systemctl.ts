@@ -51,8 +51,12 @@ export async function systemctl(argv: readonly string[]): Promise<number> {
   const flags = new Arguments(argv, FLAGS);
   const call = new Call(flags);
   if (flags.has('version')) {
-    // Tools read the number to decide what they may use, and 252 is the version whose behaviour is followed.
-    writeLines(1, [`systemd 252 (bootwave ${version})`, 'bootwave stands in for systemd here']);
+    // Tools read the number to decide what they may use, so it is the version whose behaviour is followed.
+    const { followedVersion } = await import('../../control/systemd-version.js');
+    writeLines(1, [
+      `systemd ${await followedVersion(flags.value('root'))} (bootwave ${version})`,
+      'bootwave stands in for systemd here',
+    ]);
     return 0;
   }
   if (flags.has('help')) {

@@ -1,5 +1,7 @@
-import { locate } from '../../graph/origin.js';
+import { authorship, locate } from '../../graph/origin.js';
 import type { Graph } from '../../graph/types.js';
+import type { UnitStore } from '../../load/store.js';
+import { mayBeGenerated } from '../../plan/diagnostics.js';
 import { UNLOADED } from '../../plan/expand.js';
 import type { DependencyKind } from '../../unit/dependency.js';
 import type { Diagnostic } from '../../unit/diagnostic.js';
@@ -8,8 +10,23 @@ import { shortestChain, stepAlong } from '../steps.js';
 
 const ONLINE = 'network-online.target';
 
+/** The edges whose far end should exist, each with its verb in a message. */
+const NEEDS: Partial<Record<DependencyKind, string>> = {
+  Requires: 'requires',
+  Requisite: 'requires',
+  BindsTo: 'requires',
+  Wants: 'wants',
+  Upholds: 'wants',
+  Triggers: 'starts',
+};
+
 /** @param isStarted Whether the boot, or the unit's own start, has a job for a unit. */
-export function checkDependencies(graph: Graph, unit: Unit, isStarted: (name: string) => boolean): Diagnostic[] {
+export function checkDependencies(
+  graph: Graph,
+  unit: Unit,
+  isStarted: (name: string) => boolean,
+  store: UnitStore,
+): Diagnostic[] {
   const { name } = unit;
   const found: Diagnostic[] = [];
   const each = (
@@ -24,8 +41,16 @@ export function checkDependencies(graph: Graph, unit: Unit, isStarted: (name: st
       for (const neighbour of graph.neighbours(name, kind)) {
         const [origin] = graph.origins(name, kind, neighbour);
         const place = { file: unit.fragmentPath, ...locate(origin) };
+        const other = graph.get(neighbour) as Unit;
+        const verb = NEEDS[kind];
+        const maker = verb && other.loadState === 'not-found' ? store.makerOf(neighbour) : undefined;
+        if (maker) {
+          if (verb !== 'wants' || authorship(origin) === 2)
+            found.push({ unit: name, ...place, ...mayBeGenerated(`${name} ${verb}`, neighbour, maker) });
+          continue;
+        }
         look(
-          graph.get(neighbour) as Unit,
+          other,
           (severity, code, message) => found.push({ severity, code, unit: name, ...place, message }),
           origin?.kind === 'file',
         );

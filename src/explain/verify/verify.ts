@@ -9,7 +9,8 @@ import { isTemplate, templateOf, withInstance } from '../../unit/names.js';
 import { didYouMean } from '../../unit/suggest.js';
 import { assignmentsOf, positionOf, type Unit } from '../../unit/unit.js';
 import { explainCycles } from '../cycles.js';
-import { type Planned, planBoot } from '../planned.js';
+import { emptyFileOf } from '../empty-file.js';
+import { awaitsGenerator, type Planned, planBoot } from '../planned.js';
 import { checkDependencies } from './dependency-checks.js';
 import { checkExtension } from './extension.js';
 import { SystemChecks } from './system-checks.js';
@@ -65,11 +66,14 @@ function verifySystem(checker: Checker, boot: Planned): Verification {
   const found = units
     .flatMap((unit) => checker.check(unit))
     .filter(({ code, file }) => !(isShipped(file) && ADVICE.includes(code)));
-  const aboutBoot = plan.diagnostics.filter(({ code }) => code === 'no-plan');
+  const aboutBoot = plan.diagnostics.filter(
+    ({ code }) => code === 'newer-systemd' || (code === 'no-plan' && !awaitsGenerator(boot)),
+  );
   const diagnostics = [
     ...store.diagnostics,
     ...store.names.diagnostics.values(),
     ...found,
+    ...store.fileNames().flatMap((name) => emptyFileOf(store, name) ?? []),
     ...aboutBoot,
     ...cycleDiagnostics(boot, () => true),
   ];
@@ -82,12 +86,12 @@ function verifyNamed(checker: Checker, boot: Planned, names: readonly string[]):
   const found = units.flatMap((unit): Diagnostic[] => {
     if (unit.loadState === 'masked')
       return [
-        {
+        emptyFileOf(store, unit.name) ?? {
           severity: 'warning',
           code: 'not-found',
           unit: unit.name,
           file: unit.fragmentPath,
-          message: `${unit.name} is masked or empty`,
+          message: `${unit.name} is masked by ${unit.fragmentPath}, so it cannot start; unmask it to have it checked`,
         },
       ];
     if (unit.loadState !== 'not-found') return checker.check(unit);
@@ -125,7 +129,8 @@ function cycleDiagnostics(planned: Planned, concerns: (units: readonly string[])
   return explainCycles(planned)
     .filter(({ units }) => concerns(units))
     .map((cycle) => {
-      const diagnostic = describeCycle(planned.graph, cycle);
+      // A plan goes on without the dropped job, but a check is there to find just such faults.
+      const diagnostic: Diagnostic = { ...describeCycle(planned.graph, cycle), severity: 'error' };
       return cycle.fixes.length > 0
         ? { ...diagnostic, message: `${diagnostic.message}; fix: ${cycle.fixes.join(', or ')}` }
         : diagnostic;
@@ -170,7 +175,7 @@ class Checker {
     const isStarted = (name: string): boolean =>
       this.started.has(name) || this.planOf(unit.name).plan.jobs.some((job) => job.unit === name);
     const outside = [
-      ...checkDependencies(this.graph, unit, isStarted),
+      ...checkDependencies(this.graph, unit, isStarted, this.boot.store),
       ...this.checkSystem(unit),
       ...this.checkEnabled(unit),
     ];

@@ -202,6 +202,7 @@ export const EXEC = {
     unenforced('security modules are left to the container runtime'),
     'SELinuxContext AppArmorProfile SmackProcessLabel RestrictFileSystems',
   ),
+  ...inert(unenforced("another process's user namespace is not joined"), 'UserNamespacePath'),
   ...inert(unenforced('no PAM session is opened'), 'PAMName'),
   ...inert(
     unsupported('the process keeps what the manager has'),

@@ -78,6 +78,7 @@ export const SERVICE = {
   StartLimitBurst: synonym('StartLimitBurst'),
   StartLimitAction: synonym('StartLimitAction'),
   FailureAction: synonym('FailureAction'),
+  ...inert(unsupported('add the command to ExecReload='), 'ExecReloadPost'),
   ...inert(noEffect('bootwave never reboots a machine'), 'RebootArgument'),
   ...inert(unsupported('without cgroups, a kill for lack of memory looks like any SIGKILL'), 'OOMPolicy'),
   ...inert(unsupported('open the file in the service, or pass it with a socket unit'), 'OpenFile'),

@@ -1,33 +1,74 @@
-// `bootwave diff`: compares two systems' plans.
-import type { Command } from 'commander';
+// `bootwave diff`: compares two systems' plans, and the units that both have.
+import { type Command, Option } from 'commander';
 import { diff } from '../../../explain/diff.js';
-import { planBoot } from '../../../explain/planned.js';
-import { layoutOf } from '../../../load/layout.js';
+import { type Planned, planBoot } from '../../../explain/planned.js';
+import { findLayout, holdsBareUnits, openSystem } from '../../../load/open-system.js';
 import { UnitStore } from '../../../load/store.js';
-import { diffLines } from '../../../report/diff.js';
-import { examples, GOAL_HELP, jsonFlag } from '../../shared/options.js';
+import { parseSystemdVersion } from '../../../load/systemd-version.js';
+import { diffFindings, diffLines } from '../../../report/diff.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
+import { examples, GOAL_HELP, jsonFlag, parsedBy, repeatable } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';
+import { printSarif } from '../../shared/sarif.js';
 
 export function addCommands(program: Command): void {
   const diff = jsonFlag(program.command('diff'))
-    .description("compare two systems' plans; exits with 1 where they differ")
-    .argument('<root-a>')
+    .description("compare two systems' plans and units; exits with 1 where they differ")
+    .argument('<root-a>', 'a folder, an image file, or - for standard input')
     .argument('<root-b>')
     .argument('[unit]', GOAL_HELP)
     .option('--folders', 'the two are folders of units, not whole systems')
+    .addOption(new Option('--sarif', 'print the result as SARIF').conflicts('json'))
+    .option('--image <name>', 'the image to take from a file; once for both sides, or twice', repeatable)
+    .option('--platform <os/arch>', 'the platform to take from a file; once or twice', repeatable)
+    .option('--check-digests', 'check the digests of large uncompressed layers too')
+    .option('--generated <dir>', "the saved output of a real boot's generators; once or twice", repeatable)
+    .option(
+      '--systemd-version <n>',
+      'the version of systemd to follow; once or twice',
+      (text, earlier: number[] = []) => [...earlier, parsedBy(parseSystemdVersion)(text)],
+    )
     .action(runDiff);
-  examples(diff, 'bootwave diff old-image/ new-image/');
+  examples(diff, 'bootwave diff old.tar new.tar', 'bootwave diff both.tar both.tar --image shop:1 --image shop:2');
 }
 
 interface DiffFlags {
   readonly folders?: boolean;
   readonly json?: boolean;
+  readonly sarif?: boolean;
+  readonly image?: readonly string[];
+  readonly platform?: readonly string[];
+  readonly checkDigests?: boolean;
+  readonly generated?: readonly string[];
+  readonly systemdVersion?: readonly number[];
 }
 
-function runDiff(before: string, after: string, unit: string | undefined, flags: DiffFlags): void {
-  const planOf = (folder: string) =>
-    planBoot(new UnitStore(layoutOf(flags.folders ? { units: [folder] } : { root: folder })), unit);
-  const difference = diff(planOf(before), planOf(after));
-  printResult(flags.json, { version: 1, ...difference }, (look) => diffLines(difference, look));
+async function runDiff(before: string, after: string, unit: string | undefined, flags: DiffFlags): Promise<void> {
+  if (before === '-' && after === '-') throw new BootwaveError('only one of the two can come from standard input', 2);
+  const [old, current] = [await planOf(before, 0, unit, flags), await planOf(after, 1, unit, flags)];
+  const difference = diff(old, current, unit === undefined ? 'all' : 'planned');
+  if (flags.sarif)
+    printSarif(diffFindings(difference), flags.folders ? undefined : after, flags.folders ? after : undefined);
+  else printResult(flags.json, { version: 1, ...difference }, (look) => diffLines(difference, look));
   process.exitCode = difference.same && !difference.failures.after ? 0 : 1;
+}
+
+async function planOf(path: string, side: 0 | 1, unit: string | undefined, flags: DiffFlags): Promise<Planned> {
+  const pick = <T>(values: readonly T[] = []): T | undefined => {
+    if (values.length > 2) throw new BootwaveError('a flag is given once for both sides, or twice for one each', 2);
+    return values[side] ?? values[0];
+  };
+  const options = {
+    ...(flags.folders ? { units: [path] } : { root: path }),
+    // An empty value leaves that side to itself, as when only the other is an image file.
+    image: pick(flags.image) || undefined,
+    platform: pick(flags.platform) || undefined,
+    generated: pick(flags.generated) || undefined,
+    systemdVersion: pick(flags.systemdVersion),
+    checkDigests: flags.checkDigests,
+  };
+  const layout = await findLayout(options);
+  if (!flags.folders && holdsBareUnits(layout))
+    throw new BootwaveError(`${path} holds unit files, and is not a system's root; add --folders`, 2);
+  return planBoot(new UnitStore(openSystem(options, layout).layout), unit);
 }

@@ -16,7 +16,7 @@ import { BootwaveError } from '../../../unit/diagnostic.js';
 import { integer } from '../../../unit/directives/values.js';
 import { commaSeparated, examples, GOAL_HELP, jsonFlag, parsedBy, whatIfFlags } from '../../shared/options.js';
 import { complain, printText, writeOutput } from '../../shared/output.js';
-import { type SourceFlags, systemFrom } from '../../shared/source.js';
+import { type SourceFlags, systemOrImageFrom } from '../../shared/source.js';
 
 export function addCommands(program: Command): void {
   const graph = jsonFlag(whatIfFlags(program.command('graph')))
@@ -65,7 +65,7 @@ async function runGraph(unit: string | undefined, flags: GraphFlags): Promise<vo
   if (depth !== undefined && focus === undefined) throw new BootwaveError('--depth needs --focus', 2);
   const kinds = flags.kind?.map(edgeKindNamed);
 
-  const { layout, settings } = systemFrom(flags);
+  const { layout, settings } = await systemOrImageFrom(flags);
   const planned = planBoot(new UnitStore(layout), unit);
   const { graph, plan, store } = planned;
   const report = reportOf(planned, settings);

@@ -9,7 +9,7 @@ import { diffLines } from '../../../report/diff.js';
 import { safe } from '../../../report/terminal.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { checkedName } from '../../shared/names.js';
-import { type ControlFlags, changingCommand, examples } from '../../shared/options.js';
+import { type ControlFlags, changingCommand, examples, imageFlags } from '../../shared/options.js';
 import { complain, printResult } from '../../shared/output.js';
 import { describeChange, install, subjectOf } from '../../shared/unit-files.js';
 import { runJobs } from './jobs.js';
@@ -21,9 +21,9 @@ export function addCommands(program: Command): void {
     ['mask', 'make units impossible to start'],
     ['unmask', 'undo a mask'],
   ] as const) {
-    const command = changingCommand(program, verb, description)
+    const command = imageFlags(changingCommand(program, verb, description))
       .argument('<unit...>')
-      .option('--root <dir>', "a whole system's folder")
+      .option('--root <dir>', "a whole system's folder or, with --dry-run, an image file")
       .option('--force', 'replace links that lead elsewhere')
       .action((units, flags) => runInstall(verb, units, flags));
     if (verb !== 'unmask') command.option('--now', `${verb === 'enable' ? 'start' : 'stop'} them too`);

@@ -8,7 +8,7 @@ import { falloutLines } from '../../../report/why.js';
 import { idleFolderHint } from '../../shared/idle-folder.js';
 import { examples, GOAL_HELP, jsonFlag, whatIfFlags } from '../../shared/options.js';
 import { complain, print, printJson } from '../../shared/output.js';
-import { type SourceFlags, systemFrom } from '../../shared/source.js';
+import { type SourceFlags, systemOrImageFrom } from '../../shared/source.js';
 import { tuneForLargePlan } from '../../start/tuning.js';
 
 export function addCommands(program: Command): void {
@@ -36,8 +36,8 @@ interface PlanFlags extends SourceFlags {
 /** From this many unit files on, a plan runs long enough to gain from other V8 settings. */
 const LARGE = 2000;
 
-function runPlan(unit: string | undefined, flags: PlanFlags): void {
-  const { layout, settings } = systemFrom(flags);
+async function runPlan(unit: string | undefined, flags: PlanFlags): Promise<void> {
+  const { layout, settings } = await systemOrImageFrom(flags);
   const store = new UnitStore(layout);
   if (store.names.entries.size > LARGE) tuneForLargePlan();
   const boot = planBoot(store, unit);

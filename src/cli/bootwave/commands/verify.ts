@@ -1,22 +1,20 @@
 // `bootwave verify`: checks unit files, or a whole system.
 
-import { existsSync } from 'node:fs';
-import { delimiter, join, relative, resolve } from 'node:path';
+import { delimiter } from 'node:path';
 import { type Command, Option } from 'commander';
 import { unitNameFor } from '../../../explain/planned.js';
 import { CODES } from '../../../explain/verify/codes.js';
 import { verify } from '../../../explain/verify/verify.js';
 import { looksLikeFile, withGivenFiles } from '../../../load/given-files.js';
-import { version } from '../../../load/package.js';
 import { UnitStore } from '../../../load/store.js';
 import { diagnosticLines } from '../../../report/diagnostics.js';
-import { sarif } from '../../../report/sarif.js';
 import { count } from '../../../report/terminal.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { didYouMean } from '../../../unit/suggest.js';
 import { commaSeparated, examples, jsonFlag, whatIfFlags } from '../../shared/options.js';
-import { printJson, printResult } from '../../shared/output.js';
-import { type SourceFlags, systemFrom } from '../../shared/source.js';
+import { printResult } from '../../shared/output.js';
+import { printSarif } from '../../shared/sarif.js';
+import { type SourceFlags, systemOrImageFrom } from '../../shared/source.js';
 
 export function addCommands(program: Command): void {
   const verify = jsonFlag(whatIfFlags(program.command('verify')))
@@ -41,8 +39,8 @@ interface VerifyFlags extends SourceFlags {
   readonly verbose?: boolean;
 }
 
-function runVerify(words: readonly string[], flags: VerifyFlags): void {
-  const system = systemFrom(flags);
+async function runVerify(words: readonly string[], flags: VerifyFlags): Promise<void> {
+  const system = await systemOrImageFrom(flags);
   const ignored = [...system.settings.VerifyIgnore, ...(flags.ignore ?? [])];
   const unknown = ignored.find((code) => !Object.hasOwn(CODES, code));
   if (unknown !== undefined)
@@ -64,7 +62,7 @@ function runVerify(words: readonly string[], flags: VerifyFlags): void {
   process.exitCode = ok ? 0 : 1;
 
   if (flags.sarif || flags.format === 'sarif')
-    printJson(sarif(diagnostics, version, (file) => fromHere(file, flags.root)));
+    printSarif(diagnostics, flags.root, words.find(looksLikeFile) ?? flags.units?.[0]);
   else {
     printResult(
       flags.json || flags.format === 'json',
@@ -75,10 +73,4 @@ function runVerify(words: readonly string[], flags: VerifyFlags): void {
       ],
     );
   }
-}
-
-/** Relative to the current folder where it lies below it, since code scanners expect paths within the repository. */
-function fromHere(file: string, root: string | undefined): string {
-  const path = root !== undefined && existsSync(join(root, file)) ? resolve(join(root, file)) : file;
-  return relative('.', path).startsWith('..') ? path : relative('.', path);
 }

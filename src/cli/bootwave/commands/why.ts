@@ -9,7 +9,7 @@ import { type OrderAnswer, orderLines, presenceLines } from '../../../report/why
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { examples, GOAL_HELP, jsonFlag, whatIfFlags } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';
-import { type SourceFlags, systemFrom } from '../../shared/source.js';
+import { type SourceFlags, systemOrImageFrom } from '../../shared/source.js';
 
 export function addCommands(program: Command): void {
   const why = jsonFlag(whatIfFlags(program.command('why')))
@@ -28,8 +28,8 @@ interface WhyFlags extends SourceFlags {
   readonly all?: boolean;
 }
 
-function runWhy(word: string, flags: WhyFlags): void {
-  const planned = planBoot(new UnitStore(systemFrom(flags).layout), flags.target);
+async function runWhy(word: string, flags: WhyFlags): Promise<void> {
+  const planned = planBoot(new UnitStore((await systemOrImageFrom(flags)).layout), flags.target);
   const { store, plan } = planned;
   const unit = store.realName(unitNameFor(store, word));
   if (flags.after !== undefined) {

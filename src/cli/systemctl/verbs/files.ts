@@ -104,12 +104,14 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   async 'is-enabled'(call) {
     const store = await storeOf(call);
     const states = new FileStates(store);
-    let code = 1;
+    // From 253 on, a missing unit is an answer like the others, with an exit code of its own.
+    let code = store.rules.missingUnitHasOwnExitCode ? 4 : 1;
     for (const name of call.required().map((word) => checkedName(word))) {
       const state = states.enablement(name);
-      if (state === 'not-found')
+      if (state === 'not-found' && !store.rules.missingUnitHasOwnExitCode)
         throw new BootwaveError(`Failed to get unit file state for ${name}: No such file or directory`);
       if (COUNTS_AS_ENABLED.includes(state)) code = 0;
+      else if (state !== 'not-found' && code !== 0) code = 1;
       const links =
         call.flags.has('full') && state === 'enabled'
           ? install(store.layout, [(installer) => installer.disable(name)], { dryRun: true }).changes

@@ -1,26 +1,39 @@
 // The verbs that ask for a state or a property. Scripts call them over and over, so this file imports little.
+
 import type { Index, Properties } from '../../../control/api.js';
 import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
 import type { UnitStatus } from '../../../engine/types.js';
 import type { ActiveState } from '../../../plan/types.js';
+import type { VersionRules } from '../../../unit/version-rules.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 
 /** Succeeds if any of the units is in one of the states. */
 async function check(call: Call, wanted: readonly ActiveState[], otherwise: number): Promise<number> {
   const { client } = call;
-  const states: ActiveState[] = [];
-  for (const name of await call.units())
-    states.push((await client.get<UnitStatus>(unitPath(name, '/state'))).activeState);
-  call.tell(states);
-  return states.some((state) => wanted.includes(state)) ? 0 : otherwise;
+  const units: UnitStatus[] = [];
+  for (const name of await call.units()) units.push(await client.get<UnitStatus>(unitPath(name, '/state')));
+  call.tell(units.map(({ activeState }) => activeState));
+  if (units.some(({ activeState }) => wanted.includes(activeState))) return 0;
+  const areMissing = units.every(({ loadState }) => loadState === 'not-found');
+  return areMissing && (await managerRules(call)).missingUnitHasOwnExitCode ? NO_SUCH_UNIT : otherwise;
+}
+
+const NO_SUCH_UNIT = 4;
+
+async function managerRules({ client }: Call): Promise<VersionRules> {
+  const { rulesFor } = await import('../../../unit/version-rules.js');
+  return rulesFor((await client.get<Index>('/')).systemdVersion);
 }
 
 async function managerProperties({ client }: Call): Promise<Properties> {
-  const [{ state, version }, units] = await Promise.all([client.get<Index>('/'), client.get<UnitStatus[]>('/units')]);
+  const [{ state, version, systemdVersion }, units] = await Promise.all([
+    client.get<Index>('/'),
+    client.get<UnitStatus[]>('/units'),
+  ]);
   const counted = (test: (unit: UnitStatus) => unknown): string[] => [String(units.filter(test).length)];
   return {
-    Version: [`252 (bootwave ${version})`],
+    Version: [`${systemdVersion} (bootwave ${version})`],
     SystemState: [state],
     NNames: counted(() => true),
     NFailedUnits: counted(({ activeState }) => activeState === 'failed'),
@@ -30,7 +43,13 @@ async function managerProperties({ client }: Call): Promise<Properties> {
 
 export const HANDLERS: Readonly<Record<string, Handler>> = {
   'is-active': (call) => check(call, ['active', 'reloading'], 3),
-  'is-failed': (call) => check(call, ['failed'], 1),
+
+  async 'is-failed'(call) {
+    if (call.words.length > 0 || !(await managerRules(call)).isFailedCoversSystem) return check(call, ['failed'], 1);
+    const { state } = await call.client.get<Index>('/');
+    call.tell([state]);
+    return state === 'degraded' ? 0 : 1;
+  },
 
   async 'is-system-running'(call) {
     const answer =

@@ -224,7 +224,7 @@ export abstract class ServiceStopping extends ServiceProcesses {
     if (isDirect && context.jobTypeOf(name) === 'start' && context.rerunJob(name)) return;
     const { failure } = context.request({
       unit: name,
-      type: isDirect ? 'start' : this.unit.rules.automaticRestartJob,
+      type: isDirect ? 'start' : 'restart',
       mode: 'replace',
     });
     if (!failure) return;

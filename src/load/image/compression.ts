@@ -1,0 +1,89 @@
+// Tells a compressed stream by its first bytes, and undoes gzip and zstd a chunk at a time.
+import { BootwaveError, messageOf } from '../../unit/diagnostic.js';
+import { errorCode } from '../disk.js';
+import { Bytes, CutOff } from './bytes.js';
+
+export type Decompress = (bytes: Bytes) => Bytes;
+
+/** A zstd stream may begin with a frame that holds no data. */
+const SIGNATURES = { gzip: /^1f8b/, zstd: /^(28b52ffd|5.2a4d18)/, xz: /^fd377a585a00/, bzip2: /^425a683.314159/ };
+
+/** Undefined where the stream is not compressed. A library is loaded only when its format is met. */
+export async function decompressorFor(bytes: Bytes): Promise<Decompress | undefined> {
+  const start = bytes.peek(8).toString('hex');
+  const format = Object.entries(SIGNATURES).find(([, signature]) => signature.test(start))?.[0];
+  if (format === undefined) return undefined;
+  if (format === 'gzip') return gzip();
+  if (format === 'zstd') return zstd();
+  throw new BootwaveError(
+    `it is compressed with ${format}, and bootwave reads gzip and zstd; pipe it in: ${format} -dc FILE | bootwave … --root -`,
+  );
+}
+
+/** Gzip can grow a thousandfold, and all that one piece of input gives is held at once. */
+const GZIP_PIECE = 32 * 1024;
+
+async function gzip(): Promise<Decompress> {
+  const { Gunzip } = await import('minizlib');
+  return (input) => {
+    const ready: Buffer[] = [];
+    let failure: unknown;
+    let isOver = false;
+    const stream = new Gunzip({ chunkSize: 256 * 1024 } as object);
+    stream.on('data', (chunk: Buffer) => ready.push(chunk));
+    stream.on('error', (error) => {
+      failure = error;
+    });
+    return new Bytes(() => {
+      while (ready.length === 0 && !isOver) {
+        const piece = input.some(GZIP_PIECE);
+        isOver = piece === undefined;
+        if (piece) stream.write(piece);
+        else stream.end();
+        if (errorCode(failure) === 'Z_BUF_ERROR') throw new CutOff('its gzip data');
+        if (failure) throw new BootwaveError(`its gzip data is damaged (${messageOf(failure)})`);
+      }
+      return ready.shift();
+    });
+  };
+}
+
+async function zstd(): Promise<Decompress> {
+  const { ZSTDDecoder } = await import('zstddec/stream');
+  const decoder = new ZSTDDecoder();
+  await decoder.init();
+  return (input) => {
+    let idleRounds = 0;
+    function* pieces(): Generator<Buffer> {
+      for (let piece = input.some(); piece; piece = input.some()) {
+        idleRounds = 0;
+        yield piece;
+      }
+    }
+    const output = decoder.decodeStreaming(pieces());
+    return new Bytes(() => {
+      for (;;) {
+        const chunk = nextOf(output);
+        if (!chunk) return undefined;
+        idleRounds = chunk.length > 0 ? 0 : idleRounds + 1;
+        if (chunk.length > 0) return Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
+        // The decoder does not report damage. It stops taking input and gives nothing, for ever.
+        if (idleRounds > MOST_IDLE_ROUNDS) throw new BootwaveError('its zstd data is damaged');
+      }
+    });
+  };
+}
+
+/** More than the empty frames that one piece of input can hold, each of which is an idle round too. */
+const MOST_IDLE_ROUNDS = 40_000;
+
+function nextOf(output: Generator<Uint8Array>): Uint8Array | undefined {
+  try {
+    return output.next().value;
+  } catch (error) {
+    if (error instanceof BootwaveError || errorCode(error)) throw error;
+    throw messageOf(error).startsWith('Incomplete')
+      ? new CutOff('its zstd data')
+      : new BootwaveError('its zstd data is damaged');
+  }
+}

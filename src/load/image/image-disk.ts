@@ -1,0 +1,145 @@
+// The file system that an image's layers add up to. It lives in memory, so nothing in it can lead outside.
+import { BootwaveError } from '../../unit/diagnostic.js';
+import { LIMITS } from '../../unit/limits.js';
+import { quote } from '../../unit/text.js';
+import { causeOf, type Disk, type Entry, type EntryKind, TooLarge } from '../disk.js';
+import { Root } from '../root.js';
+import { contentOf, type Item, type Layer } from './layer.js';
+
+class Folder extends Map<string, Folder | Item> {}
+
+const WHITEOUT = '.wh.';
+const OPAQUE = '.wh..wh..opq';
+
+export class ImageDisk implements Disk {
+  private readonly top = new Folder();
+  private readonly texts = new Map<Item, string>();
+
+  /** Lays a layer over those before it. Only an image's layers have whiteouts; in a tar of a root they are plain files. */
+  apply(layer: Layer, hasWhiteouts: boolean): this {
+    const isWhiteout = ({ name }: Item): boolean => hasWhiteouts && name.startsWith(WHITEOUT);
+    // A whiteout hides only what lower layers hold, wherever in its own layer it stands.
+    const own = layer.some(isWhiteout) ? new Set<Folder | Item>() : undefined;
+    let [path, folder] = ['', this.top];
+    for (const item of layer) {
+      if (item.folder !== path) [path, folder] = [item.folder, this.makeFolder(item, own)];
+      if (!isWhiteout(item)) this.place(folder, item, own);
+      else hide(folder, item.name === OPAQUE ? [...folder.keys()] : [item.name.slice(WHITEOUT.length)], own);
+    }
+    return this;
+  }
+
+  /** The file at a path that has no link in it. */
+  fileAt(path: string): Item | undefined {
+    const node = this.find(path);
+    return node instanceof Folder || node?.kind !== 'file' ? undefined : node;
+  }
+
+  stat(path: string): Entry | undefined {
+    const node = this.find(path);
+    if (node instanceof Folder) return { kind: 'directory', size: 0, mode: 0o755, modified: 0 };
+    return node && { kind: kindOf(node), size: node.size, mode: node.mode, modified: 0 };
+  }
+
+  list(path: string): Map<string, EntryKind> {
+    const node = this.find(path);
+    return new Map(node instanceof Folder ? Array.from(node, ([name, child]) => [name, kindOf(child)]) : []);
+  }
+
+  readLink(path: string): string {
+    const node = this.find(path);
+    return node instanceof Folder ? '' : (node?.target ?? '');
+  }
+
+  read(path: string): string {
+    const item = this.fileAt(path);
+    if (!item) throw new BootwaveError('it is not a regular file');
+    if (item.size > LIMITS.fileBytes) throw new TooLarge();
+    const text = this.texts.get(item) ?? contentOf(item).toString();
+    if (!item.content) this.texts.set(item, text);
+    return text;
+  }
+
+  link = refuse;
+  makeDirectory = refuse;
+  remove = refuse;
+
+  private find(path: string): Folder | Item | undefined {
+    let node: Folder | Item | undefined = this.top;
+    for (const name of path.split('/')) if (name !== '') node = node instanceof Folder ? node.get(name) : undefined;
+    return node;
+  }
+
+  private place(folder: Folder, item: Item, own: Set<Folder | Item> | undefined): void {
+    const { name, kind } = item;
+    if (name === '') return;
+    const present = kind === 'directory' && folder.get(name);
+    const node =
+      kind === 'hard-link'
+        ? this.linked(item)
+        : kind !== 'directory'
+          ? item
+          : present instanceof Folder
+            ? present
+            : new Folder();
+    folder.set(name, node);
+    own?.add(node);
+  }
+
+  /** A copy, so that the link keeps these contents when a later layer replaces or hides the other name. */
+  private linked(item: Item): Item {
+    const node = this.find(item.target) ?? this.find(this.resolved(item, item.target, false));
+    if (node && !(node instanceof Folder)) return { ...node };
+    throw new BootwaveError(
+      `${quote(pathOf(item))} is a hard link to ${quote(item.target)}, which is no file in the image`,
+    );
+  }
+
+  /** The folder that an entry goes in. Links on the way are followed, as when /lib leads to /usr/lib. */
+  private makeFolder(item: Item, own: Set<Folder | Item> | undefined, path = item.folder): Folder {
+    let folder = this.top;
+    for (const name of path.split('/')) {
+      if (name === '') continue;
+      let node = folder.get(name);
+      if (!(node instanceof Folder)) {
+        if (node?.kind === 'link' && path === item.folder)
+          return this.makeFolder(item, own, this.resolved(item, path, true));
+        node = new Folder();
+        folder.set(name, node);
+      }
+      own?.add(node);
+      folder = node;
+    }
+    return folder;
+  }
+
+  private resolved(item: Item, path: string, followLast: boolean): string {
+    try {
+      // The closing slash makes it differ from the path that was given, which ends the search in `makeFolder`.
+      return `${new Root(this).resolve(path, followLast).path}/`;
+    } catch (error) {
+      throw new BootwaveError(`${quote(pathOf(item))} cannot be reached: ${causeOf(error)}`);
+    }
+  }
+}
+
+const pathOf = ({ folder, name }: Item): string => `${folder}/${name}`;
+
+const kindOf = (node: Folder | Item): EntryKind =>
+  node instanceof Folder ? 'directory' : node.kind === 'hard-link' ? 'file' : node.kind;
+
+/** Takes out what lower layers put at these names, and leaves what is the layer's `own`. */
+function hide(top: Folder, names: readonly string[], own: ReadonlySet<Folder | Item> | undefined): void {
+  const pending = [{ folder: top, names }];
+  for (const { folder, names: within } of pending) {
+    for (const name of within) {
+      const node = folder.get(name);
+      if (!node || !own?.has(node)) folder.delete(name);
+      else if (node instanceof Folder) pending.push({ folder: node, names: [...node.keys()] });
+    }
+  }
+}
+
+function refuse(): never {
+  throw new BootwaveError('an image file is never changed; add --dry-run, or give an unpacked folder');
+}
