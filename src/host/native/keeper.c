@@ -1,12 +1,14 @@
 /*
  * A keeper runs one command at a time and, as a subreaper, inherits whatever that command orphans. A unit's processes are
  * therefore exactly its keepers' descendants. It reports each exit, and ends them all if the manager goes away.
+ *
+ * There is one for each running service, and each page of memory that it writes to becomes its own. So up to the point where
+ * its command is running it uses neither malloc nor stdio, and it unmaps what the set-up needed.
  */
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
@@ -34,7 +36,7 @@ struct keeper {
   /* The rest serves the set-up only. `setting_up` is open until a forked child has made its exec, or died. */
   int setting_up;
   int *descriptors;
-  size_t descriptor_count;
+  struct room room;
   struct request *request;
   struct progress *progress;
 };
@@ -55,14 +57,6 @@ static size_t progress_size(const struct request *request) {
   return sizeof(struct progress) + request->step_count * sizeof(long);
 }
 
-static void take_descriptors(struct keeper *keeper, const struct received *batch) {
-  size_t count = keeper->descriptor_count + batch->count;
-  if (batch->flags & MSG_CTRUNC || count > MOST_DESCRIPTORS) give_up(keeper, EMFILE);
-  if (!(keeper->descriptors = realloc(keeper->descriptors, (count + 1) * sizeof(int)))) give_up(keeper, ENOMEM);
-  memcpy(keeper->descriptors + keeper->descriptor_count, batch->descriptors, batch->count * sizeof(int));
-  keeper->descriptor_count = count;
-}
-
 static void report_set_up(struct keeper *keeper) {
   if (!keeper->request) return;
   const struct progress *progress = keeper->progress;
@@ -73,13 +67,11 @@ static void report_set_up(struct keeper *keeper) {
       report(keeper->channel, REPORT_STEP_FAILED, keeper->child, (int)i, (int)-result);
   }
   if (progress->begun == count && progress->results[count - 1] == 0) report(keeper->channel, REPORT_EXECUTED, keeper->child, 0, 0);
-  if (keeper->setting_up < 0) free(keeper->progress);
-  else {
+  if (keeper->setting_up >= 0) {
     close(keeper->setting_up);
     munmap(keeper->progress, progress_size(keeper->request));
   }
-  release_addresses(keeper->request);
-  free(keeper->request);
+  munmap(keeper->room.start, keeper->room.size);
   keeper->request = NULL;
   keeper->setting_up = -1;
 }
@@ -93,7 +85,7 @@ static _Noreturn void become_command(const struct keeper *keeper, int kept) {
 
 /* vfork copies nothing, but stops the keeper until the exec. So it serves only a set-up that nothing can hold up. */
 static pid_t start_briefly(struct keeper *keeper) {
-  if (!(keeper->progress = calloc(1, progress_size(keeper->request)))) return -1;
+  if (!(keeper->progress = take_room(&keeper->room, progress_size(keeper->request)))) return -1;
   pid_t child = vfork();
   if (child == 0) become_command(keeper, -1);
   return child;
@@ -103,23 +95,41 @@ static pid_t start_patiently(struct keeper *keeper) {
   int until_exec[2];
   keeper->progress = mmap(NULL, progress_size(keeper->request), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (keeper->progress == MAP_FAILED || pipe2(until_exec, O_CLOEXEC) < 0) return -1;
-  pid_t child = fork();
+  pid_t child = bare_fork();
   if (child == 0) become_command(keeper, until_exec[1]);
   if (child > 0) close(until_exec[1]);
   keeper->setting_up = until_exec[0];
   return child;
 }
 
-static void start_command(struct keeper *keeper, size_t size, bool brief) {
-  if (!(keeper->request = malloc(size))) give_up(keeper, ENOMEM);
-  if (recv(keeper->channel, keeper->request, size, MSG_WAITALL) != (ssize_t)size || !request_is_sound(keeper->request, size) ||
-      keeper->request->descriptor_count > keeper->descriptor_count)
+/* The first batch came with the order to start. Any others follow the request. */
+static void take_descriptors(struct keeper *keeper, struct received *batch) {
+  size_t wanted = keeper->request->descriptor_count;
+  if (wanted > MOST_DESCRIPTORS || !(keeper->descriptors = take_room(&keeper->room, wanted * sizeof(int)))) give_up(keeper, EMFILE);
+  for (size_t count = 0;;) {
+    struct message order;
+    if (batch->flags & MSG_CTRUNC || count + batch->count > wanted) give_up(keeper, EMFILE);
+    memcpy(keeper->descriptors + count, batch->descriptors, batch->count * sizeof(int));
+    if ((count += batch->count) == wanted) return;
+    if (receive_message(keeper->channel, &order, sizeof order, MSG_WAITALL, batch) != sizeof order || order.kind != ORDER_DESCRIPTORS)
+      give_up(keeper, EINVAL);
+  }
+}
+
+static void start_command(struct keeper *keeper, size_t size, bool brief, struct received *attached) {
+  /* Each byte of a request can be a string, which needs a pointer. Pages that are never touched cost nothing. */
+  size_t most = size * (sizeof(char *) + 3) + MOST_DESCRIPTORS * sizeof(int);
+  keeper->room = (struct room){mmap(NULL, most, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), most, 0};
+  if (keeper->room.start == MAP_FAILED) give_up(keeper, ENOMEM);
+  keeper->request = take_room(&keeper->room, size);
+  if (recv(keeper->channel, keeper->request, size, MSG_WAITALL) != (ssize_t)size || !request_is_sound(keeper->request, size))
     give_up(keeper, EINVAL);
-  if (!resolve_addresses(keeper->request)) give_up(keeper, ENOMEM);
+  take_descriptors(keeper, attached);
+  if (!resolve_addresses(keeper->request, &keeper->room)) give_up(keeper, ENOMEM);
   keeper->child = brief ? start_briefly(keeper) : start_patiently(keeper);
   if (keeper->child < 0) give_up(keeper, errno);
   keeper->busy = true;
-  while (keeper->descriptor_count > 0) close(keeper->descriptors[--keeper->descriptor_count]);
+  for (uint32_t i = 0; i < keeper->request->descriptor_count; i++) close(keeper->descriptors[i]);
   if (brief) report_set_up(keeper);
 }
 
@@ -180,8 +190,7 @@ static bool obey(struct keeper *keeper) {
   struct received attached;
   if (receive_message(keeper->channel, &order, sizeof order, MSG_WAITALL, &attached) != sizeof order) return false;
   if (!keeper->busy) {
-    if (order.kind == ORDER_DESCRIPTORS || order.kind == ORDER_START) take_descriptors(keeper, &attached);
-    if (order.kind == ORDER_START) start_command(keeper, (uint32_t)order.a, order.b);
+    if (order.kind == ORDER_START) start_command(keeper, (uint32_t)order.a, order.b, &attached);
   } else if (order.kind == ORDER_SIGNAL) signal_one(keeper, order.pid, order.a);
   else if (order.kind == ORDER_WATCH) watch(keeper, order.pid);
   else if (order.kind == ORDER_SIGNAL_ALL && order.a == SIGKILL) kill_all(keeper);

@@ -1,9 +1,15 @@
 #pragma once
 
+#include <signal.h>
 #include <stdbool.h>
+#include <sys/syscall.h>
 #include <sys/types.h>
+#include <unistd.h>
 
 #include "protocol.h"
+
+/* The C library's fork writes to several pages of its own data, for locks that a process with one thread does not need. */
+static inline pid_t bare_fork(void) { return (pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0); }
 
 /* tree.c */
 
@@ -13,12 +19,15 @@ struct process {
   unsigned long long start_time;
 };
 
+/* Starts as all zeros. `items` points at `few` until there are more than fit there. */
 struct processes {
   struct process *items;
   size_t count;
   size_t capacity;
+  struct process few[8];
 };
 
+void clear_processes(struct processes *list);
 bool add_process(struct processes *list, pid_t pid, unsigned long long start_time);
 struct process *find_process(const struct processes *list, pid_t pid);
 /* Signals each of our descendants once, but for those in `spared` and all below them. Returns how many there were. */
@@ -46,11 +55,18 @@ struct progress {
 
 #define STEP_SKIPPED (-4096L)
 
+/* The memory for one command's set-up: a mapping that is handed out from its start, and unmapped as a whole. */
+struct room {
+  char *start;
+  size_t size, used;
+};
+
+/* Gives zeroed memory, or NULL where too little is left. */
+void *take_room(struct room *room, size_t size);
 bool request_is_sound(const struct request *request, size_t size);
 const struct step *steps_of(const struct request *request);
-/* Replaces each offset by an address. The memory that it takes for that is freed by `release_addresses`. */
-bool resolve_addresses(struct request *request);
-void release_addresses(struct request *request);
+/* Replaces each offset by an address. Says whether there was room for that. */
+bool resolve_addresses(struct request *request, struct room *room);
 /* In the child: puts the descriptors at 0, 1, 2 and so on, and runs the steps. `kept` stays open until the exec. */
 _Noreturn void run_steps(const struct request *request, const int *descriptors, int kept, struct progress *progress);
 

@@ -58,8 +58,8 @@ enum message_kind {
   ORDER_SIGNAL,       /* pid; a: the signal */
   ORDER_SIGNAL_ALL,   /* a, b, and pid as a third: signals, or 0 */
   ORDER_WATCH,        /* pid */
-  ORDER_DESCRIPTORS,  /* carries descriptors for the next start */
-  ORDER_START,        /* carries the last of them; a: the size of the request that follows; b: whether it is brief */
+  ORDER_DESCRIPTORS,  /* follows a request, with more of its descriptors */
+  ORDER_START,        /* carries the first descriptors; a: the size of the request that follows; b: whether it is brief */
 };
 
 struct message {

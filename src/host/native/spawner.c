@@ -20,7 +20,6 @@
 #define REQUESTS 3
 #define LAST_SIGNAL 64
 
-static struct processes keepers;
 
 /* An ignored signal would stay ignored in every service. The system call reaches those that the C library hides, too. */
 static void reset_signals(void) {
@@ -43,36 +42,36 @@ static void close_inherited(void) {
 }
 
 /* Says whether the manager is still there. */
-static bool serve(int child_signals) {
+static bool serve(int child_signals, struct processes *keepers) {
   struct received received;
   char byte;
   if (receive_message(REQUESTS, &byte, 1, 0, &received) <= 0) return false;
   for (size_t i = 0; i < received.count; i++) {
     int channel = received.descriptors[i];
-    pid_t keeper = fork();
+    pid_t keeper = bare_fork();
     if (keeper == 0) {
       close(REQUESTS);
       keep(channel, child_signals);
     }
     if (keeper < 0) report(channel, REPORT_NOT_STARTED, 0, errno, 0);
-    else add_process(&keepers, keeper, 0);
+    else add_process(keepers, keeper, 0);
     close(channel);
   }
   return true;
 }
 
 /* Says whether any child is left. */
-static bool reap(void) {
+static bool reap(struct processes *keepers) {
   static bool has_strays;
   int status;
   pid_t pid;
   while ((pid = waitpid(-1, &status, WNOHANG | __WALL)) > 0) {
-    struct process *keeper = find_process(&keepers, pid);
+    struct process *keeper = find_process(keepers, pid);
     if (!keeper) continue;
-    *keeper = keepers.items[--keepers.count];
+    *keeper = keepers->items[--keepers->count];
     if (status != 0) has_strays = true;
   }
-  if (has_strays) has_strays = signal_descendants((int[]){SIGKILL}, 1, &keepers) > 0;
+  if (has_strays) has_strays = signal_descendants((int[]){SIGKILL}, 1, keepers) > 0;
   return pid == 0;
 }
 
@@ -92,13 +91,14 @@ int main(void) {
   int child_signals = signalfd(-1, &children, SFD_CLOEXEC | SFD_NONBLOCK);
   if (child_signals < 0 || prctl(PR_SET_CHILD_SUBREAPER, 1) < 0) return 1;
 
+  struct processes keepers = {0};
   for (bool has_manager = true;;) {
     struct pollfd events[] = {{.fd = has_manager ? REQUESTS : -1, .events = POLLIN}, {.fd = child_signals, .events = POLLIN}};
     if (poll(events, 2, -1) < 0) continue;
-    if (events[0].revents) has_manager = serve(child_signals);
+    if (events[0].revents) has_manager = serve(child_signals, &keepers);
     if (has_manager && !events[1].revents) continue;
     struct signalfd_siginfo unused;
     (void)!read(child_signals, &unused, sizeof unused);
-    if (!reap() && !has_manager) return 0;
+    if (!reap(&keepers) && !has_manager) return 0;
   }
 }

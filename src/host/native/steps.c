@@ -19,6 +19,13 @@ struct filter {
   void *instructions;
 };
 
+void *take_room(struct room *room, size_t size) {
+  size_t start = room->used, end = start + (size + 7) / 8 * 8;
+  if (end > room->size) return NULL;
+  room->used = end;
+  return room->start + start;
+}
+
 const struct step *steps_of(const struct request *request) { return (const struct step *)(const void *)(request + 1); }
 
 static bool argument_is_sound(const struct argument *argument, uint32_t step, const char *bytes, size_t size) {
@@ -59,12 +66,12 @@ bool request_is_sound(const struct request *request, size_t size) {
 #define PID_BYTES 12
 
 /* One block holds the pointers and, after them, the strings that have room for the process's id. */
-static char **string_array(char *text, const struct argument *argument) {
+static char **string_array(char *text, const struct argument *argument, struct room *memory) {
   size_t pointers = (argument->count + 1UL) * sizeof(char *), size = pointers;
   uint32_t plain = argument->count - argument->own_pids;
   char *each = text;
   for (uint32_t i = 0; i < argument->count; i++, each += strlen(each) + 1) size += i < plain ? 0 : strlen(each) + PID_BYTES;
-  char **strings = calloc(1, size);
+  char **strings = take_room(memory, size);
   if (!strings) return NULL;
   char *room = (char *)strings + pointers;
   for (uint32_t i = 0; i < argument->count; i++, text += strlen(text) + 1) {
@@ -78,15 +85,15 @@ static struct argument *argument_at(struct request *request, size_t index) {
   return &((struct step *)(void *)(request + 1))[index / 6].arguments[index % 6];
 }
 
-bool resolve_addresses(struct request *request) {
+bool resolve_addresses(struct request *request, struct room *room) {
   bool complete = true;
   for (size_t i = 0; i < request->step_count * 6UL; i++) {
     struct argument *argument = argument_at(request, i);
     if (argument->kind == ARGUMENT_NUMBER || argument->kind == ARGUMENT_RESULT) continue;
     void *address = (char *)request + argument->value;
-    if (argument->kind == ARGUMENT_STRINGS) address = string_array(address, argument);
+    if (argument->kind == ARGUMENT_STRINGS) address = string_array(address, argument, room);
     if (argument->kind == ARGUMENT_FILTER) {
-      struct filter *filter = malloc(sizeof *filter);
+      struct filter *filter = take_room(room, sizeof *filter);
       if (filter) *filter = (struct filter){(unsigned short)argument->count, address};
       address = filter;
     }
@@ -94,13 +101,6 @@ bool resolve_addresses(struct request *request) {
     complete = complete && address;
   }
   return complete;
-}
-
-void release_addresses(struct request *request) {
-  for (size_t i = 0; i < request->step_count * 6UL; i++) {
-    const struct argument *argument = argument_at(request, i);
-    if (argument->kind == ARGUMENT_STRINGS || argument->kind == ARGUMENT_FILTER) free((void *)(intptr_t)argument->value);
-  }
 }
 
 static void append_own_pid(const struct argument *argument) {

@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -22,14 +24,30 @@ int open_pidfd(pid_t pid) { return (int)syscall(SYS_pidfd_open, pid, 0); }
 
 int signal_pidfd(int pidfd, int signal) { return (int)syscall(SYS_pidfd_send_signal, pidfd, signal, NULL, 0); }
 
+void clear_processes(struct processes *list) {
+  if (list->items && list->items != list->few) munmap(list->items, list->capacity * sizeof *list->items);
+  list->items = list->few;
+  list->count = 0;
+  list->capacity = sizeof list->few / sizeof *list->few;
+}
+
+/* No child inherits the mapping, or each change to the spawner's list would leave a keeper with a copy of the old page. */
+static bool grow(struct processes *list) {
+  size_t count = list->count, capacity = count < 256 ? 256 : 2 * count;
+  struct process *items = mmap(NULL, capacity * sizeof *items, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (items == MAP_FAILED) return false;
+  madvise(items, capacity * sizeof *items, MADV_DONTFORK);
+  memcpy(items, list->items, count * sizeof *items);
+  clear_processes(list);
+  list->items = items;
+  list->count = count;
+  list->capacity = capacity;
+  return true;
+}
+
 bool add_process(struct processes *list, pid_t pid, unsigned long long start_time) {
-  if (list->count == list->capacity) {
-    size_t capacity = list->capacity ? list->capacity * 2 : 16;
-    struct process *items = realloc(list->items, capacity * sizeof *items);
-    if (!items) return false;
-    list->items = items;
-    list->capacity = capacity;
-  }
+  if (!list->items) clear_processes(list);
+  if (list->count == list->capacity && !grow(list)) return false;
   list->items[list->count++] = (struct process){pid, start_time};
   return true;
 }
@@ -84,12 +102,25 @@ static void for_each_number(const char *folder, pid_t parent, struct processes *
 }
 
 static void visit_thread(pid_t parent, pid_t thread, struct processes *found, const struct processes *spared) {
-  char path[64];
-  snprintf(path, sizeof path, "/proc/%d/task/%d/children", parent, thread);
-  FILE *children = fopen(path, "re");
-  if (!children) return;
-  for (pid_t child; fscanf(children, "%d", &child) == 1;) consider(found, parent, child, true, spared);
-  fclose(children);
+  char text[512];
+  snprintf(text, sizeof text, "/proc/%d/task/%d/children", parent, thread);
+  int children = open(text, O_RDONLY | O_CLOEXEC);
+  if (children < 0) return;
+  /* Each id is followed by a space, and one can lie across two reads. */
+  pid_t child = 0;
+  for (ssize_t length; (length = read(children, text, sizeof text)) > 0;) {
+    for (ssize_t i = 0; i < length; i++) {
+      if (text[i] == ' ') consider(found, parent, child, true, spared);
+      child = text[i] == ' ' ? 0 : child * 10 + (text[i] - '0');
+    }
+  }
+  close(children);
+}
+
+/* The folder has a link for each thread, besides the two that every folder has. */
+static bool has_one_thread(const char *threads) {
+  struct stat folder;
+  return stat(threads, &folder) == 0 && folder.st_nlink == 3;
 }
 
 static void visit_stranger(pid_t parent, pid_t pid, struct processes *found, const struct processes *spared) {
@@ -102,7 +133,7 @@ static void add_children(struct processes *found, pid_t parent, const struct pro
   char threads[32];
   snprintf(threads, sizeof threads, "/proc/%d/task", parent);
   if (!kernel_lists_children) for_each_number("/proc", parent, found, spared, visit_stranger);
-  else if (parent == getpid()) visit_thread(parent, parent, found, spared);
+  else if (parent == getpid() || has_one_thread(threads)) visit_thread(parent, parent, found, spared);
   else for_each_number(threads, parent, found, spared, visit_thread);
 }
 
@@ -141,7 +172,8 @@ size_t signal_descendants(const int *signals, size_t signal_count, const struct 
       add_process(&signalled, found.items[i].pid, 0);
     }
   } while (signalled.count > before && ++passes < MOST_PASSES);
-  free(found.items);
-  free(signalled.items);
-  return signalled.count;
+  size_t count = signalled.count;
+  clear_processes(&found);
+  clear_processes(&signalled);
+  return count;
 }

@@ -49,15 +49,11 @@ export class Channel {
 
   start(script: Script): void {
     const { descriptors } = script;
-    let at = 0;
-    for (; descriptors.length - at > DESCRIPTOR_BATCH; at += DESCRIPTOR_BATCH) {
-      sendWhole(
-        this.fd,
-        Buffer.from(Int32Array.of(MESSAGE.descriptors, 0, 0, 0).buffer),
-        descriptors.slice(at, at + DESCRIPTOR_BATCH),
-      );
+    sendWhole(this.fd, script.encode(), descriptors.slice(0, DESCRIPTOR_BATCH));
+    for (let at = DESCRIPTOR_BATCH; at < descriptors.length; at += DESCRIPTOR_BATCH) {
+      const order = Buffer.from(Int32Array.of(MESSAGE.descriptors, 0, 0, 0).buffer);
+      sendWhole(this.fd, order, descriptors.slice(at, at + DESCRIPTOR_BATCH));
     }
-    sendWhole(this.fd, script.encode(), descriptors.slice(at));
   }
 
   order(kind: number, pid: number, a = 0, b = 0): void {
