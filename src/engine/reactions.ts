@@ -38,8 +38,10 @@ export class Reactions {
     if (!expected && isDown(previous) && isUp(state)) later(() => this.pullInAfterwards(name));
 
     if (state === 'failed' && machine.hitStartLimit) this.act(machine, 'StartLimitAction');
-    if (state === 'failed' && previous !== 'failed' && !willRestart) this.ended(machine, 'OnFailure', 'FailureAction');
-    if (state === 'inactive' && !isDown(previous) && !willRestart) this.ended(machine, 'OnSuccess', 'SuccessAction');
+    const hasEnded = !willRestart || machine.unit.rules.handlersRunBeforeRestart;
+    if (state === 'failed' && previous !== 'failed' && hasEnded) this.ended(machine, 'OnFailure', 'FailureAction');
+    if (state === 'inactive' && !isDown(previous) && (!willRestart || (hasEnded && previous !== 'activating')))
+      this.ended(machine, 'OnSuccess', 'SuccessAction');
     const final = state === 'active' ? shutdownFor(name) : undefined;
     if (final) later(() => this.context.shutdown(final));
     later(() => (state === previous ? this.tellTriggers(machine) : this.review(machine)));

@@ -155,7 +155,7 @@ function mount(unit: MountUnit, sink: EdgeSink): void {
     const loose = unit.rules.mountStopsWithDevice ? ([...NEEDS, 'StopPropagatedFrom'] as const) : NEEDS;
     device(unit, What, options.has('x-systemd.device-bound') ? BOUND : loose, sink);
   }
-  if (unit.rules.mountsPullQuotaServices && !network && !bind && options.hasQuotas) {
+  if (unit.rules.mountsPullQuotaServices && !network && !bind && options.needsQuotaServices(Type, unit.rules)) {
     for (const name of ['systemd-quotacheck.service', 'quotaon.service'])
       sink.always(['Wants', 'Before'], name, 'quota', 'Options');
   }

@@ -17,6 +17,7 @@ import {
 } from 'node:fs';
 import { BootwaveError } from '../unit/diagnostic.js';
 import { LIMITS } from '../unit/limits.js';
+import { isGarbled, nameFrom, rawPath } from './raw-names.js';
 
 export type EntryKind = 'file' | 'link' | 'directory' | 'other';
 
@@ -56,7 +57,7 @@ export class TooLarge extends BootwaveError {
 }
 
 /** Reads a regular file within the size limit. It never blocks on a FIFO. */
-export function readBounded(path: string, flags = 0): Buffer {
+export function readBounded(path: string | Buffer, flags = 0): Buffer {
   const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY | flags);
   try {
     const stats = fstatSync(fd);
@@ -71,7 +72,7 @@ export function readBounded(path: string, flags = 0): Buffer {
 const small = Buffer.allocUnsafe(64 * 1024);
 
 /** Nearly every unit file fits in one read, which saves asking for its size. Undefined for one that does not. */
-function readSmall(path: string): string | undefined {
+function readSmall(path: string | Buffer): string | undefined {
   const fd = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY | constants.O_NOFOLLOW);
   try {
     const length = readSync(fd, small, 0, small.length, 0);
@@ -83,10 +84,11 @@ function readSmall(path: string): string | undefined {
 
 export function realDisk(folder: string): Disk {
   const prefix = folder.replace(/[\\/]$/, '');
+  const at = (path: string): string | Buffer => rawPath(prefix + path);
   return {
     stat(path) {
       try {
-        const stats = lstatSync(prefix + path, { throwIfNoEntry: false });
+        const stats = lstatSync(at(path), { throwIfNoEntry: false });
         return stats && { kind: kindOf(stats), size: stats.size, mode: stats.mode, modified: stats.mtimeMs };
       } catch (error) {
         if (errorCode(error) === 'ENOTDIR' || errorCode(error) === 'ENAMETOOLONG') return undefined;
@@ -95,13 +97,18 @@ export function realDisk(folder: string): Disk {
     },
     list(path) {
       const entries = new Map<string, EntryKind>();
-      for (const entry of readdirSync(prefix + path, { withFileTypes: true })) entries.set(entry.name, kindOf(entry));
-      return entries;
+      for (const entry of readdirSync(at(path), { withFileTypes: true })) entries.set(entry.name, kindOf(entry));
+      if (![...entries.keys()].some(isGarbled)) return entries;
+      const names = readdirSync(at(path), 'buffer').map(nameFrom);
+      return new Map(names.map((name) => [name, kindOf(lstatSync(at(`${path}/${name}`)))]));
     },
-    readLink: (path) => readlinkSync(prefix + path),
-    read: (path) => readSmall(prefix + path) ?? readBounded(prefix + path, constants.O_NOFOLLOW).toString(),
-    link: (path, target) => symlinkSync(target, prefix + path),
-    makeDirectory: (path) => mkdirSync(prefix + path, 0o755),
-    remove: (path) => (lstatSync(prefix + path).isDirectory() ? rmdirSync : unlinkSync)(prefix + path),
+    readLink(path) {
+      const target = readlinkSync(at(path));
+      return isGarbled(target) ? nameFrom(readlinkSync(at(path), 'buffer')) : target;
+    },
+    read: (path) => readSmall(at(path)) ?? readBounded(at(path), constants.O_NOFOLLOW).toString(),
+    link: (path, target) => symlinkSync(rawPath(target), at(path)),
+    makeDirectory: (path) => mkdirSync(at(path), 0o755),
+    remove: (path) => (lstatSync(at(path)).isDirectory() ? rmdirSync : unlinkSync)(at(path)),
   };
 }

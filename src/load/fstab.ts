@@ -8,7 +8,7 @@ import { isApiMountPoint } from '../unit/validate.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import { Draft, Generated, quoted } from './generated.js';
 import { GENERATOR_FOLDERS } from './layout.js';
-import { findProgram } from './programs.js';
+import { findProgram, programPath } from './programs.js';
 import type { Root } from './root.js';
 
 const FSTAB = '/etc/fstab';
@@ -165,7 +165,8 @@ class Line {
   private check(where: string, unit: Draft): void {
     const { what, type = 'auto' } = this.entry;
     const programs = [...(this.rules.checksNeedFsck ? ['fsck'] : []), ...(type === 'auto' ? [] : [`fsck.${type}`])];
-    if (!isDevicePath(what) || !programs.every((program) => findProgram(this.root, program))) return;
+    const folders = programPath(this.root, this.rules).split(':');
+    if (!isDevicePath(what) || !programs.every((program) => findProgram(this.root, program, folders))) return;
     if (where === '/') {
       this.pull('local-fs.target', 'wants', 'systemd-fsck-root.service');
       return;
@@ -223,9 +224,8 @@ class Line {
     this.pull(mount, 'wants', name);
   }
 
-  /** The other file systems keep their quotas in order by themselves. */
   private enableQuotas(where: string, mount: string, target: string | undefined): void {
-    if (!this.options.hasQuotas || !/^(ext[234]|reiserfs|jfs|f2fs)$/.test(this.entry.type ?? '')) return;
+    if (!this.options.needsQuotaServices(this.entry.type ?? 'auto', this.rules)) return;
     for (const prefix of ['systemd-quotacheck', 'quotaon']) {
       if (where === '/') this.pull('local-fs.target', 'wants', `${prefix}-root.service`);
       else this.runOnceMounted(`${prefix}@${escapePath(where)}.service`, mount, target);

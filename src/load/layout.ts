@@ -7,7 +7,7 @@ import { BootwaveError } from '../unit/diagnostic.js';
 import { causeOf, type Disk, realDisk } from './disk.js';
 import type { Project } from './project.js';
 import { Root } from './root.js';
-import { findSystemdVersion, NO_EVIDENCE, type SystemdVersion } from './systemd-version.js';
+import { findSystemdVersion, NO_EVIDENCE, rulesOf, type SystemdVersion } from './systemd-version.js';
 
 /** With neither field, this system. */
 export interface Source {
@@ -75,14 +75,20 @@ export const SYSTEM_DIRECTORIES: Directories = {
   Configuration: '/etc',
 };
 
-export const systemLayout = (disk: Disk, kind: 'system' | 'image'): Layout => ({
-  kind,
-  disk,
-  searchPath: SYSTEM_SEARCH_PATH,
-  configFolder: '/etc/systemd/system',
-  directories: SYSTEM_DIRECTORIES,
-  systemd: findSystemdVersion(new Root(disk)),
-});
+export function systemLayout(disk: Disk, kind: 'system' | 'image'): Layout {
+  const root = new Root(disk);
+  const systemd = findSystemdVersion(root);
+  // Of two spellings of one folder, the first is the one that messages and new links use.
+  const dropsLib = rulesOf(systemd).needsMergedUsr && /^\/?usr\/lib\/?$/.test(root.readLink('/lib') ?? '');
+  return {
+    kind,
+    disk,
+    searchPath: dropsLib ? SYSTEM_SEARCH_PATH.filter((folder) => !folder.startsWith('/lib/')) : SYSTEM_SEARCH_PATH,
+    configFolder: '/etc/systemd/system',
+    directories: SYSTEM_DIRECTORIES,
+    systemd,
+  };
+}
 
 /** The units that a system offers to all its users. */
 export const userUnitLayout = (layout: Layout): Layout => ({

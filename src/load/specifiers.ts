@@ -75,7 +75,7 @@ export function systemSpecifiers({ kind, directories }: Layout, root: Root): Sys
   };
 }
 
-function caller(): { name: string; shell: string } {
+export function caller(): { name: string; shell: string } {
   try {
     const { username, shell } = userInfo();
     return { name: username, shell: shell ?? '/bin/sh' };

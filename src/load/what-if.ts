@@ -43,6 +43,7 @@ export function withChanges(layout: Layout, { add = [], enable = [], disable = [
     const store = new UnitStore(changed);
     const installer = new Installer(store, { force: true });
     for (const name of names) installer[verb](existingName(store, `--${verb}`, name));
+    if (installer.faults.length > 0) throw new BootwaveError(installer.faults.join('\n'));
     applyChanges(store.root, installer.changes);
   }
   const store = new UnitStore(changed);

@@ -1,5 +1,5 @@
 // The passes that thin a transaction out. plan.ts gives their order.
-import { ignoresIsolate } from '../unit/unit.js';
+import { ignoresIsolate, isPerpetual } from '../unit/unit.js';
 import { conflict, isDown, isRedundant, merge } from './job-types.js';
 import type { Job, Transaction } from './transaction.js';
 import type { JobName, JobType, PlanFailure } from './types.js';
@@ -39,7 +39,14 @@ export function dropRedundant(transaction: Transaction): void {
     isRedundant(job.type, transaction.situation.stateOf(job.unit), transaction.rules) &&
     !conflictsWithQueued(transaction, job.unit, job.type);
   for (const jobs of transaction.jobs.values())
-    if (jobs.every(isNeedless)) for (const job of jobs) transaction.remove(job, 'redundant');
+    if (jobs.every(isNeedless)) for (const job of jobs) dropNeedless(transaction, job);
+}
+
+/** As systemd starts, the root mount and the top slices become active, which starts what they want, such as a resize of the root. */
+function dropNeedless(transaction: Transaction, job: Job): void {
+  if (transaction.request.boots && isPerpetual(job.unit))
+    for (let link = job.firstLink; link; link = link.next) if (link.kind === 'Wants') link.job.pullers++;
+  transaction.remove(job, 'redundant');
 }
 
 /** Like systemd, it counts references and looks only at a unit's newest job. Isolation keeps everything. */

@@ -27,6 +27,7 @@ export const bootRequest = (graph: Graph, unit: string): Request => ({
   unit,
   type: 'start',
   mode: graph.get(unit)?.unit.AllowIsolate ? 'isolate' : 'replace',
+  boots: true,
 });
 
 /** With no shutdown.target to start, there is still everything to stop. */

@@ -23,6 +23,8 @@ export interface Request {
   readonly unit: string;
   readonly type: RequestType;
   readonly mode: JobMode;
+  /** It is the boot's own request. */
+  readonly boots?: true;
 }
 
 export interface QueuedJob {

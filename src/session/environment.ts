@@ -1,8 +1,9 @@
-import { DEFAULT_PATH } from '../load/programs.js';
+import { DEFAULT_PATH, programPath } from '../load/programs.js';
 import { thisSystem } from '../load/root.js';
-import { readOrEmpty } from '../load/specifiers.js';
+import { caller, readOrEmpty } from '../load/specifiers.js';
 import { parseEnvironmentFile } from '../unit/environment-file.js';
 import { globMatcher } from '../unit/glob.js';
+import type { VersionRules } from '../unit/version-rules.js';
 
 /** What the manager's own supervisor told it, and its token, are not for its services. */
 const OWN =
@@ -21,6 +22,7 @@ export const stackEnvironment = (socket: string | undefined): Map<string, string
 
 /** Clean, as systemd's, but for what the system has `configured` and the variables that match `passed`. */
 export function systemEnvironment(
+  rules: VersionRules,
   passed: readonly string[],
   configured: Iterable<readonly [string, string]> = [],
 ): Map<string, string> {
@@ -29,7 +31,8 @@ export function systemEnvironment(
   ]);
   return new Map([
     ['LANG', 'C.UTF-8'],
-    ['PATH', DEFAULT_PATH],
+    ['PATH', programPath(thisSystem(), rules)],
+    ...(rules.alwaysSetsUser ? [['USER', caller().name] as const] : []),
     ...locale.filter(([name]) => /^(LANG|LANGUAGE|LC_\w+)$/.test(name)),
     ...configured,
     ...inherited(passed),

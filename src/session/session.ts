@@ -100,7 +100,9 @@ export class Session implements Controlled {
         onTrouble,
       });
       this.failures = new Failures(this.journal);
-      const inherited = isSystem ? systemEnvironment(settings.PassEnvironment) : stackEnvironment(this.runtime?.socket);
+      const inherited = isSystem
+        ? systemEnvironment(this.rules, settings.PassEnvironment)
+        : stackEnvironment(this.runtime?.socket);
       this.baseEnvironment = new Map([...inherited, ...Object.entries(options.environment ?? {})]);
       this.dotenv = new ProjectEnvironment(layout.project, this.baseEnvironment, options.environment);
       this.host = new LinuxHost({
@@ -122,7 +124,7 @@ export class Session implements Controlled {
     }
     const warn = (message: string): void => this.say('warning', message);
     const system = isSystem
-      ? new SystemConfiguration(settings, options.environment ?? {}, specifiers, warn)
+      ? new SystemConfiguration(settings, this.rules, options.environment ?? {}, specifiers, warn)
       : undefined;
     this.units = new LiveUnits(
       layout,

@@ -9,6 +9,7 @@ import {
   trimBlanks,
   utf16Diagnostic,
 } from './text.js';
+import type { VersionRules } from './version-rules.js';
 
 export interface EnvironmentFile {
   readonly variables: ReadonlyMap<string, string>;
@@ -19,7 +20,7 @@ export interface EnvironmentFile {
 export const isVariableName = (name: string): boolean => /^[A-Za-z_]\w*$/.test(name);
 
 /** The shell-like `NAME=value` format of EnvironmentFile= and os-release. Nothing in it is expanded. */
-export function parseEnvironmentFile(content: string, file: string): EnvironmentFile {
+export function parseEnvironmentFile(content: string, file: string, rules?: VersionRules): EnvironmentFile {
   const variables = new Map<string, string>();
   const { lines, utf16 } = splitLines(content);
   if (utf16) return { variables, diagnostics: [utf16Diagnostic(file)] };
@@ -31,6 +32,7 @@ export function parseEnvironmentFile(content: string, file: string): Environment
     const warn = (code: string, message: string): number =>
       diagnostics.push({ severity: 'warning', code, file, line, message });
     if (/^[ \t]*([#;]|$)/.test(text)) {
+      if (rules?.environmentCommentsContinue === false) continue;
       if (continues(text))
         warn(
           'broken-continuation',

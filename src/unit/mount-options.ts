@@ -1,3 +1,5 @@
+import type { VersionRules } from './version-rules.js';
+
 const NETWORK_TYPES =
   /^(fuse\.)?(afs|ceph|cifs|smb3|smbfs|sshfs|ncpfs|ncp|nfs|nfs4|gfs|gfs2|glusterfs|pvfs2|ocfs2|lustre|davfs|orangefs)$/;
 
@@ -35,8 +37,13 @@ export class MountOptions {
     return this.has('x-systemd.automount') || this.values('comment').includes('systemd.automount');
   }
 
-  get hasQuotas(): boolean {
-    return this.has('usrquota', 'grpquota', 'quota', 'usrjquota', 'grpjquota');
+  /** Whether the quota services have to run. File systems such as XFS keep their quotas in order by themselves. */
+  needsQuotaServices(type: string | undefined, rules: VersionRules): boolean {
+    if (type && rules.quotasGoByType && !/^(ext[234]|reiserfs|jfs|f2fs)$/.test(type)) return false;
+    return (
+      this.has('usrquota', 'grpquota', 'quota', 'usrjquota', 'grpjquota') ||
+      (rules.projectQuotasCount && this.has('prjquota'))
+    );
   }
 
   isBind(type: string | undefined): boolean {

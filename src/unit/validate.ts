@@ -134,7 +134,8 @@ function misnamed(unit: Unit, key: string, path: string): Fault {
 
 function sessionFault(unit: Unit): Fault {
   if (!unit.unenforced.some(({ setting }) => setting === 'PAMName') || !('kill' in unit)) return undefined;
-  const allowed = unit.type === 'service' ? ['control-group', 'mixed'] : ['control-group'];
+  const allowed =
+    unit.type === 'service' || unit.rules.sessionsMayKillMixed ? ['control-group', 'mixed'] : ['control-group'];
   return allowed.includes(unit.kill.KillMode)
     ? undefined
     : ['KillMode', `PAMName= needs KillMode=${allowed.join(' or ')}`];

@@ -57,6 +57,9 @@ export function rulesFor(known?: number) {
     automountHoldsLocalFs: since(245),
     /** Later versions leave the quota services to the fstab generator. */
     mountsPullQuotaServices: !since(256),
+    /** Only the types of file system that need the quota services get them. */
+    quotasGoByType: since(252),
+    projectQuotasCount: since(257),
 
     // Which units load
     oneshotMayRestart: since(244),
@@ -65,6 +68,23 @@ export function rulesFor(known?: number) {
     runLockIsApiMount: !since(256),
     /** A service that has credentials and no Type= is of Type=exec. */
     credentialsImplyTypeExec: since(257),
+
+    /** A socket or mount with PAMName= may have KillMode=mixed, as a service always could. */
+    sessionsMayKillMixed: since(257),
+    /** A backslash at the end of a comment in an environment file makes the next line part of the comment. */
+    environmentCommentsContinue: !since(254),
+    /** /bin, /sbin and /lib are only links into /usr, so nothing is looked for there. */
+    needsMergedUsr: since(255),
+    /** The sbin folders are on the PATH only where they differ from the bin folders. */
+    detectsMergedSbin: since(256),
+
+    // Running units
+    /** OnFailure=, OnSuccess= and their actions follow each run, also one after which the service restarts. */
+    handlersRunBeforeRestart: since(254),
+    /** Each start that is not automatic sets NRestarts= back, and not only one after the restarts have ended. */
+    manualStartResetsRestarts: since(257),
+    /** $USER is set without User= too. */
+    alwaysSetsUser: since(255),
 
     // The fstab generator
     fstabWantsRemount: since(242),
@@ -85,6 +105,10 @@ export function rulesFor(known?: number) {
     missingUnitHasOwnExitCode: since(253),
     /** `is-failed` with no unit asks about the system. */
     isFailedCoversSystem: since(255),
+    /** `edit` tells the editor the line at which a drop-in's text goes. */
+    editorGetsLine: since(254),
+    /** `list-sockets` puts network addresses before paths. */
+    listsSocketPathsLast: since(254),
   } as const;
 }
 

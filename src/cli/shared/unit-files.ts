@@ -34,6 +34,8 @@ export async function subjectOf(flags: SourceFlags & Wanted): Promise<Subject> {
 export interface Installed {
   readonly changes: readonly Change[];
   readonly warnings: readonly string[];
+  /** Links that could not be made beside those that were. With any, the command fails. */
+  readonly faults: readonly string[];
   /** The system as it is afterwards, or with `dryRun` would be. */
   readonly layout: Layout;
 }
@@ -54,7 +56,8 @@ export function install(
   });
   const changes = installers.flatMap((installer) => installer.changes);
   if (!options.dryRun) applyChanges(new Root(layout.disk), changes);
-  return { changes, warnings: installers.flatMap((installer) => installer.warnings), layout: trial };
+  const faults = [...new Set(installers.flatMap((installer) => installer.faults))];
+  return { changes, faults, warnings: installers.flatMap((installer) => installer.warnings), layout: trial };
 }
 
 export function describeChange(change: Change, dryRun = false): string {

@@ -1,9 +1,11 @@
 // One call of `systemctl`, as the code for a verb sees it.
+import type { Index } from '../../control/api.js';
 import { Client } from '../../control/client.js';
 import { findSocket, type Wanted } from '../../control/location.js';
 import type { UnitStatus } from '../../engine/types.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { typeOf, UNIT_TYPES, type UnitType } from '../../unit/names.js';
+import type { VersionRules } from '../../unit/version-rules.js';
 import type { Arguments } from '../shared/arguments.js';
 import { expandNames } from '../shared/names.js';
 import { writeLines } from '../shared/write.js';
@@ -37,6 +39,12 @@ export class Call {
     const client = new Client(this.wanted);
     if (isOffline(client.socket)) throw new Offline(`Running in chroot, ignoring command '${this.verb}'`);
     return client;
+  }
+
+  /** The behaviour of the version of systemd that the manager follows. */
+  async managerRules(): Promise<VersionRules> {
+    const { rulesFor } = await import('../../unit/version-rules.js');
+    return rulesFor((await this.client.get<Index>('/')).systemdVersion);
   }
 
   /** The words after the verb, of which there must be some. */

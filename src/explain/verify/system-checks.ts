@@ -116,7 +116,7 @@ export class SystemChecks {
   private environmentFiles(unit: ExecutingUnit): Diagnostic[] {
     const { root } = this.store;
     return unit.exec.EnvironmentFile.flatMap(({ path, optional }) => {
-      if (root.stat(path)) return parseEnvironmentFile(readOrEmpty(root, path), path).diagnostics;
+      if (root.stat(path)) return parseEnvironmentFile(readOrEmpty(root, path), path, unit.rules).diagnostics;
       if (optional || isGlob(path) || /^(\/var)?\/run\//.test(path)) return [];
       const message = `${path} does not exist, so the start fails; write EnvironmentFile=-${path} if it may be missing`;
       return { severity: 'warning', code: 'missing-file', ...positionOf(unit, 'EnvironmentFile'), message };

@@ -1,12 +1,14 @@
-// Enabling and its relatives. Each works out the changes first, so that a fault leaves nothing half done.
+// Enabling and its relatives. Each works out the changes first, so that a wrong request leaves nothing half done.
+
 import { posix } from 'node:path';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { instanceOf, isTemplate, isUnitName, templateOf, typeOf, withInstance } from '../../unit/names.js';
 import { didYouMean } from '../../unit/suggest.js';
 import { quote } from '../../unit/text.js';
 import type { Unit } from '../../unit/unit.js';
+import { ValueError } from '../../unit/value-error.js';
 import { RUNTIME_UNIT_FOLDER } from '../layout.js';
-import { aliasFault } from '../name-map.js';
+import { aliasFault, pathOf } from '../name-map.js';
 import { childPath, isMask } from '../root.js';
 import type { UnitStore } from '../store.js';
 import { type Change, linksIn } from './links.js';
@@ -26,6 +28,8 @@ export type PresetMode = 'full' | 'enable-only' | 'disable-only';
 export class Installer {
   readonly changes: Change[] = [];
   readonly warnings: string[] = [];
+  /** Words of [Install] sections that make no link. As in systemd the other links are still made, and then the command fails. */
+  readonly faults: string[] = [];
   private readonly folder: string;
   private readonly done = new Set<string>();
 
@@ -47,11 +51,12 @@ export class Installer {
     this.addLinks(unit);
   }
 
-  disable(name: string): void {
+  /** @param keepsFile Leaves the link by which a file outside the search path is a unit, so that it can be enabled again. */
+  disable(name: string, keepsFile = false): void {
     const unit = this.store.load(name);
     const before = this.changes.length;
     if (unit.loadState === 'masked') this.warnings.push(`${unit.name} is masked, and stays as it is`);
-    else this.removeLinks(unit);
+    else this.removeLinks(unit, keepsFile);
     if (unit.loadState !== 'not-found') this.switchScript(unit, 'K');
     else if (this.changes.length === before) this.existing(name);
   }
@@ -70,7 +75,21 @@ export class Installer {
     const name = posix.basename(path);
     if (!isUnitName(name)) throw new BootwaveError(`${quote(name)} is not a unit's name`, 2);
     if (this.store.root.stat(path)?.kind !== 'file') throw new BootwaveError(`${path} is not a file`);
-    if (!this.store.searchPath.contains(path)) this.link(childPath(this.folder, name), path);
+    const { root, searchPath, names, layout } = this.store;
+    const isInPlace = searchPath.contains(path);
+    const { fragment } = names.resolve(name);
+    // A link that is not about to be replaced, and comes first in the search path, would go on deciding what the name means.
+    if (fragment?.kind === 'file' && fragment.linked && fragment.name === name) {
+      const rank = (folder: string): number => layout.searchPath.indexOf(folder);
+      const current = root.resolve(pathOf(fragment)).path;
+      if (
+        rank(fragment.folder.path) < rank(this.folder) + Number(isInPlace) &&
+        current !== root.resolve(path).path &&
+        current !== '/dev/null'
+      )
+        throw new BootwaveError(`${pathOf(fragment)} already leads to ${current}; disable ${name} first`);
+    }
+    if (!isInPlace) this.link(childPath(this.folder, name), path);
   }
 
   preset(names: readonly string[], mode: PresetMode): void {
@@ -91,7 +110,7 @@ export class Installer {
   addDependency(owner: string, ending: 'wants' | 'requires', name: string): void {
     const unit = this.unmasked(name);
     const folder = `${this.unmasked(owner).name}.${ending}`;
-    this.link(childPath(this.folder, `${folder}/${unit.name}`), unit.fragmentPath ?? name, true);
+    this.link(childPath(this.folder, `${folder}/${unit.name}`), this.sourceOf(unit.fragmentPath ?? name), true);
   }
 
   setDefault(name: string): void {
@@ -124,15 +143,13 @@ export class Installer {
   private addLinks(unit: Unit): void {
     const { fragmentPath } = unit;
     if (fragmentPath === undefined || unit.loadState === 'masked' || !this.isFirst(`enable ${unit.name}`)) return;
-    const { root, layout } = this.store;
-    const path =
-      layout.kind !== 'folders' && root.readLink(fragmentPath) ? root.resolve(fragmentPath).path : fragmentPath;
+    const path = this.sourceOf(fragmentPath);
     const name = enabledName(unit);
     for (const written of this.namesIn(unit, 'Alias')) {
       const alias = isTemplate(written) ? withInstance(written, instanceOf(unit.name) ?? '') : written;
       const fault = aliasFault(alias, unit.name);
-      if (fault) throw new BootwaveError(`Alias=${alias} of ${unit.name}: ${fault}`);
-      if (alias !== unit.name) this.link(childPath(this.folder, alias), path);
+      if (fault) this.faults.push(`Alias=${alias} of ${unit.name}: ${fault}`);
+      else if (alias !== unit.name) this.link(childPath(this.folder, alias), path);
     }
     for (const [key, ending] of INSTALL_FOLDERS) {
       for (const owner of this.namesIn(unit, key)) {
@@ -145,28 +162,57 @@ export class Installer {
     for (const other of this.namesIn(unit, 'Also')) this.addLinks(this.store.load(other));
   }
 
-  private removeLinks(unit: Unit): void {
-    if (!this.isFirst(`disable ${unit.name}`)) return;
-    this.removeOwnLinks(unit);
-    for (const other of this.namesIn(unit, 'Also')) this.removeLinks(this.store.load(other));
+  /** A linked unit's links lead where its own does. That path stays as written, so that it follows a link such as `current`. */
+  private sourceOf(fragmentPath: string): string {
+    const { root, layout } = this.store;
+    const target = layout.kind === 'folders' ? undefined : root.readLink(fragmentPath);
+    return target === undefined ? fragmentPath : posix.resolve(root.resolve(posix.dirname(fragmentPath)).path, target);
   }
 
-  private removeOwnLinks(unit: Unit): void {
+  private removeLinks(unit: Unit, keepsFile: boolean): void {
+    if (!this.isFirst(`disable ${unit.name}`)) return;
+    this.removeOwnLinks(unit, keepsFile);
+    for (const other of this.namesIn(unit, 'Also')) this.removeLinks(this.store.load(other), keepsFile);
+  }
+
+  private removeOwnLinks(unit: Unit, keepsFile = false): void {
     const names = new Set([unit.name, ...unit.aliases]);
     for (const { path, name, target, isDependency } of linksIn(this.store.root, this.folder)) {
       // In a developer's folder, a link to the unit's own file is how the unit got there.
-      if (target === '/dev/null' || (!isDependency && name === unit.name && this.store.layout.kind === 'folders'))
+      if (
+        target === '/dev/null' ||
+        (path === unit.fragmentPath && keepsFile) ||
+        (!isDependency && name === unit.name && this.store.layout.kind === 'folders')
+      )
         continue;
       if (names.has(name) || names.has(templateOf(name) ?? '') || names.has(posix.basename(target))) this.remove(path);
     }
   }
 
   private namesIn(unit: Unit, key: 'Alias' | 'Also' | 'WantedBy' | 'RequiredBy' | 'UpheldBy'): string[] {
-    const names = expandInstall(this.store, unit, unit.install[key]);
-    const bad = names.find((name) => !isUnitName(name));
-    if (bad !== undefined)
-      throw new BootwaveError(`${key}= of ${unit.name} holds ${quote(bad)}, which is not a unit's name`);
-    return names;
+    return unit.install[key].flatMap((word) => {
+      try {
+        const name = expandInstall(this.store, unit, word);
+        if (isUnitName(name)) return [name];
+        this.faults.push(`${key}= of ${unit.name} holds ${quote(name)}, which is not a unit's name`);
+      } catch (error) {
+        if (!(error instanceof ValueError)) throw error;
+        this.faults.push(`${key}=${word} of ${unit.name}: ${error.message}`);
+      }
+      return [];
+    });
+  }
+
+  /** Two paths in the search path that end in one name stand for the same unit, whichever file wins. */
+  private isEquivalent(link: string, destination: string): boolean {
+    const { root, searchPath } = this.store;
+    if (!root.stat(link)) return false;
+    const current = root.destinationOf(root.resolve(posix.dirname(link)).path, posix.basename(link));
+    if (root.resolve(current).path === root.resolve(destination).path) return true;
+    return (
+      posix.basename(current) === posix.basename(destination) &&
+      [current, destination].every((path) => searchPath.contains(path))
+    );
   }
 
   private link(path: string, destination: string, replaces = this.options.force): void {
@@ -181,11 +227,7 @@ export class Installer {
       throw new BootwaveError(`${path} already exists, and is not a link; move it away first`);
     if (entry) {
       const current = root.readLink(path) ?? '';
-      if (
-        current === target ||
-        (target !== '/dev/null' && posix.basename(current) === posix.basename(target) && root.stat(path))
-      )
-        return;
+      if (current === target || (target !== '/dev/null' && this.isEquivalent(path, destination))) return;
       if (!replaces && (current === '/dev/null' || root.stat(path)))
         throw new BootwaveError(`${path} already leads to ${current}; use --force to replace it`);
       this.remove(path);

@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import { instanceOf, isTemplate, templateOf, withInstance } from '../../unit/names.js';
 import { expandSpecifiers } from '../../unit/specifiers.js';
 import type { Unit } from '../../unit/unit.js';
+import { ValueError } from '../../unit/value-error.js';
 import { GENERATOR_FOLDERS, RUNTIME_UNIT_FOLDER } from '../layout.js';
 import type { UnitStore } from '../store.js';
 import { type Link, linksIn } from './links.js';
@@ -35,14 +36,18 @@ export const canBeEnabled = ({ install }: Unit): boolean =>
 export const enabledName = ({ name, install }: Unit): string =>
   isTemplate(name) && install.DefaultInstance ? withInstance(name, install.DefaultInstance) : name;
 
-export const expandInstall = (store: UnitStore, unit: Unit, words: readonly string[]): string[] =>
-  words.map((word) =>
-    expandSpecifiers(
-      word,
-      { name: enabledName(unit), fragmentPath: unit.fragmentPath, system: store.specifiers },
-      'name',
-    ),
-  );
+/** Throws a ValueError for a specifier that has no value in this system, as the link would get a wrong name for good. */
+export function expandInstall({ root, specifiers }: UnitStore, unit: Unit, word: string): string {
+  const system = (letter: string): string | undefined => {
+    const value = specifiers(letter);
+    if ('owWBMA'.includes(letter) && !root.stat('/etc/os-release') && !root.stat('/usr/lib/os-release'))
+      throw new ValueError(`%${letter} comes from /etc/os-release, which the system does not have`);
+    if (letter === 'm' && !/^(?!0+$)[\da-f]{32}$/.test(value ?? ''))
+      throw new ValueError('%m comes from /etc/machine-id, which holds no id');
+    return value;
+  };
+  return expandSpecifiers(word, { name: enabledName(unit), fragmentPath: unit.fragmentPath, system }, 'name');
+}
 
 /** Answers `is-enabled` for any number of units from one reading of the links. */
 export class FileStates {

@@ -63,8 +63,9 @@ async function runInstall(
   const nextBoot = dryRun ? diff(planBoot(before), planBoot(new UnitStore(done.layout))) : undefined;
   if (!dryRun && done.changes.length > 0) await client?.post('/daemon-reload');
   const job = verb === 'enable' ? 'start' : 'stop';
-  const results = now && json ? await client?.post<JobReply[]>('/jobs', { verb: job, units, dryRun }) : undefined;
-  const ok = results?.every((result) => result.ok) ?? true;
+  const mayRun = now && done.faults.length === 0;
+  const results = mayRun && json ? await client?.post<JobReply[]>('/jobs', { verb: job, units, dryRun }) : undefined;
+  const ok = done.faults.length === 0 && (results?.every((result) => result.ok) ?? true);
   process.exitCode = ok ? 0 : 1;
   printResult(json, { version: 1, ok, changes: done.changes, nextBoot, results }, (look) => [
     ...(done.changes.length > 0
@@ -72,5 +73,6 @@ async function runInstall(
       : ['Nothing needs to change.']),
     ...(nextBoot && !nextBoot.same ? ['', 'The next boot would differ:', ...diffLines(nextBoot, look)] : []),
   ]);
-  if (now && !json) await runJobs(job, units, flags);
+  if (done.faults.length > 0) throw new BootwaveError(done.faults.join('\n'));
+  if (mayRun && !json) await runJobs(job, units, flags);
 }

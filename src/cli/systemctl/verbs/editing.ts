@@ -38,11 +38,13 @@ const textOf = (store: UnitStore, file: Unit['files'][number]): string =>
     .replaceAll('\r\n', '\n');
 
 /** Opens the editor that the environment names, or else the first of the usual ones that is installed. */
-function runEditor(path: string): void {
+function runEditor(path: string, line?: number): void {
   const { SYSTEMD_EDITOR, EDITOR, VISUAL } = process.env;
   const chosen = (SYSTEMD_EDITOR || EDITOR || VISUAL)?.trim().split(/\s+/);
   for (const [program = '', ...args] of chosen ? [chosen] : [['editor'], ['nano'], ['vim'], ['vi']]) {
-    const { error, status, signal } = spawnSync(program, [...args, path], { stdio: 'inherit' });
+    const { error, status, signal } = spawnSync(program, [...args, ...(line ? [`+${line}`] : []), path], {
+      stdio: 'inherit',
+    });
     if (status === 0) return;
     if (errorCode(error) !== 'ENOENT')
       throw new BootwaveError(
@@ -53,11 +55,11 @@ function runEditor(path: string): void {
 }
 
 /** The editor works on a copy beside the file, so the manager never reads half an edit. */
-function edited(file: string, text: string): string {
+function edited(file: string, text: string, line?: number): string {
   const copy = `${posix.dirname(file)}/.#${posix.basename(file)}.${process.pid}`;
   writeWhole(copy, text);
   try {
-    runEditor(copy);
+    runEditor(copy, line);
     return readFileSync(copy, 'utf8');
   } finally {
     rmSync(copy, { force: true });
@@ -75,7 +77,9 @@ function editedDropIn(file: string, path: string, unit: Unit, store: UnitStore):
         .map((line) => `# ${line}`),
     ]);
   const own = store.root.read(path)?.trimEnd() ?? '';
-  const text = edited(file, [`### Editing ${path}`, START, '', own, '', END, ...others, ''].join('\n'));
+  const head = [`### Editing ${path}`, START, ''];
+  const line = store.rules.editorGetsLine ? head.length + 1 : undefined;
+  const text = edited(file, [...head, own, '', END, ...others, ''].join('\n'), line);
   const kept = (text.split(END)[0] ?? '')
     .split('\n')
     .filter((line) => line !== START && line !== `### Editing ${path}`);

@@ -37,6 +37,10 @@ const linkPaths: Step = (installer, _names, { words }) => {
   for (const word of words) if (word.includes('/')) installer.linkFile(posix.resolve(word));
 };
 
+const unlinking: Step = (installer, names) => {
+  for (const name of names) installer.disable(name, true);
+};
+
 const adding =
   (ending: 'wants' | 'requires'): Step =>
   (installer, [owner = '', ...names], { verb }) => {
@@ -59,7 +63,7 @@ function changing(steps: readonly Step[], now?: 'start' | 'stop'): Handler {
     const before = new UnitStore(layout);
     const dryRun = flags.has('dry-run');
     const bound = steps.map((step) => (installer: Installer) => step(installer, names, call, before));
-    const { changes, warnings } = install(layout, bound, {
+    const { changes, warnings, faults } = install(layout, bound, {
       dryRun,
       force: flags.has('force'),
       runtime: flags.has('runtime'),
@@ -69,6 +73,7 @@ function changing(steps: readonly Step[], now?: 'start' | 'stop'): Handler {
       2,
     );
     if (!dryRun && !flags.has('no-reload') && changes.length > 0) await client?.post('/daemon-reload');
+    if (faults.length > 0) throw new BootwaveError(faults.join('\n'));
     if (!now || !flags.has('now')) return 0;
     const units = names.map((name) => before.realName(name)).filter((name) => !isTemplate(name));
     if (client) return runJobs(call, now, units);
@@ -80,7 +85,7 @@ function changing(steps: readonly Step[], now?: 'start' | 'stop'): Handler {
 export const HANDLERS: Readonly<Record<string, Handler>> = {
   enable: changing([linkPaths, each('enable')], 'start'),
   disable: changing([each('disable')], 'stop'),
-  reenable: changing([each('disable'), each('enable')], 'start'),
+  reenable: changing([linkPaths, unlinking, each('enable')], 'start'),
   mask: changing([each('mask')], 'stop'),
   unmask: changing([each('unmask')]),
   link: changing([linkPaths]),

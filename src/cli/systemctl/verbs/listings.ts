@@ -115,12 +115,10 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
         return [address, ...(withTypes ? [type] : []), name, Triggers.join(' ')];
       });
     });
-    listing(
-      call,
-      ['LISTEN', ...(withTypes ? ['TYPE'] : []), 'UNIT', 'ACTIVATES'],
-      (await Promise.all(rows)).flat().sort(),
-      'sockets',
-    );
+    const sorted = (await Promise.all(rows)).flat().sort();
+    const isPath = ([address]: string[]): number => (address?.startsWith('/') ? 1 : 0);
+    if ((await call.managerRules()).listsSocketPathsLast) sorted.sort((a, b) => isPath(a) - isPath(b));
+    listing(call, ['LISTEN', ...(withTypes ? ['TYPE'] : []), 'UNIT', 'ACTIVATES'], sorted, 'sockets');
     return 0;
   },
 

@@ -4,7 +4,6 @@ import type { Index, Properties } from '../../../control/api.js';
 import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
 import type { UnitStatus } from '../../../engine/types.js';
 import type { ActiveState } from '../../../plan/types.js';
-import type { VersionRules } from '../../../unit/version-rules.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 
@@ -16,15 +15,10 @@ async function check(call: Call, wanted: readonly ActiveState[], otherwise: numb
   call.tell(units.map(({ activeState }) => activeState));
   if (units.some(({ activeState }) => wanted.includes(activeState))) return 0;
   const areMissing = units.every(({ loadState }) => loadState === 'not-found');
-  return areMissing && (await managerRules(call)).missingUnitHasOwnExitCode ? NO_SUCH_UNIT : otherwise;
+  return areMissing && (await call.managerRules()).missingUnitHasOwnExitCode ? NO_SUCH_UNIT : otherwise;
 }
 
 const NO_SUCH_UNIT = 4;
-
-async function managerRules({ client }: Call): Promise<VersionRules> {
-  const { rulesFor } = await import('../../../unit/version-rules.js');
-  return rulesFor((await client.get<Index>('/')).systemdVersion);
-}
 
 async function managerProperties({ client }: Call): Promise<Properties> {
   const [{ state, version, systemdVersion }, units] = await Promise.all([
@@ -45,7 +39,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   'is-active': (call) => check(call, ['active', 'reloading'], 3),
 
   async 'is-failed'(call) {
-    if (call.words.length > 0 || !(await managerRules(call)).isFailedCoversSystem) return check(call, ['failed'], 1);
+    if (call.words.length > 0 || !(await call.managerRules()).isFailedCoversSystem) return check(call, ['failed'], 1);
     const { state } = await call.client.get<Index>('/');
     call.tell([state]);
     return state === 'degraded' ? 0 : 1;

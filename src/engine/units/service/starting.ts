@@ -47,7 +47,8 @@ export abstract class ServiceStarting extends ServiceStopping {
   }
 
   start(): void {
-    if (this.hasEndedForGood) this.restarts = 0;
+    const isManual = this.restart !== 'due' && this.unit.rules.manualStartResetsRestarts;
+    if (this.hasEndedForGood || isManual) this.restarts = 0;
     this.restart = undefined;
     this.stopWasAsked = false;
     this.hasBusName = false;

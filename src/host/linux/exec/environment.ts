@@ -5,6 +5,7 @@ import { BootwaveError, messageOf } from '../../../unit/diagnostic.js';
 import type { OptionalPath } from '../../../unit/directives/values.js';
 import { parseEnvironmentFile } from '../../../unit/environment-file.js';
 import { isGlob } from '../../../unit/glob.js';
+import type { VersionRules } from '../../../unit/version-rules.js';
 import { readSafely } from '../kernel/safe-files.js';
 import type { Run } from './run.js';
 
@@ -34,7 +35,7 @@ export function environmentOf(
   add(provided);
   add(exec.PassEnvironment.map((name) => [name, process.env[name]]));
   add(exec.Environment);
-  for (const file of exec.EnvironmentFile) add(readVariables(file, run));
+  for (const file of exec.EnvironmentFile) add(readVariables(file, run, launch.unit.rules));
   for (const entry of exec.UnsetEnvironment) {
     const [name = ''] = entry.split('=', 1);
     if (entry === name || entry === `${name}=${environment.get(name)}`) environment.delete(name);
@@ -43,14 +44,14 @@ export function environmentOf(
 }
 
 /** Read afresh for each command, as an earlier one may have written it. */
-function readVariables({ path: pattern, optional }: OptionalPath, run: Run): [string, string][] {
+function readVariables({ path: pattern, optional }: OptionalPath, run: Run, rules: VersionRules): [string, string][] {
   try {
     const paths = isGlob(pattern) ? expandGlob(thisSystem(), pattern) : [pattern];
     if (paths.length === 0 && !optional) throw new BootwaveError(`EnvironmentFile=${pattern} matches no file`);
     return paths.flatMap((path) => {
       const content = readSafely(path);
       if (!content && !optional) throw new BootwaveError(`EnvironmentFile=${path} does not exist`);
-      const { variables, diagnostics } = parseEnvironmentFile(content?.toString() ?? '', path);
+      const { variables, diagnostics } = parseEnvironmentFile(content?.toString() ?? '', path, rules);
       for (const { severity, line, message } of diagnostics) {
         if (severity === 'error') throw new BootwaveError(`${path}:${line}: ${message}`);
         run.warn(`${path}:${line}: ${message}`);
