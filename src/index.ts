@@ -1,4 +1,5 @@
 // The library. What is exported here keeps working in every later release.
+export type { TransientRequest } from './control/api.js';
 export type { JobResult, JobStatus, SystemState, UnitResult, UnitStatus } from './engine/types.js';
 export type { LogEntry } from './host/journal/format.js';
 export type { ActiveState, JobType } from './plan/types.js';

@@ -48,6 +48,18 @@ export interface JobReply {
   readonly changedOnDisk?: boolean;
 }
 
+/** A unit with no file, which is gone once it has ended. A `%`, a quote or a line break in any of these stays as it is. */
+export interface TransientRequest {
+  /** A new name unless given. With a timer's, socket's or path's name, the command goes to a service of the same name. */
+  readonly name?: string;
+  /** The program and its arguments. No variable in them is expanded. */
+  readonly command?: readonly string[];
+  /** Each is `Key=value`, as in a unit file. */
+  readonly properties?: readonly string[];
+  /** The processes of a scope. */
+  readonly pids?: readonly number[];
+}
+
 export type Properties = Readonly<Record<string, readonly string[]>>;
 
 export const MOST_LOG_LINES = 100_000;

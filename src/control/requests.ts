@@ -35,19 +35,7 @@ export function carryOut(
 ): Promise<JobReply[]> {
   const requests = units.map((unit) => requestFor(manager, verb, manager.status(unit).name, mode));
   const ids = new Map<string, number>();
-  const reply = (plan: Plan, result: JobReply['result'], cause?: string): JobReply => ({
-    unit: plan.request.unit,
-    ok: plan.ok && ['done', 'skipped', 'planned', 'queued'].includes(result),
-    result: plan.ok ? result : 'refused',
-    refusal: plan.failure?.reason,
-    cause: plan.failure?.message ?? cause,
-    plan: planReport(plan),
-    queued: plan.jobs.flatMap(({ unit, type }) => {
-      const id = ids.get(unit);
-      return id === undefined ? [] : { id, unit, type };
-    }),
-  });
-  if (dryRun) return Promise.resolve(requests.map((request) => reply(manager.preview(request), 'planned')));
+  if (dryRun) return Promise.resolve(requests.map((request) => replyFor(manager.preview(request), ids, 'planned')));
   // A job with nothing to wait for is over before submitAll returns, so its id is to be had only from its event.
   const unsubscribe = manager.subscribe(
     (event) => 'id' in event && !ids.has(event.unit) && ids.set(event.unit, event.id),
@@ -58,9 +46,26 @@ export function carryOut(
   } finally {
     unsubscribe();
   }
-  return Promise.all(
-    submissions.map(({ plan, outcome }) =>
-      wait ? outcome.then(({ result, cause }) => reply(plan, result, cause)) : reply(plan, 'queued'),
-    ),
-  );
+  return Promise.all(submissions.map((submission) => replyTo(submission, wait, ids)));
 }
+
+/** @param ids The id of each unit's job. */
+export async function replyTo({ plan, outcome }: Submission, wait = true, ids: JobIds = new Map()): Promise<JobReply> {
+  const { result, cause } = wait ? await outcome : ({ result: 'queued', cause: undefined } as const);
+  return replyFor(plan, ids, result, cause);
+}
+
+type JobIds = ReadonlyMap<string, number>;
+
+const replyFor = (plan: Plan, ids: JobIds, result: JobReply['result'], cause?: string): JobReply => ({
+  unit: plan.request.unit,
+  ok: plan.ok && ['done', 'skipped', 'planned', 'queued'].includes(result),
+  result: plan.ok ? result : 'refused',
+  refusal: plan.failure?.reason,
+  cause: plan.failure?.message ?? cause,
+  plan: planReport(plan),
+  queued: plan.jobs.flatMap(({ unit, type }) => {
+    const id = ids.get(unit);
+    return id === undefined ? [] : { id, unit, type };
+  }),
+});

@@ -34,6 +34,10 @@ export class Core implements ReactionContext, Situation {
   readonly registry: Registry;
   readonly queue: JobQueue;
   readonly listeners = new Set<(event: ManagerEvent) => void>();
+  /** Each is told of a unit whose main process or status text may have changed, which is no event. */
+  readonly detailListeners = new Set<(name: string) => void>();
+  /** What `systemctl exit CODE` has asked for. */
+  exitCode = 0;
   readonly stopped: Promise<ShutdownReason>;
   private phase: 'starting' | 'up' | 'stopping' | 'stopped' = 'starting';
   private readonly reactions = new Reactions(this);
@@ -154,6 +158,10 @@ export class Core implements ReactionContext, Situation {
     if (activeState === 'failed' || previous === 'failed') this.loop.defer(() => this.announce());
   }
 
+  detailsChanged(name: string): void {
+    for (const listener of this.detailListeners) listener(name);
+  }
+
   released(name: string): void {
     this.registry.suspect(name);
   }
@@ -181,7 +189,8 @@ export class Core implements ReactionContext, Situation {
   }
 
   private endsSystem({ unit, type }: Request): ShutdownReason | undefined {
-    return type === 'start' ? shutdownFor(this.graph.get(unit)?.name ?? unit) : undefined;
+    const reason = type === 'start' ? shutdownFor(this.graph.get(unit)?.name ?? unit) : undefined;
+    return reason && { ...reason, exitCode: reason.exitCode || this.exitCode };
   }
 
   private idle(): void {

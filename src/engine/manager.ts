@@ -65,6 +65,19 @@ export class Manager {
     return this.core.environment;
   }
 
+  /** The code to exit with after a request to halt, power off or exit. */
+  get exitCode(): number {
+    return this.core.exitCode;
+  }
+
+  set exitCode(code: number) {
+    this.core.exitCode = code;
+  }
+
+  get jobCounts(): Readonly<Record<'installed' | 'failed', number>> {
+    return this.core.queue.counts;
+  }
+
   /** Settles when a shutdown has stopped every unit. */
   get stopped(): Promise<ShutdownReason> {
     return this.core.stopped;
@@ -201,11 +214,20 @@ export class Manager {
   }
 
   /** Keeps a unit in memory until cancelled, so that its result can still be read once it is down. */
-  hold(name: string): Cancel {
+  hold(name: string, holder = ''): Cancel {
     const { registry } = this.core;
-    const hold = { name: this.concrete(name).name };
+    const hold = { name: this.concrete(name).name, holder };
     registry.holds.add(hold);
     return () => void (registry.holds.delete(hold) && registry.suspect(hold.name));
+  }
+
+  holdersOf(name: string): string[] {
+    return [...this.core.registry.holds].flatMap((hold) => (hold.name === name && hold.holder) || []);
+  }
+
+  onDetailsChanged(listener: (name: string) => void): Cancel {
+    this.core.detailListeners.add(listener);
+    return () => this.core.detailListeners.delete(listener);
   }
 
   onForgotten(listener: (name: string) => void): Cancel {
@@ -232,7 +254,9 @@ export class Manager {
 
   /** The name of the unit that a process belongs to. A keeper counts as one of its unit's. */
   unitOf(pid: number): string | undefined {
-    return this.core.host.unitOf(pid);
+    const isIn = (scope: Machine): boolean => scope.processes().some((each) => each.pid === pid);
+    const scope = [...this.core.registry.machines.values()].find((each) => each.handover?.group && isIn(each));
+    return scope?.name ?? this.core.host.unitOf(pid);
   }
 
   /** Says whether there was such a job. */
@@ -308,7 +332,8 @@ export class Manager {
     if (units) this.core.switchTo(units, true);
   }
 
-  private statusOf(unit: Unit): UnitStatus {
+  /** Of a unit that is in memory. */
+  statusOf(unit: Unit): UnitStatus {
     const { name, loadState } = unit;
     const activeState = this.core.stateOf(name);
     const machine = this.core.registry.machines.get(name);

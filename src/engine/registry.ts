@@ -13,7 +13,7 @@ export class Registry {
   /** Units that stay in memory although they are down. */
   readonly kept = new Set<string>();
   /** More of those, for as long as a caller wants them. */
-  readonly holds = new Set<{ readonly name: string }>();
+  readonly holds = new Set<{ readonly name: string; readonly holder: string }>();
   /** Each is told of a unit that has left the memory. */
   readonly onForgotten = new Set<(name: string) => void>();
   private readonly suspects = new Set<string>();

@@ -1,7 +1,7 @@
 // `boot` for programs.
 
 import { resolve } from 'node:path';
-import type { Verb } from '../control/api.js';
+import type { TransientRequest, Verb } from '../control/api.js';
 import { carryOut } from '../control/requests.js';
 import type { ManagerEvent, SystemState, UnitStatus } from '../engine/types.js';
 import { unitNameFor } from '../explain/planned.js';
@@ -58,6 +58,8 @@ export interface Stack {
   stop(unit: string): Promise<void>;
   restart(unit: string): Promise<void>;
   reload(unit: string): Promise<void>;
+  /** Makes a unit that has no file, and starts it. Gives its name, and rejects where the start fails. */
+  startTransient(request: TransientRequest): Promise<string>;
   /** Stops every unit in reverse order. */
   shutdown(): Promise<void>;
 }
@@ -182,6 +184,12 @@ function stackOf(session: Session): Stack {
     stop: job('stop'),
     restart: job('restart'),
     reload: job('reload'),
+    async startTransient(request) {
+      const { startTransient } = await import('../control/transient/request.js');
+      const { ok, unit, cause } = await startTransient(session, request, { callerPid: process.pid });
+      if (!ok) throw new BootwaveError(`cannot start ${unit}: ${cause}`);
+      return unit;
+    },
     shutdown() {
       manager.shutdown({ cause: 'the program asked for it' });
       return stopped;

@@ -26,6 +26,7 @@ import { hostAndPort } from '../unit/directives/socket.js';
 import type { UnitFile } from '../unit/syntax.js';
 import { serviceTypeOf, type Unit } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
+import { openBusApi } from './bus.js';
 import { stackEnvironment, systemEnvironment } from './environment.js';
 import { Failures } from './failures.js';
 import { ProjectEnvironment } from './project/environment.js';
@@ -67,6 +68,7 @@ export class Session implements Controlled {
   private running: Manager | undefined;
   private readonly server = new ControlServer(this);
   private readonly listeners = new Set<(event: ManagerEvent) => void>();
+  private closeBusApi: (() => Promise<void>) | undefined;
   private stopBeingInit: Cancel | undefined;
   private readonly noteEndOfRun: (() => void) | undefined;
 
@@ -191,6 +193,7 @@ export class Session implements Controlled {
     this.running.subscribe((event) => this.emit(event));
     finishSetUp?.(this.running);
     await this.listen();
+    this.closeBusApi = openBusApi(this, passOverRule(settings));
     return this.running;
   }
 
@@ -233,6 +236,7 @@ export class Session implements Controlled {
   async close(lastWords?: () => void): Promise<void> {
     this.stopBeingInit?.();
     await this.host.endProcesses();
+    await this.closeBusApi?.();
     lastWords?.();
     this.host.close();
     this.runtime?.release();

@@ -1,11 +1,11 @@
 // The routes that change something.
 import type { JobMode } from '../../plan/types.js';
 import { planReport } from '../../report/plan.js';
-import { isVariableName } from '../../unit/environment-file.js';
 import { parseSignal } from '../../unit/signals.js';
 import { quote } from '../../unit/text.js';
 import { type JobReply, VERBS, type Verb } from '../api.js';
 import { clean } from '../clean.js';
+import { changeEnvironment } from '../environment.js';
 import { carryOut } from '../requests.js';
 import { boolean, choice, described, integer, listOf, mapOf, object, ref, string } from '../schemas.js';
 import { setProperties } from '../set-property.js';
@@ -70,6 +70,27 @@ export const JOB_ROUTES: readonly Route[] = [
       const { verb, units } = call.fields as { verb?: Verb; units?: string[] };
       if (!verb || !units) throw new HttpError(400, 'verb and units are both needed');
       return { json: await run(call, verb, units.map(unitNamed)) };
+    },
+  },
+  {
+    method: 'POST',
+    path: '/transient',
+    access: 'privileged',
+    summary: 'Makes a unit that has no file, and starts it',
+    fields: {
+      name: string,
+      command: described('The program and its arguments', listOf(string)),
+      properties: described('Key=value, as in a unit file', listOf(string)),
+      pids: described('The processes of a scope', listOf(integer)),
+      wait: JOB_FIELDS.wait,
+      mode: JOB_FIELDS.mode,
+    },
+    replies: { 200: ref('JobReply'), 202: ref('JobReply'), 500: ref('JobReply') },
+    async handle({ target, fields, pid }) {
+      const { startTransient } = await import('../transient/request.js');
+      const options = { wait: fields.wait !== false, mode: fields.mode as JobMode | undefined, callerPid: pid };
+      const reply = await startTransient(target, fields, options);
+      return { status: statusOf(reply), json: reply };
     },
   },
   {
@@ -193,11 +214,7 @@ export const JOB_ROUTES: readonly Route[] = [
     replies: { 200: ref('Done') },
     handle({ target: { manager }, fields }) {
       const { set = [], unset = [] } = fields as { set?: string[]; unset?: string[] };
-      const nameOf = (entry: string): string => entry.split('=', 1)[0] ?? '';
-      const bad = set.find((entry) => !entry.includes('=') || entry.includes('\0') || !isVariableName(nameOf(entry)));
-      if (bad !== undefined) throw new HttpError(400, `${quote(bad)} is not NAME=value`);
-      for (const entry of unset) manager.environment.delete(nameOf(entry));
-      for (const entry of set) manager.environment.set(nameOf(entry), entry.slice(entry.indexOf('=') + 1));
+      changeEnvironment(manager, set, unset);
       return DONE;
     },
   },

@@ -24,6 +24,8 @@ export interface Controlled {
   readonly transientFiles: Map<string, UnitFile>;
   /** The wall time at which the manager started. */
   readonly startedAt: number;
+  /** Tells the console and the log of something that concerns no one unit. */
+  say(severity: 'error' | 'warning' | 'note', message: string): void;
   /** The unit files as they are on disk now. */
   readFiles(): UnitStore;
   hasChangedOnDisk(unit: Unit, files: UnitStore): boolean;

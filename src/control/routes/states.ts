@@ -9,7 +9,6 @@ import { toDot } from '../../report/picture/dot.js';
 import { picture } from '../../report/picture/picture.js';
 import { planReport } from '../../report/plan.js';
 import type { UnitDetail } from '../../report/status.js';
-import { propertiesOf } from '../properties.js';
 import { boolean, described, listOf, mapOf, object, ref, string, systemState } from '../schemas.js';
 import { type Call, HttpError, knownUnit, type Route, unitNamed } from './route.js';
 
@@ -99,9 +98,22 @@ export const STATE_ROUTES: readonly Route[] = [
     summary: "A unit's properties under systemd's names, as `systemctl show` prints them",
     fields: { only: listOf(string) },
     replies: { 200: mapOf(listOf(string)) },
-    handle: ({ target, subject, fields, isPrivileged }) => ({
-      json: propertiesOf(target, unitNamed(subject), isPrivileged, fields.only as string[] | undefined),
-    }),
+    async handle({ target, subject, fields, isPrivileged }) {
+      const { propertiesOf } = await import('../properties/show.js');
+      return { json: propertiesOf(target, unitNamed(subject), isPrivileged, fields.only as string[] | undefined) };
+    },
+  },
+  {
+    method: 'GET',
+    path: '/properties',
+    access: 'state',
+    summary: "The manager's own properties, as `systemctl show` prints them",
+    fields: { only: listOf(string) },
+    replies: { 200: mapOf(listOf(string)) },
+    async handle({ target, fields, isPrivileged }) {
+      const { managerPropertiesOf } = await import('../properties/show.js');
+      return { json: managerPropertiesOf(target, isPrivileged, fields.only as string[] | undefined) };
+    },
   },
   {
     method: 'GET',

@@ -33,6 +33,8 @@ const inTurn = (a: Job, b: Job): number =>
 /** The jobs that are installed, at most one for a unit. Each runs once all that it is ordered after have finished. */
 export class JobQueue {
   readonly jobs = new Map<string, Job>();
+  /** How many jobs there have been, and how many of them failed. */
+  readonly counts = { installed: 0, failed: 0 };
   private readonly slots: Slots;
   private readonly lockstep = new Lockstep();
   /** Jobs that may have become runnable. */
@@ -141,6 +143,7 @@ export class JobQueue {
       return known;
     }
     const job = new Job(this.nextId(), unit, type);
+    this.counts.installed++;
     job.ignoresOrder = ignoresOrder;
     this.jobs.set(unit, job);
     this.limitTime(job, 'queued', this.context.machine(unit).unit.unit.JobTimeoutSec);
@@ -246,6 +249,7 @@ export class JobQueue {
     const { id, unit, type } = job;
     this.setState(job, 'finished');
     this.jobs.delete(unit);
+    if (outcome.result === 'failed' || outcome.result === 'invalid') this.counts.failed++;
     this.slots.endLoan(job);
     job.timeouts.queued?.();
     job.timeouts.running?.();

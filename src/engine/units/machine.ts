@@ -44,6 +44,8 @@ export interface MachineContext {
   rerunJob(name: string): boolean;
   whenIdle(callback: () => void): Cancel;
   changed(machine: Machine, previous: ActiveState): void;
+  /** The unit's main process or status text has changed, and its state has not. */
+  detailsChanged(name: string): void;
   /** Something that kept an inactive unit in memory has gone. */
   released(name: string): void;
   notice(unit: string, severity: Severity, message: string, settings?: readonly string[]): void;

@@ -57,6 +57,7 @@ export class LinuxHost implements Host {
   readonly files: LinuxFiles;
   readonly bus: LinuxBus;
   readonly accounts: Accounts;
+  readonly dynamicUsers: Shared['setting']['dynamicUsers'] = new Map();
   private readonly shared: Shared;
   private readonly notifyFolder: string | undefined;
   private notifySockets = 0;
@@ -87,7 +88,7 @@ export class LinuxHost implements Host {
         accounts: this.accounts,
         workingFolder: options.workingFolder,
         home: () => (home ??= homeDirectory()),
-        dynamicUsers: new Map(),
+        dynamicUsers: this.dynamicUsers,
       },
       output,
       keepers: new Map(),

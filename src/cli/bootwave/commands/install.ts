@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import type { JobReply } from '../../../control/api.js';
 import { diff } from '../../../explain/diff.js';
 import { planBoot } from '../../../explain/planned.js';
+import { install } from '../../../load/install/apply.js';
 import { UnitStore } from '../../../load/store.js';
 import { severityLabel } from '../../../report/diagnostics.js';
 import { diffLines } from '../../../report/diff.js';
@@ -11,7 +12,7 @@ import { BootwaveError } from '../../../unit/diagnostic.js';
 import { checkedName } from '../../shared/names.js';
 import { type ControlFlags, changingCommand, examples, imageFlags } from '../../shared/options.js';
 import { complain, printResult } from '../../shared/output.js';
-import { describeChange, install, subjectOf } from '../../shared/unit-files.js';
+import { describeChange, subjectOf } from '../../shared/unit-files.js';
 import { runJobs } from './jobs.js';
 
 export function addCommands(program: Command): void {

@@ -1,5 +1,6 @@
 // The verbs that work on unit files, and so need no manager.
 import { posix } from 'node:path';
+import { install } from '../../../load/install/apply.js';
 import type { Installer, PresetMode } from '../../../load/install/install.js';
 import { readPresets } from '../../../load/install/presets.js';
 import { type FileState, FileStates } from '../../../load/install/state.js';
@@ -9,7 +10,7 @@ import { BootwaveError } from '../../../unit/diagnostic.js';
 import { oneOf } from '../../../unit/directives/values.js';
 import { isTemplate } from '../../../unit/names.js';
 import { checkedName } from '../../shared/names.js';
-import { describeChange, install } from '../../shared/unit-files.js';
+import { describeChange } from '../../shared/unit-files.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 import { isSelected, listing } from '../listing.js';

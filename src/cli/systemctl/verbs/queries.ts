@@ -20,21 +20,6 @@ async function check(call: Call, wanted: readonly ActiveState[], otherwise: numb
 
 const NO_SUCH_UNIT = 4;
 
-async function managerProperties({ client }: Call): Promise<Properties> {
-  const [{ state, version, systemdVersion }, units] = await Promise.all([
-    client.get<Index>('/'),
-    client.get<UnitStatus[]>('/units'),
-  ]);
-  const counted = (test: (unit: UnitStatus) => unknown): string[] => [String(units.filter(test).length)];
-  return {
-    Version: [`${systemdVersion} (bootwave ${version})`],
-    SystemState: [state],
-    NNames: counted(() => true),
-    NFailedUnits: counted(({ activeState }) => activeState === 'failed'),
-    NJobs: counted(({ job }) => job),
-  };
-}
-
 export const HANDLERS: Readonly<Record<string, Handler>> = {
   'is-active': (call) => check(call, ['active', 'reloading'], 3),
 
@@ -57,7 +42,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   async show(call) {
     const { client, flags, words } = call;
     const only = [...flags.list('property'), ...flags.list('P')];
-    const blocks = words.length > 0 ? [] : [await managerProperties(call)];
+    const blocks = words.length > 0 ? [] : [await client.get<Properties>(withQuery('/properties', { only }))];
     for (const name of await call.units(words))
       blocks.push(await client.get<Properties>(withQuery(unitPath(name, '/properties'), { only })));
     const bare = flags.has('value') || flags.has('P');

@@ -175,6 +175,7 @@ export class ServiceMachine extends ServiceStarting {
     }
     this.statusText = message.status ?? this.statusText;
     this.statusErrno = message.errno ?? this.statusErrno;
+    if ((message.status ?? message.errno ?? message.mainPid) !== undefined) this.context.detailsChanged(this.name);
     if (message.store === 'remove' && message.descriptorName) this.store.remove(message.descriptorName);
     if (message.watchdogInterval !== undefined)
       this.watchdogInterval = message.watchdogInterval || Number.POSITIVE_INFINITY;

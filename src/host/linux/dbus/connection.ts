@@ -14,11 +14,13 @@ import {
   KIND,
   messageLength,
   type Received,
-  withSerial,
+  setSerial,
 } from './message.js';
 import { BusError, Malformed, type Value } from './types.js';
 
 export interface ConnectionListener {
+  /** Whether a malformed body ends the connection. A bus has checked the bodies that it passes on. */
+  readonly checksBodies?: boolean;
   /** A call or a signal. The descriptors are the listener's to close. */
   received(message: Received, descriptors: readonly number[]): void;
   /** @param fault Says which rule or limit the peer broke, where that is why. */
@@ -66,15 +68,22 @@ export class Connection {
     if (handshake.greeting) this.queue(Buffer.from(handshake.greeting), []);
   }
 
-  /** The descriptors are closed once they have been sent. */
-  send(header: Header, body?: readonly Value[], descriptors: readonly number[] = []): void {
+  /** Takes the descriptors out of their list, and closes them once they have been sent. */
+  send(header: Header, body?: readonly Value[], descriptors: number[] = []): void {
     const counted = descriptors.length > 0 ? { ...header, descriptorCount: descriptors.length } : header;
-    this.queue(encodeMessage(counted, this.nextSerial(), body), descriptors);
+    this.queue(encodeMessage(counted, this.nextSerial(), body), descriptors.splice(0));
   }
 
-  /** Sends a copy of a message that is in wire format already. A peer that is still in its handshake gets nothing. */
-  forward(message: Buffer): void {
-    if (!this.handshake) this.queue(withSerial(message, this.nextSerial()), []);
+  /** Sends copies of messages that are in wire format already. A peer that is still in its handshake gets nothing. */
+  forward(messages: readonly Buffer[]): void {
+    if (this.handshake) return;
+    const copies = Buffer.concat(messages);
+    let at = 0;
+    for (const { length } of messages) {
+      setSerial(copies, at, this.nextSerial());
+      at += length;
+    }
+    this.queue(copies, []);
   }
 
   /** Rejects with a BusError. */
@@ -156,6 +165,7 @@ export class Connection {
     const message = decodeMessage(bytes.subarray(0, length));
     const { kind, replySerial = 0, descriptorCount = 0 } = message;
     if (descriptorCount > this.descriptors.length) throw new Malformed('a message came without its descriptors');
+    if (this.listener.checksBodies) message.body();
     const descriptors = this.descriptors.splice(0, descriptorCount);
     if (kind === KIND.call || kind === KIND.signal) {
       this.listener.received(message, descriptors);

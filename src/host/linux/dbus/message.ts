@@ -104,9 +104,7 @@ export function encodeMessage(header: Header, serial: number, body: readonly Val
   return bytes;
 }
 
-/** The same message under another serial number, for a signal that goes to several peers. */
-export function withSerial(message: Buffer, serial: number): Buffer {
-  const copy = Buffer.from(message);
-  copy.writeUInt32LE(serial, SERIAL_AT);
-  return copy;
+/** Numbers the message that starts at `at`. A signal that goes to several peers is written once, and numbered for each. */
+export function setSerial(messages: Buffer, at: number, serial: number): void {
+  messages.writeUInt32LE(serial, at + SERIAL_AT);
 }

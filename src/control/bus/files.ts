@@ -1,0 +1,224 @@
+// The manager's methods for unit files. They call the same code as `systemctl enable` and its relatives.
+import { posix } from 'node:path';
+import type { Value } from '../../host/linux/dbus/types.js';
+import { install } from '../../load/install/apply.js';
+import type { Installer, InstallOptions, PresetMode } from '../../load/install/install.js';
+import { applyChanges, type Change } from '../../load/install/links.js';
+import { canBeEnabled, FileStates } from '../../load/install/state.js';
+import { GENERATOR_FOLDERS } from '../../load/layout.js';
+import { pathOf } from '../../load/name-map.js';
+import { overridesOf } from '../../load/overrides.js';
+import type { UnitStore } from '../../load/store.js';
+import { oneOf } from '../../unit/directives/values.js';
+import { isUnitName } from '../../unit/names.js';
+import type { ManagerView } from '../properties/view.js';
+import { anyOf } from './listings.js';
+import { type Call, changing, invalidArguments, type Method, reading, standardError, systemdError } from './method.js';
+
+type Names = readonly string[];
+type Step = (installer: Installer, names: Names, files: Names) => void;
+
+const [RUNTIME, FORCE] = [1n, 2n];
+const CHANGES = 'changes:a(sss)';
+const WITH_INFO = `carries_install_info:b ${CHANGES}`;
+
+function optionsOf(flags: bigint): InstallOptions {
+  if (flags > (RUNTIME | FORCE)) throw invalidArguments(`Invalid flags ${flags}`);
+  return { runtime: Boolean(flags & RUNTIME), force: Boolean(flags & FORCE) };
+}
+
+function nameOf(file: string): string {
+  const name = file.startsWith('/') ? posix.basename(file) : file;
+  if (!isUnitName(name)) throw invalidArguments(`Invalid unit name ${file}`);
+  return name;
+}
+
+/** The installer refuses these as well. Here they get the error names that clients tell apart. */
+function checkUsable({ target }: Call, store: UnitStore, files: Names): void {
+  for (const name of files.filter((file) => !file.startsWith('/')).map(nameOf)) {
+    const { loadState, fragmentPath } = store.load(name);
+    if (fragmentPath === undefined) throw systemdError('NoSuchUnit', `Unit file ${name} does not exist.`);
+    if (loadState === 'masked') throw systemdError('UnitMasked', `Unit file ${fragmentPath} is masked.`);
+    if (target.transientFiles.has(name))
+      throw systemdError('UnitGenerated', `Unit ${fragmentPath} is transient or generated.`);
+  }
+}
+
+function reported({ service }: Call, changes: readonly Change[]): Value {
+  if (changes.length > 0) service.announce('UnitFilesChanged');
+  return changes.map((each) =>
+    each.kind === 'link' ? ['symlink', each.path, each.target] : ['unlink', each.path, ''],
+  );
+}
+
+function change(call: Call, files: Names, options: InstallOptions, ...steps: Step[]): Value {
+  const names = files.map(nameOf);
+  const bound = steps.map((step) => (installer: Installer) => step(installer, names, files));
+  const { changes, faults } = install(call.target.layout, bound, options);
+  const rows = reported(call, changes);
+  if (faults.length > 0) throw standardError('Failed', faults.join('; '));
+  return rows;
+}
+
+/** Also tells whether any of the units has an [Install] section that does something. */
+function changeWithInfo(call: Call, files: Names, options: InstallOptions, ...steps: Step[]): Value[] {
+  checkUsable(call, call.target.readFiles(), files);
+  const changes = change(call, files, options, ...steps);
+  return [carriesInstallInfo(call, files), changes];
+}
+
+function carriesInstallInfo({ target }: Call, files: Names): boolean {
+  const store = target.readFiles();
+  return files
+    .map((file) => store.load(nameOf(file)))
+    .some((unit) => canBeEnabled(unit) || unit.install.Also.length > 0);
+}
+
+const each =
+  (verb: 'enable' | 'disable' | 'mask' | 'unmask'): Step =>
+  (installer, names) => {
+    for (const name of names) installer[verb](name);
+  };
+
+const linkPaths: Step = (installer, _names, files) => {
+  for (const file of files) if (file.startsWith('/')) installer.linkFile(file);
+};
+
+const presetting =
+  (mode: string): Step =>
+  (installer, names) =>
+    installer.preset(names, oneOf<PresetMode>('full', 'enable-only', 'disable-only')(mode || 'full'));
+
+function disable(call: Call, files: Names, options: InstallOptions): Value {
+  const store = call.target.readFiles();
+  const missing = files.map(nameOf).find((name) => store.load(name).fragmentPath === undefined);
+  try {
+    return change(call, files, options, each('disable'));
+  } catch (error) {
+    // A unit whose file has gone can still have links to remove, so it is refused only where it has none.
+    throw missing ? systemdError('NoSuchUnit', `Unit file ${missing} does not exist.`) : error;
+  }
+}
+
+function listFiles({ target }: Call, states: Names = [], patterns: Names = []): Value[] {
+  const store = target.readFiles();
+  const fileStates = new FileStates(store);
+  const rows = store
+    .fileNames()
+    .filter(anyOf(patterns))
+    .map((name) => {
+      const entry = store.names.entries.get(name);
+      // Clients take a unit's name from the path, so one that was made from fstab or a script gets a path that ends in it.
+      const path =
+        entry?.kind === 'alias' ? entry.path : entry?.kind === 'generated' ? undefined : entry && pathOf(entry);
+      const state = target.transientFiles.has(name) ? 'transient' : fileStates.of(name).replace('not-found', 'bad');
+      return [path ?? `${GENERATOR_FOLDERS.normal}/${name}`, state] as const;
+    });
+  return [rows.filter(([, state]) => states.length === 0 || states.includes(state))];
+}
+
+export const FILE_METHODS: readonly Method<ManagerView>[] = [
+  reading('ListUnitFiles -> unit_files:a(ss)', (call) => listFiles(call)),
+  reading(
+    'ListUnitFilesByPatterns states:as patterns:as -> unit_files:a(ss)',
+    (call, _, states: Names, patterns: Names) => listFiles(call, states, patterns),
+  ),
+  reading('GetUnitFileState file:s -> state:s', ({ target }, _, file: string) => {
+    const name = nameOf(file);
+    const state = target.transientFiles.has(name) ? 'transient' : new FileStates(target.readFiles()).of(name);
+    if (state === 'not-found') throw standardError('FileNotFound', 'No such file or directory');
+    return [state];
+  }),
+  reading('GetUnitFileLinks name:s runtime:b -> links:as', ({ target }, _, name: string, runtime: boolean) => {
+    const { changes } = install(target.layout, [(installer) => installer.disable(nameOf(name))], {
+      runtime,
+      dryRun: true,
+    });
+    const isInSearchPath = (path: string): boolean =>
+      target.layout.searchPath.some((folder) => path.startsWith(`${folder}/`));
+    return [changes.map(({ path }) => path).filter(isInSearchPath)];
+  }),
+  reading('GetDefaultTarget -> name:s', ({ target }) => [target.readFiles().realName('default.target')]),
+
+  changing(
+    `EnableUnitFiles files:as runtime:b force:b -> ${WITH_INFO}`,
+    (call, _, files: Names, runtime: boolean, force: boolean) =>
+      changeWithInfo(call, files, { runtime, force }, linkPaths, each('enable')),
+  ),
+  changing(`EnableUnitFilesWithFlags files:as flags:t -> ${WITH_INFO}`, (call, _, files: Names, flags: bigint) =>
+    changeWithInfo(call, files, optionsOf(flags), linkPaths, each('enable')),
+  ),
+  changing(`DisableUnitFiles files:as runtime:b -> ${CHANGES}`, (call, _, files: Names, runtime: boolean) => [
+    disable(call, files, { runtime }),
+  ]),
+  changing(`DisableUnitFilesWithFlags files:as flags:t -> ${CHANGES}`, (call, _, files: Names, flags: bigint) => [
+    disable(call, files, optionsOf(flags)),
+  ]),
+  changing(
+    `DisableUnitFilesWithFlagsAndInstallInfo files:as flags:t -> ${WITH_INFO}`,
+    (call, _, files: Names, flags: bigint) => [carriesInstallInfo(call, files), disable(call, files, optionsOf(flags))],
+  ),
+  changing(
+    `ReenableUnitFiles files:as runtime:b force:b -> ${WITH_INFO}`,
+    (call, _, files: Names, runtime: boolean, force: boolean) =>
+      changeWithInfo(call, files, { runtime, force }, each('disable'), each('enable')),
+  ),
+  changing(
+    `LinkUnitFiles files:as runtime:b force:b -> ${CHANGES}`,
+    (call, _, files: Names, runtime: boolean, force: boolean) => {
+      const relative = files.find((file) => !file.startsWith('/'));
+      if (relative !== undefined) throw invalidArguments(`${relative} is not an absolute path.`);
+      return [change(call, files, { runtime, force }, linkPaths)];
+    },
+  ),
+  changing(
+    `PresetUnitFiles files:as runtime:b force:b -> ${WITH_INFO}`,
+    (call, _, files: Names, runtime: boolean, force: boolean) =>
+      changeWithInfo(call, files, { runtime, force }, presetting('full')),
+  ),
+  changing(
+    `PresetUnitFilesWithMode files:as mode:s runtime:b force:b -> ${WITH_INFO}`,
+    (call, _, files: Names, mode: string, runtime: boolean, force: boolean) =>
+      changeWithInfo(call, files, { runtime, force }, presetting(mode)),
+  ),
+  changing(
+    `PresetAllUnitFiles mode:s runtime:b force:b -> ${CHANGES}`,
+    (call, _, mode: string, runtime: boolean, force: boolean) => {
+      const store = call.target.readFiles();
+      const names = store
+        .fileNames()
+        .filter((name) => store.load(name).fragmentPath && !call.target.transientFiles.has(name));
+      return [change(call, names, { runtime, force }, presetting(mode))];
+    },
+  ),
+  changing(
+    `MaskUnitFiles files:as runtime:b force:b -> ${CHANGES}`,
+    (call, _, files: Names, runtime: boolean, force: boolean) => [
+      change(call, files, { runtime, force }, each('mask')),
+    ],
+  ),
+  changing(`UnmaskUnitFiles files:as runtime:b -> ${CHANGES}`, (call, _, files: Names, runtime: boolean) => [
+    change(call, files, { runtime }, each('unmask')),
+  ]),
+  changing(`RevertUnitFiles files:as -> ${CHANGES}`, (call, _, files: Names) => {
+    const store = call.target.readFiles();
+    const changes = overridesOf(store, files.map(nameOf));
+    applyChanges(store.root, changes);
+    return [reported(call, changes)];
+  }),
+  changing(`SetDefaultTarget name:s force:b -> ${CHANGES}`, (call, _, name: string, force: boolean) => {
+    checkUsable(call, call.target.readFiles(), [name]);
+    return [change(call, [name], { force }, (installer) => installer.setDefault(nameOf(name)))];
+  }),
+  changing(
+    `AddDependencyUnitFiles files:as target:s type:s runtime:b force:b -> ${CHANGES}`,
+    (call, _, files: Names, owner: string, type: string, runtime: boolean, force: boolean) => {
+      const ending = oneOf('wants', 'requires')(type.toLowerCase());
+      checkUsable(call, call.target.readFiles(), [owner, ...files]);
+      const add: Step = (installer, names) => {
+        for (const name of names) installer.addDependency(nameOf(owner), ending, name);
+      };
+      return [change(call, files, { runtime, force }, add)];
+    },
+  ),
+];

@@ -1,0 +1,98 @@
+// All of the bus API that a boot pays for: a listening socket, and a hook on the bus. The rest is loaded for the first client.
+import { chmodSync, mkdirSync, rmSync } from 'node:fs';
+import { dirname } from 'node:path';
+import type { Cancel } from '../../engine/host.js';
+import type { BusClient } from '../../host/linux/dbus/client.js';
+import type { Received } from '../../host/linux/dbus/message.js';
+import { FAMILY, isDeadSocket, openSocket, SOCKET_TYPE, unixAddress } from '../../host/linux/kernel/sockets.js';
+import { close, ERRNO, O_CLOEXEC, O_NONBLOCK, syscall, trySyscall } from '../../host/linux/kernel/syscall.js';
+import type { BusServant } from '../../host/linux/machine/bus.js';
+import { causeOf } from '../../load/disk.js';
+import type { Controlled } from '../routes/route.js';
+import type { BusService } from './service.js';
+
+export const LOGIN = 'org.freedesktop.login1';
+const BACKLOG = 1024;
+/** How long the socket rests when the manager has no descriptor left, since it would wake the manager without end. */
+const PAUSE = 1000;
+
+export class BusFront implements BusServant {
+  private service: Promise<BusService> | undefined;
+  private stopListening: Cancel | undefined;
+
+  /** @param servesLogins Whether bootwave stands in for logind. */
+  constructor(
+    private readonly target: Controlled,
+    private readonly servesLogins: () => boolean,
+  ) {
+    target.host.bus.servant = this;
+  }
+
+  /** Where the socket cannot be made, as without root, the API is still served on the bus. */
+  listen(path: string): void {
+    const fd = openSocket(FAMILY.unix, SOCKET_TYPE.stream);
+    try {
+      const address = unixAddress(path);
+      mkdirSync(dirname(path), { recursive: true, mode: 0o755 });
+      if (isDeadSocket(path)) rmSync(path);
+      syscall('cannot bind it', 'bind', fd, address, address.length);
+      chmodSync(path, 0o700);
+      syscall('cannot listen on it', 'listen', fd, BACKLOG);
+    } catch (error) {
+      close(fd);
+      this.target.say('note', `there is no ${path}: ${causeOf(error)}`);
+      return;
+    }
+    const { poller, clock } = this.target.host;
+    const watch = (): Cancel =>
+      poller.watch(fd, 'readable', () => {
+        const peer = trySyscall('accept4', fd, 0, 0, O_CLOEXEC | O_NONBLOCK);
+        if (peer >= 0) this.withService((service) => service.accept(peer));
+        if (peer !== -ERRNO.EMFILE && peer !== -ERRNO.ENFILE) return;
+        cancel();
+        cancel = clock.after(PAUSE, () => {
+          cancel = watch();
+        });
+      });
+    let cancel = watch();
+    this.stopListening = () => {
+      cancel();
+      close(fd);
+      rmSync(path, { force: true });
+    };
+  }
+
+  otherNames(): readonly string[] {
+    return this.servesLogins() ? [LOGIN] : [];
+  }
+
+  called(bus: BusClient, call: Received, descriptors: readonly number[]): void {
+    this.withService((service) => service.called(bus, call, descriptors));
+  }
+
+  lost(bus: BusClient): void {
+    if (this.service) this.withService((service) => service.lost(bus));
+  }
+
+  warn(message: string): void {
+    this.target.say('warning', message);
+  }
+
+  async close(): Promise<void> {
+    this.stopListening?.();
+    this.stopListening = undefined;
+    (await this.service)?.close();
+  }
+
+  private withService(use: (service: BusService) => void): void {
+    this.service ??= import('./service.js').then(
+      ({ BusService }) =>
+        new BusService(this.target, (call, path) =>
+          path.startsWith('/org/freedesktop/login1') && this.servesLogins()
+            ? import('./login.js').then(({ loginObjectAt }) => loginObjectAt(call, path))
+            : undefined,
+        ),
+    );
+    this.service.then(use).catch((error) => this.target.say('error', `internal error on the bus: ${causeOf(error)}`));
+  }
+}

@@ -1,0 +1,84 @@
+// The manager's lists of units.
+import type { Manager } from '../../engine/manager.js';
+import type { Encoded, Value } from '../../host/linux/dbus/types.js';
+import { encodeElement } from '../../host/linux/dbus/writer.js';
+import { globMatcher } from '../../unit/glob.js';
+import type { Unit } from '../../unit/unit.js';
+import { pathOfJob, pathOfUnit } from '../properties/paths.js';
+
+export const UNIT_ROWS = 'units:a(ssssssouso)';
+
+interface Row {
+  /** The load state, the general state and the detailed one. */
+  readonly states: readonly [string, string, string];
+  readonly hasJob: boolean;
+  readonly encoded: Encoded;
+}
+
+/** Monitors list all the units every few seconds, and few change in between. So each row is kept in wire format. */
+const rows = new WeakMap<Unit, Row>();
+
+function rowOf(manager: Manager, unit: Unit): Row {
+  const known = rows.get(unit);
+  const subState = manager.historyOf(unit.name)?.subState ?? 'dead';
+  if (known?.states[2] === subState && !known.hasJob && !manager.jobOf(unit.name)) return known;
+  const { name, description, job, ...status } = manager.statusOf(unit);
+  const states = [status.loadState, status.activeState, status.subState] as const;
+  const fields = [
+    name,
+    description,
+    ...states,
+    '',
+    pathOfUnit(name),
+    job?.id ?? 0,
+    job?.type ?? '',
+    pathOfJob(job?.id),
+  ];
+  const row = { states, hasJob: job !== undefined, encoded: encodeElement('ssssssouso', fields) };
+  rows.set(unit, row);
+  return row;
+}
+
+/** With no pattern, every name matches. */
+export function anyOf(patterns: readonly string[]): (name: string) => boolean {
+  const matchers = patterns.map(globMatcher);
+  return (name) => matchers.length === 0 || matchers.some((matches) => matches(name));
+}
+
+export function listUnits(
+  manager: Manager,
+  units: Iterable<Unit>,
+  states: readonly string[] = [],
+  patterns: readonly string[] = [],
+): Value[] {
+  const matches = anyOf(patterns);
+  const listed: Encoded[] = [];
+  for (const unit of units) {
+    if (patterns.length > 0 && !matches(unit.name)) continue;
+    const row = rowOf(manager, unit);
+    if (states.length === 0 || row.states.some((state) => states.includes(state))) listed.push(row.encoded);
+  }
+  return [listed];
+}
+
+/** For people to read, as with `systemd-analyze dump`. Its form is no interface, in systemd or here. */
+export function dump(manager: Manager, patterns: readonly string[]): string {
+  const matches = anyOf(patterns);
+  const blocks = manager
+    .statuses()
+    .filter(({ name }) => matches(name))
+    .map(({ name, description, loadState, activeState, subState, job, mainPid, cause }) => {
+      const facts = {
+        Description: description,
+        'Unit Load State': loadState,
+        'Unit Active State': `${activeState} (${subState})`,
+        'Fragment Path': manager.graph.get(name)?.fragmentPath,
+        'Main PID': mainPid,
+        Job: job && `${job.id} ${job.type}`,
+        Cause: cause,
+      };
+      const lines = Object.entries(facts).flatMap(([key, value]) => (value ? `\t${key}: ${value}\n` : []));
+      return `-> Unit ${name}:\n${lines.join('')}`;
+    });
+  return blocks.join('');
+}

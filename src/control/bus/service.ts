@@ -1,0 +1,155 @@
+// The bus API of one manager: its clients on the private socket and on the bus, and what each is owed.
+import type { Cancel } from '../../engine/host.js';
+import type { BusClient } from '../../host/linux/dbus/client.js';
+import { Connection } from '../../host/linux/dbus/connection.js';
+import { serverHandshake } from '../../host/linux/dbus/handshake.js';
+import { KIND, type Received } from '../../host/linux/dbus/message.js';
+import type { Value, Variant } from '../../host/linux/dbus/types.js';
+import { peerOf } from '../../host/linux/kernel/sockets.js';
+import { close } from '../../host/linux/kernel/syscall.js';
+import { LIMITS } from '../../unit/limits.js';
+import { isPrivilegedUser } from '../access.js';
+import type { Controlled } from '../routes/route.js';
+import { dispatch, type FindObject } from './dispatch.js';
+import type { Client, Surroundings } from './method.js';
+import { branch, systemdObjectAt } from './objects.js';
+import { Signals } from './signals.js';
+
+const MOST_PEERS = 1024;
+const MOST_REMEMBERED = 1024;
+
+export class BusService implements Surroundings {
+  private readonly signals: Signals;
+  private readonly serverId: string;
+  /** The clients that get signals, each with what stops us from watching for its leaving. */
+  private readonly followed = new Map<Client, Cancel | undefined>();
+  /** Clients of the bus, by name. A bus never gives a name out twice, so an entry cannot go wrong. */
+  private readonly remembered = new Map<string, Client | Promise<Client>>();
+
+  /** @param findOther Finds the objects that are not systemd's own. */
+  constructor(
+    readonly target: Controlled,
+    private readonly findOther: FindObject,
+  ) {
+    this.signals = new Signals(target);
+    this.serverId = target.host.newInvocationId();
+  }
+
+  /** Takes a connection to the private socket. As in systemd, only the privileged get one, and it gets every signal. */
+  accept(fd: number): void {
+    const peer = peerOf(fd);
+    if (!peer || !isPrivilegedUser(peer.uid) || this.followed.size >= MOST_PEERS) {
+      close(fd);
+      return;
+    }
+    const handshake = serverHandshake(peer.uid, this.serverId);
+    const connection = new Connection(fd, this.target.host.poller, handshake, LIMITS.busMessageBytes, {
+      received: (message, descriptors) => {
+        if (message.kind === KIND.call) this.serve(client, message, descriptors);
+        else for (const each of descriptors) close(each);
+      },
+      checksBodies: true,
+      closed: (fault) => {
+        if (fault) this.target.say('warning', `the D-Bus connection of process ${peer.pid} is ended: ${fault}`);
+        this.forget(client);
+      },
+    });
+    const client: Client = {
+      name: '',
+      connection,
+      bus: undefined,
+      ...peer,
+      isSubscribed: false,
+      references: new Map(),
+    };
+    this.follow(client);
+  }
+
+  /** The sender's name is the bus's word, and so are the credentials behind it. Calls that wait for them keep their order. */
+  called(bus: BusClient, message: Received, descriptors: readonly number[]): void {
+    const name = message.sender ?? '';
+    const client = this.remembered.get(name) ?? this.identify(bus, name);
+    if (client instanceof Promise) void client.then((known) => this.serve(known, message, descriptors));
+    else this.serve(client, message, descriptors);
+  }
+
+  lost(bus: BusClient): void {
+    for (const client of [...this.followed.keys()]) if (client.bus === bus) this.forget(client);
+    this.remembered.clear();
+  }
+
+  follow(client: Client): void {
+    if (this.followed.has(client)) return;
+    this.followed.set(
+      client,
+      client.bus?.watchOwner(client.name, (isThere) => isThere || this.forget(client)),
+    );
+    this.updateAudience();
+  }
+
+  unfollow(client: Client): void {
+    if (client.bus && client.references.size === 0) this.forget(client);
+  }
+
+  announce(member: string, body?: readonly Value[]): void {
+    this.signals.announce(member, body);
+  }
+
+  announceJob(unit: string, id: number | undefined): number {
+    return this.signals.announceJob(unit, id);
+  }
+
+  close(): void {
+    this.signals.flush();
+    for (const client of [...this.followed.keys()]) if (!client.bus) client.connection.close();
+  }
+
+  private identify(bus: BusClient, name: string): Promise<Client> {
+    if (this.remembered.size >= MOST_REMEMBERED) {
+      this.remembered.clear();
+      for (const client of this.followed.keys()) if (client.bus) this.remembered.set(client.name, client);
+    }
+    const pending = bus
+      .ask('GetConnectionCredentials', 's', name)
+      .then(([entries]) => new Map(entries as [string, Variant][]))
+      // A client that has left already is nobody.
+      .catch(() => new Map<string, Variant>())
+      .then((credentials) => {
+        const [uid, pid] = ['UnixUserID', 'ProcessID'].map((key) => credentials.get(key)?.value as number | undefined);
+        const client = { name, connection: bus.connection, bus, uid, pid, isSubscribed: false, references: new Map() };
+        if (bus.connection.isOpen) this.remembered.set(name, client);
+        return client;
+      });
+    this.remembered.set(name, pending);
+    return pending;
+  }
+
+  private serve(client: Client, message: Received, descriptors: readonly number[]): void {
+    const call = {
+      target: this.target,
+      service: this,
+      client,
+      isPrivileged: isPrivilegedUser(client.uid),
+      descriptors,
+      given: [],
+    };
+    void dispatch(call, message, this.findObject);
+  }
+
+  private readonly findObject: FindObject = (call, path) => {
+    const next = { '/': ['org'], '/org': ['freedesktop'], '/org/freedesktop': ['systemd1'] }[path];
+    return next ? branch(() => next) : (systemdObjectAt(call, path) ?? this.findOther(call, path));
+  };
+
+  private forget(client: Client): void {
+    this.followed.get(client)?.();
+    this.followed.delete(client);
+    this.updateAudience();
+    for (const release of [...client.references.values()].flat()) release();
+    client.references.clear();
+  }
+
+  private updateAudience(): void {
+    this.signals.sendTo([...new Set(Array.from(this.followed.keys(), ({ connection }) => connection))]);
+  }
+}

@@ -1,0 +1,125 @@
+// The three interfaces that every object has: Peer, Introspectable and Properties.
+import { type Encoded, type Value, Variant } from '../../host/linux/dbus/types.js';
+import { encodeElement } from '../../host/linux/dbus/writer.js';
+import type { Property } from '../properties/table.js';
+import {
+  type Argument,
+  type BusObject,
+  changing,
+  type Interface,
+  parseArguments,
+  reading,
+  standardError,
+} from './method.js';
+
+export const PROPERTIES_INTERFACE = 'org.freedesktop.DBus.Properties';
+
+/** Most properties have the same value in most units, so the bytes that were last sent for each are kept. */
+const lastSent = new Map<object, { readonly value: Value; readonly entry: Encoded }>();
+
+/** A property as an entry of `a{sv}`. */
+export function entryFor<Subject>(property: Property<Subject>, subject: Subject): Encoded {
+  const value = property.read(subject);
+  const last = lastSent.get(property);
+  if (last?.value === value) return last.entry;
+  const entry = encodeElement('sv', [property.name, new Variant(property.signature, value)]);
+  lastSent.set(property, { value, entry });
+  return entry;
+}
+
+/** The empty name stands for all of them. */
+function interfacesNamed(object: BusObject, name: string): readonly Interface<unknown>[] {
+  const found = object.interfaces.filter((each) => name === '' || each.name === name);
+  if (found.length > 0 || STANDARD_INTERFACES.some((each) => each.name === name)) return found;
+  throw standardError('UnknownInterface', `Unknown interface '${name}'.`);
+}
+
+function propertyOf(object: BusObject, owner: string, name: string): Property<unknown> {
+  for (const each of object.interfaces) {
+    const property = owner === '' || each.name === owner ? each.properties?.().get(name) : undefined;
+    if (property) return property;
+  }
+  throw standardError('UnknownProperty', `Unknown interface ${owner} or property ${name}.`);
+}
+
+const argumentXml = (args: readonly Argument[], direction = ''): string =>
+  args
+    .map(
+      ({ name, signature }) => `<arg type="${signature}" name="${name}"${direction && ` direction="${direction}"`}/>`,
+    )
+    .join('');
+
+function interfaceXml({ name, methods, signals = {}, properties }: Interface<never>): string[] {
+  const annotation = (value: string): string =>
+    `<annotation name="org.freedesktop.DBus.Property.EmitsChangedSignal" value="${value}"/>`;
+  const members = [
+    ...Array.from(
+      properties?.().values() ?? [],
+      (each) =>
+        `<property name="${each.name}" type="${each.signature}" access="read">${annotation(each.signalling)}</property>`,
+    ),
+    ...methods.map(
+      (each) =>
+        `<method name="${each.name}">${argumentXml(each.takes, 'in')}${argumentXml(each.gives, 'out')}</method>`,
+    ),
+    ...Object.entries(signals).map(
+      ([each, args]) => `<signal name="${each}">${argumentXml(parseArguments(args))}</signal>`,
+    ),
+  ];
+  return [` <interface name="${name}">`, ...members.map((line) => `  ${line}`), ' </interface>'];
+}
+
+/** Every name in it is one of ours or an escaped part of a path, so nothing needs escaping for XML. */
+const objectXml = ({ interfaces, children }: BusObject): string =>
+  [
+    '<!DOCTYPE node PUBLIC "-//freedesktop//DTD D-BUS Object Introspection 1.0//EN"',
+    '"http://www.freedesktop.org/standards/dbus/1.0/introspect.dtd">',
+    '<node>',
+    ...[...STANDARD_INTERFACES, ...interfaces].flatMap((each) => interfaceXml(each as Interface<never>)),
+    ...(children?.() ?? []).map((child) => ` <node name="${child}"/>`),
+    '</node>\n',
+  ].join('\n');
+
+export const STANDARD_INTERFACES: readonly Interface<BusObject>[] = [
+  {
+    name: 'org.freedesktop.DBus.Peer',
+    methods: [
+      reading('Ping', () => {}),
+      reading('GetMachineId -> machine_uuid:s', ({ target }) => [target.host.identity]),
+    ],
+  },
+  {
+    name: 'org.freedesktop.DBus.Introspectable',
+    methods: [reading('Introspect -> xml_data:s', (_, object: BusObject) => [objectXml(object)])],
+  },
+  {
+    name: PROPERTIES_INTERFACE,
+    methods: [
+      reading(
+        'Get interface_name:s property_name:s -> value:v',
+        (_, object: BusObject, owner: string, name: string) => {
+          const { signature, read } = propertyOf(object, owner, name);
+          return [new Variant(signature, read(object.subject))];
+        },
+      ),
+      reading('GetAll interface_name:s -> props:a{sv}', (_, object: BusObject, owner: string) => {
+        const entries: Encoded[] = [];
+        for (const each of interfacesNamed(object, owner))
+          each.properties?.().forEach((property) => void entries.push(entryFor(property, object.subject)));
+        return [entries];
+      }),
+      changing(
+        'Set interface_name:s property_name:s value:v',
+        (_, object: BusObject, owner: string, name: string, { value }: Variant) => {
+          const { read } = propertyOf(object, owner, name);
+          if (!/^Log(Level|Target)$|Watchdog(s|USec|Pre\w+)$/.test(name))
+            throw standardError('PropertyReadOnly', `Property '${name}' is not writable.`);
+          // systemd lets these be set. Asking for the value that one has anyway can be granted.
+          if (String(read(object.subject)) !== String(value))
+            throw standardError('NotSupported', `${name} cannot be changed: bootwave has no such setting.`);
+        },
+      ),
+    ],
+    signals: { PropertiesChanged: 'interface_name:s changed_properties:a{sv} invalidated_properties:as' },
+  },
+];

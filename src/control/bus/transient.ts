@@ -1,0 +1,102 @@
+// StartTransientUnit: besides settings, its properties can hold descriptors, processes and a reference.
+import { KIND } from '../../host/linux/dbus/message.js';
+import type { Value, Variant } from '../../host/linux/dbus/types.js';
+import { readProc } from '../../host/linux/kernel/proc.js';
+import { typeOf } from '../../unit/names.js';
+import { CONTROLLER_KEY } from '../properties/of-types.js';
+import { pathOfJob, pathOfUnit } from '../properties/paths.js';
+import { type Definition, UnknownSetting } from '../transient/definition.js';
+import { transientUnitsOf, UnitExists } from '../transient/units.js';
+import { type Assignment, linesOf } from './assignments.js';
+import { jobMode, queueJob } from './jobs.js';
+import { type Call, invalidArguments, standardError, systemdError } from './method.js';
+import { addReference, checkUnitName } from './units.js';
+
+const STREAMS = ['StandardInputFileDescriptor', 'StandardOutputFileDescriptor', 'StandardErrorFileDescriptor'];
+
+function descriptorAt({ descriptors }: Call, index: Value): number {
+  const fd = descriptors[Number(index)];
+  if (fd === undefined) throw invalidArguments('A descriptor is named that did not come with the call.');
+  return fd;
+}
+
+export function pidOfDescriptor(call: Call, index: Value): number {
+  const pid = /^Pid:\s*(\d+)/m.exec(readProc(`/proc/self/fdinfo/${descriptorAt(call, index)}`))?.[1];
+  if (!Number(pid)) throw invalidArguments('The descriptor is not the pidfd of a live process.');
+  return Number(pid);
+}
+
+/** Sends RequestStop to a scope's controller, for as long as the bus is there. */
+const askerFor =
+  ({ client: { bus } }: Call, name: string, controller: string) =>
+  (): boolean => {
+    if (!bus?.connection.isOpen) return false;
+    const signal = { path: pathOfUnit(name), interface: 'org.freedesktop.systemd1.Scope', member: 'RequestStop' };
+    bus.connection.send({ ...signal, kind: KIND.signal, destination: controller });
+    return true;
+  };
+
+function definitionOf(
+  call: Call,
+  name: string,
+  assignments: readonly Assignment[],
+): Definition & { isReferenced: boolean } {
+  checkUnitName(name);
+  const type = typeOf(name);
+  const taken = new Set<Assignment>();
+  const take = (wanted: string, signature: string): Variant['value'][] =>
+    assignments
+      .filter(([each, variant]) => each === wanted && variant.signature === signature)
+      .map((assignment) => taken.add(assignment) && assignment[1].value);
+  const isReferenced = take('AddRef', 'b').includes(true);
+  const streams =
+    type === 'service'
+      ? STREAMS.map((key) =>
+          take(key, 'h')
+            .map((index) => descriptorAt(call, index))
+            .at(-1),
+        )
+      : [];
+  const rest = (): Assignment[] => assignments.filter((assignment) => !taken.has(assignment));
+  if (type !== 'scope') return { name, isReferenced, streams, lines: linesOf(type, rest()) };
+
+  const pids = [
+    ...(take('PIDs', 'au') as number[][]).flat().map((pid) => pid || (call.client.pid ?? 0)),
+    ...(take('PIDFDs', 'ah') as number[][]).flat().map((index) => pidOfDescriptor(call, index)),
+  ];
+  const controller = String(take('Controller', 's').at(-1) ?? '');
+  if (!/^(:?[\w-]+(\.[\w-]+)+)?$/.test(controller) || controller.length > 255)
+    throw invalidArguments(`Controller '${controller}' is not a valid bus name.`);
+  // These only say whom the scope's cgroup is given to.
+  for (const key of ['User', 'Group']) take(key, 's');
+  const lines = linesOf(type, rest());
+  if (!controller) return { name, isReferenced, pids, lines };
+  return {
+    name,
+    isReferenced,
+    pids,
+    lines: [...lines, [CONTROLLER_KEY, controller]],
+    askToStop: askerFor(call, name, controller),
+  };
+}
+
+export function startTransientUnit(
+  call: Call,
+  name: string,
+  mode: string,
+  assignments: readonly Assignment[],
+  auxiliary: readonly (readonly [string, readonly Assignment[]])[],
+): Value[] {
+  const main = definitionOf(call, name, assignments);
+  const others = auxiliary.map((each) => definitionOf(call, ...each));
+  try {
+    const { id } = queueJob(call, () =>
+      transientUnitsOf(call.target).start([main, ...others], jobMode(mode), call.client.pid),
+    );
+    for (const each of [main, ...others]) if (each.isReferenced) addReference(call, each.name);
+    return [pathOfJob(id)];
+  } catch (error) {
+    if (error instanceof UnitExists) throw systemdError('UnitExists', error.message);
+    throw error instanceof UnknownSetting ? standardError('PropertyReadOnly', error.message) : error;
+  }
+}

@@ -1,0 +1,283 @@
+// What can be done to one unit. Each of these is a method of the unit's object, and one of the manager's that takes its name.
+import type { Value } from '../../host/linux/dbus/types.js';
+import { isDown } from '../../plan/job-types.js';
+import type { RequestType } from '../../plan/types.js';
+import { ownSection } from '../../unit/directives/table.js';
+import { isTemplate, isUnitName, type UnitType } from '../../unit/names.js';
+import { SIGNAL } from '../../unit/signals.js';
+import type { Unit } from '../../unit/unit.js';
+import type { Verb } from '../api.js';
+import { clean } from '../clean.js';
+import { controlGroupOf } from '../properties/of-execution.js';
+import { pathOfJob, pathOfUnit } from '../properties/paths.js';
+import { unitProperties } from '../properties/table.js';
+import { UnitView } from '../properties/view.js';
+import { requestFor } from '../requests.js';
+import { setProperties } from '../set-property.js';
+import { type Assignment, linesOf } from './assignments.js';
+import { jobMode, queueRequest } from './jobs.js';
+import {
+  type Call,
+  changing,
+  type Interface,
+  invalidArguments,
+  type Method,
+  reading,
+  standardError,
+  systemdError,
+  unsupported,
+} from './method.js';
+
+export function checkUnitName(name: string): void {
+  if (!isUnitName(name)) throw invalidArguments(`Unit name ${name} is not valid.`);
+  if (isTemplate(name)) throw invalidArguments(`Unit name ${name} is missing the instance name.`);
+}
+
+export function unitOfProcess({ target, client }: Call, given: number): Unit {
+  const pid = given || client.pid;
+  const name = pid === process.pid ? 'init.scope' : pid && target.manager.unitOf(pid);
+  if (name) return target.manager.unit(name);
+  throw systemdError('NoUnitForPID', `PID ${pid} does not belong to any loaded unit.`);
+}
+
+/** Loads it if need be. The empty name stands for the caller's own unit. */
+export function loadUnit(call: Call, name: string): Unit {
+  if (name === '') return unitOfProcess(call, 0);
+  checkUnitName(name);
+  return call.target.manager.unit(name);
+}
+
+export function unitInMemory(call: Call, name: string): Unit {
+  const unit = name === '' ? unitOfProcess(call, 0) : isUnitName(name) && call.target.manager.graph.get(name);
+  if (unit) return unit;
+  throw systemdError('NoSuchUnit', `Unit ${name} not loaded.`);
+}
+
+function checkLoaded({ name, loadState }: Unit): void {
+  if (loadState === 'not-found') throw systemdError('NoSuchUnit', `Unit ${name} not found.`);
+}
+
+export function queueVerb(call: Call, unit: Unit, verb: Verb, mode: string): Value[] {
+  return [pathOfJob(queueRequest(call, requestFor(call.target.manager, verb, unit.name, jobMode(mode))).id)];
+}
+
+const JOB_TYPES: readonly RequestType[] = [
+  'start',
+  'stop',
+  'restart',
+  'reload',
+  'verify-active',
+  'try-restart',
+  'try-reload',
+  'reload-or-start',
+];
+
+function enqueue(call: Call, { unit }: UnitView, word: string, mode: string): Value[] {
+  const { manager } = call.target;
+  const type = JOB_TYPES.find((each) => each === word);
+  const verb =
+    word === 'reload-or-restart' ? word : word === 'reload-or-try-restart' ? 'try-reload-or-restart' : undefined;
+  const request = type
+    ? { unit: unit.name, type, mode: jobMode(mode) }
+    : verb && requestFor(manager, verb, unit.name, jobMode(mode));
+  if (!request) throw invalidArguments(`Job type ${word} invalid`);
+  // A job with nothing to wait for is over before the plan comes back, so the ids are taken as the jobs are queued.
+  const queued: { readonly id: number; readonly unit: string; readonly type: string }[] = [];
+  const unsubscribe = manager.subscribe((event) => event.kind === 'job-queued' && queued.push(event));
+  try {
+    const { id, plan } = queueRequest(call, request);
+    const row = (job: (typeof queued)[number]): Value[] => [
+      job.id,
+      pathOfJob(job.id),
+      job.unit,
+      pathOfUnit(job.unit),
+      job.type,
+    ];
+    const own = { id, unit: unit.name, type: plan.jobs.find((job) => job.unit === unit.name)?.type ?? 'nop' };
+    return [...row(own), queued.filter((job) => job.id !== id).map(row)];
+  } finally {
+    unsubscribe();
+  }
+}
+
+function kill({ target: { manager } }: Call, { unit, status }: UnitView, word: string, signal: number): void {
+  const whom = (['all', 'main', 'control'] as const).find(
+    (each) => word === each || word === `${each}-fail` || word === '',
+  );
+  if (!whom) throw invalidArguments(`Invalid who argument ${word}`);
+  if (signal < 1 || signal > SIGNAL.RTMAX) throw invalidArguments('Signal number out of range.');
+  const pid =
+    whom === 'all' ? manager.processes(unit.name)[0]?.pid : whom === 'main' ? status.mainPid : status.controlPid;
+  if (pid !== undefined) manager.kill(unit.name, whom, signal);
+  else if (whom !== 'all') throw systemdError('NoSuchProcess', `No ${whom} process to kill`);
+  else if (word.endsWith('-fail')) throw systemdError('NoSuchProcess', 'No matching processes to kill');
+}
+
+export function addReference({ target, service, client }: Call, name: string): void {
+  service.follow(client);
+  client.references.set(name, [...(client.references.get(name) ?? []), target.manager.hold(name, client.name)]);
+}
+
+function dropReference({ client }: Call, { unit }: UnitView): void {
+  const release = client.references.get(unit.name)?.pop();
+  if (!release) throw systemdError('NotReferenced', 'Unit has not been referenced yet.');
+  if (client.references.get(unit.name)?.length === 0) client.references.delete(unit.name);
+  release();
+}
+
+async function attach({ target, client }: Call, { unit, status }: UnitView, _path: string, pids: readonly number[]) {
+  if (unit.type !== 'scope')
+    throw standardError(
+      'NotSupported',
+      'Only a scope can take processes: those of other units lie below their keepers.',
+    );
+  if (isDown(status.activeState)) throw invalidArguments('Unit is not active, refusing.');
+  const { transientUnitsOf } = await import('../transient/units.js');
+  transientUnitsOf(target).attach(
+    unit.name,
+    pids.map((pid) => pid || (client.pid ?? 0)),
+  );
+}
+
+interface Operation {
+  readonly method: Method<UnitView>;
+  /** Its name as a method of the manager. */
+  readonly ofManager: string;
+  /** Whether the manager loads a unit that is not in memory. */
+  readonly loads?: boolean;
+  /** The types whose interface has it. Without them, it belongs to the Unit interface. */
+  readonly types?: readonly UnitType[];
+}
+
+const verb = (name: string, word: Verb): Operation => ({
+  method: changing(`${name} mode:s -> job:o`, (call, { unit }: UnitView, mode: string) =>
+    queueVerb(call, unit, word, mode),
+  ),
+  ofManager: `${name}Unit`,
+  loads: true,
+});
+
+const WITH_PROCESSES = ['service', 'socket', 'mount', 'swap', 'scope', 'slice'] as const;
+const NO_FREEZER = 'it needs the cgroup freezer; send SIGSTOP and SIGCONT instead';
+const NO_LIVE_MOUNTS = "bootwave does not enter a running service's mount namespace";
+
+const OPERATIONS: readonly Operation[] = [
+  verb('Start', 'start'),
+  verb('Stop', 'stop'),
+  verb('Reload', 'reload'),
+  verb('Restart', 'restart'),
+  verb('TryRestart', 'try-restart'),
+  verb('ReloadOrRestart', 'reload-or-restart'),
+  verb('ReloadOrTryRestart', 'try-reload-or-restart'),
+  {
+    method: changing(
+      'EnqueueJob job_type:s job_mode:s -> job_id:u job_path:o unit_id:s unit_path:o job_type:s affected_jobs:a(uosos)',
+      enqueue,
+    ),
+    ofManager: 'EnqueueUnitJob',
+    loads: true,
+  },
+  { method: changing('Kill whom:s signal:i', kill), ofManager: 'KillUnit' },
+  {
+    method: unsupported('QueueSignal whom:s signal:i value:i', 'keepers send signals with no value'),
+    ofManager: 'QueueSignalUnit',
+  },
+  {
+    method: changing('ResetFailed', ({ target }, { unit }: UnitView) => target.manager.resetFailed(unit.name)),
+    ofManager: 'ResetFailedUnit',
+  },
+  {
+    method: changing(
+      'SetProperties runtime:b properties:a(sv)',
+      async ({ target }, { unit }: UnitView, isRuntime: boolean, assignments: readonly Assignment[]) => {
+        checkLoaded(unit);
+        const lines = linesOf(unit.type, assignments).map(([key, value]) => `${key}=${value}`);
+        await setProperties(target, unit, lines, isRuntime || target.transientFiles.has(unit.name));
+      },
+    ),
+    ofManager: 'SetUnitProperties',
+    loads: true,
+  },
+  {
+    method: changing('Ref', (call, { unit }: UnitView) => {
+      checkLoaded(unit);
+      addReference(call, unit.name);
+    }),
+    ofManager: 'RefUnit',
+    loads: true,
+  },
+  { method: changing('Unref', dropReference), ofManager: 'UnrefUnit' },
+  {
+    method: changing('Clean mask:as', ({ target }, { unit }: UnitView, what: readonly string[]) => {
+      checkLoaded(unit);
+      clean(target, unit, what);
+    }),
+    ofManager: 'CleanUnit',
+    loads: true,
+  },
+  { method: unsupported('Freeze', NO_FREEZER), ofManager: 'FreezeUnit', loads: true },
+  { method: unsupported('Thaw', NO_FREEZER), ofManager: 'ThawUnit', loads: true },
+  {
+    method: reading('GetProcesses -> processes:a(sus)', ({ target }, view: UnitView) => [
+      target.manager.processes(view.unit.name).map(({ pid, command }) => [controlGroupOf(view), pid, command]),
+    ]),
+    ofManager: 'GetUnitProcesses',
+    types: WITH_PROCESSES,
+  },
+  {
+    method: changing('AttachProcesses subcgroup:s pids:au', attach),
+    ofManager: 'AttachProcessesToUnit',
+    types: WITH_PROCESSES,
+  },
+  {
+    method: unsupported('Abandon', 'a scope is watched in the same way with a controller or without'),
+    ofManager: 'AbandonScope',
+    types: ['scope'],
+  },
+  {
+    method: unsupported('BindMount source:s destination:s read_only:b mkdir:b', NO_LIVE_MOUNTS),
+    ofManager: 'BindMountUnit',
+    types: ['service'],
+  },
+  {
+    method: unsupported('MountImage source:s destination:s read_only:b mkdir:b options:a(ss)', NO_LIVE_MOUNTS),
+    ofManager: 'MountImageUnit',
+    types: ['service'],
+  },
+  {
+    method: unsupported(
+      'DumpFileDescriptorStore -> entries:a(suuutuusu)',
+      'NFileDescriptorStore has only their number',
+    ),
+    ofManager: 'DumpUnitFileDescriptorStore',
+    types: ['service'],
+  },
+];
+
+export const methodsByUnitName = <Subject>(): Method<Subject>[] =>
+  OPERATIONS.map(({ method, ofManager, loads }) => ({
+    ...method,
+    name: ofManager,
+    takes: [{ name: 'name', signature: 's' }, ...method.takes],
+    run(call: Call, _manager: Subject, name: string, ...args: never[]) {
+      const unit = loads || method.missing ? loadUnit(call, name) : unitInMemory(call, name);
+      return method.run(call, new UnitView(call.target, unit, call.isPrivileged), ...args);
+    },
+  }));
+
+const UNIT_INTERFACE: Interface<UnitView> = {
+  name: 'org.freedesktop.systemd1.Unit',
+  methods: OPERATIONS.flatMap(({ method, types }) => (types ? [] : method)),
+  properties: () => unitProperties('unit'),
+};
+
+/** The type's own interface comes first, as in systemd. */
+export const interfacesOf = (type: UnitType): readonly Interface<UnitView>[] => [
+  {
+    name: `org.freedesktop.systemd1.${ownSection(type)}`,
+    methods: OPERATIONS.filter(({ types }) => types?.includes(type)).map(({ method }) => method),
+    signals: type === 'scope' ? { RequestStop: '' } : undefined,
+    properties: () => unitProperties(type),
+  },
+  UNIT_INTERFACE,
+];

@@ -1,0 +1,18 @@
+// Changes the variables that services get, as `systemctl set-environment` and `unset-environment` do.
+import type { Manager } from '../engine/manager.js';
+import { BootwaveError } from '../unit/diagnostic.js';
+import { isVariableName } from '../unit/environment-file.js';
+import { quote } from '../unit/text.js';
+
+const nameOf = (entry: string): string => entry.split('=', 1)[0] ?? '';
+
+/** Nothing changes unless every entry of `set` is right. An entry of `unset` that has a value removes only that value. */
+export function changeEnvironment({ environment }: Manager, set: readonly string[], unset: readonly string[]): void {
+  const bad = set.find((entry) => !entry.includes('=') || entry.includes('\0') || !isVariableName(nameOf(entry)));
+  if (bad !== undefined) throw new BootwaveError(`${quote(bad)} is not NAME=value`, 2);
+  for (const entry of unset) {
+    const name = nameOf(entry);
+    if (entry === name || entry === `${name}=${environment.get(name)}`) environment.delete(name);
+  }
+  for (const entry of set) environment.set(nameOf(entry), entry.slice(entry.indexOf('=') + 1));
+}

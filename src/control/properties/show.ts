@@ -1,0 +1,144 @@
+// Properties as the lines that `systemctl show` prints.
+import type { Value } from '../../host/linux/dbus/types.js';
+import { CLONE } from '../../host/linux/exec/namespaces.js';
+import { timestamp } from '../../report/times.js';
+import { CAPABILITIES } from '../../unit/directives/exec-values.js';
+import { signalName } from '../../unit/signals.js';
+import { formatTimeSpan } from '../../unit/time-span.js';
+import type { Properties } from '../api.js';
+import type { Controlled } from '../routes/route.js';
+import { MS_REC } from './of-execution.js';
+import { MANAGER_PROPERTIES, type PropertyTable, unitProperties } from './table.js';
+import { NO_ID } from './unset.js';
+import { UnitView } from './view.js';
+
+/** The REST API also serves stacks whose unit files only their owner can read, so it keeps more from other users than the bus does. */
+const NOT_FOR_STRANGERS = /Environment|^Exec(Condition|Start|Reload|Stop)/;
+/** Secrets and raw bytes. */
+const NEVER_PRINTED = /^(Set|Load|Import)Credential|^(StandardInputData|Conditions|Asserts)$/;
+
+export function propertiesOf(
+  target: Controlled,
+  name: string,
+  isPrivileged: boolean,
+  only?: readonly string[],
+): Properties {
+  const view = new UnitView(target, target.manager.unit(target.manager.status(name).name), isPrivileged);
+  return { ...shown(unitProperties(view.unit.type), view, only), ...shown(unitProperties('unit'), view, only) };
+}
+
+export const managerPropertiesOf = (target: Controlled, isPrivileged: boolean, only?: readonly string[]): Properties =>
+  shown(MANAGER_PROPERTIES, { target, isPrivileged }, only);
+
+function shown<View extends { readonly isPrivileged: boolean }>(
+  table: PropertyTable<View>,
+  view: View,
+  only: readonly string[] | undefined,
+): Properties {
+  const properties: Record<string, string[]> = {};
+  for (const { name, signature, read } of table.values()) {
+    if (only?.includes(name) === false || NEVER_PRINTED.test(name)) continue;
+    if (!view.isPrivileged && NOT_FOR_STRANGERS.test(name)) continue;
+    const lines = [textOf(name, signature, read(view))].flat().map((line) => line.replaceAll('\n', '\\n'));
+    if (lines.length > 0) properties[name] = lines;
+  }
+  return properties;
+}
+
+const yesOrNo = (value: Value | undefined): string => (value ? 'yes' : 'no');
+const span = (value: Value | undefined): string => formatTimeSpan(Number(value) / 1000);
+const time = (value: Value | undefined, never = ''): string => (value ? timestamp(Number(value) / 1000) : never);
+
+const quotedWord = (word: string): string =>
+  /[\s"`$*?['()<>|&;!]/.test(word) ? `"${word.replace(/["\\`$]/g, '\\$&').replaceAll('\t', '\\t')}"` : word;
+
+/** An array gives a line for each of its entries, and so leaves the property out where it is empty. */
+function textOf(name: string, signature: string, value: Value): string | string[] {
+  const fields = value as readonly Value[];
+  switch (signature) {
+    case 'b':
+      return yesOrNo(value);
+    case 't':
+      return largeNumber(name, value as number | bigint);
+    case 'u':
+      if (/Mode$|^UMask$/.test(name)) return value.toString(8).padStart(4, '0');
+      return value === NO_ID && /^[UG]ID$/.test(name) ? '[not set]' : String(value);
+    case 'as':
+      return (value as readonly string[]).map(quotedWord).join(' ');
+    case 'ay':
+      return name === 'CPUAffinity' ? cpuList(value as Uint8Array) : Buffer.from(value as Uint8Array).toString('hex');
+    case '(uo)':
+      return fields[0] ? String(fields[0]) : '';
+    case '(ss)':
+      // Ansible takes the mere presence of LoadError for a failure.
+      return fields[0] ? `${fields[0]} "${fields[1]}"` : [];
+    case '(bs)':
+      return `${fields[0] ? '-' : ''}${fields[1]}`;
+    case '(bas)': {
+      const [isAllowList, words] = value as [boolean, readonly string[]];
+      return `${isAllowList || words.length === 0 ? '' : '~'}${words.join(' ')}`;
+    }
+    case '(aiai)': {
+      const [codes, signals] = value as [number[], number[]];
+      return [...codes, ...signals.map(signalName)].join(' ');
+    }
+    default: {
+      if (!signature.startsWith('a')) return String(value);
+      const lines = (value as readonly (readonly Value[])[]).map((entry) => entryText(name, entry));
+      return /^Bind|^TemporaryFileSystem$/.test(name) ? lines.join(' ') : lines;
+    }
+  }
+}
+
+function largeNumber(name: string, value: number | bigint): string {
+  if (/Timestamp$|^(NextElapseUSecRealtime|LastTriggerUSec)$/.test(name)) return time(value);
+  if (name.includes('USec')) return span(value);
+  if (typeof value === 'bigint') {
+    const held = CAPABILITIES.filter((_, bit) => value & (1n << BigInt(bit)));
+    return held.map((capability) => `cap_${capability.toLowerCase()}`).join(' ');
+  }
+  if (name === 'RestrictNamespaces') return namespaceList(value);
+  if (name === 'CoredumpFilter') return `0x${value.toString(16)}`;
+  if (Number.isFinite(value)) return String(value);
+  if (/^IP/.test(name)) return '[no data]';
+  return /(Weight|Shares|Current|Peak|NSec|Bytes|Operations)$/.test(name) ? '[not set]' : 'infinity';
+}
+
+/** RestrictNamespaces= for the flags of the kinds that stay allowed. */
+export function namespaceList(allowed: number): string {
+  const kinds = Object.entries(CLONE).flatMap(([kind, flag]) => (allowed >= NO_ID || allowed & flag ? kind : []));
+  return kinds.length === Object.keys(CLONE).length ? 'no' : kinds.sort().join(' ') || 'yes';
+}
+
+export function cpuList(mask: Uint8Array): string {
+  const bits = Array.from(mask, (byte) => [...byte.toString(2).padStart(8, '0')].reverse().join('')).join('');
+  return Array.from(bits.matchAll(/1+/g), ({ index, 0: run }) =>
+    run.length > 1 ? `${index}-${index + run.length - 1}` : index,
+  ).join(' ');
+}
+
+function entryText(name: string, entry: readonly Value[]): string {
+  const [first, second, third, fourth] = entry;
+  if (name.startsWith('Exec')) return commandText(entry);
+  if (name === 'EnvironmentFiles') return `${first} (ignore_errors=${yesOrNo(second)})`;
+  if (name === 'Listen' || name === 'Paths') return `${second} (${first})`;
+  if (name === 'TimersMonotonic') return `{ ${first}=${span(second)} ; next_elapse=${span(third)} }`;
+  if (name === 'TimersCalendar') return `{ ${first}=${second} ; next_elapse=${time(third, '(null)')} }`;
+  if (name.startsWith('Bind')) return `${third ? '-' : ''}${first}:${second}${fourth === MS_REC ? ':rbind' : ''}`;
+  return entry.filter(Boolean).join(':');
+}
+
+function commandText([path, argv, flags, started, , ended, , pid, code, status]: readonly Value[]): string {
+  const ending = ['(null)', 'exited', 'killed', 'dumped'][Number(code)];
+  const parts = [
+    `path=${path}`,
+    `argv[]=${(argv as readonly string[]).join(' ')}`,
+    Array.isArray(flags) ? `flags=${flags.join(' ')}` : `ignore_errors=${yesOrNo(flags)}`,
+    `start_time=[${time(started, 'n/a')}]`,
+    `stop_time=[${time(ended, 'n/a')}]`,
+    `pid=${pid}`,
+    `code=${ending}`,
+    `status=${status}${ending === 'exited' ? '' : `/${signalName(Number(status))}`}`,
+  ];
+  return `{ ${parts.join(' ; ')} }`;
+}

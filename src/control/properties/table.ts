@@ -1,0 +1,62 @@
+// The one table of properties. The bus sends its values as they are, and `systemctl show` and the REST API print them.
+import type { JobStatus } from '../../engine/types.js';
+import type { Value } from '../../host/linux/dbus/types.js';
+import { ownSection } from '../../unit/directives/table.js';
+import type { UnitType } from '../../unit/names.js';
+import { type Declaration, declarationsOf } from './catalogue.js';
+import { OF_EXECUTION, OF_RESOURCES } from './of-execution.js';
+import { OF_JOB, OF_MANAGER } from './of-manager.js';
+import { OF_TYPE } from './of-types.js';
+import { OF_UNIT } from './of-unit.js';
+import { settingReader } from './settings.js';
+import { unsetValue } from './unset.js';
+import type { ManagerView, Readers, UnitView } from './view.js';
+
+export interface Property<View> extends Declaration {
+  read(view: View): Value;
+}
+
+/** By name, in systemd's order. */
+export type PropertyTable<View> = ReadonlyMap<string, Property<View>>;
+
+/** A property with no reader describes something that bootwave does not have, and always reads as unset. */
+function tableOf<View>(
+  declarations: readonly Declaration[],
+  readerOf: (declaration: Declaration) => Readers<View>[string] | undefined,
+): PropertyTable<View> {
+  return new Map(
+    declarations.map((declaration) => {
+      const reader = readerOf(declaration);
+      const unset = unsetValue(declaration);
+      return [declaration.name, { ...declaration, read: reader ? (view: View) => reader(view) ?? unset : () => unset }];
+    }),
+  );
+}
+
+function readersOf(owner: UnitType | 'unit'): Readers<UnitView> {
+  if (owner === 'unit') return OF_UNIT;
+  const runsCommands = ['service', 'socket', 'mount', 'swap'].includes(owner);
+  const common: Readers<UnitView> = { ...OF_RESOURCES, Result: ({ status }) => status.result };
+  // Each table is used only with units of its own type, which the type checker cannot follow.
+  return { ...common, ...(runsCommands && OF_EXECUTION), ...OF_TYPE[owner] } as Readers<UnitView>;
+}
+
+const unitTables = new Map<string, PropertyTable<UnitView>>();
+
+/** The properties that all units have, or those of one type. Each table is made at its first use. */
+export function unitProperties(owner: UnitType | 'unit'): PropertyTable<UnitView> {
+  const known = unitTables.get(owner);
+  if (known) return known;
+  const readers = readersOf(owner);
+  const section = owner === 'unit' ? 'Unit' : ownSection(owner);
+  const table = tableOf(declarationsOf(owner), (each) => readers[each.name] ?? settingReader(section, each));
+  unitTables.set(owner, table);
+  return table;
+}
+
+export const MANAGER_PROPERTIES: PropertyTable<ManagerView> = tableOf(
+  declarationsOf('manager'),
+  ({ name }) => OF_MANAGER[name],
+);
+
+export const JOB_PROPERTIES: PropertyTable<JobStatus> = tableOf(declarationsOf('job'), ({ name }) => OF_JOB[name]);

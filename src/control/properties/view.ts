@@ -1,0 +1,87 @@
+// What the properties are read from, for the length of one request.
+import type { UnitHistory } from '../../engine/manager.js';
+import type { UnitStatus } from '../../engine/types.js';
+import type { Moment } from '../../engine/units/history.js';
+import type { Value } from '../../host/linux/dbus/types.js';
+import { type Usage, usageOf } from '../../host/linux/kernel/usage.js';
+import { assignmentsOf, type Unit } from '../../unit/unit.js';
+import type { Controlled } from '../routes/route.js';
+import { filesOf, type UnitFiles } from './unit-files.js';
+
+export interface ManagerView {
+  readonly target: Controlled;
+  /** Whether the caller may see secrets. */
+  readonly isPrivileged: boolean;
+}
+
+/** How to read each of some properties. Undefined stands for the value that systemd gives where nothing is set. */
+export type Readers<View> = Readonly<Record<string, (view: View) => Value | undefined>>;
+
+/** Each part that takes work is found at its first use. */
+export class UnitView<U extends Unit = Unit> implements ManagerView {
+  readonly history: UnitHistory | undefined;
+  private knownStatus: UnitStatus | undefined;
+  private knownUsage: { readonly value: Usage | undefined } | undefined;
+  private knownFiles: UnitFiles | undefined;
+  private knownLines: ReadonlyMap<string, string> | undefined;
+
+  constructor(
+    readonly target: Controlled,
+    readonly unit: U,
+    readonly isPrivileged: boolean,
+  ) {
+    this.history = target.manager.historyOf(unit.name);
+  }
+
+  get status(): UnitStatus {
+    this.knownStatus ??= this.target.manager.statusOf(this.unit);
+    return this.knownStatus;
+  }
+
+  /** Undefined for a unit with no process. */
+  get usage(): Usage | undefined {
+    if (!this.knownUsage) {
+      const processes = this.history ? this.target.manager.processes(this.unit.name) : [];
+      this.knownUsage = { value: processes.length > 0 ? usageOf(processes) : undefined };
+    }
+    return this.knownUsage.value;
+  }
+
+  get files(): UnitFiles {
+    this.knownFiles ??= filesOf(this.target, this.unit);
+    return this.knownFiles;
+  }
+
+  /** The last value written for each key, where the unit sets one that bootwave accepts and does not read. */
+  get unreadLines(): ReadonlyMap<string, string> {
+    if (!this.knownLines) {
+      const hasAny = this.unit.diagnostics.some(({ code }) => code === 'no-effect' || code === 'unsupported-key');
+      this.knownLines = new Map(hasAny ? assignmentsOf(this.unit).map(({ key, value }) => [key, value]) : []);
+    }
+    return this.knownLines;
+  }
+}
+
+export const microseconds = (milliseconds: number | undefined): number => Math.round((milliseconds ?? 0) * 1000);
+
+/** Where the zero of each manager's clock lies on the kernel's monotonic clock, in milliseconds. */
+const origins = new WeakMap<Controlled, number>();
+
+/** A time of the manager's clock as clients expect it: in microseconds of CLOCK_MONOTONIC, and 0 for never. */
+export function onKernelClock(target: Controlled, time: number | undefined): number {
+  if (time === undefined) return 0;
+  const origin = origins.get(target) ?? Number(process.hrtime.bigint()) / 1e6 - target.host.clock.now();
+  origins.set(target, origin);
+  return microseconds(origin + time);
+}
+
+/** For each name, the two properties that give one moment on both clocks. */
+export const timestamps = <View extends ManagerView>(
+  moments: Readonly<Record<string, (view: View) => Moment | undefined>>,
+): Readers<View> =>
+  Object.fromEntries(
+    Object.entries(moments).flatMap(([name, momentOf]) => [
+      [`${name}Timestamp`, (view: View) => microseconds(momentOf(view)?.wall)],
+      [`${name}TimestampMonotonic`, (view: View) => onKernelClock(view.target, momentOf(view)?.monotonic)],
+    ]),
+  );

@@ -1,0 +1,64 @@
+// Opens a manager's bus API, and gives a system's bus what it needs in order to let bootwave own systemd's name.
+import { existsSync, rmSync } from 'node:fs';
+import { BusFront } from '../control/bus/front.js';
+import type { Controlled } from '../control/routes/route.js';
+import { SYSTEMD } from '../host/linux/machine/bus.js';
+import { writeWhole } from '../load/overrides.js';
+import { messageOf } from '../unit/diagnostic.js';
+import type { Unit } from '../unit/unit.js';
+
+/**
+ * What the systemd package would have brought. Without the rule nobody may own the name, and without the service the bus
+ * fails an activation that comes before the name is owned. bootwave itself checks who may call what.
+ */
+const STAND_INS = [
+  {
+    unless: ['/usr/share', '/etc'].map((base) => `${base}/dbus-1/system.d/${SYSTEMD}.conf`),
+    path: '/etc/dbus-1/system.d/bootwave.conf',
+    text: `<!-- Written by bootwave, which removes it when it exits. -->
+<busconfig>
+  <policy user="root"><allow own="${SYSTEMD}"/></policy>
+  <policy context="default"><allow send_destination="${SYSTEMD}"/></policy>
+</busconfig>
+`,
+  },
+  {
+    unless: [`/usr/share/dbus-1/system-services/${SYSTEMD}.service`],
+    path: `/usr/local/share/dbus-1/system-services/${SYSTEMD}.service`,
+    text: `# Written by bootwave, which removes it when it exits.\n[D-BUS Service]\nName=${SYSTEMD}\nExec=/bin/false\nUser=root\n`,
+  },
+];
+
+/** Returns what closes it again. A folder of units has no private socket, and is served only on a bus of its own. */
+export function openBusApi(target: Controlled, isPassedOver: (unit: Unit) => boolean): () => Promise<void> {
+  const { layout, manager } = target;
+  const isSystem = layout.kind === 'system';
+  const servesLogins = (): boolean => {
+    const logind = isSystem ? manager.unit('systemd-logind.service') : undefined;
+    return logind?.loadState === 'masked' || (logind?.loadState === 'loaded' && isPassedOver(logind));
+  };
+  const front = new BusFront(target, servesLogins);
+  if (layout.kind !== 'folders') front.listen(`${layout.directories.Runtime}/systemd/private`);
+
+  const written = new Set<string>();
+  const writeStandIns = (): void => {
+    for (const { unless, path, text } of STAND_INS) {
+      if (written.has(path) || unless.some(existsSync) || !existsSync('/usr/share/dbus-1/system.conf')) continue;
+      try {
+        writeWhole(path, text);
+        written.add(path);
+      } catch (error) {
+        target.say('warning', `the bus may not let bootwave start services: ${messageOf(error)}`);
+      }
+    }
+  };
+  // The bus may be installed long after the boot, so this waits for its start.
+  if (isSystem)
+    manager.subscribe(
+      (event) => event.kind === 'job-started' && /^dbus(-broker)?\.service$/.test(event.unit) && writeStandIns(),
+    );
+  return () => {
+    for (const path of written) rmSync(path, { force: true });
+    return front.close();
+  };
+}
