@@ -17,7 +17,7 @@ const FINAL_TARGETS = new Map([
 
 export function shutdownFor(target: string): ShutdownReason | undefined {
   const exitCode = FINAL_TARGETS.get(target);
-  return exitCode === undefined ? undefined : { cause: target, exitCode };
+  return exitCode === undefined ? undefined : { cause: target, exitCode, target };
 }
 
 export type ActionKey = 'FailureAction' | 'SuccessAction' | 'StartLimitAction' | 'JobTimeoutAction';
@@ -38,5 +38,6 @@ export function shutdownByAction(
     : action.startsWith('exit')
       ? mainCode || usual
       : usual;
-  return { cause: `${key}=${action} of ${unit}`, exitCode: chosen ?? byAction };
+  const target = `${action.replace(/-(force|immediate)$/, '')}.target`;
+  return { cause: `${key}=${action} of ${unit}`, exitCode: chosen ?? byAction, target };
 }

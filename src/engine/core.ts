@@ -185,7 +185,19 @@ export class Core implements ReactionContext, Situation {
       else
         for (const job of [...this.queue.jobs.values()])
           this.queue.finish(job, { result: 'canceled', cause: 'the manager is shutting down' }, false);
+      this.startLastServices(reason.target ?? 'halt.target');
     });
+  }
+
+  /** The services that are enabled for a reboot, halt or power-off. One that would hold a stop up is left out. */
+  private startLastServices(target: string): void {
+    for (const name of [target, 'final.target']) {
+      const owner = this.registry.load(name).name;
+      for (const unit of [...this.graph.neighbours(owner, 'Wants')].filter((each) => each.endsWith('.service'))) {
+        const made = plan(this.graph, this, { unit, type: 'start', mode: 'fail' });
+        if (made.ok) this.queue.install(made);
+      }
+    }
   }
 
   private endsSystem({ unit, type }: Request): ShutdownReason | undefined {

@@ -122,4 +122,6 @@ export interface ShutdownReason {
   readonly cause: string;
   /** The code that the reason asks the process to exit with, if any. */
   readonly exitCode?: number;
+  /** The target that systemd would go to, such as reboot.target. Without one it is halt.target, as when a container is stopped. */
+  readonly target?: string;
 }

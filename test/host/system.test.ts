@@ -1,6 +1,6 @@
 // Being a container's first process.
-import { expect, onTestFailed } from 'vitest';
-import { inContainer } from '../support/container.js';
+import { expect } from 'vitest';
+import { inContainer, traceOf } from '../support/container.js';
 import { service } from '../support/memory.js';
 import { needs } from '../support/needs.js';
 
@@ -8,12 +8,6 @@ const inSandbox = needs('namespaces', 'python3');
 const shell = (script, more = '', unit = '') =>
   service(unit, `Type=oneshot | RemainAfterExit=yes | ${more} | ExecStart=/bin/sh -c '${script}'`);
 const STOPS = { 'a.service': shell('true', 'ExecStop=note stopped') };
-
-async function traceOf(...args) {
-  const { trace, log } = await inContainer(...args);
-  onTestFailed(() => void process.stderr.write(log.slice(-3000)));
-  return trace.trimEnd().split('\n');
-}
 
 inSandbox(
   'it is named init, provides /run/systemd/system and /dev/log, and passes over what serves systemd',
@@ -44,7 +38,7 @@ inSandbox('generators run, a slow one is ended, and those of systemd are left al
       '/etc/bootwave.conf': 'GeneratorTimeoutSec=1\n',
       [`${folder}/quick`]: `#!/bin/sh\nprintf '${shell('note made').replaceAll("'", '"')}' > "$1/made.service"\n`,
       [`${folder}/slow`]: '#!/bin/sh\nsleep 1000\n',
-      [`${folder}/systemd-own`]: '#!/bin/sh\n/usr/local/bin/note own\n',
+      [`${folder}/systemd-debug-generator`]: '#!/bin/sh\n/usr/local/bin/note own\n',
     },
     'alive "sleep 1000"',
     { wants: 'made.service' },
@@ -170,4 +164,71 @@ inSandbox('a full disk ends neither the manager nor a service', async () => {
     'written',
     'running',
   ]);
+});
+
+inSandbox.each([
+  ['SIGRTMIN+6', 40, ['stopped', '133']],
+  ['SIGPWR', 30, ['stopped', '0']],
+  ['SIGRTMIN+14', 48, ['0']],
+  ['SIGRTMIN+15', 49, ['133']],
+])('%s ends the manager', async (_name, signal, expected) => {
+  const files = {
+    ...STOPS,
+    '/usr/local/bin/outer': `#!/bin/bash\n"$@" --system &\nuntil [ -e /out/booted ]; do sleep 0.05; done
+      kill -54 $!; kill -${signal} $!; wait $!; note $?; note over; exec sleep 1000\n`,
+  };
+  const options = { before: ['outer'], stopSignal: 'SIGKILL', wait: 'over' };
+  expect(await traceOf(files, '', options)).toEqual([...expected, 'over']);
+});
+
+inSandbox('bootwave.conf wins over system.conf, whose limits no unit can lift', async () => {
+  const files = {
+    '/etc/bootwave.conf': 'DefaultTimeoutStopSec=3\n',
+    '/etc/systemd/system.conf': `[Manager]\nDefaultTimeoutStopSec=4\nDefaultRestartSec=5\nDefaultLimitCORE=much
+      CapabilityBoundingSet=~CAP_MKNOD\nNoNewPrivileges=yes\n`,
+    'a.service': shell(
+      'note $$(grep -e CapBnd -e NoNew /proc/self/status)',
+      'CapabilityBoundingSet=CAP_MKNOD CAP_CHOWN | NoNewPrivileges=no',
+    ),
+  };
+  const { trace, log } = await inContainer(files, 'systemctl show a -p TimeoutStopUSec,RestartUSec | sort');
+  expect(trace).toBe('CapBnd: 0000000000000001 NoNewPrivs: 1\nRestartUSec=5s\nTimeoutStopUSec=3s\n');
+  expect(log).toContain('/etc/systemd/system.conf:4: DefaultLimitCORE= is ignored');
+});
+
+inSandbox('rc.local runs in an image that has no unit for it', async () => {
+  const files = { '/etc/rc.local': '#!/bin/sh\nnote "rc.local $1"\n' };
+  expect(await traceOf(files, '', { wants: 'multi-user.target' })).toEqual(['rc.local start']);
+});
+
+inSandbox('the first boot of an image with no presets enables nothing, and is over once its jobs are', async () => {
+  const files = {
+    '/usr/local/bin/bare': '#!/bin/sh\nrm -rf /etc/machine-id /usr/lib/systemd/system-preset; exec "$@"\n',
+    'a.service': shell('note first', 'RemainAfterExit=no', 'ConditionFirstBoot=yes'),
+    'off.service': `${shell('true')}\n[Install]\nWantedBy=main.target\n`,
+  };
+  const script =
+    'systemctl is-system-running --wait; systemctl start a; systemctl is-enabled off; wc -c </etc/machine-id';
+  expect(await traceOf(files, script, { before: ['bare'], wants: 'a.service' })).toEqual([
+    'first',
+    'running',
+    'disabled',
+    '33',
+  ]);
+});
+
+inSandbox('a unit gets one line about its settings, none with --quiet, and the reasons with --verbose', async () => {
+  const settings = 'ProtectSystem=full | PAMName=login | OOMScoreAdjust=-900 | RemoveIPC=yes | ExecStartPre=/bin/true';
+  const files = { 'a@.service': shell('true', settings) };
+  const said = async (...flags) => {
+    const { log } = await inContainer(files, '', { flags, wants: 'a@1.service a@2.service' });
+    return log.split('\n').filter((line) => /ProtectSystem|PAMName|OOMScore|RemoveIPC/.test(line));
+  };
+  expect(await said()).toEqual([
+    expect.stringMatching(/a@1.service: not applied as written: PAMName=, ProtectSystem=/),
+  ]);
+  expect(await said('--quiet')).toEqual([]);
+  expect(await said('--verbose')).toContain(
+    'warning: a@2.service: ProtectSystem= is not applied: it needs CAP_SYS_ADMIN',
+  );
 });

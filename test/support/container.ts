@@ -1,4 +1,5 @@
 // bootwave as PID 1 of a throw-away container, through the conformance harness.
+import { onTestFailed } from 'vitest';
 import { runLive } from '../conformance/harness/live.mjs';
 import { managers } from '../conformance/harness/managers.mjs';
 
@@ -10,4 +11,11 @@ export function inContainer(files, script, { before = [], flags = [], stopSignal
     return [...args, ...flags];
   };
   return runLive({ options, files, script }, { stopSignal, launch });
+}
+
+/** The lines of the trace. The log is printed if the test fails. */
+export async function traceOf(...args) {
+  const { trace, log } = await inContainer(...args);
+  onTestFailed(() => void process.stderr.write(log.slice(-3000)));
+  return trace.trimEnd().split('\n');
 }

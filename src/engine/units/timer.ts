@@ -34,14 +34,7 @@ export class TimerMachine extends Machine<TimerUnit, keyof typeof STATES> {
     if (Persistent && stamp === undefined) this.stamp(this.began.wall);
     this.last = { monotonic: this.last.monotonic, wall: stamp };
     this.watches.push(this.clock.onJump(() => this.clockJumped()));
-    if (OnTimezoneChange || OnCalendar.some(({ base }) => base === 'calendar')) {
-      const changed = this.guarded((itself: boolean) => {
-        if (!itself || this.subState !== 'waiting') return;
-        if (OnTimezoneChange) this.elapse();
-        else this.wait();
-      });
-      this.watches.push(files.watch('/etc/localtime', { writes: false }, changed));
-    }
+    if (OnTimezoneChange || OnCalendar.some(({ base }) => base === 'calendar')) this.watchZone();
     this.wait();
   }
 
@@ -118,6 +111,20 @@ export class TimerMachine extends Machine<TimerUnit, keyof typeof STATES> {
     const { RandomizedDelaySec, FixedRandomDelay } = this.unit.timer;
     this.jitter ??= FixedRandomDelay ? fractionFor(this.context.host.identity + this.name) : this.context.host.random();
     return Number.isFinite(RandomizedDelaySec) ? this.jitter * RandomizedDelaySec : 0;
+  }
+
+  private watchZone(): void {
+    const changed = this.guarded((itself: boolean) => {
+      if (!itself || this.subState !== 'waiting') return;
+      if (this.unit.timer.OnTimezoneChange) this.elapse();
+      else this.wait();
+    });
+    try {
+      this.watches.push(this.context.host.files.watch('/etc/localtime', { writes: false }, changed));
+    } catch (error) {
+      // A calendar works without the watch, and takes a new zone up after its next elapse.
+      if (this.unit.timer.OnTimezoneChange) throw error;
+    }
   }
 
   private clockJumped(): void {

@@ -1,12 +1,12 @@
 // The signals with which container runtimes and older tools give orders to systemd, beyond SIGTERM, SIGINT and SIGHUP.
-import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
+import { shutdownFor } from '../../../engine/actions.js';
 import { onSignals } from '../../../host/linux/machine/signals.js';
 import type { Session } from '../../../session/session.js';
 import { SIGNAL, signalName } from '../../../unit/signals.js';
 
 export interface SignalActions {
   /** Stops the units in order. */
-  stop(name: string, exitCode?: number): void;
+  stop(name: string, target?: string): void;
   /** Kills every process at once. */
   kill(exitCode?: number): void;
   /** What SIGHUP does. Where this is not given, SIGHUP means that the terminal has gone, and stops the manager. */
@@ -15,8 +15,8 @@ export interface SignalActions {
 
 /** From SIGRTMIN+0 on. */
 const MODES = ['default.target', 'rescue.target', 'emergency.target'];
-/** From SIGRTMIN+3 on: halt, power off, reboot, kexec and soft reboot. Ten further on come the same, but at once. */
-const EXIT_CODES = [0, 0, REBOOT_EXIT_CODE, REBOOT_EXIT_CODE, REBOOT_EXIT_CODE];
+/** From SIGRTMIN+3 on. Ten further on come the same, but without stopping the units. */
+const ENDS = ['halt.target', 'poweroff.target', 'reboot.target', 'kexec.target', 'soft-reboot.target'];
 const [FIRST_ORDERLY, FIRST_IMMEDIATE, REEXECUTE] = [3, 13, 25];
 /** Those up to here that are not named above only steer systemd's own log. Without a handler they would end the manager. */
 const LAST = 29;
@@ -29,14 +29,10 @@ export function handleInitSignals(session: Session, { stop, kill, reload }: Sign
   const signals = Array.from({ length: LAST + 1 }, (_, offset) => SIGNAL.RTMIN + offset);
   onSignals(signals, session.host.poller, (signal) => {
     const offset = signal - SIGNAL.RTMIN;
-    const [mode, orderly, immediate] = [
-      MODES[offset],
-      EXIT_CODES[offset - FIRST_ORDERLY],
-      EXIT_CODES[offset - FIRST_IMMEDIATE],
-    ];
+    const [mode, orderly, immediate] = [MODES[offset], ENDS[offset - FIRST_ORDERLY], ENDS[offset - FIRST_IMMEDIATE]];
     if (mode) start(mode, 'isolate');
-    else if (orderly !== undefined) stop(`SIG${signalName(signal)}`, orderly || undefined);
-    else if (immediate !== undefined) kill(immediate);
+    else if (orderly !== undefined) stop(`SIG${signalName(signal)}`, orderly);
+    else if (immediate !== undefined) kill(shutdownFor(immediate)?.exitCode);
     else if (offset === REEXECUTE) reload?.();
   });
   // LXC ends a container with this one. A system that has units for a power failure decides for itself.
@@ -45,6 +41,6 @@ export function handleInitSignals(session: Session, { stop, kill, reload }: Sign
     const target = manager?.unit('sigpwr.target').name ?? '';
     const isHandled = (['Wants', 'Requires'] as const).some((kind) => manager?.graph.neighbours(target, kind).length);
     if (isHandled) start(target, 'replace');
-    else stop('SIGPWR');
+    else stop('SIGPWR', 'poweroff.target');
   });
 }

@@ -13,9 +13,9 @@ const ECHO_WINDOW = 25;
 export function handleSignals(session: Session, { stop, kill, reload }: SignalActions): void {
   const { clock } = session.host;
   let stoppedAt: number | undefined;
-  const ask = (name: string, exitCode?: number): void => {
+  const ask = (name: string, target?: string): void => {
     stoppedAt ??= clock.now();
-    stop(name, exitCode);
+    stop(name, target);
   };
   process.on('SIGINT', () =>
     stoppedAt !== undefined && clock.now() - stoppedAt > ECHO_WINDOW ? kill() : ask('SIGINT'),

@@ -1,4 +1,5 @@
 // Looks after a manager that a command has started, from its boot to its exit.
+import { shutdownFor } from '../../../engine/actions.js';
 import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
 import { planBoot } from '../../../explain/planned.js';
@@ -55,7 +56,7 @@ export class Supervisor {
         resolve(exitCode);
       };
       handleSignals(session, {
-        stop: (name, exitCode) => this.stop(name, exitCode),
+        stop: (name, target) => this.stop(name, target),
         kill,
         reload: options.isDaemon || isInit() ? reload : undefined,
       });
@@ -121,10 +122,12 @@ export class Supervisor {
   }
 
   /** Shuts down on a signal. A running COMMAND gets the signal first, and the services stay up until it has ended. */
-  private stop(name: string, exitCode?: number): void {
+  private stop(name: string, target?: string): void {
+    // A halt or power-off leaves the exit code to how the boot went, as SIGTERM does.
+    const exitCode = (target && shutdownFor(target)?.exitCode) || undefined;
     if (this.command) this.command.end(name === 'SIGINT' ? name : 'SIGTERM', this.session.defaults.timeoutStop);
     else if (this.session.isRunning && this.session.manager.bootPlan)
-      this.session.manager.shutdown({ cause: name, exitCode });
+      this.session.manager.shutdown({ cause: name, exitCode, target });
     else this.earlyExitCode = exitCode ?? 0;
   }
 

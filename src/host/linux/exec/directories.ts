@@ -5,7 +5,7 @@ import { posix } from 'node:path';
 import { DIRECTORY_KINDS, type ExecSettings } from '../../../unit/directives/exec.js';
 import type { ManagedDirectory } from '../../../unit/directives/exec-values.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
-import { managerUid } from '../kernel/proc.js';
+import { hasCapability, managerUid } from '../kernel/proc.js';
 import { chownBelow, ensureFolder, isWithin, makeLink } from '../kernel/safe-files.js';
 import { AT_FDCWD } from '../kernel/syscall.js';
 import type { Script, StepArgument } from '../processes/keeper-protocol.js';
@@ -78,12 +78,15 @@ function makeDirectory(
   const privateFolder = outlivesUser && makePrivate(base, name) ? `${base}/private` : undefined;
   if (mayBePrivate && !outlivesUser) makePublic(base, name);
   const path = `${privateFolder ?? base}/${name}`;
-  const isExposed = outlivesUser && (!privateFolder || (statSync(privateFolder).mode & 0o011) !== 0);
-  const mode = exec[`${kind}DirectoryMode`] & (isExposed ? OWNER_ONLY : 0o7777);
+  const isHidden = privateFolder && hasCapability('SYS_ADMIN') && (statSync(privateFolder).mode & 0o011) === 0;
+  const mode = exec[`${kind}DirectoryMode`] & (outlivesUser && !isHidden ? OWNER_ONLY : 0o7777);
 
-  const names = [...(privateFolder ? [name] : []), ...(link ? [link] : [])].map((each) => `${base}/${each}`);
-  const links = names.map((each) => ({ path: each, target: posix.relative(posix.dirname(each), path) }));
-  if (kind === 'Runtime') for (const each of [path, ...names]) run.runtimeDirectories.add(each);
+  const linkTo = (target: string, from: string) => ({
+    path: `${base}/${from}`,
+    target: posix.relative(posix.dirname(`${base}/${from}`), target),
+  });
+  const links = [...(privateFolder ? [linkTo(path, name)] : []), ...(link ? [linkTo(`${base}/${name}`, link)] : [])];
+  if (kind === 'Runtime') for (const each of [{ path }, ...links]) run.runtimeDirectories.add(each.path);
   const isNew = ensureFolder(posix.dirname(path)).use(
     (parent) => parent.child(posix.basename(path))?.use(() => false) ?? true,
   );

@@ -154,15 +154,16 @@ class MountSteps {
       case 'read-only':
         return () =>
           void seal(AT_RECURSIVE, path === '/' ? this.gate : call('mount', [path, path, 0, MS.BIND | MS.REC, 0]));
-      // These go last, so that they reach the mounts which other settings make below their path.
+      // As in systemd, a mount that another setting makes further down is not affected.
       case 'no-exec':
       case 'exec':
-        return () => () => {
+        return () => {
           const needs = path === '/' ? this.gate : call('mount', [path, path, 0, MS.BIND | MS.REC, 0]);
           const change = mount.kind === 'exec' ? MAY_EXEC : NO_EXEC;
           // In a user namespace, a mount that came with `noexec` keeps it.
           const excused = mount.kind === 'exec' ? ERRNO.EPERM : undefined;
           call('mount_setattr', [AT_FDCWD, path, AT_RECURSIVE, change, change.byteLength], { needs, excused });
+          return undefined;
         };
       case 'link': {
         const make = (): undefined => {

@@ -22,7 +22,7 @@ import { type Prepared, prepare } from '../exec/prepare.js';
 import { Run, type Setting } from '../exec/run.js';
 import type { Datagram } from '../kernel/addon.js';
 import type { Poller } from '../kernel/poller.js';
-import { descendantsOf, nearestAmong, parentOf } from '../kernel/proc.js';
+import { descendantsOf, hasCapability, nearestAmong, parentOf, readProc } from '../kernel/proc.js';
 import { readSafely, removeSafely } from '../kernel/safe-files.js';
 import { AT_FDCWD, close, ERRNO, trySyscall } from '../kernel/syscall.js';
 import { openProbe } from '../probes/open.js';
@@ -285,7 +285,10 @@ export class LinuxGroup implements ProcessGroup {
   private notified(message: Datagram, bytes: Buffer): void {
     const text = withoutSuffix(bytes.toString(), '\0');
     for (const keeper of [...this.keepers.keys()]) if (keeper.pid === undefined) keeper.learnIds();
-    const pid = message.truncated || text.includes('\0') ? undefined : this.senderOf(message);
+    const pid =
+      message.truncated || text.includes('\0')
+        ? undefined
+        : this.senderOf({ ...message, pid: speakerOf(message, text) });
     if (pid === undefined) discard(message);
     else
       this.listener.notified({
@@ -303,4 +306,13 @@ export class LinuxGroup implements ProcessGroup {
     const hasGone = pid > 0 && parentOf(pid) === undefined;
     return hasGone && (uid === 0 || uid === this.run.uid) ? pid : undefined;
   }
+}
+
+/**
+ * Run by root, systemd-notify speaks in the name of its parent, or of the process that --pid names. The kernel allows that
+ * only with CAP_SYS_ADMIN, so in a container without it the manager makes up for it.
+ */
+function speakerOf({ pid, uid }: Datagram, text: string): number {
+  if (uid !== 0 || hasCapability('SYS_ADMIN') || readProc(`/proc/${pid}/comm`) !== 'systemd-notify\n') return pid;
+  return Number(/^MAINPID=(\d+)$/m.exec(text)?.[1] ?? parentOf(pid) ?? pid);
 }

@@ -114,7 +114,7 @@ export class AccountFiles {
     for (const [name = ''] of this.groups.rows) if (!known.includes(name)) groupPasswords.add(name, '!*', '', '');
     for (const { name, id } of ofType('m'))
       for (const group of [this.groups.named(id), groupPasswords.named(id)])
-        if (group) group[3] = [...new Set([...membersOf(group), name])].join(',');
+        if (group) group[3] = [...new Set([...membersOf(group), name])].sort().join(',');
     for (const table of [this.groups, groupPasswords, passwords, this.users]) table.save();
   }
 
