@@ -42,13 +42,19 @@ export class Client {
   }
 
   /** Passes on each server-sent event, until the manager ends the stream. */
-  follow<T>(path: string, onEvent: (event: T) => void): Promise<void> {
+  follow<T>(path: string, onEvent: (event: T) => void, signal?: AbortSignal): Promise<void> {
     let pending = '';
-    return this.exchange('GET', path, '', (chunk) => {
-      const lines = (pending + chunk).split('\n');
-      pending = lines.pop() ?? '';
-      for (const line of lines) if (line.startsWith('data: ')) onEvent(JSON.parse(line.slice(6)));
-    });
+    return this.exchange(
+      'GET',
+      path,
+      '',
+      (chunk) => {
+        const lines = (pending + chunk).split('\n');
+        pending = lines.pop() ?? '';
+        for (const line of lines) if (line.startsWith('data: ')) onEvent(JSON.parse(line.slice(6)));
+      },
+      signal,
+    );
   }
 
   private async json<T>(method: string, path: string, body = ''): Promise<T> {
@@ -59,10 +65,16 @@ export class Client {
     return JSON.parse(text);
   }
 
-  private exchange(method: string, path: string, body: string, onBody: (chunk: string) => void): Promise<void> {
+  private exchange(
+    method: string,
+    path: string,
+    body: string,
+    onBody: (chunk: string) => void,
+    signal?: AbortSignal,
+  ): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.socket === undefined) throw this.notRunning();
-      const connection = createConnection(this.socket).setEncoding('utf8');
+      const connection = createConnection({ path: this.socket, signal }).setEncoding('utf8');
       let status: number | undefined;
       let held = '';
       connection.write(

@@ -9,15 +9,16 @@ const plain = (text: string): string => text.replace(COLOUR, '');
 /** A word that is longer than a line, such as a path, stays whole so that it can be copied. */
 export function wrapLine(line: string, width: number): string[] {
   if (line.length <= width || width < NARROWEST || plain(line).length <= width) return [line];
-  const indent = ' '.repeat(hangingIndent(plain(line), width));
+  const indent = hangingIndent(plain(line), width);
   const lines: string[] = [];
   let current = '';
   for (const word of line.match(/ *[^ ]+/g) ?? []) {
     const used = plain(current);
-    if (used.length <= indent.length || used.length + plain(word).length <= width) current += word;
+    if (used === '' || used.length + plain(word).length <= width) current += word;
     else {
       lines.push(current);
-      current = indent + word.trimStart();
+      // A long word gives up as much of the indent as it needs.
+      current = ' '.repeat(Math.max(2, Math.min(indent, width - plain(word).trim().length))) + word.trimStart();
     }
   }
   return [...lines, current];
@@ -26,7 +27,7 @@ export function wrapLine(line: string, width: number): string[] {
 /** The rest of a table's row or of a labelled field lines up under its last column. Other text is indented a little. */
 function hangingIndent(line: string, width: number): number {
   const lead = /^.*\S {2,}(?=\S)|^ +(?:\||[A-Z][\w -]{0,11}:) /.exec(line.slice(0, width / 2))?.[0];
-  return lead?.length ?? Math.min(line.search(/\S/) + 2, width / 2);
+  return lead?.length ?? Math.min(line.search(/\S/) + 2, width >> 1);
 }
 
 export const wrapLines = (lines: readonly string[], width: number): string[] =>

@@ -14,11 +14,12 @@ const LONGEST = 128 * 1024;
 /** Takes `$NAME`, `${NAME}`, `${NAME:-default}`, `${NAME:+other}`, `${NAME:?message}`, those without the colon, and `$$`. */
 export function expandVariables(text: string, variables: Variables, depth = 0): string {
   if (depth > DEEPEST) throw new ValueError('the variables are nested too deeply');
-  const reference = /\$(?:(\$)|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)(?:\}|(:?)([-+?])))/g;
+  const reference = /\$(?:(\$)|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)(?:\}|(:?)([-+?]))|\{)/g;
   let result = '';
   let from = 0;
   for (let match = reference.exec(text); match; match = reference.exec(text)) {
     const [, dollar, bare, name = bare ?? '', colon, operator] = match;
+    if (match[0] === '${') throw new ValueError('expected a name and a closing } after ${; write $$ for a dollar sign');
     const value = dollar ?? variables.get(name);
     result += text.slice(from, match.index);
     from = reference.lastIndex;

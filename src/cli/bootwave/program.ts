@@ -19,6 +19,7 @@ const FILES: Readonly<Record<string, readonly CommandFile[]>> = {
     { names: ['init'], load: () => import('./commands/init.js') },
     { names: ['up'], load: () => import('./commands/up.js') },
     { names: ['ps'], load: () => import('./commands/ps.js') },
+    { names: ['top'], load: () => import('./commands/top.js') },
   ],
   'Before a boot:': [
     { names: ['plan'], load: () => import('./commands/plan.js') },
@@ -55,6 +56,8 @@ export async function createProgram(word = ''): Promise<Command> {
     .version(version)
     .showHelpAfterError('(add --help for usage)')
     .configureOutput({ writeOut: printText, writeErr: (text) => writeAll(2, text) })
+    // With its arguments beside each name, the list would leave no room for the descriptions in 80 columns.
+    .configureHelp({ subcommandTerm: (command) => command.name() })
     .hook('preAction', (_, command) => useProject(command))
     .exitOverride();
   const all = Object.entries(FILES).flatMap(([heading, files]) => files.map((file) => ({ heading, ...file })));

@@ -31,6 +31,9 @@ export const unitsFlag = (command: Command): Command =>
     .option('--units <dir>', 'a folder of unit files; repeatable, and the first wins', repeatable)
     .option('--system', "this machine's own units, in place of the project's");
 
+export const socketFlag = (command: Command): Command =>
+  command.option('--socket <path>', "the manager's socket, in place of looking for it");
+
 export const sourceFlags = (command: Command): Command =>
   unitsFlag(command)
     .option('--root <dir>', 'a whole system: its folder, an image file, or - for standard input')
@@ -69,9 +72,7 @@ export interface ControlFlags extends Wanted {
 
 /** Adds a command that talks to a running manager, with the flags that say which one. */
 export const managerCommand = (program: Command, name: string, description: string): Command =>
-  jsonFlag(
-    unitsFlag(program.command(name)).option('--socket <path>', "the manager's socket, in place of looking for it"),
-  ).description(description);
+  jsonFlag(socketFlag(unitsFlag(program.command(name)))).description(description);
 
 /** The same for a command that changes something, and so has a dry run. */
 export const changingCommand = (program: Command, name: string, description: string): Command =>

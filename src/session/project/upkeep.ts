@@ -6,7 +6,6 @@ import type { Project } from '../../load/project.js';
 import type { UnitStore } from '../../load/store.js';
 import { safe, some } from '../../report/terminal.js';
 import { BootwaveError, messageOf } from '../../unit/diagnostic.js';
-import { stemOf } from '../../unit/names.js';
 import { didYouMean } from '../../unit/suggest.js';
 import { type Applied, applyChanges, type ChangeRequest } from './changes.js';
 import type { RunningStack } from './stack.js';
@@ -111,6 +110,5 @@ export const goalsOf = (files: UnitStore, words: readonly string[]): string[] =>
 function existingName(files: UnitStore, word: string): string {
   const name = unitNameFor(files, word);
   if (files.load(name).loadState !== 'not-found') return name;
-  const stems = files.fileNames().map((known) => (word.includes('.') ? known : stemOf(known)));
-  throw new BootwaveError(`the project has no ${name}${didYouMean(word, stems)}`);
+  throw new BootwaveError(`the project has no ${name}${didYouMean(name, files.fileNames())}`);
 }

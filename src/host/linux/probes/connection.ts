@@ -1,4 +1,5 @@
 // One try of a probe that connects: to a TCP port, a Unix socket or a URL.
+import { get } from 'node:http';
 import { createConnection, type LookupFunction, type Socket } from 'node:net';
 import type { Cancel } from '../../../engine/host.js';
 import { version } from '../../../load/package.js';
@@ -77,7 +78,7 @@ export function tryConnection(address: Address, done: Done): Cancel {
     rejectUnauthorized: !isLoopback,
     headers: { 'user-agent': `bootwave/${version}` },
   };
-  (address.url.protocol === 'https:' ? import('node:https') : import('node:http'))
+  (address.url.protocol === 'https:' ? import('node:https') : Promise.resolve({ get }))
     .then((client) => {
       if (isOver) return;
       const request = client.get(address.url, options, ({ statusCode = 0, socket }) =>

@@ -2,14 +2,14 @@
 import type { Launch } from '../../../engine/host.js';
 import { directoryVariables } from '../exec/directories.js';
 import { environmentOf } from '../exec/environment.js';
-import { identityOf } from '../exec/identity.js';
+import { knownAccount } from '../exec/identity.js';
 import type { Run } from '../exec/run.js';
 import type { ProbeSubject } from './subject.js';
 
 export function surroundingsOf(launch: Launch, run: Run): Pick<ProbeSubject, 'environment' | 'folder'> {
-  const { name, exec } = launch.unit;
+  const { exec } = launch.unit;
   const { isSystem, workingFolder, home } = run.setting;
-  const identity = identityOf(name, exec, run);
+  const identity = knownAccount(exec, run);
   const folder = exec.WorkingDirectory?.path ?? (isSystem ? '/' : (workingFolder ?? '~'));
   return {
     environment: environmentOf(launch, identity, run, directoryVariables(exec, run)),
