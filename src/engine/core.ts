@@ -170,7 +170,7 @@ export class Core implements ReactionContext, Situation {
     this.emit({ kind: 'notice', unit, severity, message, ...(settings && { settings }) });
   }
 
-  shutdown(reason: ShutdownReason): void {
+  shutdown({ target = 'halt.target', ...reason }: ShutdownReason): void {
     if (this.ending) return;
     this.loop.run(() => {
       this.ending = { reason, forced: new Set() };
@@ -185,7 +185,7 @@ export class Core implements ReactionContext, Situation {
       else
         for (const job of [...this.queue.jobs.values()])
           this.queue.finish(job, { result: 'canceled', cause: 'the manager is shutting down' }, false);
-      this.startLastServices(reason.target ?? 'halt.target');
+      this.startLastServices(target);
     });
   }
 

@@ -1,4 +1,5 @@
 // What a system's manager reads and runs before it loads units, at the boot and again at each reload.
+
 import type { Defaults } from '../engine/units/machine.js';
 import { runEnvironmentGenerators, runGenerators } from '../host/linux/system/generators.js';
 import { thisSystem } from '../load/root.js';
@@ -6,6 +7,7 @@ import { defaultsFrom, type Settings } from '../load/settings.js';
 import { readSystemConf, type SystemConf, withSystemConf } from '../load/system-conf.js';
 import type { SystemSpecifiers } from '../unit/specifiers.js';
 import type { Unit } from '../unit/unit.js';
+import type { VersionRules } from '../unit/version-rules.js';
 import { systemEnvironment } from './environment.js';
 
 /** The engine and the host hold on to `defaults` and `environment`, so a reload changes both in place. */
@@ -21,6 +23,7 @@ export class SystemConfiguration {
   /** @param given The variables that a caller of the library has added. */
   constructor(
     private readonly settings: Settings,
+    private readonly rules: VersionRules,
     private readonly given: Readonly<Record<string, string>>,
     private readonly specifiers: SystemSpecifiers,
     private readonly warn: (message: string) => void,
@@ -32,7 +35,7 @@ export class SystemConfiguration {
     const { DefaultEnvironment = [], ManagerEnvironment = [] } = conf;
     const servicesGet = (generated: Iterable<readonly [string, string]>): Map<string, string> =>
       new Map([
-        ...systemEnvironment(settings.PassEnvironment, [...DefaultEnvironment, ...generated]),
+        ...systemEnvironment(this.rules, settings.PassEnvironment, [...DefaultEnvironment, ...generated]),
         ...Object.entries(this.given),
       ]);
     const { container } = process.env;

@@ -71,7 +71,7 @@ const twice = (end, between = '') => ({
   ),
   'look.service': service(
     '',
-    `Type=oneshot | ExecStart=/bin/sh -c 'cd /run; note $$(find *|grep -v -e ^bootwave -e ^systemd -e ^log|sort) $$(cat utmp shipped/file)'`,
+    `Type=oneshot | ExecStart=/bin/sh -c 'cd /run; note $$(find *|grep -v -e ^bootwave -e ^systemd -e ^log -e ^mount|sort) $$(cat utmp shipped/file)'`,
   ),
 });
 const OPTIONS = { before: ['twice'], privileged: 'yes', stopSignal: 'SIGKILL', wants: '' };

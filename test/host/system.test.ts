@@ -97,7 +97,7 @@ inSandbox('a loaded credential wins over an imported one, and that over a set on
     '/etc/credstore/c': 'imported',
     '/etc/own': 'loaded',
   };
-  expect(await traceOf(files, '')).toEqual(['set imported loaded 400']);
+  expect(await traceOf(files, '', { flags: ['--systemd-version', '257'] })).toEqual(['set imported loaded 400']);
 });
 
 needs('namespaces', 'systemd-creds')('encrypted credentials need systemd-creds, and say so', async () => {

@@ -155,7 +155,7 @@ export class TimerMachine extends Machine<TimerUnit, keyof typeof STATES> {
     try {
       this.context.host.files.writeStamp(this.name, time);
     } catch (error) {
-      this.context.notice(this.name, 'warning', `Persistent= is not applied: ${messageOf(error)}`);
+      this.context.notice(this.name, 'warning', `Persistent= is not applied: ${messageOf(error)}`, ['Persistent']);
     }
   }
 

@@ -68,7 +68,8 @@ export function makePublic(base: string, name: string): void {
     } finally {
       makeLink(usual, posix.relative(posix.dirname(usual), hidden));
     }
-  } else if (!entryAt(usual)) finishMove(hidden, usual);
+  } else if (!entryAt(usual) && (entryAt(staged(usual, 'copying')) || entryAt(staged(usual, 'copied'))))
+    move(hidden, usual);
 }
 
 function touchesVolume(base: string, name: string): boolean {

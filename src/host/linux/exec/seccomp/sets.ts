@@ -1,6 +1,6 @@
-/** The system calls in each of systemd 252's named sets, as far as x64 or arm64 has them. */
+/** The system calls in each of systemd's named sets, as far as x64 or arm64 has them. */
 export const SYSCALL_SETS: Readonly<Record<string, string>> = {
-  '@default': `arch_prctl brk clock_getres clock_gettime clock_nanosleep execve exit exit_group futex futex_waitv
+  '@default': `@sandbox arch_prctl brk clock_getres clock_gettime clock_nanosleep execve exit exit_group futex futex_waitv
     get_robust_list get_thread_area getegid geteuid getgid getgroups getpgid getpgrp getpid getppid
     getrandom getresgid getresuid getrlimit getsid gettid gettimeofday getuid membarrier mmap mprotect
     mseal munmap nanosleep pause prlimit64 restart_syscall rseq rt_sigreturn sched_getaffinity
@@ -42,6 +42,7 @@ export const SYSCALL_SETS: Readonly<Record<string, string>> = {
   '@reboot': 'kexec_file_load kexec_load reboot',
   '@resources': `ioprio_set mbind migrate_pages move_pages sched_setaffinity sched_setattr sched_setparam
     sched_setscheduler set_mempolicy set_mempolicy_home_node setpriority setrlimit`,
+  '@sandbox': 'landlock_add_rule landlock_create_ruleset landlock_restrict_self seccomp',
   '@setuid': 'setgid setgroups setregid setresgid setresuid setreuid setuid',
   '@signal': `rt_sigaction rt_sigpending rt_sigprocmask rt_sigsuspend rt_sigtimedwait sigaltstack signalfd
     signalfd4`,
