@@ -6,7 +6,7 @@ export type { ActiveState, JobType } from './plan/types.js';
 export type { EdgeKind, PictureOptions } from './report/picture/picture.js';
 export type { PlanJob, PlanReport } from './report/plan.js';
 export type { Failure } from './report/progress.js';
-export { BootError, type BootEvent, type BootOptions, boot, type Stack } from './session/library.js';
+export { BootError, type BootEvent, type BootOptions, boot, type LogOptions, type Stack } from './session/library.js';
 export { notify } from './session/notify.js';
 export { type LoadImageOptions, type LoadOptions, load, loadImage, type System } from './session/system-view.js';
 export { BootwaveError, type Diagnostic } from './unit/diagnostic.js';

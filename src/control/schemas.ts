@@ -134,7 +134,15 @@ export const SCHEMAS: Readonly<Record<string, Schema>> = {
       queued: listOf(object({ id: integer, unit: string, type: string })),
     },
   ),
-  LogEntry: object({ time, unit: string, identifier: string, message: string }, { pid: integer }),
+  LogEntry: object(
+    { time, unit: string, identifier: string, message: string },
+    {
+      pid: integer,
+      priority: integer,
+      cursor: string,
+      fields: described('Each value is text, or a list of bytes', mapOf(listOf({ type: ['string', 'array'] }))),
+    },
+  ),
   Trace: object({
     version: integer,
     unit: string,

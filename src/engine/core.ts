@@ -15,6 +15,7 @@ import { Registry } from './registry.js';
 import type { JobOutcome, ManagerEvent, Occurrence, ShutdownReason, SystemState } from './types.js';
 import { createMachine } from './units/create.js';
 import type { Defaults, Machine } from './units/machine.js';
+import type { Witness } from './witness.js';
 
 export interface CoreOptions {
   readonly host: Host;
@@ -23,12 +24,14 @@ export interface CoreOptions {
   readonly jobs: number;
   readonly defaults: Defaults;
   readonly isPassedOver: (unit: Unit) => boolean;
+  readonly witness?: Witness;
 }
 
 /** Ties the planner, the queue and the machines together. Manager is its face to the outside. */
 export class Core implements ReactionContext, Situation {
   readonly host: Host;
   readonly defaults: Defaults;
+  readonly witness: Witness | undefined;
   readonly environment = new Map<string, string>();
   readonly loop = new Loop((error) => this.notice(undefined, 'error', `internal error: ${messageOf(error)}`));
   readonly registry: Registry;
@@ -49,7 +52,7 @@ export class Core implements ReactionContext, Situation {
   private resolveStopped: (reason: ShutdownReason) => void = () => {};
 
   constructor(options: CoreOptions) {
-    ({ host: this.host, defaults: this.defaults } = options);
+    ({ host: this.host, defaults: this.defaults, witness: this.witness } = options);
     this.registry = new Registry(
       options.units,
       (unit) => createMachine(unit, this, options.isPassedOver(unit)),
@@ -262,6 +265,8 @@ export class Core implements ReactionContext, Situation {
   private emit(occurrence: Occurrence): void {
     const event = occurrence as Occurrence & { time: number };
     event.time = this.host.clock.now();
+    if (event.kind === 'job-started' || event.kind === 'job-finished' || event.kind === 'unit-changed')
+      this.witness?.(this.machine(event.unit), event);
     for (const listener of this.listeners) {
       try {
         listener(event);

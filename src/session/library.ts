@@ -5,6 +5,7 @@ import type { TransientRequest, Verb } from '../control/api.js';
 import { carryOut } from '../control/requests.js';
 import type { ManagerEvent, SystemState, UnitStatus } from '../engine/types.js';
 import { unitNameFor } from '../explain/planned.js';
+import type { LogFilter } from '../host/journal/filter.js';
 import type { LogEntry } from '../host/journal/format.js';
 import { MANAGER } from '../host/journal/journal.js';
 import { readLog } from '../host/journal/read.js';
@@ -43,6 +44,16 @@ export interface BootOptions {
   readonly onEvent?: (event: BootEvent) => void;
 }
 
+/** Which lines `logs` gives. Unless `since` or `boot` says otherwise, they are those of this run of the stack. */
+export interface LogOptions extends Omit<LogFilter, 'units'> {
+  /** How many of the newest; 100 unless given. */
+  readonly lines?: number;
+  /** Gives the oldest in place of the newest, as for the next page after a cursor. */
+  readonly oldest?: boolean;
+  /** Gives each entry's fields. */
+  readonly fields?: boolean;
+}
+
 export interface Stack {
   readonly state: SystemState;
   /** The path of the REST API's Unix socket. */
@@ -52,7 +63,7 @@ export interface Stack {
   status(unit: string): UnitStatus;
   list(): UnitStatus[];
   /** The newest lines of a unit's output, oldest first. */
-  logs(unit: string, lines?: number): LogEntry[];
+  logs(unit: string, lines?: number | LogOptions): LogEntry[];
   /** These four reject where the job fails. */
   start(unit: string): Promise<void>;
   stop(unit: string): Promise<void>;
@@ -179,7 +190,17 @@ function stackOf(session: Session): Stack {
     stopped,
     status: (unit) => manager.status(nameOf(unit)),
     list: () => manager.statuses(),
-    logs: (unit, lines = 100) => readLog(journal.folder, { units: [nameOf(unit)], lines, since: session.startedAt }),
+    logs(unit, asked) {
+      const { lines = 100, fields, ...filter }: LogOptions = typeof asked === 'object' ? asked : { lines: asked };
+      const since = filter.since ?? (filter.boot === undefined ? session.startedAt : undefined);
+      return readLog(journal.store, {
+        ...filter,
+        since,
+        lines,
+        units: [nameOf(unit)],
+        detail: fields ? 'full' : 'brief',
+      });
+    },
     start: job('start'),
     stop: job('stop'),
     restart: job('restart'),

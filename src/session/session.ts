@@ -9,6 +9,7 @@ import type { ManagerEvent, UnitStatus } from '../engine/types.js';
 import type { Defaults } from '../engine/units/machine.js';
 import { unitNameFor } from '../explain/planned.js';
 import { Journal } from '../host/journal/journal.js';
+import { EVENTS_FILE } from '../host/journal/text/records.js';
 import { LinuxHost } from '../host/linux/host.js';
 import { native } from '../host/linux/kernel/addon.js';
 import { clearStaleRun } from '../host/linux/system/stale-run.js';
@@ -29,6 +30,7 @@ import type { VersionRules } from '../unit/version-rules.js';
 import { openBusApi } from './bus.js';
 import { stackEnvironment, systemEnvironment } from './environment.js';
 import { Failures } from './failures.js';
+import { Logging } from './logging.js';
 import { ProjectEnvironment } from './project/environment.js';
 import type { Upkeep } from './project/upkeep.js';
 import { chooseRuntimeFolder, isUsableFolder, RuntimeFolder } from './runtime-folder.js';
@@ -69,6 +71,7 @@ export class Session implements Controlled {
   private readonly server = new ControlServer(this);
   private readonly listeners = new Set<(event: ManagerEvent) => void>();
   private closeBusApi: (() => Promise<void>) | undefined;
+  private readonly logging: Logging;
   private stopBeingInit: Cancel | undefined;
   private readonly noteEndOfRun: (() => void) | undefined;
 
@@ -97,10 +100,13 @@ export class Session implements Controlled {
       const onTrouble = (message: string): void => this.say('warning', message);
       this.journal = new Journal({
         folder: logFolders.find((path) => isUsableFolder(path, 0o700)),
+        events: folder && `${folder}/${EVENTS_FILE}`,
+        isSystem,
         fileSize: settings.LogFileSize,
         files: settings.LogFiles,
         onTrouble,
       });
+      this.logging = new Logging(this.journal);
       this.failures = new Failures(this.journal);
       const inherited = isSystem
         ? systemEnvironment(this.rules, settings.PassEnvironment)
@@ -177,10 +183,13 @@ export class Session implements Controlled {
 
     for (const warning of this.dotenv.warnings) warn(warning);
     if (layout.kind === 'system') {
-      this.stopBeingInit = becomeInit(this.host, settings, (source, lines) => this.journal.write(source, lines), warn);
+      this.stopBeingInit = becomeInit(settings, warn);
     }
     const finishSetUp = layout.kind === 'system' ? await setUpSystem(this.host, layout, warn) : undefined;
+    // The journal's folder is named after the machine id, and belongs to a group that sysusers.d may only now have made.
+    if (layout.kind === 'system') await this.logging.standInForJournald(this.host, warn);
     this.running = new Manager({
+      witness: this.logging.witness,
       host: this.host,
       units: await this.units.reload(),
       jobs: settings.Jobs,
@@ -237,6 +246,7 @@ export class Session implements Controlled {
     this.stopBeingInit?.();
     await this.host.endProcesses();
     await this.closeBusApi?.();
+    this.logging.close();
     lastWords?.();
     this.host.close();
     this.runtime?.release();
@@ -266,7 +276,7 @@ export class Session implements Controlled {
 
   private emit(event: ManagerEvent): void {
     this.failures.take(event);
-    if (event.kind === 'notice' && event.unit) this.journal.remark(event.unit, event.message);
+    this.logging.take(event);
     for (const listener of this.listeners) listener(event);
   }
 }

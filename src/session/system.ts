@@ -1,12 +1,9 @@
 // What it takes to be a system's init, beyond running its units.
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import type { Cancel } from '../engine/host.js';
-import type { LinuxHost } from '../host/linux/host.js';
 import { readProc } from '../host/linux/kernel/proc.js';
 import { isDeadSocket } from '../host/linux/kernel/sockets.js';
 import { reapOrphans } from '../host/linux/processes/children.js';
-import type { OutputSink } from '../host/linux/streams/output.js';
-import { provideDevLog } from '../host/linux/system/syslog.js';
 import { causeOf } from '../load/disk.js';
 import { RUNTIME_UNIT_FOLDER } from '../load/layout.js';
 import { thisSystem } from '../load/root.js';
@@ -43,12 +40,7 @@ function usualProcessName(): string {
 }
 
 /** Returns what undoes it. With a read-only root or without being root, what cannot be done is said and left out. */
-export function becomeInit(
-  host: LinuxHost,
-  settings: Settings,
-  output: OutputSink,
-  warn: (message: string) => void,
-): Cancel {
+export function becomeInit(settings: Settings, warn: (message: string) => void): Cancel {
   const undo: Cancel[] = [];
   const attempt = (what: string, work: () => void): void => {
     try {
@@ -65,7 +57,6 @@ export function becomeInit(
   }
   // Scripts and configuration tools take this folder to mean that `systemctl` works.
   attempt(`there is no ${RUNTIME_UNIT_FOLDER}`, () => mkdirSync(RUNTIME_UNIT_FOLDER, { recursive: true }));
-  attempt('there is no /dev/log', () => undo.push(provideDevLog(host, output)));
   return () => {
     for (const each of undo) each();
   };

@@ -16,4 +16,14 @@ export const LIMITS = {
   /** What is held for a D-Bus peer that does not read. */
   busBacklogBytes: 4 * 1024 * 1024,
   logLineBytes: 48 * 1024,
+  /** One entry on the journal's native socket. */
+  logEntryBytes: 32 * 1024 * 1024,
+  /** What a unit's text log and the manager's output take of such an entry's message. */
+  logMessageBytes: 1024 * 1024,
+  /** Open connections to the journal's stream socket. */
+  logStreams: 2048,
+  /** What waits for a slow syslog daemon. */
+  syslogQueueBytes: 4 * 1024 * 1024,
+  /** The manager's own lines that may wait for the end of a boot. */
+  waitingManagerLines: 10_000,
 } as const;

@@ -1,79 +1,201 @@
-// bootwave's `journalctl`: its flags, help and output modes.
-import { hostname } from 'node:os';
-import { Client } from '../../control/client.js';
-import type { LogEntry } from '../../host/journal/format.js';
+// `journalctl`: finds the logs that are meant, and shows the entries that its flags ask for.
+import { existsSync, renameSync, writeFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { isatty } from 'node:tty';
+import { Client, ifFound, ifRunning, unitPath } from '../../control/client.js';
+import type { UnitStatus } from '../../engine/types.js';
+import { journalFilesIn, journalFoldersIn } from '../../host/journal/files/header.js';
+import type { LogQuery } from '../../host/journal/read.js';
+import { hasJournal, type LogStore, systemJournalFolders } from '../../host/journal/store.js';
+import { causeOf } from '../../load/disk.js';
+import { expandGlob } from '../../load/glob.js';
 import { version } from '../../load/package.js';
-import { plainOutput } from '../../report/progress.js';
-import { logLine } from '../../report/status.js';
-import { toJson } from '../../report/terminal.js';
-import { isoTime } from '../../report/times.js';
+import { thisSystem } from '../../load/root.js';
+import { safeLines } from '../../report/terminal.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
-import { integer } from '../../unit/directives/values.js';
+import { isGlob } from '../../unit/glob.js';
 import { Arguments } from '../shared/arguments.js';
-import { showLog } from '../shared/logs.js';
-import { parseMoment } from '../shared/since.js';
-import { writeLines } from '../shared/write.js';
+import { followManager, fromFiles, type ShowEntries, showInOrder, sourceFor, storeFor } from '../shared/log-sources.js';
+import { lookFor } from '../shared/output.js';
+import { writeAll, writeLines } from '../shared/write.js';
+import { actOnFiles, FILE_ACTIONS, listFields } from './actions.js';
+import { catalog } from './catalog.js';
+import { followFiles } from './follow.js';
+import { FORMATS } from './formats.js';
+import { queryOf } from './query.js';
 
-/** Those from `no-pager` on are accepted because people and tools pass them, and have nothing to do here. */
+/** Those on the last line are accepted because people and tools pass them, and have nothing to do here. */
 const FLAGS = `
-  help|h version unit|u= lines|n=? follow|f since|S= until|U= output|o= reverse|r quiet|q user
-  no-pager system boot|b catalog|x pager-end|e full|l all|a sync flush`;
+  help|h version user directory|D= file|i=
+  unit|u= identifier|t= priority|p= facility= grep|g= case-sensitive boot|b=? dmesg|k since|S= until|U=
+  cursor|c= after-cursor= cursor-file= lines|n=? no-tail pager-end|e follow|f reverse|r
+  output|o= output-fields= catalog|x all|a quiet|q utc no-hostname show-cursor
+  field|F= fields|N list-boots disk-usage sync flush rotate relinquish-var vacuum-size= vacuum-files= vacuum-time=
+  no-pager system full|l no-full merge|m`;
 
-const HELP = [
-  'Usage: journalctl [-u UNIT]... [-n LINES] [-f] [--since TIME] [--until TIME] [-o short|short-iso|cat|json] [-r]',
-  '',
-  "Shows the output of bootwave's units.",
-  '',
-  'Examples:',
-  '  journalctl -u nginx -f',
-  "  journalctl -u nginx -n 50 --since '5 minutes ago' -o cat",
-];
+const HELP = `Usage: journalctl [OPTION...] [FIELD=VALUE...]
 
-const FORMATS: Readonly<Record<string, (entry: LogEntry) => string>> = {
-  short: (entry) => logLine(entry, hostname()),
-  'short-iso': (entry) => logLine(entry, hostname(), isoTime(entry.time)),
-  cat: ({ message }) => plainOutput(message),
-  json: ({ time, unit, identifier, pid, message }) =>
-    toJson(
-      {
-        __REALTIME_TIMESTAMP: String(time * 1000),
-        _SYSTEMD_UNIT: unit,
-        SYSLOG_IDENTIFIER: identifier,
-        _PID: pid?.toString(),
-        MESSAGE: message,
-      },
-      0,
-    ).trimEnd(),
-};
+Shows the journal of bootwave's units.
+
+Which entries:
+  -u, --unit UNIT          a unit, or a pattern; repeatable
+  -t, --identifier TAG     a program's name in the log; repeatable
+  -p, --priority LEVEL     such as err, for it and worse, or err..notice
+      --facility NAME,...  such as auth or daemon
+  -g, --grep PATTERN       ignores case if all in small letters; see --case-sensitive
+  -b, --boot [ID|N]        this boot, or -1 for the one before; -k for the kernel's
+  -S, --since TIME         such as "5 minutes ago"; -U, --until for the end
+  -c, --cursor CURSOR      from this entry; also --after-cursor and --cursor-file
+  -n, --lines [N|+N|all]   the newest N, or the oldest; -e for the newest 1000
+  -f, --follow             go on with new entries
+  -D, --directory DIR      other journal files; -i, --file for one; --user for a stack
+
+How:
+  -o, --output MODE        ${Object.keys(FORMATS)
+    .join(', ')
+    .replace(/(.{1,52})( |$)/g, `$1\n${' '.repeat(27)}`)
+    .trimEnd()}
+  -r, --reverse            the newest first
+  -x, --catalog            with explanations
+  -a, --all                with binary values spelt out
+  -q, --quiet, --utc, --no-hostname, --show-cursor, --output-fields NAME,...
+
+In place of entries:
+  -F, --field NAME   -N, --fields   --list-boots   --disk-usage   --sync   --flush
+  --rotate   --vacuum-size SIZE   --vacuum-files N   --vacuum-time SPAN
+
+Examples:
+  journalctl -xeu nginx
+  journalctl -u nginx -p warning --since '5 minutes ago' -o cat`;
 
 export async function journalctl(argv: readonly string[]): Promise<number> {
   const flags = new Arguments(argv, FLAGS);
   if (flags.has('help') || flags.has('version')) {
-    writeLines(1, flags.has('help') ? HELP : [`systemd 252 (bootwave ${version})`]);
+    const systemd = async () => (await import('../../control/systemd-version.js')).followedVersion();
+    writeLines(1, [flags.has('help') ? HELP : `systemd ${await systemd()} (bootwave ${version})`]);
     return 0;
   }
-  if (flags.words.length > 0)
-    throw new BootwaveError(`matches such as "${flags.words[0]}" are not supported; choose units with -u`);
-  const output = flags.value('output') ?? 'short';
-  const format = Object.hasOwn(FORMATS, output) ? FORMATS[output] : undefined;
-  if (!format) throw new BootwaveError(`unknown output "${output}"; expected ${Object.keys(FORMATS).join(', ')}`);
-  // Each line is in its file as soon as it has been read.
-  if (flags.has('sync') || flags.has('flush')) return 0;
+  if (flags.has('utc')) process.env.TZ = 'UTC';
+  const client = new Client({ systemFirst: !flags.has('user') });
+  const isGiven = flags.has('directory') || flags.has('file');
+  const locate = () => (isGiven ? givenFiles(flags) : usualFiles(client, flags));
+  const { store } = locate();
+  if (FILE_ACTIONS.some((flag) => flags.has(flag))) {
+    await actOnFiles(flags, store);
+    return 0;
+  }
 
-  const follow = flags.has('follow');
-  const [since, until] = ['since', 'until'].map((flag) =>
-    flags.has(flag) ? parseMoment(flags.value(flag) ?? '') : undefined,
-  );
-  const count = flags.value('lines') ?? (follow && since === undefined ? '' : 'all');
-  const lines = count === 'all' ? Number.POSITIVE_INFINITY : integer()(count || '10');
-  await showLog(
-    new Client({ systemFirst: !flags.has('user') }),
-    { units: flags.all('unit'), lines, since, until, follow },
-    (entries) => {
-      if (entries.length === 0 && output.startsWith('short') && !flags.has('quiet'))
-        writeLines(1, ['-- No entries --']);
-      writeLines(1, (flags.has('reverse') ? entries.toReversed() : entries).map(format));
-    },
-  );
-  return 0;
+  const printer = new Printer(flags);
+  const asked = queryOf(flags);
+  // Reading the journal's files directly spares PID 1 the work, and lets their modes decide who may read.
+  const isDirect = store !== undefined && (isGiven || hasJournal(store));
+  const query = isDirect && !isGiven ? await withRealNames(client, asked) : asked;
+  const { source, absence } = isDirect
+    ? { source: fromFiles(store), absence: undefined }
+    : await sourceFor(client, () => store);
+  if (flags.has('field') || flags.has('fields')) {
+    await listFields(source, query, flags.value('field'));
+    return 0;
+  }
+  if (flags.has('follow') && isDirect) await followFiles(() => ({ store, ...locate() }), query, printer.show);
+  else if (flags.has('follow') && !absence) await followManager(client, query, printer.show);
+  else if (flags.has('reverse')) for await (const entries of source(query)) printer.show(entries);
+  else await showInOrder(source, query, printer.show);
+  printer.finish();
+  if (flags.has('follow') && absence) throw absence;
+  // As with grep, a pattern that finds nothing is a failure.
+  return printer.isEmpty && flags.has('grep') ? 1 : 0;
+}
+
+const onDamage = (message: string): void => writeLines(2, [safeLines(message)]);
+
+function usualFiles(client: Client, flags: Arguments): { store?: LogStore; folders: string[] } {
+  const isUser = flags.has('user');
+  const here = [[process.cwd()]];
+  const store = isUser ? storeFor(client, here, false) : (storeFor(client, [], true) ?? storeFor(client, here, false));
+  return store ? { store: { ...store, onDamage }, folders: systemJournalFolders() } : { folders: [] };
+}
+
+function givenFiles(flags: Arguments): { store?: LogStore; folders: string[] } {
+  const missing = flags.all('directory').find((folder) => !existsSync(folder));
+  if (missing !== undefined) throw new BootwaveError(`there is no folder ${missing}`);
+  const folders = flags.all('directory').flatMap(journalFoldersIn);
+  const files = flags.all('file').flatMap((word) => {
+    const paths = isGlob(word) ? expandGlob(thisSystem(), resolve(word)) : [word].filter(existsSync);
+    if (paths.length === 0) throw new BootwaveError(`there is no file ${word}`);
+    return paths;
+  });
+  const journals = [...folders.flatMap(journalFilesIn), ...files];
+  return { store: { folders: [], journals, onDamage }, folders: [...folders, ...files.map(dirname)] };
+}
+
+/** A unit's entries are under its own name, and only the manager knows what an alias such as sshd.service stands for. */
+async function withRealNames(client: Client, query: LogQuery): Promise<LogQuery> {
+  const units = [...(query.units ?? [])];
+  for (const word of units.filter((unit) => !isGlob(unit))) {
+    const status = await ifRunning(ifFound(client.get<UnitStatus>(unitPath(word)))).catch(() => undefined);
+    if (status && status.name !== word) units.push(status.name);
+  }
+  return { ...query, units };
+}
+
+class Printer {
+  readonly show: ShowEntries;
+  private readonly mode: string;
+  private cursor: string | undefined;
+  private boot: unknown;
+
+  constructor(private readonly flags: Arguments) {
+    const mode = flags.value('output') ?? 'short';
+    const format = Object.hasOwn(FORMATS, mode) ? FORMATS[mode] : undefined;
+    if (!format) throw new BootwaveError(`unknown output "${mode}"; expected ${Object.keys(FORMATS).join(', ')}`);
+    this.mode = mode;
+    const options = {
+      paint: lookFor(1).paint,
+      isTerminal: mode === 'export' && isatty(1),
+      showsAll: flags.has('all'),
+      showsHost: !flags.has('no-hostname'),
+      only: flags.list('output-fields'),
+      explain: flags.has('catalog') ? catalog() : undefined,
+    };
+    this.show = (entries) => {
+      const parts = entries.flatMap((entry) => [this.bootLine(entry.fields?._BOOT_ID?.[0]), format(entry, options)]);
+      writeAll(1, mode === 'export' ? Buffer.concat(parts.filter(Buffer.isBuffer)) : parts.join(''));
+      this.cursor = entries.at(-1)?.cursor ?? this.cursor;
+      // A follower is ended by a signal, so its place is saved as it goes.
+      if (flags.has('follow') && entries.length > 0) this.saveCursor();
+    };
+  }
+
+  get isEmpty(): boolean {
+    return this.cursor === undefined;
+  }
+
+  finish(): void {
+    if (this.isEmpty && this.hasRemarks) writeLines(1, ['-- No entries --']);
+    if (this.cursor && this.flags.has('show-cursor')) writeLines(1, [`-- cursor: ${this.cursor}`]);
+    this.saveCursor();
+  }
+
+  /** Lines that are no entries go only into the modes that people read. */
+  private get hasRemarks(): boolean {
+    return !this.flags.has('quiet') && !/^(json|export|cat)/.test(this.mode);
+  }
+
+  private bootLine(boot: unknown): string {
+    const isNew = this.boot !== undefined && boot !== undefined && boot !== this.boot;
+    this.boot = boot ?? this.boot;
+    return isNew && this.hasRemarks ? `${safeLines(`-- Boot ${boot} --`)}\n` : '';
+  }
+
+  private saveCursor(): void {
+    const file = this.flags.value('cursor-file');
+    if (file === undefined || this.cursor === undefined) return;
+    try {
+      writeFileSync(`${file}.${process.pid}`, `${this.cursor}\n`);
+      renameSync(`${file}.${process.pid}`, file);
+    } catch (error) {
+      throw new BootwaveError(`${file} cannot be written: ${causeOf(error)}`);
+    }
+  }
 }

@@ -29,7 +29,8 @@ export class Arguments {
           throw new BootwaveError(`unknown option ${isLong ? '--' : '-'}${name}; --help lists those that work here`);
         if (!flag.value && !isLong && attached) rest.unshift(`-${attached}`);
         const takesNext =
-          attached === undefined && (flag.value === '=' || (flag.value === '=?' && /^(\d+|all)$/.test(rest[0] ?? '')));
+          attached === undefined &&
+          (flag.value === '=' || (flag.value === '=?' && /^([+-]?\d+|all|[\da-f]{32}([+-]\d+)?)$/.test(rest[0] ?? '')));
         const value = takesNext ? rest.shift() : flag.value || isLong ? (attached ?? '') : '';
         if (value === undefined) throw new BootwaveError(`${word} needs a value`);
         this.given.set(flag.long, [...this.all(flag.long), value]);

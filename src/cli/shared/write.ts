@@ -3,8 +3,8 @@ import { writeSync } from 'node:fs';
 import { BootwaveError } from '../../unit/diagnostic.js';
 
 /** Writes straight to the descriptor, because setting up process.stdout takes longer than some commands do. */
-export function writeAll(fd: 1 | 2, text: string): void {
-  for (let bytes = Buffer.from(text); bytes.length > 0; ) {
+export function writeAll(fd: 1 | 2, content: string | Buffer): void {
+  for (let bytes = typeof content === 'string' ? Buffer.from(content) : content; bytes.length > 0; ) {
     try {
       bytes = bytes.subarray(writeSync(fd, bytes));
     } catch (error) {

@@ -1,43 +1,41 @@
-import type { LogEntry } from '../../host/journal/format.js';
-import { readLog, unitFilter } from '../../host/journal/read.js';
+// The routes that give the logs, as a list or as a stream.
+import type { LogQuery } from '../../host/journal/read.js';
 import { isGlob } from '../../unit/glob.js';
-
 import { MOST_LOG_LINES } from '../api.js';
 import { boolean, described, integer, listOf, number, ref, string } from '../schemas.js';
 import { type Call, knownUnit, type Reply, type Route, unitNamed } from './route.js';
 
 const FIELDS = {
   lines: described('How many of the newest lines; 100 by default', { ...integer, maximum: MOST_LOG_LINES }),
+  oldest: described('Gives the oldest lines in place of the newest, as for the next page after a cursor', boolean),
   since: described('Milliseconds since the Unix epoch', number),
   until: number,
+  tags: described('Values of SYSLOG_IDENTIFIER', listOf(string)),
+  priority: described('Such as `err`, for it and all that are more urgent, or `err..notice`', string),
+  pattern: described('A regular expression for the message', string),
+  caseSensitive: described('By default, only a pattern with a capital letter is', boolean),
+  boot: described("A boot's id, or 0 for the newest and -1 for the one before", string),
+  matches: described('`FIELD=value`, and `+` for "or"', listOf(string)),
+  after: described('A cursor', string),
+  before: described('A cursor', string),
+  inclusive: described('Also gives the entry that a cursor names', boolean),
+  all: described("Also gives the manager's lines about each unit", boolean),
+  fields: described("Gives each entry's fields", boolean),
   follow: described('Goes on with new lines, as server-sent events', boolean),
 };
 
-function logs({ target: { journal, manager }, fields }: Call, words: readonly string[]): Reply {
+async function logs(
+  { target: { journal, manager }, fields: given, signal }: Call,
+  words: readonly string[],
+): Promise<Reply> {
+  const { fields, follow, ...asked } = given as Partial<LogQuery> & { fields?: boolean; follow?: boolean };
   const units = words.map((word) => (isGlob(word) ? word : manager.unit(unitNamed(word)).name));
-  const {
-    lines = 100,
-    since,
-    until,
-    follow,
-  } = fields as { lines?: number; since?: number; until?: number; follow?: boolean };
-  const past = lines === 0 ? [] : readLog(journal.folder, { units, lines, since, until });
-  if (!follow) return { json: past };
-  const isWanted = unitFilter(units);
-  return {
-    stream(send) {
-      for (const entry of past) send('log', entry);
-      return journal.subscribe((source, bytes) => {
-        if (!isWanted(source.unit)) return;
-        const time = Date.now();
-        bytes
-          .toString()
-          .split('\n')
-          .slice(0, -1)
-          .every((message) => send('log', { time, ...source, message } satisfies LogEntry));
-      });
-    },
-  };
+  const query: LogQuery = { lines: 100, ...asked, units, detail: fields ? 'full' : 'brief' };
+  // A manager whose logs nobody asks for never loads the readers.
+  const { followLog, readGently } = await import('../../host/journal/serve.js');
+  if (!follow) return { json: await readGently(journal.store, query, signal) };
+  const start = await followLog(journal, query, signal);
+  return { stream: (send) => start((entry) => send('log', entry)) };
 }
 
 const common = { method: 'GET', access: 'privileged', alsoGives: 'text/event-stream' } as const;

@@ -170,7 +170,10 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
       exited: (exit) => {
         if (this.control !== process) return;
         this.control = undefined;
-        exited(this.judgeControl(exit, role, command));
+        const outcome = this.judgeControl(exit, role, command);
+        if (outcome.result !== 'success' && outcome.result !== 'exec-condition')
+          this.context.witness?.(this, { kind: 'process-failed', isMain: false, role, program: command.program, exit });
+        exited(outcome);
       },
     });
     this.control = process;

@@ -7,6 +7,7 @@
  * A machine goes on when the host calls back. Each callback is wrapped by `guarded`, so that an exception fails this
  * unit and no other, and so that the work which the callback defers gets done.
  */
+
 import type { Graph } from '../../graph/types.js';
 import { isDown, isUp } from '../../plan/job-types.js';
 import type { ActiveState, JobType, Plan, Request } from '../../plan/types.js';
@@ -19,6 +20,7 @@ import type { Cancel, Clock, Connection, Host, NamedDescriptor, ProcessInfo } fr
 import type { Loop } from '../loop.js';
 import { RateLimit } from '../rate-limit.js';
 import type { UnitResult, UnitStatus } from '../types.js';
+import type { Witness } from '../witness.js';
 import type { CommandRun, Handover, Moment } from './history.js';
 
 export interface Defaults {
@@ -35,6 +37,7 @@ export interface MachineContext {
   readonly defaults: Defaults;
   readonly environment: ReadonlyMap<string, string>;
   readonly isShuttingDown: boolean;
+  readonly witness: Witness | undefined;
   /** Loads the unit if need be. */
   machine(name: string): Machine;
   jobTypeOf(name: string): JobType | undefined;
@@ -237,6 +240,7 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
 
   refuseStart(limit: string): void {
     this.hitStartLimit = true;
+    this.context.witness?.(this, { kind: 'start-refused' });
     if (this.result === 'success') [this.result, this.cause] = ['start-limit-hit', limit];
     else if (!this.cause?.endsWith(limit)) this.cause = `${this.cause}; ${limit}`;
     this.deadline.clear();
@@ -265,6 +269,7 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
 
   /** The first failure of a run is the one that counts. */
   record({ result, cause }: Outcome): void {
+    if (result === 'timeout' || result === 'watchdog') this.context.witness?.(this, { kind: result, cause });
     if (this.result === 'success' && result !== 'success') [this.result, this.cause] = [result, cause];
   }
 

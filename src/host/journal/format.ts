@@ -1,14 +1,9 @@
-/*
- * A log file is text. Its first line gives the version. Then come records, each a header line that starts with the
- * record separator (0x1e) and holds the time in milliseconds, the process id, the unit and the identifier, followed by
- * any number of lines of output. So writing costs the same for one line as for a thousand, and after a torn write the
- * next separator is a safe place to go on from.
- */
-import type { OutputSource } from '../linux/streams/output.js';
+// An entry as the REST API and the library give it.
+import { isUtf8 } from 'node:buffer';
+import { cursorOf, type Entry, type Field, nameOf, textOf, valueIn } from './entry.js';
 
-export const LOG_VERSION = 1;
-export const FILE_HEADER = `bootwave-log ${LOG_VERSION}\n`;
-export const SEPARATOR = 0x1e;
+/** Text, or the bytes of what is not UTF-8. */
+export type FieldValue = string | readonly number[];
 
 export interface LogEntry {
   /** Milliseconds since the Unix epoch. */
@@ -18,18 +13,64 @@ export interface LogEntry {
   readonly identifier: string;
   readonly pid: number | undefined;
   readonly message: string;
+  /** From 0 for an emergency to 7 for debugging. Undefined where the sender gave none. */
+  readonly priority?: number;
+  /** Names this entry, so that a later read can go on after it. */
+  readonly cursor?: string;
+  /** Every field under its journal name, with a value for each time that the entry has it. Only on request. */
+  readonly fields?: Readonly<Record<string, readonly FieldValue[]>>;
 }
 
-export const recordHeader = (time: number, { unit, identifier, pid }: OutputSource): string =>
-  `\x1e${time} ${pid ?? '-'} ${unit} ${identifier.replace(/\p{Cc}/gu, '?').slice(0, 255)}\n`;
+/** `brief` adds the priority and the cursor, and `full` the fields as well. */
+export type Detail = 'brief' | 'full';
 
-export function parseRecordHeader(line: string): Omit<LogEntry, 'message'> | undefined {
-  const [, time, pid, unit, identifier = ''] = /^(\d+) (\d+|-) (\S+) (.*)$/.exec(line) ?? [];
-  return unit === undefined
-    ? undefined
-    : { time: Number(time), unit, identifier, pid: pid === '-' ? undefined : Number(pid) };
+/** The identifier of the manager's own remarks. */
+export const MANAGER = 'bootwave';
+
+/** The name under which messages from outside any unit are kept. */
+export const STRAY_MESSAGES = 'syslog';
+
+/** The unit that the manager's own entries come from, as under systemd. */
+export const MANAGER_UNIT = 'init.scope';
+
+/** The unit that wrote an entry, or that the manager wrote it about. */
+export function unitIn(fields: readonly Field[]): string | undefined {
+  const own = valueIn(fields, '_SYSTEMD_UNIT');
+  return own === MANAGER_UNIT ? (valueIn(fields, 'UNIT') ?? own) : own;
 }
 
-/** The instances that a socket starts for its connections share their template's file, or there would be no end of files. */
-export const fileNameOf = (unit: string): string =>
-  `${unit.replace(/@\d+-[^@]+-[^@]+(?=\.service$)/, '@').slice(0, 240)}.log`;
+export function toLogEntry(entry: Entry, detail?: Detail): LogEntry {
+  const { fields } = entry;
+  const pid = valueIn(fields, '_PID');
+  const plain = {
+    time: Math.floor(entry.time / 1000),
+    unit: unitIn(fields) ?? STRAY_MESSAGES,
+    identifier: textOf(valueIn(fields, 'SYSLOG_IDENTIFIER') ?? valueIn(fields, '_COMM') ?? 'unknown'),
+    pid: pid === undefined ? undefined : Number(pid),
+    message: textOf(valueIn(fields, 'MESSAGE') ?? ''),
+  };
+  if (!detail) return plain;
+  const priority = valueIn(fields, 'PRIORITY') ?? '';
+  return Object.assign(plain, {
+    priority: /^[0-7]$/.test(priority) ? Number(priority) : undefined,
+    cursor: cursorOf(entry),
+    fields: detail === 'full' ? allFields(entry) : undefined,
+  });
+}
+
+function allFields({ time, monotonic, fields }: Entry): Record<string, FieldValue[]> {
+  const all: Record<string, FieldValue[]> = { __REALTIME_TIMESTAMP: [String(time)] };
+  if (monotonic !== undefined) all.__MONOTONIC_TIMESTAMP = [String(monotonic)];
+  for (const field of fields) {
+    const name = nameOf(field);
+    all[name] = [...(all[name] ?? []), fieldValue(field.slice(name.length + 1))];
+  }
+  return all;
+}
+
+export function fieldValue(bytes: string): FieldValue {
+  const text = textOf(bytes);
+  if (!text.includes('\ufffd')) return text;
+  const raw = Buffer.from(bytes, 'latin1');
+  return isUtf8(raw) ? text : Array.from(raw);
+}

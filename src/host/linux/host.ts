@@ -23,6 +23,7 @@ import { LinuxClock } from './machine/clock.js';
 import { LinuxFiles } from './machine/files.js';
 import { localZone } from './machine/local-zone.js';
 import { LinuxGroup, type Shared } from './processes/group.js';
+import { Senders } from './processes/senders.js';
 import { Spawner } from './processes/spawner.js';
 import { listen, ownerOf } from './streams/listen.js';
 import type { OutputSink } from './streams/output.js';
@@ -58,6 +59,7 @@ export class LinuxHost implements Host {
   readonly bus: LinuxBus;
   readonly accounts: Accounts;
   readonly dynamicUsers: Shared['setting']['dynamicUsers'] = new Map();
+  readonly senders: Senders;
   private readonly shared: Shared;
   private readonly notifyFolder: string | undefined;
   private notifySockets = 0;
@@ -77,7 +79,13 @@ export class LinuxHost implements Host {
     this.notifyFolder = runtimeFolder && `${runtimeFolder}/notify`;
     if (this.notifyFolder) rmSync(this.notifyFolder, { recursive: true, force: true });
     let home: string | undefined;
+    const keepers: Shared['keepers'] = new Map();
+    const learnIds = (): void => {
+      for (const group of [...this.shared.groups]) group.learnIds();
+    };
+    this.senders = new Senders(keepers, learnIds, isSystem);
     this.shared = {
+      senders: this.senders,
       poller: this.poller,
       spawner: new Spawner(this.poller),
       setting: {
@@ -91,7 +99,7 @@ export class LinuxHost implements Host {
         dynamicUsers: this.dynamicUsers,
       },
       output,
-      keepers: new Map(),
+      keepers,
       groups: new Set(),
       notifyPath: (mustBeAbstract) => this.notifyPath(mustBeAbstract),
     };
@@ -147,6 +155,11 @@ export class LinuxHost implements Host {
       specifier: this.options.specifiers,
       systemdVersion: this.options.systemdVersion,
     });
+  }
+
+  /** Reads what the units have written so far. */
+  flushOutput(): void {
+    for (const group of [...this.shared.groups]) group.flushOutput();
   }
 
   /** Signals every process of every unit. */

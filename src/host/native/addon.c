@@ -65,6 +65,7 @@ static napi_value receive(napi_env env, napi_callback_info info) {
   napi_set_named_property(env, message, "truncated", truncated);
   napi_set_named_property(env, message, "pid", number(env, received.sender.pid));
   napi_set_named_property(env, message, "uid", number(env, received.sender.uid));
+  napi_set_named_property(env, message, "gid", number(env, received.sender.gid));
   napi_set_named_property(env, message, "descriptors", descriptors);
   return message;
 }

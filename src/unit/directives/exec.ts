@@ -1,3 +1,4 @@
+import { DAEMON_FACILITY, extraField, LEVEL, logFacility, logLevel } from '../log-levels.js';
 import { parseTimeSpan } from '../time-span.js';
 import {
   ALL_CAPABILITIES,
@@ -117,7 +118,13 @@ export const EXEC = {
   StandardInputData: entries(base64),
   StandardInputText: variant('StandardInputData', entries(inputText)),
   SyslogIdentifier: optional(expanded),
-  SyslogLevelPrefix: noted('the prefix is taken off; the level is not kept', flag(true)),
+  SyslogLevelPrefix: flag(true),
+  SyslogLevel: setting(logLevel, LEVEL.info),
+  SyslogFacility: setting(logFacility, DAEMON_FACILITY),
+  LogLevelMax: optional(logLevel),
+  LogExtraFields: list((text, context) => extraField(context.expand(text)), 'c'),
+  LogRateLimitIntervalSec: optional((text) => parseTimeSpan(text)),
+  LogRateLimitBurst: optional(integer()),
   TTYPath: optional(absolutePath),
   TTYReset: flag(),
   TTYVHangup: privileged('CAP_SYS_ADMIN', flag()),
@@ -185,7 +192,7 @@ export const EXEC = {
   // These two are read because they bring dependencies.
   RootImage: supported(unenforced('disk images are not mounted, so the start fails'), optional(fatal(absolutePath))),
   LogNamespace: supported(
-    noEffect('each unit has a log of its own'),
+    noEffect('there is one journal'),
     optional((text, context) => matching(/^[\w:.-]+$/, 'web')(context.expand(text))),
   ),
   ...inert(
@@ -215,11 +222,7 @@ export const EXEC = {
     unsupported('there are no disk quotas'),
     'StateDirectoryQuota CacheDirectoryQuota LogsDirectoryQuota StateDirectoryAccounting CacheDirectoryAccounting LogsDirectoryAccounting',
   ),
-  ...inert(noEffect('the log keeps times and text only'), 'SyslogFacility SyslogLevel LogExtraFields'),
-  ...inert(
-    unsupported('every line is logged, up to the size cap'),
-    'LogLevelMax LogFilterPatterns LogRateLimitIntervalSec LogRateLimitBurst',
-  ),
+  ...inert(unsupported('every line is logged; a pattern could hold PID 1 up'), 'LogFilterPatterns'),
   ...inert(noEffect('there is no `systemctl clean`'), 'TimeoutCleanSec'),
 };
 

@@ -37,7 +37,7 @@ export async function runJobs(call: Call, verb: Verb, words = call.required()): 
     else if (!ok)
       writeLines(2, [
         safe(`Job for ${unit} failed: ${cause}.`),
-        `See "systemctl status ${unit}" and "journalctl -u ${unit}" for details.`,
+        `See "systemctl status ${unit}" and "journalctl -xeu ${unit}" for details.`,
       ]);
   }
   const failed = replies.find(({ ok }) => !ok);

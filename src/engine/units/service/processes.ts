@@ -174,12 +174,19 @@ export abstract class ServiceProcesses extends ExecutingMachine<ServiceUnit, Ser
     const command = this.mainCommand ?? ExecStart[0];
     const subject = (): string =>
       type === 'oneshot' && command ? subjectOf('ExecStart', command) : 'the main process';
-    this.mainEnded(
-      judge(exit, subject, {
-        isDaemon: type !== 'oneshot',
-        ignoresFailure: command?.ignoresFailure ?? false,
-        alsoSuccess: SuccessExitStatus,
-      }),
-    );
+    const outcome = judge(exit, subject, {
+      isDaemon: type !== 'oneshot',
+      ignoresFailure: command?.ignoresFailure ?? false,
+      alsoSuccess: SuccessExitStatus,
+    });
+    if (outcome.result !== 'success')
+      this.context.witness?.(this, {
+        kind: 'process-failed',
+        isMain: true,
+        role: 'ExecStart',
+        program: command?.program ?? '',
+        exit,
+      });
+    this.mainEnded(outcome);
   }
 }

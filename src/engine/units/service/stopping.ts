@@ -220,6 +220,7 @@ export abstract class ServiceStopping extends ServiceProcesses {
     if (context.jobTypeOf(name) === 'stop' || context.isShuttingDown) return;
     this.restart = 'due';
     this.restarts++;
+    context.witness?.(this, { kind: 'restart-scheduled', restarts: this.restarts });
     const isDirect = this.unit.service.RestartMode === 'direct';
     if (isDirect && context.jobTypeOf(name) === 'start' && context.rerunJob(name)) return;
     const { failure } = context.request({

@@ -31,6 +31,12 @@ export interface Prepared {
   readonly onForked?: (pid: number) => void;
 }
 
+/** How the command can reach the manager. */
+export interface Sockets {
+  readonly notifyPath: string | undefined;
+  readonly hasJournal: boolean;
+}
+
 const SET_FILTER = 1;
 
 /**
@@ -41,14 +47,14 @@ export function prepare(
   launch: Launch,
   lookedUp: () => Identity,
   run: Run,
-  notifyPath: string | undefined,
+  sockets: Sockets,
   borrowed: number[],
 ): Prepared {
   const script = new Script(run.setting.strict);
   const streams = new Streams(launch, script, borrowed);
   try {
     const identity = lookedUp();
-    fill(launch, identity, run, notifyPath, script, streams);
+    fill(launch, identity, run, sockets, script, streams);
     const { exec } = launch.unit;
     const isLogin = exec.UtmpIdentifier !== undefined && launch.role === 'ExecStart';
     return {
@@ -75,7 +81,7 @@ function fill(
   launch: Launch,
   identity: Identity,
   run: Run,
-  notifyPath: string | undefined,
+  { notifyPath, hasJournal }: Sockets,
   script: Script,
   streams: Streams,
 ): void {
@@ -103,6 +109,8 @@ function fill(
   const provided = hasDirectories(exec) ? directoryVariables(exec, run) : [];
   if (credentials) provided.push(['CREDENTIALS_DIRECTORY', credentials]);
   if (notifyPath) provided.push(['NOTIFY_SOCKET', notifyPath]);
+  const journalStream = hasJournal && !exec.RootDirectory ? streams.journalStream(identity) : undefined;
+  if (journalStream) provided.push(['JOURNAL_STREAM', journalStream]);
   if (streams.terminal) provided.push(['TERM', process.env.TERM ?? 'vt220']);
   if (streams.passed.length > 0)
     provided.push(

@@ -30,6 +30,9 @@ const WRITE_FLAGS = { file: O_WRONLY, append: O_WRONLY | O_APPEND, truncate: O_W
 const [TIOCSCTTY, TIOCSWINSZ, TIOCVHANGUP, TCSETS] = [0x540e, 0x5414, 0x5437, 0x5402];
 const NAMES = ['STDIN', 'STDOUT', 'STDERR'] as const;
 
+/** A struct stat, which starts with the device and the inode on both architectures. */
+const stat = new BigUint64Array(18);
+
 const isTerminal = ({ kind }: Stream): boolean => kind.startsWith('tty');
 
 export class Streams {
@@ -70,6 +73,13 @@ export class Streams {
   private get sharesFile(): boolean {
     const [input, output] = this.streams;
     return input.kind === 'file' && output.kind === 'file' && input.path === output.path;
+  }
+
+  /** The device and inode of the pipe to the log, by which a program can tell that its output goes there. */
+  journalStream(identity: Identity): string | undefined {
+    if (!this.streams.some(({ kind }) => kind === 'journal')) return undefined;
+    trySyscall('fstat', this.logPipe(identity), stat);
+    return `${stat[0]}:${stat[1]}`;
   }
 
   private connectOne(fd: 0 | 1 | 2, identity: Identity): void {

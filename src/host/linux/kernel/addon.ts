@@ -12,6 +12,7 @@ export interface Datagram {
   readonly truncated: boolean;
   readonly pid: number;
   readonly uid: number;
+  readonly gid: number;
   readonly descriptors: readonly number[];
 }
 

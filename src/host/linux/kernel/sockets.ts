@@ -77,6 +77,7 @@ export function endpointOf(fd: number, side: 'getsockname' | 'getpeername'): End
 export interface Peer {
   readonly pid: number;
   readonly uid: number;
+  readonly gid: number;
 }
 
 export function peerOf(fd: number): Peer | undefined {
@@ -89,7 +90,8 @@ export function peerOf(fd: number): Peer | undefined {
     credentials,
     Int32Array.of(credentials.byteLength),
   );
-  return result < 0 ? undefined : { pid: credentials[0] as number, uid: credentials[1] as number };
+  const [pid = 0, uid = 0, gid = 0] = credentials;
+  return result < 0 ? undefined : { pid, uid, gid };
 }
 
 /** A datagram socket whose messages come with their sender. */

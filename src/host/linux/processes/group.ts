@@ -17,6 +17,7 @@ import { NONE } from '../../../unit/lists.js';
 import type { Probe } from '../../../unit/probe.js';
 import { SIGNAL } from '../../../unit/signals.js';
 import { withoutSuffix } from '../../../unit/text.js';
+import type { Sender } from '../../journal/sender.js';
 import { type Identity, identityOf, MANAGERS_OWN, namesAccounts } from '../exec/identity.js';
 import { type Prepared, prepare } from '../exec/prepare.js';
 import { Run, type Setting } from '../exec/run.js';
@@ -29,9 +30,10 @@ import { openProbe } from '../probes/open.js';
 import { surroundingsOf } from '../probes/surroundings.js';
 import { LinuxDescriptor } from '../streams/descriptor.js';
 import { discard, MessageSocket } from '../streams/message-socket.js';
-import { OutputPipe, type OutputSink, withoutLevelPrefixes } from '../streams/output.js';
+import { OutputPipe, type OutputSink } from '../streams/output.js';
 import { AwaitingIdentity } from './awaiting-identity.js';
 import { Keeper, type KeeperListener } from './keeper.js';
+import type { Kept, Origin, Senders } from './senders.js';
 import type { Spawner } from './spawner.js';
 
 /** What all the groups of a host share. */
@@ -41,7 +43,8 @@ export interface Shared {
   readonly setting: Setting;
   readonly output: OutputSink;
   /** Every keeper that runs a command, by the keeper's own process id. */
-  readonly keepers: Map<number, { readonly keeper: Keeper; readonly group: LinuxGroup }>;
+  readonly keepers: Map<number, Kept & { readonly group: LinuxGroup }>;
+  readonly senders: Senders;
   /** The groups that have a process or a notify socket, and so must be closed at the end. */
   readonly groups: Set<LinuxGroup>;
   /** A name for a new notify socket. */
@@ -134,6 +137,15 @@ export class LinuxGroup implements ProcessGroup {
     });
   }
 
+  /** Takes in the first reports of its keepers, where they have come, so that a new process is known as the unit's. */
+  learnIds(): void {
+    for (const keeper of [...this.keepers.keys()]) if (keeper.pid === undefined) keeper.learnIds();
+  }
+
+  flushOutput(): void {
+    for (const pipe of this.keepers.values()) pipe?.flush();
+  }
+
   signalAll(signals: readonly number[]): void {
     for (const keeper of this.keepers.keys()) keeper.signalAll(signals);
     for (const command of this.awaiting) for (const signal of signals) command.signal(signal);
@@ -203,25 +215,38 @@ export class LinuxGroup implements ProcessGroup {
     const borrowed: number[] = [];
     try {
       const notifyPath = launch.notify ? this.notifyPathFor(launch) : undefined;
-      return this.start(launch, prepare(launch, identity, this.run, notifyPath, borrowed), listener, capture);
+      const sockets = { notifyPath, hasJournal: this.shared.senders.hasNativeSocket && !capture };
+      return this.start(launch, prepare(launch, identity, this.run, sockets, borrowed), listener, capture);
     } finally {
       for (const fd of borrowed) close(fd);
     }
   }
 
   private start(
-    { unit, command }: Launch,
+    { unit, command, variables }: Launch,
     { script, outputFd, onForked }: Prepared,
     listener: ProcessListener,
     capture: ((lines: Buffer) => void) | undefined,
   ): Process {
-    const { poller, spawner, output } = this.shared;
+    const { poller, spawner, output, senders } = this.shared;
     const identifier = unit.exec.SyslogIdentifier ?? command.program.slice(command.program.lastIndexOf('/') + 1);
-    const deliver = (lines: Buffer): void =>
+    const origin: Origin = { unit, invocationId: variables.INVOCATION_ID, program: command.program };
+    let sender: Sender | undefined;
+    const deliver = (lines: Buffer): void => {
+      const { SyslogLevel: priority, SyslogFacility: facility, SyslogLevelPrefix: hasLevelPrefixes } = unit.exec;
+      // A quick command can write before its keeper has told the manager of it.
+      if (keeper.pid === undefined) keeper.learnIds();
+      sender = senders.ofOutput({ keeper, origin }, outputFd as number, sender);
       output(
-        { unit: this.unit, identifier, pid: keeper.first.pid },
-        unit.exec.SyslogLevelPrefix ? withoutLevelPrefixes(lines) : lines,
+        {
+          unit: this.unit,
+          identifier,
+          pid: keeper.first.pid,
+          stream: { sender, priority, facility, hasLevelPrefixes },
+        },
+        lines,
       );
+    };
     const take = (lines: Buffer): void => {
       for (const reader of this.readers) reader(lines);
       deliver(lines);
@@ -237,7 +262,7 @@ export class LinuxGroup implements ProcessGroup {
         spawner,
         script,
         { forked, executed: listener.executed, exited: listener.exited },
-        this.keeperListener(pipe),
+        this.keeperListener(pipe, origin),
       );
     } catch (error) {
       pipe?.close();
@@ -247,11 +272,12 @@ export class LinuxGroup implements ProcessGroup {
     return keeper.first;
   }
 
-  private keeperListener(pipe: OutputPipe | undefined): KeeperListener {
+  private keeperListener(pipe: OutputPipe | undefined, origin: Origin): KeeperListener {
     return {
-      identified: (keeper) => this.shared.keepers.set(keeper.pid ?? 0, { keeper, group: this }),
+      identified: (keeper) => this.shared.keepers.set(keeper.pid ?? 0, { keeper, origin, group: this }),
       flush: () => {
         pipe?.flush();
+        this.shared.senders.beforeExit?.(this.unit);
         this.notifySocket?.flush();
       },
       unapplied: (settings, reason) => this.listener.unapplied(settings, reason),
@@ -284,7 +310,7 @@ export class LinuxGroup implements ProcessGroup {
 
   private notified(message: Datagram, bytes: Buffer): void {
     const text = withoutSuffix(bytes.toString(), '\0');
-    for (const keeper of [...this.keepers.keys()]) if (keeper.pid === undefined) keeper.learnIds();
+    this.learnIds();
     const pid =
       message.truncated || text.includes('\0')
         ? undefined

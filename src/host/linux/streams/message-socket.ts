@@ -12,7 +12,7 @@ const MOST_AT_ONCE = 32;
 /** A flush reads until the socket is empty. This bound is more than the kernel usually queues, and ends it under a flood. */
 const MOST_ON_FLUSH = 1024;
 
-const buffer = Buffer.alloc(LIMITS.notifyBytes);
+const notifyBuffer = Buffer.alloc(LIMITS.notifyBytes);
 
 /** A datagram socket that anyone may write to, and that tells who did. */
 export class MessageSocket {
@@ -24,6 +24,7 @@ export class MessageSocket {
     readonly path: string,
     poller: Poller,
     private readonly deliver: (message: Datagram, bytes: Buffer) => void,
+    private readonly buffer: Buffer = notifyBuffer,
   ) {
     this.fd = bindDatagramSocket(path);
     this.stopWatching = poller.own(this.fd, () => this.receive(MOST_AT_ONCE));
@@ -46,9 +47,9 @@ export class MessageSocket {
 
   private receive(most: number): void {
     for (let count = 0; count < most && this.stopWatching; count++) {
-      const message = native().addon.receive(this.fd, buffer);
+      const message = native().addon.receive(this.fd, this.buffer);
       if (typeof message === 'number') return;
-      this.deliver(message, buffer.subarray(0, message.length));
+      this.deliver(message, this.buffer.subarray(0, message.length));
     }
   }
 }

@@ -1,6 +1,8 @@
 // Reads what a service writes to its standard output and error, and hands it on in whole lines.
+
 import type { Cancel } from '../../../engine/host.js';
 import { LIMITS } from '../../../unit/limits.js';
+import type { Stream } from '../../journal/sender.js';
 import type { Poller } from '../kernel/poller.js';
 import { ERRNO, read } from '../kernel/syscall.js';
 
@@ -9,12 +11,14 @@ export interface OutputSource {
   /** SyslogIdentifier=, or the program's name. */
   readonly identifier: string;
   readonly pid: number | undefined;
+  /** Missing where the manager passes lines on in a unit's name. */
+  readonly stream?: Stream;
 }
 
 /** Takes whole lines, each with its newline. The bytes are valid only during the call. */
 export type OutputSink = (source: OutputSource, lines: Buffer) => void;
 
-const NEWLINE = 10;
+const [NEWLINE, LESS_THAN] = [10, 60];
 const CHUNK_BYTES = 64 * 1024;
 /** A pipe holds one chunk unless its writer has enlarged it. */
 const MOST_CHUNKS_ON_FLUSH = 16;
@@ -31,6 +35,7 @@ export class OutputPipe {
     private readonly fd: number,
     poller: Poller,
     private readonly deliver: (lines: Buffer) => void,
+    private readonly onClosed?: () => void,
   ) {
     this.stopWatching = poller.own(fd, () => this.readChunk());
   }
@@ -39,12 +44,17 @@ export class OutputPipe {
     for (let count = 0; count < MOST_CHUNKS_ON_FLUSH && this.readChunk(); count++);
   }
 
+  /** The last line is delivered while the descriptor is still open, as the log may ask it who owns the pipe. */
   close(): void {
-    const { unfinished } = this;
-    this.stopWatching?.();
+    const { unfinished, stopWatching } = this;
     this.stopWatching = undefined;
     this.unfinished = undefined;
-    if (unfinished) this.deliver(Buffer.concat([unfinished, Buffer.of(NEWLINE)]));
+    try {
+      if (unfinished) this.deliver(Buffer.concat([unfinished, Buffer.of(NEWLINE)]));
+    } finally {
+      stopWatching?.();
+      if (stopWatching) this.onClosed?.();
+    }
   }
 
   /** Reads once and delivers the lines that are complete. Says whether there was anything to read. */
@@ -70,8 +80,16 @@ export class OutputPipe {
   }
 }
 
-/** Takes the `<3>` and the like off the front of each line. */
-export function withoutLevelPrefixes(lines: Buffer): Buffer {
-  if (lines[0] !== 60 && !lines.includes('\n<')) return lines;
-  return Buffer.from(lines.toString('latin1').replace(/(?<=^|\n)<[0-7]>/g, ''), 'latin1');
+/** Splits lines into runs of one priority, and takes the `<3>` and the like off the front of each line. */
+export function byLevel(lines: Buffer, usual: number): (readonly [priority: number, lines: Buffer])[] {
+  // Looking for the one byte is far quicker than for the pair, and settles it for most floods.
+  if (lines[0] !== LESS_THAN && !(lines.includes(LESS_THAN) && lines.includes('\n<'))) return [[usual, lines]];
+  const runs: { readonly priority: number; text: string }[] = [];
+  for (const line of lines.toString('latin1', 0, lines.length - 1).split('\n')) {
+    const isPrefixed = /^<[0-7]>/.test(line);
+    const priority = isPrefixed ? Number(line[1]) : usual;
+    if (runs.at(-1)?.priority !== priority) runs.push({ priority, text: '' });
+    (runs.at(-1) as { text: string }).text += `${isPrefixed ? line.slice(3) : line}\n`;
+  }
+  return runs.map(({ priority, text }) => [priority, Buffer.from(text, 'latin1')]);
 }

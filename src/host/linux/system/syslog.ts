@@ -1,37 +1,111 @@
-import { lstatSync, rmSync } from 'node:fs';
+// Passes messages on to a syslog daemon, as journald does, and waits for one that is slow.
 import type { Cancel } from '../../../engine/host.js';
-import type { LinuxHost } from '../host.js';
-import { FAMILY, isDeadSocket, MSG_DONTWAIT, openSocket, SOCKET_TYPE, unixAddress } from '../kernel/sockets.js';
-import { close, trySyscall } from '../kernel/syscall.js';
-import { discard, MessageSocket } from '../streams/message-socket.js';
-import type { OutputSink } from '../streams/output.js';
+import { LIMITS } from '../../../unit/limits.js';
+import { type Field, valueIn } from '../../journal/entry.js';
+import { Losses } from '../../journal/losses.js';
+import type { Poller } from '../kernel/poller.js';
+import { FAMILY, MSG_DONTWAIT, MSG_NOSIGNAL, openSocket, SOCKET_TYPE, unixAddress } from '../kernel/sockets.js';
+import { close, describeErrno, ERRNO, trySyscall } from '../kernel/syscall.js';
 
-const DEV_LOG = '/dev/log';
-/** Where syslog.socket listens, for a syslog daemon that expects journald to pass messages on. */
-const FORWARD_TO = '/run/systemd/journal/syslog';
+/** Where syslog.socket listens. */
+const FORWARD_TO = unixAddress('/run/systemd/journal/syslog');
+const USER_FACILITY = 1;
+/** The kernel's usual send buffer takes a datagram of this size, and no syslog daemon keeps as much of one. */
+const LONGEST_PACKET = 200 * 1024;
+/** What a waiting message takes in memory beside its text. */
+const PACKET_OVERHEAD = 64;
 
-/** The name under which messages from outside any unit are kept. */
-export const STRAY_MESSAGES = 'syslog';
+/** `<30>Jan  6 08:30:00 web[42]: text`, with one character for each byte. Undefined for an entry with no message. */
+export function syslogPacket(time: number, priority: number, fields: readonly Field[]): string | undefined {
+  const message = valueIn(fields, 'MESSAGE');
+  if (message === undefined) return undefined;
+  const written = Number(valueIn(fields, 'SYSLOG_FACILITY'));
+  // Nothing but the kernel may speak under facility 0.
+  const facility = Number.isInteger(written) && written > 0 && written < 24 ? written : USER_FACILITY;
+  const when = new Date(time / 1000)
+    .toString()
+    .replace(/^\w+ (\w+) 0?(\d+) \d+ (\S+).*/, (_, month, day, clock) => `${month} ${day.padStart(2)} ${clock}`);
+  const name = (valueIn(fields, 'SYSLOG_IDENTIFIER') ?? valueIn(fields, '_COMM') ?? 'unknown').replace(
+    /[^!-~\x80-\xff]/g,
+    '_',
+  );
+  const pid = valueIn(fields, '_PID');
+  return `<${8 * facility + priority}>${when} ${name}${pid ? `[${pid}]` : ''}: ${message}`;
+}
 
-/** Takes what programs send through syslog(3) into their unit's log. A daemon that binds /dev/log itself takes over. */
-export function provideDevLog(host: LinuxHost, output: OutputSink): Cancel {
-  const existing = lstatSync(DEV_LOG, { throwIfNoEntry: false });
-  if (existing && !existing.isSymbolicLink() && !isDeadSocket(DEV_LOG)) return () => {};
-  rmSync(DEV_LOG, { force: true });
-  const forwarder = openSocket(FAMILY.unix, SOCKET_TYPE.datagram);
-  const address = unixAddress(FORWARD_TO);
-  const socket = new MessageSocket(DEV_LOG, host.poller, (message, bytes) => {
-    discard(message);
-    trySyscall('sendto', forwarder, bytes, bytes.length, MSG_DONTWAIT, address, address.length);
-    const [, identifier = STRAY_MESSAGES, text = ''] =
-      /^(?:<\d+>)?(?:\w{3} [ \d]\d \d\d:\d\d:\d\d )?(?:([^\s:[]+)(?:\[\d+\])?: )?(.*)$/s.exec(bytes.toString()) ?? [];
-    output(
-      { unit: host.unitOf(message.pid) ?? STRAY_MESSAGES, identifier, pid: message.pid },
-      Buffer.from(`${text.replace(/[\n\0]+$/, '')}\n`),
-    );
-  });
-  return () => {
-    socket.close();
-    close(forwarder);
-  };
+/** A container's datagram queue holds ten messages and cannot be enlarged from inside, so the rest wait here. */
+export class SyslogForwarder {
+  private fd: number | undefined;
+  private isConnected = false;
+  private queue: string[] = [];
+  private next = 0;
+  private queuedBytes = 0;
+  private stopWaiting: Cancel | undefined;
+  private readonly missed: Losses;
+
+  constructor(
+    private readonly poller: Poller,
+    onMissed: (count: number, cause: string) => void,
+  ) {
+    this.missed = new Losses(onMissed);
+  }
+
+  /** Says whether anything listens. Where nothing does, there is no daemon to miss a message. */
+  connect(): boolean {
+    if (this.isConnected) return true;
+    this.fd ??= openSocket(FAMILY.unix, SOCKET_TYPE.datagram);
+    this.isConnected = trySyscall('connect', this.fd, FORWARD_TO, FORWARD_TO.length) === 0;
+    return this.isConnected;
+  }
+
+  send(packet: string | undefined): void {
+    if (packet === undefined || !this.isConnected) return;
+    if (this.queuedBytes > LIMITS.syslogQueueBytes) {
+      this.missed.add(1, 'it does not keep up');
+      return;
+    }
+    const kept = packet.slice(0, LONGEST_PACKET);
+    this.queue.push(kept);
+    this.queuedBytes += kept.length + PACKET_OVERHEAD;
+    if (!this.stopWaiting) this.drain();
+  }
+
+  close(): void {
+    this.giveUp('it had stopped reading');
+    this.missed.report();
+    if (this.fd !== undefined) close(this.fd);
+    this.fd = undefined;
+    this.isConnected = false;
+  }
+
+  private drain(): void {
+    const { fd = -1 } = this;
+    for (let packet = this.queue[this.next]; packet !== undefined; packet = this.queue[this.next]) {
+      const bytes = Buffer.from(packet, 'latin1');
+      const result = trySyscall('sendto', fd, bytes, bytes.length, MSG_DONTWAIT | MSG_NOSIGNAL, 0, 0);
+      if (result === -ERRNO.EAGAIN) {
+        this.stopWaiting ??= this.poller.watch(fd, 'writable', () => this.drain());
+        if (this.next > 1024) [this.queue, this.next] = [this.queue.slice(this.next), 0];
+        return;
+      }
+      if (result === -ERRNO.ECONNREFUSED || result === -ERRNO.ENOTCONN) {
+        // The socket may have been made anew.
+        this.isConnected = false;
+        if (this.connect()) continue;
+        break;
+      }
+      if (result < 0) this.missed.add(1, describeErrno(-result));
+      this.queuedBytes -= packet.length + PACKET_OVERHEAD;
+      this.next++;
+    }
+    this.giveUp('its socket was closed');
+  }
+
+  /** Empties the queue. Only what had to wait for the daemon counts as missed. */
+  private giveUp(cause: string): void {
+    if (this.stopWaiting && this.next < this.queue.length) this.missed.add(this.queue.length - this.next, cause);
+    this.stopWaiting?.();
+    this.stopWaiting = undefined;
+    [this.queue, this.next, this.queuedBytes] = [[], 0, 0];
+  }
 }

@@ -1,0 +1,95 @@
+// Reads logs for `bootwave` and `journalctl` alike: from the manager, or from its files once it has gone.
+import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { MOST_LOG_LINES } from '../../control/api.js';
+import { type Client, NotRunning, withQuery } from '../../control/client.js';
+import { isTrustedFolder, SYSTEM_LOG_FOLDER, stackFolders, systemFolders } from '../../control/location.js';
+import { type LogEntry, toLogEntry } from '../../host/journal/format.js';
+import { type LogQuery, scan } from '../../host/journal/read.js';
+import { journalFilesOf, type LogStore } from '../../host/journal/store.js';
+import { EVENTS_FILE } from '../../host/journal/text/records.js';
+
+/** Gives a query's entries in batches: from the newest on, or with `oldest` from the oldest. */
+export type LogSource = (query: LogQuery) => AsyncIterable<LogEntry[]>;
+
+export type ShowEntries = (entries: readonly LogEntry[]) => void;
+
+/** A long log is asked for in pieces, so that the manager never holds much of it. */
+const PAGE_LINES = 2000;
+
+const pathFor = ({ detail, ...query }: LogQuery, follow?: boolean): string =>
+  withQuery('/logs', { ...query, fields: detail === 'full' || undefined, follow });
+
+export const fromManager = (client: Client): LogSource =>
+  async function* (query) {
+    for (let { lines: left, ...rest } = query; left > 0; left -= PAGE_LINES) {
+      const page = await client.get<LogEntry[]>(pathFor({ ...rest, lines: Math.min(left, PAGE_LINES) }));
+      const cursor = (query.oldest ? page : page.reverse()).at(-1)?.cursor;
+      yield page;
+      if (page.length < PAGE_LINES) return;
+      rest = { ...rest, inclusive: undefined, [query.oldest ? 'after' : 'before']: cursor };
+    }
+  };
+
+export const fromFiles = (store: LogStore): LogSource =>
+  async function* (query) {
+    for (const batch of scan(store, query))
+      if (batch.length > 0) yield batch.map((entry) => toLogEntry(entry, query.detail));
+  };
+
+/** Shows the entries oldest first. A whole log goes by without ever being held in memory. */
+export async function showInOrder(source: LogSource, query: LogQuery, show: ShowEntries): Promise<void> {
+  const oldest = query.oldest || !Number.isFinite(query.lines);
+  const newest: LogEntry[][] = [];
+  for await (const batch of source({ ...query, oldest })) {
+    if (oldest) show(batch);
+    else newest.push(batch.reverse());
+  }
+  for (const batch of newest.reverse()) show(batch);
+}
+
+/** Shows the newest lines and then each new one, until the manager exits. */
+export const followManager = (client: Client, query: LogQuery, show: ShowEntries): Promise<void> =>
+  client.follow<LogEntry>(pathFor({ ...query, lines: Math.min(query.lines, MOST_LOG_LINES) }, true), (entry) =>
+    show([entry]),
+  );
+
+const stackStore = (folder: string): LogStore => ({ folders: [`${folder}/logs`], events: `${folder}/${EVENTS_FILE}` });
+
+/** A manager that cannot write to /var/log keeps the logs beside its socket. */
+export function systemStore(): LogStore {
+  const [folder] = systemFolders().filter((each) => existsSync(each) && isTrustedFolder(each));
+  const { folders = [], events } = folder === undefined ? {} : stackStore(folder);
+  return { folders: [SYSTEM_LOG_FOLDER, ...folders], events, isSystem: true };
+}
+
+/**
+ * Where the logs are of the manager that a command means, whether it still runs or not. Undefined where it left none.
+ * @param stacks The folders of units of each stack that may be meant, the likeliest first.
+ */
+export function storeFor(
+  { socket }: Client,
+  stacks: readonly (readonly string[])[],
+  maybeSystem: boolean,
+): LogStore | undefined {
+  const isSystem = socket === undefined ? undefined : systemFolders().includes(dirname(socket));
+  const folders =
+    socket === undefined ? stacks.flatMap(stackFolders).filter(isTrustedFolder) : isSystem ? [] : [dirname(socket)];
+  const stores = [...folders.map(stackStore), ...((isSystem ?? maybeSystem) ? [systemStore()] : [])];
+  return stores.find((store) => store.folders.some((folder) => existsSync(folder)) || journalFilesOf(store).length > 0);
+}
+
+/** Asks the manager, and where none runs reads the files that it left. Says which it was. */
+export async function sourceFor(
+  client: Client,
+  left: () => LogStore | undefined,
+): Promise<{ source: LogSource; store?: LogStore; absence?: NotRunning }> {
+  try {
+    await client.get('/healthz');
+  } catch (error) {
+    const store = error instanceof NotRunning ? left() : undefined;
+    if (store) return { source: fromFiles(store), store, absence: error as NotRunning };
+    if (error instanceof NotRunning) throw error;
+  }
+  return { source: fromManager(client) };
+}

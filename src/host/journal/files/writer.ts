@@ -1,0 +1,355 @@
+// Adds entries to one journal file, with the hash tables and the lists by which readers find them.
+import { randomBytes } from 'node:crypto';
+import { closeSync, fdatasyncSync, fstatSync } from 'node:fs';
+import { type Field, nameOf, type Stamp } from '../entry.js';
+import { Arena } from './arena.js';
+import { bucketOf, type Hash } from './hash.js';
+import { type FileHeader, readHeader } from './header.js';
+import {
+  ARRAY,
+  aligned,
+  BUCKET_BYTES,
+  DATA,
+  ENTRY,
+  FIELD,
+  HEADER,
+  ITEM_BYTES,
+  OBJECT,
+  OFFSET_BYTES,
+  OWN_MARK,
+  SIGNATURE,
+  STATE,
+  TYPE,
+} from './layout.js';
+import { Pages, writeFully } from './pages.js';
+
+export interface NewEntry extends Stamp {
+  readonly bootId: string;
+  readonly fields: readonly Field[];
+}
+
+const FIELD_BUCKETS = 333;
+/** A typical entry takes a little more than this, and brings one new data object. */
+const BYTES_FOR_A_BUCKET = 512;
+/** The hash has no key, so a sender can make values collide. A longer chain ends the file. */
+const LONGEST_CHAIN = 100;
+const [SMALLEST_ARRAY, LARGEST_ARRAY] = [4, 2048];
+/** What the cache of data objects may take, counting an allowance for each object. */
+const [MOST_CACHED_BYTES, CACHED_OBJECT_BYTES] = [512 * 1024, 200];
+/** The most that a field adds to a file beside its text: a data object, a field object, an item and a small array. */
+const FIELD_OVERHEAD = DATA.payload + 8 + FIELD.payload + 64 + ITEM_BYTES + ARRAY.items + SMALLEST_ARRAY * OFFSET_BYTES;
+
+const COUNTERS = {
+  [TYPE.data]: HEADER.dataObjects,
+  [TYPE.field]: HEADER.fieldObjects,
+  [TYPE.entry]: HEADER.entries,
+  [TYPE.entryArray]: HEADER.entryArrays,
+};
+
+/** The end of a chain of entry arrays. */
+interface List {
+  /** Where the offset of the next array goes. */
+  link: number;
+  /** The next free item, and the end of the last array. */
+  slot: number;
+  limit: number;
+  capacity: number;
+}
+
+interface Data extends Hash, List {
+  readonly offset: number;
+  entries: number;
+  /** The newest entry that has it. An entry must not list a field twice. */
+  lastRank: number;
+}
+
+interface Table {
+  readonly offset: number;
+  readonly buckets: number;
+  readonly type: number;
+  readonly payload: number;
+}
+
+const idWords = (id: string): Int32Array => new Int32Array(Uint8Array.from(Buffer.from(id, 'hex')).buffer);
+
+export interface FileIdentity {
+  readonly machineId: string;
+  readonly bootId: string;
+  readonly series: string;
+  /** Of the series' newest entry so far. */
+  readonly rank: number;
+}
+
+/** Writes an empty journal. The tables' zeros are really written, so that using a bucket cannot fail on a full disk. */
+export function initialise(fd: number, { machineId, bootId, series, rank }: FileIdentity, mostBytes: number): void {
+  const fieldTable = HEADER.size;
+  const dataTable = fieldTable + OBJECT.payload + FIELD_BUCKETS * BUCKET_BYTES;
+  const end = dataTable + OBJECT.payload + Math.floor(mostBytes / BYTES_FOR_A_BUCKET) * BUCKET_BYTES;
+  const start = Buffer.alloc(dataTable + OBJECT.payload);
+  const put = (offset: number, value: number): void => void start.writeUIntLE(value, offset, 6);
+  start.write(SIGNATURE, 'latin1');
+  start.write(OWN_MARK + randomBytes(12).toString('hex'), HEADER.fileId, 'hex');
+  start.write(machineId + bootId + series, HEADER.machineId, 'hex');
+  for (const [object, next, type, pointer] of [
+    [fieldTable, dataTable, TYPE.fieldTable, HEADER.fieldTable],
+    [dataTable, end, TYPE.dataTable, HEADER.dataTable],
+  ] as const) {
+    put(object, type);
+    put(object + OBJECT.size, next - object);
+    put(pointer, object + OBJECT.payload);
+    put(pointer + 8, next - object - OBJECT.payload);
+  }
+  put(HEADER.headerSize, HEADER.size);
+  put(HEADER.arenaSize, end - HEADER.size);
+  put(HEADER.tailObject, dataTable);
+  put(HEADER.objects, 2);
+  put(HEADER.tailRank, rank);
+  writeFully(fd, start, 0, start.length, 0);
+  const zeros = Buffer.alloc(64 * 1024);
+  for (let at = start.length; at < end; at += zeros.length)
+    writeFully(fd, zeros, 0, Math.min(zeros.length, end - at), at);
+}
+
+/** Entries gather in memory until `save`. After an exception the writer must be given up, and the file opened anew. */
+export class FileWriter {
+  private readonly pages: Pages;
+  private readonly arena: Arena;
+  private readonly dataTable: Table;
+  private readonly fieldTable: Table;
+  private readonly allEntries: List;
+  private readonly cache = new Map<Field, Data>();
+  private readonly fieldOffsets = new Map<string, number>();
+  private cachedBytes = 0;
+  private dataObjects: number;
+  private isCrowded = false;
+  private boot = { id: '', words: idWords('') };
+  private headTime: number | undefined;
+  private last: Stamp;
+  private rank: number;
+  /** For the arrays that the current entry needs: the most that each may hold. */
+  private mostItems = LARGEST_ARRAY;
+
+  /** Owns `fd`, whose file must be one of bootwave's with no save cut short. */
+  constructor(
+    fd: number,
+    private readonly mostBytes: number,
+  ) {
+    const pages = new Pages(fd);
+    const { entries, head, tail, bootId } = readHeader(pages);
+    const table = (pointer: number, type: number, payload: number): Table => ({
+      offset: pages.number(pointer),
+      buckets: pages.number(pointer + 8) / BUCKET_BYTES,
+      type,
+      payload,
+    });
+    this.pages = pages;
+    this.arena = new Arena(pages, mostBytes);
+    this.dataTable = table(HEADER.dataTable, TYPE.data, DATA.payload);
+    this.fieldTable = table(HEADER.fieldTable, TYPE.field, FIELD.payload);
+    this.allEntries = this.listAt(HEADER.entryArray, entries);
+    this.dataObjects = pages.number(HEADER.dataObjects);
+    this.headTime = entries > 0 ? head.time : undefined;
+    this.last = { time: tail.time, monotonic: pages.number(HEADER.tailMonotonic) };
+    this.boot = { id: bootId, words: idWords(bootId) };
+    this.rank = tail.rank;
+    this.setState(STATE.online);
+  }
+
+  /** As of the last save. */
+  get header(): FileHeader {
+    return readHeader(this.pages);
+  }
+
+  get isRemoved(): boolean {
+    return fstatSync(this.pages.fd).nlink === 0;
+  }
+
+  get unsavedBytes(): number {
+    return this.arena.unsavedBytes;
+  }
+
+  /**
+   * Says no where the entry belongs in a new file: this one is full or too old, or a clock has gone back, which would
+   * defeat the readers' binary search. An empty file takes any entry.
+   *
+   * @param longestSpan In microseconds.
+   */
+  add({ time, monotonic, bootId, fields }: NewEntry, longestSpan: number): boolean {
+    const { arena, last } = this;
+    let room = this.mostBytes - arena.end - ENTRY.items - (fields.length + 1) * FIELD_OVERHEAD;
+    for (const field of fields) room -= field.length;
+    if (this.headTime !== undefined) {
+      const hasGoneBack = time < last.time || (bootId === this.boot.id && monotonic < last.monotonic);
+      if (room < 0 || this.isCrowded || hasGoneBack || time - this.headTime > longestSpan) return false;
+    }
+    this.mostItems = Math.max(
+      SMALLEST_ARRAY,
+      Math.min(LARGEST_ARRAY, Math.floor(room / OFFSET_BYTES / (fields.length + 1))),
+    );
+    if (bootId !== this.boot.id) this.boot = { id: bootId, words: idWords(bootId) };
+    if (this.cachedBytes > MOST_CACHED_BYTES) this.emptyCache();
+
+    const rank = ++this.rank;
+    const items: Data[] = [];
+    for (const field of fields) {
+      const data = this.cache.get(field) ?? this.dataFor(field);
+      if (data.lastRank !== rank) items.push(data);
+      data.lastRank = rank;
+    }
+    const entry = arena.add(TYPE.entry, ENTRY.items + ITEM_BYTES * items.length);
+    arena.setLong(entry + ENTRY.rank, rank);
+    arena.setLong(entry + ENTRY.time, time);
+    arena.setLong(entry + ENTRY.monotonic, monotonic);
+    arena.setWords(entry + ENTRY.bootId, this.boot.words);
+    this.link(entry, items);
+
+    if (this.headTime === undefined) {
+      this.headTime = time;
+      arena.setLong(HEADER.headRank, rank);
+      arena.setLong(HEADER.headTime, time);
+    }
+    this.last = { time, monotonic };
+    return true;
+  }
+
+  save(): void {
+    const { arena } = this;
+    if (arena.unsavedBytes === 0) return;
+    arena.setLong(HEADER.tailRank, this.rank);
+    arena.setLong(HEADER.tailTime, this.last.time);
+    arena.setLong(HEADER.tailMonotonic, this.last.monotonic);
+    arena.setWords(HEADER.bootId, this.boot.words);
+    arena.save(COUNTERS);
+    if (this.cachedBytes > MOST_CACHED_BYTES) this.emptyCache();
+  }
+
+  /** Waits until what is saved is on the disk. */
+  sync(): void {
+    fdatasyncSync(this.pages.fd);
+  }
+
+  /** Marks the file as finished. What is not saved is lost. */
+  finish(state: number): void {
+    this.pages.forget();
+    this.arena.trim();
+    this.setState(state);
+  }
+
+  close(): void {
+    this.pages.forget();
+    closeSync(this.pages.fd);
+  }
+
+  private setState(state: number): void {
+    this.pages.setWord(HEADER.state, state);
+    this.pages.save();
+  }
+
+  private emptyCache(): void {
+    this.cache.clear();
+    this.fieldOffsets.clear();
+    this.cachedBytes = 0;
+  }
+
+  private link(entry: number, items: readonly Data[]): void {
+    const { arena } = this;
+    let [low, high, item] = [0, 0, entry + ENTRY.items];
+    for (const data of items) {
+      arena.set(item, data.offset);
+      arena.set(item + 8, data.low);
+      arena.set(item + 12, data.high);
+      item += ITEM_BYTES;
+      low ^= data.low;
+      high ^= data.high;
+      if (data.entries === 0) arena.set(data.offset + DATA.firstEntry, entry);
+      else this.push(data, entry);
+      arena.set(data.offset + DATA.entries, ++data.entries);
+    }
+    arena.set(entry + ENTRY.hash, low);
+    arena.set(entry + ENTRY.hash + 4, high);
+    this.push(this.allEntries, entry);
+  }
+
+  private push(list: List, entry: number): void {
+    if (list.slot === list.limit) {
+      list.capacity = Math.min(Math.max(SMALLEST_ARRAY, 2 * list.capacity), this.mostItems);
+      const array = this.arena.add(TYPE.entryArray, ARRAY.items + OFFSET_BYTES * list.capacity);
+      this.arena.set(list.link, array);
+      list.link = array + ARRAY.next;
+      list.slot = array + ARRAY.items;
+      list.limit = list.slot + OFFSET_BYTES * list.capacity;
+    }
+    this.arena.set(list.slot, entry);
+    list.slot += OFFSET_BYTES;
+  }
+
+  /** Finds the end of a chain of arrays that hold `count` items, whose first array's offset is at `link`. */
+  private listAt(link: number, count: number): List {
+    const list = { link, slot: 0, limit: 0, capacity: 0 };
+    for (let left = count; left > 0; left -= list.capacity) {
+      const array = this.checked(this.arena.get(list.link), TYPE.entryArray);
+      list.capacity = (this.arena.get(array + OBJECT.size) - ARRAY.items) / OFFSET_BYTES;
+      if (!(list.capacity >= 1)) throw new Error('the file is damaged');
+      list.link = array + ARRAY.next;
+      list.slot = array + ARRAY.items + OFFSET_BYTES * left;
+      list.limit = array + ARRAY.items + OFFSET_BYTES * list.capacity;
+    }
+    return list;
+  }
+
+  /** Finds or makes the one data object that a field has in this file. */
+  private dataFor(field: Field): Data {
+    const { arena } = this;
+    const { offset, hash, isNew } = this.intern(this.dataTable, field);
+    const entries = isNew ? 0 : arena.get(offset + DATA.entries);
+    const { link, slot, limit, capacity } = this.listAt(offset + DATA.entryArray, entries - 1);
+    const data = { offset, high: hash.high, low: hash.low, entries, lastRank: 0, link, slot, limit, capacity };
+    if (isNew) {
+      const first = this.fieldOffsetOf(nameOf(field)) + FIELD.firstData;
+      arena.set(offset + DATA.nextOfField, arena.get(first));
+      arena.set(first, offset);
+      if (++this.dataObjects > 0.75 * this.dataTable.buckets) this.isCrowded = true;
+    }
+    this.cache.set(field, data);
+    this.cachedBytes += field.length + CACHED_OBJECT_BYTES;
+    return data;
+  }
+
+  private fieldOffsetOf(name: string): number {
+    const offset = this.fieldOffsets.get(name) ?? this.intern(this.fieldTable, name).offset;
+    this.fieldOffsets.set(name, offset);
+    return offset;
+  }
+
+  /** Looks a payload up in a hash table, and adds an object for it where there is none. */
+  private intern(table: Table, payload: string): { offset: number; hash: Hash; isNew: boolean } {
+    const { arena } = this;
+    const size = table.payload + payload.length;
+    const hash = arena.propose(table.payload, payload);
+    const bucket = table.offset + BUCKET_BYTES * bucketOf(hash, table.buckets);
+    let link = bucket;
+    for (let offset = arena.get(link), depth = 0; offset !== 0; offset = arena.get(link)) {
+      // A chain only ever leads further into the file, so a damaged one cannot go round for ever.
+      this.checked(offset > link ? offset : 0, table.type);
+      const isAlike = arena.get(offset + OBJECT.hash) === hash.low && arena.get(offset + OBJECT.size) === size;
+      if (isAlike && arena.text(offset + table.payload, payload.length) === payload) {
+        arena.withdraw(aligned(size));
+        return { offset, hash, isNew: false };
+      }
+      link = offset + OBJECT.nextInBucket;
+      if (++depth > LONGEST_CHAIN) this.isCrowded = true;
+    }
+    const offset = arena.add(table.type, size);
+    arena.set(offset + OBJECT.hash, hash.low);
+    arena.set(offset + OBJECT.hash + 4, hash.high);
+    arena.set(link, offset);
+    arena.set(bucket + OFFSET_BYTES, offset);
+    return { offset, hash, isNew: true };
+  }
+
+  private checked(offset: number, type: number): number {
+    if (offset < HEADER.size || offset >= this.arena.end || this.arena.get(offset) !== type)
+      throw new Error('the file is damaged');
+    return offset;
+  }
+}

@@ -1,0 +1,153 @@
+// Finds out who is behind a message or a line of output, from the kernel and the keepers alone.
+import { fstatSync, readlinkSync } from 'node:fs';
+import type { Launch } from '../../../engine/host.js';
+import { bytesOf, type Field } from '../../journal/entry.js';
+import type { Sender } from '../../journal/sender.js';
+import { nearestAmong, readProc } from '../kernel/proc.js';
+import type { Peer } from '../kernel/sockets.js';
+import type { Keeper } from './keeper.js';
+
+/** The run of a unit that a keeper belongs to. */
+export interface Origin {
+  readonly unit: Launch['unit'];
+  readonly invocationId: string | undefined;
+  readonly program: string;
+}
+
+export interface Kept {
+  readonly keeper: Keeper;
+  readonly origin: Origin;
+}
+
+interface Status {
+  readonly name: string;
+  readonly parent: number;
+  readonly uid: number;
+  readonly gid: number;
+  readonly capabilities: string;
+}
+
+/** A process can change its name, so what is known of it is looked up again after this many milliseconds. */
+const FRESH_FOR = 1000;
+const MOST_CACHED = 256;
+const LONGEST_NAME = 15;
+const LONGEST_COMMAND_LINE = 4096;
+
+export class Senders {
+  /** Runs before a unit hears of an exit, so that what the process sent comes first and can still be traced to the unit. */
+  beforeExit: ((unit: string) => void) | undefined;
+  /** Whether a service may be told that it can send to the journal's socket in place of writing its output. */
+  hasNativeSocket = false;
+  private readonly cache = new Map<number, Sender>();
+  private readonly madeAt = new WeakMap<Sender, number>();
+
+  /**
+   * @param keepers By the keeper's own process id.
+   * @param learnIds Takes in the reports of keepers whose ids are not known yet.
+   */
+  constructor(
+    private readonly keepers: ReadonlyMap<number, Kept>,
+    private readonly learnIds: () => void,
+    private readonly isSystem: boolean,
+  ) {}
+
+  /** The sender of a datagram, or the other end of a connection. */
+  of(peer: Peer): Sender {
+    const known = this.cache.get(peer.pid);
+    if (known?.uid === peer.uid && this.isFresh(known)) return known;
+    const status = statusOf(peer.pid);
+    let origin = this.originOf(peer.pid, status);
+    if (!origin) {
+      this.learnIds();
+      origin = this.originOf(peer.pid, status);
+    }
+    const sender = this.describe(peer, status, origin);
+    if (this.cache.size >= MOST_CACHED) this.cache.clear();
+    this.cache.set(peer.pid, sender);
+    return sender;
+  }
+
+  /** A connection can outlive the process that made it, and then keeps what was known of that. */
+  again(known: Sender, peer: Peer): Sender {
+    if (this.isFresh(known)) return known;
+    const now = statusOf(peer.pid) && this.of(peer);
+    if (now && now.unit === known.unit) return now;
+    this.madeAt.set(known, Date.now());
+    return known;
+  }
+
+  /** Whoever writes into a command's pipe counts as its first process, whose user owns the pipe. */
+  ofOutput({ keeper, origin }: Kept, pipe: number, known: Sender | undefined): Sender {
+    if (known && this.isFresh(known)) return known;
+    const { pid = 0 } = keeper.first;
+    const found = statusOf(pid);
+    // Once the first process has gone, its id may be a stranger's.
+    const status = found?.parent === keeper.pid ? found : undefined;
+    if (known && !status) {
+      this.madeAt.set(known, Date.now());
+      return known;
+    }
+    const { uid, gid } = status ?? fstatSync(pipe);
+    return this.describe({ pid, uid, gid }, status, origin);
+  }
+
+  private isFresh(sender: Sender): boolean {
+    return Math.abs(Date.now() - (this.madeAt.get(sender) ?? 0)) < FRESH_FOR;
+  }
+
+  /** A command's first process is known even after it has gone. Any other is found through its parents. */
+  private originOf(pid: number, status: Status | undefined): Origin | undefined {
+    const kept = status && nearestAmong(status.parent, this.keepers);
+    if (kept) return kept.origin;
+    if (status && statusOf(pid)) return undefined;
+    for (const { keeper, origin } of this.keepers.values()) if (keeper.first.pid === pid) return origin;
+    return undefined;
+  }
+
+  private describe({ pid, uid, gid }: Peer, status: Status | undefined, origin: Origin | undefined): Sender {
+    const name = status?.name ?? origin?.program.slice(origin.program.lastIndexOf('/') + 1).slice(0, LONGEST_NAME);
+    const fields = [`_UID=${uid}`, `_GID=${gid}`];
+    if (name) fields.push(`_COMM=${bytesOf(name)}`);
+    if (origin?.invocationId) fields.push(`_SYSTEMD_INVOCATION_ID=${origin.invocationId}`);
+    fields.push(...(origin?.unit.exec.LogExtraFields ?? []).map(bytesOf));
+    const details = status && this.isSystem ? detailsOf(pid, status) : [];
+    // The kernel gives no id for a process outside this namespace.
+    if (pid > 0) details.push(`_PID=${pid}`);
+    if (origin) details.push(`_SYSTEMD_UNIT=${origin.unit.name}`);
+    const sender = {
+      unit: origin?.unit.name,
+      settings: origin?.unit.exec,
+      pid: pid || undefined,
+      uid,
+      fields,
+      details,
+    };
+    this.madeAt.set(sender, Date.now());
+    return sender;
+  }
+}
+
+/** Also for a zombie, which many a short-lived sender is by now. */
+function statusOf(pid: number): Status | undefined {
+  const [, name, parent, uid, gid, capabilities = '0'] =
+    /^Name:\t([^\n]*)\n.*?\nPPid:\t(\d+).*?\nUid:\t(\d+).*?\nGid:\t(\d+).*?\nCapEff:\t0*(\w+)/s.exec(
+      readProc(`/proc/${pid}/status`),
+    ) ?? [];
+  return name === undefined
+    ? undefined
+    : { name, parent: Number(parent), uid: Number(uid), gid: Number(gid), capabilities };
+}
+
+function detailsOf(pid: number, { capabilities }: Status): Field[] {
+  const details = [`_CAP_EFFECTIVE=${capabilities}`];
+  const words = readProc(`/proc/${pid}/cmdline`).slice(0, LONGEST_COMMAND_LINE).split('\0');
+  while (words.at(-1) === '') words.pop();
+  const quoted = words.map((word) => (/^[^\s"'\\$`*?[;|&<>()!]+$/.test(word) ? word : JSON.stringify(word)));
+  if (words.length > 0) details.push(`_CMDLINE=${bytesOf(quoted.join(' '))}`);
+  try {
+    details.push(`_EXE=${bytesOf(readlinkSync(`/proc/${pid}/exe`))}`);
+  } catch {
+    // It has gone, or it is another user's and the manager lacks CAP_SYS_PTRACE.
+  }
+  return details;
+}
