@@ -101,8 +101,20 @@ export const isSystemSocket = (socket: string): boolean =>
 function usersSocket(): string | undefined {
   const given = process.env.BOOTWAVE_SOCKET;
   if (given && !isSystemSocket(given)) return given;
-  const folder = stackHere();
+  const runtime = process.env.XDG_RUNTIME_DIR?.startsWith('/') ? process.env.XDG_RUNTIME_DIR : `/run/user/${uid()}`;
+  const folder = stackHere() ?? [userManagerFolder(runtime)].find(hasSocket);
   return folder && socketIn(folder);
+}
+
+/** @param runtime The user's XDG_RUNTIME_DIR. */
+export const userManagerFolder = (runtime: string): string => `${runtime}/bootwave/user`;
+
+/** Of the manager that user@.service runs for a user, by an id or a name in /etc/passwd. */
+export function socketOfUser(user: string): string {
+  const accounts = readFileSync('/etc/passwd', 'utf8').split('\n');
+  const id = /^\d+$/.test(user) ? user : accounts.find((line) => line.startsWith(`${user}:`))?.split(':')[2];
+  if (id === undefined) throw new BootwaveError(`there is no user ${user} in /etc/passwd`);
+  return socketIn(userManagerFolder(`/run/user/${id}`));
 }
 
 function isRunning(folder: string): boolean {

@@ -20,6 +20,7 @@ import {
   isPerpetual,
   type MountUnit,
   mountPointOf,
+  type ScopeUnit,
   type ServiceUnit,
   type SocketUnit,
   type SwapUnit,
@@ -70,7 +71,7 @@ export function addImpliedEdges(unit: Unit, sink: EdgeSink): void {
     case 'path':
       sink.always(TRIGGERS, unit.path.Unit ?? `${stemOf(unit.name)}.service`, 'trigger', 'Unit');
       for (const { path, test } of unit.path.PathExists) sink.mountsFor(path, test);
-      earlyTrigger('paths.target', sink);
+      earlyTrigger(unit, 'paths.target', sink);
       break;
     case 'mount':
       mount(unit, sink);
@@ -92,8 +93,11 @@ export function addImpliedEdges(unit: Unit, sink: EdgeSink): void {
     case 'target':
       sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
       break;
-    case 'device':
     case 'scope':
+      if (!isPerpetual(unit.name)) slice(unit, sink);
+      sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
+      break;
+    case 'device':
       break;
   }
   for (const path of unit.unit.RequiresMountsFor) sink.mountsFor(path, 'RequiresMountsFor');
@@ -106,8 +110,8 @@ function service(unit: ServiceUnit, sink: EdgeSink): void {
   slice(unit, sink);
   if (serviceTypeOf(unit) === 'dbus' || (unit.service.BusName && unit.rules.busNameNeedsBus))
     sink.always(NEEDS, 'dbus.socket', 'dbus', 'BusName');
-  sink.byDefault(NEEDS, 'sysinit.target', 'service-after-basic');
-  sink.byDefault(AFTER, 'basic.target', 'service-after-basic');
+  sink.byDefault(NEEDS, unit.isUsers ? 'basic.target' : 'sysinit.target', 'service-after-basic');
+  if (!unit.isUsers) sink.byDefault(AFTER, 'basic.target', 'service-after-basic');
   sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
 }
 
@@ -122,21 +126,21 @@ function socket(unit: SocketUnit, sink: EdgeSink): void {
   if ([ExecStartPre, ExecStartPost, ExecStopPre, ExecStopPost].some((commands) => commands.length > 0))
     processes(unit, sink);
   slice(unit, sink);
-  earlyTrigger('sockets.target', sink);
+  earlyTrigger(unit, 'sockets.target', sink);
 }
 
 function timer(unit: TimerUnit, sink: EdgeSink): void {
   sink.always(TRIGGERS, unit.timer.Unit ?? `${stemOf(unit.name)}.service`, 'trigger', 'Unit');
   if (unit.timer.Persistent) sink.mountsFor('/var/lib/systemd/timers', 'Persistent');
-  earlyTrigger('timers.target', sink);
-  if (!unit.timer.OnCalendar.some(({ base }) => base === 'calendar')) return;
+  earlyTrigger(unit, 'timers.target', sink);
+  if (unit.isUsers || !unit.timer.OnCalendar.some(({ base }) => base === 'calendar')) return;
   sink.byDefault(AFTER, 'time-sync.target', 'calendar-after-time');
   if (unit.rules.calendarWaitsForTimeSet) sink.byDefault(AFTER, 'time-set.target', 'calendar-after-time');
 }
 
-function earlyTrigger(target: string, sink: EdgeSink): void {
+function earlyTrigger({ isUsers }: Unit, target: string, sink: EdgeSink): void {
   sink.byDefault(BEFORE, target, 'before-type-target');
-  sink.byDefault(NEEDS, 'sysinit.target', 'after-early-boot');
+  if (!isUsers) sink.byDefault(NEEDS, 'sysinit.target', 'after-early-boot');
   sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
 }
 
@@ -190,10 +194,11 @@ function device({ rules }: Unit, path: string, kinds: readonly DependencyKind[],
     sink.always(AFTER, `blockdev@${escapePath(path)}.target`, 'device', 'What');
 }
 
-function slice(unit: ExecutingUnit, sink: EdgeSink): void {
+function slice(unit: ExecutingUnit | ScopeUnit, sink: EdgeSink): void {
+  const top = unit.isUsers ? 'app' : 'system';
   if (unit.resources.Slice) sink.always(NEEDS, unit.resources.Slice, 'slice', 'Slice');
-  else if (instanceOf(unit.name)) sink.always(NEEDS, `system-${escapeName(prefixOf(unit.name))}.slice`, 'slice');
-  else sink.always(NEEDS, unit.type === 'mount' && isExtrinsic(unit) ? '-.slice' : 'system.slice', 'slice');
+  else if (instanceOf(unit.name)) sink.always(NEEDS, `${top}-${escapeName(prefixOf(unit.name))}.slice`, 'slice');
+  else sink.always(NEEDS, unit.type === 'mount' && isExtrinsic(unit) ? '-.slice' : `${top}.slice`, 'slice');
 }
 
 function processes(unit: ExecutingUnit, sink: EdgeSink): void {
@@ -206,6 +211,7 @@ function processes(unit: ExecutingUnit, sink: EdgeSink): void {
     sink.mountsFor(exec.RootImage, 'RootImage', rules.pullForRootMounts);
     if (rules.rootImageWaitsForUdev) sink.always(AFTER, 'systemd-udevd.service', 'root-image', 'RootImage');
   }
+  if (unit.isUsers) return;
   for (const { kind, key } of DIRECTORIES) {
     for (const { path } of exec[key]) {
       sink.mountsFor(`${MANAGED_ROOTS[kind]}/${path}`, key);

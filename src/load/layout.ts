@@ -25,8 +25,19 @@ export interface Directories {
   readonly Configuration: string;
 }
 
+export interface ManagedUser {
+  readonly name: string;
+  readonly uid: number;
+  readonly gid: number;
+  readonly home: string;
+  readonly shell: string;
+}
+
 export interface Layout {
-  readonly kind: 'system' | 'image' | 'folders';
+  /** `user` is the caller's own manager on this system. The units of any other user are read as an image's are. */
+  readonly kind: 'system' | 'user' | 'image' | 'folders';
+  /** Set where the units are a user's. */
+  readonly user?: ManagedUser;
   readonly disk: Disk;
   /** The first wins. */
   readonly searchPath: readonly string[];
@@ -50,6 +61,10 @@ export const GENERATOR_FOLDERS = {
 } as const;
 
 export const RUNTIME_UNIT_FOLDER = '/run/systemd/system';
+
+/** Where `--runtime` changes go. */
+export const runtimeUnitFolder = ({ user, directories, configFolder }: Layout): string =>
+  user ? `${directories.Runtime}/systemd/user` : configFolder.replace(/^\/etc\//, '/run/');
 
 const SYSTEM_SEARCH_PATH = [
   '/etc/systemd/system.control',

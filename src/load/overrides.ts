@@ -41,8 +41,10 @@ export function overridesOf({ root, layout }: UnitStore, names: readonly string[
 }
 
 /** Where `set-property` keeps its drop-ins: a folder that comes before all others in the search path. */
-export function controlFolder({ searchPath }: Layout, isRuntime: boolean): string {
-  const folder = searchPath.find((each) => each.endsWith('.control') && each.startsWith('/run/') === isRuntime);
+export function controlFolder({ searchPath, directories }: Layout, isRuntime: boolean): string {
+  const folder = searchPath.find(
+    (each) => each.endsWith('.control') && each.startsWith(`${directories.Runtime}/`) === isRuntime,
+  );
   if (folder === undefined)
     throw new BootwaveError('a folder of units has no place for set-property; edit the unit file instead');
   return folder;

@@ -79,10 +79,12 @@ export class SearchPath {
     }
     if (layout.kind === 'system') layers.push(generateRcLocal(root, has));
     if (layout.project) layers.push(generateProjectTarget(layout.project, root, layout.searchPath));
-    if (layout.kind === 'folders' || !has('sysinit.target')) {
+    const builtIn = (folder: string): Folder[] => this.open(new Root(realDisk(parse(packageRoot).root)), folder);
+    if (layout.user && !has('basic.target')) layers.push(...builtIn(`${BUILT_IN_FOLDER}/user`));
+    if (layout.kind === 'folders' || (!layout.user && !has('sysinit.target'))) {
       const aliases = new Generated();
       for (const [alias, name] of Object.entries(BUILT_IN_ALIASES)) aliases.aliases.set(alias, name);
-      layers.push(aliases, ...this.open(new Root(realDisk(parse(packageRoot).root)), BUILT_IN_FOLDER));
+      layers.push(aliases, ...builtIn(BUILT_IN_FOLDER));
     }
     this.layers = layers;
     for (const layer of layers) this.index(layer);

@@ -86,10 +86,13 @@ export const defaultsFrom = (settings: Timings, system: Timings = {}) => ({
   restartDelay: settings.DefaultRestartSec ?? system.DefaultRestartSec ?? 100,
 });
 
-/** From `file` where one is given; else from the project's bootwave.conf, or the one in the first folder of units, or in the system's /etc. */
+/** From `file` where one is given; else from the project's bootwave.conf, or the one in the first folder of units, or in the system's /etc or the user's ~/.config. */
 export function readSettings(layout: Layout, file = layout.project?.marker?.file): Settings {
   if (file !== undefined) return parseSettings(readGivenFile(file), file);
-  const path = childPath(layout.kind === 'folders' ? layout.configFolder : '/etc', 'bootwave.conf');
+  const path = childPath(
+    layout.kind === 'folders' ? layout.configFolder : layout.directories.Configuration,
+    'bootwave.conf',
+  );
   let content: string | undefined;
   try {
     content = new Root(layout.disk).read(path);

@@ -29,13 +29,13 @@ export const osRelease = (root: Root): ReadonlyMap<string, string> =>
   variablesIn(root, root.stat('/etc/os-release') ? '/etc/os-release' : '/usr/lib/os-release');
 
 /** Each value is worked out when a unit first uses it. An image answers from its own files. */
-export function systemSpecifiers({ kind, directories }: Layout, root: Root): SystemSpecifiers {
+export function systemSpecifiers({ kind, directories, user }: Layout, root: Root): SystemSpecifiers {
   const asUser = kind === 'folders';
   const id = (path: string): string => readOrEmpty(root, path).trim().replaceAll('-', '') || '0'.repeat(32);
   const host = (): string => (kind === 'image' ? readOrEmpty(root, '/etc/hostname').trim() || 'localhost' : hostname());
   const shortHost = (): string => host().replace(/\..*/, '');
   const fromRelease = (key: string) => () => osRelease(root).get(key) ?? '';
-  const gid = (): number => (asUser ? (process.getgid?.() ?? 0) : 0);
+  const gid = (): number => user?.gid ?? (asUser ? (process.getgid?.() ?? 0) : 0);
   const groupName = (): string =>
     new RegExp(`^([^:\n]+):[^:\n]*:${gid()}:`, 'm').exec(readOrEmpty(root, '/etc/group'))?.[1] ?? String(gid());
 
@@ -45,15 +45,15 @@ export function systemSpecifiers({ kind, directories }: Layout, root: Root): Sys
     C: () => directories.Cache,
     L: () => directories.Logs,
     E: () => directories.Configuration,
-    D: () => (asUser ? `${homeDirectory()}/.local/share` : '/usr/share'),
+    D: () => (user || asUser ? `${user?.home ?? homeDirectory()}/.local/share` : '/usr/share'),
     T: () => (asUser ? tmpdir() : '/tmp'),
     V: () => '/var/tmp',
-    u: () => (asUser ? caller().name : 'root'),
-    U: () => String(asUser ? (process.getuid?.() ?? 0) : 0),
+    u: () => user?.name ?? (asUser ? caller().name : 'root'),
+    U: () => String(user?.uid ?? (asUser ? (process.getuid?.() ?? 0) : 0)),
     g: () => (gid() === 0 ? 'root' : groupName()),
     G: () => String(gid()),
-    h: () => (asUser ? homeDirectory() : '/root'),
-    s: () => (asUser ? caller().shell : '/bin/sh'),
+    h: () => user?.home ?? (asUser ? homeDirectory() : '/root'),
+    s: () => user?.shell ?? (asUser ? caller().shell : '/bin/sh'),
     H: host,
     l: shortHost,
     q: () => variablesIn(root, '/etc/machine-info').get('PRETTY_HOSTNAME') ?? shortHost(),

@@ -61,7 +61,7 @@ export class UnitStore {
     this.stamp = stampOf(layout);
     this.rules = rulesOf(layout.systemd);
     this.root = new Root(layout.disk);
-    this.generators = layout.kind === 'image' ? new Generators(this.root) : undefined;
+    this.generators = layout.kind === 'image' && !layout.user ? new Generators(this.root) : undefined;
     this.searchPath = new SearchPath(layout, this.root, this.rules, this.generators);
     this.names = new NameMap(this.searchPath);
     this.specifiers = systemSpecifiers(layout, this.root);
@@ -125,7 +125,17 @@ export class UnitStore {
     const dropIns =
       stems.length === 0 ? NONE : this.itemsIn(stems, '.d').flatMap((item) => readDropIn(item, diagnostics));
     return compileUnit(
-      { name, aliases, rules: this.rules, fragment: content, realPath: read?.realPath, dropIns, links, diagnostics },
+      {
+        name,
+        aliases,
+        rules: this.rules,
+        isUsers: this.layout.user !== undefined,
+        fragment: content,
+        realPath: read?.realPath,
+        dropIns,
+        links,
+        diagnostics,
+      },
       this.specifiers,
     );
   }

@@ -1,4 +1,14 @@
-import { accessSync, closeSync, constants, mkdirSync, openSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  mkdirSync,
+  openSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import {
   isTrustedFolder,
   STACK_FILE_VERSION,
@@ -7,6 +17,7 @@ import {
   socketIn,
   stackFolders,
   systemFolders,
+  userManagerFolder,
 } from '../control/location.js';
 import { readProc } from '../host/linux/kernel/proc.js';
 import { ERRNO, trySyscall } from '../host/linux/kernel/syscall.js';
@@ -33,6 +44,13 @@ export function chooseRuntimeFolder(stack: readonly string[] | undefined): strin
   return (stack ? stackFolders(stack) : systemFolders()).find((folder) => isUsableFolder(folder));
 }
 
+/** A user's manager has only this one place, since that is where its clients look. */
+export function userRuntimeFolder(runtime: string): string {
+  const folder = userManagerFolder(runtime);
+  if (existsSync(runtime) && isUsableFolder(folder)) return folder;
+  throw new BootwaveError(`${runtime} is missing or cannot be written; set XDG_RUNTIME_DIR to a folder of your own`);
+}
+
 /** The folder with a manager's socket, PID file and lock. The kernel frees the lock however the manager ends. */
 export class RuntimeFolder {
   readonly socket: string;
@@ -49,7 +67,11 @@ export class RuntimeFolder {
     if (trySyscall('flock', this.lock, LOCK_EX | LOCK_NB) === -ERRNO.EAGAIN) {
       closeSync(this.lock);
       const [which, flags] =
-        units.length > 0 ? ['these units', units.map((folder) => ` --units ${folder}`).join('')] : ['this system', ''];
+        units.length > 0
+          ? ['these units', units.map((folder) => ` --units ${folder}`).join('')]
+          : path.endsWith('/user')
+            ? ['this user', ` --socket ${this.socket}`]
+            : ['this system', ''];
       throw new BootwaveError(
         `a manager is already running for ${which}, as process ${readProc(this.pidFile).trim()}; stop it with: bootwave down${flags}`,
       );

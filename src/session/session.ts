@@ -33,11 +33,12 @@ import { Failures } from './failures.js';
 import { Logging } from './logging.js';
 import { ProjectEnvironment } from './project/environment.js';
 import type { Upkeep } from './project/upkeep.js';
-import { chooseRuntimeFolder, isUsableFolder, RuntimeFolder } from './runtime-folder.js';
+import { chooseRuntimeFolder, isUsableFolder, RuntimeFolder, userRuntimeFolder } from './runtime-folder.js';
 import { becomeInit, isInit } from './system.js';
 import { SystemConfiguration } from './system-configuration.js';
 import { setUpSystem } from './system-set-up.js';
 import { LiveUnits } from './units.js';
+import { provideUserUnits, refreshUserEnvironment, reportReady, startLingeringUsers } from './user-managers.js';
 
 export interface SessionOptions {
   readonly layout: Layout;
@@ -80,7 +81,7 @@ export class Session implements Controlled {
     const { layout, settings } = options;
     const isSystem = layout.kind === 'system';
     native();
-    this.folders = isSystem ? [] : layout.searchPath;
+    this.folders = layout.kind === 'folders' ? layout.searchPath : [];
     this.rules = rulesOf(layout.systemd);
     this.defaults = defaultsFrom(settings);
     if (isSystem && isInit()) this.noteEndOfRun = clearStaleRun();
@@ -92,8 +93,8 @@ export class Session implements Controlled {
       );
     }
 
-    const stack = isSystem ? undefined : (options.stack ?? this.folders);
-    const folder = chooseRuntimeFolder(stack);
+    const stack = layout.kind === 'folders' ? (options.stack ?? this.folders) : undefined;
+    const folder = layout.user ? userRuntimeFolder(Runtime) : chooseRuntimeFolder(stack);
     this.runtime = folder === undefined ? undefined : new RuntimeFolder(folder, this.folders);
     try {
       const logFolders = [...(isSystem ? [SYSTEM_LOG_FOLDER] : []), ...(folder ? [`${folder}/logs`] : [])];
@@ -137,7 +138,10 @@ export class Session implements Controlled {
     this.units = new LiveUnits(
       layout,
       { isMounted: (path) => this.host.files.isMounted(path), transient: this.transientFiles },
-      async () => system?.refresh({ defaults: this.defaults, environment: this.baseEnvironment }),
+      async () =>
+        layout.user
+          ? refreshUserEnvironment(layout, this.baseEnvironment, warn)
+          : system?.refresh({ defaults: this.defaults, environment: this.baseEnvironment }),
       (unit) => system?.applyTo(unit) ?? unit,
     );
   }
@@ -188,6 +192,7 @@ export class Session implements Controlled {
     const finishSetUp = layout.kind === 'system' ? await setUpSystem(this.host, layout, warn) : undefined;
     // The journal's folder is named after the machine id, and belongs to a group that sysusers.d may only now have made.
     if (layout.kind === 'system') await this.logging.standInForJournald(this.host, warn);
+    if (layout.kind === 'system') provideUserUnits(warn);
     this.running = new Manager({
       witness: this.logging.witness,
       host: this.host,
@@ -210,7 +215,10 @@ export class Session implements Controlled {
   boot(word = 'default.target', onPlanned?: (plan: Plan) => void, others: readonly string[] = []): Submission {
     const name = unitNameFor(this.units.current, word);
     this.goals = [name, ...others];
-    return this.manager.boot(name, onPlanned, others);
+    const submission = this.manager.boot(name, onPlanned, others);
+    if (submission.plan.ok && this.layout.kind === 'system') void startLingeringUsers(this);
+    if (submission.plan.ok && this.layout.kind === 'user') void reportReady(this);
+    return submission;
   }
 
   async upkeep(): Promise<Upkeep | undefined> {

@@ -39,6 +39,7 @@ const COMMON = {
   systemdVersion: true,
   generated: true,
   console: true,
+  user: true,
 } as const;
 
 export function load(options: LoadOptions = {}): System {

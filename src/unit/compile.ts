@@ -29,6 +29,7 @@ export interface UnitSource {
   readonly name: string;
   readonly aliases: readonly string[];
   readonly rules: VersionRules;
+  readonly isUsers?: boolean;
   /** `implied`: it needs no file, as a slice does not. */
   readonly fragment: UnitFile | { readonly maskedBy: string } | 'implied' | 'not-found';
   /** Where the fragment is once links are followed, which is what `%y` gives. */
@@ -127,6 +128,7 @@ class Builder implements ParseContext {
       aliases: this.source.aliases,
       loadState,
       rules: this.source.rules,
+      isUsers: this.source.isUsers ?? false,
       fragmentPath,
       files: this.files.map(toKeep),
       dependencies: trimmed(this.dependencies),

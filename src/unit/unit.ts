@@ -28,6 +28,8 @@ interface Common {
   readonly loadState: LoadState;
   /** The behaviour of the systemd that it was read for. */
   readonly rules: VersionRules;
+  /** It belongs to a user's manager, which has no early boot, journal or clock for it to wait for. */
+  readonly isUsers: boolean;
   /** The unit's own file; for a masked unit, the mask. */
   readonly fragmentPath: string | undefined;
   /** The fragment, then the drop-ins, in the order in which they apply. */

@@ -37,6 +37,8 @@ export const socketFlag = (command: Command): Command =>
 export const sourceFlags = (command: Command): Command =>
   unitsFlag(command)
     .option('--root <dir>', 'a whole system: its folder, an image file, or - for standard input')
+    .option('--user', "the units of your own user's manager, in place of the system's")
+    .option('--user-name <name>', 'the same for another user, by a name or id in /etc/passwd')
     .option(
       '--systemd-version <n>',
       "follow this version of systemd, in place of the system's own",
@@ -72,7 +74,9 @@ export interface ControlFlags extends Wanted {
 
 /** Adds a command that talks to a running manager, with the flags that say which one. */
 export const managerCommand = (program: Command, name: string, description: string): Command =>
-  jsonFlag(socketFlag(unitsFlag(program.command(name)))).description(description);
+  jsonFlag(socketFlag(unitsFlag(program.command(name)).option('--user', "your own user's manager"))).description(
+    description,
+  );
 
 /** The same for a command that changes something, and so has a dry run. */
 export const changingCommand = (program: Command, name: string, description: string): Command =>

@@ -6,6 +6,7 @@ import type { Wanted } from '../../control/location.js';
 import type { Change } from '../../load/install/links.js';
 import { type Layout, layoutOf } from '../../load/layout.js';
 import { findLayout } from '../../load/open-system.js';
+import { userLayout } from '../../load/user-layout.js';
 import { safe } from '../../report/terminal.js';
 import type { SourceFlags } from './source.js';
 
@@ -16,11 +17,15 @@ export interface Subject {
 }
 
 /** With no flag to say otherwise, the files are those of the manager that the other commands would reach. */
-export async function subjectOf(flags: SourceFlags & Wanted): Promise<Subject> {
-  if (flags.root !== undefined) return { layout: await findLayout(flags), client: undefined };
-  const client = new Client(flags);
+export async function subjectOf(flags: SourceFlags & Omit<Wanted, 'user'>): Promise<Subject> {
+  const { user } = flags;
+  const chosen = (layout: Layout): Layout =>
+    user && layout.kind !== 'folders' ? userLayout(layout, user === true ? undefined : user) : layout;
+  if (flags.root !== undefined || typeof user === 'string')
+    return { layout: chosen(await findLayout(flags)), client: undefined };
+  const client = new Client({ ...flags, user });
   const index = await ifRunning(client.get<Index>('/'));
-  const layout = layoutOf({ units: flags.units ?? index?.folders }, flags.project);
+  const layout = chosen(layoutOf({ units: flags.units ?? index?.folders }, flags.project));
   // A flag or a setting may have given the manager another version than the files tell.
   const version = index?.systemdVersion ?? layout.systemd.version;
   const systemd = version === layout.systemd.version ? layout.systemd : ({ version, source: 'flag' } as const);

@@ -1,7 +1,7 @@
 // One call of `systemctl`, as the code for a verb sees it.
 import type { Index } from '../../control/api.js';
 import { Client } from '../../control/client.js';
-import { findSocket, type Wanted } from '../../control/location.js';
+import { findSocket, socketOfUser, type Wanted } from '../../control/location.js';
 import type { UnitStatus } from '../../engine/types.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { typeOf, UNIT_TYPES, type UnitType } from '../../unit/names.js';
@@ -25,8 +25,14 @@ export class Call {
     [this.verb = 'list-units', ...this.words] = flags.words;
   }
 
+  /** The user in `--machine=USER@` or `--machine=USER@.host`. */
+  get otherUser(): string | undefined {
+    return /^([^@]+)@(\.host)?$/.exec(this.flags.value('machine') ?? '')?.[1];
+  }
+
   get wanted(): Wanted {
-    return { systemFirst: true, user: this.flags.has('user') };
+    const { otherUser } = this;
+    return { systemFirst: true, user: this.flags.has('user'), socket: otherUser && socketOfUser(otherUser) };
   }
 
   get isOffline(): boolean {

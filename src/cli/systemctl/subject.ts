@@ -3,6 +3,7 @@
 import { layoutOf, userUnitLayout } from '../../load/layout.js';
 import { findLayout } from '../../load/open-system.js';
 import { UnitStore } from '../../load/store.js';
+import { userLayout } from '../../load/user-layout.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { type Subject, subjectOf } from '../shared/unit-files.js';
 import type { Call } from './call.js';
@@ -14,13 +15,11 @@ export async function subject(call: Call): Promise<Subject> {
   if (flags.has('global'))
     return { layout: userUnitLayout(await findLayout({ root: root || '/' })), client: undefined };
   // In a chroot the files are the chroot's own, and the manager that can be reached from there does not run them.
-  const found =
-    root === undefined && call.isOffline
-      ? { layout: layoutOf({}), client: undefined }
-      : await subjectOf({ root: root === '' ? '/' : root, ...call.wanted });
-  if (flags.has('user') && found.layout.kind !== 'folders')
-    throw new BootwaveError('--user needs a stack that is running here, from `bootwave boot --units`');
-  return found;
+  if (root === undefined && call.isOffline)
+    return { layout: flags.has('user') ? userLayout(layoutOf({})) : layoutOf({}), client: undefined };
+  // The files would be made by the caller, in a folder that is another user's.
+  if (flags.has('machine')) throw new BootwaveError(`${call.verb} cannot be used with --machine; run it as that user`);
+  return subjectOf({ root: root === '' ? '/' : root, ...call.wanted });
 }
 
 export const storeOf = async (call: Call): Promise<UnitStore> => new UnitStore((await subject(call)).layout);

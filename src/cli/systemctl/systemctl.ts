@@ -81,8 +81,8 @@ export async function systemctl(argv: readonly string[]): Promise<number> {
 function checkFlags(flags: Arguments): void {
   const scopes = ['system', 'user', 'global'].filter((name) => flags.has(name));
   if (scopes.length > 1) throw new BootwaveError(`--${scopes[0]} and --${scopes[1]} cannot be combined`);
-  if (flags.has('machine'))
-    throw new BootwaveError('--machine is not supported: only the managers of this system can be reached');
+  if (flags.has('machine') && !(flags.has('user') && new Call(flags).otherUser))
+    throw new BootwaveError('--machine is supported only as --user --machine=USER@, for a user of this system');
   const output = flags.value('output');
   if (output !== undefined && !OUTPUTS.test(output))
     throw new BootwaveError(`unknown output "${output}"; expected one such as short or json`);

@@ -1,10 +1,10 @@
 // The manager's methods for unit files. They call the same code as `systemctl enable` and its relatives.
 import { posix } from 'node:path';
 import type { Value } from '../../host/linux/dbus/types.js';
-import { install } from '../../load/install/apply.js';
 import type { Installer, InstallOptions, PresetMode } from '../../load/install/install.js';
 import { applyChanges, type Change } from '../../load/install/links.js';
 import { canBeEnabled, FileStates } from '../../load/install/state.js';
+import { install } from '../../load/install-steps.js';
 import { GENERATOR_FOLDERS } from '../../load/layout.js';
 import { pathOf } from '../../load/name-map.js';
 import { overridesOf } from '../../load/overrides.js';
@@ -84,6 +84,10 @@ const linkPaths: Step = (installer, _names, files) => {
   for (const file of files) if (file.startsWith('/')) installer.linkFile(file);
 };
 
+const unlinking: Step = (installer, names) => {
+  for (const name of names) installer.disable(name, true);
+};
+
 const presetting =
   (mode: string): Step =>
   (installer, names) =>
@@ -161,7 +165,7 @@ export const FILE_METHODS: readonly Method<ManagerView>[] = [
   changing(
     `ReenableUnitFiles files:as runtime:b force:b -> ${WITH_INFO}`,
     (call, _, files: Names, runtime: boolean, force: boolean) =>
-      changeWithInfo(call, files, { runtime, force }, each('disable'), each('enable')),
+      changeWithInfo(call, files, { runtime, force }, linkPaths, unlinking, each('enable')),
   ),
   changing(
     `LinkUnitFiles files:as runtime:b force:b -> ${CHANGES}`,

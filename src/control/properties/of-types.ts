@@ -1,11 +1,11 @@
 // The properties that belong to one type of unit, and do not just repeat a setting.
 import { notifyAccess, restartDelay, startTimeout, stopTimeout } from '../../engine/units/service/policy.js';
-import { formatCalendar } from '../../unit/calendar/format.js';
 import { hostAndPort, type ListenAddress } from '../../unit/directives/socket.js';
 import type { TimerBase } from '../../unit/directives/triggers.js';
 import type { ExitStatus } from '../../unit/exit-status.js';
 import type { UnitType } from '../../unit/names.js';
 import { acceptsEach, mountPointOf, positionOf, serviceTypeOf, type Unit } from '../../unit/unit.js';
+import { formatCalendar } from './calendar.js';
 import { codeAndStatus, commandReaders, listed } from './of-execution.js';
 import { microseconds, onKernelClock, type Readers, timestamps, type UnitView } from './view.js';
 

@@ -71,6 +71,7 @@ async function runBoot(unit: string | undefined, command: readonly string[], fla
     process.exitCode = await (await import('../supervisor/dry-run.js')).runDryRun(unit, layout, settings, flags);
     return;
   }
+  if (layout.kind === 'image') throw new BootwaveError("only your own user's manager can be run; use --user", 2);
   if (layout.kind === 'system') checkMayBootSystem(flags.system ?? false);
   const isDaemon = isDetachedManager();
   if (flags.detach && !isDaemon) {
@@ -107,6 +108,7 @@ function checkUsage(command: readonly string[], flags: BootFlags): void {
   const fault =
     (modes.length > 1 && `${modes[0]} and ${modes[1]} cannot be combined`) ||
     (flags.root !== undefined && !flags.dryRun && "an image's programs are never run, so --root needs --dry-run") ||
+    (flags.user && flags.detach && '--user and --detach cannot be combined; start user@UID.service instead') ||
     (flags.timings !== undefined && !flags.dryRun && '--timings needs --dry-run');
   if (fault) throw new BootwaveError(fault, 2);
 }

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import type { JobReply } from '../../../control/api.js';
 import { diff } from '../../../explain/diff.js';
 import { planBoot } from '../../../explain/planned.js';
-import { install } from '../../../load/install/apply.js';
+import { install } from '../../../load/install-steps.js';
 import { UnitStore } from '../../../load/store.js';
 import { severityLabel } from '../../../report/diagnostics.js';
 import { diffLines } from '../../../report/diff.js';

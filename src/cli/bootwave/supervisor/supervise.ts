@@ -58,7 +58,7 @@ export class Supervisor {
       handleSignals(session, {
         stop: (name, target) => this.stop(name, target),
         kill,
-        reload: options.isDaemon || isInit() ? reload : undefined,
+        reload: options.isDaemon || isInit() || options.layout.kind === 'user' ? reload : undefined,
       });
     });
   }
@@ -162,7 +162,7 @@ export class Supervisor {
       plan.ok && plan.cycles.length === 0 ? planReport(plan) : reportOf(planBoot(store, plan.request.unit), settings);
     const all = [...new Set([...store.diagnostics, ...report.diagnostics])];
     // A system's units are mostly its distribution's, so the notes on them are left to `status` and --verbose.
-    const showsNotes = verbose || this.options.layout.kind !== 'system';
+    const showsNotes = verbose || this.options.layout.kind === 'folders';
     const diagnostics = all.filter(
       ({ unit, severity }) => severity !== 'note' || unit === undefined || (showsNotes && !manager.isPassedOver(unit)),
     );

@@ -5,7 +5,7 @@ import { posix } from 'node:path';
 import { isatty } from 'node:tty';
 import { errorCode } from '../../../load/disk.js';
 import { applyChanges } from '../../../load/install/links.js';
-import { RUNTIME_UNIT_FOLDER } from '../../../load/layout.js';
+import { runtimeUnitFolder } from '../../../load/layout.js';
 import { overridesOf, writeWhole } from '../../../load/overrides.js';
 import { UnitStore } from '../../../load/store.js';
 import { safe, safeLines } from '../../../report/terminal.js';
@@ -101,9 +101,9 @@ function edit(call: Call, unit: Unit, store: UnitStore): boolean {
   const { configFolder, kind } = store.layout;
   if (flags.has('runtime') && kind === 'folders')
     throw new BootwaveError('a folder of units has no place for --runtime changes');
-  const folder = flags.has('runtime') ? configFolder.replace(/^\/etc\//, '/run/') : configFolder;
+  const folder = flags.has('runtime') ? runtimeUnitFolder(store.layout) : configFolder;
   const isFull = flags.has('full');
-  if (isFull && folder === RUNTIME_UNIT_FOLDER && fragmentPath?.startsWith(`${configFolder}/`))
+  if (isFull && flags.has('runtime') && fragmentPath?.startsWith(`${configFolder}/`))
     throw new BootwaveError(`${fragmentPath} would hide a copy in ${folder}; leave --runtime out`);
   // An instance's whole file is its template's.
   const path = isFull ? `${folder}/${posix.basename(fragmentPath ?? name)}` : `${folder}/${name}.d/${dropIn}`;

@@ -31,6 +31,10 @@ export function environmentOf(
       ['LOGNAME', login.name],
       ['SHELL', login.shell],
     ]);
+  // No PAM session is opened. This much of one is what `systemctl --user --machine=USER@` needs in order to find the user's bus.
+  const runtime =
+    user && launch.unit.unenforced.some(({ setting }) => setting === 'PAMName') && `/run/user/${user.uid}`;
+  if (runtime && thisSystem().stat(runtime)) environment.set('XDG_RUNTIME_DIR', runtime);
   for (const name in launch.variables) environment.set(name, launch.variables[name] as string);
   add(provided);
   add(exec.PassEnvironment.map((name) => [name, process.env[name]]));

@@ -1,0 +1,95 @@
+// Users' managers: what a system does in order to run them, and what one does because it is one.
+import { existsSync } from 'node:fs';
+import { LINGER_FOLDER, lingeringUsers, switchManagerOf } from '../control/linger.js';
+import type { Controlled } from '../control/routes/route.js';
+import { withEnvironmentD } from '../load/environment-d.js';
+import { quoted } from '../load/generated.js';
+import type { Layout } from '../load/layout.js';
+import { writeWhole } from '../load/overrides.js';
+import { ownCommand } from '../load/package.js';
+import { thisSystem } from '../load/root.js';
+import { messageOf } from '../unit/diagnostic.js';
+import { stackEnvironment } from './environment.js';
+import { notify } from './notify.js';
+
+/** It hides the packaged units of the same names, and leaves /etc and /run/systemd/system to the administrator. */
+const UNIT_FOLDER = '/run/systemd/system.attached';
+/** A slow service of the user's must not hold up whoever waits for the manager. */
+const READY_WITHIN = 1000;
+
+const units = (): Record<string, string> => ({
+  'user@.service': `[Unit]
+Description=User Manager for UID %i
+Requires=user-runtime-dir@%i.service
+After=user-runtime-dir@%i.service systemd-user-sessions.service dbus.service
+IgnoreOnIsolate=yes
+
+[Service]
+Type=notify
+User=%i
+Environment=XDG_RUNTIME_DIR=/run/user/%i
+ExecStart=:${ownCommand().map(quoted).join(' ').replaceAll('%', '%%')} boot --user --quiet
+ExecReload=/bin/sh -c 'kill -HUP "$$MAINPID"'
+Slice=user-%i.slice
+KillMode=mixed
+TimeoutStopSec=120
+`,
+  'user-runtime-dir@.service': `[Unit]
+Description=User Runtime Directory /run/user/%i
+StopWhenUnneeded=yes
+IgnoreOnIsolate=yes
+
+[Service]
+Type=oneshot
+RemainAfterExit=yes
+User=%i
+RuntimeDirectory=user/%i
+RuntimeDirectoryMode=0700
+ExecStart=true
+Slice=user-%i.slice
+`,
+});
+
+/** Puts bootwave's own user@.service in the place of systemd's, which cannot run without a cgroup tree. Only root can use it. */
+export function provideUserUnits(warn: (message: string) => void): void {
+  if (process.geteuid?.() !== 0) return;
+  try {
+    for (const [name, text] of Object.entries(units()))
+      writeWhole(`${UNIT_FOLDER}/${name}`, `# Written by bootwave at each boot. A drop-in changes it.\n${text}`);
+  } catch (error) {
+    // Where /run cannot be written, the boot has said so already.
+    if (existsSync('/run/systemd/system')) warn(`users get no managers: ${messageOf(error)}`);
+  }
+}
+
+export async function startLingeringUsers(target: Controlled): Promise<void> {
+  if (!existsSync(LINGER_FOLDER)) return;
+  try {
+    for (const { uid } of await lingeringUsers(target)) switchManagerOf(target, uid, 'start');
+  } catch (error) {
+    target.say('warning', `lingering users get no managers: ${messageOf(error)}`);
+  }
+}
+
+/** Reads environment.d, at the start and at each reload. The host holds on to `environment`, so it is changed in place. */
+export function refreshUserEnvironment(
+  { directories }: Layout,
+  environment: Map<string, string>,
+  warn: (message: string) => void,
+): void {
+  // No socket is passed on, so that a plain `systemctl` in a user's service still means the system.
+  const inherited = stackEnvironment(undefined).set('XDG_RUNTIME_DIR', directories.Runtime);
+  const variables = withEnvironmentD(thisSystem(), directories.Configuration, inherited, warn);
+  environment.clear();
+  for (const [name, value] of variables) environment.set(name, value);
+  environment.set('MANAGERPID', String(process.pid));
+}
+
+/** Tells the system's manager that this user's is up. */
+export async function reportReady({ manager, host }: Controlled): Promise<void> {
+  await new Promise<void>((resolve) => {
+    const cancel = host.clock.after(READY_WITHIN, resolve);
+    void manager.booted.then(cancel).then(resolve);
+  });
+  notify('READY=1');
+}
