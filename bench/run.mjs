@@ -2,11 +2,12 @@
 
 import { cpus } from 'node:os';
 import { booting, handOver, planning } from './against-systemd.mjs';
+import { images } from './images.mjs';
 import { atRest, flood, prediction, restarts } from './running.mjs';
 import { scaling } from './scaling.mjs';
 import { stackStart } from './stack.mjs';
 
-const BENCHMARKS = { planning, booting, handOver, scaling, atRest, restarts, flood, prediction, stackStart };
+const BENCHMARKS = { planning, booting, handOver, scaling, images, atRest, restarts, flood, prediction, stackStart };
 
 // Node reads the certificates at every start.
 delete process.env.NODE_EXTRA_CA_CERTS;

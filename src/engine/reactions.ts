@@ -38,10 +38,11 @@ export class Reactions {
     if (!expected && isDown(previous) && isUp(state)) later(() => this.pullInAfterwards(name));
 
     if (state === 'failed' && machine.hitStartLimit) this.act(machine, 'StartLimitAction');
-    const hasEnded = !willRestart || machine.unit.rules.handlersRunBeforeRestart;
+    // A restart job takes a service from its delay through `inactive`, which is no further end of a run.
+    const leavesDelay = previous === 'activating' && state === 'inactive' && this.context.jobTypeOf(name) === 'restart';
+    const hasEnded = !willRestart || (machine.unit.rules.handlersRunBeforeRestart && !leavesDelay);
     if (state === 'failed' && previous !== 'failed' && hasEnded) this.ended(machine, 'OnFailure', 'FailureAction');
-    if (state === 'inactive' && !isDown(previous) && (!willRestart || (hasEnded && previous !== 'activating')))
-      this.ended(machine, 'OnSuccess', 'SuccessAction');
+    if (state === 'inactive' && !isDown(previous) && hasEnded) this.ended(machine, 'OnSuccess', 'SuccessAction');
     const final = state === 'active' ? shutdownFor(name) : undefined;
     if (final) later(() => this.context.shutdown(final));
     later(() => (state === previous ? this.tellTriggers(machine) : this.review(machine)));

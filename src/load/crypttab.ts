@@ -8,7 +8,7 @@ import { splitOnSpace } from '../unit/words.js';
 import { Draft, type Generated, quoted } from './generated.js';
 import type { Root } from './root.js';
 
-const CRYPTTAB = '/etc/crypttab';
+export const CRYPTTAB = '/etc/crypttab';
 const PROGRAM = '/lib/systemd/systemd-cryptsetup';
 
 export function generateFromCrypttab(root: Root, out: Generated): void {

@@ -83,6 +83,8 @@ export function rulesFor(known?: number) {
     handlersRunBeforeRestart: since(254),
     /** Each start that is not automatic sets NRestarts= back, and not only one after the restarts have ended. */
     manualStartResetsRestarts: since(257),
+    /** A start ends the wait for RestartSec= at once. */
+    startHurriesRestart: since(257),
     /** $USER is set without User= too. */
     alwaysSetsUser: since(255),
 
@@ -109,6 +111,13 @@ export function rulesFor(known?: number) {
     editorGetsLine: since(254),
     /** `list-sockets` puts network addresses before paths. */
     listsSocketPathsLast: since(254),
+
+    /** What the journal says of a unit that has ended well. */
+    unitSuccessWords: since(248) ? 'Deactivated successfully.' : 'Succeeded.',
+    /** Whether the journal calls a unit `a.service - Its description`, as Debian's builds do, or by its description alone. */
+    titleNamesUnit: since(251),
+    /** Whether the journal says which condition made a unit be skipped. */
+    namesUnmetCondition: since(250),
   } as const;
 }
 

@@ -1,23 +1,39 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
 import { needs } from '../support/needs.js';
 import { readCases } from './harness/cases.mjs';
+import { markVersion } from './harness/debian.mjs';
 import { tangledTree } from './harness/generate.mjs';
 import { withScratch } from './harness/paths.mjs';
-import { layOutWithTargets, planFaults } from './harness/plan.mjs';
+import { layOutWithTargets, planFaults, systemdPlan } from './harness/plan.mjs';
 
 const withSystemd = needs('namespaces', 'systemd');
+const casesIn = (file) => readCases(join(import.meta.dirname, 'cases/plan', file));
+const versioned = casesIn('versions.txt');
 const cases = [
-  ...readCases(join(import.meta.dirname, 'cases/plan/rules.txt')),
+  ...casesIn('rules.txt'),
+  ...versioned,
   ...Array.from({ length: 20 }, (_, index) => tangledTree(9000 + index)),
 ];
 
-describe('the plan has the jobs and orderings of the installed systemd', () => {
-  for (const testCase of cases) {
-    withSystemd(testCase.name, () =>
+// The other versions come from Debian images, which take minutes to build.
+const releases = process.env.DAEMONS ? ['bookworm', 'bullseye', 'trixie'] : ['bookworm'];
+
+describe.each(releases)("the plan has the jobs and orderings of %s's systemd", (release) => {
+  // systemd 247 aborts on this case, and so gives no plan to compare with.
+  for (const testCase of cases.filter(({ name }) => release !== 'bullseye' || name !== 'broken-files')) {
+    withSystemd(testCase.name, { timeout: 900_000 }, () =>
       withScratch((root) => {
         layOutWithTargets(testCase, root);
-        expect(planFaults(root, testCase.options.start ?? 'main.target')).toEqual([]);
+        markVersion(root, release);
+        // A tree that does not tell its version gets every newer directive too.
+        if (release === 'bookworm' && versioned.includes(testCase)) {
+          mkdirSync(`${root}/etc`, { recursive: true });
+          writeFileSync(`${root}/etc/bootwave.conf`, 'SystemdVersion=252\n');
+        }
+        const unit = testCase.options.start ?? 'main.target';
+        expect(planFaults(root, unit, systemdPlan(root, unit, release))).toEqual([]);
       }),
     );
   }

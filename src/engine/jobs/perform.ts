@@ -38,7 +38,10 @@ function start(machine: Machine): Progress {
   const { unit, context, name } = machine;
   if (isUp(machine.activeState)) return DONE;
   if (machine.isStarting) return 'running';
-  if (!machine.canStart) return 'held';
+  if (!machine.canStart) {
+    machine.startIsWaiting();
+    return 'held';
+  }
   if (unit.loadState !== 'loaded') return { result: 'failed', cause: 'its unit file is gone, masked or invalid' };
 
   if (!machine.isPassedOver) {

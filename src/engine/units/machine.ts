@@ -138,6 +138,9 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
     return isDown(this.activeState);
   }
 
+  /** A start job is held because the unit cannot start yet. */
+  startIsWaiting(): void {}
+
   /** Of a unit that is down: whether a job stopped it. Only a service can also end by itself. */
   get wasStopped(): boolean {
     return true;

@@ -1,5 +1,6 @@
 import { DependencyGraph } from '../../graph/graph.js';
 import { isVendorPath } from '../../graph/origin.js';
+import { CRYPTTAB } from '../../load/crypttab.js';
 import { FileStates } from '../../load/install/state.js';
 import { UnitStore } from '../../load/store.js';
 import { withChanges } from '../../load/what-if.js';
@@ -46,7 +47,9 @@ const ADVICE = [
   'unsupported-key',
 ];
 
-const isShipped = (path: string | undefined): boolean => path !== undefined && isVendorPath(path);
+/** The units that crypttab gives are worded by a generator, and so count as a package's. */
+const isShipped = (path: string | undefined): boolean =>
+  path === CRYPTTAB || (path !== undefined && isVendorPath(path));
 
 export function verify(store: UnitStore, options: VerifyOptions): Verification {
   const boot = planBoot(store);

@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { layOut } from './cases.mjs';
+import { environmentFor } from './debian.mjs';
 import { bin, here, project } from './paths.mjs';
 
 const { NODE_EXTRA_CA_CERTS: _slowsEveryStart, ...env } = process.env;
@@ -15,8 +16,8 @@ export function layOutWithTargets(testCase, root) {
 }
 
 /** systemd's answer: whether it can start the unit, whether it met a cycle, and each job with the jobs it is ordered after. */
-export function systemdPlan(root, unit) {
-  const { stdout, stderr } = run(join(here, 'systemd-plan'), [root, unit]);
+export function systemdPlan(root, unit, release = 'bookworm') {
+  const { stdout, stderr } = run(join(here, 'systemd-plan'), [root, unit], environmentFor(release));
   const cycle = /ordering cycle/i.test(stderr);
   // systemd falls back to rescue.target when the unit itself does not load.
   if (/Falling back to/.test(stderr) || /Failed to (start|isolate)/.test(stderr)) return { ok: false, cycle, stderr };
@@ -24,7 +25,7 @@ export function systemdPlan(root, unit) {
   const [units, jobList] = stdout.split('-> By jobs:');
   const types = new Map([...jobList.matchAll(/Action: (\S+) -> (\S+)/g)].map((match) => match.slice(1)));
   const jobs = [];
-  for (const block of units.split('\t-> Unit ').slice(1)) {
+  for (const block of units.split(/\t(?:->|→) Unit /).slice(1)) {
     const name = block.slice(0, block.indexOf(':\n'));
     const after = [...block.matchAll(/^\t\tAfter: (\S+)/gm)]
       .map((match) => match[1])

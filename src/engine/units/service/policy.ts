@@ -33,7 +33,10 @@ const RESTARTS_ON: Readonly<Record<ServiceUnit['service']['Restart'], (result: U
   'on-watchdog': (result) => result === 'watchdog',
 };
 
-export function shouldRestart({ service }: ServiceUnit, result: UnitResult, mainExit: Exit | undefined): boolean {
+export function shouldRestart(unit: ServiceUnit, result: UnitResult, mainExit: Exit | undefined): boolean {
+  const { service } = unit;
+  // Not even RestartForceExitStatus= repeats a oneshot that has done its work.
+  if (result === 'success' && serviceTypeOf(unit) === 'oneshot') return false;
   if (isListed(mainExit, service.RestartPreventExitStatus)) return false;
   return (
     isListed(mainExit, service.RestartForceExitStatus) ||

@@ -215,6 +215,11 @@ export abstract class ServiceStopping extends ServiceProcesses {
     this.moveTo('auto-restart');
   }
 
+  override startIsWaiting(): void {
+    if (this.unit.rules.startHurriesRestart && this.subState === 'auto-restart' && this.restart === 'pending')
+      this.deadline.set(0, () => this.restartNow());
+  }
+
   private restartNow(): void {
     const { context, name } = this;
     if (context.jobTypeOf(name) === 'stop' || context.isShuttingDown) return;
