@@ -10,6 +10,8 @@ export interface StackFile {
   readonly version: number;
   readonly units: readonly string[];
   readonly startedIn: string;
+  /** The bootwave.conf that marks its project, where it runs one. */
+  readonly marker?: string;
 }
 
 export const SYSTEM_LOG_FOLDER = '/var/log/bootwave';

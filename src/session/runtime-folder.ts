@@ -60,6 +60,7 @@ export class RuntimeFolder {
   constructor(
     readonly path: string,
     units: readonly string[],
+    marker?: string,
   ) {
     this.socket = socketIn(path);
     this.pidFile = `${path}/manager.pid`;
@@ -82,6 +83,7 @@ export class RuntimeFolder {
       version: STACK_FILE_VERSION,
       units: units.map((folder) => realpathSync(folder)),
       startedIn: process.cwd(),
+      marker,
     };
     if (units.length > 0) writeFileSync(`${path}/stack.json`, JSON.stringify(stack));
   }

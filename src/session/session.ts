@@ -95,7 +95,8 @@ export class Session implements Controlled {
 
     const stack = layout.kind === 'folders' ? (options.stack ?? this.folders) : undefined;
     const folder = layout.user ? userRuntimeFolder(Runtime) : chooseRuntimeFolder(stack);
-    this.runtime = folder === undefined ? undefined : new RuntimeFolder(folder, this.folders);
+    this.runtime =
+      folder === undefined ? undefined : new RuntimeFolder(folder, this.folders, layout.project?.marker?.file);
     try {
       const logFolders = [...(isSystem ? [SYSTEM_LOG_FOLDER] : []), ...(folder ? [`${folder}/logs`] : [])];
       const onTrouble = (message: string): void => this.say('warning', message);

@@ -187,3 +187,11 @@ test('the library can require every unit, runs a project, and refuses an unknown
   ]);
   expect(read('seen')).toBe('\n\nfile\n');
 });
+
+test('after an edit of Units=, up starts no second manager, and down still finds the first', () => {
+  const { bootwave, write, starts } = projectWith({ 'units/a.service': noting('a') });
+  bootwave('up -d');
+  write({ 'bootwave.conf': 'Units=units more\n', 'more/.keep': '' });
+  expect(bootwave('up -d')).toMatchObject({ status: 1, stderr: expect.stringContaining('bootwave down') });
+  expect([bootwave('down').status, starts()]).toEqual([0, ['a']]);
+});

@@ -101,3 +101,11 @@ test('a unit that a save has broken comes back with the next save, and so do its
   await until(() => status('b').activeState === 'active');
   expect(status('a').activeState).toBe('active');
 });
+
+test('verify names a Watch= path that does not exist', () => {
+  const { bootwave } = projectWith({
+    'src/.keep': '',
+    'units/a.service': noting('a', '[X-Bootwave]\nWatch=src scr *.js'),
+  });
+  expect(bootwave('verify').stdout).toMatch(/^.*a.service:4: warning: Watch=scr: .*\n.* 1 warning\n$/);
+});

@@ -2,7 +2,7 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Command } from 'commander';
-import type { StackFile } from '../../control/location.js';
+import { findSocket, runningStacks, type StackFile, socketIn } from '../../control/location.js';
 import { findProject, type Project } from '../../load/project.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 
@@ -10,7 +10,11 @@ import { BootwaveError } from '../../unit/diagnostic.js';
 export function useProject(command: Command): void {
   const takes = (flag: string): boolean => command.options.some(({ long }) => long === `--${flag}`);
   if (!takes('units')) return;
-  const given = ['system', 'units', 'root', 'socket'].filter((flag) => command.getOptionValue(flag) !== undefined);
+  const userName = command.getOptionValue('userName');
+  if (userName !== undefined) command.setOptionValue('user', userName);
+  const given = ['system', 'units', 'root', 'socket', 'user'].filter(
+    (flag) => command.getOptionValue(flag) !== undefined,
+  );
   if (given[0] === 'system' && given[1]) throw new BootwaveError(`--system and --${given[1]} cannot be combined`, 2);
   const project = given.length === 0 ? projectHere() : undefined;
   if (!project) return;
@@ -18,6 +22,14 @@ export function useProject(command: Command): void {
   // The library can run one project several times over. A service of such a stack means its own manager.
   const inherited = process.env.BOOTWAVE_SOCKET;
   if (inherited && takes('socket') && serves(inherited, project)) command.setOptionValue('socket', inherited);
+  else if (takes('socket')) command.setOptionValue('socket', socketOfEarlierFolders(project));
+}
+
+/** A stack is known by its folders. This finds the project's manager where Units= has been edited since it started. */
+export function socketOfEarlierFolders({ units, marker }: Project): string | undefined {
+  if (!marker || findSocket({ units })) return undefined;
+  const earlier = runningStacks().find((stack) => stack.marker === marker.file);
+  return earlier && socketIn(earlier.folder);
 }
 
 export function projectHere(): Project | undefined {

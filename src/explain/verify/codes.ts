@@ -32,7 +32,7 @@ export const CODES: Readonly<Record<string, string>> = {
   'missing-triggered': 'The unit that a socket, timer or path starts is missing, masked or invalid.',
   'missing-program': "A command's program does not exist in the system, and the command has no `-` prefix.",
   'missing-user': 'User=, Group= or the like names an account that the system does not have.',
-  'missing-file': 'An EnvironmentFile= with no `-` prefix does not exist in the system.',
+  'missing-file': 'An EnvironmentFile= with no `-` prefix, or a path of Watch=, does not exist.',
   'shell-syntax': 'A command holds a pipe, a redirection or the like, and no shell runs it.',
   'trailing-comment': 'A `#` follows a value. It is part of the value, not a comment.',
   'comma-in-list': 'Names are parted by commas, where only spaces part them.',

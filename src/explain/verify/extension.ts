@@ -1,11 +1,13 @@
 // What `verify` says of an [X-Bootwave] section, beyond the faults that show when the unit is read.
+import { posix } from 'node:path';
+import type { UnitStore } from '../../load/store.js';
 import type { Diagnostic } from '../../unit/diagnostic.js';
 import { streamsOf } from '../../unit/streams.js';
-import { serviceTypeOf, type Unit } from '../../unit/unit.js';
+import { positionOf, serviceTypeOf, type Unit } from '../../unit/unit.js';
 
-export function checkExtension(unit: Unit): Diagnostic[] {
+export function checkExtension(unit: Unit, { layout, root }: UnitStore): Diagnostic[] {
   if (unit.type !== 'service') return [];
-  const { Ready, Alive } = unit.extension;
+  const { Ready, Alive, Watch } = unit.extension;
   const found: Diagnostic[] = [];
   const first = Ready[0] ?? Alive[0];
   if (first) {
@@ -35,6 +37,13 @@ export function checkExtension(unit: Unit): Diagnostic[] {
       line: pattern.at.line,
       message,
     });
+  }
+  const folder = layout.project?.folder;
+  const isMissing = (path: string): boolean =>
+    folder !== undefined && !/[*?[{!(]/.test(path) && !root.stat(posix.resolve(folder, path));
+  for (const path of Watch.filter(isMissing)) {
+    const message = `Watch=${path}: there is no such file or folder in ${folder}`;
+    found.push({ severity: 'warning', code: 'missing-file', unit: unit.name, ...positionOf(unit, 'Watch'), message });
   }
   return found;
 }

@@ -185,7 +185,7 @@ class Checker {
     return [
       ...unit.diagnostics.filter((diagnostic) => !isEcho(diagnostic)),
       ...text,
-      ...checkExtension(unit),
+      ...checkExtension(unit, this.boot.store),
       ...outside.filter((found) => !this.dependsOnStandIn(unit, found)),
     ];
   }

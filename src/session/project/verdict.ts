@@ -1,7 +1,9 @@
 // Decides whether every unit of a start has come up. `boot` asks only about what its unit requires; `up` asks about all.
+
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Manager } from '../../engine/manager.js';
 import type { ManagerEvent } from '../../engine/types.js';
+import { numbersIn } from '../../host/linux/kernel/proc.js';
 import { statFields } from '../../host/linux/kernel/usage.js';
 import type { Plan } from '../../plan/types.js';
 import { LINES_TO_SEARCH, tellingLines } from '../../report/excerpt.js';
@@ -136,9 +138,13 @@ export class Verdict {
         /^(simple|exec|idle)$/.test(serviceTypeOf(unit))
       );
     });
-    const isBusy = (name: string): boolean =>
-      manager.status(name).activeState === 'deactivating' ||
-      manager.processes(name).some(({ pid }) => /^[RD]/.test(statFields(pid)[0] ?? ''));
+    const isBusy = (name: string): boolean => {
+      const { activeState, subState } = manager.status(name);
+      const threads = manager.processes(name).flatMap(({ pid }) => numbersIn(`/proc/${pid}/task`));
+      // With no process left, the news of its end is on its way.
+      if (activeState === 'deactivating' || (subState === 'running' && threads.length === 0)) return true;
+      return threads.some((thread) => /^[RD]/.test(statFields(thread)[0] ?? ''));
+    };
     const began = performance.now();
     for (let busyAt = began; unproven.length > 0 && !this.isEnding; await sleep(LOOK_INTERVAL)) {
       const now = performance.now();

@@ -8,7 +8,7 @@ import { ownerOf, type Project, SETTINGS_FILE } from '../../../load/project.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { isUnitName } from '../../../unit/names.js';
 import { examples, repeatable } from '../../shared/options.js';
-import { projectHere } from '../../shared/project.js';
+import { projectHere, socketOfEarlierFolders } from '../../shared/project.js';
 import { isDetachedManager } from '../supervisor/detach.js';
 import { managerFlags } from '../supervisor/flags.js';
 import type { UpCall, UpFlags } from '../up/call.js';
@@ -39,6 +39,10 @@ export function addCommands(program: Command): void {
 }
 
 async function runUp(call: UpCall): Promise<number> {
+  if (socketOfEarlierFolders(call.project))
+    throw new BootwaveError(
+      'the project is running with other folders than Units= now names; run `bootwave down` first',
+    );
   const client = new Client({ units: call.project.units });
   const isRunning = !isDetachedManager() && (await ifRunning(client.get<Index>('/'))) !== undefined;
   if (isRunning) return (await import('../up/again.js')).upAgain(client, call);
