@@ -8,11 +8,14 @@ import { Root } from './root.js';
 import { withSavedOutput } from './saved-output.js';
 import { readSettings, type Settings } from './settings.js';
 import { parseSystemdVersion } from './systemd-version.js';
+import { userLayout } from './user-layout.js';
 import { type WhatIf, withChanges } from './what-if.js';
 
 export interface SystemOptions extends Source, WhatIf {
   /** The version of systemd to follow, in place of the one that the system has. */
   readonly systemdVersion?: number;
+  /** Takes the units of the caller's manager, or of the named user's, in place of the system's. */
+  readonly user?: boolean | string;
   /** A folder with the saved output of a real boot's generators. */
   readonly generated?: string;
   /** The consoles that get a getty: names such as `ttyS0`, or `container`. */
@@ -26,13 +29,15 @@ export interface OpenSystem {
 
 /**
  * @param options `config` names a file to use in place of bootwave.conf.
- * @param found The layout, where `findLayout` has had to read an image file for it.
+ * @param system The layout, where `findLayout` has had to read an image file for it.
  */
 export function openSystem(
   options: SystemOptions & { readonly config?: string; readonly project?: Project },
-  found = layoutOf(options, options.project),
+  system = layoutOf(options, options.project),
 ): OpenSystem {
-  if (options.root !== undefined && holdsBareUnits(found))
+  const { user } = options;
+  const found = user ? userLayout(system, user === true ? undefined : user) : system;
+  if (options.root !== undefined && holdsBareUnits(system))
     throw new BootwaveError(
       `--root ${options.root}: it holds unit files, and is not a system's root; use --units ${options.root}`,
       2,

@@ -7,7 +7,7 @@ import { didYouMean } from '../../unit/suggest.js';
 import { quote } from '../../unit/text.js';
 import type { Unit } from '../../unit/unit.js';
 import { ValueError } from '../../unit/value-error.js';
-import { RUNTIME_UNIT_FOLDER } from '../layout.js';
+import { runtimeUnitFolder } from '../layout.js';
 import { aliasFault, pathOf } from '../name-map.js';
 import { childPath, isMask } from '../root.js';
 import type { UnitStore } from '../store.js';
@@ -37,7 +37,8 @@ export class Installer {
     private readonly store: UnitStore,
     private readonly options: InstallOptions = {},
   ) {
-    this.folder = options.runtime && store.layout.kind !== 'folders' ? RUNTIME_UNIT_FOLDER : store.layout.configFolder;
+    this.folder =
+      options.runtime && store.layout.kind !== 'folders' ? runtimeUnitFolder(store.layout) : store.layout.configFolder;
   }
 
   enable(name: string): void {
@@ -93,7 +94,7 @@ export class Installer {
   }
 
   preset(names: readonly string[], mode: PresetMode): void {
-    const presetOf = readPresets(this.store.root);
+    const presetOf = readPresets(this.store.root, this.store.layout);
     for (const name of names) {
       const unit = this.existing(name);
       if (unit.loadState === 'masked' || unit.name !== name) continue;

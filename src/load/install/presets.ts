@@ -1,6 +1,7 @@
 import { globMatcher } from '../../unit/glob.js';
 import { splitLines } from '../../unit/text.js';
 import { splitOnSpace } from '../../unit/words.js';
+import type { Layout } from '../layout.js';
 import { layeredFiles, type Root } from '../root.js';
 
 export interface Preset {
@@ -10,8 +11,9 @@ export interface Preset {
 }
 
 /** The first line that matches a unit decides; with none, it is enabled. */
-export function readPresets(root: Root): (name: string) => Preset {
-  const rules = layeredFiles(root, 'systemd/system-preset', '.preset')
+export function readPresets(root: Root, layout?: Layout): (name: string) => Preset {
+  const scope = layout?.configFolder.endsWith('/systemd/user') ? 'user' : 'system';
+  const rules = layeredFiles(root, `systemd/${scope}-preset`, '.preset')
     .flatMap((path) => splitLines(root.read(path) ?? '').lines)
     .map(splitOnSpace)
     .flatMap(([action, pattern, ...instances]) =>

@@ -6,7 +6,7 @@ import type { Change } from './links.js';
 const FOLDERS = [2, 3, 4, 5].map((runlevel) => `/etc/rc${runlevel}.d`);
 
 export function scriptFor({ root, layout }: UnitStore, name: string): string | undefined {
-  return layout.kind === 'folders'
+  return layout.kind === 'folders' || layout.configFolder.endsWith('/systemd/user')
     ? undefined
     : [...root.list(INIT_SCRIPT_FOLDER).keys()].find((script) => serviceForScript(script) === name);
 }

@@ -3,7 +3,7 @@ import { instanceOf, isTemplate, templateOf, withInstance } from '../../unit/nam
 import { expandSpecifiers } from '../../unit/specifiers.js';
 import type { Unit } from '../../unit/unit.js';
 import { ValueError } from '../../unit/value-error.js';
-import { GENERATOR_FOLDERS, RUNTIME_UNIT_FOLDER } from '../layout.js';
+import { GENERATOR_FOLDERS, runtimeUnitFolder } from '../layout.js';
 import type { UnitStore } from '../store.js';
 import { type Link, linksIn } from './links.js';
 import { isScriptEnabled, scriptFor } from './runlevels.js';
@@ -20,6 +20,7 @@ export type FileState =
   | 'disabled'
   | 'indirect'
   | 'generated'
+  | 'transient'
   | 'bad'
   | 'not-found';
 
@@ -59,7 +60,12 @@ export class FileStates {
     const folders =
       layout.kind === 'folders'
         ? [layout.searchPath, []]
-        : [[layout.configFolder], [RUNTIME_UNIT_FOLDER, GENERATOR_FOLDERS.normal]];
+        : layout.user
+          ? [
+              [layout.configFolder, '/etc/systemd/user'],
+              [runtimeUnitFolder(layout), '/run/systemd/user'],
+            ]
+          : [[layout.configFolder], [runtimeUnitFolder(layout), GENERATOR_FOLDERS.normal]];
     [this.persistent = [], this.runtime = []] = folders.map((group) =>
       group.flatMap((folder) => linksIn(root, folder)),
     );
@@ -70,7 +76,9 @@ export class FileStates {
     const { fragment } = store.names.resolve(name);
     if (!fragment) return 'not-found';
     const unit = store.load(name);
-    const inRun = store.layout.kind !== 'folders' && unit.fragmentPath?.startsWith('/run/');
+    const inRun =
+      store.layout.kind !== 'folders' && unit.fragmentPath?.startsWith(`${store.layout.directories.Runtime}/`);
+    if (unit.fragmentPath === `${store.layout.directories.Runtime}/systemd/transient/${name}`) return 'transient';
     if (unit.loadState === 'masked') return inRun ? 'masked-runtime' : 'masked';
     if (unit.loadState === 'error' || unit.loadState === 'not-found') return 'bad';
     if (unit.name !== name && !instanceOf(name)) return 'alias';
