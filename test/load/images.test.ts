@@ -163,6 +163,7 @@ describe('a faulty image is refused, and the fault is named', () => {
     ['cut gzip', gzipSync(plain).subarray(0, -4), /cut off in its gzip data/],
     ['damaged gzip', flipped(gzipSync(plain), 50_000), /gzip data is damaged/],
     ['damaged zstd', Buffer.from('28b52ffd'.padEnd(400, 'f'), 'hex'), /zstd data is damaged/],
+    ['cut zstd', Buffer.from('28b52ffd0058810000616263', 'hex'), /cut off in its zstd data/],
     ['xz', Buffer.from('fd377a585a000004', 'hex'), /xz -dc FILE/],
     ['a missing layer', withLayer(plain), /the layer blobs\/sha256\/\w+: it is missing/],
     ['a short layer', withLayer(plain, plain.subarray(0, 1024)), /the layer .*cut off: it has 1024 bytes/],

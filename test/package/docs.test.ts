@@ -118,20 +118,25 @@ test('every link between pages leads somewhere', () => {
   expect(links.filter((path) => !existsSync(path))).toEqual([]);
 });
 
-test.each(['README.md', 'docs/stacks.md', 'docs/cycles.md'])('the bootwave commands in %s run', (page) => {
-  const { dir, env } = stack({
-    'bin/bootwave -> ../project/dist/bin/bootwave.cjs': '',
-    [`project -> ${project}`]: '',
-    'work/fixtures -> ../project/fixtures': '',
-  });
-  const lines = Array.from(read(page).matchAll(/```sh\n([\s\S]*?)```/g), ([, block]) =>
-    block.trim().split('\n'),
-  ).flat();
-  const script = [`trap 'bootwave down || true' EXIT`, ...lines.filter((line) => !line.startsWith('npm '))].join('\n');
-  const { status, all } = run([], {
-    before: ['bash', '-ec', script],
-    cwd: `${dir}/work`,
-    env: { ...env, PATH: `${dir}/bin:${process.env.PATH}` },
-  });
-  expect(status, all).toBe(0);
-});
+test.each(['README.md', 'docs/stacks.md', 'docs/cycles.md', 'docs/versions.md', 'docs/images.md'])(
+  'the bootwave commands in %s run',
+  (page) => {
+    const { dir, env } = stack({
+      'bin/bootwave -> ../project/dist/bin/bootwave.cjs': '',
+      [`project -> ${project}`]: '',
+      'work/fixtures -> ../project/fixtures': '',
+    });
+    const lines = Array.from(read(page).matchAll(/```sh\n([\s\S]*?)```/g), ([, block]) =>
+      block.trim().split('\n'),
+    ).flat();
+    const script = [`trap 'bootwave down || true' EXIT`, ...lines.filter((line) => !line.startsWith('npm '))].join(
+      '\n',
+    );
+    const { status, all } = run([], {
+      before: ['bash', '-ec', script],
+      cwd: `${dir}/work`,
+      env: { ...env, PATH: `${dir}/bin:${process.env.PATH}` },
+    });
+    expect(status, all).toBe(0);
+  },
+);

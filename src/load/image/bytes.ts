@@ -52,12 +52,7 @@ export class Bytes {
 
   /** As much as is at hand, up to `most`. */
   some(most = Number.POSITIVE_INFINITY): Buffer | undefined {
-    if (most === 0) return undefined;
-    while (this.offset === this.chunk.length) {
-      const next = this.pull();
-      if (!next) return undefined;
-      [this.chunk, this.offset] = [next, 0];
-    }
+    if (most === 0 || !this.fill()) return undefined;
     const part = this.chunk.subarray(this.offset, Math.min(this.chunk.length, this.offset + most));
     this.offset += part.length;
     this.position += part.length;
@@ -67,11 +62,12 @@ export class Bytes {
   /** Says whether there were that many. */
   skip(count: number): boolean {
     const end = this.position + count;
-    const held = Math.min(count, this.chunk.length - this.offset);
-    this.offset += held;
-    this.position += held;
+    do {
+      const held = Math.min(end - this.position, this.chunk.length - this.offset);
+      this.offset += held;
+      this.position += held;
+    } while (this.position < end && !this.seek && this.fill());
     if (this.seek && this.position < end) this.position += this.seek(end - this.position);
-    else while (this.some(end - this.position));
     return this.position === end;
   }
 
@@ -94,15 +90,26 @@ export class Bytes {
       return chunk;
     });
   }
+
+  /** Says whether there is anything left. */
+  private fill(): boolean {
+    while (this.offset === this.chunk.length) {
+      const next = this.pull();
+      if (!next) return false;
+      this.chunk = next;
+      this.offset = 0;
+    }
+    return true;
+  }
 }
 
 const LARGEST_READ = 256 * 1024;
-const READ_AFTER_SEEK = 4096;
+const READ_AFTER_SEEK = 16 * 1024;
 
 export function fileBytes(fd: number, size: number): Bytes {
   const buffer = Buffer.allocUnsafe(LARGEST_READ);
   let position = 0;
-  // After a seek mostly one header is wanted, so reads start small and grow while they follow each other.
+  // After a seek only the headers of the next few small files are wanted, so reads start small and grow while they follow each other.
   let length = READ_AFTER_SEEK;
   return new Bytes(
     () => {

@@ -14,7 +14,7 @@ export async function decompressorFor(bytes: Bytes): Promise<Decompress | undefi
   const format = Object.entries(SIGNATURES).find(([, signature]) => signature.test(start))?.[0];
   if (format === undefined) return undefined;
   if (format === 'gzip') return gzip();
-  if (format === 'zstd') return zstd();
+  if (format === 'zstd') return (await import('./zstd.js')).zstd();
   throw new BootwaveError(
     `it is compressed with ${format}, and bootwave reads gzip and zstd; pipe it in: ${format} -dc FILE | bootwave … --root -`,
   );
@@ -46,44 +46,4 @@ async function gzip(): Promise<Decompress> {
       return ready.shift();
     });
   };
-}
-
-async function zstd(): Promise<Decompress> {
-  const { ZSTDDecoder } = await import('zstddec/stream');
-  const decoder = new ZSTDDecoder();
-  await decoder.init();
-  return (input) => {
-    let idleRounds = 0;
-    function* pieces(): Generator<Buffer> {
-      for (let piece = input.some(); piece; piece = input.some()) {
-        idleRounds = 0;
-        yield piece;
-      }
-    }
-    const output = decoder.decodeStreaming(pieces());
-    return new Bytes(() => {
-      for (;;) {
-        const chunk = nextOf(output);
-        if (!chunk) return undefined;
-        idleRounds = chunk.length > 0 ? 0 : idleRounds + 1;
-        if (chunk.length > 0) return Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
-        // The decoder does not report damage. It stops taking input and gives nothing, for ever.
-        if (idleRounds > MOST_IDLE_ROUNDS) throw new BootwaveError('its zstd data is damaged');
-      }
-    });
-  };
-}
-
-/** More than the empty frames that one piece of input can hold, each of which is an idle round too. */
-const MOST_IDLE_ROUNDS = 40_000;
-
-function nextOf(output: Generator<Uint8Array>): Uint8Array | undefined {
-  try {
-    return output.next().value;
-  } catch (error) {
-    if (error instanceof BootwaveError || errorCode(error)) throw error;
-    throw messageOf(error).startsWith('Incomplete')
-      ? new CutOff('its zstd data')
-      : new BootwaveError('its zstd data is damaged');
-  }
 }

@@ -20,9 +20,11 @@ export class ImageDisk implements Disk {
     const isWhiteout = ({ name }: Item): boolean => hasWhiteouts && name.startsWith(WHITEOUT);
     // A whiteout hides only what lower layers hold, wherever in its own layer it stands.
     const own = layer.some(isWhiteout) ? new Set<Folder | Item>() : undefined;
-    let [path, folder] = ['', this.top];
+    let path = '';
+    let folder = this.top;
     for (const item of layer) {
-      if (item.folder !== path) [path, folder] = [item.folder, this.makeFolder(item, own)];
+      if (item.folder !== path) folder = this.makeFolder(item, own);
+      path = item.folder;
       if (!isWhiteout(item)) this.place(folder, item, own);
       else hide(folder, item.name === OPAQUE ? [...folder.keys()] : [item.name.slice(WHITEOUT.length)], own);
     }

@@ -31,6 +31,14 @@ const KINDS: Readonly<Record<string, TarEntry['kind']>> = {
   GNUDumpDir: 'directory',
 };
 
+const EXTENSIONS = new Set([
+  'ExtendedHeader',
+  'OldExtendedHeader',
+  'GlobalExtendedHeader',
+  'NextFileHasLongPath',
+  'NextFileHasLongLinkpath',
+  'OldGnuLongPath',
+]);
 const HAS_NO_BODY = new Set(['Link', 'SymbolicLink', 'Directory', 'FIFO', 'CharacterDevice', 'BlockDevice']);
 
 /**
@@ -52,7 +60,7 @@ export function* tarEntries(bytes: Bytes, needsEndMark: boolean): Generator<TarE
     const { type } = header;
     if (type === 'SparseFile') for (let more = block[482]; more; more = bytes.read(BLOCK)[504]);
 
-    const isExtension = /Header$|^NextFile|^OldGnuLongPath/.test(type);
+    const isExtension = EXTENSIONS.has(type);
     const size = HAS_NO_BODY.has(type) ? 0 : ((isExtension ? undefined : next.size) ?? header.size ?? 0);
     const end = bytes.position + size;
     if (isExtension) {
@@ -76,16 +84,49 @@ export function* tarEntries(bytes: Bytes, needsEndMark: boolean): Generator<TarE
         target: kind === 'hard-link' ? confined(target) : target,
       };
     }
-    if (!bytes.skip(end - bytes.position)) throw new CutOff(quote(last));
-    bytes.skip((BLOCK - (size % BLOCK)) % BLOCK);
+    bytes.skip(Math.ceil(end / BLOCK) * BLOCK - bytes.position);
+    if (bytes.position < end) throw new CutOff(quote(last));
   }
 }
 
 const NOT_A_TAR = 'it is not a tar archive';
 
-function decode(block: Buffer): Header | undefined {
+type Decoded = Pick<Header, 'type' | 'path' | 'linkpath' | 'mode' | 'size' | 'cksumValid' | 'nullBlock'>;
+
+/**
+ * Nine entries in ten are plain files with short names, of which three fields matter. The library decodes all sixteen,
+ * which alone takes longer than `tar -t` does. Undefined for any other header.
+ */
+function decodePlainFile(block: Buffer): Decoded | undefined {
+  const isFile = block[156] === 0x30;
+  const hasPrefix = block[345] !== 0;
+  const nameLength = block.indexOf(0);
+  if (!isFile || hasPrefix || nameLength < 1 || nameLength >= 100 || block[nameLength - 1] === 0x2f) return undefined;
+  // The checksum counts its own field as spaces.
+  let sum = 8 * 0x20;
+  for (let at = 0; at < 148; at++) sum += block[at] as number;
+  for (let at = 156; at < BLOCK; at++) sum += block[at] as number;
+  const size = octal(block, 124, 12);
+  const mode = octal(block, 100, 8);
+  if (sum !== octal(block, 148, 8) || Number.isNaN(size + mode)) return undefined;
+  const path = block.toString('utf8', 0, nameLength);
+  return { type: 'File', path, linkpath: '', mode, size, cksumValid: true, nullBlock: false };
+}
+
+/** Digits up to a space or a zero byte. NaN for any other way of writing a number. */
+function octal(block: Buffer, start: number, length: number): number {
+  let value = 0;
+  for (let at = start; at < start + length; at++) {
+    const digit = (block[at] as number) - 0x30;
+    if (digit < 0 || digit > 7) return at > start && (block[at] === 0 || block[at] === 0x20) ? value : Number.NaN;
+    value = value * 8 + digit;
+  }
+  return value;
+}
+
+function decode(block: Buffer): Decoded | undefined {
   try {
-    return new Header(block);
+    return decodePlainFile(block) ?? new Header(block);
   } catch {
     return undefined;
   }
