@@ -1,13 +1,26 @@
-// npm run bench [-- NAME...]. The first three need root and systemd 252; docs/performance.md has the method.
+// npm run bench [-- NAME...]. The first four need root and systemd 252; docs/performance.md has the method.
 
 import { cpus } from 'node:os';
 import { booting, handOver, planning } from './against-systemd.mjs';
+import { busCalls } from './bus.mjs';
 import { images } from './images.mjs';
 import { atRest, flood, prediction, restarts } from './running.mjs';
 import { scaling } from './scaling.mjs';
 import { stackStart } from './stack.mjs';
 
-const BENCHMARKS = { planning, booting, handOver, scaling, images, atRest, restarts, flood, prediction, stackStart };
+const BENCHMARKS = {
+  planning,
+  booting,
+  handOver,
+  busCalls,
+  scaling,
+  images,
+  atRest,
+  restarts,
+  flood,
+  prediction,
+  stackStart,
+};
 
 // Node reads the certificates at every start.
 delete process.env.NODE_EXTRA_CA_CERTS;

@@ -2,10 +2,10 @@
 import { controlFolder, writeWhole } from '../load/overrides.js';
 import { BootwaveError, messageOf } from '../unit/diagnostic.js';
 import { directivesOf, ownSection } from '../unit/directives/table.js';
-import { didYouMean } from '../unit/suggest.js';
 import { quote } from '../unit/text.js';
 import type { Unit } from '../unit/unit.js';
 import type { Controlled } from './routes/route.js';
+import { UnknownSetting } from './transient/definition.js';
 
 /**
  * systemd lets only resource limits and the description change on a loaded unit. Nothing is written unless every
@@ -31,11 +31,7 @@ export async function setProperties(
     if (!key || value.trimEnd().endsWith('\\'))
       throw new BootwaveError(`${quote(assignment)} is not NAME=value on one line`, 2);
     const { row, group } = allowed.get(key) ?? {};
-    if (!row)
-      throw new BootwaveError(
-        `Cannot set property ${key}, or unknown property${didYouMean(key, [...allowed.keys()])}`,
-        2,
-      );
+    if (!row) throw new UnknownSetting(key, [...allowed.keys()]);
     try {
       if (row.kind === 'setting')
         row.parse(value, { at: { file: '', line: 0 }, expand: String, warn: () => {} }, row.fallback);

@@ -1,5 +1,5 @@
 // Opens a manager's bus API, and gives a system's bus what it needs in order to let bootwave own systemd's name.
-import { existsSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { BusFront } from '../control/bus/front.js';
 import type { Controlled } from '../control/routes/route.js';
 import { SYSTEMD } from '../host/linux/machine/bus.js';
@@ -29,12 +29,15 @@ const STAND_INS = [
   },
 ];
 
+const LOGIND = 'systemd-logind.service';
+const BUS_UNITS = ['dbus.socket', 'dbus.service', 'dbus-broker.service'];
+
 /** Returns what closes it again. A folder of units has no private socket, and is served only on a bus of its own. */
 export function openBusApi(target: Controlled, isPassedOver: (unit: Unit) => boolean): () => Promise<void> {
   const { layout, manager } = target;
   const isSystem = layout.kind === 'system';
   const servesLogins = (): boolean => {
-    const logind = isSystem ? manager.unit('systemd-logind.service') : undefined;
+    const logind = isSystem ? (manager.graph.get(LOGIND) ?? target.readFiles().load(LOGIND)) : undefined;
     return logind?.loadState === 'masked' || (logind?.loadState === 'loaded' && isPassedOver(logind));
   };
   const front = new BusFront(target, servesLogins);
@@ -52,11 +55,18 @@ export function openBusApi(target: Controlled, isPassedOver: (unit: Unit) => boo
       }
     }
   };
+  const prepareForBus = (): void => {
+    writeStandIns();
+    try {
+      // pam_systemd takes this folder to mean that there is a logind to tell of a login.
+      if (servesLogins()) mkdirSync('/run/systemd/seats', { recursive: true, mode: 0o755 });
+    } catch {
+      // Without it, a login goes ahead with no session.
+    }
+  };
   // The bus may be installed long after the boot, so this waits for its start.
   if (isSystem)
-    manager.subscribe(
-      (event) => event.kind === 'job-started' && /^dbus(-broker)?\.service$/.test(event.unit) && writeStandIns(),
-    );
+    manager.subscribe((event) => event.kind === 'job-started' && BUS_UNITS.includes(event.unit) && prepareForBus());
   return () => {
     for (const path of written) rmSync(path, { force: true });
     return front.close();

@@ -8,8 +8,8 @@ import { quote } from '../../unit/text.js';
 import { CPU_POLICIES, MS_REC, SECURE_BITS } from '../properties/of-execution.js';
 import { keyOfProperty } from '../properties/settings.js';
 import { cpuList, namespaceList } from '../properties/show.js';
-import { asWord, commandLine, type Line } from '../transient/definition.js';
-import { invalidArguments, standardError } from './method.js';
+import { asWord, commandLine, type Line, UnknownSetting } from '../transient/definition.js';
+import { invalidArguments } from './method.js';
 
 export type Assignment = readonly [name: string, value: Variant];
 
@@ -17,8 +17,6 @@ export type Assignment = readonly [name: string, value: Variant];
 type Converter = (value: never, key: string) => readonly Line[];
 
 const INFINITY = 2n ** 64n - 1n;
-const LEVELS = ['emerg', 'alert', 'crit', 'err', 'warning', 'notice', 'info', 'debug'];
-const FACILITIES = 'kern user mail daemon auth syslog lpr news uucp cron authpriv ftp'.split(' ');
 /** These lists know no quoting. */
 const PLAIN_LISTS = /^(Documentation|SupplementaryGroups|Sockets)$/;
 
@@ -147,8 +145,14 @@ const CONVERTERS: readonly (readonly [key: RegExp, signature: string, convert: C
   [/^RestrictNamespaces$/, 't', one((flags: bigint) => namespaceList(Number(flags)))],
   [/^SecureBits$/, 'i', one((bits: number) => SECURE_BITS.filter((_, bit) => bits & (1 << bit)).join(' '))],
   [/^CPUSchedulingPolicy$/, 'i', one((policy: number) => CPU_POLICIES[policy])],
-  [/^(SyslogLevel|LogLevelMax)$/, 'i', one((level: number) => LEVELS[level])],
-  [/^SyslogFacility$/, 'i', one((facility: number) => FACILITIES[facility] ?? `local${facility - 16}`)],
+  [
+    /^SyslogPriority$/,
+    'i',
+    (priority: number) => [
+      ['SyslogLevel', String(priority & 7)],
+      ['SyslogFacility', String(priority >> 3)],
+    ],
+  ],
   [/^SystemCallErrorNumber$/, 'i', one((errno: number) => (errno > 4095 ? 'kill' : errno))],
   [/CPU|Nodes$|Mask$/, 'ay', one(cpuList)],
   [/^CPUQuotaPerSecSec$/, 't', (time: bigint) => [['CPUQuota', time === INFINITY ? '' : percent(Number(time) / 1e6)]]],
@@ -164,15 +168,12 @@ const CONVERTERS: readonly (readonly [key: RegExp, signature: string, convert: C
   [/./, 'b', one((isOn: boolean) => (isOn ? 'yes' : 'no'))],
 ];
 
-export const unknownProperty = (name: string): Error =>
-  standardError('PropertyReadOnly', `Cannot set property ${name}, or unknown property.`);
-
 function convert(type: UnitType, [name, { signature, value }]: Assignment): readonly Line[] {
   const key = keyOfProperty(name).replace(/Ex$/, '');
   const converter = CONVERTERS.find(([keys, expected]) => signature === expected && keys.test(key));
   if (converter) return converter[2](value as never, key);
   const { row } = directivesOf('Unit').get(key) ?? directivesOf(ownSection(type)).get(key) ?? {};
-  if (!row) throw unknownProperty(name);
+  if (!row) throw new UnknownSetting(name, []);
   // A command in the grammar of a file would be a second way to say it, with other rules for quoting.
   if (/^[synqiux]$/.test(signature) && !/^Exec(Start|Stop|Reload|Condition)/.test(key)) return [[key, String(value)]];
   if (signature === 'as' && !/^Exec(Start|Stop|Reload|Condition)/.test(key))

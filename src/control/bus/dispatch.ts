@@ -6,6 +6,7 @@ import { SYSTEMD } from '../../host/linux/machine/bus.js';
 import { BootwaveError, messageOf } from '../../unit/diagnostic.js';
 import { LIMITS } from '../../unit/limits.js';
 import { ValueError } from '../../unit/value-error.js';
+import { UnknownSetting } from '../transient/definition.js';
 import {
   accessDenied,
   type BusObject,
@@ -59,6 +60,8 @@ async function answer(
 
 function asBusError({ target }: Call, error: unknown): BusError {
   if (error instanceof BusError) return error;
+  if (error instanceof UnknownSetting)
+    return standardError('PropertyReadOnly', `Cannot set property ${error.key}, or unknown property.`);
   const isCallersFault =
     error instanceof ValueError ||
     error instanceof Malformed ||

@@ -15,6 +15,7 @@ import {
   type Interface,
   type Method,
   reading,
+  standardError,
   unsupported,
 } from './method.js';
 import { branch } from './objects.js';
@@ -142,7 +143,11 @@ const MANAGER: Interface<Logins> = {
     reading('ListSeats -> seats:a(so)', () => [[]]),
     reading('ListInhibitors -> inhibitors:a(ssssuu)', () => [[]]),
     ...SHUTDOWNS,
-    unsupported('SetWallMessage wall_message:s enable:b', 'bootwave writes to no terminals'),
+    // `systemctl poweroff` always calls this, mostly with no message.
+    changing('SetWallMessage wall_message:s enable:b', (_call, _logins: Logins, message: string) => {
+      if (message)
+        throw standardError('NotSupported', 'A wall message is not supported: bootwave writes to no terminals.');
+    }),
     unsupported('Inhibit what:s who:s why:s mode:s -> pipe_fd:h', 'nothing can hold a shutdown back'),
     unsupported('ScheduleShutdown type:s usec:t', 'use systemd-run --on-active=TIME systemctl poweroff'),
     unsupported('TerminateUser uid:u', NO_TRACKING),

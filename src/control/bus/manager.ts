@@ -1,6 +1,5 @@
 // The Manager interface.
 import { posix } from 'node:path';
-import { shutdownFor } from '../../engine/actions.js';
 import type { Value } from '../../host/linux/dbus/types.js';
 import { memoryFile } from '../../host/linux/kernel/syscall.js';
 import { isTemplate, isUnitName } from '../../unit/names.js';
@@ -140,9 +139,8 @@ async function reload({ target, service }: Call): Promise<void> {
 
 /** bootwave never reboots or powers off a machine. It stops the units, and exits with the code that stands for the request. */
 export function shutDown({ target: { manager } }: Call, unit: string): void {
-  const exitCode = shutdownFor(unit)?.exitCode || manager.exitCode;
   // The reply goes first.
-  setImmediate(() => manager.shutdown({ cause: unit, exitCode }));
+  setImmediate(() => manager.submit({ unit, type: 'start', mode: 'replace-irreversibly' }));
 }
 
 const WHOLE_MANAGER: Methods = [

@@ -38,7 +38,11 @@ export class BusService implements Surroundings {
   /** Takes a connection to the private socket. As in systemd, only the privileged get one, and it gets every signal. */
   accept(fd: number): void {
     const peer = peerOf(fd);
-    if (!peer || !isPrivilegedUser(peer.uid) || this.followed.size >= MOST_PEERS) {
+    if (
+      !peer ||
+      !isPrivilegedUser(peer.uid) ||
+      [...this.followed.keys()].filter(({ bus }) => !bus).length >= MOST_PEERS
+    ) {
       close(fd);
       return;
     }

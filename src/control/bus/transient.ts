@@ -5,11 +5,11 @@ import { readProc } from '../../host/linux/kernel/proc.js';
 import { typeOf } from '../../unit/names.js';
 import { CONTROLLER_KEY } from '../properties/of-types.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';
-import { type Definition, UnknownSetting } from '../transient/definition.js';
+import type { Definition } from '../transient/definition.js';
 import { transientUnitsOf, UnitExists } from '../transient/units.js';
 import { type Assignment, linesOf } from './assignments.js';
 import { jobMode, queueJob } from './jobs.js';
-import { type Call, invalidArguments, standardError, systemdError } from './method.js';
+import { type Call, invalidArguments, systemdError } from './method.js';
 import { addReference, checkUnitName } from './units.js';
 
 const STREAMS = ['StandardInputFileDescriptor', 'StandardOutputFileDescriptor', 'StandardErrorFileDescriptor'];
@@ -96,7 +96,6 @@ export function startTransientUnit(
     for (const each of [main, ...others]) if (each.isReferenced) addReference(call, each.name);
     return [pathOfJob(id)];
   } catch (error) {
-    if (error instanceof UnitExists) throw systemdError('UnitExists', error.message);
-    throw error instanceof UnknownSetting ? standardError('PropertyReadOnly', error.message) : error;
+    throw error instanceof UnitExists ? systemdError('UnitExists', error.message) : error;
   }
 }

@@ -172,6 +172,8 @@ export const OF_EXECUTION: Readers<View> = {
   StandardErrorFileDescriptorName: ({ unit }) => descriptorName(streamsOf(unit).error, 'stderr'),
   StandardInputData: ({ unit: { exec }, isPrivileged }) =>
     isPrivileged && exec.StandardInputData.length > 0 ? Buffer.concat(exec.StandardInputData) : NONE,
+  SyslogPriority: ({ unit: { exec } }) => 8 * exec.SyslogFacility + exec.SyslogLevel,
+  LogExtraFields: ({ unit }) => listed(unit.exec.LogExtraFields, (field) => Buffer.from([field].flat().join('='))),
   SecureBits: ({ unit }) => unit.exec.SecureBits.reduce((bits, name) => bits | (1 << SECURE_BITS.indexOf(name)), 0),
   SetCredential: (view) => secrets(view, view.unit.exec.SetCredential),
   SetCredentialEncrypted: (view) => secrets(view, view.unit.exec.SetCredentialEncrypted),

@@ -4,7 +4,6 @@ import { CLONE } from '../../host/linux/exec/namespaces.js';
 import { timestamp } from '../../report/times.js';
 import { CAPABILITIES } from '../../unit/directives/exec-values.js';
 import { signalName } from '../../unit/signals.js';
-import { formatTimeSpan } from '../../unit/time-span.js';
 import type { Properties } from '../api.js';
 import type { Controlled } from '../routes/route.js';
 import { MS_REC } from './of-execution.js';
@@ -46,8 +45,34 @@ function shown<View extends { readonly isPrivileged: boolean }>(
 }
 
 const yesOrNo = (value: Value | undefined): string => (value ? 'yes' : 'no');
-const span = (value: Value | undefined): string => formatTimeSpan(Number(value) / 1000);
 const time = (value: Value | undefined, never = ''): string => (value ? timestamp(Number(value) / 1000) : never);
+
+/** In microseconds, the largest first. */
+const TIME_UNITS = Object.entries({
+  y: 31_557_600e6,
+  month: 2_629_800e6,
+  w: 604_800e6,
+  d: 86_400e6,
+  h: 3600e6,
+  min: 60e6,
+  s: 1e6,
+  ms: 1e3,
+  us: 1,
+});
+
+/** To the microsecond, as `show` has it: `1min 30s`, `1.500000s`. */
+function span(value: Value | undefined): string {
+  let rest = Number(value);
+  if (!Number.isFinite(rest)) return 'infinity';
+  const parts: string[] = [];
+  for (const [unit, length] of TIME_UNITS) {
+    if (rest < length) continue;
+    const hasFraction = length <= 1e6 && rest % length > 0;
+    parts.push(`${hasFraction ? (rest / length).toFixed(Math.log10(length)) : Math.floor(rest / length)}${unit}`);
+    rest = hasFraction ? 0 : rest % length;
+  }
+  return parts.join(' ') || '0';
+}
 
 const quotedWord = (word: string): string =>
   /[\s"`$*?['()<>|&;!]/.test(word) ? `"${word.replace(/["\\`$]/g, '\\$&').replaceAll('\t', '\\t')}"` : word;
@@ -84,6 +109,8 @@ function textOf(name: string, signature: string, value: Value): string | string[
     }
     default: {
       if (!signature.startsWith('a')) return String(value);
+      if (signature === 'aay')
+        return (value as readonly Uint8Array[]).map((bytes) => Buffer.from(bytes).toString()).join(' ');
       const lines = (value as readonly (readonly Value[])[]).map((entry) => entryText(name, entry));
       return /^Bind|^TemporaryFileSystem$/.test(name) ? lines.join(' ') : lines;
     }

@@ -58,7 +58,7 @@ export class UnitFiles {
   }
 
   presetOf(name: string): string {
-    this.presets ??= readPresets(this.store.root);
+    this.presets ??= readPresets(this.store.root, this.store.layout);
     return this.presets(name).action === 'enable' ? 'enabled' : 'disabled';
   }
 }

@@ -25,8 +25,6 @@ const UNUSUAL: readonly (readonly [RegExp, Value])[] = [
   [/^Timestamping$/, 'off'],
   [/^IOSchedulingClass$/, 2],
   [/^IOSchedulingPriority$/, 4],
-  [/^SyslogLevel$/, 6],
-  [/^SyslogFacility$/, 3],
   [/^CoredumpFilter$/, 0x33],
   [/^TimerSlackNSec$/, 50_000],
   [/^SystemCallErrorNumber$/, 2 ** 31 - 2],

@@ -1,8 +1,8 @@
 // What a caller says a transient unit is to be, and the unit file that this comes to.
-import { Draft } from '../../load/generated.js';
 import type { ExecCommand } from '../../unit/command-line.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { directivesOf, ownSection, type SectionName } from '../../unit/directives/table.js';
+import { groupBy } from '../../unit/lists.js';
 import { typeOf } from '../../unit/names.js';
 import { didYouMean } from '../../unit/suggest.js';
 import type { UnitFile } from '../../unit/syntax.js';
@@ -21,7 +21,15 @@ export interface Definition {
   readonly askToStop?: () => boolean;
 }
 
-export class UnknownSetting extends BootwaveError {}
+/** A setting that does not exist, or cannot be set in this way. */
+export class UnknownSetting extends BootwaveError {
+  constructor(
+    readonly key: string,
+    known: readonly string[],
+  ) {
+    super(`Cannot set property ${key}, or unknown property${didYouMean(key, known) || '.'}`, 2);
+  }
+}
 
 /** One word of a command line or a list, whatever it holds. */
 export const asWord = (text: string): string =>
@@ -45,17 +53,21 @@ export function sectionOf(name: string, key: string): SectionName | undefined {
 
 /** The file is made line by line in memory, and never parsed from text. So no value can turn into another line. */
 export function fileOf({ name, lines }: Definition, path: string): UnitFile {
-  const draft = new Draft({ file: path, line: 1 });
-  for (const [key, value] of lines) {
-    const section = sectionOf(name, key);
-    if (!section) {
-      const hint = didYouMean(key, [...directivesOf('Unit').keys(), ...directivesOf(ownSection(typeOf(name))).keys()]);
-      throw new UnknownSetting(`Cannot set property ${key}, or unknown property${hint}.`, 2);
-    }
+  const at = { file: path, line: 1 };
+  const bySection = groupBy(lines, ([key, value]) => {
     if (value.includes('\0')) throw new BootwaveError(`${key}= cannot hold a zero byte`, 2);
-    draft.set(section, key, value);
-  }
-  return draft;
+    const section = sectionOf(name, key);
+    if (section) return section;
+    throw new UnknownSetting(key, [...directivesOf('Unit').keys(), ...directivesOf(ownSection(typeOf(name))).keys()]);
+  });
+  // Only a % that would start a specifier is doubled, since a setting such as CPUQuota=50% expands none.
+  const literal = (value: string): string => value.replace(/%(?=[%a-zA-Z0-9])/g, '%%');
+  const sections = Array.from(bySection, ([section, own]) => ({
+    name: section,
+    ...at,
+    assignments: own.map(([key, value]) => ({ key, value: literal(value), ...at })),
+  }));
+  return { path, sections, diagnostics: [], broken: false };
 }
 
 /** For people to read, as with `systemctl cat`. Anyone may read it, so credentials are left out. */

@@ -136,7 +136,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   async 'list-unit-files'(call) {
     const store = await storeOf(call);
     const states = new FileStates(store);
-    const presetOf = readPresets(store.root);
+    const presetOf = readPresets(store.root, store.layout);
     const wanted = call.states;
     const rows = store
       .fileNames()

@@ -70,6 +70,10 @@ export class BusClient {
       return;
     }
     for (const fd of descriptors) close(fd);
+    if (message.kind === KIND.call) {
+      const errorName = `${DAEMON}.Error.UnknownObject`;
+      this.connection.send({ kind: KIND.error, errorName, replySerial: message.serial, destination: message.sender });
+    }
     if (message.kind !== KIND.signal || message.sender !== DAEMON) return;
     const [name, , owner] = message.body();
     if (message.member === 'NameOwnerChanged') this.watchers.get(String(name))?.(owner !== '');

@@ -35,6 +35,14 @@ interface Outgoing {
 const MOST_LINE_BYTES = 4096;
 /** As many as the kernel passes with one message. */
 const MOST_WAITING_DESCRIPTORS = 253;
+/** So many messages are taken in each turn of the event loop. A peer with more waits for the next. */
+const MOST_AT_ONCE = 16;
+/** While more than this waits to be sent to a peer, nothing is taken from it, so its calls cannot pile up replies. */
+const PAUSE_BYTES = 2 ** 20;
+/** A peer that is beyond the limit may only be slow, as when a thousand units stop. It is dropped once it reads nothing for this long. */
+const PATIENCE = 1000;
+/** At this multiple of the limit it is dropped even if it still reads. */
+const HOPELESS = 8;
 const LAST_SERIAL = 2 ** 32 - 1;
 
 /** One read for each turn of the event loop, so that a busy peer cannot keep the manager from its other work. */
@@ -43,7 +51,7 @@ const scratch = Buffer.allocUnsafe(32 * 1024);
 export class Connection {
   isOpen = true;
   private handshake: Handshake | undefined;
-  private readonly stopReading: Cancel;
+  private stopReading: Cancel | undefined;
   private stopWriting: Cancel | undefined;
   /** What has come and is not yet a whole line or message, and how many bytes that takes at the least. */
   private chunks: Buffer[] = [];
@@ -52,6 +60,7 @@ export class Connection {
   private readonly descriptors: number[] = [];
   private readonly backlog: Outgoing[] = [];
   private backlogBytes = 0;
+  private stall: NodeJS.Timeout | undefined;
   private serial = 0;
   private readonly awaited = new Map<number, (answer: Received | undefined) => void>();
 
@@ -64,7 +73,7 @@ export class Connection {
     private readonly listener: ConnectionListener,
   ) {
     this.handshake = handshake;
-    this.stopReading = poller.own(fd, () => this.receive());
+    this.setReading(true);
     if (handshake.greeting) this.queue(Buffer.from(handshake.greeting), []);
   }
 
@@ -102,7 +111,9 @@ export class Connection {
     if (!this.isOpen) return;
     this.isOpen = false;
     this.stopWriting?.();
-    this.stopReading();
+    this.setReading(false);
+    clearTimeout(this.stall);
+    close(this.fd);
     this.chunks = [];
     for (const fd of [...this.descriptors.splice(0), ...this.backlog.splice(0).flatMap((each) => each.descriptors)])
       close(fd);
@@ -125,8 +136,25 @@ export class Connection {
     this.descriptors.push(...result.descriptors);
     this.chunks.push(Buffer.from(scratch.subarray(0, result.length)));
     this.heldBytes += result.length;
+    if (this.heldBytes >= this.neededBytes || result.descriptors.length > 0) this.proceed();
+  }
+
+  private setReading(isOn: boolean): void {
+    if (!isOn) this.stopReading?.();
+    this.stopReading = isOn
+      ? (this.stopReading ?? this.poller.watch(this.fd, 'readable', () => this.receive()))
+      : undefined;
+  }
+
+  /** Handles what has come, and goes on reading only when that is all done and the peer is keeping up. */
+  private proceed(): void {
+    if (!this.isOpen) return;
     try {
-      if (this.heldBytes >= this.neededBytes) this.consume();
+      const isBehind = this.backlogBytes > PAUSE_BYTES;
+      const hasMore = !isBehind && this.consume();
+      if (!this.isOpen) return;
+      this.setReading(!isBehind && !hasMore);
+      if (hasMore) setImmediate(() => this.proceed());
       if (this.descriptors.length > MOST_WAITING_DESCRIPTORS)
         throw new Malformed('it sent descriptors with no message');
     } catch (error) {
@@ -135,15 +163,18 @@ export class Connection {
     }
   }
 
-  private consume(): void {
+  /** Says whether it has left something for the next turn. */
+  private consume(): boolean {
+    let count = 0;
     let bytes = this.chunks.length === 1 ? (this.chunks[0] as Buffer) : Buffer.concat(this.chunks);
-    while (this.isOpen) {
+    for (; this.isOpen && count < MOST_AT_ONCE; count++) {
       const used = this.handshake ? this.takeLine(bytes, this.handshake) : this.takeMessage(bytes);
       if (used === 0) break;
       bytes = bytes.subarray(used);
     }
     this.chunks = bytes.length > 0 ? [bytes] : [];
     this.heldBytes = bytes.length;
+    return count === MOST_AT_ONCE;
   }
 
   /** This and `takeMessage` return how many bytes they have used, which is 0 where more must come first. */
@@ -181,8 +212,7 @@ export class Connection {
   }
 
   private queue(bytes: Buffer, descriptors: readonly number[]): void {
-    if (this.backlogBytes > LIMITS.busBacklogBytes)
-      this.close(`it has stopped reading, and is more than ${LIMITS.busBacklogBytes} bytes behind`);
+    if (this.backlogBytes > HOPELESS * LIMITS.busBacklogBytes) this.drop();
     if (!this.isOpen) {
       for (const fd of descriptors) close(fd);
       return;
@@ -190,9 +220,32 @@ export class Connection {
     this.backlog.push({ bytes, descriptors });
     this.backlogBytes += bytes.length;
     if (!this.stopWriting) this.flush();
+    this.watchForStall();
   }
 
-  private flush(): void {
+  private watchForStall(): void {
+    if (!this.isOpen || this.backlogBytes <= LIMITS.busBacklogBytes) return;
+    // The manager itself may have been busy all that time, so the peer gets one more try.
+    this.stall ??= setTimeout(() => this.flush() || this.drop(), PATIENCE);
+  }
+
+  private drop(): void {
+    this.close(`it does not keep up, and is more than ${LIMITS.busBacklogBytes} bytes behind`);
+  }
+
+  /** Sends what the peer has room for, and says whether that was anything. */
+  private flush(): boolean {
+    const before = this.backlogBytes;
+    this.sendBacklog();
+    if (this.backlogBytes === before) return false;
+    clearTimeout(this.stall);
+    this.stall = undefined;
+    this.watchForStall();
+    if (before > PAUSE_BYTES && this.backlogBytes <= PAUSE_BYTES) setImmediate(() => this.proceed());
+    return true;
+  }
+
+  private sendBacklog(): void {
     for (let next = this.backlog[0]; next; next = this.backlog[0]) {
       const { bytes, descriptors } = next;
       const sent =

@@ -1,0 +1,145 @@
+import { spawn } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import fc from 'fast-check';
+import { expect, onTestFinished, test } from 'vitest';
+import { linesOf } from '../../../src/control/bus/assignments.js';
+import { Client } from '../../../src/control/client.js';
+import { fileOf } from '../../../src/control/transient/definition.js';
+import { Variant } from '../../../src/host/linux/dbus/types.js';
+import { compileUnit } from '../../../src/unit/compile.js';
+import { rulesFor } from '../../../src/unit/version-rules.js';
+import { userManager } from '../../support/bus.js';
+import { isAlive, until } from '../../support/live.js';
+import { runs } from '../../support/seeds.js';
+
+const NAME = 'job.service';
+
+function unitFrom(properties) {
+  const lines = linesOf(
+    'service',
+    Object.entries(properties).map(([name, typed]) => [name, new Variant(...typed)]),
+  );
+  const source = { name: NAME, aliases: [], rules: rulesFor(), dropIns: [], links: [], diagnostics: [] };
+  return compileUnit({ ...source, fragment: fileOf({ name: NAME, lines }, '/job') }, () => 'specifier');
+}
+
+async function overRest() {
+  const world = await userManager();
+  const client = new Client({ socket: world.socket() });
+  const show = (unit, name) => world.systemctl('show', '-P', name, unit).stdout.trimEnd();
+  return { ...world, show, start: (request) => client.post('/transient', request) };
+}
+
+test('any text stays as it is in a description, an argument, a variable, a path and a credential', () => {
+  const unit = fc.oneof(
+    fc.constantFrom(...'\n\r\t %$"\'\\;#=[]-@:nié'),
+    fc.constantFrom('%n', '${A}', '\\x41', '\n[Unit]\n'),
+  );
+  fc.assert(
+    fc.property(fc.string({ unit }), (text) => {
+      const made = unitFrom({
+        Description: ['s', `d${text}`],
+        ExecStart: ['a(sasb)', [['/bin/echo', [text, text], false]]],
+        Environment: ['as', [`A=${text}`]],
+        ReadOnlyPaths: ['as', [`/p${text}`]],
+        SetCredential: ['a(say)', [['key', Buffer.from(text)]]],
+      });
+      expect(made.unit.Description).toBe(`d${text}`);
+      expect(made.service.ExecStart).toMatchObject([{ program: '/bin/echo', argv: [text, text] }]);
+      expect(made.exec.Environment).toEqual([['A', text]]);
+      expect(made.exec.ReadOnlyPaths).toMatchObject([{ path: `/p${text}` }]);
+      expect(made.exec.SetCredential).toEqual([{ id: 'key', value: text }]);
+    }),
+    runs(500),
+  );
+});
+
+test('typed properties become the settings that they stand for', () => {
+  const { service, exec, resources, diagnostics } = unitFrom({
+    ExecStartEx: ['a(sasas)', [['/bin/true', ['/bin/true'], ['ignore-failure', 'privileged', 'no-env-expand']]]],
+    TimeoutStopUSec: ['t', 1_500_000n],
+    RuntimeMaxUSec: ['t', 2n ** 64n - 1n],
+    LimitNOFILESoft: ['t', 10n],
+    LimitNOFILE: ['t', 20n],
+    UMask: ['u', 0o027],
+    CapabilityBoundingSet: ['t', 2n ** 64n - 1n - 32n],
+    CPUAffinity: ['ay', Uint8Array.of(0b1011)],
+    CPUQuotaPerSecUSec: ['t', 250_000n],
+    SuccessExitStatus: ['(aiai)', [[3], [10]]],
+    StandardOutputFileToAppend: ['s', '/log'],
+  });
+  expect(diagnostics.filter(({ severity }) => severity !== 'note')).toEqual([]);
+  expect([
+    service.ExecStart[0],
+    service.TimeoutStopSec,
+    service.RuntimeMaxSec,
+    service.SuccessExitStatus,
+  ]).toMatchObject([
+    { ignoresFailure: true, privileges: 'full', expandsVariables: false },
+    1500,
+    Number.POSITIVE_INFINITY,
+    [{ code: 3 }, { signal: 10 }],
+  ]);
+  expect([
+    exec.LimitNOFILE,
+    exec.UMask,
+    exec.CapabilityBoundingSet & 33n,
+    exec.CPUAffinity,
+    exec.StandardOutput,
+    resources.CPUQuota,
+  ]).toEqual([{ soft: 10, hard: 20 }, 0o027, 1n, [0, 1, 3], { kind: 'append', path: '/log' }, '25%']);
+});
+
+test('a line break in a value adds no setting, also after a reload, and the file goes with the unit', async () => {
+  const { start, show, systemctl, dir } = await overRest();
+  const description = `one\n[Service]\nExecStartPre=/bin/touch ${dir}/injected`;
+  const reply = await start({ name: 'job', command: ['sleep', '1000'], properties: [`Description=${description}`] });
+  expect(reply).toMatchObject({ ok: true, unit: NAME });
+  expect([systemctl('daemon-reload').status, systemctl('restart', 'job').all]).toEqual([0, '']);
+  expect([show('job', 'Description'), existsSync(`${dir}/injected`)]).toEqual([
+    description.replaceAll('\n', '\\n'),
+    false,
+  ]);
+  expect(systemctl('cat', 'job').stdout).toContain('ExecStart=:sleep 1000');
+  systemctl('stop', 'job');
+  expect([show('job', 'LoadState'), existsSync(`${dir}/run/systemd/transient/${NAME}`)]).toEqual(['not-found', false]);
+});
+
+test('a request that is wrong names its fault and leaves no unit behind', async () => {
+  const { start, show } = await overRest();
+  const job = (...properties) => start({ name: 'job', command: ['true'], properties });
+  await expect(job('Restrat=always')).rejects.toThrow(/Cannot set property Restrat.*Restart/);
+  await expect(job('Nice=high')).rejects.toThrow(/Nice= cannot be used: expected a whole number/);
+  await expect(start({ name: 'job' })).rejects.toThrow(/no ExecStart=/);
+  await expect(start({ name: 'basic.target' })).rejects.toThrow(/does not support transient units/);
+  await expect(start({ name: 'job.scope', pids: [1] })).rejects.toThrow(/is a manager/);
+  await expect(job('Requires=missing.service')).rejects.toThrow();
+  expect(show('job', 'LoadState')).toBe('not-found');
+  expect(await job('RemainAfterExit=yes')).toMatchObject({ ok: true });
+  await expect(job()).rejects.toThrow(/already loaded/);
+});
+
+test("a timer's command runs as a service of the same name", async () => {
+  const { start, read, dir } = await overRest();
+  await start({
+    name: 'later.timer',
+    command: ['sh', '-c', 'echo "$A" >out'],
+    properties: ['OnActiveSec=10ms', 'Environment=A=50%', `WorkingDirectory=${dir}`],
+  });
+  expect(await until(() => read('out'))).toBe('50%\n');
+});
+
+test('stopping a scope ends the orphans made in it, and not a child from before it', async () => {
+  const { start, systemctl, pidIn, dir } = await overRest();
+  const script = 'sleep 1000 & echo $! >earlier; read go; (env -i setsid sleep 1000 & echo $! >orphan)';
+  const shell = spawn('sh', ['-c', script], { cwd: dir, stdio: ['pipe', 'ignore', 'ignore'] });
+  const earlier = await pidIn('earlier');
+  onTestFinished(() => void process.kill(earlier));
+  await start({ name: 'job', pids: [shell.pid] });
+  shell.stdin.end('go\n');
+  const orphan = await pidIn('orphan');
+  await until(() => shell.exitCode !== null);
+  expect(systemctl('is-active', 'job.scope').stdout).toBe('active\n');
+  expect(systemctl('stop', 'job.scope').status).toBe(0);
+  expect([isAlive(orphan), isAlive(earlier)]).toEqual([false, true]);
+});
