@@ -4,6 +4,7 @@ import { cpus } from 'node:os';
 import { booting, handOver, planning } from './against-systemd.mjs';
 import { busCalls } from './bus.mjs';
 import { images } from './images.mjs';
+import { journalFlood, logReading } from './journal.mjs';
 import { atRest, flood, prediction, restarts } from './running.mjs';
 import { scaling } from './scaling.mjs';
 import { stackStart } from './stack.mjs';
@@ -18,6 +19,8 @@ const BENCHMARKS = {
   atRest,
   restarts,
   flood,
+  journalFlood,
+  logReading,
   prediction,
   stackStart,
 };

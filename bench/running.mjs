@@ -60,7 +60,7 @@ export function restarts() {
 }
 
 /** 50 MB/s in lines of 100 bytes. */
-const WRITER = `const chunk = Buffer.alloc(5e5, 'x'.repeat(99) + '\\n');
+export const WRITER = `const chunk = Buffer.alloc(5e5, 'x'.repeat(99) + '\\n');
   for (let due = Date.now(); ; due += 10) {
     for (let at = 0; at < chunk.length; ) at += fs.writeSync(1, chunk, at);
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, due + 10 - Date.now());

@@ -1,12 +1,14 @@
 // `journalctl`: finds the logs that are meant, and shows the entries that its flags ask for.
+
 import { existsSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { isatty } from 'node:tty';
 import { Client, ifFound, ifRunning, unitPath } from '../../control/client.js';
+import { stackFolders, userManagerFolder } from '../../control/location.js';
 import type { UnitStatus } from '../../engine/types.js';
 import { journalFilesIn, journalFoldersIn } from '../../host/journal/files/header.js';
 import type { LogQuery } from '../../host/journal/read.js';
-import { hasJournal, type LogStore, systemJournalFolders } from '../../host/journal/store.js';
+import { type LogStore, prepareJournal, systemJournalFolders } from '../../host/journal/store.js';
 import { causeOf } from '../../load/disk.js';
 import { expandGlob } from '../../load/glob.js';
 import { version } from '../../load/package.js';
@@ -27,7 +29,7 @@ import { queryOf } from './query.js';
 /** Those on the last line are accepted because people and tools pass them, and have nothing to do here. */
 const FLAGS = `
   help|h version user directory|D= file|i=
-  unit|u= identifier|t= priority|p= facility= grep|g= case-sensitive boot|b=? dmesg|k since|S= until|U=
+  unit|u= user-unit= identifier|t= priority|p= facility= grep|g= case-sensitive boot|b=? dmesg|k since|S= until|U=
   cursor|c= after-cursor= cursor-file= lines|n=? no-tail pager-end|e follow|f reverse|r
   output|o= output-fields= catalog|x all|a quiet|q utc no-hostname show-cursor
   field|F= fields|N list-boots disk-usage sync flush rotate relinquish-var vacuum-size= vacuum-files= vacuum-time=
@@ -48,7 +50,8 @@ Which entries:
   -c, --cursor CURSOR      from this entry; also --after-cursor and --cursor-file
   -n, --lines [N|+N|all]   the newest N, or the oldest; -e for the newest 1000
   -f, --follow             go on with new entries
-  -D, --directory DIR      other journal files; -i, --file for one; --user for a stack
+  -D, --directory DIR      other journal files; -i, --file for one
+      --user               a stack's or this user's manager; also --user-unit UNIT
 
 How:
   -o, --output MODE        ${Object.keys(FORMATS)
@@ -76,10 +79,12 @@ export async function journalctl(argv: readonly string[]): Promise<number> {
     return 0;
   }
   if (flags.has('utc')) process.env.TZ = 'UTC';
-  const client = new Client({ systemFirst: !flags.has('user') });
+  const isUser = flags.has('user') || flags.has('user-unit');
+  const client = new Client({ systemFirst: true, user: isUser });
   const isGiven = flags.has('directory') || flags.has('file');
-  const locate = () => (isGiven ? givenFiles(flags) : usualFiles(client, flags));
+  const locate = () => (isGiven ? givenFiles(flags) : usualFiles(client, isUser));
   const { store } = locate();
+  const hasJournal = store !== undefined && (await prepareJournal(store));
   if (FILE_ACTIONS.some((flag) => flags.has(flag))) {
     await actOnFiles(flags, store);
     return 0;
@@ -88,7 +93,7 @@ export async function journalctl(argv: readonly string[]): Promise<number> {
   const printer = new Printer(flags);
   const asked = queryOf(flags);
   // Reading the journal's files directly spares PID 1 the work, and lets their modes decide who may read.
-  const isDirect = store !== undefined && (isGiven || hasJournal(store));
+  const isDirect = store !== undefined && (hasJournal || isGiven);
   const query = isDirect && !isGiven ? await withRealNames(client, asked) : asked;
   const { source, absence } = isDirect
     ? { source: fromFiles(store), absence: undefined }
@@ -109,10 +114,12 @@ export async function journalctl(argv: readonly string[]): Promise<number> {
 
 const onDamage = (message: string): void => writeLines(2, [safeLines(message)]);
 
-function usualFiles(client: Client, flags: Arguments): { store?: LogStore; folders: string[] } {
-  const isUser = flags.has('user');
-  const here = [[process.cwd()]];
-  const store = isUser ? storeFor(client, here, false) : (storeFor(client, [], true) ?? storeFor(client, here, false));
+function usualFiles(client: Client, isUser: boolean): { store?: LogStore; folders: string[] } {
+  const here = stackFolders([process.cwd()]);
+  const runtime = process.env.XDG_RUNTIME_DIR ?? `/run/user/${process.geteuid?.()}`;
+  const store = isUser
+    ? storeFor(client, [...here, userManagerFolder(runtime)], false)
+    : (storeFor(client, [], true) ?? storeFor(client, here, false));
   return store ? { store: { ...store, onDamage }, folders: systemJournalFolders() } : { folders: [] };
 }
 

@@ -28,7 +28,7 @@ export function queryOf(flags: Arguments): LogQuery {
   const boot = flags.value('boot') ?? (flags.has('dmesg') ? '' : undefined);
   const caseSensitive = flags.value('case-sensitive');
   return {
-    units: flags.all('unit').map((word) => (isGlob(word) ? word : checkedName(word))),
+    units: [...flags.all('unit'), ...flags.all('user-unit')].map((word) => (isGlob(word) ? word : checkedName(word))),
     tags: flags.all('identifier'),
     priority: flags.value('priority'),
     pattern: flags.value('grep'),

@@ -3,10 +3,10 @@ import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { MOST_LOG_LINES } from '../../control/api.js';
 import { type Client, NotRunning, withQuery } from '../../control/client.js';
-import { isTrustedFolder, SYSTEM_LOG_FOLDER, stackFolders, systemFolders } from '../../control/location.js';
+import { isTrustedFolder, SYSTEM_LOG_FOLDER, systemFolders } from '../../control/location.js';
 import { type LogEntry, toLogEntry } from '../../host/journal/format.js';
 import { type LogQuery, scan } from '../../host/journal/read.js';
-import { journalFilesOf, type LogStore } from '../../host/journal/store.js';
+import { journalFilesOf, type LogStore, prepareJournal } from '../../host/journal/store.js';
 import { EVENTS_FILE } from '../../host/journal/text/records.js';
 
 /** Gives a query's entries in batches: from the newest on, or with `oldest` from the oldest. */
@@ -65,16 +65,15 @@ export function systemStore(): LogStore {
 
 /**
  * Where the logs are of the manager that a command means, whether it still runs or not. Undefined where it left none.
- * @param stacks The folders of units of each stack that may be meant, the likeliest first.
+ * @param candidates The runtime folders of the stacks that may be meant, the likeliest first.
  */
 export function storeFor(
   { socket }: Client,
-  stacks: readonly (readonly string[])[],
+  candidates: readonly string[],
   maybeSystem: boolean,
 ): LogStore | undefined {
   const isSystem = socket === undefined ? undefined : systemFolders().includes(dirname(socket));
-  const folders =
-    socket === undefined ? stacks.flatMap(stackFolders).filter(isTrustedFolder) : isSystem ? [] : [dirname(socket)];
+  const folders = socket === undefined ? candidates.filter(isTrustedFolder) : isSystem ? [] : [dirname(socket)];
   const stores = [...folders.map(stackStore), ...((isSystem ?? maybeSystem) ? [systemStore()] : [])];
   return stores.find((store) => store.folders.some((folder) => existsSync(folder)) || journalFilesOf(store).length > 0);
 }
@@ -88,6 +87,7 @@ export async function sourceFor(
     await client.get('/healthz');
   } catch (error) {
     const store = error instanceof NotRunning ? left() : undefined;
+    if (store) await prepareJournal(store);
     if (store) return { source: fromFiles(store), store, absence: error as NotRunning };
     if (error instanceof NotRunning) throw error;
   }

@@ -32,8 +32,8 @@ async function logs(
   const units = words.map((word) => (isGlob(word) ? word : manager.unit(unitNamed(word)).name));
   const query: LogQuery = { lines: 100, ...asked, units, detail: fields ? 'full' : 'brief' };
   // A manager whose logs nobody asks for never loads the readers.
-  const { followLog, readGently } = await import('../../host/journal/serve.js');
-  if (!follow) return { json: await readGently(journal.store, query, signal) };
+  const { followLog, listLog } = await import('../../host/journal/serve.js');
+  if (!follow) return { json: await listLog(journal, query, signal) };
   const start = await followLog(journal, query, signal);
   return { stream: (send) => start((entry) => send('log', entry)) };
 }

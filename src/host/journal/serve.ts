@@ -10,7 +10,7 @@ import { type LogEntry, MANAGER, STRAY_MESSAGES, toLogEntry } from './format.js'
 import type { Journal } from './journal.js';
 import { type LogQuery, matching, resolveBoot, scan } from './read.js';
 import { isEntry } from './source.js';
-import type { LogStore } from './store.js';
+import { type LogStore, prepareJournal } from './store.js';
 import { entriesOf } from './text/reader.js';
 
 /** How long a pattern may take for one batch of entries, in milliseconds. */
@@ -34,7 +34,12 @@ function withTimeLimit(work: () => void): void {
 }
 
 /** The oldest first. */
-export async function readGently(store: LogStore, query: LogQuery, signal: AbortSignal): Promise<LogEntry[]> {
+export async function listLog(journal: Journal, query: LogQuery, signal: AbortSignal): Promise<LogEntry[]> {
+  if (query.all) await prepareJournal(journal.store);
+  return readGently(journal.store, query, signal);
+}
+
+async function readGently(store: LogStore, query: LogQuery, signal: AbortSignal): Promise<LogEntry[]> {
   const entries: LogEntry[] = [];
   for (const batch of scan(store, query, withTimeLimit)) {
     for (const entry of batch) entries.push(toLogEntry(entry, query.detail));
@@ -52,6 +57,7 @@ export async function followLog(
   asked: LogQuery,
   signal: AbortSignal,
 ): Promise<(send: (entry: LogEntry) => boolean) => Cancel> {
+  if (asked.all) await prepareJournal(journal.store);
   const resolving = resolveBoot(journal.store, asked);
   let step = resolving.next();
   for (; !step.done; step = resolving.next()) await nextTurn();

@@ -1,4 +1,5 @@
 // Where a manager's logs are, and which of those files a read needs.
+
 import { existsSync } from 'node:fs';
 import { causeOf, errorCode } from '../../load/disk.js';
 import { thisSystem } from '../../load/root.js';
@@ -7,6 +8,7 @@ import { isGlob } from '../../unit/glob.js';
 import { readJournalConfig } from './config.js';
 import { JOURNAL_BASES, journalFilesIn, journalFoldersIn, namesIn } from './files/header.js';
 import { FileReader } from './files/reader.js';
+import { loadZstd } from './files/zstd.js';
 import { machineId } from './machine.js';
 import type { Search, Source } from './source.js';
 import { TextReader } from './text/reader.js';
@@ -42,10 +44,14 @@ export const journalFilesOf = ({ isSystem, journals = [] }: LogStore): string[] 
   ...(isSystem ? systemJournalFolders().flatMap(journalFilesIn) : []),
 ];
 
-/** Whether the journal's files stand for all that the manager has logged, so that the text logs would only repeat it. */
-export function hasJournal(store: LogStore): boolean {
+/**
+ * Loads what reading the journal's files needs, and says whether they stand for all that the manager has logged, so
+ * that the text logs would only repeat them.
+ */
+export async function prepareJournal(store: LogStore): Promise<boolean> {
   const readers = openJournals({ ...store, onDamage: undefined });
   closeAll(readers);
+  if (readers.some(({ header }) => header.usesZstd)) await loadZstd();
   return isCoveredBy(readers, store);
 }
 

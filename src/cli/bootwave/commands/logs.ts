@@ -1,6 +1,8 @@
 // `bootwave logs`: shows units' output.
+
 import type { Command } from 'commander';
 import { Client, ifFound, unitPath } from '../../../control/client.js';
+import { stackFolders } from '../../../control/location.js';
 import type { UnitStatus } from '../../../engine/types.js';
 import { namesIn } from '../../../host/journal/files/header.js';
 import type { LogQuery } from '../../../host/journal/read.js';
@@ -44,7 +46,6 @@ export function addCommands(program: Command): void {
 }
 
 interface LogFlags extends ControlFlags {
-  readonly system?: boolean;
   readonly follow?: boolean;
   readonly all?: boolean;
   readonly lines?: number;
@@ -80,10 +81,11 @@ async function runLogs(words: readonly string[], flags: LogFlags): Promise<void>
   };
   const client = new Client(flags);
   // `bootwave up` also runs the unit files of a folder that is no project.
-  const stacks = flags.units ? [flags.units] : flags.system ? [] : [[process.cwd()]];
-  const { source, store, absence } = await sourceFor(client, () => storeFor(client, stacks, !flags.units));
-  for (const unit of units)
-    if (!isGlob(unit)) await checkKnown(unit, source, store ? { store, folders: stacks.flat() } : client);
+  const folders = flags.units ?? (flags.system ? [] : [process.cwd()]);
+  const { source, store, absence } = await sourceFor(client, () =>
+    storeFor(client, folders.length > 0 ? stackFolders(folders) : [], !flags.units),
+  );
+  for (const unit of units) if (!isGlob(unit)) await checkKnown(unit, source, store ? { store, folders } : client);
 
   const show: ShowEntries = (entries) =>
     printText(

@@ -58,7 +58,7 @@ export class JournalFolder {
   }
 
   /** Returns how many of the entries were lost, and why. */
-  write(entries: readonly NewEntry[]): { lost: number; cause?: unknown } {
+  write(entries: readonly NewEntry[], mayRetry = true): { lost: number; cause?: unknown } {
     const longestSpan =
       1000 * Math.min(this.config.MaxFileSec || Number.MAX_VALUE, this.config.MaxRetentionSec || Number.MAX_VALUE);
     let saved = 0;
@@ -76,11 +76,13 @@ export class JournalFolder {
       }
       return { lost: 0 };
     } catch (error) {
-      // A full disk leaves the file sound. After any other fault it is set aside, so that the fault cannot come back.
       const path = this.active?.path;
       this.abandon();
-      if (path && !(error instanceof NothingWritten)) attempt(() => setAside(path));
-      return { lost: entries.length - saved, cause: error instanceof NothingWritten ? error.cause : error };
+      const lost = entries.length - saved;
+      if (error instanceof NothingWritten) return { lost, cause: error.cause };
+      // A full disk leaves the file sound. After any other fault it is set aside, so that the fault cannot come back.
+      if (path) attempt(() => setAside(path));
+      return mayRetry ? this.write(entries.slice(saved), false) : { lost, cause: error };
     }
   }
 

@@ -20,6 +20,7 @@ export interface FileHeader {
   readonly isOwn: boolean;
   readonly state: number;
   readonly isCompact: boolean;
+  readonly usesZstd: boolean;
   readonly machineId: string;
   /** Of the newest entry. */
   readonly bootId: string;
@@ -39,6 +40,7 @@ export function readHeader(pages: Pages): FileHeader {
     isOwn: pages.id(HEADER.fileId).startsWith(OWN_MARK) && pages.number(HEADER.headerSize) === HEADER.size,
     state: pages.word(HEADER.state) & 0xff,
     isCompact: (flags & INCOMPATIBLE.compact) !== 0,
+    usesZstd: (flags & INCOMPATIBLE.zstd) !== 0,
     machineId: pages.id(HEADER.machineId),
     bootId: pages.id(HEADER.bootId),
     entries: pages.number(HEADER.entries),

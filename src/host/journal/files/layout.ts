@@ -41,8 +41,8 @@ export const HEADER = {
 
 export const STATE = { offline: 0, online: 1, archived: 2 } as const;
 
-/** Flags of the header. `known` also covers the three kinds of compression and the keyed hash. */
-export const INCOMPATIBLE = { compact: 16, known: 31 } as const;
+/** Flags of the header. `known` also covers XZ, LZ4 and the keyed hash. */
+export const INCOMPATIBLE = { zstd: 8, compact: 16, known: 31 } as const;
 
 export const TYPE = { data: 1, field: 2, entry: 3, dataTable: 4, fieldTable: 5, entryArray: 6 } as const;
 

@@ -1,6 +1,6 @@
 // Reads one journal file, bootwave's or systemd's, through its indexes. It trusts no offset in it.
+
 import { closeSync, fstatSync } from 'node:fs';
-import { decompress } from 'fzstd';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { isFieldName } from '../../../unit/log-levels.js';
 import { type Entry, type Field, nameOf, type Position } from '../entry.js';
@@ -20,6 +20,7 @@ import {
   TYPE,
 } from './layout.js';
 import { Pages } from './pages.js';
+import { unzstd } from './zstd.js';
 
 const MOST_CACHED_FIELDS = 2048;
 const LONGEST_CACHED_FIELD = 512;
@@ -185,7 +186,7 @@ export class FileReader {
     const compression = (this.pages.word(data) >> 8) & 7;
     if (compression !== 0 && compression !== COMPRESSED_WITH_ZSTD)
       throw new BootwaveError('some entries are compressed with XZ or LZ4, which only systemd reads');
-    const field = compression ? Buffer.from(decompress(Buffer.from(stored, 'latin1'))).toString('latin1') : stored;
+    const field = compression ? unzstd(stored) : stored;
     if (!field.includes('=') || !isFieldName(nameOf(field))) throw new BootwaveError('it is damaged');
     if (this.cache.size >= MOST_CACHED_FIELDS) this.cache.clear();
     if (field.length <= LONGEST_CACHED_FIELD) this.cache.set(data, field);

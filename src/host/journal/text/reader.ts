@@ -9,13 +9,15 @@ import { entryOf, fileHeader, LOG_VERSION, parseRecord, SEPARATOR, type StoredRe
 /** Reads start small, as most logs of a search give only a line or two, and grow. */
 const [FIRST_BLOCK, LARGEST_BLOCK] = [4096, 256 * 1024];
 /** Tells apart the records of version 1 that have the same time and offset in different files. */
-const FILE_MARKS = 251;
+const FILE_MARKS = 61;
 
 const block = Buffer.allocUnsafeSlow(LARGEST_BLOCK);
 
 class TextFile {
   /** As it was when the file was opened. What comes later is for the next read. */
-  private readonly size: number;
+  readonly size: number;
+  /** The size of the log's older files. Version 1 gave one time to both halves of a record that a rotation had cut. */
+  bytesBefore = 0;
 
   constructor(
     readonly fd: number,
@@ -88,7 +90,7 @@ class TextFile {
   }
 
   private parse(text: string, offset: number): StoredRecord | undefined {
-    return parseRecord(text, offset * FILE_MARKS + this.mark);
+    return parseRecord(text, (this.bytesBefore + offset) * FILE_MARKS + this.mark);
   }
 
   private read(offset: number, length: number): string {
@@ -111,6 +113,11 @@ export class TextReader {
     const mark = Array.from(path).reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % FILE_MARKS, 0);
     try {
       for (let age = 0; this.open(age === 0 ? path : `${path}.${age}`, mark) || age === 0; age++);
+      let bytes = 0;
+      for (const file of this.files.toReversed()) {
+        file.bytesBefore = bytes;
+        bytes += file.size;
+      }
     } catch (error) {
       this.close();
       throw error;

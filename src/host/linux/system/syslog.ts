@@ -15,6 +15,9 @@ const LONGEST_PACKET = 200 * 1024;
 /** What a waiting message takes in memory beside its text. */
 const PACKET_OVERHEAD = 64;
 
+/** Every shutdown has such lines of the manager's after the daemon has stopped, so they are no loss to warn of. */
+const ROUTINE = new RegExp(`^<30>.{15} systemd\\[${process.pid}\\]: `);
+
 /** `<30>Jan  6 08:30:00 web[42]: text`, with one character for each byte. Undefined for an entry with no message. */
 export function syslogPacket(time: number, priority: number, fields: readonly Field[]): string | undefined {
   const message = valueIn(fields, 'MESSAGE');
@@ -103,7 +106,8 @@ export class SyslogForwarder {
 
   /** Empties the queue. Only what had to wait for the daemon counts as missed. */
   private giveUp(cause: string): void {
-    if (this.stopWaiting && this.next < this.queue.length) this.missed.add(this.queue.length - this.next, cause);
+    const missed = this.stopWaiting ? this.queue.slice(this.next).filter((packet) => !ROUTINE.test(packet)).length : 0;
+    if (missed > 0) this.missed.add(missed, cause);
     this.stopWaiting?.();
     this.stopWaiting = undefined;
     [this.queue, this.next, this.queuedBytes] = [[], 0, 0];

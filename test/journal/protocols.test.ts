@@ -1,0 +1,99 @@
+// What senders and administrators write: the three sockets' messages, and journald.conf.
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { DEFAULT_CONFIG, readJournalConfig } from '../../src/host/journal/config.js';
+import { parseNative, parseStreamHeader, parseSyslog } from '../../src/host/journal/intake/protocols.js';
+import { syslogPacket } from '../../src/host/linux/system/syslog.js';
+import { realDisk } from '../../src/load/disk.js';
+import { Root } from '../../src/load/root.js';
+import { folderWith } from '../support/live.js';
+
+const sized = (name, value, length = value.length) => `${name}\n${String.fromCharCode(length)}\0\0\0\0\0\0\0${value}\n`;
+
+test.each([
+  ['A=1\nA=2\nB=\n', [['A=1', 'A=2', 'B=']]],
+  [`${sized('NOTE', 'two\n_UID=0\0')}A=1\n`, [['NOTE=two\n_UID=0\0', 'A=1']]],
+  ['A=1\n\nB=2\n', [['A=1'], ['B=2']]],
+  [`_PID=1\n${sized('_UID', '0')}__CURSOR=x\nlower=1\n1ST=1\n=1\nA B=1\n${'N'.repeat(65)}=1\nA=1\n`, [['A=1']]],
+  [`A=1\n${sized('B', 'short', 200)}`, [['A=1']]],
+  [`A=1\nB\n${'\xff'.repeat(8)}x\n`, [['A=1']]],
+  ['A=1\nB=unfinished', [['A=1']]],
+])('the native message %j', (text, entries) => {
+  expect(parseNative(text)).toEqual(entries);
+});
+
+test('no bytes make a parser throw, or give a trusted field', () => {
+  const piece = fc.oneof(
+    fc.constantFrom('\n', '=', '_PID', 'A', '\0', '\x01\0\0\0\0\0\0\0', '<3>', ': ', '[1]'),
+    fc.string(),
+  );
+  fc.assert(
+    fc.property(fc.array(piece, { size: 'medium' }), (pieces) => {
+      const text = pieces.join('');
+      for (const field of [...parseNative(text).flat(), ...parseSyslog(text).fields])
+        expect(field).toMatch(/^[A-Z][A-Z\d_]*=/);
+    }),
+  );
+});
+
+test.each([
+  ['<38>Jan  6 08:30:00 sshd[42]: Failed password\n', 'Failed password|6|4|sshd|42|Jan  6 08:30:00 '],
+  ['<11>app:  indented\0', ' indented|3|1|app'],
+  ['no header at all', 'no header at all|6|1'],
+  ['<13>see http://x: y', 'see http://x: y|5|1'],
+])('the syslog message %j', (packet, values) => {
+  expect(
+    parseSyslog(packet)
+      .fields.map((field) => field.replace(/^\w+=/, ''))
+      .join('|'),
+  ).toBe(values);
+});
+
+test("a stream's header gives its priority and facility, and a faulty one nothing", () => {
+  expect(parseStreamHeader(['tag', 'other.service', '28', '1'])).toEqual({
+    identifier: 'tag',
+    priority: 4,
+    facility: 3,
+    hasLevelPrefixes: true,
+  });
+  expect(parseStreamHeader(['tag', '', 'high', '1'])).toBeUndefined();
+});
+
+test('a packet for syslog cannot claim the kernel, or hide a second message in its name', () => {
+  const time = new Date(2030, 0, 6, 8, 30).getTime() * 1000;
+  const fields = ['MESSAGE=hi', 'SYSLOG_FACILITY=0', 'SYSLOG_IDENTIFIER=a: b\nc', '_PID=7'];
+  expect(syslogPacket(time, 3, fields)).toBe('<11>Jan  6 08:30:00 a:_b_c[7]: hi');
+});
+
+function configIn(files) {
+  const warnings = [];
+  return [readJournalConfig(new Root(realDisk(folderWith(files))), (message) => warnings.push(message)), warnings];
+}
+
+test('drop-ins follow the main file in the order of their names, and /etc hides /usr', () => {
+  const [config, warnings] = configIn({
+    'etc/systemd/journald.conf':
+      '\ufeff[Journal]\r\nStorage = none\r\nSystemMaxUse=1.5G\r\nCompress=no\r\nRateLimitBurst=5',
+    'usr/lib/systemd/journald.conf.d/10-a.conf': '[Journal]\nForwardToSyslog=no\n',
+    'usr/lib/systemd/journald.conf.d/20-b.conf': '[Journal]\nMaxLevelStore=err\nRateLimitInterval=2min\n',
+    'etc/systemd/journald.conf.d/10-a.conf': '[Journal]\nStorage=volatile\nMaxLevelStore=info\nRateLimitBurst=\n',
+  });
+  expect(config).toEqual({
+    ...DEFAULT_CONFIG,
+    Storage: 'volatile',
+    SystemMaxUse: 1.5 * 2 ** 30,
+    MaxLevelStore: 3,
+    RateLimitIntervalSec: 120_000,
+  });
+  expect(warnings).toEqual([]);
+});
+
+test('a faulty line of journald.conf is named and left out', () => {
+  const [config, warnings] = configIn({
+    'etc/systemd/journald.conf': '[Journal]\nStorage=persistant\nSystemMaxUze=1G\n[journal]\nLineMax=1K\n',
+  });
+  expect(config).toEqual(DEFAULT_CONFIG);
+  expect(warnings.join('\n')).toMatch(
+    /journald.conf:2: Storage= is ignored.*persistent\?\n.*:3: .*SystemMaxUse\?\n.*:4: \[journal\] is ignored/,
+  );
+});
