@@ -19,6 +19,8 @@ export interface ExplainedCycle extends Cycle {
   readonly steps: readonly Step[];
   /** Each is enough by itself. */
   readonly fixes: readonly string[];
+  /** For each fix, the indexes of the steps that it removes. */
+  readonly removes: readonly (readonly number[])[];
 }
 
 interface Edit {
@@ -46,23 +48,31 @@ export function explainCycles(planned: Planned): ExplainedCycle[] {
       return { from, kind: 'After', to, origin: originOfWait(graph, from, to) };
     });
     const fixes: string[] = [];
+    const removes: number[][] = [];
     const edits = trials > 0 ? steps.flatMap((step) => editsFor(planned, step)) : [];
     for (const edit of new Map(
       edits.sort((a, b) => b.rank - a.rank).map((each) => [each.description, each]),
     ).values()) {
       // Changing what a package ships is a last resort.
       if (fixes.length === MOST_FIXES || (fixes.length > 0 && edit.rank < 2) || trials-- <= 0) break;
-      if (cures(planned, cycle, edit)) fixes.push(edit.description);
+      const cured = curedBy(planned, cycle, edit);
+      if (!cured) continue;
+      fixes.push(edit.description);
+      removes.push(
+        steps.flatMap(({ from, to }, index) => (cured.graph.neighbours(from, 'After').includes(to) ? [] : index)),
+      );
     }
-    return { ...cycle, steps, fixes };
+    return { ...cycle, steps, fixes, removes };
   });
 }
 
-/** The plan must still be possible, and have no cycle but the other ones that it had. */
-function cures({ store, plan }: Planned, cycle: Cycle, { path, content }: Edit): boolean {
-  const after = planBoot(new UnitStore(withFiles(store.layout, [[path, content]])), plan.request.unit).plan;
+/** The system after the edit, if its plan is still possible and has no cycle but the other ones that it had. */
+function curedBy({ store, plan }: Planned, cycle: Cycle, { path, content }: Edit): Planned | undefined {
+  const edited = planBoot(new UnitStore(withFiles(store.layout, [[path, content]])), plan.request.unit);
+  const after = edited.plan;
   const others = new Set(plan.cycles.filter((other) => other !== cycle).map(signature));
-  return (after.ok || after.failure?.reason === 'cycle') && after.cycles.every((left) => others.has(signature(left)));
+  const isPossible = after.ok || after.failure?.reason === 'cycle';
+  return isPossible && after.cycles.every((left) => others.has(signature(left))) ? edited : undefined;
 }
 
 function editsFor(planned: Planned, { from, to, origin }: Step): Edit[] {

@@ -7,9 +7,11 @@ import type { Source } from '../load/layout.js';
 import { findLayout, type OpenSystem, openSystem, type SystemOptions } from '../load/open-system.js';
 import { UnitStore } from '../load/store.js';
 import { toDot } from '../report/picture/dot.js';
-import { toPage } from '../report/picture/page.js';
+import { toSvg } from '../report/picture/draw/svg.js';
+import { toMermaid } from '../report/picture/mermaid.js';
+import { toPage } from '../report/picture/page/page.js';
 import { type PictureOptions, picture } from '../report/picture/picture.js';
-import { toSvg } from '../report/picture/svg.js';
+import { bootScene } from '../report/picture/scene/boot.js';
 import { type PlanReport, reportOf } from '../report/plan.js';
 import { BootwaveError, type Diagnostic } from '../unit/diagnostic.js';
 import { checkOptions } from './options.js';
@@ -27,6 +29,7 @@ export interface System {
   toDot(unit?: string, options?: PictureOptions): string;
   toSvg(unit?: string, options?: PictureOptions): Promise<string>;
   toHtml(unit?: string, options?: PictureOptions): Promise<string>;
+  toMermaid(unit?: string, options?: PictureOptions): string;
 }
 
 export interface LoadImageOptions extends Omit<LoadOptions, keyof Source>, ImageChoice {}
@@ -60,10 +63,13 @@ function viewOf({ layout, settings }: OpenSystem): System {
   const store = new UnitStore(layout);
   const drawn = (unit: string | undefined, { focus, ...rest }: PictureOptions = {}) => {
     const planned = planBoot(store, unit);
-    const { graph, plan } = planned;
+    const { plan } = planned;
     if (plan.failure && plan.cycles.length === 0)
       throw new BootwaveError(`cannot start ${plan.unit}: ${plan.failure.message}`);
-    return [planned, picture(graph, plan, { ...rest, focus: focus && unitNameFor(store, focus) })] as const;
+    return [
+      { ...planned, settings },
+      { ...rest, focus: focus && unitNameFor(store, focus) },
+    ] as const;
   };
   return {
     unitNames: () => store.fileNames(),
@@ -71,8 +77,15 @@ function viewOf({ layout, settings }: OpenSystem): System {
     verify: (units = []) =>
       verify(store, { units: units.map((word) => unitNameFor(store, word)), callerPath: process.env.PATH?.split(':') })
         .diagnostics,
-    toDot: (unit, chosen) => toDot(drawn(unit, chosen)[1]),
-    toSvg: async (unit, chosen) => toSvg(drawn(unit, chosen)[1]),
-    toHtml: async (unit, chosen) => toPage(...drawn(unit, chosen)),
+    toDot: (unit, chosen) => {
+      const [{ graph, plan }, options] = drawn(unit, chosen);
+      return toDot(picture(graph, plan, options));
+    },
+    toSvg: async (unit, chosen) => toSvg(bootScene(...drawn(unit, chosen))),
+    toHtml: async (unit, chosen) => {
+      const [boot, options] = drawn(unit, chosen);
+      return toPage(bootScene(boot, options), [boot]);
+    },
+    toMermaid: (unit, chosen) => toMermaid(bootScene(...drawn(unit, chosen))),
   };
 }

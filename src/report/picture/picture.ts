@@ -1,8 +1,8 @@
-// Chooses what a picture of a plan shows. DOT, SVG, HTML and JSON all draw this one choice.
+// Chooses the nodes and edges of a plan that DOT and JSON give, and the neighbours that any format shows of a focus.
 
 import { type Step, stepAlong } from '../../explain/steps.js';
 import { authorship } from '../../graph/origin.js';
-import type { Graph } from '../../graph/types.js';
+import type { Graph, Origin } from '../../graph/types.js';
 import type { JobType, Plan } from '../../plan/types.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { groupBy } from '../../unit/lists.js';
@@ -25,7 +25,7 @@ export const EDGE_KINDS = [
 export type EdgeKind = (typeof EDGE_KINDS)[number];
 
 export interface PictureOptions {
-  /** Keeps implied orderings and boilerplate edges. */
+  /** Folds nothing away, and keeps implied orderings and boilerplate edges. */
   readonly all?: boolean;
   /** Only this unit and those within `depth` edges of it. */
   readonly focus?: string;
@@ -68,7 +68,7 @@ const BOILERPLATE: readonly string[] = [
   'private-tmp',
 ];
 
-const isBoilerplate = ({ origin }: Step): boolean =>
+export const isBoilerplate = (origin: Origin | undefined): boolean =>
   origin !== undefined && 'rule' in origin && BOILERPLATE.includes(origin.rule);
 
 const pairOf = ({ from, to }: { from: string; to: string }): string => `${from} ${to}`;
@@ -133,7 +133,7 @@ function essential(edges: readonly PictureEdge[], plan: Plan, focus: string | un
   );
   const counts = (edge: PictureEdge): boolean => {
     if (edge.inCycle || (edge.from === focus && edge.origin?.kind === 'file')) return true;
-    if (isBoilerplate(edge)) return false;
+    if (isBoilerplate(edge.origin)) return false;
     // A distribution's targets want dozens of units that they follow anyway.
     if (edge.kind === 'Wants' && authorship(edge.origin) === 1 && isImplied(edge.from, edge.to)) return false;
     return edge.kind !== 'After' || !(isImplied(edge.from, edge.to) || triggered.has(pairOf(edge)));

@@ -1,10 +1,13 @@
+// Finds the orderings that a picture can leave out.
 import type { PlannedJob } from '../../plan/types.js';
 
 /** The table below takes n² bits. No picture of more jobs can be read anyway, so there nothing counts as implied. */
 const MOST_JOBS = 20_000;
 
-/** Tells whether one job also waits for another by way of a third. Takes jobs in order of wave. */
-export function impliedOrderings(jobs: readonly PlannedJob[]): (from: string, to: string) => boolean {
+/** Tells whether one job also waits for another by way of a third. Each job must come after those that it waits for. */
+export function impliedOrderings(
+  jobs: readonly Pick<PlannedJob, 'unit' | 'after'>[],
+): (from: string, to: string) => boolean {
   if (jobs.length > MOST_JOBS) return () => false;
   const indexOf = new Map(jobs.map(({ unit }, index) => [unit, index]));
   const bit = (unit: string): bigint => 1n << BigInt(indexOf.get(unit) ?? 0);

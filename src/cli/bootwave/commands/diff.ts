@@ -1,14 +1,17 @@
 // `bootwave diff`: compares two systems' plans, and the units that both have.
 import { type Command, Option } from 'commander';
 import { diff } from '../../../explain/diff.js';
-import { type Planned, planBoot } from '../../../explain/planned.js';
+import { planBoot } from '../../../explain/planned.js';
 import { findLayout, holdsBareUnits, openSystem } from '../../../load/open-system.js';
 import { UnitStore } from '../../../load/store.js';
 import { parseSystemdVersion } from '../../../load/systemd-version.js';
 import { diffFindings, diffLines } from '../../../report/diff.js';
+import type { Boot } from '../../../report/picture/scene/boot.js';
+import { comparisonScene } from '../../../report/picture/scene/comparison.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { examples, GOAL_HELP, jsonFlag, parsedBy, repeatable } from '../../shared/options.js';
-import { printResult } from '../../shared/output.js';
+import { printResult, writeOutput } from '../../shared/output.js';
+import { endingOf, SCENE_FORMATS } from '../../shared/pictures.js';
 import { printSarif } from '../../shared/sarif.js';
 
 export function addCommands(program: Command): void {
@@ -17,6 +20,7 @@ export function addCommands(program: Command): void {
     .argument('<root-a>', 'a folder, an image file, or - for standard input')
     .argument('<root-b>')
     .argument('[unit]', GOAL_HELP)
+    .option('-o, --output <file>', 'also draw the two boots as one, in a .svg, .html or .mmd file')
     .option('--folders', 'the two are folders of units, not whole systems')
     .addOption(new Option('--sarif', 'print the result as SARIF').conflicts('json'))
     .option('--image <name>', 'the image to take from a file; once for both sides, or twice', repeatable)
@@ -29,10 +33,15 @@ export function addCommands(program: Command): void {
       (text, earlier: number[] = []) => [...earlier, parsedBy(parseSystemdVersion)(text)],
     )
     .action(runDiff);
-  examples(diff, 'bootwave diff old.tar new.tar', 'bootwave diff both.tar both.tar --image shop:1 --image shop:2');
+  examples(
+    diff,
+    'bootwave diff old.tar new.tar -o changes.svg',
+    'bootwave diff both.tar both.tar --image shop:1 --image shop:2',
+  );
 }
 
 interface DiffFlags {
+  readonly output?: string;
   readonly folders?: boolean;
   readonly json?: boolean;
   readonly sarif?: boolean;
@@ -45,15 +54,19 @@ interface DiffFlags {
 
 async function runDiff(before: string, after: string, unit: string | undefined, flags: DiffFlags): Promise<void> {
   if (before === '-' && after === '-') throw new BootwaveError('only one of the two can come from standard input', 2);
+  const { output } = flags;
+  const draw = output === undefined ? undefined : SCENE_FORMATS[endingOf(output, SCENE_FORMATS)];
   const [old, current] = [await planOf(before, 0, unit, flags), await planOf(after, 1, unit, flags)];
   const difference = diff(old, current, unit === undefined ? 'all' : 'planned');
+  if (output && draw)
+    writeOutput(output, draw({ scene: comparisonScene(old, current, difference), plans: [current, old] }));
   if (flags.sarif)
     printSarif(diffFindings(difference), flags.folders ? undefined : after, flags.folders ? after : undefined);
   else printResult(flags.json, { version: 1, ...difference }, (look) => diffLines(difference, look));
   process.exitCode = difference.same && !difference.failures.after ? 0 : 1;
 }
 
-async function planOf(path: string, side: 0 | 1, unit: string | undefined, flags: DiffFlags): Promise<Planned> {
+async function planOf(path: string, side: 0 | 1, unit: string | undefined, flags: DiffFlags): Promise<Boot> {
   const pick = <T>(values: readonly T[] = []): T | undefined => {
     if (values.length > 2) throw new BootwaveError('a flag is given once for both sides, or twice for one each', 2);
     return values[side] ?? values[0];
@@ -70,5 +83,6 @@ async function planOf(path: string, side: 0 | 1, unit: string | undefined, flags
   const layout = await findLayout(options);
   if (!flags.folders && holdsBareUnits(layout))
     throw new BootwaveError(`${path} holds unit files, and is not a system's root; add --folders`, 2);
-  return planBoot(new UnitStore(openSystem(options, layout).layout), unit);
+  const system = openSystem(options, layout);
+  return { ...planBoot(new UnitStore(system.layout), unit), settings: system.settings };
 }

@@ -1,0 +1,131 @@
+// The scene of one boot: which units get a card of their own, and which are folded into their phase's box.
+import { type ExplainedCycle, explainCycles } from '../../../explain/cycles.js';
+import type { Planned } from '../../../explain/planned.js';
+import { passOverRule } from '../../../load/passed-over.js';
+import type { Settings } from '../../../load/settings.js';
+import type { PlannedJob } from '../../../plan/types.js';
+import { typeOf } from '../../../unit/names.js';
+import { count } from '../../terminal.js';
+import { type PictureOptions, picture } from '../picture.js';
+import { linksOf } from './links.js';
+import { cutIntoPhases, longestChain, type Stretch } from './phases.js';
+import { isLocal, isPlumbing } from './plumbing.js';
+import { ringsOf } from './rings.js';
+import { type Card, cardsOf, type Phase, type Scene } from './types.js';
+
+export interface Boot extends Planned {
+  readonly settings: Pick<Settings, 'PassOver' | 'DoNotPassOver'>;
+}
+
+/** Nobody reads a phase of more cards than this. It then shows only those that most others wait for. */
+const MOST_CARDS = 200;
+const CARDS_OF_A_CROWD = 16;
+
+/** `cycles` spares the trials of the fixes where the caller has made them already. */
+export function bootScene(boot: Boot, options: PictureOptions = {}, cycles?: readonly ExplainedCycle[]): Scene {
+  const { graph, plan } = boot;
+  const { all = false, focus } = options;
+  const near = focus === undefined ? undefined : picture(graph, plan, options).nodes.map(({ unit }) => unit);
+  const subject = focus === undefined ? undefined : graph.get(focus)?.name;
+  const relevant = (cycles ?? explainCycles(boot)).filter(({ units }) => !subject || units.includes(subject));
+  const common = {
+    ...ringsOf(graph, relevant, all || options.cycles === true),
+    isComplete: all || focus !== undefined,
+    isComparison: false,
+  };
+  if (options.cycles)
+    return {
+      ...common,
+      title: `Ordering cycles in the boot of ${plan.unit}`,
+      summary: relevant.length > 0 ? count(relevant.length, 'cycle') : 'There are none.',
+      phases: [],
+    };
+
+  const phases = phasesOf(boot, options);
+  const summary = summaryOf(boot, phases);
+  if (near) return { ...common, title: `Around ${subject}`, summary, phases: around(phases, new Set(near), subject) };
+  return { ...common, title: `Boot of ${plan.unit}`, summary, phases: all ? phases : phases.map(thinned) };
+}
+
+function summaryOf({ plan }: Boot, phases: readonly Phase[]): string {
+  const passedOver = phases.flatMap(({ cards }) => cards).filter((card) => card.passedOver).length;
+  const waves = count((plan.jobs.at(-1)?.wave ?? -1) + 1, 'wave');
+  return [
+    plan.ok ? `${count(plan.jobs.length, 'job')} in ${waves}` : 'cannot be planned',
+    ...(passedOver > 0 ? [`a container passes over ${passedOver}`] : []),
+    ...(plan.cycles.length > 0 ? [count(plan.cycles.length, 'ordering cycle')] : []),
+  ].join(' · ');
+}
+
+export function phasesOf({ graph, plan, settings }: Boot, options: PictureOptions): Phase[] {
+  const isPassedOver = passOverRule(settings);
+  const planned = new Set(plan.jobs.map(({ unit }) => unit));
+  const named = new Set([plan.unit, ...plan.cycles.flatMap(({ units }) => units)]);
+  for (const name of planned) {
+    const unit = graph.get(name);
+    if (unit && !isPlumbing(graph, unit)) named.add(name);
+  }
+  const steps = new Map(longestChain(plan.jobs, (unit) => named.has(unit)).map((unit, index) => [unit, index + 1]));
+
+  return cutIntoPhases(plan).map((stretch) => {
+    const { name, follows, jobs, end } = stretch;
+    const bridges = bridgesIn(stretch, named);
+    const cardOf = (job: PlannedJob): Card => {
+      const unit = graph.get(job.unit);
+      return {
+        unit: job.unit,
+        description: unit?.unit.Description ?? '',
+        wave: job.wave,
+        follows,
+        links: linksOf(graph, job, (other) => planned.has(other), options),
+        shown: options.all === true || job === end || named.has(job.unit) || bridges.has(job.unit),
+        isLocal: unit !== undefined && isLocal(unit),
+        passedOver: unit !== undefined && isPassedOver(unit),
+        step: steps.get(job.unit),
+        remark: job.type === 'start' ? undefined : `${job.type} job`,
+      };
+    };
+    const caption = follows ? `each waits for ${follows}` : 'from the first moment';
+    return { name, follows, caption, cards: jobs.map(cardOf), endsWith: end && cardOf(end) };
+  });
+}
+
+/** The targets by way of which one named unit waits for another, as network.target stands between a desktop's services. */
+function bridgesIn({ jobs }: Stretch, named: ReadonlySet<string>): Set<string> {
+  const inside = new Set(jobs.flatMap(({ unit }) => (named.has(unit) ? unit : [])));
+  const awaited = new Set(jobs.flatMap(({ unit, after }) => (inside.has(unit) ? after : [])));
+  return new Set(
+    jobs.flatMap(({ unit, after }) =>
+      typeOf(unit) === 'target' && awaited.has(unit) && after.some((other) => inside.has(other)) ? unit : [],
+    ),
+  );
+}
+
+export function thinned(phase: Phase): Phase {
+  const shown = phase.cards.filter((card) => card.shown);
+  if (shown.length <= MOST_CARDS) return phase;
+  const waiters = new Map<string, number>();
+  for (const { links } of shown) for (const { to } of links) waiters.set(to, (waiters.get(to) ?? 0) + 1);
+  const weight = ({ unit, change }: Card): number => (change ? shown.length : 0) + (waiters.get(unit) ?? 0);
+  const kept = new Set(shown.sort((a, b) => weight(b) - weight(a)).slice(0, CARDS_OF_A_CROWD));
+  return {
+    ...phase,
+    caption: `${phase.caption}; too many to show, so these are the ${kept.size} that matter most to the others`,
+    cards: phase.cards.map((card) => (kept.has(card) ? card : { ...card, shown: false })),
+  };
+}
+
+/** One band with no phases, so that every wait between the units gets its arrow. */
+function around(phases: readonly Phase[], units: ReadonlySet<string>, subject: string | undefined): Phase[] {
+  const cards = cardsOf({ phases })
+    .filter(({ unit }) => units.has(unit))
+    .sort((a, b) => (a.wave ?? 0) - (b.wave ?? 0))
+    .map((card) => ({
+      ...card,
+      shown: true,
+      remark: card.remark ?? (card.unit === subject ? 'focus' : undefined),
+      links: card.links.flatMap((link) => (link.isMember && !units.has(link.to) ? [] : { ...link, isMember: false })),
+    }));
+  if (cards.length === 0) return [];
+  return [{ name: 'neighbours', follows: undefined, caption: 'earliest at the top', cards, endsWith: undefined }];
+}
