@@ -16,6 +16,8 @@ export class Registry {
   readonly holds = new Set<{ readonly name: string; readonly holder: string }>();
   /** Each is told of a unit that has left the memory. */
   readonly onForgotten = new Set<(name: string) => void>();
+  /** What the graph reads in place of the files: units that were loaded before it was built, for as long as they are in it. */
+  private pinned = new Map<string, Unit>();
   private readonly suspects = new Set<string>();
 
   constructor(
@@ -63,6 +65,8 @@ export class Registry {
     const before = this.graph;
     this.graph = graph;
     this.provider = provider;
+    this.pinned = pinned;
+    for (const name of pinned.keys()) if (!graph.get(name)) pinned.delete(name);
     for (const [name, machine] of this.machines) {
       const unit = graph.get(name);
       if (unit?.name !== name) this.discard(machine);
@@ -104,6 +108,7 @@ export class Registry {
   }
 
   private tellForgotten(name: string): void {
+    this.pinned.delete(name);
     for (const listener of this.onForgotten) listener(name);
   }
 

@@ -67,7 +67,7 @@ withCurl('every route answers as the document says', async () => {
   const { ask, unvisited, manager } = await serve();
   const status = async (path, args) => (await ask(path, args)).status;
   const reads = `/ /openapi.json /healthz /readyz /units /unit/a /unit/a/state /unit/a/properties /unit/a/logs /logs /jobs
-    /wait /plan /graph?json=true /trace /environment`;
+    /wait /plan /graph?json=true /trace /environment /properties`;
   for (const path of reads.split(/\s+/)) expect(await status(path), path).toBe(200);
   expect(await status('/unit/nosuch')).toBe(404);
   expect(await status('/unit/bad/start', POST)).toBe(500);
@@ -82,6 +82,7 @@ withCurl('every route answers as the document says', async () => {
       expect(await status(`/unit/a/${verb}`, POST), verb).toBe(verb === 'isolate' ? 409 : 200);
   }
   expect(await status('/jobs', ['-d', '{"verb":"start","units":["main.target"]}'])).toBe(200);
+  expect(await status('/transient', ['-d', '{"command":["true"]}'])).toBe(200);
   for (const path of ['/reset-failed', '/daemon-reload', '/environment']) expect(await status(path, POST)).toBe(200);
   expect(await status('/unit/a/kill', ['-d', '{"signal":"KILL"}'])).toBe(200);
   await until(async () => (await status('/readyz')) === 503);

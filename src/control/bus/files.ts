@@ -33,11 +33,17 @@ function nameOf(file: string): string {
   return name;
 }
 
+const missingFile = ({ rules }: UnitStore, name: string): Error =>
+  systemdError(
+    'NoSuchUnit',
+    rules.version >= 256 ? `Unit ${name} does not exist` : `Unit file ${name} does not exist.`,
+  );
+
 /** The installer refuses these as well. Here they get the error names that clients tell apart. */
 function checkUsable({ target }: Call, store: UnitStore, files: Names): void {
   for (const name of files.filter((file) => !file.startsWith('/')).map(nameOf)) {
     const { loadState, fragmentPath } = store.load(name);
-    if (fragmentPath === undefined) throw systemdError('NoSuchUnit', `Unit file ${name} does not exist.`);
+    if (fragmentPath === undefined) throw missingFile(store, name);
     if (loadState === 'masked') throw systemdError('UnitMasked', `Unit file ${fragmentPath} is masked.`);
     if (target.transientFiles.has(name))
       throw systemdError('UnitGenerated', `Unit ${fragmentPath} is transient or generated.`);
@@ -100,7 +106,7 @@ function disable(call: Call, files: Names, options: InstallOptions): Value {
     return change(call, files, options, each('disable'));
   } catch (error) {
     // A unit whose file has gone can still have links to remove, so it is refused only where it has none.
-    throw missing ? systemdError('NoSuchUnit', `Unit file ${missing} does not exist.`) : error;
+    throw missing ? missingFile(store, missing) : error;
   }
 }
 

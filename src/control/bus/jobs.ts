@@ -38,7 +38,10 @@ export function jobMode(word: string): JobMode {
 }
 
 /** The names and the words are systemd's, since `systemctl` picks its exit code by the one and scripts look for the other. */
-function errorFor({ request }: Plan, { reason, unit, message }: PlanFailure): BusError {
+function errorFor({ request }: Plan, { unit, message, ...failure }: PlanFailure): BusError {
+  // systemd looks at AllowIsolate= before it looks at whether the unit has loaded.
+  const isMissingGoal = request.mode === 'isolate' && unit === request.unit && failure.reason === 'not-found';
+  const reason = isMissingGoal ? 'not-isolatable' : failure.reason;
   switch (reason) {
     case 'not-found':
     case 'masked':

@@ -1,7 +1,7 @@
 // The manager's lists of units.
-import type { Manager } from '../../engine/manager.js';
+import type { Manager, UnitHistory } from '../../engine/manager.js';
 import type { Encoded, Value } from '../../host/linux/dbus/types.js';
-import { encodeElement } from '../../host/linux/dbus/writer.js';
+import { encodeElement, joinElements } from '../../host/linux/dbus/writer.js';
 import { globMatcher } from '../../unit/glob.js';
 import type { Unit } from '../../unit/unit.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';
@@ -11,17 +11,15 @@ export const UNIT_ROWS = 'units:a(ssssssouso)';
 interface Row {
   /** The load state, the general state and the detailed one. */
   readonly states: readonly [string, string, string];
-  readonly hasJob: boolean;
+  /** Where its state can be looked at again. */
+  readonly history: UnitHistory | undefined;
   readonly encoded: Encoded;
 }
 
 /** Monitors list all the units every few seconds, and few change in between. So each row is kept in wire format. */
 const rows = new WeakMap<Unit, Row>();
 
-function rowOf(manager: Manager, unit: Unit): Row {
-  const known = rows.get(unit);
-  const subState = manager.historyOf(unit.name)?.subState ?? 'dead';
-  if (known?.states[2] === subState && !known.hasJob && !manager.jobOf(unit.name)) return known;
+function newRow(manager: Manager, unit: Unit): Row {
   const { name, description, job, ...status } = manager.statusOf(unit);
   const states = [status.loadState, status.activeState, status.subState] as const;
   const fields = [
@@ -34,8 +32,9 @@ function rowOf(manager: Manager, unit: Unit): Row {
     job?.type ?? '',
     pathOfJob(job?.id),
   ];
-  const row = { states, hasJob: job !== undefined, encoded: encodeElement('ssssssouso', fields) };
-  rows.set(unit, row);
+  const row = { states, history: manager.historyOf(name), encoded: encodeElement('ssssssouso', fields) };
+  if (job) rows.delete(unit);
+  else rows.set(unit, row);
   return row;
 }
 
@@ -52,13 +51,29 @@ export function listUnits(
   patterns: readonly string[] = [],
 ): Value[] {
   const matches = anyOf(patterns);
+  const busy = new Set(manager.jobs().map(({ unit }) => unit));
   const listed: Encoded[] = [];
   for (const unit of units) {
     if (patterns.length > 0 && !matches(unit.name)) continue;
-    const row = rowOf(manager, unit);
+    let row = rows.get(unit);
+    const subState = (row?.history ?? manager.historyOf(unit.name))?.subState ?? 'dead';
+    if (row?.states[2] !== subState || (busy.size > 0 && busy.has(unit.name))) row = newRow(manager, unit);
     if (states.length === 0 || row.states.some((state) => states.includes(state))) listed.push(row.encoded);
   }
-  return [listed];
+  return [joined(manager, listed)];
+}
+
+const lastListings = new WeakMap<Manager, { readonly rows: readonly Encoded[]; readonly whole: Encoded }>();
+
+/** Copying a thousand rows into a reply takes longer than finding them, so a list that has not changed is copied in one piece. */
+function joined(manager: Manager, listed: readonly Encoded[]): Encoded[] {
+  if (listed.length === 0) return [];
+  let last = lastListings.get(manager);
+  if (last?.rows.length !== listed.length || last.rows.some((row, index) => row !== listed[index])) {
+    last = { rows: listed, whole: joinElements(listed) };
+    lastListings.set(manager, last);
+  }
+  return [last.whole];
 }
 
 /** For people to read, as with `systemd-analyze dump`. Its form is no interface, in systemd or here. */

@@ -10,10 +10,11 @@ import { bootDuration } from '../properties/of-manager.js';
 import { MANAGER_PATH, pathOfJob, pathOfUnit } from '../properties/paths.js';
 import { microseconds, UnitView } from '../properties/view.js';
 import type { Controlled } from '../routes/route.js';
+import { entriesOf } from './entries.js';
 import { JOB_INTERFACE } from './jobs.js';
 import { MANAGER_INTERFACE } from './manager.js';
 import { parseArguments, signatureOf } from './method.js';
-import { entryFor, PROPERTIES_INTERFACE } from './standard.js';
+import { PROPERTIES_INTERFACE } from './standard.js';
 import { interfacesOf } from './units.js';
 
 interface Due {
@@ -135,14 +136,10 @@ export class Signals {
     const view = new UnitView(this.target, unit, false);
     if (isFleeting(unit, view.history?.subState ?? '')) return;
     this.introduce(name);
-    for (const owner of interfacesOf(unit.type)) {
-      const entries: Value[] = [];
-      const invalidated: string[] = [];
-      owner.properties?.().forEach((property) => {
-        if (property.signalling === 'true') entries.push(entryFor(property, view));
-        else if (property.signalling === 'invalidates') invalidated.push(property.name);
-      });
-      if (entries.length > 0) this.changed(pathOfUnit(name), owner.name, entries, invalidated);
+    for (const { name: owner, properties } of interfacesOf(unit.type)) {
+      const entries = properties && entriesOf(properties());
+      const values = entries?.signalled(view) ?? [];
+      if (values.length > 0) this.changed(pathOfUnit(name), owner, values, entries?.invalidated);
     }
   }
 

@@ -1,7 +1,7 @@
 // The three interfaces that every object has: Peer, Introspectable and Properties.
-import { type Encoded, type Value, Variant } from '../../host/linux/dbus/types.js';
-import { encodeElement } from '../../host/linux/dbus/writer.js';
+import { Variant } from '../../host/linux/dbus/types.js';
 import type { Property } from '../properties/table.js';
+import { entriesOf } from './entries.js';
 import {
   type Argument,
   type BusObject,
@@ -13,19 +13,6 @@ import {
 } from './method.js';
 
 export const PROPERTIES_INTERFACE = 'org.freedesktop.DBus.Properties';
-
-/** Most properties have the same value in most units, so the bytes that were last sent for each are kept. */
-const lastSent = new Map<object, { readonly value: Value; readonly entry: Encoded }>();
-
-/** A property as an entry of `a{sv}`. */
-export function entryFor<Subject>(property: Property<Subject>, subject: Subject): Encoded {
-  const value = property.read(subject);
-  const last = lastSent.get(property);
-  if (last?.value === value) return last.entry;
-  const entry = encodeElement('sv', [property.name, new Variant(property.signature, value)]);
-  lastSent.set(property, { value, entry });
-  return entry;
-}
 
 /** The empty name stands for all of them. */
 function interfacesNamed(object: BusObject, name: string): readonly Interface<unknown>[] {
@@ -103,10 +90,11 @@ export const STANDARD_INTERFACES: readonly Interface<BusObject>[] = [
         },
       ),
       reading('GetAll interface_name:s -> props:a{sv}', (_, object: BusObject, owner: string) => {
-        const entries: Encoded[] = [];
-        for (const each of interfacesNamed(object, owner))
-          each.properties?.().forEach((property) => void entries.push(entryFor(property, object.subject)));
-        return [entries];
+        return [
+          interfacesNamed(object, owner).flatMap(({ properties }) =>
+            properties ? entriesOf(properties()).all(object.subject) : [],
+          ),
+        ];
       }),
       changing(
         'Set interface_name:s property_name:s value:v',

@@ -7,6 +7,8 @@ export interface Declaration {
   readonly signature: string;
   /** D-Bus's EmitsChangedSignal: whether PropertiesChanged gives its new value, only names it, or leaves it out. */
   readonly signalling: 'true' | 'invalidates' | 'false' | 'const';
+  /** Set for the properties that several types of unit share. */
+  readonly group?: 'resources' | 'exec' | 'kill';
 }
 
 // Each word is `Name:signature`, and may end in one of these marks. One with no mark changes only with a reload.
@@ -174,30 +176,37 @@ const MANAGER = `
   DefaultMemoryPressureWatch:s~ TimerSlackNSec:t DefaultOOMPolicy:s DefaultOOMScoreAdjust:i CtrlAltDelBurstAction:s
   SoftRebootsCount:u`;
 
-/** systemd marks all of these alike, as the counters among them change with no signal. */
-const LIMITED = RESOURCES.replace(/\S+/g, '$&~');
-const RUNS_COMMANDS = `${LIMITED} ${EXEC} ${KILL}`;
+function declare(words: string, group?: Declaration['group']): Declaration[] {
+  // systemd gives no signal for any property of resource control, as the counters among them change all the time.
+  const usual = group === 'resources' ? 'false' : 'const';
+  return splitOnSpace(words).map((word) => {
+    const [, name = '', signature = '', mark = ''] = /^(\w+):(.+?)([*^~]?)$/.exec(word) ?? [];
+    return { name, signature, signalling: MARKS[mark] ?? usual, group };
+  });
+}
 
+const SHARED = { resources: RESOURCES, exec: EXEC, kill: KILL };
+const ALL_GROUPS = ['resources', 'exec', 'kill'] as const;
+
+/** Each interface's own properties, and the shared groups that follow them. */
 const INTERFACES = {
-  manager: MANAGER,
-  job: JOB,
-  unit: UNIT,
-  service: `${SERVICE} ${RUNS_COMMANDS}`,
-  socket: `${SOCKET} ${RUNS_COMMANDS}`,
-  mount: `${MOUNT} ${RUNS_COMMANDS}`,
-  swap: `${SWAP} ${RUNS_COMMANDS}`,
-  scope: `${SCOPE} ${LIMITED} ${KILL}`,
-  slice: LIMITED,
-  timer: TIMER,
-  path: PATH,
-  automount: AUTOMOUNT,
-  device: DEVICE,
-  target: '',
-};
+  manager: [MANAGER],
+  job: [JOB],
+  unit: [UNIT],
+  service: [SERVICE, ...ALL_GROUPS],
+  socket: [SOCKET, ...ALL_GROUPS],
+  mount: [MOUNT, ...ALL_GROUPS],
+  swap: [SWAP, ...ALL_GROUPS],
+  scope: [SCOPE, 'resources', 'kill'],
+  slice: ['', 'resources'],
+  timer: [TIMER],
+  path: [PATH],
+  automount: [AUTOMOUNT],
+  device: [DEVICE],
+  target: [''],
+} as const;
 
 export function declarationsOf(owner: UnitType | 'unit' | 'job' | 'manager'): Declaration[] {
-  return splitOnSpace(INTERFACES[owner]).map((word) => {
-    const [, name = '', signature = '', mark = ''] = /^(\w+):(.+?)([*^~]?)$/.exec(word) ?? [];
-    return { name, signature, signalling: MARKS[mark] ?? 'const' };
-  });
+  const [own, ...groups] = INTERFACES[owner];
+  return [...declare(own), ...groups.flatMap((group) => declare(SHARED[group], group))];
 }

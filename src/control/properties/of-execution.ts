@@ -139,6 +139,9 @@ const loaded = ({ id, value }: Credential): Value => [id, value];
 const secrets = ({ isPrivileged }: View, credentials: readonly Credential[]) =>
   listed(credentials, ({ id, value }) => [id, Buffer.from(isPrivileged ? value : '')]);
 
+/** The readers below that depend on more than the unit's `exec` settings: on its other settings, or on who is asking. */
+export const BEYOND_EXEC_SETTINGS = /^(NonBlocking|StandardInputData|SetCredential)/;
+
 export const OF_EXECUTION: Readers<View> = {
   ...limitReaders<View>('', ({ unit }, key) => unit.exec[key]),
   ...Object.fromEntries(
@@ -173,7 +176,7 @@ export const OF_EXECUTION: Readers<View> = {
   StandardInputData: ({ unit: { exec }, isPrivileged }) =>
     isPrivileged && exec.StandardInputData.length > 0 ? Buffer.concat(exec.StandardInputData) : NONE,
   SyslogPriority: ({ unit: { exec } }) => 8 * exec.SyslogFacility + exec.SyslogLevel,
-  LogExtraFields: ({ unit }) => listed(unit.exec.LogExtraFields, (field) => Buffer.from([field].flat().join('='))),
+  LogExtraFields: ({ unit }) => listed(unit.exec.LogExtraFields, (field) => Buffer.from(field)),
   SecureBits: ({ unit }) => unit.exec.SecureBits.reduce((bits, name) => bits | (1 << SECURE_BITS.indexOf(name)), 0),
   SetCredential: (view) => secrets(view, view.unit.exec.SetCredential),
   SetCredentialEncrypted: (view) => secrets(view, view.unit.exec.SetCredentialEncrypted),

@@ -71,11 +71,8 @@ export const OF_UNIT: Readers<UnitView> = {
   SubState: ({ status }) => status.subState,
   FragmentPath: ({ unit }) => unit.fragmentPath,
   DropInPaths: ({ unit }) => unit.files.map(({ path }) => path).filter((path) => path !== unit.fragmentPath),
-  UnitFileState: (view) => (view.unit.fragmentPath === undefined ? '' : view.files.stateOf(view.unit.name)),
-  UnitFilePreset(view) {
-    const { name, fragmentPath, unit } = view.unit;
-    return fragmentPath === undefined || fragmentPath === unit.SourcePath ? '' : view.files.presetOf(name);
-  },
+  UnitFileState: ({ files }) => files.state,
+  UnitFilePreset: ({ files }) => files.preset,
   CanStart: ({ unit, status }) =>
     unit.loadState === 'loaded' &&
     !unit.unit.RefuseManualStart &&
@@ -87,7 +84,7 @@ export const OF_UNIT: Readers<UnitView> = {
   CanClean: ({ unit }) => cleanable(unit),
   Job: ({ status: { job } }) => job && [job.id, pathOfJob(job.id)],
   IgnoreOnIsolate: ({ unit }) => ignoresIsolate(unit),
-  NeedDaemonReload: (view) => view.target.hasChangedOnDisk(view.unit, view.files.store),
+  NeedDaemonReload: ({ files }) => files.hasChanged,
   ConditionResult: ({ status }) => status.conditionsHeld,
   AssertResult: ({ status, history }) => status.conditionsHeld === true && !history?.unmet,
   Conditions: (view) => tests(view, 'Condition', view.unit.conditions),

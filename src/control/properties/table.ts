@@ -1,10 +1,10 @@
 // The one table of properties. The bus sends its values as they are, and `systemctl show` and the REST API print them.
 import type { JobStatus } from '../../engine/types.js';
 import type { Value } from '../../host/linux/dbus/types.js';
-import { ownSection } from '../../unit/directives/table.js';
+import { type Group, ownSection } from '../../unit/directives/table.js';
 import type { UnitType } from '../../unit/names.js';
 import { type Declaration, declarationsOf } from './catalogue.js';
-import { OF_EXECUTION, OF_RESOURCES } from './of-execution.js';
+import { BEYOND_EXEC_SETTINGS, OF_EXECUTION, OF_RESOURCES } from './of-execution.js';
 import { OF_JOB, OF_MANAGER } from './of-manager.js';
 import { OF_TYPE } from './of-types.js';
 import { OF_UNIT } from './of-unit.js';
@@ -12,8 +12,12 @@ import { settingReader } from './settings.js';
 import { unsetValue } from './unset.js';
 import type { ManagerView, Readers, UnitView } from './view.js';
 
+export type Source<View> = (view: View) => object | undefined;
+
 export interface Property<View> extends Declaration {
   read(view: View): Value;
+  /** Gives the group of settings that alone decides the value, where one does. */
+  readonly source?: Source<View>;
 }
 
 /** By name, in systemd's order. */
@@ -23,12 +27,20 @@ export type PropertyTable<View> = ReadonlyMap<string, Property<View>>;
 function tableOf<View>(
   declarations: readonly Declaration[],
   readerOf: (declaration: Declaration) => Readers<View>[string] | undefined,
+  sourceOf?: (declaration: Declaration) => Source<View> | undefined,
 ): PropertyTable<View> {
   return new Map(
     declarations.map((declaration) => {
       const reader = readerOf(declaration);
       const unset = unsetValue(declaration);
-      return [declaration.name, { ...declaration, read: reader ? (view: View) => reader(view) ?? unset : () => unset }];
+      return [
+        declaration.name,
+        {
+          ...declaration,
+          source: sourceOf?.(declaration),
+          read: reader ? (view: View) => reader(view) ?? unset : () => unset,
+        },
+      ];
     }),
   );
 }
@@ -41,6 +53,20 @@ function readersOf(owner: UnitType | 'unit'): Readers<UnitView> {
   return { ...common, ...(runsCommands && OF_EXECUTION), ...OF_TYPE[owner] } as Readers<UnitView>;
 }
 
+/** A unit that sets keys which bootwave does not read has values that no group holds. */
+const groupSource =
+  (group: Group): Source<UnitView> =>
+  ({ unit, unreadLines }) =>
+    unreadLines.size > 0 ? undefined : (unit as unknown as Record<Group, object>)[group];
+
+const SOURCES = { exec: groupSource('exec'), kill: groupSource('kill'), resources: groupSource('resources') };
+
+/** Most units share their settings of these three groups, which make up most of the properties. */
+function sourceFor({ name, group }: Declaration, readers: Readers<UnitView>): Source<UnitView> | undefined {
+  const isLive = name in readers && (group !== 'exec' || BEYOND_EXEC_SETTINGS.test(name));
+  return group && !isLive ? SOURCES[group] : undefined;
+}
+
 const unitTables = new Map<string, PropertyTable<UnitView>>();
 
 /** The properties that all units have, or those of one type. Each table is made at its first use. */
@@ -49,7 +75,11 @@ export function unitProperties(owner: UnitType | 'unit'): PropertyTable<UnitView
   if (known) return known;
   const readers = readersOf(owner);
   const section = owner === 'unit' ? 'Unit' : ownSection(owner);
-  const table = tableOf(declarationsOf(owner), (each) => readers[each.name] ?? settingReader(section, each));
+  const table = tableOf(
+    declarationsOf(owner),
+    (each) => readers[each.name] ?? settingReader(section, each),
+    (each) => sourceFor(each, readers),
+  );
   unitTables.set(owner, table);
   return table;
 }

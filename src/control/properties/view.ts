@@ -6,7 +6,7 @@ import type { Value } from '../../host/linux/dbus/types.js';
 import { type Usage, usageOf } from '../../host/linux/kernel/usage.js';
 import { assignmentsOf, type Unit } from '../../unit/unit.js';
 import type { Controlled } from '../routes/route.js';
-import { filesOf, type UnitFiles } from './unit-files.js';
+import { type FileFacts, fileFactsOf } from './unit-files.js';
 
 export interface ManagerView {
   readonly target: Controlled;
@@ -22,7 +22,7 @@ export class UnitView<U extends Unit = Unit> implements ManagerView {
   readonly history: UnitHistory | undefined;
   private knownStatus: UnitStatus | undefined;
   private knownUsage: { readonly value: Usage | undefined } | undefined;
-  private knownFiles: UnitFiles | undefined;
+  private knownFiles: FileFacts | undefined;
   private knownLines: ReadonlyMap<string, string> | undefined;
 
   constructor(
@@ -47,8 +47,8 @@ export class UnitView<U extends Unit = Unit> implements ManagerView {
     return this.knownUsage.value;
   }
 
-  get files(): UnitFiles {
-    this.knownFiles ??= filesOf(this.target, this.unit);
+  get files(): FileFacts {
+    this.knownFiles ??= fileFactsOf(this.target, this.unit);
     return this.knownFiles;
   }
 

@@ -1,15 +1,16 @@
 import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import fc from 'fast-check';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { linesOf } from '../../../src/control/bus/assignments.js';
 import { Client } from '../../../src/control/client.js';
 import { fileOf } from '../../../src/control/transient/definition.js';
 import { Variant } from '../../../src/host/linux/dbus/types.js';
+import { boot } from '../../../src/index.js';
 import { compileUnit } from '../../../src/unit/compile.js';
 import { rulesFor } from '../../../src/unit/version-rules.js';
 import { userManager } from '../../support/bus.js';
-import { isAlive, until } from '../../support/live.js';
+import { isAlive, stack, until } from '../../support/live.js';
 import { runs } from '../../support/seeds.js';
 
 const NAME = 'job.service';
@@ -142,4 +143,26 @@ test('stopping a scope ends the orphans made in it, and not a child from before 
   expect(systemctl('is-active', 'job.scope').stdout).toBe('active\n');
   expect(systemctl('stop', 'job.scope').status).toBe(0);
   expect([isAlive(orphan), isAlive(earlier)]).toEqual([false, true]);
+});
+
+test('the library starts one in a stack, whose name is free again once it has ended', async () => {
+  const { dir, env, write, read } = stack({});
+  vi.stubEnv('XDG_RUNTIME_DIR', env.XDG_RUNTIME_DIR);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const running = await boot({ units: [dir], unit: 'main.target' });
+  onTestFinished(() => running.shutdown());
+  const say = (word) =>
+    running.startTransient({ name: 'job', command: ['sh', '-c', `echo ${word} >>${dir}/out; exec sleep 1000`] });
+  expect(await say('one')).toBe(NAME);
+  await until(() => read('out'));
+  // A new file makes the manager build its graph anew while the unit runs.
+  write({ 'other.target': '[Unit]\n' });
+  await running.start('other.target');
+  await running.stop(NAME);
+  await until(() => !running.list().some(({ name }) => name === NAME));
+  await say('two');
+  await until(() => read('out') === 'one\ntwo\n');
+  await expect(running.startTransient({ command: ['false'], properties: ['Type=oneshot'] })).rejects.toThrow(
+    /cannot start run-.*code 1/,
+  );
 });

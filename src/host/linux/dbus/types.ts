@@ -14,9 +14,16 @@ export class Variant {
   ) {}
 }
 
-/** A struct or a dictionary entry that is in wire format already. Both start at a multiple of 8, so the bytes fit anywhere. */
+/**
+ * Structs or dictionary entries that are in wire format already. Both start at a multiple of 8, so the bytes fit anywhere.
+ * An array holds either only these, or none.
+ */
 export class Encoded {
-  constructor(readonly bytes: Uint8Array) {}
+  /** @param padding How many bytes at the end only lead up to the next element. */
+  constructor(
+    readonly padded: Uint8Array,
+    readonly padding: number,
+  ) {}
 }
 
 export interface Type {

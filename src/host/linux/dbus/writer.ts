@@ -84,22 +84,19 @@ export class Writer {
     this.align(element.alignment);
     const start = this.length;
     if (values instanceof Uint8Array) this.copy(values);
-    else {
-      for (let index = 0; index < values.length; index++) {
-        const value = values[index] as Value;
-        if (!(value instanceof Encoded)) this.write(element, value);
-        else {
-          // `copy` has left room for the padding.
-          while (this.length & 7) this.bytes[this.length++] = 0;
-          this.copy(value.bytes);
-        }
-      }
-    }
+    else if (values[0] instanceof Encoded) this.append(values as readonly Encoded[]);
+    else for (let index = 0; index < values.length; index++) this.write(element, values[index] as Value);
     this.bytes.writeUInt32LE(this.length - start, sizeAt);
   }
 
+  private append(elements: readonly Encoded[]): void {
+    const size = sizeOf(elements);
+    this.reserve(size);
+    this.length += size - paste(elements, this.bytes, this.length);
+  }
+
   private copy(bytes: Uint8Array): void {
-    this.reserve(bytes.length + SLACK);
+    this.reserve(bytes.length);
     this.bytes.set(bytes, this.length);
     this.length += bytes.length;
   }
@@ -127,6 +124,35 @@ export class Writer {
 const toUnsigned = (value: number | bigint): bigint =>
   typeof value === 'bigint' ? value : value >= 2 ** 64 ? LARGEST : BigInt(Math.max(0, Math.round(value)));
 
+/** It is used again for each element, since the bytes are copied out of it. */
+const shared = new Writer();
+
 /** One element of an array of structs or of a dictionary, written now so that it can be sent many times. */
-export const encodeElement = (fieldSignature: string, fields: readonly Value[]): Encoded =>
-  new Encoded(new Uint8Array(new Writer().writeAll(fieldSignature, fields).written));
+export function encodeElement(fieldSignature: string, fields: readonly Value[]): Encoded {
+  shared.length = 0;
+  const { length } = shared.writeAll(fieldSignature, fields);
+  shared.align(8);
+  return new Encoded(new Uint8Array(shared.written), shared.length - length);
+}
+
+/** Several such elements, of which there is at least one, as a single piece. */
+export function joinElements(elements: readonly Encoded[]): Encoded {
+  const joined = new Uint8Array(sizeOf(elements));
+  return new Encoded(joined, paste(elements, joined, 0));
+}
+
+function sizeOf(elements: readonly Encoded[]): number {
+  let size = 0;
+  for (let index = 0; index < elements.length; index++) size += (elements[index] as Encoded).padded.length;
+  return size;
+}
+
+/** Gives the padding of the last element. This is the inner loop of ListUnits and GetAll, so it calls nothing but the copy. */
+function paste(elements: readonly Encoded[], into: Uint8Array, start: number): number {
+  for (let index = 0, at = start; index < elements.length; index++) {
+    const { padded } = elements[index] as Encoded;
+    into.set(padded, at);
+    at += padded.length;
+  }
+  return (elements.at(-1) as Encoded).padding;
+}
