@@ -28,7 +28,7 @@ export class Logging {
       const isUp = event.state === 'running' || event.state === 'degraded';
       if (this.isBooting && isUp) this.lines.bootFinished(event.time);
       this.isBooting = false;
-      this.journal.batches.setBusy(!isUp);
+      this.journal.batches.setBusy(event.state === 'stopping');
     } else if (event.kind === 'job-finished' && event.unit === 'systemd-journald.service' && !this.isBooting) {
       // That unit runs nothing here, but restarting it is how people apply a change to journald.conf.
       if (event.type !== 'stop') this.service?.configure();

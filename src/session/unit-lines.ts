@@ -2,7 +2,7 @@
 import type { Exit } from '../engine/host.js';
 import type { JobOutcome, Occurrence } from '../engine/types.js';
 import type { Incident, Witnessed } from '../engine/witness.js';
-import { bytesOf, type Field } from '../host/journal/entry.js';
+import { bytesOf, type Field, fieldsNamed } from '../host/journal/entry.js';
 import type { Journal } from '../host/journal/journal.js';
 import { isDown, isUp } from '../plan/job-types.js';
 import type { JobType } from '../plan/types.js';
@@ -28,6 +28,8 @@ const ID = {
   restartScheduled: 'MESSAGE_ID=5eb03494b6584870a536b337290809b3',
   bootFinished: 'MESSAGE_ID=b07a249cd024414a82dd00cd181378ff',
 };
+
+const [jobType, jobResult] = [fieldsNamed('JOB_TYPE'), fieldsNamed('JOB_RESULT')];
 
 const USUAL_WORDS = {
   starting: 'Starting',
@@ -124,7 +126,7 @@ export class UnitLines {
     // A job that had to wait for the unit runs again.
     if (earlier?.type === type) return;
     const isRedundant = type === 'start' ? isUp(activeState) : type !== 'reload' && isDown(activeState);
-    this.jobs.set(unit.name, { type, fields: [`JOB_ID=${id}`, `JOB_TYPE=${type}`], isRedundant, isAnnounced: false });
+    this.jobs.set(unit.name, { type, fields: [`JOB_ID=${id}`, jobType(type)], isRedundant, isAnnounced: false });
   }
 
   private changed(
@@ -139,7 +141,7 @@ export class UnitLines {
       this.say(subject, LEVEL.info, `${words[0]} ${titleOf(unit)}...`, [
         words[1],
         job.fields[0],
-        `JOB_TYPE=${job.type === 'restart' ? 'stop' : job.type}`,
+        jobType(job.type === 'restart' ? 'stop' : job.type),
       ]);
     }
     const wasPaused = this.paused.size > 0 && this.paused.delete(unit.name);
@@ -162,7 +164,7 @@ export class UnitLines {
     const job = this.jobs.get(unit.name);
     this.jobs.delete(unit.name);
     if (result === 'canceled' || (result === 'done' && (job?.isRedundant || type === 'verify-active'))) return;
-    const fields = [...(job?.fields ?? [`JOB_ID=${id}`, `JOB_TYPE=${type}`]), `JOB_RESULT=${result}`];
+    const fields = [...(job?.fields ?? [`JOB_ID=${id}`, jobType(type)]), jobResult(result)];
     if (result === 'assert') this.about(subject, LEVEL.notice, 'Starting requested but asserts failed.');
     const [priority, message, messageId] = outcomeWords(unit, type, { result, cause });
     this.say(subject, priority, message, [messageId, ...fields]);

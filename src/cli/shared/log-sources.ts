@@ -15,7 +15,7 @@ export type LogSource = (query: LogQuery) => AsyncIterable<LogEntry[]>;
 export type ShowEntries = (entries: readonly LogEntry[]) => void;
 
 /** A long log is asked for in pieces, so that the manager never holds much of it. */
-const PAGE_LINES = 2000;
+const PAGE_LINES = 500;
 
 const pathFor = ({ detail, ...query }: LogQuery, follow?: boolean): string =>
   withQuery('/logs', { ...query, fields: detail === 'full' || undefined, follow });

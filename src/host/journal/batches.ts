@@ -3,7 +3,7 @@
 /** Writing costs about the same for one entry as for ten. So many writes in a row come at once, and then this far apart. */
 const [PROMPT_WRITES, INTERVAL] = [20, 50];
 /** How long the manager's routine lines may wait while it is busy booting or shutting down, in milliseconds. */
-const PATIENCE = 2000;
+const PATIENCE = 3000;
 
 export class Batches {
   private isBusy = true;

@@ -17,6 +17,15 @@ export const bytesOf = (text: string): string =>
 export const textOf = (bytes: string): string =>
   BEYOND_ASCII.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes;
 
+/**
+ * Gives the one string for each of a field's few values. The journal's writer looks every field up in a map, and V8
+ * keeps a string's hash with the string, so that is far quicker than with a string made anew.
+ */
+export function fieldsNamed(name: string): (value: string | number) => Field {
+  const known = new Map<string | number, Field>();
+  return (value) => known.get(value) ?? (known.set(value, `${name}=${value}`).get(value) as Field);
+}
+
 export const nameOf = (field: Field): string => field.slice(0, field.indexOf('='));
 
 /** The bytes of the first field with that name. */

@@ -1,4 +1,5 @@
 // Takes everything that is logged, applies each unit's level and rate limit, and hands it to the logs and the listeners.
+
 import type { Cancel } from '../../engine/host.js';
 import { LIMITS } from '../../unit/limits.js';
 import { DAEMON_FACILITY, LEVEL } from '../../unit/log-levels.js';
@@ -6,12 +7,13 @@ import { SECOND } from '../../unit/time-span.js';
 import { byLevel, type OutputSink, type OutputSource } from '../linux/streams/output.js';
 import { Batches } from './batches.js';
 import { newStamp } from './clock.js';
-import { bytesOf, type Field, nameOf, type Stamp, textOf, valueIn } from './entry.js';
+import { bytesOf, type Field, fieldsNamed, nameOf, type Stamp, textOf, valueIn } from './entry.js';
 import { MANAGER, MANAGER_UNIT, STRAY_MESSAGES } from './format.js';
 import { bootId } from './machine.js';
 import { type Rate, RateLimits } from './rate-limits.js';
 import type { LogSettings, Sender, Stream } from './sender.js';
 import type { LogStore } from './store.js';
+import { Tails } from './tails.js';
 import type { NewRecord } from './text/records.js';
 import { type Follower, remarkRecord, type UnitLogOptions, UnitLogs } from './text/unit-logs.js';
 import { countLines } from './text/writer.js';
@@ -39,10 +41,9 @@ export interface ManagerLine {
   readonly fields: readonly Field[];
 }
 
-const TAIL_BYTES = 8192;
-const MOST_TAILS = 512;
 /** For a unit of a stack that sets only one of its two limits. */
 const USUAL_RATE: Rate = { interval: 30 * SECOND, burst: 10_000 };
+const priorityField = fieldsNamed('PRIORITY');
 const SUPPRESSED_ID = 'MESSAGE_ID=a596d6fe7bfa4994828e72309e95d61e';
 /** A record's header has these in places of their own, or they say nothing that its time does not. */
 const NOT_IN_TEXT = new Set(['MESSAGE', 'SYSLOG_IDENTIFIER', 'SYSLOG_TIMESTAMP']);
@@ -53,11 +54,11 @@ export class Journal {
   sink: Sink | undefined;
   private readonly logs: UnitLogs;
   private readonly listeners = new Set<OutputSink>();
-  /** In memory, so that a failure can be explained even with the disk full. */
-  private readonly tails = new Map<string, string>();
+  private readonly tails = new Tails();
   private readonly limits = new RateLimits((sender, count) => this.reportSuppressed(sender, count));
   private readonly bootField = `_BOOT_ID=${bootId()}`;
-  private readonly ownFields = ownFields();
+  private readonly ownFields = [...ownFields(), this.bootField];
+  private readonly isInit = process.pid === 1;
   private events: (readonly [Stamp, ManagerLine])[] = [];
 
   constructor(private readonly options: UnitLogOptions & { readonly isSystem?: boolean }) {
@@ -97,7 +98,7 @@ export class Journal {
       const body = this.withinRate(sender, priority, lines);
       if (body.length === 0) continue;
       const stamp = newStamp();
-      const fields = [`PRIORITY=${priority}`, ...facility, '_TRANSPORT=stdout', ...sender.fields, this.bootField];
+      const fields = [priorityField(priority), ...facility, '_TRANSPORT=stdout', ...sender.fields, this.bootField];
       records.push({ time: stamp.time, unit, identifier, pid, fields, body });
       const name = identifier ? [`SYSLOG_IDENTIFIER=${identifier}`] : [];
       this.sink?.addLines(stamp, priority, [...name, ...fields, ...sender.details], body);
@@ -151,7 +152,7 @@ export class Journal {
   }
 
   lastLines(unit: string, count: number): string[] {
-    return (this.tails.get(unit) ?? '').split('\n').slice(-count - 1, -1);
+    return this.tails.lastLines(unit, count);
   }
 
   /** Writes out what waits, and reports what has been suppressed or lost. */
@@ -174,10 +175,10 @@ export class Journal {
   }
 
   private fieldsOf({ unit, priority, message, fields }: ManagerLine): Field[] {
-    const all = [`MESSAGE=${bytesOf(message)}`, `PRIORITY=${priority}`, ...fields, ...this.ownFields, this.bootField];
+    const all = [`MESSAGE=${bytesOf(message)}`, priorityField(priority)].concat(fields, this.ownFields);
     if (unit) all.push(`UNIT=${unit}`);
     // systemd's readers take UNIT= only from PID 1, and this other field from any process of root's.
-    if (unit && process.pid !== 1) all.push(`OBJECT_SYSTEMD_UNIT=${unit}`);
+    if (unit && !this.isInit) all.push(`OBJECT_SYSTEMD_UNIT=${unit}`);
     return all;
   }
 
@@ -187,11 +188,7 @@ export class Journal {
   }
 
   private echo(source: OutputSource, lines: Buffer): void {
-    const { unit } = source;
-    const tail = (this.tails.get(unit) ?? '') + lines.toString('utf8', Math.max(0, lines.length - TAIL_BYTES));
-    this.tails.delete(unit);
-    this.tails.set(unit, tail.slice(-TAIL_BYTES));
-    if (this.tails.size > MOST_TAILS) this.tails.delete(this.tails.keys().next().value as string);
+    this.tails.add(source.unit, lines);
     for (const listener of this.listeners) listener(source, lines);
   }
 

@@ -27,8 +27,8 @@ interface Waiting {
 }
 
 /** Beyond this much, what waits is written at once. */
-const MOST_WAITING_BYTES = 128 * 1024;
-const ENTRIES_AT_ONCE = 256;
+const MOST_WAITING_BYTES = 32 * 1024;
+const ENTRIES_AT_ONCE = 1024;
 const ID = {
   started: 'MESSAGE_ID=f77379a8490b408bbe5f6940505a777b',
   stopped: 'MESSAGE_ID=d93fb3c9c24d451a97cea615ce59c00b',
@@ -107,7 +107,7 @@ export class SystemJournal implements Sink {
 
   add(stamp: Stamp, priority: number, fields: readonly Field[]): void {
     let bytes = 0;
-    for (const field of fields) bytes += field.length;
+    for (let index = 0; index < fields.length; index++) bytes += (fields[index] as Field).length;
     this.queue({ stamp, priority, fields }, bytes);
   }
 
@@ -129,19 +129,16 @@ export class SystemJournal implements Sink {
     const common = [`_MACHINE_ID=${this.machine}`, `_HOSTNAME=${bytesOf(hostname())}`];
     const entries: NewEntry[] = [];
     const boot = bootId();
-    for (const {
-      stamp: { time, monotonic },
-      priority,
-      fields,
-      lines,
-    } of waiting) {
-      const isForwarded = hasSyslog && this.isForwarded(priority) && !fields.includes('_TRANSPORT=syslog');
-      for (const own of lines === undefined ? [[]] : messagesIn(lines, this.config.LineMax)) {
-        const entry = { time, monotonic, bootId: boot, fields: (own as Field[]).concat(fields, common) };
-        if (isForwarded) this.syslog.send(syslogPacket(time, priority, entry.fields));
-        if (priority <= this.config.MaxLevelStore && entries.push(entry) >= ENTRIES_AT_ONCE)
-          this.store(entries.splice(0));
-      }
+    const take = ({ stamp: { time, monotonic }, priority }: Waiting, fields: readonly Field[]): void => {
+      if (hasSyslog && this.isForwarded(priority) && !fields.includes('_TRANSPORT=syslog'))
+        this.syslog.send(syslogPacket(time, priority, fields));
+      if (priority > this.config.MaxLevelStore) return;
+      if (entries.push({ time, monotonic, bootId: boot, fields }) >= ENTRIES_AT_ONCE) this.store(entries.splice(0));
+    };
+    for (const item of waiting) {
+      const fields = item.fields.concat(common);
+      if (item.lines === undefined) take(item, fields);
+      else for (const message of messagesIn(item.lines, this.config.LineMax)) take(item, [message].concat(fields));
     }
     this.store(entries);
   }
@@ -223,10 +220,10 @@ const ownEntry = (priority: number, message: string, fields: readonly Field[]): 
 ];
 
 /** As journald reads a stream: a NUL also ends a line, blanks at its end go, and an empty one is no entry. */
-function* messagesIn(lines: string, longest: number): Generator<Field[]> {
+function* messagesIn(lines: string, longest: number): Generator<Field> {
   for (const line of lines.split(/[\n\0]/)) {
     let end = line.length;
     while (end > 0 && ' \t\r'.includes(line[end - 1] as string)) end--;
-    for (let at = 0; at < end; at += longest) yield [`MESSAGE=${line.slice(at, Math.min(end, at + longest))}`];
+    for (let at = 0; at < end; at += longest) yield `MESSAGE=${line.slice(at, Math.min(end, at + longest))}`;
   }
 }

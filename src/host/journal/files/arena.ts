@@ -4,7 +4,8 @@ import { type Hash, lookup3 } from './hash.js';
 import { aligned, HEADER, OBJECT } from './layout.js';
 import { type Pages, writeFully } from './pages.js';
 
-const USUAL_BYTES = 256 * 1024;
+/** The buffer for new objects starts at the first size, and is given up once a large entry has taken it past the second. */
+const [USUAL_BYTES, MOST_KEPT_BYTES] = [256 * 1024, 2 ** 20];
 /** The hash reads up to this far past the end of a payload. */
 const PADDING = 16;
 /**
@@ -20,9 +21,10 @@ export class Arena {
   /** Where the next object goes. */
   end: number;
   /** Where the new objects start. */
-  private saved: number;
+  saved: number;
   private bytes = Buffer.allocUnsafeSlow(0);
-  private words = new Int32Array(0);
+  /** The new objects. `add` and `propose` may replace the array. */
+  words = new Int32Array(0);
   private fileSize = 0;
   private tailObject = 0;
   /** How many new objects there are of each type. */
@@ -67,7 +69,7 @@ export class Arena {
   /** Puts a payload where it would be in the next object, and hashes it. Either `add` or `withdraw` must follow. */
   propose(payloadOffset: number, payload: string): Hash {
     const start = this.makeRoom(payloadOffset + payload.length) + payloadOffset;
-    this.bytes.write(payload, start, 'latin1');
+    this.bytes.write(payload, start, payload.length, 'latin1');
     return lookup3(this.words, start >> 2, payload.length);
   }
 
@@ -105,7 +107,7 @@ export class Arena {
     pages.save();
     pages.forgetPageAt(saved);
     counts.fill(0);
-    if (this.bytes.length > USUAL_BYTES) this.allocate(0);
+    if (this.bytes.length > MOST_KEPT_BYTES) this.allocate(0);
     else this.bytes.fill(0, 0, end - saved);
     this.saved = end;
   }

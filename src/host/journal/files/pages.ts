@@ -5,8 +5,11 @@
 import { readSync, writeSync } from 'node:fs';
 
 const PAGE_BYTES = 4096;
+const PAGE_BITS = 12;
+/** Twice the hash table of a file of the usual size, in which each new value touches a page at random. */
 const MOST_PAGES = 128;
-const MOST_SPARE = 128;
+/** Pages are used again, since the memory of a dropped one is freed only by a full collection. */
+const MOST_SPARE = 512;
 
 interface Page {
   readonly bytes: Buffer;
@@ -58,11 +61,11 @@ export class Pages {
     return Buffer.from(this.text(offset, 16), 'latin1').toString('hex');
   }
 
-  /** Changes the cache alone, until `save`. */
+  /** Changes the cache alone, until `save`. Only a file of bootwave's is written, and its offsets fit 31 bits. */
   setWord(offset: number, value: number): void {
-    const index = Math.floor(offset / PAGE_BYTES);
-    const page = this.page(index);
-    const at = (offset % PAGE_BYTES) >> 2;
+    const index = offset >> PAGE_BITS;
+    const page = this.pages.get(index) ?? this.load(index);
+    const at = (offset & (PAGE_BYTES - 1)) >> 2;
     if (page.to === 0) this.changed.push(index);
     if (at < page.from) page.from = at;
     if (at >= page.to) page.to = at + 1;

@@ -8,7 +8,7 @@ const SMALLEST_FILE = 64 * 1024;
 /** Offsets are handled as 32-bit numbers. */
 const LARGEST_FILE = GIB;
 /** A file's hash table is written when it is made, and a crash in the middle of a save means copying it. */
-const USUAL_LARGEST_FILE = 32 * MIB;
+const USUAL_LARGEST_FILE = 8 * MIB;
 /** However full the disk is, KeepFree= leaves the journal this much. */
 const LEAST_USE = 16 * MIB;
 

@@ -34,10 +34,15 @@ const BYTES_FOR_A_BUCKET = 512;
 /** The hash has no key, so a sender can make values collide. A longer chain ends the file. */
 const LONGEST_CHAIN = 100;
 const [SMALLEST_ARRAY, LARGEST_ARRAY] = [4, 2048];
-/** What the cache of data objects may take, counting an allowance for each object. */
+/**
+ * How much may be added to the cache of data objects before it is thinned out, with an allowance for each object.
+ * That is enough for the names and ids of a few hundred units that start or stop together.
+ */
 const [MOST_CACHED_BYTES, CACHED_OBJECT_BYTES] = [512 * 1024, 200];
 /** The most that a field adds to a file beside its text: a data object, a field object, an item and a small array. */
 const FIELD_OVERHEAD = DATA.payload + 8 + FIELD.payload + 64 + ITEM_BYTES + ARRAY.items + SMALLEST_ARRAY * OFFSET_BYTES;
+
+const RECENT_ENTRIES = 16;
 
 const COUNTERS = {
   [TYPE.data]: HEADER.dataObjects,
@@ -59,6 +64,8 @@ interface List {
 interface Data extends Hash, List {
   readonly offset: number;
   entries: number;
+  /** Its count of entries has changed since that was last stored. */
+  isChanged: boolean;
   /** The newest entry that has it. An entry must not list a field twice. */
   lastRank: number;
 }
@@ -117,8 +124,9 @@ export class FileWriter {
   private readonly dataTable: Table;
   private readonly fieldTable: Table;
   private readonly allEntries: List;
-  private readonly cache = new Map<Field, Data>();
+  private cache = new Map<Field, Data>();
   private readonly fieldOffsets = new Map<string, number>();
+  private changed: Data[] = [];
   private cachedBytes = 0;
   private dataObjects: number;
   private isCrowded = false;
@@ -177,7 +185,7 @@ export class FileWriter {
   add({ time, monotonic, bootId, fields }: NewEntry, longestSpan: number): boolean {
     const { arena, last } = this;
     let room = this.mostBytes - arena.end - ENTRY.items - (fields.length + 1) * FIELD_OVERHEAD;
-    for (const field of fields) room -= field.length;
+    for (let index = 0; index < fields.length; index++) room -= (fields[index] as Field).length;
     if (this.headTime !== undefined) {
       const hasGoneBack = time < last.time || (bootId === this.boot.id && monotonic < last.monotonic);
       if (room < 0 || this.isCrowded || hasGoneBack || time - this.headTime > longestSpan) return false;
@@ -187,11 +195,12 @@ export class FileWriter {
       Math.min(LARGEST_ARRAY, Math.floor(room / OFFSET_BYTES / (fields.length + 1))),
     );
     if (bootId !== this.boot.id) this.boot = { id: bootId, words: idWords(bootId) };
-    if (this.cachedBytes > MOST_CACHED_BYTES) this.emptyCache();
+    if (this.cachedBytes > MOST_CACHED_BYTES) this.thinCache();
 
     const rank = ++this.rank;
     const items: Data[] = [];
-    for (const field of fields) {
+    for (let index = 0; index < fields.length; index++) {
+      const field = fields[index] as Field;
       const data = this.cache.get(field) ?? this.dataFor(field);
       if (data.lastRank !== rank) items.push(data);
       data.lastRank = rank;
@@ -200,7 +209,7 @@ export class FileWriter {
     arena.setLong(entry + ENTRY.rank, rank);
     arena.setLong(entry + ENTRY.time, time);
     arena.setLong(entry + ENTRY.monotonic, monotonic);
-    arena.setWords(entry + ENTRY.bootId, this.boot.words);
+    arena.words.set(this.boot.words, (entry + ENTRY.bootId - arena.saved) >> 2);
     this.link(entry, items);
 
     if (this.headTime === undefined) {
@@ -215,12 +224,13 @@ export class FileWriter {
   save(): void {
     const { arena } = this;
     if (arena.unsavedBytes === 0) return;
+    this.storeCounts();
     arena.setLong(HEADER.tailRank, this.rank);
     arena.setLong(HEADER.tailTime, this.last.time);
     arena.setLong(HEADER.tailMonotonic, this.last.monotonic);
     arena.setWords(HEADER.bootId, this.boot.words);
     arena.save(COUNTERS);
-    if (this.cachedBytes > MOST_CACHED_BYTES) this.emptyCache();
+    if (this.cachedBytes > MOST_CACHED_BYTES) this.thinCache();
   }
 
   /** Waits until what is saved is on the disk. */
@@ -245,29 +255,59 @@ export class FileWriter {
     this.pages.save();
   }
 
-  private emptyCache(): void {
-    this.cache.clear();
-    this.fieldOffsets.clear();
+  /** Keeps what the last few entries had in common with earlier ones. */
+  private thinCache(): void {
+    const kept = new Map<Field, Data>();
+    this.storeCounts();
+    this.cache.forEach((data, field) => {
+      const isHot = data.entries > 1 && data.lastRank > this.rank - RECENT_ENTRIES;
+      if (isHot && field.length < MOST_CACHED_BYTES / RECENT_ENTRIES) kept.set(field, data);
+    });
+    this.cache = kept;
+    if (this.fieldOffsets.size > FIELD_BUCKETS) this.fieldOffsets.clear();
     this.cachedBytes = 0;
   }
 
+  /**
+   * This runs for each field of each entry, in a process without V8's optimising compiler. Hence the counted loops, and
+   * the direct writes in place of calls.
+   */
   private link(entry: number, items: readonly Data[]): void {
     const { arena } = this;
-    let [low, high, item] = [0, 0, entry + ENTRY.items];
-    for (const data of items) {
-      arena.set(item, data.offset);
-      arena.set(item + 8, data.low);
-      arena.set(item + 12, data.high);
-      item += ITEM_BYTES;
+    const { saved } = arena;
+    let low = 0;
+    let high = 0;
+    let at = (entry + ENTRY.items - saved) >> 2;
+    for (let index = 0; index < items.length; index++, at += 4) {
+      const data = items[index] as Data;
+      const { words } = arena;
+      words[at] = data.offset;
+      words[at + 2] = data.low;
+      words[at + 3] = data.high;
       low ^= data.low;
       high ^= data.high;
-      if (data.entries === 0) arena.set(data.offset + DATA.firstEntry, entry);
-      else this.push(data, entry);
-      arena.set(data.offset + DATA.entries, ++data.entries);
+      if (data.entries++ === 0) arena.set(data.offset + DATA.firstEntry, entry);
+      else if (data.slot < saved || data.slot === data.limit) this.push(data, entry);
+      else {
+        words[(data.slot - saved) >> 2] = entry;
+        data.slot += OFFSET_BYTES;
+      }
+      if (!data.isChanged) this.changed.push(data);
+      data.isChanged = true;
     }
     arena.set(entry + ENTRY.hash, low);
     arena.set(entry + ENTRY.hash + 4, high);
     this.push(this.allEntries, entry);
+  }
+
+  private storeCounts(): void {
+    const { changed } = this;
+    for (let index = 0; index < changed.length; index++) {
+      const data = changed[index] as Data;
+      this.arena.set(data.offset + DATA.entries, data.entries);
+      data.isChanged = false;
+    }
+    this.changed = [];
   }
 
   private push(list: List, entry: number): void {
@@ -303,7 +343,18 @@ export class FileWriter {
     const { offset, hash, isNew } = this.intern(this.dataTable, field);
     const entries = isNew ? 0 : arena.get(offset + DATA.entries);
     const { link, slot, limit, capacity } = this.listAt(offset + DATA.entryArray, entries - 1);
-    const data = { offset, high: hash.high, low: hash.low, entries, lastRank: 0, link, slot, limit, capacity };
+    const data = {
+      offset,
+      high: hash.high,
+      low: hash.low,
+      entries,
+      isChanged: false,
+      lastRank: 0,
+      link,
+      slot,
+      limit,
+      capacity,
+    };
     if (isNew) {
       const first = this.fieldOffsetOf(nameOf(field)) + FIELD.firstData;
       arena.set(offset + DATA.nextOfField, arena.get(first));
@@ -316,7 +367,9 @@ export class FileWriter {
   }
 
   private fieldOffsetOf(name: string): number {
-    const offset = this.fieldOffsets.get(name) ?? this.intern(this.fieldTable, name).offset;
+    const known = this.fieldOffsets.get(name);
+    if (known !== undefined) return known;
+    const { offset } = this.intern(this.fieldTable, name);
     this.fieldOffsets.set(name, offset);
     return offset;
   }

@@ -1,10 +1,12 @@
 // Stands in for systemd-journald in a system boot: opens its sockets and its files, and closes them again.
+
 import { lstatSync, mkdirSync, readlinkSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import type { Cancel } from '../../../engine/host.js';
 import { causeOf } from '../../../load/disk.js';
 import { thisSystem } from '../../../load/root.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import type { LinuxHost } from '../../linux/host.js';
+import { Poller } from '../../linux/kernel/poller.js';
 import { isDeadSocket } from '../../linux/kernel/sockets.js';
 import type { MessageSocket } from '../../linux/streams/message-socket.js';
 import { readJournalConfig } from '../config.js';
@@ -21,6 +23,9 @@ const SYSLOG_SOCKET = `${SOCKET_FOLDER}/dev-log`;
 /** `journalctl --flush` does nothing while this file is there, and scripts wait for it. */
 const FLUSHED = `${SOCKET_FOLDER}/flushed`;
 
+/** Enough to empty the longest queue that a kernel usually allows, and an end under a flood. */
+const MOST_ROUNDS = 16;
+
 /** What cannot be set up, as without root or with a read-only /run, is said once and left out. */
 export class JournalService {
   private readonly sink: SystemJournal;
@@ -28,6 +33,8 @@ export class JournalService {
   private streams: StreamSocket | undefined;
   private stopControl: Cancel | undefined;
   private readonly refused: Losses;
+  /** The sockets have one of their own, so that one system call tells whether anything waits on any of them. */
+  private readonly poller = new Poller((error) => this.warn(`internal error: ${causeOf(error)}`));
 
   constructor(
     private readonly host: LinuxHost,
@@ -42,7 +49,7 @@ export class JournalService {
     const hasSockets = this.attempt('the journal has no sockets', () => this.openSockets());
     this.attempt(`there is no ${DEV_LOG}`, () => this.provideDevLog(hasSockets));
     this.configure();
-    if (this.datagrams.length > 0) host.senders.beforeExit = (unit) => this.drain(unit);
+    if (this.datagrams.length > 0) host.senders.beforeExit = () => this.drain();
     host.senders.hasNativeSocket = hasSockets;
   }
 
@@ -62,20 +69,20 @@ export class JournalService {
     this.streams?.close();
     for (const socket of this.datagrams) socket.close();
     if (this.streams && isLinkToUs()) rmSync(DEV_LOG, { force: true });
+    this.poller.close();
     this.refused.report();
     this.journal.close();
     this.sink.close();
     this.journal.sink = undefined;
   }
 
-  private drain(unit?: string): void {
-    for (const socket of this.datagrams) socket.flush();
-    this.streams?.flush(unit);
+  private drain(): void {
+    for (let round = 0; round < MOST_ROUNDS && this.poller.dispatch(); round++);
   }
 
   private openSockets(): void {
-    const { host, journal, sink } = this;
-    const { poller, senders } = host;
+    const { host, journal, sink, poller } = this;
+    const { senders } = host;
     const refuse = (cause: string): void => this.refused.add(1, cause);
     mkdirSync(SOCKET_FOLDER, { recursive: true, mode: 0o755 });
     const native = receiveOn(
@@ -126,7 +133,7 @@ export class JournalService {
   private receiveSyslog(path: string): void {
     const socket = receiveOn(
       vacate(path),
-      this.host.poller,
+      this.poller,
       (packet, from) => {
         // The sender is looked up first, as it may be about to exit.
         const sender = this.host.senders.of(from);

@@ -19,7 +19,7 @@ const PAUSE = 1000;
 export class StreamSocket {
   private readonly fd = openSocket(FAMILY.unix, SOCKET_TYPE.stream);
   private stopWatching: Cancel;
-  private readonly connections = new Map<OutputPipe, { readonly uid: number; readonly unit: string | undefined }>();
+  private readonly connections = new Map<OutputPipe, Peer>();
 
   /** @param refuse Hears of each connection that is turned away. */
   constructor(
@@ -41,14 +41,7 @@ export class StreamSocket {
     }
   }
 
-  /** Reads what waits on the connections of one unit, or on all. */
-  flush(unit?: string): void {
-    this.accept();
-    for (const [pipe, peer] of this.connections) if (unit === undefined || peer.unit === unit) pipe.flush();
-  }
-
   close(): void {
-    this.flush();
     for (const pipe of this.connections.keys()) pipe.close();
     this.stopWatching();
     close(this.fd);
@@ -115,6 +108,6 @@ export class StreamSocket {
       );
     };
     const pipe: OutputPipe = new OutputPipe(fd, this.poller, deliver, () => this.connections.delete(pipe));
-    this.connections.set(pipe, { uid: peer.uid, unit: sender.unit });
+    this.connections.set(pipe, peer);
   }
 }

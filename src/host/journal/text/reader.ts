@@ -7,7 +7,7 @@ import { firstWhere, type Search, type Source } from '../source.js';
 import { entryOf, fileHeader, LOG_VERSION, parseRecord, SEPARATOR, type StoredRecord } from './records.js';
 
 /** Reads start small, as most logs of a search give only a line or two, and grow. */
-const [FIRST_BLOCK, LARGEST_BLOCK] = [4096, 256 * 1024];
+const [FIRST_BLOCK, LARGEST_BLOCK] = [4096, 64 * 1024];
 /** Tells apart the records of version 1 that have the same time and offset in different files. */
 const FILE_MARKS = 61;
 

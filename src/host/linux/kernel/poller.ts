@@ -58,7 +58,8 @@ export class Poller {
     close(this.fd);
   }
 
-  private dispatch(): void {
+  /** Calls back for what is ready now, and says whether anything was. Never call it from one of this poller's callbacks. */
+  dispatch(): boolean {
     const count = trySyscall('epoll_pwait', this.fd, this.events, MOST_AT_ONCE, 0, 0, 0);
     for (let index = 0; index < count; index++) {
       try {
@@ -67,5 +68,6 @@ export class Poller {
         this.onError(error);
       }
     }
+    return count > 0;
   }
 }

@@ -277,7 +277,7 @@ export class LinuxGroup implements ProcessGroup {
       identified: (keeper) => this.shared.keepers.set(keeper.pid ?? 0, { keeper, origin, group: this }),
       flush: () => {
         pipe?.flush();
-        this.shared.senders.beforeExit?.(this.unit);
+        this.shared.senders.beforeExit?.();
         this.notifySocket?.flush();
       },
       unapplied: (settings, reason) => this.listener.unapplied(settings, reason),

@@ -35,7 +35,7 @@ const LONGEST_COMMAND_LINE = 4096;
 
 export class Senders {
   /** Runs before a unit hears of an exit, so that what the process sent comes first and can still be traced to the unit. */
-  beforeExit: ((unit: string) => void) | undefined;
+  beforeExit: (() => void) | undefined;
   /** Whether a service may be told that it can send to the journal's socket in place of writing its output. */
   hasNativeSocket = false;
   private readonly cache = new Map<number, Sender>();

@@ -18,6 +18,17 @@ const PACKET_OVERHEAD = 64;
 /** Every shutdown has such lines of the manager's after the daemon has stopped, so they are no loss to warn of. */
 const ROUTINE = new RegExp(`^<30>.{15} systemd\\[${process.pid}\\]: `);
 
+let clock = { second: 0, text: '' };
+
+/** Formatting a date is slow, and a burst has the same second throughout. */
+function clockText(second: number): string {
+  if (second !== clock.second) {
+    const [, month, day, , time] = new Date(second * 1000).toString().split(' ');
+    clock = { second, text: `${month} ${day?.replace(/^0/, ' ')} ${time}` };
+  }
+  return clock.text;
+}
+
 /** `<30>Jan  6 08:30:00 web[42]: text`, with one character for each byte. Undefined for an entry with no message. */
 export function syslogPacket(time: number, priority: number, fields: readonly Field[]): string | undefined {
   const message = valueIn(fields, 'MESSAGE');
@@ -25,15 +36,12 @@ export function syslogPacket(time: number, priority: number, fields: readonly Fi
   const written = Number(valueIn(fields, 'SYSLOG_FACILITY'));
   // Nothing but the kernel may speak under facility 0.
   const facility = Number.isInteger(written) && written > 0 && written < 24 ? written : USER_FACILITY;
-  const when = new Date(time / 1000)
-    .toString()
-    .replace(/^\w+ (\w+) 0?(\d+) \d+ (\S+).*/, (_, month, day, clock) => `${month} ${day.padStart(2)} ${clock}`);
   const name = (valueIn(fields, 'SYSLOG_IDENTIFIER') ?? valueIn(fields, '_COMM') ?? 'unknown').replace(
     /[^!-~\x80-\xff]/g,
     '_',
   );
   const pid = valueIn(fields, '_PID');
-  return `<${8 * facility + priority}>${when} ${name}${pid ? `[${pid}]` : ''}: ${message}`;
+  return `<${8 * facility + priority}>${clockText(Math.floor(time / 1e6))} ${name}${pid ? `[${pid}]` : ''}: ${message}`;
 }
 
 /** A container's datagram queue holds ten messages and cannot be enlarged from inside, so the rest wait here. */
