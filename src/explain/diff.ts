@@ -1,5 +1,6 @@
 import type { Cycle, JobName } from '../plan/types.js';
 import { compareNames, templateOf } from '../unit/names.js';
+import type { Unit } from '../unit/unit.js';
 import { type ExplainedCycle, explainCycles, signature } from './cycles.js';
 import type { Planned } from './planned.js';
 import type { Step } from './steps.js';
@@ -56,11 +57,7 @@ function changedUnits(before: Planned, after: Planned, scope: 'all' | 'planned')
   for (const name of new Set([...planned, ...(scope === 'all' ? after.store.fileNames() : [])])) {
     const [old, current] = [before.store.load(name), after.store.load(name)];
     // An alias is compared under its unit's name. A unit that is missing or masked on one side shows among the jobs.
-    if (
-      current.name !== name ||
-      [old, current].some(({ loadState }) => loadState === 'not-found' || loadState === 'masked')
-    )
-      continue;
+    if (current.name !== name || !isDefined(old) || !isDefined(current)) continue;
     const settings = changesIn(old, current);
     if (settings.length > 0) changes.set(name, { unit: name, settings });
   }
@@ -76,6 +73,9 @@ function changedUnits(before: Planned, after: Planned, scope: 'all' | 'planned')
     .filter((change) => !repeatsTemplate(change))
     .sort((a, b) => compareNames(a.unit, b.unit));
 }
+
+/** A slice or a device loads even with no file at all. */
+const isDefined = ({ loadState, files }: Unit): boolean => loadState !== 'masked' && files.length > 0;
 
 function isNewTo({ plan }: Planned): (cycle: Cycle) => boolean {
   const known = new Set(plan.cycles.map(signature));

@@ -8,7 +8,6 @@ import { didYouMean } from '../unit/suggest.js';
 import { quote } from '../unit/text.js';
 import { serviceTypeOf, type Unit } from '../unit/unit.js';
 import { NEWEST_VERSION } from '../unit/version-rules.js';
-import { emptyFileOf } from './empty-file.js';
 
 /** A plan with all that it was made from. Everything in this folder reads one. */
 export interface Planned {
@@ -36,7 +35,7 @@ export function planBoot(store: UnitStore, word = 'default.target', graph = new 
   const own = made.diagnostics.map((diagnostic) =>
     diagnostic.code === 'no-plan' ? { ...diagnostic, message: diagnostic.message + hint } : diagnostic,
   );
-  const diagnostics = [...store.diagnostics, ...own, ...aboutEmptyFiles(store, made), ...aboutVersion(store)];
+  const diagnostics = [...store.diagnostics, ...own, ...aboutVersion(store)];
   return { store, graph, plan: { ...made, diagnostics: uniqueDiagnostics(diagnostics) } };
 }
 
@@ -48,12 +47,6 @@ function hintAbout(store: UnitStore, missing: string): string {
 /** Whether there is no plan only because a unit is missing that a generator may make. */
 export const awaitsGenerator = ({ store, plan: { failure } }: Planned): boolean =>
   failure?.reason === 'not-found' && store.makerOf(failure.unit) !== undefined;
-
-function aboutEmptyFiles(store: UnitStore, { failure, decisions }: Plan): Diagnostic[] {
-  return [failure, ...decisions.refusals.map((refusal) => refusal.failure)].flatMap((each) =>
-    each?.reason === 'masked' ? (emptyFileOf(store, each.unit) ?? []) : [],
-  );
-}
 
 function aboutVersion({ rules: { version } }: UnitStore): Diagnostic[] {
   if (version <= NEWEST_VERSION) return [];

@@ -1,5 +1,7 @@
 // What differs between two versions of one unit, directive by directive.
+
 import type { Position } from '../unit/dependency.js';
+import { EXTENSION_SECTION } from '../unit/directives/extension.js';
 import { type Directive, directivesOf, ownSection } from '../unit/directives/table.js';
 import { readBoolean } from '../unit/directives/values.js';
 import { compareNames } from '../unit/names.js';
@@ -64,7 +66,7 @@ function settingsOf(unit: Unit): Map<string, Effective> {
   );
   const own = ownSection(unit.type);
   for (const { name, assignments } of unit.files.flatMap(({ sections }) => sections)) {
-    if (name !== 'Unit' && name !== 'Install' && name !== own) continue;
+    if (name !== 'Unit' && name !== 'Install' && name !== own && name !== EXTENSION_SECTION) continue;
     for (const { key, value, file, line } of assignments) {
       const directive = directivesOf(name).get(key);
       if (!directive || refused.has(`${file}:${line}`) || tooNew(unit.rules, name, key, value)) continue;

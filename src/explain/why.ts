@@ -4,7 +4,6 @@ import type { Diagnostic } from '../unit/diagnostic.js';
 import { groupBy } from '../unit/lists.js';
 import { nearest } from '../unit/suggest.js';
 import { isPerpetual, positionOf, type Unit } from '../unit/unit.js';
-import { emptyFileOf } from './empty-file.js';
 import type { Planned } from './planned.js';
 import { type Step, shortestChain, stepAlong } from './steps.js';
 
@@ -96,7 +95,7 @@ export class Reasons {
       return {
         reason: 'masked',
         by: unit.fragmentPath ?? '',
-        isEmptyFile: emptyFileOf(store, unit.name) !== undefined,
+        isEmptyFile: unit.diagnostics.some(({ code }) => code === 'empty-file'),
       };
     if (unit.loadState !== 'loaded')
       return { reason: 'invalid', diagnostics: unit.diagnostics.filter(({ severity }) => severity === 'error') };

@@ -279,6 +279,10 @@ function readFragment(
       });
       return undefined;
     }
+    if (content === '' && realPath !== '/dev/null') {
+      const message = `the file is empty, which masks ${fragment.name}; write the unit into it or remove it, or link it to /dev/null if a mask is meant`;
+      diagnostics.push({ severity: 'warning', code: 'empty-file', file: path, message });
+    }
     return { fragment: content === '' ? { maskedBy: path } : parseUnitFile(content, path), realPath };
   } catch (error) {
     return { fragment: failedRead(path, error) };

@@ -6,7 +6,7 @@ import { completeName, isUnitName } from '../unit/names.js';
 import { didYouMean } from '../unit/suggest.js';
 import { causeOf, readBounded } from './disk.js';
 import { Installer } from './install/install.js';
-import { applyChanges } from './install/links.js';
+import { applyChanges, linksIn } from './install/links.js';
 import type { Layout } from './layout.js';
 import { Overlay } from './overlay.js';
 import { childPath, Root } from './root.js';
@@ -42,7 +42,12 @@ export function withChanges(layout: Layout, { add = [], enable = [], disable = [
     if (names.length === 0) continue;
     const store = new UnitStore(changed);
     const installer = new Installer(store, { force: true });
-    for (const name of names) installer[verb](existingName(store, `--${verb}`, name));
+    // A removed package can leave its links behind, and those can be disabled.
+    const linked = verb === 'disable' ? linksIn(store.root, layout.configFolder).map(({ name }) => name) : [];
+    for (const name of names)
+      installer[verb](
+        linked.includes(completeName(name)) ? completeName(name) : existingName(store, `--${verb}`, name),
+      );
     if (installer.faults.length > 0) throw new BootwaveError(installer.faults.join('\n'));
     applyChanges(store.root, installer.changes);
   }

@@ -105,6 +105,8 @@ export function rulesFor(known?: number) {
     // systemctl
     /** `is-active`, `is-failed` and `is-enabled` exit with 4 for a unit that does not exist. */
     missingUnitHasOwnExitCode: since(253),
+    /** The manager says `Unit X does not exist` of a unit that cannot be enabled, and earlier `Unit file X does not exist.` */
+    missingUnitFileSaysUnit: since(256),
     /** `is-failed` with no unit asks about the system. */
     isFailedCoversSystem: since(255),
     /** `edit` tells the editor the line at which a drop-in's text goes. */

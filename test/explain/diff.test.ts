@@ -37,6 +37,10 @@ test('a setting that an older systemd ignores counts as gone', () => {
   ]);
 });
 
+test('a slice that has a file on one side only is not a unit that both have', () => {
+  expect(changes({}, { 'new.slice': target('Description=New') })).toEqual([]);
+});
+
 test("a template's change is told once, and not for each instance", () => {
   const files = (command) => ({
     'main.target': target('Wants=t@1.service t@2.service'),

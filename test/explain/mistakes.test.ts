@@ -24,6 +24,14 @@ test.each(['--mask', '--enable', '--disable'])('%s of a unit that does not exist
   expect([status, stdout, stderr]).toEqual([1, '', expect.stringMatching(/ngnix.*did you mean nginx.service/)]);
 });
 
+test('--disable takes away the link that a removed unit has left', () => {
+  const dir = folderWith({ 'main.target': target(), 'main.target.wants/gone.service -> ../gone.service': '' });
+  expect(run(['plan', 'main.target', '--units', dir, '--disable', 'gone'])).toMatchObject({
+    status: 0,
+    stderr: expect.not.stringContaining('gone'),
+  });
+});
+
 test('an empty unit file is called empty, and a mask is not', () => {
   const dir = folderWith({
     'main.target': target('Wants=a.service b.service'),

@@ -164,7 +164,6 @@ describe('a faulty image is refused, and the fault is named', () => {
     ['damaged gzip', flipped(gzipSync(plain), 50_000), /gzip data is damaged/],
     ['damaged zstd', Buffer.from('28b52ffd'.padEnd(400, 'f'), 'hex'), /zstd data is damaged/],
     ['cut zstd', Buffer.from('28b52ffd0058810000616263', 'hex'), /cut off in its zstd data/],
-    ['xz', Buffer.from('fd377a585a000004', 'hex'), /xz -dc FILE/],
     ['a missing layer', withLayer(plain), /the layer blobs\/sha256\/\w+: it is missing/],
     ['a short layer', withLayer(plain, plain.subarray(0, 1024)), /the layer .*cut off: it has 1024 bytes/],
     ['a changed layer', withLayer(plain, flipped(plain, 512)), /the layer .*its digest is wrong/],
@@ -194,6 +193,20 @@ describe('a faulty image is refused, and the fault is named', () => {
     expect((await opened(dir)).read('/etc/a')).toBe('a');
     await expect(opened(dir, { checkDigests: true })).rejects.toThrow(/its digest is wrong/);
   });
+});
+
+needs('xz', 'bzip2')('xz and bzip2 are read through their own programs, whose complaints are passed on', async () => {
+  for (const program of ['xz', 'bzip2']) {
+    const whole = execFileSync(program, { input: tarOf({ 'etc/a': 'a', 'usr/noise': randomBytes(200_000) }) });
+    expect((await opened(fileWith(whole))).read('/etc/a')).toBe('a');
+    await expect(opened(fileWith(whole.subarray(0, -20)))).rejects.toThrow(`${program}:`);
+    await expect(opened(fileWith(execFileSync(program, { input: randomBytes(200_000) })))).rejects.toThrow('not a tar');
+    expect(piped(fileWith(whole), 'plan', '--root', '-').stderr).toContain(`${program} -dc FILE`);
+    expect(
+      run(['plan', '--root', fileWith(whole)], { env: { PATH: folderWith({ 'mkfifo -> /usr/bin/mkfifo': '' }) } })
+        .stderr,
+    ).toContain('not installed');
+  }
 });
 
 test('an image file answers questions about enabling, and is never changed', () => {

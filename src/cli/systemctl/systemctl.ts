@@ -54,7 +54,7 @@ export async function systemctl(argv: readonly string[]): Promise<number> {
     // Tools read the number to decide what they may use, so it is the version whose behaviour is followed.
     const { followedVersion } = await import('../../control/systemd-version.js');
     writeLines(1, [
-      `systemd ${await followedVersion(flags.value('root'))} (bootwave ${version})`,
+      `systemd ${await followedVersion(flags.value('root') ?? (call.isOffline ? '/' : undefined))} (bootwave ${version})`,
       'bootwave stands in for systemd here',
     ]);
     return 0;

@@ -10,7 +10,6 @@ import { isTemplate, templateOf, withInstance } from '../../unit/names.js';
 import { didYouMean } from '../../unit/suggest.js';
 import { assignmentsOf, positionOf, type Unit } from '../../unit/unit.js';
 import { explainCycles } from '../cycles.js';
-import { emptyFileOf } from '../empty-file.js';
 import { awaitsGenerator, type Planned, planBoot } from '../planned.js';
 import { checkDependencies } from './dependency-checks.js';
 import { checkExtension } from './extension.js';
@@ -51,6 +50,9 @@ const ADVICE = [
 const isShipped = (path: string | undefined): boolean =>
   path === CRYPTTAB || (path !== undefined && isVendorPath(path));
 
+const emptyFileOf = ({ diagnostics }: Unit): Diagnostic | undefined =>
+  diagnostics.find(({ code }) => code === 'empty-file');
+
 export function verify(store: UnitStore, options: VerifyOptions): Verification {
   const boot = planBoot(store);
   const checker = new Checker(boot, options);
@@ -63,7 +65,8 @@ function verifySystem(checker: Checker, boot: Planned): Verification {
   const inUse = new Set([...started, ...plan.decisions.refusals.map(({ unit }) => unit)]);
   const withInstances = new Set(started.map(templateOf));
   const names = [...inUse, ...store.fileNames().filter((name) => !withInstances.has(name))];
-  const units = [...new Set(names.map((name) => checker.load(name)))].filter(
+  const loaded = [...new Set(names.map((name) => checker.load(name)))];
+  const units = loaded.filter(
     (unit) => unit.files.length > 0 && (inUse.has(unit.name) || !unit.files.every(({ path }) => isShipped(path))),
   );
   const found = units
@@ -76,7 +79,7 @@ function verifySystem(checker: Checker, boot: Planned): Verification {
     ...store.diagnostics,
     ...store.names.diagnostics.values(),
     ...found,
-    ...store.fileNames().flatMap((name) => emptyFileOf(store, name) ?? []),
+    ...loaded.flatMap((unit) => emptyFileOf(unit) ?? []),
     ...aboutBoot,
     ...cycleDiagnostics(boot, () => true),
   ];
@@ -89,7 +92,7 @@ function verifyNamed(checker: Checker, boot: Planned, names: readonly string[]):
   const found = units.flatMap((unit): Diagnostic[] => {
     if (unit.loadState === 'masked')
       return [
-        emptyFileOf(store, unit.name) ?? {
+        emptyFileOf(unit) ?? {
           severity: 'warning',
           code: 'not-found',
           unit: unit.name,

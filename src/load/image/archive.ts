@@ -6,7 +6,7 @@ import { BootwaveError } from '../../unit/diagnostic.js';
 import { causeOf, realDisk } from '../disk.js';
 import { Root } from '../root.js';
 import { Bytes, fileBytes } from './bytes.js';
-import { decompressorFor } from './compression.js';
+import { compressionOf, decompressorFor } from './compression.js';
 import { ImageDisk } from './image-disk.js';
 import { type Allowance, bodyOf, contentOf, type Layer, type Reopen, readLayer } from './layer.js';
 import { IMAGE_LIMITS } from './limits.js';
@@ -107,7 +107,7 @@ async function scan(
   algorithm: string,
   maySkim = false,
 ): Promise<ReadLayer> {
-  const isCompressed = (await decompressorFor(stored)) !== undefined;
+  const isCompressed = compressionOf(stored) !== undefined;
   const isCheapToReread = stored.canSeek && !isCompressed;
   const hash = isCheapToReread && maySkim ? undefined : createHash(algorithm);
   const source = hash ? stored.watched((chunk) => hash.update(chunk)) : stored;

@@ -8,15 +8,19 @@ export type Decompress = (bytes: Bytes) => Bytes;
 /** A zstd stream may begin with a frame that holds no data. */
 const SIGNATURES = { gzip: /^1f8b/, zstd: /^(28b52ffd|5.2a4d18)/, xz: /^fd377a585a00/, bzip2: /^425a683.314159/ };
 
+export function compressionOf(bytes: Bytes): string | undefined {
+  const start = bytes.peek(8).toString('hex');
+  return Object.entries(SIGNATURES).find(([, signature]) => signature.test(start))?.[0];
+}
+
 /** Undefined where the stream is not compressed. A library is loaded only when its format is met. */
 export async function decompressorFor(bytes: Bytes): Promise<Decompress | undefined> {
-  const start = bytes.peek(8).toString('hex');
-  const format = Object.entries(SIGNATURES).find(([, signature]) => signature.test(start))?.[0];
+  const format = compressionOf(bytes);
   if (format === undefined) return undefined;
   if (format === 'gzip') return gzip();
   if (format === 'zstd') return (await import('./zstd.js')).zstd();
   throw new BootwaveError(
-    `it is compressed with ${format}, and bootwave reads gzip and zstd; pipe it in: ${format} -dc FILE | bootwave … --root -`,
+    `it is compressed with ${format}, which a layer or a pipe cannot be; use gzip or zstd, or pipe in the output of ${format} -dc FILE`,
   );
 }
 

@@ -102,7 +102,9 @@ export async function readLayer(bytes: Bytes, options: LayerOptions): Promise<La
 
 export function bodyOf({ reopen, offset, size }: Pick<Item, 'reopen' | 'offset' | 'size'>): Bytes {
   if (!reopen)
-    throw new BootwaveError('it was not kept while the image went by in a pipe; save the image, and give its file');
+    throw new BootwaveError(
+      'it was not kept while the image went by in a pipe; save the image as a plain, gzip or zstd tar, and give that file',
+    );
   const bytes = reopen();
   if (!bytes.skip(offset)) throw new CutOff();
   return bytes.part(size);

@@ -7,6 +7,7 @@ import { type Archive, folderArchive, naming, tarArchive } from './archive.js';
 import { fileBytes, pipeBytes } from './bytes.js';
 import type { ImageChoice } from './choice.js';
 import { chooseImage } from './choose.js';
+import { compressionOf } from './compression.js';
 import { ImageDisk } from './image-disk.js';
 import { Allowance } from './layer.js';
 import { algorithmOf, checkDigest, imagesIn, memberFor } from './manifests.js';
@@ -28,7 +29,13 @@ export async function openImage(file: string, choice: ImageChoice): Promise<Disk
     const reopen = stats.isFile() ? () => fileBytes(fd, stats.size) : undefined;
     const bytes = reopen?.() ?? pipeBytes(fd);
     if (bytes.peek(1).length === 0) throw new BootwaveError('it is empty');
-    const { disk, archive } = await tarArchive(bytes, reopen, allowance);
+    const format = reopen && compressionOf(bytes);
+    const { disk, archive } =
+      format === 'xz' || format === 'bzip2'
+        ? await (await import('./through-program.js')).throughProgram(format, fd, (plain) =>
+            tarArchive(plain, undefined, allowance),
+          )
+        : await tarArchive(bytes, reopen, allowance);
     const top = disk.list('/');
     // A root may have a file of such a name too.
     const isRoot = top.has('etc') || top.has('usr');
