@@ -1,5 +1,5 @@
 // Where a manager keeps its socket, and how a command finds it.
-import { existsSync, lstatSync, readdirSync, readFileSync, realpathSync } from 'node:fs';
+import { existsSync, lstatSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { BootwaveError } from '../unit/diagnostic.js';
 
@@ -116,7 +116,11 @@ export function socketOfUser(user: string): string {
   const accounts = readFileSync('/etc/passwd', 'utf8').split('\n');
   const id = /^\d+$/.test(user) ? user : accounts.find((line) => line.startsWith(`${user}:`))?.split(':')[2];
   if (id === undefined) throw new BootwaveError(`there is no user ${user} in /etc/passwd`);
-  return socketIn(userManagerFolder(`/run/user/${id}`));
+  const socket = socketIn(userManagerFolder(`/run/user/${id}`));
+  // The folder is that user's, who could put a link to another manager there.
+  if (existsSync(socket) && statSync(socket).uid !== Number(id))
+    throw new BootwaveError(`${socket} is not ${user}'s own`);
+  return socket;
 }
 
 function isRunning(folder: string): boolean {

@@ -1,6 +1,8 @@
 import type { UnitProvider } from '../graph/types.js';
 import type { Layout } from '../load/layout.js';
 import { type StoreOptions, UnitStore } from '../load/store.js';
+import { compileUnit } from '../unit/compile.js';
+import type { UnitType } from '../unit/names.js';
 import type { Unit } from '../unit/unit.js';
 
 /** A running manager's unit files, which may change under it. */
@@ -34,6 +36,15 @@ export class LiveUnits {
 
   readFiles(): UnitStore {
     return new UnitStore(this.layout, this.options);
+  }
+
+  /** A unit that sets nothing, and so has the manager's default for everything. */
+  blank(type: UnitType): Unit {
+    const { rules, specifiers } = this.current;
+    const nothing = { aliases: [], dropIns: [], links: [], diagnostics: [] };
+    return this.withDefaults(
+      compileUnit({ ...nothing, name: `blank.${type}`, fragment: 'not-found', rules }, specifiers),
+    );
   }
 
   private open(): UnitProvider {

@@ -36,7 +36,7 @@ function nameOf(file: string): string {
 const missingFile = ({ rules }: UnitStore, name: string): Error =>
   systemdError(
     'NoSuchUnit',
-    rules.version >= 256 ? `Unit ${name} does not exist` : `Unit file ${name} does not exist.`,
+    rules.missingUnitFileSaysUnit ? `Unit ${name} does not exist` : `Unit file ${name} does not exist.`,
   );
 
 /** The installer refuses these as well. Here they get the error names that clients tell apart. */

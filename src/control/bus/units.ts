@@ -8,7 +8,7 @@ import { SIGNAL } from '../../unit/signals.js';
 import type { Unit } from '../../unit/unit.js';
 import type { Verb } from '../api.js';
 import { clean } from '../clean.js';
-import { controlGroupOf } from '../properties/of-execution.js';
+import { processesOf } from '../properties/of-execution.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';
 import { unitProperties } from '../properties/table.js';
 import { UnitView } from '../properties/view.js';
@@ -218,9 +218,7 @@ const OPERATIONS: readonly Operation[] = [
   { method: unsupported('Freeze', NO_FREEZER), ofManager: 'FreezeUnit', loads: true },
   { method: unsupported('Thaw', NO_FREEZER), ofManager: 'ThawUnit', loads: true },
   {
-    method: reading('GetProcesses -> processes:a(sus)', ({ target }, view: UnitView) => [
-      target.manager.processes(view.unit.name).map(({ pid, command }) => [controlGroupOf(view), pid, command]),
-    ]),
+    method: reading('GetProcesses -> processes:a(sus)', (_, view: UnitView) => [processesOf(view)]),
     ofManager: 'GetUnitProcesses',
     types: WITH_PROCESSES,
   },

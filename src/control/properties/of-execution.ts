@@ -16,7 +16,7 @@ import { NONE } from '../../unit/lists.js';
 import { stemOf } from '../../unit/names.js';
 import { streamsOf } from '../../unit/streams.js';
 import type { ExecutingUnit } from '../../unit/unit.js';
-import { microseconds, onKernelClock, type Readers, type UnitView } from './view.js';
+import { microseconds, onKernelClock, type Readers, UnitView } from './view.js';
 
 type View = UnitView<ExecutingUnit>;
 
@@ -197,20 +197,39 @@ export const OF_EXECUTION: Readers<View> = {
   RestartKillSignal: ({ unit: { kill } }) => kill.RestartKillSignal ?? kill.KillSignal,
 };
 
+/** The graph adds the edge to a unit's own slice after those that its file has. */
 const sliceOf = ({ target, unit }: UnitView): string | undefined =>
-  target.manager.graph.neighbours(unit.name, 'Requires').findLast((name) => name.endsWith('.slice'));
+  unit.name === '-.slice'
+    ? undefined
+    : target.manager.graph.neighbours(unit.name, 'Requires').findLast((name) => name.endsWith('.slice'));
 
 /**
  * The path that the unit's cgroup would have under systemd. There is no such cgroup, but `systemctl status` lists a unit's
  * processes only where it has a path.
  */
-export function controlGroupOf(view: UnitView): string {
+function controlGroupOf(view: UnitView): string {
   const { name, type } = view.unit;
   const words = stemOf(type === 'slice' ? name : (sliceOf(view) ?? '-.slice'))
     .split('-')
     .filter(Boolean);
   const slices = words.map((_, index) => `${words.slice(0, index + 1).join('-')}.slice`);
   return `/${[...slices, ...(type === 'slice' ? [] : [name])].join('/')}`;
+}
+
+/** A slice has those of every unit in it, at any depth. */
+export function processesOf(view: UnitView): [controlGroup: string, pid: number, command: string][] {
+  const { target, unit, isPrivileged, history } = view;
+  if (unit.type !== 'slice')
+    return history
+      ? target.manager.processes(unit.name).map(({ pid, command }) => [controlGroupOf(view), pid, command])
+      : [];
+  const { graph } = target.manager;
+  return graph
+    .neighbours(unit.name, 'RequiredBy')
+    .flatMap((name) => graph.get(name) ?? [])
+    .map((member) => new UnitView(target, member, isPrivileged))
+    .filter((member) => sliceOf(member) === unit.name)
+    .flatMap(processesOf);
 }
 
 export const OF_RESOURCES: Readers<UnitView> = {

@@ -5,11 +5,10 @@ import { containerName } from '../../host/conditions.js';
 import { version } from '../../load/package.js';
 import { thisSystem } from '../../load/root.js';
 import { architecture } from '../../load/specifiers.js';
-import { defaultsOf } from '../../unit/directives/table.js';
-import type { TimerSettings } from '../../unit/directives/triggers.js';
-import type { UnitSettings } from '../../unit/directives/unit.js';
+import type { ServiceUnit, TimerUnit } from '../../unit/unit.js';
 import { limitReaders } from './of-execution.js';
 import { pathOfUnit } from './paths.js';
+import { shareOf } from './settings.js';
 import { type ManagerView, microseconds, type Readers, timestamps } from './view.js';
 
 /** What the manager has inherited may hold a container's secrets, so other users see only these of it. */
@@ -29,8 +28,10 @@ function environment({ target, isPrivileged }: ManagerView): string[] {
   return Array.from(new Map([...inherited, ...target.manager.environment]), (pair) => pair.join('='));
 }
 
+const blankService = ({ target }: ManagerView) => target.units.blank('service') as ServiceUnit;
+
 export const OF_MANAGER: Readers<ManagerView> = {
-  ...limitReaders('Default', () => undefined),
+  ...limitReaders<ManagerView>('Default', (view, key) => blankService(view).exec[key]),
   ...timestamps<ManagerView>({
     Userspace: (view) => momentAt(view, 0),
     Finish(view) {
@@ -52,18 +53,23 @@ export const OF_MANAGER: Readers<ManagerView> = {
     manager.state === 'starting' ? 1 - manager.jobs().length / (manager.jobCounts.installed || 1) : 1,
   Environment: environment,
   UnitPath: ({ target }) => target.layout.searchPath,
-  DefaultStandardOutput: () => 'journal',
-  DefaultStandardError: () => 'inherit',
+  DefaultStandardOutput: (view) => blankService(view).exec.StandardOutput?.kind ?? 'journal',
+  DefaultStandardError: (view) => blankService(view).exec.StandardError?.kind ?? 'inherit',
   ServiceWatchdogs: () => true,
   SystemState: ({ target: { manager } }) => (manager.state === 'stopped' ? 'stopping' : manager.state),
   ExitCode: ({ target }) => target.manager.exitCode,
-  DefaultTimerAccuracyUSec: () => microseconds((defaultsOf('timer') as TimerSettings).AccuracySec),
+  DefaultTimerAccuracyUSec: ({ target }) => microseconds((target.units.blank('timer') as TimerUnit).timer.AccuracySec),
   DefaultTimeoutStartUSec: ({ target }) => microseconds(target.defaults.timeoutStart),
   DefaultTimeoutStopUSec: ({ target }) => microseconds(target.defaults.timeoutStop),
   DefaultTimeoutAbortUSec: ({ target }) => microseconds(target.defaults.timeoutStop),
   DefaultRestartUSec: ({ target }) => microseconds(target.defaults.restartDelay),
-  DefaultStartLimitIntervalUSec: () => microseconds((defaultsOf('unit') as UnitSettings).StartLimitIntervalSec),
-  DefaultStartLimitBurst: () => (defaultsOf('unit') as UnitSettings).StartLimitBurst,
+  DefaultStartLimitIntervalUSec: (view) => microseconds(blankService(view).unit.StartLimitIntervalSec),
+  DefaultStartLimitBurst: (view) => blankService(view).unit.StartLimitBurst,
+  DefaultTasksMax(view) {
+    const most = blankService(view).resources.TasksMax;
+    return typeof most === 'string' ? shareOf('TasksMax', most) : most;
+  },
+  DefaultOOMScoreAdjust: (view) => blankService(view).exec.OOMScoreAdjust,
   CtrlAltDelBurstAction: () => 'none',
 };
 

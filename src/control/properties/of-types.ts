@@ -31,7 +31,7 @@ const service: Readers<ViewOf<'service'>> = {
     ExecMainStart: ({ history }) => history?.mainRun?.started,
     ExecMainExit: ({ history }) => history?.mainRun?.ended,
   }),
-  Type: ({ unit }) => serviceTypeOf(unit),
+  Type: ({ unit }) => (unit.loadState === 'not-found' ? '' : serviceTypeOf(unit)),
   NotifyAccess: ({ unit }) => notifyAccess(unit),
   RestartUSec: ({ unit, target }) => microseconds(restartDelay(unit, target.defaults, 0)),
   RestartUSecNext: ({ unit, target, status }) =>

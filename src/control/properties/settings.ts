@@ -69,7 +69,7 @@ function wordFor(value: unknown): string {
 }
 
 /** A limit such as `25%`, of the machine's memory or of its process ids. */
-function shareOf(name: string, share: string): number {
+export function shareOf(name: string, share: string): number {
   const whole = name.includes('Memory') ? totalmem() : Number(readProc('/proc/sys/kernel/pid_max'));
   return Math.floor((whole * Number.parseFloat(share)) / 100) || 0;
 }

@@ -28,7 +28,7 @@ const UNUSUAL: readonly (readonly [RegExp, Value])[] = [
   [/^CoredumpFilter$/, 0x33],
   [/^TimerSlackNSec$/, 50_000],
   [/^SystemCallErrorNumber$/, 2 ** 31 - 2],
-  [/^MemoryZSwapWriteback$/, true],
+  [/^MemoryZSwapWriteback$|(CPU|Memory|Tasks)Accounting$/, true],
 ];
 
 function emptyOf({ code, parts }: Type): Value {

@@ -6,7 +6,7 @@ import type { LinuxHost } from '../../host/linux/host.js';
 import type { Layout } from '../../load/layout.js';
 import type { UnitStore } from '../../load/store.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
-import { completeName, isUnitName } from '../../unit/names.js';
+import { completeName, isUnitName, type UnitType } from '../../unit/names.js';
 import type { UnitFile } from '../../unit/syntax.js';
 import { quote } from '../../unit/text.js';
 import type { Unit } from '../../unit/unit.js';
@@ -32,6 +32,8 @@ export interface Controlled {
   /** The file in which a Persistent= timer keeps its last trigger. */
   stampOf(timer: string): string;
   readonly defaults: Defaults;
+  /** `blank` gives a unit that sets nothing, and so shows the defaults of system.conf. */
+  readonly units: { blank(type: UnitType): Unit };
   readonly rules: VersionRules;
   /** What services start from, before `set-environment`. */
   readonly baseEnvironment: ReadonlyMap<string, string>;
