@@ -162,6 +162,23 @@ print(texts[:500] == [b'%d' % number for number in range(1, 501)], len(texts[500
   },
 );
 
+booted('the example in the docs prints what it shows, with either journalctl', TIMEOUT, async () => {
+  const page = readFileSync(`${project}/docs/logs.md`, 'utf8');
+  const [unit, session] = ['ini', 'console'].map((kind) => page.split(`\`\`\`${kind}\n`)[1].split('```')[0]);
+  const commands = session.match(/(?<=^\$ ).*/gm).join('\n');
+  const shown = session
+    .trimEnd()
+    .split('\n')
+    .filter((line) => !line.startsWith('$ '));
+  const script = `journalctl --sync\n${commands}\nbootwave link-tools /usr/bin --force >/dev/null\n${commands}`;
+  const masked = (line) =>
+    line
+      .replace(/^\w+ \d+ [\d:]+/, 'TIME')
+      .replace(' sandbox ', ' box ')
+      .replace(/till\[\d+/, 'till[');
+  expect((await traceOf({ 'shop.service': unit }, script, SLOW)).map(masked)).toEqual([...shown, ...shown].map(masked));
+});
+
 const withImages = process.env.DAEMONS ? booted : () => {};
 
 for (const release of ['bullseye', 'trixie']) {

@@ -147,6 +147,12 @@ test('a torn write costs only its own line', () => {
   expect(messages(folder)).toEqual(['one', 'three']);
 });
 
+test('a rotation that was cut short hides no file', () => {
+  const log = (time, line) => `bootwave-log 2\n\x1e${time}.000 7 a.service app\n${line}\n`;
+  for (const name of ['a.service.log', 'a.service.log.1'])
+    expect(messages(folderWith({ [name]: log(2, 'two'), 'a.service.log.2': log(1, 'one') }))).toEqual(['one', 'two']);
+});
+
 test('the newest lines and those since a time cost hardly more reading in a log of ten times the size', () => {
   const costs = [1000, 10_000].map((count) => {
     const folder = folderWith();

@@ -33,7 +33,7 @@ const FLAGS = `
   cursor|c= after-cursor= cursor-file= lines|n=? no-tail pager-end|e follow|f reverse|r
   output|o= output-fields= catalog|x all|a quiet|q utc no-hostname show-cursor
   field|F= fields|N list-boots disk-usage sync flush rotate relinquish-var vacuum-size= vacuum-files= vacuum-time=
-  no-pager system full|l no-full merge|m`;
+  no-pager system full|l no-full merge|m update-catalog`;
 
 const HELP = `Usage: journalctl [OPTION...] [FIELD=VALUE...]
 
@@ -78,6 +78,8 @@ export async function journalctl(argv: readonly string[]): Promise<number> {
     writeLines(1, [flags.has('help') ? HELP : `systemd ${await systemd()} (bootwave ${version})`]);
     return 0;
   }
+  // Packages call this after installing a catalog. `-x` reads the catalogs themselves, so there is no index to make.
+  if (flags.has('update-catalog')) return 0;
   if (flags.has('utc')) process.env.TZ = 'UTC';
   const isUser = flags.has('user') || flags.has('user-unit');
   const client = new Client({ systemFirst: true, user: isUser });

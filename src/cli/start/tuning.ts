@@ -11,8 +11,11 @@ const LAST_KNOWN_NODE = 24;
  */
 export const tuneForBooting = (): void => tune('--no-opt', '--no-parallel-scavenge');
 
-/** Stops V8's young generation from growing. Growing makes a boot quicker, but afterwards it only holds on to memory. */
-export const tuneForManaging = (): void => tune('--semi-space-growth-factor=1');
+/**
+ * Stops V8's young generation from growing, and has the old one collected sooner. Growing makes a boot quicker, but
+ * afterwards it only holds on to memory, as after a burst of log messages.
+ */
+export const tuneForManaging = (): void => tune('--semi-space-growth-factor=1', '--heap-growing-percent=20');
 
 /**
  * Nearly all that a large plan allocates lives until the end, so collecting early and often is wasted. Without inlining,

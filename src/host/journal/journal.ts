@@ -20,13 +20,20 @@ import { countLines } from './text/writer.js';
 
 export { MANAGER };
 
+/** Each line becomes an entry with these fields. */
+export interface Lines {
+  readonly stamp: Stamp;
+  readonly priority: number;
+  readonly fields: readonly Field[];
+  readonly lines: Buffer;
+}
+
 /** A system's journal files and syslog daemon. A stack has neither. */
 export interface Sink {
   /** False where no folder for the journal's files can be written. */
   readonly isStoring: boolean;
   rateFor(sender: Sender): Rate;
-  /** Each line becomes an entry. */
-  addLines(stamp: Stamp, priority: number, fields: readonly Field[], lines: Buffer): void;
+  addLines(runs: readonly Lines[]): void;
   add(stamp: Stamp, priority: number, fields: readonly Field[]): void;
   /** What the journal has to say about itself. */
   announce(priority: number, message: string, fields: readonly Field[]): void;
@@ -89,7 +96,7 @@ export class Journal {
     const { sender } = stream;
     const identifier = bytesOf(source.identifier);
     const facility = stream.facility === undefined ? [] : [`SYSLOG_FACILITY=${stream.facility}`];
-    const records: NewRecord[] = [];
+    const records: (NewRecord & Pick<Lines, 'stamp' | 'priority'>)[] = [];
     for (const [priority, lines] of stream.hasLevelPrefixes
       ? byLevel(output, stream.priority)
       : [[stream.priority, output] as const]) {
@@ -99,11 +106,19 @@ export class Journal {
       if (body.length === 0) continue;
       const stamp = newStamp();
       const fields = [priorityField(priority), ...facility, '_TRANSPORT=stdout', ...sender.fields, this.bootField];
-      records.push({ time: stamp.time, unit, identifier, pid, fields, body });
-      const name = identifier ? [`SYSLOG_IDENTIFIER=${identifier}`] : [];
-      this.sink?.addLines(stamp, priority, [...name, ...fields, ...sender.details], body);
+      records.push({ time: stamp.time, stamp, priority, unit, identifier, pid, fields, body });
     }
+    // The text log comes first, as it is the quicker by far and so the likelier to be written before a crash.
     this.logs.append(records);
+    const name = identifier ? [`SYSLOG_IDENTIFIER=${identifier}`] : [];
+    this.sink?.addLines(
+      records.map(({ stamp, priority, fields, body }) => ({
+        stamp,
+        priority,
+        fields: name.concat(fields, sender.details),
+        lines: body,
+      })),
+    );
   }
 
   /** Takes one message from a socket. `given` holds no trusted field. */
@@ -119,10 +134,10 @@ export class Journal {
     if (this.admit(sender, priority, () => 1) === 0) return;
     const stamp = newStamp();
     const trusted = [`_TRANSPORT=${transport}`, ...sender.fields, this.bootField];
-    this.sink?.add(stamp, priority, [...given, ...trusted, ...sender.details]);
     const fields = [...trusted, ...given.filter((field) => !NOT_IN_TEXT.has(nameOf(field)))];
     if (body)
       this.logs.append([{ time: stamp.time, unit, identifier, pid, fields, body, isJoined: message?.includes('\n') }]);
+    this.sink?.add(stamp, priority, given.concat(trusted, sender.details));
   }
 
   /** Adds to a unit's own log what the manager has to say about it. */

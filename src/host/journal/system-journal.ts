@@ -1,4 +1,5 @@
 // What journald does with an entry once it has it: stores it as journald.conf says, and passes it on to a syslog daemon.
+
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { causeOf } from '../../load/disk.js';
@@ -12,11 +13,12 @@ import { bytesOf, type Field, type Stamp } from './entry.js';
 import { JournalFolder } from './files/folder.js';
 import { JOURNAL_BASES } from './files/header.js';
 import type { NewEntry } from './files/writer.js';
-import type { Sink } from './journal.js';
+import type { Lines, Sink } from './journal.js';
 import { Losses } from './losses.js';
 import { bootId, machineId } from './machine.js';
 import type { Rate } from './rate-limits.js';
 import type { Sender } from './sender.js';
+import { countLines } from './text/writer.js';
 
 interface Waiting {
   readonly stamp: Stamp;
@@ -26,8 +28,8 @@ interface Waiting {
   readonly lines?: string;
 }
 
-/** Beyond this much, what waits is written at once. */
-const MOST_WAITING_BYTES = 32 * 1024;
+/** Beyond this much, what waits is written at once. Each line counts for more than its bytes, as a short one is no less work. */
+const [MOST_WAITING_BYTES, ENTRY_WEIGHT] = [64 * 1024, 128];
 const ENTRIES_AT_ONCE = 1024;
 const ID = {
   started: 'MESSAGE_ID=f77379a8490b408bbe5f6940505a777b',
@@ -101,8 +103,12 @@ export class SystemJournal implements Sink {
     };
   }
 
-  addLines(stamp: Stamp, priority: number, fields: readonly Field[], lines: Buffer): void {
-    this.queue({ stamp, priority, fields, lines: lines.toString('latin1') }, lines.length + 256);
+  addLines(runs: readonly Lines[]): void {
+    for (const { stamp, priority, fields, lines } of runs)
+      this.queue(
+        { stamp, priority, fields, lines: lines.toString('latin1') },
+        lines.length + ENTRY_WEIGHT * countLines(lines),
+      );
   }
 
   add(stamp: Stamp, priority: number, fields: readonly Field[]): void {

@@ -1,4 +1,5 @@
 // One machine's folder of journal files: the file being written, its rotation, and picking up after a crash.
+
 import { randomBytes } from 'node:crypto';
 import { closeSync, fstatSync, lstatSync, openSync, readSync, renameSync, rmSync } from 'node:fs';
 import type { JournalConfig } from '../config.js';
@@ -7,6 +8,7 @@ import { bootId } from '../machine.js';
 import { EVERYTHING, isEntry } from '../source.js';
 import { grantReaders, makeJournalFolder } from './access.js';
 import { NothingWritten } from './arena.js';
+import { initialise } from './empty.js';
 import {
   type FileHeader,
   isActiveFile,
@@ -18,7 +20,7 @@ import {
 import { STATE } from './layout.js';
 import { FileReader } from './reader.js';
 import { type Space, spaceIn, totalBytes, vacuum } from './space.js';
-import { FileWriter, initialise, type NewEntry } from './writer.js';
+import { FileWriter, type NewEntry } from './writer.js';
 
 /** No reader looks at a file of this name, so a file becomes a journal only once it is whole. */
 const DRAFT_NAME = '.bootwave-draft';

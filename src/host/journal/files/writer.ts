@@ -1,5 +1,4 @@
 // Adds entries to one journal file, with the hash tables and the lists by which readers find them.
-import { randomBytes } from 'node:crypto';
 import { closeSync, fdatasyncSync, fstatSync } from 'node:fs';
 import { type Field, nameOf, type Stamp } from '../entry.js';
 import { Arena } from './arena.js';
@@ -16,21 +15,16 @@ import {
   ITEM_BYTES,
   OBJECT,
   OFFSET_BYTES,
-  OWN_MARK,
-  SIGNATURE,
   STATE,
   TYPE,
 } from './layout.js';
-import { Pages, writeFully } from './pages.js';
+import { Pages } from './pages.js';
 
 export interface NewEntry extends Stamp {
   readonly bootId: string;
   readonly fields: readonly Field[];
 }
 
-const FIELD_BUCKETS = 333;
-/** A typical entry takes a little more than this, and brings one new data object. */
-const BYTES_FOR_A_BUCKET = 512;
 /** The hash has no key, so a sender can make values collide. A longer chain ends the file. */
 const LONGEST_CHAIN = 100;
 const [SMALLEST_ARRAY, LARGEST_ARRAY] = [4, 2048];
@@ -78,44 +72,6 @@ interface Table {
 }
 
 const idWords = (id: string): Int32Array => new Int32Array(Uint8Array.from(Buffer.from(id, 'hex')).buffer);
-
-export interface FileIdentity {
-  readonly machineId: string;
-  readonly bootId: string;
-  readonly series: string;
-  /** Of the series' newest entry so far. */
-  readonly rank: number;
-}
-
-/** Writes an empty journal. The tables' zeros are really written, so that using a bucket cannot fail on a full disk. */
-export function initialise(fd: number, { machineId, bootId, series, rank }: FileIdentity, mostBytes: number): void {
-  const fieldTable = HEADER.size;
-  const dataTable = fieldTable + OBJECT.payload + FIELD_BUCKETS * BUCKET_BYTES;
-  const end = dataTable + OBJECT.payload + Math.floor(mostBytes / BYTES_FOR_A_BUCKET) * BUCKET_BYTES;
-  const start = Buffer.alloc(dataTable + OBJECT.payload);
-  const put = (offset: number, value: number): void => void start.writeUIntLE(value, offset, 6);
-  start.write(SIGNATURE, 'latin1');
-  start.write(OWN_MARK + randomBytes(12).toString('hex'), HEADER.fileId, 'hex');
-  start.write(machineId + bootId + series, HEADER.machineId, 'hex');
-  for (const [object, next, type, pointer] of [
-    [fieldTable, dataTable, TYPE.fieldTable, HEADER.fieldTable],
-    [dataTable, end, TYPE.dataTable, HEADER.dataTable],
-  ] as const) {
-    put(object, type);
-    put(object + OBJECT.size, next - object);
-    put(pointer, object + OBJECT.payload);
-    put(pointer + 8, next - object - OBJECT.payload);
-  }
-  put(HEADER.headerSize, HEADER.size);
-  put(HEADER.arenaSize, end - HEADER.size);
-  put(HEADER.tailObject, dataTable);
-  put(HEADER.objects, 2);
-  put(HEADER.tailRank, rank);
-  writeFully(fd, start, 0, start.length, 0);
-  const zeros = Buffer.alloc(64 * 1024);
-  for (let at = start.length; at < end; at += zeros.length)
-    writeFully(fd, zeros, 0, Math.min(zeros.length, end - at), at);
-}
 
 /** Entries gather in memory until `save`. After an exception the writer must be given up, and the file opened anew. */
 export class FileWriter {
@@ -264,7 +220,7 @@ export class FileWriter {
       if (isHot && field.length < MOST_CACHED_BYTES / RECENT_ENTRIES) kept.set(field, data);
     });
     this.cache = kept;
-    if (this.fieldOffsets.size > FIELD_BUCKETS) this.fieldOffsets.clear();
+    if (this.fieldOffsets.size > this.fieldTable.buckets) this.fieldOffsets.clear();
     this.cachedBytes = 0;
   }
 

@@ -112,7 +112,9 @@ export class TextReader {
   ) {
     const mark = Array.from(path).reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % FILE_MARKS, 0);
     try {
-      for (let age = 0; this.open(age === 0 ? path : `${path}.${age}`, mark) || age === 0; age++);
+      // A manager that was killed in the middle of a rotation has left one name free.
+      for (let age = 0, misses = 0; misses < 2; age++)
+        misses = this.open(age === 0 ? path : `${path}.${age}`, mark) ? 0 : misses + 1;
       let bytes = 0;
       for (const file of this.files.toReversed()) {
         file.bytesBefore = bytes;
