@@ -50,7 +50,6 @@ async function writeChunks(entryPoints) {
     splitting: true,
     outdir: 'dist/bin',
     outExtension: { '.js': '.bundle' },
-    external: ['@viz-js/viz'],
     plugins: [wholeTerminalKit],
     // terminal-kit requires every file of a folder that also holds a README.
     loader: { '': 'empty' },

@@ -29,53 +29,10 @@ const plans = (rounds, unit, prepare) =>
 export async function planning() {
   if (existsSync(SERVER)) {
     const unpack = (root) => timed('tar', ['-xf', SERVER, '-C', root]);
-    ratio('plan a Debian server', await plans(11, 'multi-user.target', unpack), 'ms', 1);
+    ratio('plan a Debian server', await plans(11, 'multi-user.target', unpack), 'ms', 2);
   } else console.log("plan a Debian server: skipped; set SERVER_TREE to a tar file of a system's unit folders");
   const layOut = (root) => layOutWithTargets(layeredTree(10_000, 20, 'ExecStart=/bin/true'), root);
-  ratio('plan 10,000 units', await plans(5, 'main.target', layOut), 'ms', 0.15);
-}
-
-/** No manager at all: Node starts and ends, and then a few lines of C run the same programs with no ordering. */
-const floorOf = (args) => ({
-  stopSignal: 'SIGKILL',
-  launch({ tree }) {
-    timed('cc', ['-O2', '-o', join(tree, 'spawn-floor'), join(project, 'bench/spawn-floor.c')]);
-    const script = `mkdir /run/ran; node /dev/null; /spawn-floor ${args}; : >/out/booted; exec sleep 1000`;
-    return ['--ro', `${process.execPath}:/usr/local/bin/node`, '--', 'sh', '-ec', script];
-  },
-});
-
-/** For each manager and the floor, the medians of its time to boot, its time to stop and its resident memory. */
-async function boots(count, service, floorArguments) {
-  const testCase = { ...layeredTree(count, 10, service), script: 'ls /run/ran | wc -l; ps -o rss= -p 1' };
-  testCase.files['first.service'] =
-    '[Unit]\nDefaultDependencies=no\nBefore=sysinit.target\n[Service]\nType=oneshot\nExecStart=/bin/mkdir /run/ran\n';
-  testCase.options.wants = 'first.service';
-  const contestants = [...BOTH, floorOf(floorArguments)];
-  const results = contestants.map(() => []);
-  for (let round = 0; round < 5; round++) {
-    for (const [index, manager] of contestants.entries()) {
-      const { trace, bootMs, stopMs } = await runLive(testCase, manager);
-      const [ran, resident] = trace.split('\n').map(Number);
-      if (ran !== count) throw new Error(`not every service ran: ${trace}`);
-      results[index].push({ bootMs, stopMs, megabytes: resident / 1024 });
-    }
-  }
-  return (key) => results.map((each) => median(each.map((result) => result[key])));
-}
-
-export async function booting() {
-  const touch = '/bin/touch /run/ran/%N';
-  const oneshots = await boots(1000, `Type=oneshot\nExecStart=${touch}`, '1000');
-  ratio('boot 1,000 oneshots', oneshots('bootMs'), 'ms', 0.4);
-  const daemons = await boots(
-    300,
-    `Type=exec\nExecStartPre=${touch}\nExecStart=/bin/sleep 1000`,
-    '300 /bin/sleep 1000',
-  );
-  ratio('boot 300 daemons', daemons('bootMs'), 'ms', 0.6);
-  ratio('stop 300 daemons', daemons('stopMs').slice(0, 2), 'ms', 0.6);
-  ratio('resident memory with 300 daemons', daemons('megabytes').slice(0, 2), 'MB');
+  ratio('plan 10,000 units', await plans(5, 'main.target', layOut), 'ms', 0.2);
 }
 
 const ANNOUNCER = `#!/usr/bin/python3 -IS

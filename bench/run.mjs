@@ -1,7 +1,8 @@
 // npm run bench [-- NAME...]. The first four need root and systemd 252; docs/performance.md has the method.
 
 import { cpus } from 'node:os';
-import { booting, handOver, planning } from './against-systemd.mjs';
+import { handOver, planning } from './against-systemd.mjs';
+import { booting, memory } from './booting.mjs';
 import { busCalls } from './bus.mjs';
 import { images } from './images.mjs';
 import { journalFlood, logReading } from './journal.mjs';
@@ -12,6 +13,7 @@ import { stackStart } from './stack.mjs';
 const BENCHMARKS = {
   planning,
   booting,
+  memory,
   handOver,
   busCalls,
   scaling,

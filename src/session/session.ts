@@ -187,13 +187,7 @@ export class Session implements Controlled {
     const warn = (message: string): void => this.say('warning', message);
 
     for (const warning of this.dotenv.warnings) warn(warning);
-    if (layout.kind === 'system') {
-      this.stopBeingInit = becomeInit(settings, warn);
-    }
-    const finishSetUp = layout.kind === 'system' ? await setUpSystem(this.host, layout, warn) : undefined;
-    // The journal's folder is named after the machine id, and belongs to a group that sysusers.d may only now have made.
-    if (layout.kind === 'system') await this.logging.standInForJournald(this.host, warn);
-    if (layout.kind === 'system') provideUserUnits(warn);
+    const finishSetUp = layout.kind === 'system' ? await this.prepareSystem(warn) : undefined;
     this.running = new Manager({
       witness: this.logging.witness,
       host: this.host,
@@ -261,6 +255,16 @@ export class Session implements Controlled {
     this.runtime?.release();
     this.noteEndOfRun?.();
     await this.server.close();
+  }
+
+  /** Gives what is to be called once there is a manager. */
+  private async prepareSystem(warn: (message: string) => void): Promise<(manager: Manager) => void> {
+    this.stopBeingInit = becomeInit(this.options.settings, warn);
+    const finishSetUp = await setUpSystem(this.host, this.layout, warn);
+    // The journal's folder is named after the machine id, and belongs to a group that sysusers.d may only now have made.
+    await this.logging.standInForJournald(this.host, warn);
+    provideUserUnits(warn);
+    return finishSetUp;
   }
 
   private async listen(): Promise<void> {

@@ -102,8 +102,9 @@ test('enable and mask work with no manager', () => {
   expect([run(['unmask', 'a', '--root', root]).status, plans()]).toEqual([0, 0]);
 });
 
-test('every command has help with examples, and wrong usage exits with 2', () => {
-  for (const command of createProgram().commands) expect(run([command.name(), '--help']).stdout).toContain('Examples:');
+test('every command has help with examples, and wrong usage exits with 2', async () => {
+  for (const command of (await createProgram()).commands)
+    expect(run([command.name(), '--help']).stdout).toContain('Examples:');
   expect([run(['plna']).status, run(['plan', '--jsno']).status]).toEqual([2, 2]);
 });
 

@@ -46,7 +46,7 @@ async function serve(flags = []) {
     const route = path
       .replace(/\?.*/, '')
       .replace(/^\/unit\/[^/]+/, '/unit/{name}')
-      .replace(/\/\d+\//, '/{id}/');
+      .replace(/\/\d+(?=\/|$)/, '/{id}');
     const described = document.paths[route][method].responses[reply.status];
     expect(described, `${method} ${route} answered ${reply.status}`).toBeDefined();
     const json = JSON.parse(reply.body);
@@ -76,6 +76,11 @@ withCurl('every route answers as the document says', async () => {
   expect(await status('/unit/a/start', ['-d', '{'])).toBe(400);
   expect(await status('/unit/slow/start', ['-d', '{"wait":false}'])).toBe(202);
   expect(await status(`/job/${(await ask('/jobs')).json[0].id}/cancel`, POST)).toBe(200);
+  // A folder of units has no place for drop-ins of set-property's, is no project, and its unit here has nothing to clean.
+  for (const path of ['/unit/a/set-property', '/unit/a/clean']) expect(await status(path, POST), path).toBe(409);
+  expect(await status('/up', POST)).toBe(409);
+  expect((await ask(`/process/${(await ask('/unit/a/state')).json.mainPid}`)).json.name).toBe('a.service');
+  expect([await status('/process/1'), await status('/overview')]).toEqual([404, 200]);
   for (const route of unvisited) {
     const [, verb] = /^post \/unit\/\{name\}\/(.*)/.exec(route) ?? [];
     if (verb && verb !== 'kill')

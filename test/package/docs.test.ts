@@ -10,7 +10,7 @@ import { CODES } from '../../src/explain/verify/codes.js';
 import { PASSED_OVER } from '../../src/load/passed-over.js';
 import { DEFAULT_SETTINGS } from '../../src/load/settings.js';
 import { directivesOf, GROUPS } from '../../src/unit/directives/table.js';
-import { project, run, stack } from '../support/live.js';
+import { project } from '../support/live.js';
 import { locate, needs } from '../support/needs.js';
 
 const read = (page) => readFileSync(join(project, page), 'utf8');
@@ -66,13 +66,39 @@ needs('systemd')('the table knows every directive that the installed systemd doe
   expect([sections.length > 8, unknown]).toEqual([true, []]);
 });
 
-test('the command reference has every command and flag', async () => {
-  const sections = (await createProgram()).commands.map((command) => {
-    const flags = command.options.map(({ flags: spelling, description }) => [code(spelling), description]);
-    const usage = code(`bootwave ${command.name()} ${command.usage()}`);
-    return `### ${command.name()}\n\n${usage}: ${command.description()}.${flags.length > 0 ? `\n\n${table(['Flag', 'Meaning'], flags)}` : ''}`;
+function examplesOf(command) {
+  let help = '';
+  command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
+  return help.split('\nExamples:\n')[1].trimEnd().replace(/^ +/gm, '');
+}
+
+test('the command reference has every command with an example, and each shared flag once', async () => {
+  const { commands } = await createProgram();
+  const cells = ({ flags, description }) => [code(flags), description];
+  const takersOf = (option) =>
+    commands.filter(({ options }) => options.some((other) => String(cells(other)) === String(cells(option))));
+  const isShared = (option) => takersOf(option).length > 2;
+  const shared = new Map();
+  for (const option of commands.flatMap(({ options }) => options).filter(isShared)) {
+    const who = takersOf(option)
+      .map((command) => code(command.name()))
+      .join(', ');
+    shared.set(who, new Map(shared.get(who)).set(option.flags, cells(option)));
+  }
+  const sharedRows = [...shared].flatMap(([who, rows]) =>
+    [...rows.values()].map((row, index) => [...row, index === 0 ? who : 'The same']),
+  );
+  const sections = commands.map((command) => {
+    const flags = command.options.filter((option) => !isShared(option)).map(cells);
+    return [
+      `### ${command.name()}`,
+      `${code(`bootwave ${command.name()} ${command.usage()}`)}: ${command.description()}.`,
+      `\`\`\`sh\n${examplesOf(command)}\n\`\`\``,
+      ...(flags.length > 0 ? [table(['Flag', 'Meaning'], flags)] : []),
+    ].join('\n\n');
   });
-  return holds('docs/commands.md', sections.join('\n\n'));
+  const parts = ['## Shared flags', table(['Flag', 'Meaning', 'Commands'], sharedRows), '## Each command', ...sections];
+  return holds('docs/commands.md', parts.join('\n\n'));
 });
 
 test('each diagnostic code has its line', () =>
@@ -106,6 +132,11 @@ test('each setting has its line', () => {
   for (const key of Object.keys(DEFAULT_SETTINGS)) expect(read('docs/settings.md')).toContain(`| ${code(key)} |`);
 });
 
+test('the README leads to every page', () => {
+  const pages = readdirSync(`${project}/docs`).filter((name) => name.endsWith('.md'));
+  expect(pages.filter((name) => !read('README.md').includes(`(docs/${name})`))).toEqual([]);
+});
+
 test('every link between pages leads somewhere', () => {
   const pages = [
     'README.md',
@@ -117,26 +148,3 @@ test('every link between pages leads somewhere', () => {
   expect(links.length).toBeGreaterThan(10);
   expect(links.filter((path) => !existsSync(path))).toEqual([]);
 });
-
-test.each(['README.md', 'docs/stacks.md', 'docs/cycles.md', 'docs/versions.md', 'docs/images.md'])(
-  'the bootwave commands in %s run',
-  (page) => {
-    const { dir, env } = stack({
-      'bin/bootwave -> ../project/dist/bin/bootwave.cjs': '',
-      [`project -> ${project}`]: '',
-      'work/fixtures -> ../project/fixtures': '',
-    });
-    const lines = Array.from(read(page).matchAll(/```sh\n([\s\S]*?)```/g), ([, block]) =>
-      block.trim().split('\n'),
-    ).flat();
-    const script = [`trap 'bootwave down || true' EXIT`, ...lines.filter((line) => !line.startsWith('npm '))].join(
-      '\n',
-    );
-    const { status, all } = run([], {
-      before: ['bash', '-ec', script],
-      cwd: `${dir}/work`,
-      env: { ...env, PATH: `${dir}/bin:${process.env.PATH}` },
-    });
-    expect(status, all).toBe(0);
-  },
-);

@@ -1,0 +1,77 @@
+// Whole boots as PID 1 of a throw-away container: bootwave, the installed systemd and, where DINIT names it, dinit.
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { layeredTree } from '../test/conformance/harness/generate.mjs';
+import { runLive } from '../test/conformance/harness/live.mjs';
+import { managers } from '../test/conformance/harness/managers.mjs';
+import { project } from '../test/conformance/harness/paths.mjs';
+import { figure, median, ratio, timed } from './measure.mjs';
+
+const TOUCH = '/bin/touch /run/ran/%N';
+const DAEMON = `Type=exec\nExecStartPre=${TOUCH}\nExecStart=/bin/sleep 1000`;
+export const WEB_STACK =
+  'systemd systemd-sysv dbus nginx redis-server postgresql openssh-server cron memcached rsyslog procps curl python3 ansible-core';
+
+/** Prints the proportional set size of all processes together, in kB. */
+const WHOLE_MEMORY = `cat /proc/[0-9]*/smaps_rollup | awk '/^Pss:/ { sum += $2 } END { print sum }'`;
+
+function peers() {
+  if (existsSync(process.env.DINIT ?? '')) return { systemd: managers.systemd, dinit: managers.dinit };
+  console.log('dinit: skipped; build it from its source, and name the executable in DINIT');
+  return { systemd: managers.systemd };
+}
+
+/** No manager at all: Node starts and ends, and then a few lines of C run the same programs with no ordering. */
+const floorOf = (args) => ({
+  stopSignal: 'SIGKILL',
+  launch({ tree }) {
+    timed('cc', ['-O2', '-o', join(tree, 'spawn-floor'), join(project, 'bench/spawn-floor.c')]);
+    const script = `mkdir /run/ran; node /dev/null; /spawn-floor ${args}; : >/out/booted; exec sleep 1000`;
+    return ['--ro', `${process.execPath}:/usr/local/bin/node`, '--', 'sh', '-ec', script];
+  },
+});
+
+/** The contestants take turns. Gives a function from a measure to each contestant's median. */
+async function boots(contestants, rounds, count, service) {
+  const testCase = { ...layeredTree(count, 10, service), script: `ls /run/ran | wc -l; ${WHOLE_MEMORY}` };
+  testCase.files['first.service'] =
+    '[Unit]\nDefaultDependencies=no\nBefore=sysinit.target\n[Service]\nType=oneshot\nExecStart=/bin/mkdir /run/ran\n';
+  Object.assign(testCase.options, { wants: 'first.service', seconds: 120 });
+  const results = Object.fromEntries(Object.keys(contestants).map((name) => [name, []]));
+  for (let round = 0; round < rounds; round++) {
+    for (const [name, manager] of Object.entries(contestants)) {
+      const { trace, bootMs, stopMs } = await runLive(testCase, manager);
+      const [ran, kilobytes] = trace.split('\n').map(Number);
+      if (ran !== count) throw new Error(`not every service ran under ${name}: ${trace}`);
+      results[name].push({ bootMs, stopMs, megabytes: kilobytes / 1024 });
+    }
+  }
+  return (key) =>
+    Object.fromEntries(
+      Object.entries(results).map(([name, each]) => [name, median(each.map((result) => result[key]))]),
+    );
+}
+
+function compare(work, { bootwave, floor, ...others }, unit, limits = {}) {
+  for (const [peer, theirs] of Object.entries(others))
+    ratio(`${work}, against ${peer}`, [bootwave, theirs, floor], unit, limits[peer]);
+}
+
+export async function booting() {
+  const contestants = { bootwave: managers.bootwave, ...peers() };
+  const oneshots = await boots({ ...contestants, floor: floorOf('1000') }, 5, 1000, `Type=oneshot\nExecStart=${TOUCH}`);
+  compare('boot 1,000 oneshots', oneshots('bootMs'), 'ms', { systemd: 0.45, dinit: 0.85 });
+  const daemons = await boots({ ...contestants, floor: floorOf('300 /bin/sleep 1000') }, 5, 300, DAEMON);
+  compare('boot 300 daemons', daemons('bootMs'), 'ms', { systemd: 0.6, dinit: 0.9 });
+  compare('stop 300 daemons', { ...daemons('stopMs'), floor: undefined }, 'ms', { systemd: 0.7, dinit: 2 });
+}
+
+export async function memory() {
+  const contestants = { bootwave: managers.bootwave, ...peers() };
+  const few = (await boots(contestants, 3, 300, DAEMON))('megabytes');
+  const many = (await boots(contestants, 3, 1500, DAEMON))('megabytes');
+  compare('memory of the container with 300 daemons', few, 'MB');
+  compare('memory of the container with 1,500 daemons', many, 'MB');
+  for (const name of Object.keys(contestants))
+    figure(`memory for each more daemon under ${name}`, ((many[name] - few[name]) * 1024) / 1200, 'kB');
+}

@@ -1,0 +1,81 @@
+// Runs the examples in the guides.
+//
+// An `ini` block whose first line is `# PATH` is a file. An `sh` block must succeed. In a `console` block, each command must
+// print the lines below it and no others, where `…` stands for any text or, on a line of its own, for any lines.
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { inContainer } from '../support/container.js';
+import { project, run, stack } from '../support/live.js';
+import { needs } from '../support/needs.js';
+
+const SLOW = { timeout: 180_000 };
+const MARK = '=== next command ===';
+
+function blocksOf(page) {
+  const blocks = readFileSync(join(project, page), 'utf8').matchAll(/```(ini|sh|console)\n([\s\S]*?)```/g);
+  return Array.from(blocks, ([, kind, text]) => ({ kind, text, path: kind === 'ini' && /^# (\S+)\n/.exec(text)?.[1] }));
+}
+
+const stepsOf = (text) =>
+  text
+    .split(/^[$#] /m)
+    .slice(1)
+    .map((step) => {
+      const [command, ...output] = step.trimEnd().split('\n');
+      return { command, output };
+    });
+
+/** Times, sizes and process ids differ from run to run, and with them the width of columns. */
+const steady = (text) =>
+  text
+    .replace(/\d[\d.]*(ms|s|M)?\b( \d+ms)?/g, '0')
+    .replace(/[ \t]+/g, ' ')
+    .replace(/^ | $|(?<=\[) /gm, '');
+
+function expectOutput({ command, output }, printed) {
+  const literal = (line) =>
+    steady(line)
+      .replace(/[.*+?^${}()|[\]\\]/g, '\\$&')
+      .replaceAll('…', '.*');
+  const pattern = output.map((line) => (line === '…' ? '(?:.*\n)*' : `${literal(line)}\n`)).join('');
+  expect(steady(printed), command).toMatch(new RegExp(`^${pattern}$`));
+}
+
+test.each([
+  'README.md',
+  ...['stacks', 'cycles', 'versions', 'images', 'troubleshooting', 'api'].map((name) => `docs/${name}.md`),
+])('the examples in %s do what it shows', SLOW, (page) => {
+  const world = stack({
+    'bin/bootwave -> ../project/dist/bin/bootwave.cjs': '',
+    [`project -> ${project}`]: '',
+    'work/fixtures -> ../project/fixtures': '',
+  });
+  const env = { ...world.env, PATH: `${world.dir}/bin:${process.env.PATH}` };
+  const sh = (script) => run([], { before: ['bash', '-ec', `exec 2>&1\n${script}`], cwd: `${world.dir}/work`, env });
+  // The shop in the guide to stacks needs PostgreSQL, and test/stacks/example.test.ts runs it.
+  const blocks = blocksOf(page).filter(({ kind }) => page !== 'docs/stacks.md' || kind === 'sh');
+  expect(blocks.length).toBeGreaterThan(0);
+  try {
+    for (const { kind, text, path } of blocks) {
+      if (path) world.write({ [`work/${path}`]: text });
+      else if (kind === 'console') for (const step of stepsOf(text)) expectOutput(step, sh(step.command).all);
+      else if (kind === 'sh') {
+        const { status, all } = sh(text.replace(/^npm .*/gm, ''));
+        expect(status, all).toBe(0);
+      }
+    }
+  } finally {
+    sh('bootwave down');
+  }
+});
+
+needs('namespaces', 'python3', 'curl')('the example in docs/containers.md does what it shows', SLOW, async () => {
+  const blocks = blocksOf('docs/containers.md');
+  const files = Object.fromEntries(blocks.filter(({ path }) => path).map(({ path, text }) => [path, text]));
+  const steps = blocks.flatMap(({ kind, text }) => (kind === 'console' ? stepsOf(text) : []));
+  const script = `exec 2>&1\n${steps.map(({ command }) => `${command}\necho '${MARK}'`).join('\n')}`;
+  const printed = (await inContainer(files, script, { wants: '', seconds: 100 })).trace.split(`${MARK}\n`);
+  expect(steps.length).toBeGreaterThan(2);
+  for (const [index, step] of steps.entries()) expectOutput(step, printed[index]);
+});
