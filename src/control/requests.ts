@@ -5,6 +5,17 @@ import { planReport } from '../report/plan.js';
 import { canReload } from '../unit/unit.js';
 import type { JobReply, Verb } from './api.js';
 
+/** The modes that a caller may ask for. */
+export const JOB_MODES: readonly JobMode[] = [
+  'replace',
+  'fail',
+  'isolate',
+  'flush',
+  'replace-irreversibly',
+  'ignore-dependencies',
+  'ignore-requirements',
+];
+
 export interface RequestOptions {
   readonly dryRun?: boolean;
   /** By default the reply waits for the job's end. */

@@ -11,7 +11,7 @@ import { causeOf } from '../../load/disk.js';
 import type { Controlled } from '../routes/route.js';
 import type { BusService } from './service.js';
 
-export const LOGIN = 'org.freedesktop.login1';
+const LOGIN = 'org.freedesktop.login1';
 const BACKLOG = 1024;
 /** How long the socket rests when the manager has no descriptor left, since it would wake the manager without end. */
 const PAUSE = 1000;
@@ -66,8 +66,8 @@ export class BusFront implements BusServant {
     return this.servesLogins() ? [LOGIN] : [];
   }
 
-  called(bus: BusClient, call: Received, descriptors: readonly number[]): void {
-    this.withService((service) => service.called(bus, call, descriptors));
+  called(bus: BusClient, name: string, call: Received, descriptors: readonly number[]): void {
+    this.withService((service) => service.called(bus, name, call, descriptors));
   }
 
   lost(bus: BusClient): void {
@@ -85,14 +85,7 @@ export class BusFront implements BusServant {
   }
 
   private withService(use: (service: BusService) => void): void {
-    this.service ??= import('./service.js').then(
-      ({ BusService }) =>
-        new BusService(this.target, (call, path) =>
-          path.startsWith('/org/freedesktop/login1') && this.servesLogins()
-            ? import('./login.js').then(({ loginObjectAt }) => loginObjectAt(call, path))
-            : undefined,
-        ),
-    );
+    this.service ??= import('./service.js').then(({ BusService }) => new BusService(this.target));
     this.service.then(use).catch((error) => this.target.say('error', `internal error on the bus: ${causeOf(error)}`));
   }
 }

@@ -7,6 +7,7 @@ import { jobState } from '../properties/of-manager.js';
 import { LOAD_ERRORS, loadErrorText } from '../properties/of-unit.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';
 import { JOB_PROPERTIES } from '../properties/table.js';
+import { JOB_MODES } from '../requests.js';
 import {
   type Call,
   changing,
@@ -17,18 +18,8 @@ import {
   systemdError,
 } from './method.js';
 
-const MODES: readonly JobMode[] = [
-  'replace',
-  'fail',
-  'isolate',
-  'flush',
-  'replace-irreversibly',
-  'ignore-dependencies',
-  'ignore-requirements',
-];
-
 export function jobMode(word: string): JobMode {
-  const mode = MODES.find((each) => each === word);
+  const mode = JOB_MODES.find((each) => each === word);
   if (mode) return mode;
   if (word !== 'triggering' && word !== 'restart-dependencies') throw invalidArguments(`Job mode ${word} invalid`);
   throw standardError(

@@ -207,7 +207,7 @@ export const LOGIN_INTERFACES = [MANAGER, USER, SESSION] as const;
 export async function loginObjectAt(call: Call, path: string): Promise<BusObject | undefined> {
   const logins = loginsOf(call.target);
   if (path === PATH) return busObject({ subject: logins, interfaces: [MANAGER], children: () => ['session', 'user'] });
-  const [, kind, label] = /^\/(user|session)(?:\/(\w+))?$/.exec(path.slice(PATH.length)) ?? [];
+  const [, kind, label] = new RegExp(`^${PATH}/(user|session)(?:/(\\w+))?$`).exec(path) ?? [];
   if (kind === 'session' && label)
     return busObject({ subject: sessionNamed(call, logins, unescapeLabel(label)), interfaces: [SESSION] });
   if (kind === 'session') return branch(() => Array.from(logins.sessions.keys(), escapeLabel));

@@ -5,7 +5,7 @@ import type { UserEntry } from '../../host/linux/exec/accounts.js';
 import { nearestAmong } from '../../host/linux/kernel/proc.js';
 import { explained } from '../../host/linux/kernel/safe-files.js';
 import { pipe } from '../../host/linux/kernel/syscall.js';
-import { isLingering, LINGER_FOLDER, lingeringUsers, switchManagerOf } from '../linger.js';
+import { isLingering, LINGER_FOLDER, lingeringUsers, managerUnitOf, switchManagerOf } from '../linger.js';
 import type { Controlled } from '../routes/route.js';
 
 /** What pam_systemd tells of a login. */
@@ -88,6 +88,8 @@ export class Logins {
 
   /** A manager that cannot start costs nobody their login. */
   async startManager({ uid, name }: UserEntry): Promise<void> {
+    const { activeState, loadState, job } = this.target.manager.status(managerUnitOf(uid));
+    if (loadState === 'masked' || (activeState === 'active' && !job)) return;
     const { plan, outcome } = switchManagerOf(this.target, uid, 'start');
     if (plan.failure) this.target.say('warning', `the manager of ${name} is not started: ${plan.failure.message}`);
     await new Promise<void>((resolve) => {

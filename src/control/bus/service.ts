@@ -7,6 +7,7 @@ import { KIND, type Received } from '../../host/linux/dbus/message.js';
 import type { Value, Variant } from '../../host/linux/dbus/types.js';
 import { peerOf } from '../../host/linux/kernel/sockets.js';
 import { close } from '../../host/linux/kernel/syscall.js';
+import { SYSTEMD } from '../../host/linux/machine/bus.js';
 import { LIMITS } from '../../unit/limits.js';
 import { isPrivilegedUser } from '../access.js';
 import type { Controlled } from '../routes/route.js';
@@ -18,19 +19,30 @@ import { Signals } from './signals.js';
 const MOST_PEERS = 1024;
 const MOST_REMEMBERED = 1024;
 
+type Remembered = Map<string, Client | Promise<Client>>;
+
+const loginObjectAt: FindObject = async (call, path) => (await import('./login.js')).loginObjectAt(call, path);
+
+/** The objects of one name, with the branches that lead down to them. */
+const treeOf =
+  (last: string, findObject: FindObject): FindObject =>
+  (call, path) => {
+    const next = { '/': 'org', '/org': 'freedesktop', '/org/freedesktop': last }[path];
+    return next ? branch(() => [next]) : findObject(call, path);
+  };
+
+const SYSTEMD_TREE = treeOf('systemd1', systemdObjectAt);
+const LOGIN_TREE = treeOf('login1', loginObjectAt);
+
 export class BusService implements Surroundings {
   private readonly signals: Signals;
   private readonly serverId: string;
   /** The clients that get signals, each with what stops us from watching for its leaving. */
   private readonly followed = new Map<Client, Cancel | undefined>();
-  /** Clients of the bus, by name. A bus never gives a name out twice, so an entry cannot go wrong. */
-  private readonly remembered = new Map<string, Client | Promise<Client>>();
+  /** The clients that have called over each connection, by name. A bus never gives a name out twice, so an entry cannot go wrong. */
+  private readonly remembered = new Map<BusClient, Remembered>();
 
-  /** @param findOther Finds the objects that are not systemd's own. */
-  constructor(
-    readonly target: Controlled,
-    private readonly findOther: FindObject,
-  ) {
+  constructor(readonly target: Controlled) {
     this.signals = new Signals(target);
     this.serverId = target.host.newInvocationId();
   }
@@ -49,7 +61,7 @@ export class BusService implements Surroundings {
     const handshake = serverHandshake(peer.uid, this.serverId);
     const connection = new Connection(fd, this.target.host.poller, handshake, LIMITS.busMessageBytes, {
       received: (message, descriptors) => {
-        if (message.kind === KIND.call) this.serve(client, message, descriptors);
+        if (message.kind === KIND.call) this.serve(client, SYSTEMD_TREE, message, descriptors);
         else for (const each of descriptors) close(each);
       },
       checksBodies: true,
@@ -70,16 +82,20 @@ export class BusService implements Surroundings {
   }
 
   /** The sender's name is the bus's word, and so are the credentials behind it. Calls that wait for them keep their order. */
-  called(bus: BusClient, message: Received, descriptors: readonly number[]): void {
+  called(bus: BusClient, owned: string, message: Received, descriptors: readonly number[]): void {
     const name = message.sender ?? '';
-    const client = this.remembered.get(name) ?? this.identify(bus, name);
-    if (client instanceof Promise) void client.then((known) => this.serve(known, message, descriptors));
-    else this.serve(client, message, descriptors);
+    const remembered: Remembered = this.remembered.get(bus) ?? new Map();
+    this.remembered.set(bus, remembered);
+    const client = remembered.get(name) ?? this.identify(bus, name, remembered);
+    const serve = (known: Client): void =>
+      this.serve(known, owned === SYSTEMD ? SYSTEMD_TREE : LOGIN_TREE, message, descriptors);
+    if (client instanceof Promise) void client.then(serve);
+    else serve(client);
   }
 
   lost(bus: BusClient): void {
     for (const client of [...this.followed.keys()]) if (client.bus === bus) this.forget(client);
-    this.remembered.clear();
+    this.remembered.delete(bus);
   }
 
   follow(client: Client): void {
@@ -108,10 +124,10 @@ export class BusService implements Surroundings {
     for (const client of [...this.followed.keys()]) if (!client.bus) client.connection.close();
   }
 
-  private identify(bus: BusClient, name: string): Promise<Client> {
-    if (this.remembered.size >= MOST_REMEMBERED) {
-      this.remembered.clear();
-      for (const client of this.followed.keys()) if (client.bus) this.remembered.set(client.name, client);
+  private identify(bus: BusClient, name: string, remembered: Remembered): Promise<Client> {
+    if (remembered.size >= MOST_REMEMBERED) {
+      remembered.clear();
+      for (const client of this.followed.keys()) if (client.bus === bus) remembered.set(client.name, client);
     }
     const pending = bus
       .ask('GetConnectionCredentials', 's', name)
@@ -121,14 +137,14 @@ export class BusService implements Surroundings {
       .then((credentials) => {
         const [uid, pid] = ['UnixUserID', 'ProcessID'].map((key) => credentials.get(key)?.value as number | undefined);
         const client = { name, connection: bus.connection, bus, uid, pid, isSubscribed: false, references: new Map() };
-        if (bus.connection.isOpen) this.remembered.set(name, client);
+        remembered.set(name, client);
         return client;
       });
-    this.remembered.set(name, pending);
+    remembered.set(name, pending);
     return pending;
   }
 
-  private serve(client: Client, message: Received, descriptors: readonly number[]): void {
+  private serve(client: Client, tree: FindObject, message: Received, descriptors: readonly number[]): void {
     const call = {
       target: this.target,
       service: this,
@@ -137,13 +153,8 @@ export class BusService implements Surroundings {
       descriptors,
       given: [],
     };
-    void dispatch(call, message, this.findObject);
+    void dispatch(call, message, tree);
   }
-
-  private readonly findObject: FindObject = (call, path) => {
-    const next = { '/': ['org'], '/org': ['freedesktop'], '/org/freedesktop': ['systemd1'] }[path];
-    return next ? branch(() => next) : (systemdObjectAt(call, path) ?? this.findOther(call, path));
-  };
 
   private forget(client: Client): void {
     this.followed.get(client)?.();

@@ -6,7 +6,7 @@ import { quote } from '../../unit/text.js';
 import { type JobReply, VERBS, type Verb } from '../api.js';
 import { clean } from '../clean.js';
 import { changeEnvironment } from '../environment.js';
-import { carryOut } from '../requests.js';
+import { carryOut, JOB_MODES } from '../requests.js';
 import { boolean, choice, described, integer, listOf, mapOf, object, ref, string } from '../schemas.js';
 import { setProperties } from '../set-property.js';
 import { type Call, HttpError, knownUnit, type Route, unitNamed } from './route.js';
@@ -15,15 +15,7 @@ const dryRun = described('Only says what it would do', boolean);
 const JOB_FIELDS = {
   dryRun,
   wait: described('False answers as soon as the job is queued', boolean),
-  mode: choice(
-    'replace',
-    'fail',
-    'isolate',
-    'flush',
-    'replace-irreversibly',
-    'ignore-dependencies',
-    'ignore-requirements',
-  ),
+  mode: choice(...JOB_MODES),
 };
 const DONE = { json: { ok: true } };
 

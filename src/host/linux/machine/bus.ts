@@ -9,8 +9,8 @@ import type { Poller } from '../kernel/poller.js';
 export interface BusServant {
   /** The names to own besides systemd's. */
   otherNames(): readonly string[];
-  /** The descriptors are the servant's to close. */
-  called(bus: BusClient, call: Received, descriptors: readonly number[]): void;
+  /** `name` is the one that this connection owns. The descriptors are the servant's to close. */
+  called(bus: BusClient, name: string, call: Received, descriptors: readonly number[]): void;
   lost(bus: BusClient): void;
   warn(message: string): void;
 }
@@ -48,18 +48,22 @@ export class LinuxBus implements HostBus {
 
   /** A bus that leaves activation to systemd waits for systemd's name, so owning it is what keeps callers from hanging. */
   serveActivation(socket: string, start: (unit: string) => Promise<string | undefined>): Cancel {
-    const connected = (bus: BusClient): void => {
-      bus.onSignal = (member, [unit]) => {
-        if (member === 'ActivationRequest') void activate(bus, String(unit), start);
-      };
-      bus.onCall = (call, descriptors) => this.servant?.called(bus, call, descriptors);
-      for (const name of [SYSTEMD, ...(this.servant?.otherNames() ?? [])]) {
+    // A bus applies the rules for a name to the whole connection that owns it, so each name has a connection of its own.
+    const cancels = [SYSTEMD, ...(this.servant?.otherNames() ?? [])].map((name) => {
+      const connected = (bus: BusClient): void => {
+        bus.onSignal = (member, [unit]) => {
+          if (member === 'ActivationRequest') void activate(bus, String(unit), start);
+        };
+        bus.onCall = (call, descriptors) => this.servant?.called(bus, name, call, descriptors);
         bus.ask('RequestName', 'su', name, NO_FLAGS).catch((error) => {
           if (bus.connection.isOpen) this.servant?.warn(`${name} is not served on the bus: ${messageOf(error)}`);
         });
-      }
+      };
+      return this.stayConnected(socket, connected, (bus) => this.servant?.lost(bus));
+    });
+    return () => {
+      for (const cancel of cancels) cancel();
     };
-    return this.stayConnected(socket, connected, (bus) => this.servant?.lost(bus));
   }
 
   private stayConnected(path: string, connected: (bus: BusClient) => void, lost: (bus: BusClient) => void): Cancel {
