@@ -6,6 +6,7 @@ import { booting, memory } from './booting.mjs';
 import { busCalls } from './bus.mjs';
 import { images } from './images.mjs';
 import { journalFlood, logReading } from './journal.mjs';
+import { pictures } from './pictures.mjs';
 import { atRest, flood, prediction, restarts } from './running.mjs';
 import { scaling } from './scaling.mjs';
 import { stackStart } from './stack.mjs';
@@ -17,6 +18,7 @@ const BENCHMARKS = {
   handOver,
   busCalls,
   scaling,
+  pictures,
   images,
   atRest,
   restarts,

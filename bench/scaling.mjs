@@ -3,21 +3,26 @@ import { writeFileSync } from 'node:fs';
 import { withScratch } from '../test/conformance/harness/paths.mjs';
 import { BOOTWAVE, median, ratio, timed } from './measure.mjs';
 
-const SHAPES = {
+export const SHAPES = {
   wide: () => '',
   chain: (index) => (index > 0 ? `After=u${index - 1}.service` : ''),
   hub: (index) => (index > 0 ? 'Requires=u0.service\nAfter=u0.service' : ''),
   cycles: (index) => `After=u${index ^ 1}.service`,
 };
 
+/** main.target, and the services that it wants. */
+export function writeUnits(dir, shape, count) {
+  let wants = '[Unit]\n';
+  for (let index = 0; index < count; index++) {
+    writeFileSync(`${dir}/u${index}.service`, `[Unit]\n${shape(index)}\n[Service]\nExecStart=/bin/true\n`);
+    wants += `Wants=u${index}.service\n`;
+  }
+  writeFileSync(`${dir}/main.target`, wants);
+}
+
 const cost = (shape, count) =>
   withScratch((dir) => {
-    let wants = '[Unit]\n';
-    for (let index = 0; index < count; index++) {
-      writeFileSync(`${dir}/u${index}.service`, `[Unit]\n${shape(index)}\n[Service]\nExecStart=/bin/true\n`);
-      wants += `Wants=u${index}.service\n`;
-    }
-    writeFileSync(`${dir}/main.target`, wants);
+    writeUnits(dir, shape, count);
     const plan = ['-f', '%M', process.execPath, BOOTWAVE, 'plan', 'main.target', '--units', dir, '--json'];
     const runs = Array.from({ length: 3 }, () => timed('time', plan));
     return {

@@ -44,7 +44,7 @@ function expectOutput({ command, output }, printed) {
 
 test.each([
   'README.md',
-  ...['stacks', 'cycles', 'versions', 'images', 'troubleshooting', 'api'].map((name) => `docs/${name}.md`),
+  ...['stacks', 'cycles', 'pictures', 'versions', 'images', 'troubleshooting', 'api'].map((name) => `docs/${name}.md`),
 ])('the examples in %s do what it shows', SLOW, (page) => {
   const world = stack({
     'bin/bootwave -> ../project/dist/bin/bootwave.cjs': '',

@@ -25,7 +25,7 @@ test('load plans, verifies and exports', async () => {
   const system = load({ root: `${project}/fixtures/cycle` });
   expect(system.plan().cycles).toHaveLength(1);
   expect(system.verify().map(({ code }) => code)).toContain('ordering-cycle');
-  for (const text of [system.toDot(), await system.toSvg(), await system.toHtml()])
+  for (const text of [system.toDot(), system.toMermaid(), await system.toSvg(), await system.toHtml()])
     expect(text).toContain('vault.mount');
 });
 

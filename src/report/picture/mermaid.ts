@@ -39,6 +39,8 @@ const plain = (words: string): string =>
   safe(words.slice(0, 300)).replace(/[^\p{L}\p{N} ,/=()-]/gu, (character, at: number, whole: string) => {
     const isHarmless =
       (character === ':' && whole[at + 1] === ' ') || (character === '.' && !/www$|^\d+$/.test(whole.slice(0, at)));
+    // Formulas and icons are looked for after the entities are read, so an invisible space must break `$$` and `fa:fa-`.
+    if (character === '$' || whole.startsWith(':fa-', at)) return `#${character.codePointAt(0)};#8203;`;
     return isHarmless ? character : `#${character.codePointAt(0)};`;
   });
 
@@ -97,7 +99,7 @@ function phaseLines(phase: Phase, id: string, scene: Scene, idOf: (unit: string)
   );
   if (folded.length > 0) {
     const facts = [
-      passedOver > 0 && `a container passes over ${passedOver}`,
+      passedOver > 0 && `${passedOver} passed over`,
       onChain > 0 && `${onChain} on the longest chain`,
       ...changesIn(folded).map(({ change, names }) => `${change}: ${some(names, 8)}`),
     ];
@@ -143,7 +145,7 @@ function nodeLines(card: Card, id: string, { isComparison, isComplete }: Scene, 
   ];
 }
 
-function ringLines({ edges, dropped, outcome, fixes }: Ring, id: string): string[] {
+function ringLines({ size, edges, dropped, outcome, fixes }: Ring, id: string): string[] {
   const lines = edges.flatMap(({ from, reason, place, removedBy }, index) => {
     const isCut = removedBy.length > 0;
     const words = label('waits for', reason, place, isCut && `fix ${removedBy.join(' or ')} removes this wait`);
@@ -153,7 +155,7 @@ function ringLines({ edges, dropped, outcome, fixes }: Ring, id: string): string
     ];
   });
   const advice = fixes.length > 0 ? fixes.map((fix, index) => `fix ${index + 1}: ${fix}`) : [NO_FIX];
-  return group(id, 'ordering cycle', [
+  return group(id, `ordering cycle of ${size} units`, [
     ...lines,
     `${id}fix[${label(fixes.length > 1 ? 'To end the cycle, make one of these changes' : 'To end the cycle', ...advice)}]:::added`,
     `${id}outcome[${label('Until then', outcome)}]:::fold`,

@@ -17,14 +17,15 @@ const NEEDS: readonly string[] = ['BindsTo', 'Requires', 'Requisite', 'Wants'];
 
 const PADDING = 10;
 const INDENT = 25;
-const MOST_LINES = 7;
+const MOST_LINKS = 12;
+const MOST_SETTINGS = 7;
 
 export interface Content {
   readonly height: number;
   readonly body: string;
 }
 
-/** The text of a card, from its top left corner. The frame comes later, as all cards of a row are equally high. */
+/** The text of a card, from its top left corner. The frame comes later, once the height of the row is known. */
 export function cardContent(card: Card, width: number, { isComplete, isComparison }: Scene): Content {
   const parts: string[] = [];
   let y = PADDING;
@@ -33,8 +34,8 @@ export function cardContent(card: Card, width: number, { isComplete, isCompariso
     parts.push(write(lines, PADDING + indent, y, font, classes));
     y += lines.length * lineHeight(font);
   };
-  const list = <T>(items: readonly T[], putItem: (item: T) => void): void => {
-    const kept = isComplete || items.length <= MOST_LINES ? items : items.slice(0, MOST_LINES - 1);
+  const list = <T>(items: readonly T[], most: number, putItem: (item: T) => void): void => {
+    const kept = isComplete || items.length <= most ? items : items.slice(0, most - 1);
     for (const item of kept) putItem(item);
     if (kept.length < items.length) put(`and ${items.length - kept.length} more`, 'small', 'muted', INDENT);
   };
@@ -50,7 +51,7 @@ export function cardContent(card: Card, width: number, { isComplete, isCompariso
   if (!isComparison) put(card.description, 'small', 'muted', 0, 2);
 
   if (card.settings) y += 4;
-  list(card.settings ?? [], ({ change, text }) => {
+  list(card.settings ?? [], MOST_SETTINGS, ({ change, text }) => {
     const { sign, tone } = CHANGES[change];
     parts.push(write(sign, PADDING, y, 'code', tone));
     put(text, 'code', tone, 12, 4);
@@ -63,7 +64,7 @@ export function cardContent(card: Card, width: number, { isComplete, isCompariso
   if (follows || waits.length > 0) {
     y += 6;
     put(['waits for', follows, follows && waits.length > 0 && 'and'].filter(Boolean).join(' '), 'small', 'muted');
-    list(waits, putLink);
+    list(waits, MOST_LINKS, putLink);
   }
   const unordered = links.filter((link) => !link.waits);
   for (const [kind, group] of groupBy(unordered, (link) => link.kind)) {
@@ -76,7 +77,7 @@ export function cardContent(card: Card, width: number, { isComplete, isCompariso
       put(only.to, 'code', '', indent);
     } else {
       put(verb, 'small', 'muted');
-      list(group, putLink);
+      list(group, MOST_LINKS, putLink);
     }
   }
   return { height: y + PADDING, body: parts.join('') };

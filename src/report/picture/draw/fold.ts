@@ -18,8 +18,8 @@ export const foldedIn = ({ cards }: Phase): Card[] => cards.filter(({ shown }) =
 export function foldLabel(phase: Phase, { isComparison }: Scene): string {
   const folded = foldedIn(phase);
   const isUnchanged = isComparison && folded.every(({ change }) => !change);
-  const more = folded.length < phase.cards.length ? 'more ' : '';
-  return `${phase.name}: ${count(folded.length, `${more}${isUnchanged ? 'unchanged ' : ''}unit`)}`;
+  const which = isUnchanged ? 'unchanged ' : folded.length < phase.cards.length ? 'more ' : '';
+  return `${phase.name}: ${count(folded.length, `${which}unit`)}`;
 }
 
 export const changesIn = (cards: readonly Card[]): { change: Change; names: string[] }[] =>
@@ -82,10 +82,20 @@ function factsAbout(folded: readonly Card[], scene: Scene): string {
   return [
     !isAllOnChain && (names.length <= 3 ? `${names.join(', ')}.` : `${contents}.`),
     names.length > 3 && awaited.length > 0 && !scene.isComparison && `Among them: ${some(awaited, 6)}.`,
+    names.length > 100 && familiesOf(names),
     passedOver > 0 && `A container passes over ${which}.`,
   ]
     .filter(Boolean)
     .join(' ');
+}
+
+/** So many units mostly come from a few templates or one script. Their names, less the part that varies, tell which. */
+function familiesOf(names: readonly string[]): string | false {
+  const families = [...groupBy(names, (name) => name.replace(/(?<=@).+(?=\.)|\d+/g, '*'))]
+    .filter(([, members]) => members.length >= 10)
+    .sort(([, a], [, b]) => b.length - a.length)
+    .map(([pattern, members]) => `${pattern} (${members.length})`);
+  return families.length > 0 && `By name: ${some(families, 8)}.`;
 }
 
 /** The steps of the longest chain that lie in the box: all that fit on one line, or else the first ones and the last. */

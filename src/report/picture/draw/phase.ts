@@ -65,17 +65,21 @@ function drawCards(cards: readonly Card[], scene: Scene): Slice {
   const tagsLocal = showsLocal(scene);
   const tops: number[] = [];
   const bottoms: number[] = [];
+  const feet = new Map<Card, number>();
   const drawn = rows.flatMap((seats, row) => {
     const top = row === 0 ? 4 : (bottoms[row - 1] ?? 0) + routes.gapAbove(row);
     const filled = seats.map((seat) => ({ ...seat, content: cardContent(seat.card, CARD_WIDTH, scene) }));
     const height = Math.max(...filled.map(({ content }) => content.height));
     tops.push(top);
     bottoms.push(top + height);
-    return filled.map(({ card, column, content }) =>
-      moved(leftOf(column), top, framed(card, content, CARD_WIDTH, height, tagsLocal)),
-    );
+    return filled.map(({ card, column, content }) => {
+      // Cards of about the same height line up. A short one beside a tall one would be mostly empty, so it stays short.
+      const own = height - content.height > 72 ? content.height : height;
+      feet.set(card, top + own);
+      return moved(leftOf(column), top, framed(card, content, CARD_WIDTH, own, tagsLocal));
+    });
   });
-  return { height: (bottoms.at(-1) ?? 0) + 18, body: routes.draw(tops, bottoms) + drawn.join('\n') };
+  return { height: (bottoms.at(-1) ?? 0) + 18, body: routes.draw({ tops, bottoms, feet }) + drawn.join('\n') };
 }
 
 /** A line across the whole picture, with the target's name on it. */

@@ -21,12 +21,12 @@ import { INSET } from './routes.js';
 
 const RADIUS = 160;
 const CENTRE = WIDTH / 2;
-const LABEL_WIDTH = CENTRE - RADIUS - 24 - INSET;
+const LABEL_WIDTH = CENTRE - RADIUS - 30 - INSET;
 const WAIT: Arrow = { tone: 'red', width: 2, head: 'chevron', meaning: 'waits for' };
 const CUT: Arrow = { ...WAIT, tone: 'green', width: 2.5, dashes: '9 6' };
 
 export function drawRing(ring: Ring, isNew: boolean): Slice {
-  const title = `${isNew ? 'New ordering' : 'Ordering'} cycle: ${ring.edges.length} units each wait for the next`;
+  const title = `${isNew ? 'New ordering' : 'Ordering'} cycle: ${ring.size} units each wait for the next`;
   const outcome = wrap(ring.outcome, 'prose', WIDTH - 2 * INSET);
   const { height, body } = stacked([
     {
@@ -112,7 +112,7 @@ function drawLoop({ edges, dropped }: Ring): Slice {
     const words =
       side === 0
         ? label.draw(CENTRE, top + span + 18, 'middle')
-        : label.draw(CENTRE + side * (RADIUS + 24), middle.y - label.height / 2, side < 0 ? 'end' : '');
+        : label.draw(CENTRE + side * (RADIUS + 30), middle.y - label.height / 2, side < 0 ? 'end' : '');
     const fix = `fix ${edge.removedBy.join(', ')}`;
     return [
       `<g class="edge${arrow === CUT ? ' cut' : ''}">`,

@@ -2,6 +2,7 @@
 // All arrows of one kind to one unit join in a bundle, which has a track to itself in each gap that it uses.
 import { groupBy } from '../../../unit/lists.js';
 import type { EdgeKind } from '../picture.js';
+import type { Card } from '../scene/types.js';
 import { arrowFor, head, headLength, wire } from './arrows.js';
 import { COLUMNS, type Seat } from './grid.js';
 import { escaped, MARGIN, round, WIDTH } from './pen.js';
@@ -11,14 +12,15 @@ export const INSET = MARGIN + 20;
 export const CARD_WIDTH = (WIDTH - 2 * INSET - (COLUMNS - 1) * GUTTER) / COLUMNS;
 export const leftOf = (column: number): number => INSET + column * (CARD_WIDTH + GUTTER);
 
+/** In rows. No eye follows a longer arrow, and thousands of them would stall a browser. */
+const LONGEST_ARROW = 40;
 const TRACK = 8;
 const PORT = 16;
 const portOf = ({ column }: Seat): number => leftOf(column) + CARD_WIDTH / 2;
 
 /** The vertical tracks: one in each margin, and three between two columns. */
-const LANES = Array.from({ length: COLUMNS + 1 }, (_, column) =>
-  (column % COLUMNS === 0 ? [0] : [0, -6, 6]).map((offset) => leftOf(column) - GUTTER / 2 + offset),
-).flat();
+const MIDDLES = Array.from({ length: COLUMNS + 1 }, (_, column) => leftOf(column) - GUTTER / 2);
+const LANES = [...MIDDLES, ...MIDDLES.slice(1, -1).flatMap((middle) => [middle - 6, middle + 6])];
 
 interface Bundle {
   readonly to: Seat;
@@ -31,11 +33,18 @@ interface Bundle {
   readonly tracks: Map<number, number>;
 }
 
+interface Heights {
+  /** Of each row. */
+  readonly tops: readonly number[];
+  readonly bottoms: readonly number[];
+  /** The bottom of each card, which can be above its row's. */
+  readonly feet: ReadonlyMap<Card, number>;
+}
+
 export interface Routes {
   /** The height of the gap above a row. */
   gapAbove(row: number): number;
-  /** Takes the top and the bottom of each row. */
-  draw(tops: readonly number[], bottoms: readonly number[]): string;
+  draw(heights: Heights): string;
 }
 
 export function routeArrows(rows: readonly (readonly Seat[])[]): Routes {
@@ -61,15 +70,17 @@ export function routeArrows(rows: readonly (readonly Seat[])[]): Routes {
   }
   return {
     gapAbove: (row) => (gaps.has(row) ? 30 + TRACK * (gaps.get(row)?.length ?? 0) : 18),
-    draw(tops, bottoms) {
-      const drawn = bundles.map((bundle) => drawBundle(bundle, tops, bottoms));
+    draw(heights) {
+      const drawn = bundles.map((bundle) => drawBundle(bundle, heights));
       return [...drawn.map(({ halo }) => halo), ...drawn.map(({ lines }) => lines)].join('');
     },
   };
 }
 
 function bundlesOf(seats: readonly Seat[]): Bundle[] {
-  const arrows = seats.flatMap((seat) => seat.arrows.map(({ link, to }) => ({ seat, to, kind: link.kind })));
+  const arrows = seats
+    .flatMap((seat) => seat.arrows.map(({ link, to }) => ({ seat, to, kind: link.kind })))
+    .filter(({ seat, to }) => seat.row - to.row <= LONGEST_ARROW);
   const groups = [...groupBy(arrows, ({ to, kind }) => `${to.card.unit} ${kind}`).values()];
   const busyUntil = new Map<number, number>();
   const used = new Map<string, number>();
@@ -84,8 +95,9 @@ function bundlesOf(seats: readonly Seat[]): Bundle[] {
       const { to, kind } = group[0] as (typeof group)[number];
       const far = group.filter(({ seat }) => seat.row > to.row + 1).map(({ seat }) => seat);
       const middle = (portOf(to) + far.reduce((sum, seat) => sum + portOf(seat), 0) / far.length) / 2;
+      const cost = (lane: number): number => Math.abs(lane - middle) + (MIDDLES.includes(lane) ? 0 : GUTTER);
       const [lane] = LANES.filter((each) => far.length > 0 && (busyUntil.get(each) ?? -1) <= to.row).sort(
-        (a, b) => Math.abs(a - middle) - Math.abs(b - middle),
+        (a, b) => cost(a) - cost(b),
       );
       if (lane !== undefined) busyUntil.set(lane, far.at(-1)?.row ?? 0);
       // With every lane taken, those further below go without an arrow. Their cards still name what they wait for.
@@ -108,11 +120,10 @@ type Point = readonly [x: number, y: number];
 
 function drawBundle(
   { to, kind, x, lane = 0, from, tracks }: Bundle,
-  tops: readonly number[],
-  bottoms: readonly number[],
+  { tops, bottoms, feet }: Heights,
 ): { halo: string; lines: string } {
   const arrow = arrowFor(kind);
-  const tip = (bottoms[to.row] ?? 0) + 1.5;
+  const tip = (feet.get(to.card) ?? 0) + 1.5;
   const level = (row: number): number => (bottoms[row - 1] ?? 0) + 19 + TRACK * (tracks.get(row) ?? 0);
   const first = level(to.row + 1);
   // Each path starts at the head, so that the dashes of paths that share a stretch fall on each other.

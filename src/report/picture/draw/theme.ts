@@ -62,7 +62,7 @@ export const SHAPES = [
   ...Object.entries(FONTS).map(
     ([font, { size, weight, isFixed }]) => `text.${font}{font:${weight} ${size}px ${isFixed ? FIXED : SANS}}`,
   ),
-  '.middle{text-anchor:middle}.end{text-anchor:end}.struck{text-decoration:line-through}',
+  'text{text-rendering:geometricPrecision}.middle{text-anchor:middle}.end{text-anchor:end}.struck{text-decoration:line-through}',
   '.wire{fill:none;stroke-linejoin:round}.head{stroke-width:1.5;stroke-linejoin:round}.halo{fill:none;stroke-width:9}.stem{stroke-width:2.5}',
   '.face.skipped{stroke-dasharray:4 3}.face.on-chain,.face.toned{stroke-width:1.6}',
 ].join('\n');

@@ -16,9 +16,13 @@ import { pageViews } from './views.js';
 const svg = ({ height, body }: Slice): string =>
   height > 0 ? `<svg viewBox="0 0 ${WIDTH} ${Math.ceil(height)}">${body}</svg>` : '';
 
+/** A browser takes too long to show more cards than this, so a larger phase unfolds into a list of names. */
+const MOST_UNFOLDED = 1000;
+
 /** The unfolded drawing waits as a string, which costs the browser nothing until it is wanted. */
 function phaseElement(phase: Phase, index: number, scene: Scene): string {
-  const unfolded = foldedIn(phase).length > 0 ? svg(drawPhase(phase, scene, true)) : '';
+  const unfolded =
+    foldedIn(phase).length > 0 && phase.cards.length <= MOST_UNFOLDED ? svg(drawPhase(phase, scene, true)) : '';
   const spare = unfolded && `<script type="text/plain">${unfolded}</script>`;
   return `<div class="phase" id="phase-${index}" data-name="${escaped(phase.name)}">${svg(drawPhase(phase, scene))}${spare}</div>`;
 }

@@ -57,23 +57,27 @@ export function pageScript(viewsOf: (data: PageData) => Views): void {
 
   function makeOperable(part: HTMLElement): void {
     const isUnfolded = part.dataset.unfolded !== undefined;
-    for (const element of all(isUnfolded ? '.card, .lid' : '.card, .fold', part)) {
+    for (const element of all(
+      part.querySelector('.fold') ? '.card, .fold' : isUnfolded ? '.card, .lid' : '.card',
+      part,
+    )) {
       element.setAttribute('tabindex', '0');
       element.setAttribute('role', 'button');
       if (element.dataset.unit) continue;
       element.setAttribute('aria-expanded', String(isUnfolded));
       element.setAttribute('aria-label', `${isUnfolded ? 'Fold' : 'Unfold'} ${part.dataset.name}`);
       const hint = `<tspan class="hint" dx="12">${isUnfolded ? 'fold' : 'unfold'}</tspan>`;
-      if (!element.querySelector('.hint'))
-        element.querySelector('.label, .muted')?.insertAdjacentHTML('beforeend', hint);
+      element.querySelector('.hint')?.remove();
+      element.querySelector('.label, .muted')?.insertAdjacentHTML('beforeend', hint);
     }
   }
 
-  /** Swaps a phase's drawing with its spare. Both are bootwave's own markup, in which all text is escaped. */
+  /** Swaps a phase's drawing with its spare, in which all text is escaped. A phase too large to have one gets a list. */
   function toggle(phase: HTMLElement): void {
     const [picture, spare] = [phase.querySelector('svg'), phase.querySelector('script')];
-    if (!picture || !spare) return;
-    [picture.outerHTML, spare.textContent] = [spare.textContent ?? '', picture.outerHTML];
+    if (picture && spare) [picture.outerHTML, spare.textContent] = [spare.textContent ?? '', picture.outerHTML];
+    else if (phase.dataset.unfolded) phase.querySelector('.members')?.remove();
+    else phase.append(views.members(all('.phase').indexOf(phase)));
     if (phase.dataset.unfolded) delete phase.dataset.unfolded;
     else phase.dataset.unfolded = 'yes';
     makeOperable(phase);

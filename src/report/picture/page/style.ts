@@ -24,6 +24,8 @@ button, input, kbd { font: inherit; color: inherit; border: 1px solid var(--bord
 kbd { font: .8rem ${FIXED}; padding: 0 .35rem }
 button { cursor: pointer } [data-view][aria-pressed=true] { background: var(--target); border-color: var(--target); color: var(--onTarget) }
 :focus-visible { outline: 2px solid var(--blue); outline-offset: 1px }
+:focus:not(:focus-visible) { outline: none }
+.members { max-width: 1050px; margin: 0 auto 1rem; padding: 0 1.5rem }
 main, aside { overflow: auto; min-height: 0; min-width: 0 }
 aside { padding: 1rem; border-left: 1px solid var(--border); background: var(--band); overflow-wrap: anywhere }
 ul { list-style: none; margin: 0; padding: 0 } li { margin: .35rem 0 } a { color: var(--blue) }

@@ -5,6 +5,8 @@ import type { PageData, PageRow, PageUnit } from './data.js';
 export interface Views {
   details(unit: PageUnit): HTMLElement[];
   matches(found: readonly PageUnit[]): HTMLElement[];
+  /** The names of all the units of a phase. */
+  members(phase: number): HTMLElement;
   /** By the id of its section. */
   readonly sections: Readonly<Record<string, () => Element[]>>;
 }
@@ -71,16 +73,23 @@ export function pageViews({ units, words }: PageData): Views {
     return list(title, found, ({ name, description }) => [unitButton(name), make('small', '', description)]);
   }
 
+  const members = (phase: number): HTMLElement =>
+    make(
+      'div',
+      'members',
+      units.flatMap((unit) => (unit.phase === phase ? unitButton(unit.name) : [])),
+    );
+
   function waves(): HTMLElement[] {
     const rows = new Map<number, HTMLElement>();
     for (const { name, wave = -1 } of units) {
-      const members = rows.get(wave) ?? make('div', '');
-      members.append(unitButton(name));
-      rows.set(wave, members);
+      const row = rows.get(wave) ?? make('div', '');
+      row.append(unitButton(name));
+      rows.set(wave, row);
     }
     return [...rows]
       .sort(([a], [b]) => a - b)
-      .map(([wave, members]) => make('div', 'row', make('b', '', wave < 0 ? 'no job' : `wave ${wave}`), members));
+      .map(([wave, row]) => make('div', 'row', make('b', '', wave < 0 ? 'no job' : `wave ${wave}`), row));
   }
 
   function timeline(): HTMLElement[] {
@@ -147,5 +156,5 @@ export function pageViews({ units, words }: PageData): Views {
     picture.addEventListener('dblclick', () => Object.assign(box, whole));
   }
 
-  return { details, matches, sections: { waves, timeline, graph: map } };
+  return { details, matches, members, sections: { waves, timeline, graph: map } };
 }

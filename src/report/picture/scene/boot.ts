@@ -17,7 +17,7 @@ export interface Boot extends Planned {
   readonly settings: Pick<Settings, 'PassOver' | 'DoNotPassOver'>;
 }
 
-/** Nobody reads a phase of more cards than this. It then shows only those that most others wait for. */
+/** Nobody reads a phase of more cards than this. It then shows the local and changed ones that most others wait for. */
 const MOST_CARDS = 200;
 const CARDS_OF_A_CROWD = 16;
 
@@ -65,19 +65,25 @@ export function phasesOf({ graph, plan, settings }: Boot, options: PictureOption
     const unit = graph.get(name);
     if (unit && !isPlumbing(graph, unit)) named.add(name);
   }
-  const steps = new Map(longestChain(plan.jobs, (unit) => named.has(unit)).map((unit, index) => [unit, index + 1]));
+  const chain = longestChain(plan.jobs, (unit) => named.has(unit));
+  const steps = new Map(chain.map((unit, index) => [unit, index + 1]));
 
   return cutIntoPhases(plan).map((stretch) => {
     const { name, follows, jobs, end } = stretch;
     const bridges = bridgesIn(stretch, named);
     const cardOf = (job: PlannedJob): Card => {
       const unit = graph.get(job.unit);
+      const links = linksOf(graph, job, (other) => planned.has(other), options);
+      // The longest chain may run through a wait that cards otherwise leave out, and must not show a gap there.
+      const before = chain[(steps.get(job.unit) ?? 0) - 2];
+      if (before && before !== follows && !options.kinds && !links.some(({ to }) => to === before))
+        links.unshift({ to: before, kind: 'After', waits: true });
       return {
         unit: job.unit,
         description: unit?.unit.Description ?? '',
         wave: job.wave,
         follows,
-        links: linksOf(graph, job, (other) => planned.has(other), options),
+        links,
         shown: options.all === true || job === end || named.has(job.unit) || bridges.has(job.unit),
         isLocal: unit !== undefined && isLocal(unit),
         passedOver: unit !== undefined && isPassedOver(unit),
@@ -106,11 +112,12 @@ export function thinned(phase: Phase): Phase {
   if (shown.length <= MOST_CARDS) return phase;
   const waiters = new Map<string, number>();
   for (const { links } of shown) for (const { to } of links) waiters.set(to, (waiters.get(to) ?? 0) + 1);
-  const weight = ({ unit, change }: Card): number => (change ? shown.length : 0) + (waiters.get(unit) ?? 0);
+  const weight = ({ unit, change, isLocal }: Card): number =>
+    (change || isLocal ? shown.length : 0) + (waiters.get(unit) ?? 0);
   const kept = new Set(shown.sort((a, b) => weight(b) - weight(a)).slice(0, CARDS_OF_A_CROWD));
   return {
     ...phase,
-    caption: `${phase.caption}; too many to show, so these are the ${kept.size} that matter most to the others`,
+    caption: `${phase.caption}; too many to draw, so here are the ${kept.size} most waited for`,
     cards: phase.cards.map((card) => (kept.has(card) ? card : { ...card, shown: false })),
   };
 }

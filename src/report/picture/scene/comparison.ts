@@ -6,6 +6,7 @@ import { templateOf } from '../../../unit/names.js';
 
 import { count } from '../../terminal.js';
 import { type Boot, phasesOf, thinned } from './boot.js';
+import { isPlumbing } from './plumbing.js';
 import { ringsOf } from './rings.js';
 import { type Card, type Change, cardsOf, type Link, type Phase, type Scene } from './types.js';
 
@@ -40,7 +41,9 @@ export function comparisonScene(before: Boot, after: Boot, difference: Differenc
   }));
   const orphans = old.filter(({ follows }) => !current.some((phase) => phase.follows === follows)).flatMap(gone);
   const drawn = new Set(cardsOf({ phases }).flatMap(({ unit }) => [unit, templateOf(unit)]));
-  const outside = difference.units.filter(({ unit }) => !drawn.has(unit) && !oldCards.has(unit)).map(cardWithoutJob);
+  const outside = difference.units
+    .filter(({ unit }) => !drawn.has(unit) && !oldCards.has(unit))
+    .map((edit) => cardWithoutJob(edit, after));
   const whole = [
     ...phases,
     ...apart('only in the first boot', 'the second has no such phase', orphans),
@@ -50,18 +53,21 @@ export function comparisonScene(before: Boot, after: Boot, difference: Differenc
     title: `Changes in the boot of ${after.plan.unit}`,
     summary: summaryOf(difference, cardsOf({ phases: whole })),
     ...ringsOf(after.graph, difference.cycles.added, false),
-    phases: whole.map(withChangesShown).map(thinned),
+    phases: withChangesShown(whole).map(thinned),
     isComplete: false,
     isComparison: true,
   };
 }
 
-/** A new release changes most of the plumbing. Past this many in a phase, its box names them and they get no cards. */
+/** A new release changes most of the plumbing. Past this many such units, the boxes name them and they get no cards. */
 const MOST_CHANGED_PLUMBING = 8;
 
-function withChangesShown(phase: Phase): Phase {
-  if (phase.cards.filter(({ change, shown }) => change && !shown).length > MOST_CHANGED_PLUMBING) return phase;
-  return { ...phase, cards: phase.cards.map((card) => (card.change ? { ...card, shown: true } : card)) };
+function withChangesShown(phases: readonly Phase[]): readonly Phase[] {
+  if (cardsOf({ phases }).filter(({ change, shown }) => change && !shown).length > MOST_CHANGED_PLUMBING) return phases;
+  return phases.map((phase) => ({
+    ...phase,
+    cards: phase.cards.map((card) => (card.change ? { ...card, shown: true } : card)),
+  }));
 }
 
 const marked = ({ links }: Card, others: readonly string[] | undefined, change: Change): Link[] => {
@@ -88,13 +94,13 @@ function settingLines({ settings }: UnitChange): Card['settings'] {
     });
 }
 
-const cardWithoutJob = (edit: UnitChange): Card => ({
+const cardWithoutJob = (edit: UnitChange, { graph, store }: Boot): Card => ({
   unit: edit.unit,
   description: '',
   wave: undefined,
   follows: undefined,
   links: [],
-  shown: false,
+  shown: !isPlumbing(graph, store.load(edit.unit)),
   isLocal: false,
   passedOver: false,
   step: undefined,

@@ -6,10 +6,11 @@ import { RULES } from '../../../graph/rules.js';
 import type { Graph } from '../../../graph/types.js';
 import { BUILT_IN_FOLDER } from '../../../load/search-path.js';
 import { assignmentsOf } from '../../../unit/unit.js';
-import { some } from '../../terminal.js';
+import { count, some } from '../../terminal.js';
 import type { Ring, RingEdge, Scene } from './types.js';
 
 const MOST_RINGS = 3;
+const MOST_EDGES = 24;
 
 /** `isWanted` says that the reader asked for the cycles, or for everything. */
 export function ringsOf(
@@ -18,7 +19,10 @@ export function ringsOf(
   isWanted: boolean,
 ): Pick<Scene, 'rings' | 'moreRings'> {
   const drawn = isWanted ? cycles : cycles.slice(0, MOST_RINGS);
-  return { rings: drawn.map((cycle) => ringOf(graph, cycle)), moreRings: cycles.length - drawn.length };
+  return {
+    rings: drawn.map((cycle) => ringOf(graph, cycle)).map((ring) => (isWanted ? ring : shortened(ring))),
+    moreRings: cycles.length - drawn.length,
+  };
 }
 
 function ringOf(graph: Graph, { steps, dropped, candidates, fixes, removes }: ExplainedCycle): Ring {
@@ -27,6 +31,7 @@ function ringOf(graph: Graph, { steps, dropped, candidates, fixes, removes }: Ex
       ? `systemd may drop any of ${some(candidates, 6)}, and can choose differently at each boot.`
       : 'So does systemd.';
   return {
+    size: steps.length,
     edges: steps.map((step, index) => ({
       from: step.from,
       to: step.to,
@@ -41,6 +46,26 @@ function ringOf(graph: Graph, { steps, dropped, candidates, fixes, removes }: Ex
   };
 }
 
+/** Keeps both ends of a long ring and the edges that a fix removes. Each stretch between them becomes one edge. */
+function shortened(ring: Ring): Ring {
+  if (ring.size <= MOST_EDGES) return ring;
+  const stays = (edge: RingEdge | undefined, index: number): boolean =>
+    !edge || index < 4 || index >= ring.size - 4 || edge.removedBy.length > 0;
+  const edges: RingEdge[] = [];
+  let skipped = 0;
+  for (const [index, edge] of ring.edges.entries()) {
+    if (!stays(edge, index) && !stays(ring.edges[index + 1], index + 1) && edge.to !== ring.dropped) {
+      skipped++;
+      continue;
+    }
+    const from = ring.edges[index - skipped]?.from ?? edge.from;
+    const reason = `by way of ${count(skipped, 'more unit')}, which --cycles shows`;
+    edges.push(skipped > 0 ? { ...edge, from, reason, place: '' } : edge);
+    skipped = 0;
+  }
+  return { ...ring, edges };
+}
+
 function causeOf(graph: Graph, { from, to, origin }: Step): Pick<RingEdge, 'reason' | 'place'> {
   // The folder that bootwave is installed in means nothing to whoever the picture is sent to.
   const place = (text: string): string => text.replace(BUILT_IN_FOLDER, 'bootwave/targets');
@@ -51,8 +76,10 @@ function causeOf(graph: Graph, { from, to, origin }: Step): Pick<RingEdge, 'reas
       return lines.some((each) => each.key === key && each.file === origin.file && each.line === origin.line);
     };
     const isBefore = keyIn(to, 'Before') && !(keyIn(from, 'After') && graph.get(to)?.fragmentPath !== origin.file);
+    const [owner, setting] = isBefore ? [to, `Before=${from}`] : [from, `After=${to}`];
     return {
-      reason: isBefore ? `${to} has Before=${from}` : `${from} has After=${to}`,
+      // The reader will not find the setting spelt out in fstab, only the options that come to it.
+      reason: origin.file === '/etc/fstab' ? `fstab gives ${owner} ${setting}` : `${owner} has ${setting}`,
       place: place(describePosition(origin)),
     };
   }

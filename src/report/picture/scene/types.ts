@@ -58,6 +58,8 @@ export interface RingEdge {
 }
 
 export interface Ring {
+  /** The number of units. In a long ring, one edge stands for a stretch of several. */
+  readonly size: number;
   readonly edges: readonly RingEdge[];
   readonly dropped: string | null;
   readonly outcome: string;
