@@ -1,6 +1,6 @@
 // environment.d: the variables that a user's services get.
 import { posix } from 'node:path';
-import { parseEnvironmentFile } from '../unit/environment-file.js';
+import { parseAssignments } from '../unit/environment-file.js';
 import { causeOf } from './disk.js';
 import { layeredFiles, type Root } from './root.js';
 
@@ -56,7 +56,7 @@ export function withEnvironmentD(
   for (const name of [...byName.keys()].sort()) {
     const path = byName.get(name) as string;
     try {
-      const { assignments, diagnostics } = parseEnvironmentFile(root.read(path) ?? '', path);
+      const { assignments, diagnostics } = parseAssignments(root.read(path) ?? '', path);
       for (const { line, message } of diagnostics) warn(`${path}:${line}: ${message}`);
       for (const [key, value] of assignments) variables.set(key, expandVariables(value, variables));
     } catch (error) {

@@ -13,8 +13,6 @@ import type { VersionRules } from './version-rules.js';
 
 export interface EnvironmentFile {
   readonly variables: ReadonlyMap<string, string>;
-  /** Every assignment in order, also one that a later line replaces. */
-  readonly assignments: readonly (readonly [name: string, value: string])[];
   /** An error means that the file cannot be used. */
   readonly diagnostics: readonly Diagnostic[];
 }
@@ -23,10 +21,19 @@ export const isVariableName = (name: string): boolean => /^[A-Za-z_]\w*$/.test(n
 
 /** The shell-like `NAME=value` format of EnvironmentFile= and os-release. Nothing in it is expanded. */
 export function parseEnvironmentFile(content: string, file: string, rules?: VersionRules): EnvironmentFile {
-  const variables = new Map<string, string>();
+  const { assignments, diagnostics } = parseAssignments(content, file, rules);
+  return { variables: new Map(assignments), diagnostics };
+}
+
+/** The same with every assignment in order, also one that a later line replaces. */
+export function parseAssignments(
+  content: string,
+  file: string,
+  rules?: VersionRules,
+): { assignments: [name: string, value: string][]; diagnostics: Diagnostic[] } {
   const assignments: [string, string][] = [];
   const { lines, utf16 } = splitLines(content);
-  if (utf16) return { variables, assignments, diagnostics: [utf16Diagnostic(file)] };
+  if (utf16) return { assignments, diagnostics: [utf16Diagnostic(file)] };
 
   const diagnostics: Diagnostic[] = [];
   for (let index = 0; index < lines.length; index++) {
@@ -60,7 +67,6 @@ export function parseEnvironmentFile(content: string, file: string, rules?: Vers
         : (lookalike(name) ?? 'use letters, digits and _');
       warn('bad-value', `${quote(name)} is not a variable's name and is ignored: ${mend}`);
     } else {
-      variables.set(name, value);
       assignments.push([name, value]);
       if (fault) warn('bad-value', `${name}: ${fault}`);
       const odd = /^[ \t]*["']/.test(text.slice(sign + 1)) ? undefined : lookalike(value);
@@ -72,7 +78,7 @@ export function parseEnvironmentFile(content: string, file: string, rules?: Vers
       if (odd) warn('lookalike', `${name}: ${odd}`);
     }
   }
-  return { variables, assignments, diagnostics };
+  return { assignments, diagnostics };
 }
 
 /** Only a line's start is looked at, as the pattern needs stack for each character. */
