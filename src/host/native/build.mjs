@@ -26,7 +26,7 @@ const FLAGS = [
   '-fstack-protector-strong',
 ];
 const ADDON = ['addon.c', 'accounts.c', 'events.c'];
-const KEEPER = ['spawner.c', 'keeper.c', 'scheduling.c', 'steps.c', 'tree.c', 'users.c'];
+const KEEPER = ['spawner.c', 'keeper.c', 'proc.c', 'scheduling.c', 'steps.c', 'tree.c', 'users.c'];
 const CROSS_COMPILERS = {
   'linux-x64-glibc': 'x86_64-linux-gnu-gcc',
   'linux-arm64-glibc': 'aarch64-linux-gnu-gcc',
@@ -35,6 +35,14 @@ const CROSS_COMPILERS = {
 };
 
 const isInstalled = (compiler) => spawnSync(compiler, ['--version']).status === 0;
+
+/** bare.c stands in for the C library. With no thread-local storage, the stack protector keeps its secret in a variable. */
+const withoutLibrary = (folder) => [
+  'bare.c',
+  ...['-static', '-nostdlib', '-no-pie', '-fno-pie', '-ffreestanding'],
+  ...['-U_FORTIFY_SOURCE', '-fno-asynchronous-unwind-tables', '-Os', '-Wl,-z,noexecstack,-z,noseparate-code', '-lgcc'],
+  ...(folder.includes('x64') ? ['-mstack-protector-guard=global'] : []),
+];
 
 function build(folder, compiler, sanitize) {
   const sources = readdirSync(here)
@@ -59,9 +67,7 @@ function build(folder, compiler, sanitize) {
   // that version. test/package/native.test.ts checks that glibc 2.28 has each function that it uses.
   const unlinked = sanitize || isMusl ? [] : ['-nodefaultlibs', '-lgcc'];
   compile('addon.node', '-shared', '-fPIC', '-fvisibility=hidden', `-I${headers}`, ...ADDON, ...unlinked);
-  // A static keeper needs no C library in the image, and is quicker to fork. Some systems have no static library to link.
-  const hasStatic = execFileSync(compiler, ['-print-file-name=libc.a'], { encoding: 'utf8' }).includes('/');
-  compile('bootwave-keeper', (hasStatic || isMusl) && !sanitize ? '-static' : '-Wl,-z,now', ...KEEPER);
+  compile('bootwave-keeper', ...KEEPER, ...(sanitize ? [] : withoutLibrary(folder)));
   writeFileSync(join(folder, 'syscalls.json'), JSON.stringify(systemCalls(compiler)));
   writeFileSync(stampFile, stamp);
 }

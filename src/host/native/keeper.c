@@ -1,9 +1,6 @@
 /*
  * A keeper runs one command at a time and, as a subreaper, inherits whatever that command orphans. A unit's processes are
  * therefore exactly its keepers' descendants. It reports each exit, and ends them all if the manager goes away.
- *
- * There is one for each running service, and each page of memory that it writes to becomes its own. So up to the point where
- * its command is running it uses neither malloc nor stdio, and it unmaps what the set-up needed.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -20,6 +17,9 @@
 
 /* More than a service's sockets and stored descriptors together. */
 #define MOST_DESCRIPTORS 8192
+
+/* Nearly every request fits in here, which saves a mapping and its page tables. */
+static _Alignas(8) char usual_room[256 * 1024];
 
 struct keeper {
   int channel;
@@ -71,7 +71,7 @@ static void report_set_up(struct keeper *keeper) {
     close(keeper->setting_up);
     munmap(keeper->progress, progress_size(keeper->request));
   }
-  munmap(keeper->room.start, keeper->room.size);
+  if (keeper->room.start != usual_room) munmap(keeper->room.start, keeper->room.size);
   keeper->request = NULL;
   keeper->setting_up = -1;
 }
@@ -86,6 +86,7 @@ static _Noreturn void become_command(const struct keeper *keeper, int kept) {
 /* vfork copies nothing, but stops the keeper until the exec. So it serves only a set-up that nothing can hold up. */
 static pid_t start_briefly(struct keeper *keeper) {
   if (!(keeper->progress = take_room(&keeper->room, progress_size(keeper->request)))) return -1;
+  keeper->progress->begun = 0;
   pid_t child = vfork();
   if (child == 0) become_command(keeper, -1);
   return child;
@@ -119,7 +120,8 @@ static void take_descriptors(struct keeper *keeper, struct received *batch) {
 static void start_command(struct keeper *keeper, size_t size, bool brief, struct received *attached) {
   /* Each byte of a request can be a string, which needs a pointer. Pages that are never touched cost nothing. */
   size_t most = size * (sizeof(char *) + 3) + MOST_DESCRIPTORS * sizeof(int);
-  keeper->room = (struct room){mmap(NULL, most, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0), most, 0};
+  char *start = most <= sizeof usual_room ? usual_room : mmap(NULL, most, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  keeper->room = (struct room){start, most, 0};
   if (keeper->room.start == MAP_FAILED) give_up(keeper, ENOMEM);
   keeper->request = take_room(&keeper->room, size);
   if (recv(keeper->channel, keeper->request, size, MSG_WAITALL) != (ssize_t)size || !request_is_sound(keeper->request, size))
@@ -208,7 +210,7 @@ _Noreturn void keep(int channel, int child_signals) {
         {.fd = keeper.watched_fd, .events = POLLIN},
         {.fd = has_manager ? channel : -1, .events = POLLIN},
     };
-    if (poll(events, 4, -1) < 0) continue;
+    if (ppoll(events, 4, NULL, NULL) < 0) continue;
     if (events[0].revents) report_set_up(&keeper);
     if (events[1].revents) {
       struct signalfd_siginfo unused;

@@ -8,8 +8,35 @@
 
 #include "protocol.h"
 
-/* The C library's fork writes to several pages of its own data, for locks that a process with one thread does not need. */
+/* By the system call, as the keeper has no C library. */
 static inline pid_t bare_fork(void) { return (pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0); }
+
+/* proc.c */
+
+/* Enough for any process id in decimal, with its NUL. */
+#define PID_BYTES 12
+#define PROC_PATH_BYTES 64
+
+/* Each of these three writes a NUL, and gives its place. */
+char *append_text(char *end, const char *text);
+char *append_number(char *end, pid_t number);
+char *proc_path(char path[PROC_PATH_BYTES], pid_t pid, const char *name);
+/* The digits at the start of `text`, or 0 where there are none. */
+unsigned long long parse_number(const char *text);
+int open_in_proc(pid_t pid, const char *name, int flags);
+/* Reads as much of a file as fits, and ends it with a NUL. */
+bool read_in_proc(pid_t pid, const char *name, char *text, size_t size);
+
+/* Goes through the entries of a folder whose names are numbers above 0. */
+struct numbers {
+  int fd;
+  long at, length;
+  _Alignas(8) char entries[1024];
+};
+
+bool open_numbers(struct numbers *folder, const char *path);
+/* Gives 0 at the end, and has closed the folder by then. */
+int next_number(struct numbers *folder);
 
 /* tree.c */
 
@@ -32,6 +59,8 @@ bool add_process(struct processes *list, pid_t pid, unsigned long long start_tim
 struct process *find_process(const struct processes *list, pid_t pid);
 /* Signals each of our descendants once, but for those in `spared` and all below them. Returns how many there were. */
 size_t signal_descendants(const int *signals, size_t signal_count, const struct processes *spared);
+/* Finds out how this kernel lists a process's children. The spawner calls it once, and the keepers inherit the answer. */
+void learn_proc(void);
 bool is_descendant(pid_t pid);
 int open_pidfd(pid_t pid);
 int signal_pidfd(int pidfd, int signal);
@@ -55,13 +84,13 @@ struct progress {
 
 #define STEP_SKIPPED (-4096L)
 
-/* The memory for one command's set-up: a mapping that is handed out from its start, and unmapped as a whole. */
+/* The memory for one command's set-up, which is handed out from its start and given up as a whole. */
 struct room {
   char *start;
   size_t size, used;
 };
 
-/* Gives zeroed memory, or NULL where too little is left. */
+/* Gives NULL where too little is left. */
 void *take_room(struct room *room, size_t size);
 bool request_is_sound(const struct request *request, size_t size);
 const struct step *steps_of(const struct request *request);

@@ -2,12 +2,9 @@
  * The keeper program's first process. For each channel that arrives on descriptor 3 it forks a keeper, which is much
  * quicker than a fork or spawn from the large manager. It is a subreaper too, so that it can end what a killed keeper leaves.
  */
-#include <dirent.h>
 #include <errno.h>
 #include <poll.h>
 #include <signal.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
 #include <sys/syscall.h>
@@ -32,13 +29,10 @@ static void reset_signals(void) {
 
 /* What the manager inherited and could not mark would otherwise reach every service. */
 static void close_inherited(void) {
-  DIR *open_files = opendir("/proc/self/fd");
-  if (!open_files) return;
-  for (struct dirent *entry; (entry = readdir(open_files));) {
-    int fd = atoi(entry->d_name);
-    if (fd > REQUESTS && fd != dirfd(open_files)) close(fd);
-  }
-  closedir(open_files);
+  struct numbers open_files;
+  if (!open_numbers(&open_files, "/proc/self/fd")) return;
+  for (int fd; (fd = next_number(&open_files));)
+    if (fd > REQUESTS && fd != open_files.fd) close(fd);
 }
 
 /* Says whether the manager is still there. */
@@ -78,12 +72,14 @@ static bool reap(struct processes *keepers) {
 int main(void) {
   int type;
   if (getsockopt(REQUESTS, SOL_SOCKET, SO_TYPE, &type, &(socklen_t){sizeof type}) < 0) {
-    fputs("This program is started by bootwave, not by hand.\n", stderr);
+    static const char complaint[] = "This program is started by bootwave, not by hand.\n";
+    (void)!write(STDERR_FILENO, complaint, sizeof complaint - 1);
     return 2;
   }
   reset_signals();
   close_inherited();
   stop_preempting();
+  learn_proc();
   sigset_t children;
   sigemptyset(&children);
   sigaddset(&children, SIGCHLD);
@@ -94,7 +90,7 @@ int main(void) {
   struct processes keepers = {0};
   for (bool has_manager = true;;) {
     struct pollfd events[] = {{.fd = has_manager ? REQUESTS : -1, .events = POLLIN}, {.fd = child_signals, .events = POLLIN}};
-    if (poll(events, 2, -1) < 0) continue;
+    if (ppoll(events, 2, NULL, NULL) < 0) continue;
     if (events[0].revents) has_manager = serve(child_signals, &keepers);
     if (has_manager && !events[1].revents) continue;
     struct signalfd_siginfo unused;

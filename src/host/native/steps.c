@@ -2,7 +2,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/syscall.h>
@@ -41,9 +40,8 @@ static bool argument_is_sound(const struct argument *argument, uint32_t step, co
       return at <= size && argument->count <= (size - at) / FILTER_INSTRUCTION_BYTES;
     case ARGUMENT_STRINGS:
       for (uint32_t i = 0; i < argument->count; i++, at++) {
-        const char *end = at < size ? memchr(bytes + at, '\0', size - at) : NULL;
-        if (!end) return false;
-        at = (uint64_t)(end - bytes);
+        while (at < size && bytes[at]) at++;
+        if (at >= size) return false;
       }
       return argument->own_pids <= argument->count;
     default:
@@ -63,8 +61,6 @@ bool request_is_sound(const struct request *request, size_t size) {
   return true;
 }
 
-#define PID_BYTES 12
-
 /* One block holds the pointers and, after them, the strings that have room for the process's id. */
 static char **string_array(char *text, const struct argument *argument, struct room *memory) {
   size_t pointers = (argument->count + 1UL) * sizeof(char *), size = pointers;
@@ -75,9 +71,10 @@ static char **string_array(char *text, const struct argument *argument, struct r
   if (!strings) return NULL;
   char *room = (char *)strings + pointers;
   for (uint32_t i = 0; i < argument->count; i++, text += strlen(text) + 1) {
-    strings[i] = i < plain ? text : strcpy(room, text);
+    strings[i] = i < plain ? text : memcpy(room, text, strlen(text) + 1);
     if (i >= plain) room += strlen(text) + PID_BYTES;
   }
+  strings[argument->count] = NULL;
   return strings;
 }
 
@@ -106,7 +103,7 @@ bool resolve_addresses(struct request *request, struct room *room) {
 static void append_own_pid(const struct argument *argument) {
   char **strings = (char **)(intptr_t)argument->value;
   for (uint32_t i = argument->count - argument->own_pids; i < argument->count; i++)
-    snprintf(strings[i] + strlen(strings[i]), PID_BYTES, "%d", getpid());
+    append_number(strings[i] + strlen(strings[i]), getpid());
 }
 
 /* All move out of the way first, as one may sit where another belongs. Only the copies in place survive the exec. */
@@ -116,7 +113,7 @@ static bool place_descriptors(const int *descriptors, int count, int kept) {
   for (int i = 0; i < count; i++)
     if ((moved[i] = descriptors[i] < count ? fcntl(descriptors[i], F_DUPFD_CLOEXEC, count) : descriptors[i]) < 0) return false;
   for (int i = 0; i < count; i++)
-    if (dup2(moved[i], i) < 0) return false;
+    if (dup3(moved[i], i, 0) < 0) return false;
   return true;
 }
 

@@ -1,9 +1,6 @@
 /* Finds and signals our descendants, without ever hitting a process that has taken over an id. */
-#include <dirent.h>
 #include <fcntl.h>
 #include <signal.h>
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
@@ -60,17 +57,16 @@ struct process *find_process(const struct processes *list, pid_t pid) {
 
 static bool read_stat(pid_t pid, pid_t *parent, unsigned long long *start_time) {
   char text[1024];
-  snprintf(text, sizeof text, "/proc/%d/stat", pid);
-  int fd = open(text, O_RDONLY | O_CLOEXEC);
-  if (fd < 0) return false;
-  ssize_t length = read(fd, text, sizeof text - 1);
-  close(fd);
-  if (length <= 0) return false;
-  text[length] = '\0';
-  /* The process's name comes in brackets and may hold anything. The parent is field 4, and the start time field 22. */
-  const char *rest = strrchr(text, ')');
-  const char *format = ") %*c %d %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %*s %llu";
-  return rest && sscanf(rest, format, parent, start_time) == 2;
+  if (!read_in_proc(pid, "stat", text, sizeof text)) return false;
+  /* Field 2 is the process's name in brackets, which may hold anything. The parent is field 4, and the start time field 22. */
+  const char *at = text + strlen(text);
+  while (at > text && *at != ')') at--;
+  for (int field = 2; *at && field < 22; at++) {
+    if (*at != ' ') continue;
+    if (++field == 4) *parent = (pid_t)parse_number(at + 1);
+  }
+  *start_time = parse_number(at);
+  return *at != '\0';
 }
 
 bool is_descendant(pid_t pid) {
@@ -87,23 +83,21 @@ static void consider(struct processes *found, pid_t parent, pid_t pid, bool know
     add_process(found, pid, 0);
     return;
   }
-  pid_t actual;
+  pid_t actual = 0;
   unsigned long long start_time;
   if (read_stat(pid, &actual, &start_time) && actual == parent) add_process(found, pid, start_time);
 }
 
 static void for_each_number(const char *folder, pid_t parent, struct processes *found, const struct processes *spared,
                             void (*visit)(pid_t, pid_t, struct processes *, const struct processes *)) {
-  DIR *entries = opendir(folder);
-  if (!entries) return;
-  for (struct dirent *entry; (entry = readdir(entries));)
-    if (atoi(entry->d_name) > 0) visit(parent, atoi(entry->d_name), found, spared);
-  closedir(entries);
+  struct numbers entries;
+  if (!open_numbers(&entries, folder)) return;
+  for (int number; (number = next_number(&entries));) visit(parent, number, found, spared);
 }
 
 static void visit_thread(pid_t parent, pid_t thread, struct processes *found, const struct processes *spared) {
   char text[512];
-  snprintf(text, sizeof text, "/proc/%d/task/%d/children", parent, thread);
+  append_text(append_number(proc_path(text, parent, "task/"), thread), "/children");
   int children = open(text, O_RDONLY | O_CLOEXEC);
   if (children < 0) return;
   /* Each id is followed by a space, and one can lie across two reads. */
@@ -120,18 +114,20 @@ static void visit_thread(pid_t parent, pid_t thread, struct processes *found, co
 /* The folder has a link for each thread, besides the two that every folder has. */
 static bool has_one_thread(const char *threads) {
   struct stat folder;
-  return stat(threads, &folder) == 0 && folder.st_nlink == 3;
+  return syscall(SYS_newfstatat, AT_FDCWD, threads, &folder, 0) == 0 && folder.st_nlink == 3;
 }
 
 static void visit_stranger(pid_t parent, pid_t pid, struct processes *found, const struct processes *spared) {
   consider(found, parent, pid, false, spared);
 }
 
+static bool kernel_lists_children;
+
+void learn_proc(void) { kernel_lists_children = access("/proc/thread-self/children", R_OK) == 0; }
+
 static void add_children(struct processes *found, pid_t parent, const struct processes *spared) {
-  static int kernel_lists_children = -1;
-  if (kernel_lists_children < 0) kernel_lists_children = access("/proc/thread-self/children", R_OK) == 0;
-  char threads[32];
-  snprintf(threads, sizeof threads, "/proc/%d/task", parent);
+  char threads[PROC_PATH_BYTES];
+  proc_path(threads, parent, "task");
   if (!kernel_lists_children) for_each_number("/proc", parent, found, spared, visit_stranger);
   else if (parent == getpid() || has_one_thread(threads)) visit_thread(parent, parent, found, spared);
   else for_each_number(threads, parent, found, spared, visit_thread);

@@ -1,9 +1,9 @@
 /* The two things that a keeper does with user ids: it borrows one to send a signal, and it maps some for a user namespace. */
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <sched.h>
 #include <signal.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
@@ -18,13 +18,15 @@ static int send_signal(pid_t pid, int pidfd, int signal) {
 }
 
 static bool read_real_uid(pid_t pid, uid_t *uid) {
-  char line[256];
-  snprintf(line, sizeof line, "/proc/%d/status", pid);
-  FILE *status = fopen(line, "re");
-  bool found = false;
-  while (status && !found && fgets(line, sizeof line, status)) found = sscanf(line, "Uid: %u", uid) == 1;
-  if (status) fclose(status);
-  return found;
+  char text[512];
+  if (!read_in_proc(pid, "status", text, sizeof text)) return false;
+  /* The kernel escapes a line break in the process's name, so no name can pass for this line. */
+  for (const char *at = text; *at; at++) {
+    if (at[0] != '\n' || at[1] != 'U' || at[2] != 'i' || at[3] != 'd' || at[4] != ':' || at[5] != '\t') continue;
+    *uid = (uid_t)parse_number(at + 6);
+    return true;
+  }
+  return false;
 }
 
 /*
@@ -41,12 +43,6 @@ void signal_as_owner(pid_t pid, int pidfd, int signal) {
   prctl(PR_SET_DUMPABLE, 1);
 }
 
-static int open_in_proc(pid_t pid, const char *name, int flags) {
-  char path[64];
-  snprintf(path, sizeof path, "/proc/%d/%s", pid, name);
-  return open(path, flags | O_CLOEXEC);
-}
-
 static bool write_in_proc(pid_t pid, const char *name, const char *text) {
   int fd = open_in_proc(pid, name, O_WRONLY);
   bool written = fd >= 0 && write(fd, text, strlen(text)) >= 0;
@@ -61,7 +57,7 @@ static bool write_in_proc(pid_t pid, const char *name, const char *text) {
 long enter_user_namespace(const char *uid_map, const char *gid_map, const char *setgroups) {
   pid_t holder = (pid_t)syscall(SYS_clone, CLONE_NEWUSER | SIGCHLD, 0, 0, 0, 0);
   if (holder < 0) return -1;
-  while (holder == 0) pause();
+  while (holder == 0) ppoll(NULL, 0, NULL, NULL);
   int namespace = -1;
   if (write_in_proc(holder, "setgroups", setgroups) && write_in_proc(holder, "gid_map", gid_map) && write_in_proc(holder, "uid_map", uid_map))
     namespace = open_in_proc(holder, "ns/user", O_RDONLY);

@@ -26,7 +26,7 @@ import { complain, printResult } from '../../shared/output.js';
 import { codeCacheOf } from '../../start/code-cache.js';
 import { bundleScript } from '../../start/scripts.js';
 
-/** The C sources are there so that the native parts can be built again, as the licence of the keeper's C library asks. */
+/** The C sources are there so that the native parts can be built again, should an image's C library need that. */
 const OWN_PARTS = ['package.json', 'LICENSE', 'targets', 'dist/bin', 'src/host/native'];
 
 /** The C library must be the image's own, because it loads the image's modules for looking up users. */
@@ -125,7 +125,6 @@ function licences(): [name: string, path: string][] {
     ],
     gcc: shared('doc/libstdc++6/copyright', 'licenses/libgcc/COPYING.RUNTIME'),
     'GPL-3': shared('common-licenses/GPL-3', 'licenses/libgcc/COPYING3'),
-    'LGPL-2.1': shared('common-licenses/LGPL-2.1', 'licenses/glibc/COPYING.LIB'),
   };
   return Object.entries(places).flatMap(([name, paths]): [string, string][] => {
     const path = [join(packageRoot, 'licenses', name), ...paths].find((each) => existsSync(each));
