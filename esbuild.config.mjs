@@ -1,6 +1,6 @@
 // Builds the JavaScript in dist/: the two executables with their chunks and code caches, and the library.
 import { chmodSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, dirname, resolve } from 'node:path';
+import { basename, dirname, relative, resolve } from 'node:path';
 import { build, transform } from 'esbuild';
 
 const { version, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -43,9 +43,10 @@ const wholeTerminalKit = {
  * is to be had only for scripts, so each chunk is then turned into a CommonJS function.
  */
 async function writeChunks(entryPoints) {
-  const { outputFiles } = await build({
+  const { outputFiles, metafile } = await build({
     ...common,
     entryPoints,
+    metafile: true,
     format: 'esm',
     splitting: true,
     outdir: 'dist/bin',
@@ -54,6 +55,7 @@ async function writeChunks(entryPoints) {
     // terminal-kit requires every file of a folder that also holds a README.
     loader: { '': 'empty' },
   });
+  const functions = new Map();
   for (const { path, text } of outputFiles) {
     const { code } = await transform(withPlainExports(text), {
       ...commonJs,
@@ -62,17 +64,54 @@ async function writeChunks(entryPoints) {
       minifyWhitespace: true,
       minifySyntax: true,
     });
+    functions.set(
+      relative('.', path).replaceAll('\\', '/'),
+      `'./${basename(path)}'(module, require, __dirname) {'use strict';${code}\n}`,
+    );
+  }
+  const packs = packsOf(
+    metafile.outputs,
+    Object.keys(entryPoints).map((name) => `dist/bin/${name}.bundle`),
+  );
+  for (const [path, chunks] of packs) {
     // Pure ASCII is the quickest for Node to read.
-    const source = `(function (module, require, __dirname) {'use strict';${code}\n})`.replace(
+    const source = `({${chunks.map((chunk) => functions.get(chunk))}})`.replace(
       /[^\0-\x7f]/g,
       (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
     );
     write(path, source);
     write(`${path}.cache`, codeCacheOf(source));
   }
-  const current = new Set(outputFiles.map(({ path }) => basename(path)));
+  const current = new Set(Array.from(packs.keys(), (path) => basename(path)));
   for (const name of readdirSync('dist/bin'))
     if (name.includes('.bundle') && !current.has(basename(name, '.cache'))) rmSync(`dist/bin/${name}`);
+}
+
+/**
+ * Reading a file for each chunk would take longer than a small plan does. So each program and each `import()` gets one file,
+ * with all the chunks that it needs but for those that are sure to be loaded before it.
+ */
+function packsOf(outputs, programs) {
+  const importsOf = (chunk, kind) =>
+    outputs[chunk].imports.flatMap((each) => (each.kind === kind && !each.external ? each.path : []));
+  const loadedBefore = new Map(programs.map((program) => [program, []]));
+  const packs = new Map();
+  for (const pending = [...programs]; pending.length > 0; ) {
+    const entry = pending.pop();
+    const needed = new Set([entry]);
+    for (const chunk of needed) for (const other of importsOf(chunk, 'import-statement')) needed.add(other);
+    packs.set(
+      entry,
+      [...needed].filter((chunk) => !loadedBefore.get(entry).includes(chunk)),
+    );
+    const loaded = new Set([...loadedBefore.get(entry), ...needed]);
+    for (const later of [...needed].flatMap((chunk) => importsOf(chunk, 'dynamic-import'))) {
+      const sure = (loadedBefore.get(later) ?? [...loaded]).filter((chunk) => loaded.has(chunk));
+      if (sure.length !== loadedBefore.get(later)?.length) pending.push(later);
+      loadedBefore.set(later, sure);
+    }
+  }
+  return packs;
 }
 
 /**

@@ -1,15 +1,15 @@
 // Whole boots as PID 1 of a throw-away container: bootwave, the installed systemd and, where DINIT names it, dinit.
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { layeredTree } from '../test/conformance/harness/generate.mjs';
 import { runLive } from '../test/conformance/harness/live.mjs';
 import { managers } from '../test/conformance/harness/managers.mjs';
 import { project } from '../test/conformance/harness/paths.mjs';
-import { figure, median, ratio, timed } from './measure.mjs';
+import { figure, inTurn, median, ratio, timed } from './measure.mjs';
 
 const TOUCH = '/bin/touch /run/ran/%N';
 const DAEMON = `Type=exec\nExecStartPre=${TOUCH}\nExecStart=/bin/sleep 1000`;
-export const WEB_STACK =
+const WEB_STACK =
   'systemd systemd-sysv dbus nginx redis-server postgresql openssh-server cron memcached rsyslog procps curl python3 ansible-core';
 
 /** Prints the proportional set size of all processes together, in kB. */
@@ -74,4 +74,52 @@ export async function memory() {
   compare('memory of the container with 1,500 daemons', many, 'MB');
   for (const name of Object.keys(contestants))
     figure(`memory for each more daemon under ${name}`, ((many[name] - few[name]) * 1024) / 1200, 'kB');
+}
+
+const bootImage = (manager, options, files = {}, script = '') =>
+  runLive({ files, script, options: { packages: WEB_STACK, wants: '', seconds: 300, ...options } }, manager);
+
+/** A bare start of Node, and then the tools that a boot must run before its first service. */
+const TOOLS_ALONE = {
+  stopSignal: 'SIGKILL',
+  launch() {
+    const script = `node /dev/null; systemd-tmpfiles --create --remove --boot -E || true; mkdir /run/generated
+      /usr/lib/systemd/system-generators/postgresql-generator /run/generated; note first; exec sleep 1000`;
+    return ['--ro', `${process.execPath}:/usr/local/bin/node`, '--', 'sh', '-ec', script];
+  },
+};
+
+export async function webStack() {
+  const bootMs =
+    (...args) =>
+    async () =>
+      (await bootImage(...args)).bootMs;
+  ratio("boot Debian's web stack", await inTurn(5, bootMs(managers.bootwave), bootMs(managers.systemd)), 'ms', 1);
+
+  const first = {
+    'first.service': '[Unit]\nDefaultDependencies=no\n[Service]\nExecStart=note first\n',
+    'sysinit.target.wants/first.service -> ../first.service': '',
+  };
+  const [ours, floor] = await inTurn(
+    7,
+    ...[managers.bootwave, TOOLS_ALONE].map((manager) => bootMs(manager, { wait: 'first' }, first)),
+  );
+  figure(
+    `the first service runs after ${ours.toFixed(0)} ms, which is later than Node and the tools alone by`,
+    ours - floor,
+    'ms',
+    100,
+  );
+
+  const client = { '/client.py': readFileSync(new URL('image-client.py', import.meta.url), 'utf8') };
+  const { trace } = await bootImage(managers.bootwave, {}, client, 'bootwave analyze; python3 /client.py 2>&1');
+  const lines = trace.trimEnd().split('\n');
+  console.log(
+    lines
+      .slice(0, -5)
+      .filter((line) => /^The boot|@.*postgresql/.test(line))
+      .join('\n'),
+  );
+  for (const [index, megabytes] of lines.slice(-5).entries())
+    figure(`resident memory after ${20_000 * (index + 1)} requests`, Number(megabytes), 'MB', 75);
 }

@@ -1,8 +1,8 @@
-// npm run bench [-- NAME...]. The first four need root and systemd 252; docs/performance.md has the method.
+// npm run bench [-- NAME...]. Those that compare with systemd need root; docs/performance.md has the method.
 
 import { cpus } from 'node:os';
 import { handOver, planning } from './against-systemd.mjs';
-import { booting, memory } from './booting.mjs';
+import { booting, memory, webStack } from './booting.mjs';
 import { busCalls } from './bus.mjs';
 import { images } from './images.mjs';
 import { journalFlood, logReading } from './journal.mjs';
@@ -15,6 +15,7 @@ const BENCHMARKS = {
   planning,
   booting,
   memory,
+  webStack,
   handOver,
   busCalls,
   scaling,

@@ -44,7 +44,7 @@ export interface JobReply {
   readonly plan: PlanReport;
   /** The jobs that the request has put in the queue. */
   readonly queued?: readonly Pick<JobStatus, 'id' | 'unit' | 'type'>[];
-  /** The unit's files have changed since the manager read them. */
+  /** Only from `POST /jobs`: the unit's files have changed since the manager read them. */
   readonly changedOnDisk?: boolean;
 }
 

@@ -1,7 +1,8 @@
 // Loads a program's JavaScript, which the build (esbuild.config.mjs) has cut into chunks: one for each `import()` in the
-// source, and more for the code that several of them share. So a command pays only for the code that it uses.
+// source, and more for the code that several of them share. So a command pays only for the code that it uses. The file that is
+// named after an `import()`'s chunk also holds the shared chunks that it needs.
 //
-// Beside each chunk lies V8's code cache for it, which saves compiling it. The cache holds only code, never anything about
+// Beside each file lies V8's code cache for it, which saves compiling it. The cache holds only code, never anything about
 // units, so it cannot make a plan stale.
 import { readFileSync } from 'node:fs';
 import { Script } from 'node:vm';
@@ -21,6 +22,7 @@ const HEAVY = [
 ];
 
 const build = nodeBuild();
+const definitions: Record<string, (chunk: { exports: object }, require: typeof load, folder: string) => void> = {};
 const chunks = new Map<string, object>();
 
 export function launch(program: string): void {
@@ -35,10 +37,14 @@ function load(name: string): unknown {
 }
 
 function runChunk(name: string): object {
-  const filename = `${import.meta.dirname}${name.slice(1)}`;
-  const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData: cacheFor(filename) });
+  const folder = import.meta.dirname;
+  if (!definitions[name]) {
+    const filename = `${folder}${name.slice(1)}`;
+    const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData: cacheFor(filename) });
+    Object.assign(definitions, script.runInThisContext());
+  }
   const chunk = { exports: {} };
-  script.runInThisContext()(chunk, load, import.meta.dirname);
+  definitions[name]?.(chunk, load, folder);
   chunks.set(name, chunk.exports);
   return chunk.exports;
 }
@@ -57,7 +63,7 @@ function onFirstUse(name: string): unknown {
   );
 }
 
-/** Undefined where another build of Node made the cache. The chunk is then compiled from its source, which is only slower. */
+/** Undefined where another build of Node made the cache. The file is then compiled from its source, which is only slower. */
 function cacheFor(path: string): Buffer | undefined {
   try {
     const cache = readFileSync(`${path}.cache`);

@@ -18,11 +18,11 @@ export const tuneForBooting = (): void => tune('--no-opt', '--no-parallel-scaven
 export const tuneForManaging = (): void => tune('--semi-space-growth-factor=1', '--heap-growing-percent=20');
 
 /**
- * Nearly all that a large plan allocates lives until the end, so collecting early and often is wasted. Without inlining,
- * the optimised code is ready while most of the units are still to come.
+ * Much of what a large plan allocates lives until the end, so a full collection frees little. A small young generation
+ * spares the page faults of a large one. Without inlining, the optimised code is ready while most units are still to come.
  */
 export const tuneForLargePlan = (): void =>
-  tune('--semi-space-growth-factor=16', '--heap-growing-percent=400', '--no-turbo-inlining');
+  tune('--semi-space-growth-factor=1', '--heap-growing-percent=400', '--no-turbo-inlining');
 
 function tune(...flags: readonly string[]): void {
   if (Number.parseInt(process.versions.node, 10) <= LAST_KNOWN_NODE) for (const flag of flags) setFlagsFromString(flag);

@@ -19,13 +19,16 @@ const JOB_FIELDS = {
 };
 const DONE = { json: { ok: true } };
 
-async function run({ target, fields, pid }: Call, verb: Verb, units: readonly string[]): Promise<JobReply[]> {
-  const replies = await carryOut(target.manager, verb, units, {
+const run = ({ target, fields, pid }: Call, verb: Verb, units: readonly string[]): Promise<JobReply[]> =>
+  carryOut(target.manager, verb, units, {
     dryRun: fields.dryRun === true,
     wait: fields.wait !== false,
     mode: fields.mode as JobMode | undefined,
     callerPid: pid,
   });
+
+/** Lets a command warn that the job has run a unit whose files have changed. This reads the folders of units again. */
+function withChangesOnDisk({ target }: Call, replies: readonly JobReply[]): JobReply[] {
   const files = target.readFiles();
   return replies.map((reply) => {
     const unit = target.manager.graph.get(reply.unit);
@@ -61,7 +64,7 @@ export const JOB_ROUTES: readonly Route[] = [
     async handle(call) {
       const { verb, units } = call.fields as { verb?: Verb; units?: string[] };
       if (!verb || !units) throw new HttpError(400, 'verb and units are both needed');
-      return { json: await run(call, verb, units.map(unitNamed)) };
+      return { json: withChangesOnDisk(call, await run(call, verb, units.map(unitNamed))) };
     },
   },
   {

@@ -1,11 +1,8 @@
 // `bootwave plan`: shows the boot as a dry-run plan.
 import { type Command, Option } from 'commander';
-import { fallout } from '../../../explain/failure.js';
 import { planBoot, planShutdown, unitNameFor } from '../../../explain/planned.js';
 import { UnitStore } from '../../../load/store.js';
 import { planLines, problemLines, reportOf } from '../../../report/plan.js';
-import { falloutLines } from '../../../report/why.js';
-import { idleFolderHint } from '../../shared/idle-folder.js';
 import { examples, GOAL_HELP, jsonFlag, whatIfFlags } from '../../shared/options.js';
 import { complain, print, printJson } from '../../shared/output.js';
 import { type SourceFlags, systemOrImageFrom } from '../../shared/source.js';
@@ -44,14 +41,20 @@ async function runPlan(unit: string | undefined, flags: PlanFlags): Promise<void
   const planned = flags.shutdown ? planShutdown(boot) : boot;
   const report = reportOf(planned, settings);
   const failure =
-    flags.fail !== undefined && boot.plan.ok ? fallout(boot, unitNameFor(boot.store, flags.fail)) : undefined;
+    flags.fail !== undefined && boot.plan.ok
+      ? (await import('../../../explain/failure.js')).fallout(boot, unitNameFor(boot.store, flags.fail))
+      : undefined;
   process.exitCode = report.ok ? 0 : 1;
   if (flags.json) {
     printJson({ ...report, failure });
     return;
   }
   const title = flags.shutdown ? `Shutdown after ${boot.plan.unit}` : `Boot plan for ${report.unit}`;
-  if (failure) print((look) => falloutLines(failure, report.unit, look));
-  else if (report.ok) print((look) => planLines(title, report, look, flags.verbose ? planned.graph : undefined));
+  if (failure) {
+    const { falloutLines } = await import('../../../report/why.js');
+    print((look) => falloutLines(failure, report.unit, look));
+  } else if (report.ok) print((look) => planLines(title, report, look, flags.verbose ? planned.graph : undefined));
+  const idleFolderHint =
+    layout.kind === 'folders' ? (await import('../../shared/idle-folder.js')).idleFolderHint : () => [];
   complain((look) => [...problemLines(report, look, flags.verbose), ...idleFolderHint(boot, look)]);
 }
