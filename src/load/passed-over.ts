@@ -55,7 +55,13 @@ const matcher = (patterns: readonly string[]): ((name: string) => boolean) => {
   return (name) => matchers.some((matches) => matches(name));
 };
 
-export function passOverRule(settings: Pick<Settings, 'PassOver' | 'DoNotPassOver'>): (unit: Unit) => boolean {
+/** Distributions put a tmpfs on these folders. Where nothing can be mounted, the plain folders serve as well. */
+const SCRATCH_MOUNTS = ['tmp.mount', 'run-lock.mount'];
+
+export function passOverRule(
+  settings: Pick<Settings, 'PassOver' | 'DoNotPassOver'>,
+  canMount = true,
+): (unit: Unit) => boolean {
   const listed = matcher(Object.values(PASSED_OVER).flat());
   const added = matcher(settings.PassOver);
   const spared = matcher(settings.DoNotPassOver);
@@ -67,6 +73,7 @@ export function passOverRule(settings: Pick<Settings, 'PassOver' | 'DoNotPassOve
       type === 'swap' ||
       fragmentPath === undefined ||
       /^(\/usr)?\/lib\/|^\/etc\/(fstab$|init\.d\/)/.test(fragmentPath);
-    return added(name) || (isShipped && listed(name));
+    const isScratch = !canMount && SCRATCH_MOUNTS.includes(name) && /^(\/usr)?\/lib\//.test(fragmentPath ?? '');
+    return added(name) || isScratch || (isShipped && listed(name));
   };
 }

@@ -188,6 +188,7 @@ export class Session implements Controlled {
 
     for (const warning of this.dotenv.warnings) warn(warning);
     const finishSetUp = layout.kind === 'system' ? await this.prepareSystem(warn) : undefined;
+    const isPassedOver = passOverRule(settings, this.host.files.mountRefusal() === undefined);
     this.running = new Manager({
       witness: this.logging.witness,
       host: this.host,
@@ -195,14 +196,14 @@ export class Session implements Controlled {
       jobs: settings.Jobs,
       lockstep,
       defaults: this.defaults,
-      isPassedOver: passOverRule(settings),
+      isPassedOver,
       refreshUnits: () => this.units.openIfStale(),
       reloadUnits: () => this.units.reload(),
     });
     this.running.subscribe((event) => this.emit(event));
     finishSetUp?.(this.running);
     await this.listen();
-    this.closeBusApi = openBusApi(this, passOverRule(settings));
+    this.closeBusApi = openBusApi(this, isPassedOver);
     return this.running;
   }
 

@@ -131,7 +131,7 @@ const ARRIVALS: Readonly<Record<number, string>> = {
   240: `LogRateLimitIntervalSec= LogRateLimitBurst= FinalKillSignal= WatchdogSignal= MemoryMin= IODeviceLatencyTargetSec=
     DisableControllers= FailureActionExitStatus= SuccessActionExitStatus= Type=exec StandardOutput=append
     StandardError=append Action=exit Action=exit-force %g %G`,
-  242: 'RestrictSUIDSGID= NetworkNamespacePath= ProtectHostname= CPUQuotaPeriodSec= OnClockChange= OnTimezoneChange=',
+  242: 'Exec…=:command RestrictSUIDSGID= NetworkNamespacePath= ProtectHostname= CPUQuotaPeriodSec= OnClockChange= OnTimezoneChange=',
   243: `NUMAPolicy= NUMAMask= TimeoutCleanSec= DefaultMemoryMin= DefaultMemoryLow= IPIngressFilterPath= IPEgressFilterPath=
     ExecCondition= TimeoutAbortSec= OOMPolicy=`,
   244: 'ProtectKernelLogs= RestartKillSignal= AllowedCPUs= AllowedMemoryNodes= TYPE.d/',
@@ -145,7 +145,8 @@ const ARRIVALS: Readonly<Record<number, string>> = {
     ManagedOOMPreference= StandardOutput=truncate StandardError=truncate`,
   249: `BPFProgram= SocketBindAllow= SocketBindDeny= Upholds= OnSuccess= OnSuccessJobMode= PropagatesStopTo=
     StopPropagatedFrom= ConditionFirmware= ConditionOSRelease= RestrictAddressFamilies=none %A %M`,
-  250: `TTYRows= TTYColumns= RestrictFileSystems= ExecSearchPath= SetCredentialEncrypted= LoadCredentialEncrypted=
+  250: `…Directory=name:link
+    TTYRows= TTYColumns= RestrictFileSystems= ExecSearchPath= SetCredentialEncrypted= LoadCredentialEncrypted=
     StartupAllowedCPUs= StartupAllowedMemoryNodes= RestrictNetworkInterfaces= ConditionMemoryPressure= ConditionCPUPressure=
     ConditionIOPressure= RuntimeRandomizedExtraSec= ExitType= ExtraOptions= [Path]TriggerLimitIntervalSec=
     [Path]TriggerLimitBurst=`,
@@ -195,6 +196,17 @@ export function tooNew(
 ): string | undefined {
   if (!lacksAny) return undefined;
   const colon = value.indexOf(':');
+  const form = colon < 0 ? undefined : formWithColon(key, value);
   const choice = colon < 0 ? value : value.slice(0, colon);
-  return lacks(`${key}=`) ?? lacks(`${key}=${choice}`) ?? (section === 'Path' ? lacks(`[Path]${key}=`) : undefined);
+  return (
+    lacks(`${key}=`) ?? lacks(form ?? `${key}=${choice}`) ?? (section === 'Path' ? lacks(`[Path]${key}=`) : undefined)
+  );
+}
+
+/** The two forms of value that several keys share, spelt as in `ARRIVALS`. */
+function formWithColon(key: string, value: string): string | undefined {
+  if (/^Exec(Start|Stop|Reload|Condition)/.test(key) && /^[-@+!]*:/.test(value)) return 'Exec…=:command';
+  return /^(Runtime|State|Cache|Logs)Directory$/.test(key) && /(?<!\\):/.test(value)
+    ? '…Directory=name:link'
+    : undefined;
 }

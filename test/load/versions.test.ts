@@ -94,6 +94,15 @@ describe('what is newer than the image', () => {
     expect(run(['verify', '--units', dir, '--systemd-version', '246', '--strict']).status).toBe(0);
   });
 
+  test.each([
+    ['ExecStartPre', '-:/bin/echo $A', 242],
+    ['StateDirectory', 'shop:store', 250],
+  ])('%s=%s needs systemd %i, although the key is older', (key, value, first) => {
+    expect(tooNew(rulesFor(first - 1), 'Service', key, value)).toContain(`needs systemd ${first}`);
+    expect(tooNew(rulesFor(first), 'Service', key, value)).toBeUndefined();
+    expect(tooNew(rulesFor(239), 'Service', key, value.replace(':', ''))).toBeUndefined();
+  });
+
   test('the newest version lacks no directive, and the oldest lacks many', () => {
     const lacking = (version) =>
       SECTION_NAMES.flatMap((section) =>

@@ -113,13 +113,23 @@ function edgeLine({ from, to, kind, origin, inCycle }: PictureEdge, leadsBack: b
   })}];`;
 }
 
+/** The legend is text, so it shows each kind's arrowhead as a character. */
+const HEADS: Readonly<Record<string, string>> = {
+  diamond: '&#9670;',
+  odot: '&#9675;',
+  vee: '&gt;',
+  odiamond: '&#9671;',
+  tee: '|',
+  empty: '&#9655;',
+};
+
 function legendOf(edges: readonly PictureEdge[]): string {
   const used = new Set(edges.map(({ kind }) => kind));
-  const entry = (name: string, color: string, dashed: boolean): string =>
-    `<font color="${color}">${dashed ? '- - -' : '&#8212;&#8212;'} ${name}</font>`;
+  const entry = (name: string, color: string, dashed: boolean, head = '&#9654;'): string =>
+    `<font color="${color}">${dashed ? '- - -' : '&#8212;&#8212;'}${head} ${name}</font>`;
   return [
     ...EDGE_KINDS.filter((kind) => used.has(kind)).map((kind) =>
-      entry(kind, EDGE_STYLES[kind].color, 'style' in EDGE_STYLES[kind]),
+      entry(kind, EDGE_STYLES[kind].color, 'style' in EDGE_STYLES[kind], HEADS[String(EDGE_STYLES[kind].arrowhead)]),
     ),
     ...(edges.some(({ inCycle }) => inCycle) ? [entry('ordering cycle', CYCLE, false)] : []),
   ].join('&#160;&#160;&#160;&#160;');

@@ -164,7 +164,11 @@ export class Supervisor {
     // A system's units are mostly its distribution's, so the notes on them are left to `status` and --verbose.
     const showsNotes = verbose || this.options.layout.kind === 'folders';
     const diagnostics = all.filter(
-      ({ unit, severity }) => severity !== 'note' || unit === undefined || (showsNotes && !manager.isPassedOver(unit)),
+      ({ unit, severity }) =>
+        unit === undefined ||
+        (manager.isPassedOver(unit)
+          ? severity === 'error' || (verbose && severity === 'warning')
+          : showsNotes || severity !== 'note'),
     );
     this.console.complain([
       ...problemLines({ ...report, diagnostics }, look, verbose),
