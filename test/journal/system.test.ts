@@ -73,7 +73,9 @@ booted('a flood is limited and counted, and no message drives a terminal or pass
     journalctl --sync
     for mode in short verbose json with-unit; do ours -o $mode; ours -a -o $mode; done >/tmp/shown; bootwave logs --all >>/tmp/shown
     ours -o cat | cat - /tmp/shown /var/log/bootwave/*.log | grep -acP '[\x00-\x08\x0b-\x1d\x1f\x7f]|\xc2\x9b'
-    grep -c '^Jan 01' /tmp/shown; grep -c forged /tmp/shown`;
+    grep -c '^Jan 01' /tmp/shown
+    # The entry has the sender's command line only if logger is still there when it is read.
+    grep -v '^ *_CMDLINE=' /tmp/shown | grep -c forged`;
   const suppressed = 'Suppressed 49900 messages from flood.service';
   expect(await traceOf(files, script, SLOW)).toEqual(['100', 'grave', suppressed, suppressed, '0', '0', '7']);
 });

@@ -93,7 +93,8 @@ test('every property of every type of unit can be sent, and `show` prints the sa
 test("a unit's memory, tasks and CPU time are summed over its processes", async () => {
   const burn = 'i=0; while [ $$i -lt 100000 ]; do i=$$((i+1)); done';
   const { connect, systemctl, pidIn } = await userManager({
-    'a.service': `[Service]\nExecStart=/bin/sh -c '${burn}; sleep 1000 & sleep 1000 & echo $$$$ >@DIR@/pid; wait'\n`,
+    // The sanitizers' runtime, which a sanitized run preloads, would multiply the memory.
+    'a.service': `[Service]\nUnsetEnvironment=LD_PRELOAD\nExecStart=/bin/sh -c '${burn}; sleep 1000 & sleep 1000 & echo $$$$ >@DIR@/pid; wait'\n`,
   });
   const client = await connect();
   expect((await getAll(client, pathOfUnit('a.service'))).TasksCurrent).toBe(2n ** 64n - 1n);
