@@ -12,7 +12,7 @@ const DAEMON = `Type=exec\nExecStartPre=${TOUCH}\nExecStart=/bin/sleep 1000`;
 const WEB_STACK =
   'systemd systemd-sysv dbus nginx redis-server postgresql openssh-server cron memcached rsyslog procps curl python3 ansible-core';
 
-/** Prints the proportional set size of all processes together, in kB. */
+/** Prints the proportional set size of all processes together, in kB. Reading it makes each exit dearer, so no timed boot does. */
 const WHOLE_MEMORY = `cat /proc/[0-9]*/smaps_rollup | awk '/^Pss:/ { sum += $2 } END { print sum }'`;
 
 function peers() {
@@ -32,8 +32,8 @@ const floorOf = (args) => ({
 });
 
 /** The contestants take turns. Gives a function from a measure to each contestant's median. */
-async function boots(contestants, rounds, count, service) {
-  const testCase = { ...layeredTree(count, 10, service), script: `ls /run/ran | wc -l; ${WHOLE_MEMORY}` };
+async function boots(contestants, rounds, count, service, memoryScript = '') {
+  const testCase = { ...layeredTree(count, 10, service), script: `ls /run/ran | wc -l; ${memoryScript}` };
   testCase.files['first.service'] =
     '[Unit]\nDefaultDependencies=no\nBefore=sysinit.target\n[Service]\nType=oneshot\nExecStart=/bin/mkdir /run/ran\n';
   Object.assign(testCase.options, { wants: 'first.service', seconds: 120 });
@@ -68,8 +68,8 @@ export async function booting() {
 
 export async function memory() {
   const contestants = { bootwave: managers.bootwave, ...peers() };
-  const few = (await boots(contestants, 3, 300, DAEMON))('megabytes');
-  const many = (await boots(contestants, 3, 1500, DAEMON))('megabytes');
+  const few = (await boots(contestants, 3, 300, DAEMON, WHOLE_MEMORY))('megabytes');
+  const many = (await boots(contestants, 3, 1500, DAEMON, WHOLE_MEMORY))('megabytes');
   compare('memory of the container with 300 daemons', few, 'MB');
   compare('memory of the container with 1,500 daemons', many, 'MB');
   for (const name of Object.keys(contestants))

@@ -20,8 +20,8 @@ export function atRest() {
         (sum, task) => sum + procFigure(pid, `task/${task}/status`, 'voluntary_ctxt_switches'),
         0,
       );
-    // V8 tidies its heap once, about half a minute after a burst of work.
-    await sleep(40_000);
+    // V8 tidies its heap once, about ten seconds after a burst of work.
+    await sleep(20_000);
     const before = wakeUps();
     await sleep(35_000);
     figure('wake-ups in 35 s with 300 idle daemons', wakeUps() - before, 'wake-ups', 0);
