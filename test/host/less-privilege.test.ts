@@ -131,7 +131,11 @@ needs('namespaces')(
   "without CAP_SYS_ADMIN the distribution's scratch mounts are passed over, and the administrator's fail",
   async () => {
     const unit = '[Mount]\nType=tmpfs\nWhat=tmpfs\nWhere=/run/lock\n';
-    const stateWith = (path) => traceOf({ [path]: unit }, 'systemctl is-system-running', { wants: 'run-lock.mount' });
+    const stateWith = (path) =>
+      traceOf({ [path]: unit }, 'systemctl is-system-running', {
+        wants: 'run-lock.mount',
+        flags: ['--systemd-version', '257'],
+      });
     expect(await stateWith('/usr/lib/systemd/system/run-lock.mount')).toEqual(['running']);
     expect(await stateWith('run-lock.mount')).toEqual(['degraded']);
   },
