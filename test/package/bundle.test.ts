@@ -96,7 +96,7 @@ needs(
   });
   mkdirSync(`${dir}/image`);
   // The two base images are made here from Debian's packages and this machine's Node, so nothing is pulled.
-  const build = String.raw`
+  const build = `
     buildah() { command buildah --root "$PWD/store" --runroot "$PWD/run" --storage-driver vfs "$@"; }
     npm pack --ignore-scripts --pack-destination context "$PROJECT"
     base=$(buildah from scratch)
