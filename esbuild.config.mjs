@@ -115,8 +115,8 @@ function packsOf(outputs, programs) {
 }
 
 /**
- * esbuild would put a getter before each export, so that importers see a `let` change. That is a tenth of a small plan's
- * time, and the source exports no `let`: test/package/launch.test.ts sees to that.
+ * esbuild would put a getter before each export, so that importers see a `let` change. The getters slow every start
+ * down, and the source exports no `let`: test/package/launch.test.ts sees to that.
  */
 const withPlainExports = (chunk) =>
   chunk.replace(

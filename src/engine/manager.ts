@@ -34,7 +34,7 @@ export interface Submission {
 
 /** What a unit in use remembers, beyond its status. */
 export type UnitHistory = Readonly<
-  Pick<Machine, 'activeState' | 'subState' | 'moments' | 'runs' | 'mainRun' | 'unmet'>
+  Pick<Machine, 'activeState' | 'subState' | 'moments' | 'runs' | 'mainRun' | 'unmet' | 'startedWith' | 'wasStopped'>
 >;
 
 /** A running boot. Names may be aliases, and a method throws a BootwaveError for one that is not a unit's. */
@@ -136,16 +136,6 @@ export class Manager {
         for (const other of this.graph.neighbours(name, kind)) required.add(other);
     }
     return Array.from(required, (name) => this.graph.get(name)).flatMap((unit) => (unit ? this.statusOf(unit) : []));
-  }
-
-  /** The definition that the unit's last run began with, which a reload does not replace. */
-  startedWith(name: string): Unit | undefined {
-    return this.core.registry.machines.get(name)?.startedWith;
-  }
-
-  /** Whether a job ended the unit's last run, and not its own program. */
-  wasStopped(name: string): boolean {
-    return this.core.registry.machines.get(name)?.wasStopped ?? true;
   }
 
   isPassedOver(name: string): boolean {

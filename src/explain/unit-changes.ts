@@ -1,9 +1,9 @@
 // What differs between two versions of one unit, directive by directive.
 
+import { readBoolean } from '../unit/booleans.js';
 import type { Position } from '../unit/dependency.js';
 import { EXTENSION_SECTION } from '../unit/directives/extension.js';
 import { type Directive, directivesOf, ownSection } from '../unit/directives/table.js';
-import { readBoolean } from '../unit/directives/values.js';
 import { compareNames } from '../unit/names.js';
 import type { Unit } from '../unit/unit.js';
 import { tooNew } from '../unit/version-rules.js';

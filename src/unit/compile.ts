@@ -1,3 +1,4 @@
+import { readBoolean } from './booleans.js';
 import { type Condition, PATH_TESTS } from './conditions.js';
 import type { Dependency, Position } from './dependency.js';
 import type { Diagnostic, Severity } from './diagnostic.js';
@@ -12,7 +13,7 @@ import {
   ownSection,
   type SectionName,
 } from './directives/table.js';
-import { absolutePath, readBoolean, unitName } from './directives/values.js';
+import { absolutePath, unitName } from './directives/values.js';
 import { NONE } from './lists.js';
 import { resolveTemplate, typeOf, type UnitType } from './names.js';
 import { expandSpecifiers, type SpecifierScope, type SystemSpecifiers } from './specifiers.js';

@@ -3,17 +3,16 @@
 import { readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { isSystemSocket } from '../../control/location.js';
-
-const isYes = (value = ''): boolean => /^(1|y|yes|t|true|on)$/i.test(value);
-const isNo = (value = ''): boolean => /^(0|n|no|f|false|off)$/i.test(value);
+import { readBoolean } from '../../unit/booleans.js';
 
 /** @param socket The manager's socket, where one was found. */
 export function isOffline(socket: string | undefined): boolean {
-  const { SYSTEMD_OFFLINE, SYSTEMD_IGNORE_CHROOT, SYSTEMD_IN_CHROOT } = process.env;
-  if (isYes(SYSTEMD_OFFLINE) || isNo(SYSTEMD_OFFLINE)) return isYes(SYSTEMD_OFFLINE);
-  if (isYes(SYSTEMD_IN_CHROOT) || isNo(SYSTEMD_IN_CHROOT)) return isYes(SYSTEMD_IN_CHROOT);
+  const { SYSTEMD_OFFLINE = '', SYSTEMD_IGNORE_CHROOT = '', SYSTEMD_IN_CHROOT = '' } = process.env;
+  const told = readBoolean(SYSTEMD_OFFLINE) ?? readBoolean(SYSTEMD_IN_CHROOT);
+  if (told !== undefined) return told;
   // A stack is found only by a caller that belongs to it, wherever that runs.
-  if (isYes(SYSTEMD_IGNORE_CHROOT) || process.platform !== 'linux' || (socket && !isSystemSocket(socket))) return false;
+  if (readBoolean(SYSTEMD_IGNORE_CHROOT) || process.platform !== 'linux' || (socket && !isSystemSocket(socket)))
+    return false;
   if (!statSync('/proc/self', { throwIfNoEntry: false })) return true;
   try {
     // `boot --system` can itself run in a chroot, so the root that counts is the manager's, which need not be PID 1.

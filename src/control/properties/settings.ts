@@ -2,8 +2,9 @@
 import { totalmem } from 'node:os';
 import type { Value } from '../../host/linux/dbus/types.js';
 import { readProc } from '../../host/linux/kernel/proc.js';
+import { readBoolean } from '../../unit/booleans.js';
 import { type Directive, directivesOf, type Group, type SectionName } from '../../unit/directives/table.js';
-import { byteSize, readBoolean } from '../../unit/directives/values.js';
+import { byteSize } from '../../unit/directives/values.js';
 import { NONE } from '../../unit/lists.js';
 import { parseTimeSpan } from '../../unit/time-span.js';
 import { ValueError } from '../../unit/value-error.js';

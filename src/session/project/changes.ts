@@ -54,7 +54,7 @@ export async function applyChanges(stack: RunningStack, request: ChangeRequest):
     const { activeState, subState, cause, conditionsHeld } = manager.status(name);
     const isWanted = wantedNames.has(name);
     if (!isLoaded(unit)) return !isDown(activeState) && isInReach(name) && !loadFault(unit) ? 'stop' : undefined;
-    const previous = manager.startedWith(name);
+    const previous = manager.historyOf(name)?.startedWith;
     const isEdited = previous !== undefined && unit.type !== 'target' && textOf(previous) !== textOf(unit);
     const isOutdated =
       (isEdited && isInReach(name)) || touched.includes(name) || (hasNewVariables && unit.type === 'service');
@@ -64,7 +64,10 @@ export async function applyChanges(stack: RunningStack, request: ChangeRequest):
     const wasHeldBack = activeState === 'inactive' && cause !== undefined && conditionsHeld !== false;
     if (wasHeldBack) return 'start';
     // A service that ended by itself, as a script with a mistake in it may, is not one that the user stopped.
-    if (isAutomatic) return !wantedBefore.has(name) || (isOutdated && !manager.wasStopped(name)) ? 'start' : undefined;
+    if (isAutomatic)
+      return !wantedBefore.has(name) || (isOutdated && !(manager.historyOf(name)?.wasStopped ?? true))
+        ? 'start'
+        : undefined;
     return subState === 'auto-restart' ? 'restart' : 'start';
   };
   const jobs = [...manager.graph.units()].flatMap((unit) => {

@@ -1,4 +1,5 @@
 // Parsers for the kinds of value that many directives share.
+import { readBoolean } from '../booleans.js';
 import { parseCommandLine } from '../command-line.js';
 import { isUnitName, simplifyPath, typeOf, type UnitType } from '../names.js';
 import { didYouMean } from '../suggest.js';
@@ -10,14 +11,6 @@ import { lines, type Parser, setting } from './row.js';
 export const verbatim = (text: string): string => text;
 
 export const expanded: Parser<string> = (text, context) => context.expand(text);
-
-const YES = ['yes', 'true', 'on', '1', 'y', 't'];
-const NO = ['no', 'false', 'off', '0', 'n', 'f'];
-
-export function readBoolean(text: string): boolean | undefined {
-  const word = text.toLowerCase();
-  return YES.includes(word) ? true : NO.includes(word) ? false : undefined;
-}
 
 export function boolean(text: string): boolean {
   const value = readBoolean(text);
