@@ -1,4 +1,5 @@
 // Each case's trace was recorded from systemd: 252, unless the case names a `release:`.
+// With MANAGER=systemd the cases run under systemd itself, which checks a case that has been written or changed.
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect } from 'vitest';
@@ -24,7 +25,7 @@ const suites = readdirSync(folder)
 describe.each(suites)('as PID 1, bootwave does what systemd does: %s', (_suite, cases) => {
   for (const testCase of cases) {
     inSandbox(testCase.name, { timeout: needsImage(testCase) ? 900_000 : 90_000 }, async () => {
-      const { trace, log } = await runLive(testCase, managers.bootwave);
+      const { trace, log } = await runLive(testCase, managers[process.env.MANAGER ?? 'bootwave']);
       expect(trace, log).toBe(testCase.expected);
     });
   }

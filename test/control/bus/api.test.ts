@@ -172,11 +172,27 @@ test('a subscriber that stops reading is dropped, and leaves no descriptor behin
   const before = descriptors();
   const { socket } = await connect();
   socket.pause();
-  for (let serial = 1; serial <= 20; serial++) socket.write(callBytes({ ...MANAGER, member: 'ListUnits' }, [], serial));
+  // One reply that is over the limit. With many small calls, the manager would stop reading them before it came to that.
+  const names = Array(12).fill('long.target');
+  socket.write(callBytes({ ...MANAGER, member: 'ListUnitsByNames', signature: 'as' }, [names]));
   await manager.says(new RegExp(`more than ${LIMITS.busBacklogBytes} bytes behind`));
   await until(() => descriptors() <= before);
   // One that reads gets a reply of any size.
-  expect((await bystander.manager('ListUnitsByNames', 'as', Array(12).fill('long.target')))[0]).toHaveLength(12);
+  expect((await bystander.manager('ListUnitsByNames', 'as', names))[0]).toHaveLength(12);
+});
+
+test('a client that calls faster than it reads is held back, and gets every reply in the end', async () => {
+  const { connect } = await userManager({ 'long.target': `[Unit]\nDescription=${'x'.repeat(100_000)}\n` });
+  const [bystander, { socket, messages }] = [await connect(), await connect()];
+  await bystander.manager('StartUnit', 'ss', 'long.target', 'replace');
+  socket.pause();
+  const serials = Array.from({ length: 100 }, (_, index) => index + 1);
+  socket.write(Buffer.concat(serials.map((serial) => callBytes({ ...MANAGER, member: 'ListUnits' }, [], serial))));
+  // Each answer to the bystander is a turn of the manager's loop, in which it could have taken more of the calls.
+  for (let turn = 0; turn < 10; turn++) await bystander.manager('GetUnit', 's', 'long.target');
+  socket.resume();
+  await until(() => messages.some(({ replySerial }) => replySerial === serials.length));
+  expect(messages.flatMap(({ replySerial }) => replySerial ?? [])).toEqual(serials);
 });
 
 test('a reference keeps an ended unit in memory until its client leaves', async () => {
