@@ -64,7 +64,7 @@ export interface Stack {
   list(): UnitStatus[];
   /** The newest lines of a unit's output, oldest first. */
   logs(unit: string, lines?: number | LogOptions): LogEntry[];
-  /** These four reject where the job fails. */
+  /** These four reject where the unit's own job fails. `restart` also waits for the dependents that it restarts. */
   start(unit: string): Promise<void>;
   stop(unit: string): Promise<void>;
   restart(unit: string): Promise<void>;
@@ -181,6 +181,7 @@ function stackOf(session: Session): Stack {
   const job = (verb: Verb) => async (unit: string) => {
     const [reply] = await carryOut(manager, verb, [nameOf(unit)], { callerPid: process.pid });
     if (!reply?.ok) throw new BootwaveError(`cannot ${verb} ${reply?.unit}: ${reply?.cause}`);
+    await manager.until(() => reply.plan.jobs.every((each) => each.type !== 'restart' || !manager.jobOf(each.unit)));
   };
   return {
     get state() {

@@ -188,6 +188,19 @@ test('the library can require every unit, runs a project, and refuses an unknown
   expect(read('seen')).toBe('\n\nfile\n');
 });
 
+test("the library's restart settles once the dependents are back", () => {
+  const { dir, env } = projectWith({
+    'units/db.service': noting('db'),
+    'units/web.service': noting('web', `ExecStartPre=sleep 0.3\n${needing('db')}`),
+    'main.mjs': `import { boot } from '${project}/dist/lib/index.js';
+      const stack = await boot({ project: '.', unit: 'web' });
+      await stack.restart('db');
+      console.log(stack.status('web').activeState, stack.status('web').job);
+      await stack.shutdown();`,
+  });
+  expect(run([], { program: 'main.mjs', cwd: dir, env }).all).toBe('active undefined\n');
+});
+
 test('after an edit of Units=, up starts no second manager, and down still finds the first', () => {
   const { bootwave, write, starts } = projectWith({ 'units/a.service': noting('a') });
   bootwave('up -d');
