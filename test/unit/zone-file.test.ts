@@ -12,18 +12,22 @@ const TIMES = [
   ...Array.from({ length: 500 }, (_, step) => Date.UTC(1975, 0) / 1000 + step * 4_000_000),
 ];
 
-needs('zdump').each(ZONES)('%s has the offsets that `date` gives', (zone) => {
+needs('zdump').each(ZONES)('%s has the offsets and names that `date` gives', (zone) => {
   const path = `/usr/share/zoneinfo/${zone}`;
   const input = TIMES.map((time) => `@${time}\n`).join('');
-  const printed = execFileSync('date', ['-f', '-', '+%z'], {
+  const printed = execFileSync('date', ['-f', '-', '+%z %Z'], {
     input,
     env: { ...process.env, TZ: `:${path}` },
     encoding: 'utf8',
   });
   const minutes = (text) => Math.trunc(text / 100) * 60 + (text % 100) + 0;
-  const offsets = parseZoneFile(readFileSync(path));
-  const expected = printed.trim().split('\n').map(minutes);
-  expect(TIMES.filter((time, index) => offsets(time * 1000) / 60_000 !== expected[index])).toEqual([]);
+  const periodAt = parseZoneFile(readFileSync(path));
+  const lines = printed
+    .trim()
+    .split('\n')
+    .map((line) => line.split(' '));
+  expect(TIMES.filter((time, index) => periodAt(time * 1000).offset / 60_000 !== minutes(lines[index][0]))).toEqual([]);
+  expect(TIMES.filter((time, index) => periodAt(time * 1000).name !== lines[index][1])).toEqual([]);
 });
 
 test('what is not a whole zone file gives no zone', () => {

@@ -1,8 +1,11 @@
 // The `bootwave` program: runs the command that the arguments name, and exits with its code.
+
 import { CommanderError } from 'commander';
+import { fixLocalZone } from '../../host/linux/machine/local-zone.js';
 import { reportFailure } from '../shared/output.js';
 import { createProgram } from './program.js';
 
+fixLocalZone();
 createProgram(process.argv[2])
   .then((program) => program.parseAsync())
   .catch((error: unknown) => {

@@ -1,5 +1,7 @@
 // The `journalctl` program.
+import { fixLocalZone } from '../../host/linux/machine/local-zone.js';
 import { exitWith } from '../shared/exit.js';
 import { journalctl } from './journalctl.js';
 
+fixLocalZone();
 exitWith(journalctl(process.argv.slice(2)));

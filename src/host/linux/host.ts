@@ -5,7 +5,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cancel, GroupListener, Host, Listener, ListenOptions, Owner, ProcessGroup } from '../../engine/host.js';
 import { type Directories, homeDirectory } from '../../load/layout.js';
 import { thisSystem } from '../../load/root.js';
-import { useLocalZone } from '../../unit/calendar/zone.js';
 import type { Condition } from '../../unit/conditions.js';
 import { BootwaveError, messageOf } from '../../unit/diagnostic.js';
 import { SIGNAL } from '../../unit/signals.js';
@@ -21,7 +20,7 @@ import { syscall } from './kernel/syscall.js';
 import { LinuxBus } from './machine/bus.js';
 import { LinuxClock } from './machine/clock.js';
 import { LinuxFiles } from './machine/files.js';
-import { localZone } from './machine/local-zone.js';
+import { followLocalZone } from './machine/local-zone.js';
 import { LinuxGroup, type Shared } from './processes/group.js';
 import { Senders } from './processes/senders.js';
 import { Spawner } from './processes/spawner.js';
@@ -68,7 +67,7 @@ export class LinuxHost implements Host {
 
   constructor(private readonly options: LinuxHostOptions) {
     checkProc();
-    useLocalZone(localZone);
+    followLocalZone();
     native().addon.reserveDescriptors(USUAL_DESCRIPTORS);
     const { isSystem, directories, environment, strict, output, onError, runtimeFolder } = options;
     this.poller = new Poller(onError);

@@ -1,13 +1,20 @@
 // Reads a zone file such as /etc/localtime, in the TZif format of RFC 8536.
 import { DAY, HOUR, SECOND } from '../time-span.js';
 
-/** How far a zone is ahead of UTC at an instant. */
-export type Offsets = (time: number) => number;
+/** How far a zone is ahead of UTC for a stretch of time, and what that is called, such as `CEST`. */
+export interface Period {
+  readonly offset: number;
+  readonly name: string;
+}
+
+/** Gives the period that an instant lies in. */
+export type Zone = (time: number) => Period;
 
 const HEADER_BYTES = 44;
+const MOST_NAME_BYTES = 16;
 
 /** Undefined where the bytes are not such a file. */
-export function parseZoneFile(bytes: Buffer): Offsets | undefined {
+export function parseZoneFile(bytes: Buffer): Zone | undefined {
   if (bytes.toString('latin1', 0, 4) !== 'TZif') return undefined;
   try {
     const old = readBlock(bytes, 0, 4);
@@ -16,7 +23,7 @@ export function parseZoneFile(bytes: Buffer): Offsets | undefined {
     const later = parseRule(bytes.toString('latin1', end).trim());
     return (time) => {
       const index = changes.findLastIndex(({ at }) => at <= time);
-      return later && index === changes.length - 1 ? later(time) : (changes[index]?.offset ?? first);
+      return later && index === changes.length - 1 ? later(time) : (changes[index]?.period ?? first);
     };
   } catch {
     // The file ends too early.
@@ -30,32 +37,43 @@ function readBlock(bytes: Buffer, start: number, timeBytes: 4 | 8) {
   const times = start + HEADER_BYTES;
   const indexes = times + changeCount * timeBytes;
   const types = indexes + changeCount;
-  const offsetOf = (type: number): number => bytes.readInt32BE(types + 6 * type) * SECOND;
-  const first = offsetOf(0);
+  const names = types + 6 * typeCount;
+  const periodOf = (type: number): Period => {
+    const name = names + bytes.readUInt8(types + 6 * type + 5);
+    return {
+      offset: bytes.readInt32BE(types + 6 * type) * SECOND,
+      name: /^[\w+-]*/.exec(bytes.toString('latin1', name, name + MOST_NAME_BYTES))?.[0] ?? '',
+    };
+  };
+  const first = periodOf(0);
   const changes = Array.from({ length: changeCount }, (_, index) => ({
     at:
       Number(timeBytes === 4 ? bytes.readInt32BE(times + 4 * index) : bytes.readBigInt64BE(times + 8 * index)) * SECOND,
-    offset: offsetOf(bytes.readUInt8(indexes + index)),
+    period: periodOf(bytes.readUInt8(indexes + index)),
   }));
-  return { changes, first, end: types + 6 * typeCount + count(5) + leapCount * (timeBytes + 4) + count(1) + count(0) };
+  return { changes, first, end: names + count(5) + leapCount * (timeBytes + 4) + count(1) + count(0) };
 }
 
-const NAME = '(?:<[^>]+>|[A-Za-z]+)';
+const NAME = '(<[\\w+-]+>|[A-Za-z]+)';
 const TIME = '([+-]?[\\d:]+)';
 const CHANGE = `,([JM\\d.]+)(?:/${TIME})?`;
 const RULE = new RegExp(`^${NAME}${TIME}(?:${NAME}${TIME}?${CHANGE}${CHANGE})?$`);
 
 /** A rule such as `CET-1CEST,M3.5.0,M10.5.0/3`, which counts its offsets westwards. */
-function parseRule(text: string): Offsets | undefined {
-  const [, standard, summer, startDay, startTime = '2', endDay, endTime = '2'] = RULE.exec(text) ?? [];
+function parseRule(text: string): Zone | undefined {
+  const [, standardName = '', standard, summerName = '', summer, startDay, startTime = '2', endDay, endTime = '2'] =
+    RULE.exec(text) ?? [];
   if (standard === undefined) return undefined;
-  const usual = 0 - spanOf(standard);
+  const usual = { offset: 0 - spanOf(standard), name: standardName.replace(/[<>]/g, '') };
   if (!startDay || !endDay) return () => usual;
-  const saving = summer === undefined ? usual + HOUR : 0 - spanOf(summer);
+  const saving = {
+    offset: summer === undefined ? usual.offset + HOUR : 0 - spanOf(summer),
+    name: summerName.replace(/[<>]/g, ''),
+  };
   return (time) => {
-    const year = new Date(time + usual).getUTCFullYear();
-    const start = dayIn(year, startDay) + spanOf(startTime) - usual;
-    const end = dayIn(year, endDay) + spanOf(endTime) - saving;
+    const year = new Date(time + usual.offset).getUTCFullYear();
+    const start = dayIn(year, startDay) + spanOf(startTime) - usual.offset;
+    const end = dayIn(year, endDay) + spanOf(endTime) - saving.offset;
     // South of the equator, summer spans the new year.
     return (start < end ? time >= start && time < end : time >= start || time < end) ? saving : usual;
   };

@@ -3,22 +3,40 @@
  * container's zone is often a file mounted over the one that is called UTC, and it can change while the manager runs.
  */
 import { readFileSync, statSync } from 'node:fs';
-import { type Offsets, parseZoneFile } from '../../../unit/calendar/zone-file.js';
+import { resolve } from 'node:path';
+import { useLocalZone } from '../../../unit/calendar/zone.js';
+import { parseZoneFile, type Zone } from '../../../unit/calendar/zone-file.js';
 
-const PATH = '/etc/localtime';
-const UTC: Offsets = () => 0;
+const UTC: Zone = () => ({ offset: 0, name: 'UTC' });
 
-let known: { readonly stamp: string; readonly offsets: Offsets } | undefined;
+let known: { readonly stamp: string; readonly zone: Zone | undefined } | undefined;
 
-/** Undefined where TZ names a zone, which Node knows. */
-export function localZone(): Offsets | undefined {
-  if (process.env.TZ && !process.env.TZ.endsWith(PATH)) return undefined;
+/** For a manager: the zone's file is looked at again for every time that is converted. */
+export const followLocalZone = (): void => useLocalZone(localZone);
+
+/** For a command, which may print millions of times: the file is read once, when the first of them is converted. */
+export function fixLocalZone(): void {
+  let first: readonly [Zone | undefined] | undefined;
+  useLocalZone(() => {
+    first ??= [localZone()];
+    return first[0];
+  });
+}
+
+/** Undefined where TZ names a zone that has no file, as in an image without tzdata. Node may know it all the same. */
+function localZone(): Zone | undefined {
+  const name = process.env.TZ?.replace(/^:/, '');
+  return name ? zoneIn(resolve('/usr/share/zoneinfo', name)) : (zoneIn('/etc/localtime') ?? UTC);
+}
+
+function zoneIn(path: string): Zone | undefined {
   try {
-    const { dev, ino, ctimeMs } = statSync(PATH);
-    const stamp = `${dev}:${ino}:${ctimeMs}`;
-    if (known?.stamp !== stamp) known = { stamp, offsets: parseZoneFile(readFileSync(PATH)) ?? UTC };
-    return known.offsets;
+    const stats = statSync(path);
+    if (!stats.isFile()) return undefined;
+    const stamp = `${stats.dev}:${stats.ino}:${stats.ctimeMs}`;
+    if (known?.stamp !== stamp) known = { stamp, zone: parseZoneFile(readFileSync(path)) };
+    return known.zone;
   } catch {
-    return UTC;
+    return undefined;
   }
 }
