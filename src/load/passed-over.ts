@@ -55,6 +55,9 @@ const matcher = (patterns: readonly string[]): ((name: string) => boolean) => {
   return (name) => matchers.some((matches) => matches(name));
 };
 
+/** The services behind `hostnamectl`, `timedatectl` and `localectl`. No boot starts them; the bus does, for a client. */
+const ON_DEMAND = ['systemd-hostnamed.service', 'systemd-timedated.service', 'systemd-localed.service'];
+
 /** Distributions put a tmpfs on these folders. Where nothing can be mounted, the plain folders serve as well. */
 const SCRATCH_MOUNTS = ['tmp.mount', 'run-lock.mount'];
 
@@ -74,6 +77,6 @@ export function passOverRule(
       fragmentPath === undefined ||
       /^(\/usr)?\/lib\/|^\/etc\/(fstab$|init\.d\/)/.test(fragmentPath);
     const isScratch = !canMount && SCRATCH_MOUNTS.includes(name) && /^(\/usr)?\/lib\//.test(fragmentPath ?? '');
-    return added(name) || isScratch || (isShipped && listed(name));
+    return added(name) || isScratch || (isShipped && listed(name) && !ON_DEMAND.includes(name));
   };
 }

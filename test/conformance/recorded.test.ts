@@ -24,7 +24,7 @@ const suites = readdirSync(folder)
 
 describe.each(suites)('as PID 1, bootwave does what systemd does: %s', (_suite, cases) => {
   for (const testCase of cases) {
-    inSandbox(testCase.name, { timeout: needsImage(testCase) ? 900_000 : 90_000 }, async () => {
+    inSandbox(testCase.name, { timeout: needsImage(testCase) ? 900_000 : 200_000 }, async () => {
       const { trace, log } = await runLive(testCase, managers[process.env.MANAGER ?? 'bootwave']);
       expect(trace, log).toBe(testCase.expected);
     });

@@ -138,9 +138,11 @@ withCurl('TCP needs the token but for the probes, and refuses a foreign Host or 
 
 withCurl('200 requests at once are answered, while other clients are stuck', async () => {
   const { ask, socket, manager } = await serve();
+  const [path, opened] = [socket(), []];
+  onTestFinished(() => opened.splice(0).map((client) => client.destroy()));
   const open = (text) => {
-    const client = connect(socket()).on('error', () => {});
-    onTestFinished(() => void client.destroy());
+    const client = connect(path).on('error', () => {});
+    opened.push(client);
     client.write(text);
     return client;
   };

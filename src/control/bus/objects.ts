@@ -1,8 +1,10 @@
 // Which object is at which path.
+
 import { BusError } from '../../host/linux/dbus/types.js';
 import { escapeLabel, JOBS_PATH, MANAGER_PATH, UNITS_PATH, unescapeLabel } from '../properties/paths.js';
 import { UnitView } from '../properties/view.js';
 import { JOB_INTERFACE, jobNumbered } from './jobs.js';
+import { LOG_CONTROL_INTERFACE, LOG_CONTROL_PATH } from './log-control.js';
 import { MANAGER_INTERFACE, unitWithInvocation } from './manager.js';
 import { type BusObject, busObject, type Call } from './method.js';
 import { interfacesOf, loadUnit } from './units.js';
@@ -37,6 +39,8 @@ export function systemdObjectAt(call: Call, path: string): BusObject | undefined
       interfaces: [MANAGER_INTERFACE],
       children: () => ['job', 'unit'],
     });
+  if (path === LOG_CONTROL_PATH)
+    return busObject({ subject: { target, isPrivileged }, interfaces: [LOG_CONTROL_INTERFACE] });
   if (path === UNITS_PATH) return branch(() => Array.from(manager.graph.units(), ({ name }) => escapeLabel(name)));
   if (path === JOBS_PATH) return branch(() => manager.jobs().map(({ id }) => String(id)));
   const slash = path.lastIndexOf('/');
