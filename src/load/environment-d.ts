@@ -1,8 +1,7 @@
 // environment.d: the variables that a user's services get.
-import { posix } from 'node:path';
 import { parseAssignments } from '../unit/environment-file.js';
 import { causeOf } from './disk.js';
-import { layeredFiles, type Root } from './root.js';
+import { LAYERS, layeredFiles, type Root } from './root.js';
 
 type Variables = ReadonlyMap<string, string>;
 
@@ -46,15 +45,8 @@ export function withEnvironmentD(
   inherited: Variables,
   warn: (message: string) => void,
 ): Map<string, string> {
-  const own = `${configFolder}/environment.d`;
-  const paths = [
-    ...layeredFiles(root, 'environment.d'),
-    ...Array.from(root.list(own).keys(), (name) => `${own}/${name}`),
-  ];
-  const byName = new Map(paths.filter((path) => path.endsWith('.conf')).map((path) => [posix.basename(path), path]));
   const variables = new Map(inherited);
-  for (const name of [...byName.keys()].sort()) {
-    const path = byName.get(name) as string;
+  for (const path of layeredFiles(root, 'environment.d', '.conf', [configFolder, ...LAYERS])) {
     try {
       const { assignments, diagnostics } = parseAssignments(root.read(path) ?? '', path);
       for (const { line, message } of diagnostics) warn(`${path}:${line}: ${message}`);

@@ -46,6 +46,8 @@ export interface Layout {
   /** Set where the folders are a project's. */
   readonly project?: Project;
   readonly directories: Directories;
+  /** Where an older version of systemd kept a user's state and logs. */
+  readonly earlierDirectories?: Partial<Directories>;
   /** The version whose behaviour is followed. */
   readonly systemd: SystemdVersion;
   /** The generators' folders hold what a real boot's generators made. */
@@ -54,11 +56,14 @@ export interface Layout {
   readonly consoles?: readonly string[];
 }
 
-export const GENERATOR_FOLDERS = {
-  normal: '/run/systemd/generator',
-  early: '/run/systemd/generator.early',
-  late: '/run/systemd/generator.late',
-} as const;
+/** Where the generators of a manager write, given its runtime folder. */
+export const generatorFolders = (runtime: string): Readonly<Record<'normal' | 'early' | 'late', string>> => ({
+  normal: `${runtime}/systemd/generator`,
+  early: `${runtime}/systemd/generator.early`,
+  late: `${runtime}/systemd/generator.late`,
+});
+
+export const GENERATOR_FOLDERS = generatorFolders('/run');
 
 export const RUNTIME_UNIT_FOLDER = '/run/systemd/system';
 

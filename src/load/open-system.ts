@@ -36,7 +36,8 @@ export function openSystem(
   system = layoutOf(options, options.project),
 ): OpenSystem {
   const { user } = options;
-  const found = user ? userLayout(system, user === true ? undefined : user) : system;
+  const scoped = (layout: Layout): Layout => (user ? userLayout(layout, user === true ? undefined : user) : layout);
+  const found = scoped(system);
   if (options.root !== undefined && holdsBareUnits(system))
     throw new BootwaveError(
       `--root ${options.root}: it holds unit files, and is not a system's root; use --units ${options.root}`,
@@ -44,7 +45,8 @@ export function openSystem(
     );
   if (options.console && found.kind !== 'image') throw new BootwaveError('--console needs --root', 2);
   const settings = readSettings(found, options.config);
-  const chosen = { ...withChosenVersion(found, settings, options.systemdVersion), consoles: options.console };
+  // A user's folders depend on the version, which the settings may only now have told.
+  const chosen = { ...scoped(withChosenVersion(system, settings, options.systemdVersion)), consoles: options.console };
   const layout = options.generated === undefined ? chosen : withSavedOutput(chosen, options.generated);
   return { layout: withChanges(layout, options), settings };
 }

@@ -126,10 +126,12 @@ export class Root {
 export const isMask = ({ path, entry }: Resolved): boolean =>
   path === '/dev/null' || (entry?.kind === 'file' && entry.size === 0);
 
+export const LAYERS: readonly string[] = ['/etc', '/run', '/usr/local/lib', '/usr/lib', '/lib'];
+
 /** The files of a folder such as `tmpfiles.d`, by name. One under /etc hides its namesake under /run, and so on down to /lib. */
-export function layeredFiles(root: Root, folder: string, ending = ''): string[] {
+export function layeredFiles(root: Root, folder: string, ending = '', bases = LAYERS): string[] {
   const paths = new Map<string, string>();
-  for (const base of ['/etc', '/run', '/usr/local/lib', '/usr/lib', '/lib']) {
+  for (const base of bases) {
     for (const name of root.list(`${base}/${folder}`).keys()) {
       if (name.endsWith(ending) && !paths.has(name)) paths.set(name, `${base}/${folder}/${name}`);
     }

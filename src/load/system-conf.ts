@@ -1,4 +1,4 @@
-// systemd's own settings: system.conf and its drop-ins.
+// systemd's own settings: system.conf or user.conf, and their drop-ins.
 import { messageOf } from '../unit/diagnostic.js';
 import { EXEC } from '../unit/directives/exec.js';
 import { ALL_CAPABILITIES } from '../unit/directives/exec-values.js';
@@ -10,7 +10,7 @@ import { streamsOf } from '../unit/streams.js';
 import { parseUnitFile } from '../unit/syntax.js';
 import type { Unit } from '../unit/unit.js';
 import { causeOf } from './disk.js';
-import { layeredFiles, type Root } from './root.js';
+import { LAYERS, layeredFiles, type Root } from './root.js';
 
 /** The keys that give a unit's setting its default, or hold for every unit, with that setting. */
 const FOR_UNITS: Readonly<Record<string, readonly [group: Group, key: string]>> = {
@@ -54,13 +54,21 @@ function rowOf(key: string): Setting<unknown> | undefined {
   return row?.kind === 'setting' ? row : undefined;
 }
 
-/** As in systemd, a line that cannot be read costs a warning and nothing else. */
-export function readSystemConf(root: Root, system: SystemSpecifiers, warn: (message: string) => void): SystemConf {
-  const main = ['/etc', '/run', '/usr/local/lib', '/usr/lib']
-    .map((base) => `${base}/systemd/system.conf`)
-    .find((path) => root.stat(path));
+/**
+ * As in systemd, a line that cannot be read costs a warning and nothing else.
+ * @param userFolder The ~/.config of a user's manager, which reads user.conf in place of system.conf.
+ */
+export function readSystemConf(
+  root: Root,
+  system: SystemSpecifiers,
+  warn: (message: string) => void,
+  userFolder?: string,
+): SystemConf {
+  const name = `systemd/${userFolder ? 'user' : 'system'}.conf`;
+  const bases = [...(userFolder ? [userFolder] : []), ...LAYERS];
+  const main = bases.map((base) => `${base}/${name}`).find((path) => root.stat(path));
   const values: Record<string, unknown> = {};
-  for (const path of [...(main ? [main] : []), ...layeredFiles(root, 'systemd/system.conf.d', '.conf')]) {
+  for (const path of [...(main ? [main] : []), ...layeredFiles(root, `${name}.d`, '.conf', bases)]) {
     let content = '';
     try {
       content = root.read(path) ?? '';

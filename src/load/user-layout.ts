@@ -1,8 +1,17 @@
 // Where a user's manager finds its units and keeps its files.
+
 import { BootwaveError } from '../unit/diagnostic.js';
-import { type Directories, homeDirectory, type Layout, type ManagedUser, userDirectories } from './layout.js';
+import {
+  type Directories,
+  generatorFolders,
+  homeDirectory,
+  type Layout,
+  type ManagedUser,
+  userDirectories,
+} from './layout.js';
 import { Root } from './root.js';
 import { caller, readOrEmpty } from './specifiers.js';
+import { rulesOf } from './systemd-version.js';
 
 /** What the XDG variables say. A running manager goes by its own; in an image they have their defaults. */
 interface Bases {
@@ -23,17 +32,25 @@ export function userLayout(system: Layout, name?: string): Layout {
   if (system.kind === 'folders') throw new BootwaveError('--user and --units cannot be combined', 2);
   const isOwn = system.kind === 'system' && name === undefined;
   const user = isOwn ? ownAccount() : accountIn(new Root(system.disk), name);
-  const { directories, data, sharedConfig, sharedData } = isOwn ? ownBases(user) : usualBases(user);
+  const { directories: xdg, data, sharedConfig, sharedData } = isOwn ? ownBases(user) : usualBases(user);
+  const earlier = { State: xdg.Configuration, Logs: `${xdg.Configuration}/log` };
+  const { userStateHasOwnFolder } = rulesOf(system.systemd);
+  const directories = userStateHasOwnFolder ? xdg : { ...xdg, ...earlier };
+  const generated = generatorFolders(directories.Runtime);
   const [config, runtime] = [`${directories.Configuration}/systemd`, `${directories.Runtime}/systemd`];
   const unitsIn = (bases: readonly string[]): string[] => bases.map((base) => `${base}/systemd/user`);
   const searchPath = [
     `${config}/user.control`,
     `${runtime}/user.control`,
     `${runtime}/transient`,
+    generated.early,
     `${config}/user`,
     ...unitsIn([...sharedConfig, '/etc']),
     `${runtime}/user`,
-    ...unitsIn(['/run', data, ...sharedData, '/usr/local/lib', '/usr/lib']),
+    '/run/systemd/user',
+    generated.normal,
+    ...unitsIn([data, ...sharedData, '/usr/local/lib', '/usr/lib']),
+    generated.late,
   ];
   return {
     ...system,
@@ -42,6 +59,7 @@ export function userLayout(system: Layout, name?: string): Layout {
     searchPath: [...new Set(searchPath)],
     configFolder: `${config}/user`,
     directories,
+    earlierDirectories: userStateHasOwnFolder ? earlier : undefined,
   };
 }
 

@@ -1,3 +1,5 @@
+import { withEnvironmentD } from '../load/environment-d.js';
+import type { Layout } from '../load/layout.js';
 import { DEFAULT_PATH, programPath } from '../load/programs.js';
 import { thisSystem } from '../load/root.js';
 import { caller, readOrEmpty } from '../load/specifiers.js';
@@ -19,6 +21,17 @@ function inherited(patterns: readonly string[]): [string, string][] {
 /** The caller's, and the way back to this manager. */
 export const stackEnvironment = (socket: string | undefined): Map<string, string> =>
   new Map([['PATH', DEFAULT_PATH], ...inherited(['*']), ...(socket ? [['BOOTWAVE_SOCKET', socket] as const] : [])]);
+
+/** For a user's services: the manager's own variables, then what user.conf has `configured`, then environment.d. */
+export function userEnvironment(
+  { directories }: Layout,
+  configured: Iterable<readonly [string, string]>,
+  warn: (message: string) => void,
+): Map<string, string> {
+  // No socket is passed on, so that a plain `systemctl` in a user's service still means the system.
+  const own = new Map([...stackEnvironment(undefined).set('XDG_RUNTIME_DIR', directories.Runtime), ...configured]);
+  return withEnvironmentD(thisSystem(), directories.Configuration, own, warn).set('MANAGERPID', String(process.pid));
+}
 
 /** Clean, as systemd's, but for what the system has `configured` and the variables that match `passed`. */
 export function systemEnvironment(

@@ -1,8 +1,10 @@
 // Connects a manager to its journal: what the engine and the session have to say, and in a system journald's own work.
+
 import type { ManagerEvent } from '../engine/types.js';
 import type { Witness } from '../engine/witness.js';
 import type { JournalService } from '../host/journal/intake/service.js';
 import type { Journal } from '../host/journal/journal.js';
+import type { Relay } from '../host/journal/relay.js';
 import type { LinuxHost } from '../host/linux/host.js';
 import { UnitLines } from './unit-lines.js';
 
@@ -10,16 +12,28 @@ export class Logging {
   readonly witness: Witness = (subject, what) => this.lines.take(subject, what);
   private readonly lines: UnitLines;
   private service: JournalService | undefined;
+  private relay: Relay | undefined;
   private isBooting = true;
 
-  constructor(private readonly journal: Journal) {
-    this.lines = new UnitLines(journal);
+  constructor(
+    private readonly journal: Journal,
+    isUsers: boolean,
+  ) {
+    this.lines = new UnitLines(journal, isUsers);
   }
 
   /** A stack never loads this part. */
   async standInForJournald(host: LinuxHost, warn: (message: string) => void): Promise<void> {
     const { JournalService } = await import('../host/journal/intake/service.js');
     this.service = new JournalService(host, this.journal, warn);
+  }
+
+  /** For a user's manager, where a system's manager has started it. */
+  async relayToSystem(host: LinuxHost, warn: (message: string) => void): Promise<void> {
+    const { isBelowJournal, Relay } = await import('../host/journal/relay.js');
+    if (!isBelowJournal()) return;
+    this.relay = new Relay(host.poller, warn);
+    this.journal.sink = this.relay;
   }
 
   take(event: ManagerEvent): void {
@@ -40,5 +54,7 @@ export class Logging {
     this.service?.close();
     this.service = undefined;
     this.journal.close();
+    this.relay?.close();
+    this.journal.sink = undefined;
   }
 }

@@ -13,7 +13,7 @@ import { EVENTS_FILE } from '../host/journal/text/records.js';
 import { LinuxHost } from '../host/linux/host.js';
 import { native } from '../host/linux/kernel/addon.js';
 import { clearStaleRun } from '../host/linux/system/stale-run.js';
-import { fallbackRuntimeDirectory, type Layout } from '../load/layout.js';
+import { fallbackRuntimeDirectory, type Layout, userDirectories } from '../load/layout.js';
 import { passOverRule } from '../load/passed-over.js';
 import { Root } from '../load/root.js';
 import { defaultsFrom, type Settings } from '../load/settings.js';
@@ -28,6 +28,7 @@ import type { UnitFile } from '../unit/syntax.js';
 import { serviceTypeOf, type Unit } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import { openBusApi } from './bus.js';
+import { Configuration } from './configuration.js';
 import { stackEnvironment, systemEnvironment } from './environment.js';
 import { Failures } from './failures.js';
 import { Logging } from './logging.js';
@@ -35,10 +36,9 @@ import { ProjectEnvironment } from './project/environment.js';
 import type { Upkeep } from './project/upkeep.js';
 import { chooseRuntimeFolder, isUsableFolder, RuntimeFolder, userRuntimeFolder } from './runtime-folder.js';
 import { becomeInit, isInit } from './system.js';
-import { SystemConfiguration } from './system-configuration.js';
 import { setUpSystem } from './system-set-up.js';
 import { LiveUnits } from './units.js';
-import { provideUserUnits, refreshUserEnvironment, reportReady, startLingeringUsers } from './user-managers.js';
+import { provideUserUnits, reportReady, startLingeringUsers } from './user-managers.js';
 
 export interface SessionOptions {
   readonly layout: Layout;
@@ -86,7 +86,9 @@ export class Session implements Controlled {
     this.defaults = defaultsFrom(settings);
     if (isSystem && isInit()) this.noteEndOfRun = clearStaleRun();
     const specifiers = systemSpecifiers(layout, new Root(layout.disk));
-    const { Runtime, State } = layout.directories;
+    const { Runtime } = layout.directories;
+    // Where a user's units keep their state depends on the version of systemd, and the timers' stamps must not move with it.
+    const { State } = layout.user ? userDirectories() : layout.directories;
     if (Runtime === fallbackRuntimeDirectory() && !isUsableFolder(Runtime)) {
       throw new BootwaveError(
         `${Runtime} cannot be made, or is another user's; set XDG_RUNTIME_DIR to a folder of your own`,
@@ -108,7 +110,7 @@ export class Session implements Controlled {
         files: settings.LogFiles,
         onTrouble,
       });
-      this.logging = new Logging(this.journal);
+      this.logging = new Logging(this.journal, layout.kind === 'user');
       this.failures = new Failures(this.journal);
       const inherited = isSystem
         ? systemEnvironment(this.rules, settings.PassEnvironment)
@@ -119,6 +121,7 @@ export class Session implements Controlled {
         isSystem,
         workingFolder: layout.project?.folder,
         directories: layout.directories,
+        earlierDirectories: layout.earlierDirectories,
         environment: this.baseEnvironment,
         specifiers,
         systemdVersion: this.rules.version,
@@ -133,17 +136,15 @@ export class Session implements Controlled {
       throw error;
     }
     const warn = (message: string): void => this.say('warning', message);
-    const system = isSystem
-      ? new SystemConfiguration(settings, this.rules, options.environment ?? {}, specifiers, warn)
-      : undefined;
+    const configuration =
+      layout.kind === 'folders'
+        ? undefined
+        : new Configuration(layout, settings, options.environment ?? {}, specifiers, warn);
     this.units = new LiveUnits(
       layout,
       { isMounted: (path) => this.host.files.isMounted(path), transient: this.transientFiles },
-      async () =>
-        layout.user
-          ? refreshUserEnvironment(layout, this.baseEnvironment, warn)
-          : system?.refresh({ defaults: this.defaults, environment: this.baseEnvironment }),
-      (unit) => system?.applyTo(unit) ?? unit,
+      async () => configuration?.refresh({ defaults: this.defaults, environment: this.baseEnvironment }),
+      (unit) => configuration?.applyTo(unit) ?? unit,
     );
   }
 
@@ -188,6 +189,7 @@ export class Session implements Controlled {
 
     for (const warning of this.dotenv.warnings) warn(warning);
     const finishSetUp = layout.kind === 'system' ? await this.prepareSystem(warn) : undefined;
+    if (layout.kind === 'user') await this.logging.relayToSystem(this.host, warn);
     const isPassedOver = passOverRule(settings, this.host.files.mountRefusal() === undefined);
     this.running = new Manager({
       witness: this.logging.witness,

@@ -67,7 +67,11 @@ export class UnitLines {
   /** The units that wait for an automatic restart. Leaving that wait is no second end of their run. */
   private readonly paused = new Set<string>();
 
-  constructor(private readonly journal: Journal) {}
+  /** @param isUsers A user's manager does not log that a unit has ended well. */
+  constructor(
+    private readonly journal: Journal,
+    private readonly isUsers: boolean,
+  ) {}
 
   take(subject: Witnessed, what: Incident | Occurrence): void {
     if (subject.isPassedOver) return;
@@ -153,7 +157,7 @@ export class UnitLines {
       this.about(subject, LEVEL.warning, `Failed with result '${result}'.`, [ID.failed, `UNIT_RESULT=${result}`]);
     else if (hasRun && result === 'exec-condition')
       this.about(subject, LEVEL.info, `Skipped due to '${result}'.`, [ID.skipped, `UNIT_RESULT=${result}`]);
-    else if (hasRun) this.about(subject, LEVEL.info, unit.rules.unitSuccessWords, [ID.succeeded]);
+    else if (hasRun && !this.isUsers) this.about(subject, LEVEL.info, unit.rules.unitSuccessWords, [ID.succeeded]);
   }
 
   private jobFinished(

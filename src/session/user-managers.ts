@@ -2,14 +2,10 @@
 import { existsSync } from 'node:fs';
 import { LINGER_FOLDER, lingeringUsers, switchManagerOf } from '../control/linger.js';
 import type { Controlled } from '../control/routes/route.js';
-import { withEnvironmentD } from '../load/environment-d.js';
 import { quoted } from '../load/generated.js';
-import type { Layout } from '../load/layout.js';
 import { writeWhole } from '../load/overrides.js';
 import { ownCommand } from '../load/package.js';
-import { thisSystem } from '../load/root.js';
 import { messageOf } from '../unit/diagnostic.js';
-import { stackEnvironment } from './environment.js';
 import { notify } from './notify.js';
 
 /** It hides the packaged units of the same names, and leaves /etc and /run/systemd/system to the administrator. */
@@ -69,20 +65,6 @@ export async function startLingeringUsers(target: Controlled): Promise<void> {
   } catch (error) {
     target.say('warning', `lingering users get no managers: ${messageOf(error)}`);
   }
-}
-
-/** Reads environment.d, at the start and at each reload. The host holds on to `environment`, so it is changed in place. */
-export function refreshUserEnvironment(
-  { directories }: Layout,
-  environment: Map<string, string>,
-  warn: (message: string) => void,
-): void {
-  // No socket is passed on, so that a plain `systemctl` in a user's service still means the system.
-  const inherited = stackEnvironment(undefined).set('XDG_RUNTIME_DIR', directories.Runtime);
-  const variables = withEnvironmentD(thisSystem(), directories.Configuration, inherited, warn);
-  environment.clear();
-  for (const [name, value] of variables) environment.set(name, value);
-  environment.set('MANAGERPID', String(process.pid));
 }
 
 /** Tells the system's manager that this user's is up. */

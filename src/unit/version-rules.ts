@@ -87,6 +87,8 @@ export function rulesFor(known?: number) {
     startHurriesRestart: since(257),
     /** $USER is set without User= too. */
     alwaysSetsUser: since(255),
+    /** A user's units keep their state and logs in ~/.local/state, and earlier in ~/.config. */
+    userStateHasOwnFolder: since(254),
 
     // The fstab generator
     fstabWantsRemount: since(242),

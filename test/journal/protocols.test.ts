@@ -2,7 +2,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DEFAULT_CONFIG, readJournalConfig } from '../../src/host/journal/config.js';
-import { parseNative, parseStreamHeader, parseSyslog } from '../../src/host/journal/intake/protocols.js';
+import { formatNative, parseNative, parseStreamHeader, parseSyslog } from '../../src/host/journal/intake/protocols.js';
 import { syslogPacket } from '../../src/host/linux/system/syslog.js';
 import { realDisk } from '../../src/load/disk.js';
 import { Root } from '../../src/load/root.js';
@@ -20,6 +20,16 @@ test.each([
   ['A=1\nB=unfinished', [['A=1']]],
 ])('the native message %j', (text, entries) => {
   expect(parseNative(text)).toEqual(entries);
+});
+
+test('an entry that is written in the native protocol reads back whole', () => {
+  const value = fc.string({ unit: fc.constantFrom('\n', '=', '\0', '\xff', 'a', '_UID=0') });
+  fc.assert(
+    fc.property(fc.array(value, { minLength: 1 }), (values) => {
+      const fields = values.map((each) => `NOTE=${each}`);
+      expect(parseNative(formatNative(fields))).toEqual([fields]);
+    }),
+  );
 });
 
 test('no bytes make a parser throw, or give a trusted field', () => {

@@ -16,6 +16,7 @@ const size = key<number | undefined>(byteSize, undefined);
 
 const KEYS = {
   Storage: key(oneOf('auto', 'persistent', 'volatile', 'none'), 'auto'),
+  SplitMode: key(oneOf('uid', 'login', 'none'), 'uid'),
   RateLimitIntervalSec: key(timeSpan, 30 * SECOND),
   RateLimitBurst: key(integer(), 10_000),
   SystemMaxUse: size,
@@ -35,7 +36,7 @@ const KEYS = {
 };
 
 /** journald's other keys, which have no effect here. docs/logs.md says why. */
-const OTHER_KEYS = `Compress Seal SplitMode SyncIntervalSec ForwardToKMsg ForwardToConsole ForwardToWall ForwardToSocket
+const OTHER_KEYS = `Compress Seal SyncIntervalSec ForwardToKMsg ForwardToConsole ForwardToWall ForwardToSocket
   TTYPath MaxLevelKMsg MaxLevelConsole MaxLevelWall MaxLevelSocket ReadKMsg Audit`.split(/\s+/);
 
 export type JournalConfig = { readonly [Key in keyof typeof KEYS]: (typeof KEYS)[Key]['fallback'] };

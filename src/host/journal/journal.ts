@@ -28,16 +28,16 @@ export interface Lines {
   readonly lines: Buffer;
 }
 
-/** A system's journal files and syslog daemon. A stack has neither. */
+/** A system's journal files and syslog daemon, or for a user's manager the way to those. A stack has none. */
 export interface Sink {
   /** False where no folder for the journal's files can be written. */
   readonly isStoring: boolean;
-  rateFor(sender: Sender): Rate;
+  rateFor?(sender: Sender): Rate;
   addLines(runs: readonly Lines[]): void;
   add(stamp: Stamp, priority: number, fields: readonly Field[]): void;
   /** What the journal has to say about itself. */
-  announce(priority: number, message: string, fields: readonly Field[]): void;
-  flush(): void;
+  announce?(priority: number, message: string, fields: readonly Field[]): void;
+  flush?(): void;
 }
 
 /** One of the manager's lines about a unit or the system. */
@@ -122,7 +122,7 @@ export class Journal {
   }
 
   /** Takes one message from a socket. `given` holds no trusted field. */
-  take(sender: Sender, transport: 'journal' | 'syslog', given: readonly Field[]): void {
+  take(sender: Sender, transport: 'journal' | 'syslog' | 'stdout', given: readonly Field[]): void {
     const { unit = STRAY_MESSAGES, pid } = sender;
     const written = valueIn(given, 'PRIORITY') ?? '';
     const priority = /^[0-7]$/.test(written) ? Number(written) : LEVEL.info;
@@ -130,7 +130,9 @@ export class Journal {
     const identifier = valueIn(given, 'SYSLOG_IDENTIFIER') ?? valueIn(sender.fields, '_COMM') ?? 'unknown';
     const message = valueIn(given, 'MESSAGE')?.slice(0, LIMITS.logMessageBytes);
     const body = message === undefined ? undefined : Buffer.from(`${message}\n`, 'latin1');
-    if (body) this.echo({ unit, identifier: textOf(identifier), pid }, body);
+    // A user's manager tells of each of its targets at every login, which would crowd the console.
+    const isRoutine = identifier === 'systemd' && priority >= LEVEL.info && unit.startsWith('user@');
+    if (body && !isRoutine) this.echo({ unit, identifier: textOf(identifier), pid }, body);
     if (this.admit(sender, priority, () => 1) === 0) return;
     const stamp = newStamp();
     const trusted = [`_TRANSPORT=${transport}`, ...sender.fields, this.bootField];
@@ -152,7 +154,8 @@ export class Journal {
     const priority = { error: LEVEL.err, warning: LEVEL.warning, note: LEVEL.notice }[severity];
     if (unit) this.remark(unit, message, priority);
     const line = { unit, priority, message: unit ? `${unit}: ${message}` : message, fields: [] };
-    this.sink?.add(newStamp(), priority, this.fieldsOf(line));
+    // A user's manager prints its notices, and they reach the system's journal that way.
+    if (this.options.isSystem) this.sink?.add(newStamp(), priority, this.fieldsOf(line));
   }
 
   /** Only notes the line for now, as a boot has thousands of them and is timed. */
@@ -186,7 +189,7 @@ export class Journal {
         events.map(([stamp, line]) => this.recordOf(stamp, line)),
         !sink?.isStoring,
       );
-    sink?.flush();
+    sink?.flush?.();
   }
 
   private fieldsOf({ unit, priority, message, fields }: ManagerLine): Field[] {
@@ -218,7 +221,7 @@ export class Journal {
 
   /** Says how many messages may pass. They are counted only where there is a limit, which a stack has only on request. */
   private admit(sender: Sender, priority: number, count: () => number): number {
-    const rate = this.sink?.rateFor(sender) ?? askedRate(sender.settings);
+    const rate = this.sink?.rateFor?.(sender) ?? askedRate(sender.settings);
     if (!rate || rate.interval === 0 || rate.burst === 0) return Number.POSITIVE_INFINITY;
     return this.limits.admit(sender.unit ?? `user ${sender.uid}`, priority, count(), rate);
   }
@@ -227,7 +230,7 @@ export class Journal {
     const unit = sender.includes(' ') ? undefined : sender;
     const message = `Suppressed ${count} messages from ${sender}`;
     this.remark(unit ?? STRAY_MESSAGES, message, LEVEL.warning);
-    this.sink?.announce(LEVEL.info, message, [
+    this.sink?.announce?.(LEVEL.info, message, [
       SUPPRESSED_ID,
       `N_DROPPED=${count}`,
       ...(unit ? [`OBJECT_SYSTEMD_UNIT=${unit}`] : []),

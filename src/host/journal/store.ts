@@ -99,7 +99,7 @@ function logsIn(folder: string, units: readonly string[]): string[] {
 function openJournals(store: LogStore): FileReader[] {
   for (let tries = 1; ; tries++) {
     const paths = journalFilesOf(store);
-    const faults: string[] = [];
+    const faults = new Set<string>();
     const readers = paths.flatMap((path) => openJournal(path, store, faults) ?? []);
     // A rotation between the listing and the opening would hide a whole file.
     if (tries === 3 || paths.join() === journalFilesOf(store).join()) {
@@ -110,7 +110,9 @@ function openJournals(store: LogStore): FileReader[] {
   }
 }
 
-function openJournal(path: string, { onDamage }: LogStore, faults: string[]): FileReader | undefined {
+const NOT_ALL = "only your own entries are shown; the groups systemd-journal, adm and wheel may read the system's too";
+
+function openJournal(path: string, { onDamage }: LogStore, faults: Set<string>): FileReader | undefined {
   let isReported = false;
   try {
     return new FileReader(path, (error) => {
@@ -118,7 +120,7 @@ function openJournal(path: string, { onDamage }: LogStore, faults: string[]): Fi
       isReported = true;
     });
   } catch (error) {
-    faults.push(`${path} is left out: ${causeOf(error)}`);
+    faults.add(errorCode(error) === 'EACCES' ? NOT_ALL : `${path} is left out: ${causeOf(error)}`);
     return undefined;
   }
 }

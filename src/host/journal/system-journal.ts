@@ -9,9 +9,10 @@ import { SyslogForwarder, syslogPacket } from '../linux/system/syslog.js';
 import type { Batches } from './batches.js';
 import { newStamp } from './clock.js';
 import { DEFAULT_CONFIG, type JournalConfig } from './config.js';
-import { bytesOf, type Field, type Stamp } from './entry.js';
+import { bytesOf, type Field, type Stamp, valueIn } from './entry.js';
 import { JournalFolder } from './files/folder.js';
 import { JOURNAL_BASES } from './files/header.js';
+import { isOrdinaryUser, UserFiles } from './files/user-files.js';
 import type { NewEntry } from './files/writer.js';
 import type { Lines, Sink } from './journal.js';
 import { Losses } from './losses.js';
@@ -40,6 +41,7 @@ const ID = {
 export class SystemJournal implements Sink {
   private config = DEFAULT_CONFIG;
   private folder: JournalFolder | undefined;
+  private userFiles: UserFiles | undefined;
   private machine = '';
   private waiting: Waiting[] = [];
   private waitingBytes = 0;
@@ -74,8 +76,7 @@ export class SystemJournal implements Sink {
   configure(config: JournalConfig): void {
     const isFirst = this.machine === '';
     this.batches.flush();
-    this.folder?.close();
-    this.folder = undefined;
+    this.closeFiles();
     this.config = config;
     const { Storage } = config;
     const id = machineId();
@@ -87,6 +88,10 @@ export class SystemJournal implements Sink {
     if (failure && Storage === 'persistent') this.warn(`the journal will not outlast this boot: ${failure}`);
     const second = this.folder || Storage === 'none' ? undefined : this.open(volatile, 'Runtime');
     if (second) this.warn(`systemd's journalctl will find no entries: ${second}`);
+    const { path } = this.folder ?? {};
+    // Only root and the groups that read everything can enter the folder in /run.
+    if (path && this.isPersistent && config.SplitMode !== 'none')
+      this.userFiles = new UserFiles(path, (uid) => new JournalFolder(path, 'System', this.machine, config, uid));
     if (isFirst) this.announce(LEVEL.info, 'Journal started', [ID.started]);
   }
 
@@ -135,29 +140,34 @@ export class SystemJournal implements Sink {
     const common = [`_MACHINE_ID=${this.machine}`, `_HOSTNAME=${bytesOf(hostname())}`];
     const entries: NewEntry[] = [];
     const boot = bootId();
+    let folder = this.folder;
     const take = ({ stamp: { time, monotonic }, priority }: Waiting, fields: readonly Field[]): void => {
       if (hasSyslog && this.isForwarded(priority) && !fields.includes('_TRANSPORT=syslog'))
         this.syslog.send(syslogPacket(time, priority, fields));
       if (priority > this.config.MaxLevelStore) return;
-      if (entries.push({ time, monotonic, bootId: boot, fields }) >= ENTRIES_AT_ONCE) this.store(entries.splice(0));
+      if (entries.push({ time, monotonic, bootId: boot, fields }) >= ENTRIES_AT_ONCE)
+        this.store(folder, entries.splice(0));
     };
     for (const item of waiting) {
+      const next = this.folderFor(item.fields);
+      if (next !== folder) this.store(folder, entries.splice(0));
+      folder = next;
       const fields = item.fields.concat(common);
       if (item.lines === undefined) take(item, fields);
       else for (const message of messagesIn(item.lines, this.config.LineMax)) take(item, [message].concat(fields));
     }
-    this.store(entries);
+    this.store(folder, entries);
   }
 
   /** Returns once all that has come in is on the disk. */
   sync(): void {
     this.batches.flush();
-    this.folder?.sync();
+    for (const folder of this.allFolders()) folder.sync();
   }
 
   rotate(): void {
     this.batches.flush();
-    this.folder?.rotate();
+    for (const folder of this.allFolders()) folder.rotate();
   }
 
   close(): void {
@@ -166,8 +176,21 @@ export class SystemJournal implements Sink {
     this.announce(LEVEL.info, 'Journal stopped', [ID.stopped]);
     this.batches.flush();
     this.losses.report();
-    this.folder?.close();
-    this.folder = undefined;
+    this.closeFiles();
+  }
+
+  private allFolders(): JournalFolder[] {
+    return this.folder ? [this.folder, ...(this.userFiles?.all ?? [])] : [];
+  }
+
+  private closeFiles(): void {
+    for (const folder of this.allFolders()) folder.close();
+    [this.folder, this.userFiles] = [undefined, undefined];
+  }
+
+  private folderFor(fields: readonly Field[]): JournalFolder | undefined {
+    const uid = Number(valueIn(fields, '_UID'));
+    return (isOrdinaryUser(uid) ? this.userFiles?.of(uid) : undefined) ?? this.folder;
   }
 
   private isForwarded(priority: number): boolean {
@@ -195,8 +218,8 @@ export class SystemJournal implements Sink {
     return undefined;
   }
 
-  private store(entries: readonly NewEntry[]): void {
-    const { folder, gap } = this;
+  private store(folder: JournalFolder | undefined, entries: readonly NewEntry[]): void {
+    const { gap } = this;
     const [first] = entries;
     if (!folder || !first) return;
     if (gap) {

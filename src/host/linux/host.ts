@@ -33,6 +33,7 @@ export interface LinuxHostOptions {
   /** Where a command with no WorkingDirectory= starts, in place of the user's home. */
   readonly workingFolder?: string;
   readonly directories: Directories;
+  readonly earlierDirectories?: Partial<Directories>;
   /** What every service starts from. */
   readonly environment: ReadonlyMap<string, string>;
   readonly specifiers: SystemSpecifiers;
@@ -90,6 +91,7 @@ export class LinuxHost implements Host {
       setting: {
         isSystem,
         directories,
+        earlierDirectories: options.earlierDirectories,
         environment,
         strict,
         accounts: this.accounts,

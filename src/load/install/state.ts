@@ -3,7 +3,7 @@ import { instanceOf, isTemplate, templateOf, withInstance } from '../../unit/nam
 import { expandSpecifiers } from '../../unit/specifiers.js';
 import type { Unit } from '../../unit/unit.js';
 import { ValueError } from '../../unit/value-error.js';
-import { GENERATOR_FOLDERS, runtimeUnitFolder } from '../layout.js';
+import { generatorFolders, type Layout, runtimeUnitFolder } from '../layout.js';
 import type { UnitStore } from '../store.js';
 import { type Link, linksIn } from './links.js';
 import { isScriptEnabled, scriptFor } from './runlevels.js';
@@ -63,9 +63,9 @@ export class FileStates {
         : layout.user
           ? [
               [layout.configFolder, '/etc/systemd/user'],
-              [runtimeUnitFolder(layout), '/run/systemd/user'],
+              [runtimeUnitFolder(layout), '/run/systemd/user', generatedIn(layout)],
             ]
-          : [[layout.configFolder], [runtimeUnitFolder(layout), GENERATOR_FOLDERS.normal]];
+          : [[layout.configFolder], [runtimeUnitFolder(layout), generatedIn(layout)]];
     [this.persistent = [], this.runtime = []] = folders.map((group) =>
       group.flatMap((folder) => linksIn(root, folder)),
     );
@@ -82,7 +82,7 @@ export class FileStates {
     if (unit.loadState === 'masked') return inRun ? 'masked-runtime' : 'masked';
     if (unit.loadState === 'error' || unit.loadState === 'not-found') return 'bad';
     if (unit.name !== name && !instanceOf(name)) return 'alias';
-    if (fragment.kind === 'generated' || (inRun && unit.fragmentPath?.startsWith(GENERATOR_FOLDERS.normal)))
+    if (fragment.kind === 'generated' || (inRun && unit.fragmentPath?.startsWith(generatedIn(store.layout))))
       return 'generated';
 
     const known = new Set([unit.name, enabledName(unit), ...unit.install.Alias]);
@@ -105,3 +105,5 @@ export class FileStates {
     return script ? (isScriptEnabled(this.store, script) ? 'enabled' : 'disabled') : state;
   }
 }
+
+const generatedIn = ({ directories }: Layout): string => generatorFolders(directories.Runtime).normal;

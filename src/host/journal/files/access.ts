@@ -7,7 +7,7 @@ import { trySyscall } from '../../linux/kernel/syscall.js';
 
 const [READ, WRITE, SEARCH] = [4, 2, 1];
 const ACL_VERSION = 2;
-const ACL_TAG = { owner: 1, group: 4, namedGroup: 8, mask: 16, others: 32 } as const;
+const ACL_TAG = { owner: 1, namedUser: 2, group: 4, namedGroup: 8, mask: 16, others: 32 } as const;
 
 /** Only the file is asked, as a name service may be slow or not yet up. */
 function groupIds(...names: string[]): number[] {
@@ -28,8 +28,11 @@ export function makeJournalFolder(folder: string, mode: number): void {
   }
 }
 
-/** Without the privilege or the file system's support, fewer users can read, and never more. */
-export function grantReaders(path: string, mode: number): void {
+/**
+ * Without the privilege or the file system's support, fewer users can read, and never more.
+ * @param uid One more user who may read.
+ */
+export function grantReaders(path: string, mode: number, uid?: number): void {
   try {
     for (const gid of groupIds('systemd-journal')) chownSync(path, -1, gid);
   } catch {
@@ -37,10 +40,11 @@ export function grantReaders(path: string, mode: number): void {
   }
   chmodSync(path, mode);
   const admins = [...new Set(groupIds('adm', 'wheel'))].sort((a, b) => a - b);
-  if (admins.length === 0) return;
+  if (admins.length === 0 && uid === undefined) return;
   const reading = (mode >> 3) & (READ | SEARCH);
   const entries = [
     [ACL_TAG.owner, (mode >> 6) & (READ | WRITE | SEARCH), -1],
+    ...(uid === undefined ? [] : [[ACL_TAG.namedUser, reading, uid] as const]),
     [ACL_TAG.group, reading, -1],
     ...admins.map((gid) => [ACL_TAG.namedGroup, reading, gid] as const),
     [ACL_TAG.mask, reading, -1],

@@ -1,7 +1,8 @@
-// One machine's folder of journal files: the file being written, its rotation, and picking up after a crash.
+// The system's or one user's journal files in a machine's folder: the file being written, its rotation, and picking up after a crash.
 
 import { randomBytes } from 'node:crypto';
 import { closeSync, fstatSync, lstatSync, openSync, readSync, renameSync, rmSync } from 'node:fs';
+import { dirname } from 'node:path';
 import type { JournalConfig } from '../config.js';
 import { type Position, valueIn } from '../entry.js';
 import { bootId } from '../machine.js';
@@ -9,14 +10,7 @@ import { EVERYTHING, isEntry } from '../source.js';
 import { grantReaders, makeJournalFolder } from './access.js';
 import { NothingWritten } from './arena.js';
 import { initialise } from './empty.js';
-import {
-  type FileHeader,
-  isActiveFile,
-  OTHER_ACTIVE_NAME,
-  type OwnFile,
-  ownFilesIn,
-  USUAL_ACTIVE_NAME,
-} from './header.js';
+import { activeNames, type FileHeader, isActiveFile, type OwnFile, ownFilesIn, stemFor, stemOf } from './header.js';
 import { STATE } from './layout.js';
 import { FileReader } from './reader.js';
 import { type Space, spaceIn, totalBytes, vacuum } from './space.js';
@@ -33,11 +27,13 @@ export class JournalFolder {
   /** What the limits still allow, as of the last time that a file was opened. */
   freeBytes = 0;
 
+  /** @param uid The user whose entries these are, and who may read them. Undefined for the system's. */
   constructor(
     readonly path: string,
     readonly kind: 'System' | 'Runtime',
     private readonly machineId: string,
     private readonly config: JournalConfig,
+    private readonly uid?: number,
   ) {}
 
   /** Goes on with the file of an earlier boot where that is sound. Throws where the folder cannot be written. */
@@ -48,13 +44,17 @@ export class JournalFolder {
     const used = totalBytes(files);
     this.usedAtStart ??= used;
     const space = spaceIn(this.path, this.config, this.kind, used, this.usedAtStart);
-    const [resumed] = files
+    const isOurs = ({ path }: OwnFile): boolean => stemOf(path) === stemFor(this.uid);
+    const ours = files.filter(isOurs);
+    const [resumed] = ours
       .filter(isActiveFile)
       .filter((file, index, all) => this.resume(file, space, index === all.length - 1));
     const archived = ownFilesIn(this.path).filter((file) => !isActiveFile(file));
-    const removed = vacuum(archived, { ...space, bytes: space.bytes - space.fileBytes, files: space.files - 1 });
+    const others = files.filter((file) => isActiveFile(file) && !isOurs(file));
+    const bytes = space.bytes - space.fileBytes - totalBytes(others);
+    const removed = vacuum(archived, { ...space, bytes, files: space.files - 1 - others.length });
     this.freeBytes = space.bytes - used + totalBytes(removed);
-    const path = resumed?.path ?? this.create(files.at(-1)?.tail, space);
+    const path = resumed?.path ?? this.create(ours.at(-1)?.tail, space);
     this.active = { writer: openWriter(path, space.fileBytes), path };
     return this.active.writer;
   }
@@ -89,12 +89,13 @@ export class JournalFolder {
   }
 
   rotate(): FileWriter {
+    this.open();
     const { active } = this;
     if (active && active.writer.header.entries > 0) {
       const { header } = active.writer;
       active.writer.finish(STATE.archived);
       this.abandon();
-      renameSync(active.path, archivePath(this.path, header));
+      renameSync(active.path, archivePath(active.path, header));
     }
     return this.open();
   }
@@ -141,7 +142,7 @@ export class JournalFolder {
       state === STATE.online && (file.bootId !== bootId() || (isCutShort(file) && !this.mend(file, space)));
     if (isUnsound) setAside(path);
     else if (state === STATE.archived || file.machineId !== this.machineId || !isNewest)
-      renameSync(path, archivePath(this.path, file));
+      renameSync(path, archivePath(path, file));
     else return true;
     return false;
   }
@@ -169,9 +170,10 @@ export class JournalFolder {
   private create(newest: Position | undefined, { fileBytes }: Space): string {
     const isTaken = (name: string): boolean =>
       lstatSync(`${this.path}/${name}`, { throwIfNoEntry: false }) !== undefined;
+    const [usual, other] = activeNames(stemFor(this.uid));
     // Only bootwave uses the other name, so a file that still has it is one of its own, damaged past recognition.
-    if (isTaken(OTHER_ACTIVE_NAME)) setAside(`${this.path}/${OTHER_ACTIVE_NAME}`);
-    const path = `${this.path}/${isTaken(USUAL_ACTIVE_NAME) ? OTHER_ACTIVE_NAME : USUAL_ACTIVE_NAME}`;
+    if (isTaken(other)) setAside(`${this.path}/${other}`);
+    const path = `${this.path}/${isTaken(usual) ? other : usual}`;
     renameSync(this.draft(newest, fileBytes), path);
     return path;
   }
@@ -183,7 +185,7 @@ export class JournalFolder {
     const fd = openSync(path, 'wx', 0o600);
     try {
       initialise(fd, { machineId: this.machineId, bootId: bootId(), series, rank }, fileBytes);
-      grantReaders(path, 0o640);
+      grantReaders(path, 0o640, this.uid);
       return path;
     } catch (error) {
       rmSync(path);
@@ -197,13 +199,13 @@ export class JournalFolder {
 const hex = (number: number): string => number.toString(16).padStart(16, '0');
 
 /** These two are the names that journald gives, and that its tools look for. */
-const archivePath = (folder: string, { head }: FileHeader): string =>
-  `${folder}/system@${head.series}-${hex(head.rank)}-${hex(head.time)}.journal`;
+const archivePath = (path: string, { head }: FileHeader): string =>
+  `${dirname(path)}/${stemOf(path)}@${head.series}-${hex(head.rank)}-${hex(head.time)}.journal`;
 
 function setAside(path: string): void {
   renameSync(
     path,
-    path.replace(/[^/]+$/, `system@${hex(Date.now() * 1000)}-${randomBytes(8).toString('hex')}.journal~`),
+    `${dirname(path)}/${stemOf(path)}@${hex(Date.now() * 1000)}-${randomBytes(8).toString('hex')}.journal~`,
   );
 }
 

@@ -1,5 +1,7 @@
 // What a journal file's header says, and which journal files a folder has.
+
 import { closeSync, constants, fstatSync, openSync, readdirSync } from 'node:fs';
+import { basename } from 'node:path';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import type { Position } from '../entry.js';
 import { HEADER, INCOMPATIBLE, OWN_MARK, SIGNATURE } from './layout.js';
@@ -8,12 +10,19 @@ import { Pages } from './pages.js';
 /** Each holds a folder for each machine id. */
 export const JOURNAL_BASES = { persistent: '/var/log/journal', volatile: '/run/log/journal' } as const;
 
-export const USUAL_ACTIVE_NAME = 'system.journal';
-/** For where a file of systemd's has the usual name, and keeps it. Readers take this one for the system's too. */
-export const OTHER_ACTIVE_NAME = 'system@bootwave.journal';
+/** A file's name starts with whose entries it holds: `system`, or `user-1000`. Readers choose their files by that. */
+export const stemOf = (path: string): string => basename(path).replace(/[@.].*/s, '');
+
+export const stemFor = (uid: number | undefined): string => (uid === undefined ? 'system' : `user-${uid}`);
+
+/** The second name is for where a file of systemd's has the usual one, and keeps it. Readers take both alike. */
+export const activeNames = (stem: string): [usual: string, other: string] => [
+  `${stem}.journal`,
+  `${stem}@bootwave.journal`,
+];
 
 export const isActiveFile = ({ path }: { readonly path: string }): boolean =>
-  path.endsWith(`/${USUAL_ACTIVE_NAME}`) || path.endsWith(`/${OTHER_ACTIVE_NAME}`);
+  activeNames(stemOf(path)).some((name) => path.endsWith(`/${name}`));
 
 export interface FileHeader {
   /** bootwave made the file. */

@@ -1,6 +1,6 @@
 // What programs send on the journal's three sockets. All text here has one character for each byte.
 import { isSendersFieldName, LEVEL } from '../../../unit/log-levels.js';
-import { type Field, textOf } from '../entry.js';
+import { type Field, nameOf, textOf } from '../entry.js';
 import type { Stream } from '../sender.js';
 
 /** journald's own bound. */
@@ -29,6 +29,17 @@ export function parseNative(text: string): Field[][] {
     if (fields.length < MOST_FIELDS && isSendersFieldName(field.slice(0, field.indexOf('=')))) fields.push(field);
   }
   return entries.filter((fields) => fields.length > 0);
+}
+
+/** One entry in the native protocol. */
+export const formatNative = (fields: readonly Field[]): string =>
+  fields.map((field) => `${field.includes('\n') ? withLength(field) : field}\n`).join('');
+
+function withLength(field: Field): string {
+  const name = nameOf(field);
+  const length = Buffer.alloc(LENGTH_BYTES);
+  length.writeUInt32LE(field.length - name.length - 1);
+  return `${name}\n${length.toString('latin1')}${field.slice(name.length + 1)}`;
 }
 
 /** What syslog(3) sends: `<30>Jan  6 08:30:00 name[42]: text`, where each part before the text may be missing. */

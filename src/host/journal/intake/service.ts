@@ -12,6 +12,7 @@ import type { MessageSocket } from '../../linux/streams/message-socket.js';
 import { readJournalConfig } from '../config.js';
 import type { Journal } from '../journal.js';
 import { Losses } from '../losses.js';
+import { asRelayed } from '../relay.js';
 import { SystemJournal } from '../system-journal.js';
 import { CONTROL_SOCKET, SOCKET_FOLDER, serveControl } from './control.js';
 import { receiveOn } from './datagrams.js';
@@ -91,7 +92,12 @@ export class JournalService {
       (text, from) => {
         const entries = parseNative(text);
         if (entries.length === 0) refuse('a message has no field that a sender may set');
-        for (const fields of entries) journal.take(senders.of(from), 'journal', fields);
+        for (const fields of entries) {
+          const sender = senders.of(from);
+          const relayed = asRelayed(sender, fields);
+          if (relayed) journal.take(relayed[0], 'stdout', relayed[1]);
+          else journal.take(sender, 'journal', fields);
+        }
       },
       refuse,
     );

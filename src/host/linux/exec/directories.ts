@@ -1,6 +1,6 @@
 // RuntimeDirectory=, StateDirectory= and their like.
 
-import { statSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { posix } from 'node:path';
 import { DIRECTORY_KINDS, type ExecSettings } from '../../../unit/directives/exec.js';
 import type { ManagedDirectory } from '../../../unit/directives/exec-values.js';
@@ -87,6 +87,10 @@ function makeDirectory(
   });
   const links = [...(privateFolder ? [linkTo(path, name)] : []), ...(link ? [linkTo(`${base}/${name}`, link)] : [])];
   if (kind === 'Runtime') for (const each of [{ path }, ...links]) run.runtimeDirectories.add(each.path);
+  const earlierBase = run.setting.earlierDirectories?.[kind];
+  // After an upgrade of systemd the files stay where they were, and the new name leads to them.
+  if (earlierBase && existsSync(`${earlierBase}/${name}`))
+    makeLink(path, linkTo(`${earlierBase}/${name}`, name).target);
   const isNew = ensureFolder(posix.dirname(path)).use(
     (parent) => parent.child(posix.basename(path))?.use(() => false) ?? true,
   );

@@ -9,6 +9,8 @@ export interface Setting {
   /** False for a folder of units, whose services run as a user manager's do. */
   readonly isSystem: boolean;
   readonly directories: Directories;
+  /** Where an older version of systemd kept a user's state and logs. */
+  readonly earlierDirectories?: Partial<Directories>;
   readonly environment: ReadonlyMap<string, string>;
   readonly strict: boolean;
   readonly accounts: Accounts;

@@ -1,9 +1,9 @@
-// Runs the programs that make a system's environment and some of its units, at the boot and at each reload.
+// Runs the programs that make a manager's environment and some of its units, at the boot and at each reload.
 import { mkdirSync, rmSync } from 'node:fs';
 import { posix } from 'node:path';
 import { causeOf } from '../../../load/disk.js';
 import { isLeftover } from '../../../load/init-scripts.js';
-import { GENERATOR_FOLDERS } from '../../../load/layout.js';
+import { generatorFolders } from '../../../load/layout.js';
 import { isExecutable } from '../../../load/programs.js';
 import { layeredFiles, thisSystem } from '../../../load/root.js';
 import { architecture } from '../../../load/specifiers.js';
@@ -12,15 +12,17 @@ import { splitOnSpace } from '../../../unit/words.js';
 import { isFirstBoot, virtualization } from '../../conditions.js';
 import { type ProgramOptions, runProgram } from './run-program.js';
 
-const FOLDERS = [GENERATOR_FOLDERS.normal, GENERATOR_FOLDERS.early, GENERATOR_FOLDERS.late];
-
 /** The generators that come with systemd. They serve hardware or the kernel's command line, or bootwave does their work. */
-const SYSTEMDS_OWN = new Set(
-  splitOnSpace(`bless-boot cryptsetup debug efi-boot factory-reset fstab getty gpt-auto hibernate-resume import integritysetup
-    rc-local run ssh system-update sysv tpm2 veritysetup`).map((name) => `systemd-${name}-generator`),
-);
+const SYSTEMDS_OWN = new Set([
+  ...splitOnSpace(`bless-boot cryptsetup debug efi-boot factory-reset fstab getty gpt-auto hibernate-resume import integritysetup
+    rc-local run ssh system-update sysv tpm2 veritysetup xdg-autostart`).map((name) => `systemd-${name}-generator`),
+  '30-systemd-environment-d-generator',
+]);
 
 export interface GeneratorOptions {
+  readonly scope: 'system' | 'user';
+  /** The manager's runtime folder, such as /run. */
+  readonly runtime: string;
   /** What each generator starts from. */
   readonly environment: ReadonlyMap<string, string>;
   readonly timeout: number;
@@ -42,12 +44,13 @@ function generatorsIn(folder: string): string[] {
 
 /** Gives the variables that the environment generators print. They run in turn, and each sees those of the ones before it. */
 export async function runEnvironmentGenerators({
+  scope,
   environment,
   timeout,
   warn,
 }: GeneratorOptions): Promise<Map<string, string>> {
   const made = new Map<string, string>();
-  for (const path of generatorsIn('systemd/system-environment-generators')) {
+  for (const path of generatorsIn(`systemd/${scope}-environment-generators`)) {
     const env = Object.fromEntries([...environment, ...made]);
     const printed = await runGenerator(path, [], { env, timeout, capture: 'stdout' }, warn);
     const { variables, diagnostics } = parseEnvironmentFile(printed, path);
@@ -58,28 +61,29 @@ export async function runEnvironmentGenerators({
 }
 
 /** Runs the generators of units side by side. */
-export async function runGenerators({ environment, timeout, warn }: GeneratorOptions): Promise<void> {
-  const generators = generatorsIn('systemd/system-generators');
+export async function runGenerators({ scope, runtime, environment, timeout, warn }: GeneratorOptions): Promise<void> {
+  const generators = generatorsIn(`systemd/${scope}-generators`);
+  const { normal, early, late } = generatorFolders(runtime);
+  const folders = [normal, early, late];
   try {
-    for (const folder of FOLDERS) {
+    for (const folder of folders) {
       rmSync(folder, { recursive: true, force: true });
       if (generators.length > 0) mkdirSync(folder, { recursive: true });
     }
   } catch (error) {
-    warn(`no generator is run, as /run/systemd cannot be written: ${causeOf(error)}`);
+    warn(`no generator is run, as ${runtime}/systemd cannot be written: ${causeOf(error)}`);
     return;
   }
   if (generators.length === 0) return;
   const root = thisSystem();
   const env = {
     ...Object.fromEntries(environment),
-    SYSTEMD_SCOPE: 'system',
-    SYSTEMD_IN_INITRD: '0',
-    SYSTEMD_FIRST_BOOT: isFirstBoot(root) ? '1' : '0',
+    SYSTEMD_SCOPE: scope,
+    ...(scope === 'system' && { SYSTEMD_IN_INITRD: '0', SYSTEMD_FIRST_BOOT: isFirstBoot(root) ? '1' : '0' }),
     SYSTEMD_ARCHITECTURE: architecture(),
     SYSTEMD_VIRTUALIZATION: virtualization(root)?.join(':'),
   };
-  await Promise.all(generators.map((path) => runGenerator(path, FOLDERS, { env, timeout }, warn)));
+  await Promise.all(generators.map((path) => runGenerator(path, folders, { env, timeout }, warn)));
 }
 
 /** A generator that fails costs a warning. What it has made until then counts, as in systemd. */
