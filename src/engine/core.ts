@@ -44,7 +44,7 @@ export class Core implements ReactionContext, Situation {
   readonly stopped: Promise<ShutdownReason>;
   private phase: 'starting' | 'up' | 'stopping' | 'stopped' = 'starting';
   private readonly reactions = new Reactions(this);
-  private readonly failed = new Set<string>();
+  private readonly failed = new Set<Machine>();
   private readonly idleWaiters = new Set<() => void>();
   private announced: SystemState = 'starting';
   private stopServingBus: Cancel | undefined;
@@ -57,6 +57,7 @@ export class Core implements ReactionContext, Situation {
       options.units,
       (unit) => createMachine(unit, this, options.isPassedOver(unit)),
       (name) => this.queue.jobs.has(name),
+      (machine) => this.failed.delete(machine),
     );
     this.queue = new JobQueue(this, options.jobs, {
       emit: (occurrence) => this.emit(occurrence),
@@ -89,9 +90,7 @@ export class Core implements ReactionContext, Situation {
 
   get state(): SystemState {
     if (this.phase !== 'up') return this.phase;
-    for (const name of this.failed) if (this.registry.machines.get(name)?.activeState === 'failed') return 'degraded';
-    this.failed.clear();
-    return 'running';
+    return this.failed.size > 0 ? 'degraded' : 'running';
   }
 
   machine(name: string): Machine {
@@ -152,8 +151,8 @@ export class Core implements ReactionContext, Situation {
 
   changed(machine: Machine, previous: ActiveState): void {
     const { name: unit, activeState, subState, result, cause, willRestart } = machine;
-    if (activeState === 'failed') this.failed.add(unit);
-    else this.failed.delete(unit);
+    if (activeState === 'failed') this.failed.add(machine);
+    else this.failed.delete(machine);
     this.emit({ kind: 'unit-changed', unit, previous, activeState, subState, result, cause, willRestart });
     this.reactions.unitChanged(machine, previous, this.queue.unitChanged(machine));
     const isBus = unit === 'dbus.service' || machine.unit.aliases.includes('dbus.service');

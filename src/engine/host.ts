@@ -59,6 +59,8 @@ export interface Clock {
 
 /** All the processes of one unit, however they detach: what a cgroup is to systemd. */
 export interface ProcessGroup {
+  /** The unit's name, which a reload can change. */
+  unit: string;
   /** True once nothing is left. Already up to date when a process's `exited` is called. */
   readonly empty: boolean;
   /** Does not throw: a failure comes back through `exited`. */

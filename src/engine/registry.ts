@@ -24,6 +24,7 @@ export class Registry {
     public provider: UnitProvider,
     private readonly create: (unit: Unit) => Machine,
     private readonly hasJob: (name: string) => boolean,
+    private readonly onDiscarded: (machine: Machine) => void,
   ) {
     this.graph = new DependencyGraph(provider);
   }
@@ -56,8 +57,16 @@ export class Registry {
     if (keepsLoaded)
       for (const unit of this.graph.units()) if (unit.loadState !== 'not-found') pinned.set(unit.name, unit);
     const inUse = [...this.machines.values()].filter((machine) => this.isInUse(machine));
-    // A running unit keeps its name, even where that has become an alias of another.
-    for (const { name, unit } of inUse) if (provider.realName(name) !== name) pinned.set(name, unit);
+    // An upgrade may rename a running unit, and leave the old name as an alias. The unit then goes on under the new name.
+    // It keeps the old one for now where it has a job, or where another unit is running under the new one.
+    const [taken, renamed] = [new Set(inUse.map(({ name }) => name)), new Map<string, Machine>()];
+    for (const machine of inUse) {
+      const { name, unit } = machine;
+      const real = provider.realName(name);
+      if (real === name) continue;
+      if (keepsLoaded || this.hasJob(name) || taken.has(real) || renamed.has(real)) pinned.set(name, unit);
+      else renamed.set(real, machine);
+    }
     const realName = (name: string): string => (pinned.has(name) ? name : provider.realName(name));
     const graph = new DependencyGraph({ realName, load: (name) => pinned.get(realName(name)) ?? provider.load(name) });
     for (const name of [...[...inUse, ...this.holds].map((each) => each.name), ...this.kept]) graph.load(name);
@@ -67,6 +76,7 @@ export class Registry {
     this.provider = provider;
     this.pinned = pinned;
     for (const name of pinned.keys()) if (!graph.get(name)) pinned.delete(name);
+    for (const [name, machine] of renamed) this.rename(machine, name);
     for (const [name, machine] of this.machines) {
       const unit = graph.get(name);
       if (unit?.name !== name) this.discard(machine);
@@ -118,8 +128,17 @@ export class Registry {
     return !isDown(activeState) || showsFailure || holdsResources || this.hasJob(name);
   }
 
+  private rename(machine: Machine, name: string): void {
+    const idle = this.machines.get(name);
+    if (idle) this.discard(idle);
+    this.machines.delete(machine.name);
+    machine.rename(name);
+    this.machines.set(name, machine);
+  }
+
   private discard(machine: Machine): void {
     this.machines.delete(machine.name);
     machine.dispose();
+    this.onDiscarded(machine);
   }
 }

@@ -68,6 +68,11 @@ export abstract class ExecutingMachine<U extends ExecutingUnit, State extends st
     else super.kill(whom, signal);
   }
 
+  override rename(name: string): void {
+    super.rename(name);
+    if (this.ownGroup) this.ownGroup.unit = name;
+  }
+
   override dispose(): void {
     super.dispose();
     if (!this.ownGroup?.empty) return;

@@ -87,7 +87,7 @@ class GuardedClock implements Clock {
 }
 
 export abstract class Machine<U extends Unit = Unit, State extends string = string> {
-  readonly name: string;
+  name: string;
   /** These two change together, in `setState`. */
   subState: State | 'dead' | 'failed' = 'dead';
   activeState: ActiveState = 'inactive';
@@ -203,6 +203,11 @@ export abstract class Machine<U extends Unit = Unit, State extends string = stri
   /** Makes the unit's next run serve one connection. */
   takeConnection(_served: ServedConnection): void {
     throw new BootwaveError(`${this.name} cannot serve a connection`);
+  }
+
+  /** Only the registry calls this, since it finds machines by their names. */
+  rename(name: string): void {
+    this.name = name;
   }
 
   /** `unit` has been replaced. */

@@ -99,7 +99,7 @@ export class SimulatedGroup implements ProcessGroup {
   readonly members = new Set<SimulatedProcess>();
 
   constructor(
-    readonly unit: string,
+    public unit: string,
     readonly host: Surroundings,
     readonly listener: GroupListener,
   ) {}

@@ -64,7 +64,7 @@ export class LinuxGroup implements ProcessGroup {
   private notifySocket: MessageSocket | undefined;
 
   constructor(
-    readonly unit: string,
+    public unit: string,
     private readonly shared: Shared,
     private readonly listener: GroupListener,
   ) {
