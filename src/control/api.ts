@@ -48,6 +48,9 @@ export interface JobReply {
   readonly changedOnDisk?: boolean;
 }
 
+/** The units that have a marker, by the verb that it asks for. */
+export type MarkedUnits = Readonly<Record<'try-restart' | 'try-reload-or-restart', readonly string[]>>;
+
 /** A unit with no file, which is gone once it has ended. A `%`, a quote or a line break in any of these stays as it is. */
 export interface TransientRequest {
   /** A new name unless given. With a timer's, socket's or path's name, the command goes to a service of the same name. */

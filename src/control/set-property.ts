@@ -1,14 +1,17 @@
 // Changes a setting of a loaded unit, as `systemctl set-property` does: by a drop-in, which the manager then reads.
+
 import { controlFolder, writeWhole } from '../load/overrides.js';
 import { BootwaveError, messageOf } from '../unit/diagnostic.js';
 import { directivesOf, ownSection } from '../unit/directives/table.js';
 import { quote } from '../unit/text.js';
 import type { Unit } from '../unit/unit.js';
+import { splitOnSpace } from '../unit/words.js';
+import { changedMarkers, markersOf, setMarkers } from './markers.js';
 import type { Controlled } from './routes/route.js';
 import { UnknownSetting } from './transient/definition.js';
 
 /**
- * systemd lets only resource limits and the description change on a loaded unit. Nothing is written unless every
+ * systemd lets only resource limits, the description and the markers change on a loaded unit. Nothing is written unless every
  * `NAME=value` is right. Gives a note for each setting that is kept and has no effect here.
  */
 export async function setProperties(
@@ -26,10 +29,15 @@ export async function setProperties(
   const folder = `${controlFolder(target.readFiles().layout, isRuntime)}/${unit.name}.d`;
   const texts = new Map<string, string>();
   const notes = new Set<string>();
+  let markers: string[] | undefined;
   for (const assignment of assignments) {
     const [, key = '', value = ''] = /^(\w+)=([^\0\r\n]*)$/.exec(assignment) ?? [];
     if (!key || value.trimEnd().endsWith('\\'))
       throw new BootwaveError(`${quote(assignment)} is not NAME=value on one line`, 2);
+    if (key === 'Markers') {
+      markers = changedMarkers(markers ?? markersOf(target.manager, unit.name), splitOnSpace(value));
+      continue;
+    }
     const { row, group } = allowed.get(key) ?? {};
     if (!row) throw new UnknownSetting(key, [...allowed.keys()]);
     try {
@@ -44,6 +52,7 @@ export async function setProperties(
     if (row.support.level === 'unsupported') notes.add(`${key}= is stored, but not applied: ${row.support.note}.`);
   }
   for (const [key, text] of texts) writeWhole(`${folder}/50-${key}.conf`, text);
-  await target.manager.reload();
+  if (markers) setMarkers(target.manager, unit.name, markers);
+  if (texts.size > 0) await target.manager.reload();
   return [...notes];
 }

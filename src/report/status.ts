@@ -7,7 +7,7 @@ import { groupBy } from '../unit/lists.js';
 import { diagnosticLine } from './diagnostics.js';
 import { plainOutput } from './progress.js';
 import { type Look, safe, table } from './terminal.js';
-import { relativeTime, shortTime, timestamp } from './times.js';
+import { relativeTime, shortTime, type TimestampStyle, timestamp } from './times.js';
 
 export interface UnitDetail extends UnitStatus {
   readonly fragmentPath: string | undefined;
@@ -27,7 +27,13 @@ export const logLine = ({ time, identifier, pid, message }: LogEntry, where: str
   `${when} ${where} ${safe(identifier)}${pid === undefined ? '' : `[${pid}]`}: ${plainOutput(message)}`;
 
 /** Laid out as `systemctl status` does it, since people and scripts know that. */
-export function statusLines(unit: UnitDetail, log: readonly LogEntry[], now: number, look: Look): string[] {
+export function statusLines(
+  unit: UnitDetail,
+  log: readonly LogEntry[],
+  now: number,
+  look: Look,
+  style?: TimestampStyle,
+): string[] {
   const { name, activeState, subState, changedAt, job } = unit;
   const tone = toneOfState(activeState, look);
   const state =
@@ -37,7 +43,7 @@ export function statusLines(unit: UnitDetail, log: readonly LogEntry[], now: num
         ? activeState
         : `${activeState} (${subState})`;
   const when = (time: number | undefined): string | undefined =>
-    time === undefined ? undefined : `${timestamp(time)}; ${relativeTime(time, now)}`;
+    time === undefined ? undefined : `${timestamp(time, style)}; ${relativeTime(time, now)}`;
   const isNews = ({ message }: Diagnostic): boolean =>
     !unit.unapplied.some(({ setting }) => message.startsWith(`${setting}=`));
   const field = (label: string, ...values: (string | number | false | undefined)[]): string[] =>

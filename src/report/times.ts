@@ -1,11 +1,17 @@
 // Wall times in the local zone, written as systemd's tools write them.
+
 import { localPeriod } from '../unit/calendar/zone.js';
+import type { Period } from '../unit/calendar/zone-file.js';
 import { formatTimeSpan, MINUTE, SECOND } from '../unit/time-span.js';
 
 const two = (number: number): string => String(number).padStart(2, '0');
 
-function partsOf(time: number): Record<'weekday' | 'date' | 'month' | 'day' | 'clock' | 'offset' | 'zone', string> {
-  const { offset, name } = localPeriod(time);
+const UTC: Period = { offset: 0, name: 'UTC' };
+
+function partsOf(
+  time: number,
+  { offset, name } = localPeriod(time),
+): Record<'weekday' | 'date' | 'month' | 'day' | 'clock' | 'offset' | 'zone', string> {
   const civil = new Date(time + offset);
   // `Sun, 06 Jan 2030 08:30:00 GMT`
   const [weekday = '', day = '', month = '', year = '', clock = ''] = civil.toUTCString().split(/,? /);
@@ -15,10 +21,17 @@ function partsOf(time: number): Record<'weekday' | 'date' | 'month' | 'day' | 'c
   return { weekday, date, month, day, clock, offset: digits, zone: name || (offset === 0 ? 'UTC' : digits) };
 }
 
+export const TIMESTAMP_STYLES = ['pretty', 'us', 'utc', 'us+utc', 'unix'] as const;
+
+/** As `systemctl --timestamp` names them. */
+export type TimestampStyle = (typeof TIMESTAMP_STYLES)[number];
+
 /** `Sun 2030-01-06 08:30:00 UTC` */
-export function timestamp(time: number): string {
-  const { weekday, date, clock, zone } = partsOf(time);
-  return `${weekday} ${date} ${clock} ${zone}`;
+export function timestamp(time: number, style: TimestampStyle = 'pretty'): string {
+  if (style === 'unix') return `@${Math.floor(time / SECOND)}`;
+  const { weekday, date, clock, zone } = partsOf(time, style.endsWith('utc') ? UTC : localPeriod(time));
+  const fraction = style.startsWith('us') ? `.${String(Math.round(time * 1000) % 1e6).padStart(6, '0')}` : '';
+  return `${weekday} ${date} ${clock}${fraction} ${zone}`;
 }
 
 /** `Jan 06 08:30:00` */

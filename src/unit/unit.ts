@@ -71,10 +71,11 @@ export type Unit = ExecutingUnit | TimerUnit | PathUnit | AutomountUnit | ScopeU
 
 export type ServiceType = NonNullable<ServiceSettings['Type']>;
 
-export const serviceTypeOf = ({ service, exec, rules }: ServiceUnit): ServiceType => {
+export const serviceTypeOf = ({ loadState, service, exec, rules }: ServiceUnit): ServiceType => {
   if (service.Type) return service.Type;
   if (service.BusName) return 'dbus';
-  if (service.ExecStart.length === 0) return 'oneshot';
+  // A service that is masked or removed while it runs has lost its commands, and SIGTERM must still be a clean end for it.
+  if (service.ExecStart.length === 0) return loadState === 'loaded' ? 'oneshot' : 'simple';
   return rules.credentialsImplyTypeExec && CREDENTIAL_KEYS.some((key) => exec[key].length > 0) ? 'exec' : 'simple';
 };
 

@@ -1,8 +1,11 @@
 // What bootwave's systemctl does beyond systemd's, or where systemd cannot be asked. The recorded cases cover the rest.
+
 import { existsSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { Variant } from '../../src/host/linux/dbus/types.js';
+import { userManager } from '../support/bus.js';
 import { inContainer } from '../support/container.js';
-import { folderWith, run, SYSTEMCTL } from '../support/live.js';
+import { folderWith, run, SYSTEMCTL, until } from '../support/live.js';
 import { needs } from '../support/needs.js';
 
 const systemctl = (args, options) => run(args, { program: SYSTEMCTL, ...options });
@@ -24,7 +27,7 @@ test.each([
   [['--user', '--system', 'stop', 'a'], 'cannot be combined'],
   [['-H', 'other', 'stop', 'a'], 'unknown option -H'],
   [['-M', 'other', 'stop', 'a'], '--machine'],
-  [['--marked', 'reload-or-restart'], 'unknown option --marked'],
+  [['--marked', 'reload-or-restart', 'a'], '--marked goes only with'],
   [['cancel', '--dry-run'], 'no --dry-run'],
   [['list-units', '-o', 'yaml'], 'unknown output'],
 ])('%j is refused', (args, complaint) => {
@@ -74,4 +77,30 @@ inSandbox('a health check needs no Host, and HEAD of a stream ends', async () =>
     ask 'GET /healthz HTTP/1.0\\r\\n\\r\\n'
     ask "HEAD /events HTTP/1.1\\r\\nHost: localhost\\r\\nAuthorization: Bearer $(</run/bootwave/token)\\r\\nConnection: close\\r\\n\\r\\n"`;
   expect((await inContainer({}, script, { flags: ['--listen', '9100'] })).trace).toBe('200\n0\n200\n0\n');
+});
+
+test('a unit that is marked for a reload is reloaded, and not restarted', async () => {
+  const { systemctl, connect, read } = await userManager({
+    'a.service': `[Service]\nExecStart=/bin/sleep 1000\nExecReload=/bin/sh -c 'echo >>@DIR@/reloads'\n`,
+  });
+  systemctl('start', 'a');
+  const shown = () => systemctl('show', '-p', 'MainPID,Markers,SubState', 'a').stdout;
+  const before = shown();
+  expect(systemctl('set-property', 'a', 'Markers=+needs-reload').status).toBe(0);
+  expect(systemctl('reload-or-restart', '--marked').status).toBe(0);
+  const { manager } = await connect();
+  await manager('SetUnitProperties', 'sba(sv)', 'a.service', true, [['Markers', new Variant('as', ['+needs-reload'])]]);
+  expect((await manager('EnqueueMarkedJobs'))[0]).toHaveLength(1);
+  await until(() => read('reloads') === '\n\n' && shown() === before);
+});
+
+test('with --now, enabling a template starts its default instance, and disabling it stops all that run', async () => {
+  const { systemctl } = await userManager({
+    't@.service': '[Service]\nExecStart=/bin/sleep 1000\n[Install]\nWantedBy=test.target\nDefaultInstance=one\n',
+  });
+  systemctl('enable', '--now', 't@.service');
+  systemctl('start', 't@two');
+  expect(systemctl('is-active', 't@one', 't@two').stdout).toBe('active\nactive\n');
+  expect(systemctl('disable', '--now', 't@.service').status).toBe(0);
+  expect(systemctl('is-active', 't@one', 't@two').stdout).toBe('inactive\ninactive\n');
 });

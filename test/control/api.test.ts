@@ -81,6 +81,7 @@ withCurl('every route answers as the document says', async () => {
   expect(await status('/up', POST)).toBe(409);
   expect((await ask(`/process/${(await ask('/unit/a/state')).json.mainPid}`)).json.name).toBe('a.service');
   expect([await status('/process/1'), await status('/overview')]).toEqual([404, 200]);
+  expect((await ask('/marked')).json['try-restart']).toEqual([]);
   for (const route of unvisited) {
     const [, verb] = /^post \/unit\/\{name\}\/(.*)/.exec(route) ?? [];
     if (verb && verb !== 'kill')

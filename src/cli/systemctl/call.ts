@@ -1,8 +1,10 @@
 // One call of `systemctl`, as the code for a verb sees it.
+
 import type { Index } from '../../control/api.js';
 import { Client } from '../../control/client.js';
 import { findSocket, socketOfUser, type Wanted } from '../../control/location.js';
 import type { UnitStatus } from '../../engine/types.js';
+import { TIMESTAMP_STYLES, type TimestampStyle } from '../../report/times.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { typeOf, UNIT_TYPES, type UnitType } from '../../unit/names.js';
 import type { VersionRules } from '../../unit/version-rules.js';
@@ -33,6 +35,14 @@ export class Call {
   get wanted(): Wanted {
     const { otherUser } = this;
     return { systemFirst: true, user: this.flags.has('user'), socket: otherUser && socketOfUser(otherUser) };
+  }
+
+  /** What `--timestamp` asks for. */
+  get timestampStyle(): TimestampStyle | undefined {
+    const word = this.flags.value('timestamp')?.replace(/^[µμ]s/, 'us');
+    const style = TIMESTAMP_STYLES.find((each) => each === word);
+    if (word === undefined || style) return style;
+    throw new BootwaveError(`unknown --timestamp "${word}"; expected ${TIMESTAMP_STYLES.join(', ')}`);
   }
 
   get isOffline(): boolean {

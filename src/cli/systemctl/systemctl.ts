@@ -10,6 +10,7 @@ const FLAGS = `
   help|h version system user global machine|M= root= quiet|q all|a type|t= state= failed property|p= value P|P= lines|n=
   plain no-legend legend= reverse after before no-block wait job-mode= fail now force|f runtime preset-mode= no-reload
   signal|s= kill-whom= kill-who= dry-run full|l output|o= show-transaction|T show-types what= drop-in= stdin no-warn
+  timestamp= marked
   no-pager no-ask-password no-wall message= check-inhibitors= ignore-inhibitors|i recursive|r`;
 
 interface VerbFile {
@@ -19,7 +20,7 @@ interface VerbFile {
 
 /** A row for each file in verbs/, which is loaded only when one of its verbs is used. */
 const FILES: readonly VerbFile[] = [
-  { verbs: 'is-active is-failed is-system-running show', load: () => import('./verbs/queries.js') },
+  { verbs: 'is-active check is-failed is-system-running show', load: () => import('./verbs/queries.js') },
   {
     verbs: 'list-units list-jobs list-sockets list-timers list-paths list-dependencies',
     load: () => import('./verbs/listings.js'),
@@ -28,7 +29,7 @@ const FILES: readonly VerbFile[] = [
   { verbs: 'cat edit revert', load: () => import('./verbs/editing.js') },
   {
     verbs: `start stop restart reload try-restart condrestart reload-or-restart try-reload-or-restart reload-or-try-restart
-    force-reload isolate kill reset-failed cancel daemon-reload daemon-reexec set-environment unset-environment
+    force-reload condreload condstop isolate kill reset-failed cancel daemon-reload daemon-reexec set-environment unset-environment
     import-environment show-environment clean set-property default rescue emergency
     poweroff halt reboot soft-reboot exit`,
     load: () => import('./verbs/jobs.js'),
@@ -42,6 +43,9 @@ const FILES: readonly VerbFile[] = [
 
 /** A mistyped verb never leads to one of these being suggested, since they stop every service. */
 const DRASTIC = ['poweroff', 'halt', 'reboot', 'soft-reboot', 'exit', 'rescue', 'emergency'];
+
+/** `systemctl halt nginx` is a slip, and must not stop every service. */
+const NO_WORDS = ['poweroff', 'halt', 'soft-reboot', 'rescue', 'emergency', 'default', 'preset-all'];
 
 const OUTPUTS = /^(short(-[a-z-]+)?|verbose|export|json(-pretty|-sse|-seq)?|cat|with-unit)$/;
 
@@ -64,6 +68,8 @@ export async function systemctl(argv: readonly string[]): Promise<number> {
     return 0;
   }
   checkFlags(flags);
+  if (NO_WORDS.includes(call.verb) && call.words.length > 0)
+    throw new BootwaveError(`${call.verb} acts on the whole system, and takes no unit`);
   const file = FILES.find(({ verbs }) => verbsOf(verbs).includes(call.verb));
   const handler = (await file?.load())?.HANDLERS[call.verb];
   if (handler) return unlessOffline(call, handler);
@@ -83,6 +89,10 @@ function checkFlags(flags: Arguments): void {
   if (scopes.length > 1) throw new BootwaveError(`--${scopes[0]} and --${scopes[1]} cannot be combined`);
   if (flags.has('machine') && !(flags.has('user') && new Call(flags).otherUser))
     throw new BootwaveError('--machine is supported only as --user --machine=USER@, for a user of this system');
+  if (flags.has('marked') && (flags.words[0] !== 'reload-or-restart' || flags.words.length > 1))
+    throw new BootwaveError('--marked goes only with reload-or-restart, and with no unit');
+  if (!/^\d*$/.test(flags.value('lines') ?? ''))
+    throw new BootwaveError(`--lines takes a number, and got "${flags.value('lines')}"`);
   const output = flags.value('output');
   if (output !== undefined && !OUTPUTS.test(output))
     throw new BootwaveError(`unknown output "${output}"; expected one such as short or json`);

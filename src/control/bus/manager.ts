@@ -1,16 +1,20 @@
 // The Manager interface.
+
 import { posix } from 'node:path';
 import type { Value } from '../../host/linux/dbus/types.js';
 import { memoryFile } from '../../host/linux/kernel/syscall.js';
 import { isTemplate, isUnitName } from '../../unit/names.js';
 import type { Unit } from '../../unit/unit.js';
+import type { MarkedUnits } from '../api.js';
 import { changeEnvironment } from '../environment.js';
+import { markedUnits } from '../markers.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';
 import { MANAGER_PROPERTIES } from '../properties/table.js';
 import type { ManagerView } from '../properties/view.js';
+import { requestFor } from '../requests.js';
 import type { Assignment } from './assignments.js';
 import { FILE_METHODS } from './files.js';
-import { cancelJob, jobNumbered, jobRow, jobsAfter, jobsBefore } from './jobs.js';
+import { cancelJob, jobNumbered, jobRow, jobsAfter, jobsBefore, queueRequest } from './jobs.js';
 import { dump, listUnits, UNIT_ROWS } from './listings.js';
 import {
   type Call,
@@ -121,7 +125,13 @@ const JOBS: Methods = [
   changing('ClearJobs', ({ target: { manager } }) => {
     for (const { id } of manager.jobs().reverse()) manager.cancel(id);
   }),
-  unsupported('EnqueueMarkedJobs -> jobs:ao', 'units cannot be marked; restart or reload them by name'),
+  changing('EnqueueMarkedJobs -> jobs:ao', (call) => {
+    const { manager } = call.target;
+    const requests = Object.entries(markedUnits(manager)).flatMap(([verb, units]) =>
+      units.map((unit) => requestFor(manager, verb as keyof MarkedUnits, unit)),
+    );
+    return [requests.map((request) => pathOfJob(queueRequest(call, request).id))];
+  }),
   unsupported(
     'StartAuxiliaryScope name:s pidfds:ah flags:t properties:a(sv) -> job:o',
     "a service's processes cannot leave their keeper",

@@ -191,7 +191,11 @@ const OPERATIONS: readonly Operation[] = [
       'SetProperties runtime:b properties:a(sv)',
       async ({ target }, { unit }: UnitView, isRuntime: boolean, assignments: readonly Assignment[]) => {
         checkLoaded(unit);
-        const lines = linesOf(unit.type, assignments).map(([key, value]) => `${key}=${value}`);
+        const lines = assignments.flatMap(([name, variant]) =>
+          name === 'Markers' && variant.signature === 'as'
+            ? `Markers=${(variant.value as readonly string[]).join(' ')}`
+            : linesOf(unit.type, [[name, variant]]).map(([key, value]) => `${key}=${value}`),
+        );
         await setProperties(target, unit, lines, isRuntime || target.transientFiles.has(unit.name));
       },
     ),

@@ -1,4 +1,5 @@
 // The properties that every unit has.
+
 import { UNLOADED } from '../../plan/expand.js';
 import { isDown } from '../../plan/job-types.js';
 import type { Condition } from '../../unit/conditions.js';
@@ -6,6 +7,7 @@ import { type DependencyKind, INVERSE } from '../../unit/dependency.js';
 import { DIRECTORY_KINDS } from '../../unit/directives/exec.js';
 import { NONE } from '../../unit/lists.js';
 import { canReload, descriptionOf, ignoresIsolate, isPerpetual, type Unit } from '../../unit/unit.js';
+import { markersOf } from '../markers.js';
 import { pathOfJob } from './paths.js';
 import { type Readers, timestamps, type UnitView } from './view.js';
 
@@ -84,6 +86,7 @@ export const OF_UNIT: Readers<UnitView> = {
   CanClean: ({ unit }) => cleanable(unit),
   Job: ({ status: { job } }) => job && [job.id, pathOfJob(job.id)],
   IgnoreOnIsolate: ({ unit }) => ignoresIsolate(unit),
+  Markers: ({ target, unit }) => markersOf(target.manager, unit.name),
   NeedDaemonReload: ({ files }) => files.hasChanged,
   ConditionResult: ({ status }) => status.conditionsHeld,
   AssertResult: ({ status, history }) => status.conditionsHeld === true && !history?.unmet,

@@ -1,7 +1,7 @@
 // Properties as the lines that `systemctl show` prints.
 import type { Value } from '../../host/linux/dbus/types.js';
 import { CLONE } from '../../host/linux/exec/namespaces.js';
-import { timestamp } from '../../report/times.js';
+import { type TimestampStyle, timestamp } from '../../report/times.js';
 import { CAPABILITIES } from '../../unit/directives/exec-values.js';
 import { signalName } from '../../unit/signals.js';
 import type { Properties } from '../api.js';
@@ -16,36 +16,45 @@ const NOT_FOR_STRANGERS = /Environment|^Exec(Condition|Start|Reload|Stop)/;
 /** Secrets and raw bytes. */
 const NEVER_PRINTED = /^(Set|Load|Import)Credential|^(StandardInputData|Conditions|Asserts)$/;
 
+export interface ShowOptions {
+  /** The names of the properties that are wanted. */
+  readonly only?: readonly string[];
+  readonly timestamp?: TimestampStyle;
+}
+
 export function propertiesOf(
   target: Controlled,
   name: string,
   isPrivileged: boolean,
-  only?: readonly string[],
+  options: ShowOptions,
 ): Properties {
   const view = new UnitView(target, target.manager.unit(target.manager.status(name).name), isPrivileged);
-  return { ...shown(unitProperties(view.unit.type), view, only), ...shown(unitProperties('unit'), view, only) };
+  return { ...shown(unitProperties(view.unit.type), view, options), ...shown(unitProperties('unit'), view, options) };
 }
 
-export const managerPropertiesOf = (target: Controlled, isPrivileged: boolean, only?: readonly string[]): Properties =>
-  shown(MANAGER_PROPERTIES, { target, isPrivileged }, only);
+export const managerPropertiesOf = (target: Controlled, isPrivileged: boolean, options: ShowOptions): Properties =>
+  shown(MANAGER_PROPERTIES, { target, isPrivileged }, options);
 
 function shown<View extends { readonly isPrivileged: boolean }>(
   table: PropertyTable<View>,
   view: View,
-  only: readonly string[] | undefined,
+  { only, timestamp: style }: ShowOptions,
 ): Properties {
+  const time: TimeText = (value, never = '') => (value ? timestamp(Number(value) / 1000, style) : never);
   const properties: Record<string, string[]> = {};
   for (const { name, signature, read } of table.values()) {
     if (only?.includes(name) === false || NEVER_PRINTED.test(name)) continue;
     if (!view.isPrivileged && NOT_FOR_STRANGERS.test(name)) continue;
-    const lines = [textOf(name, signature, read(view))].flat().map((line) => line.replaceAll('\n', '\\n'));
+    const lines = [textOf(name, signature, read(view), time)].flat().map((line) => line.replaceAll('\n', '\\n'));
     if (lines.length > 0) properties[name] = lines;
   }
   return properties;
 }
 
 const yesOrNo = (value: Value | undefined): string => (value ? 'yes' : 'no');
-const time = (value: Value | undefined, never = ''): string => (value ? timestamp(Number(value) / 1000) : never);
+
+/** @param never What stands for a time of zero. */
+type TimeText = (microseconds: Value | undefined, never?: string) => string;
 
 /** In microseconds, the largest first. */
 const TIME_UNITS = Object.entries({
@@ -78,13 +87,13 @@ const quotedWord = (word: string): string =>
   /[\s"`$*?['()<>|&;!]/.test(word) ? `"${word.replace(/["\\`$]/g, '\\$&').replaceAll('\t', '\\t')}"` : word;
 
 /** An array gives a line for each of its entries, and so leaves the property out where it is empty. */
-function textOf(name: string, signature: string, value: Value): string | string[] {
+function textOf(name: string, signature: string, value: Value, time: TimeText): string | string[] {
   const fields = value as readonly Value[];
   switch (signature) {
     case 'b':
       return yesOrNo(value);
     case 't':
-      return largeNumber(name, value as number | bigint);
+      return largeNumber(name, value as number | bigint, time);
     case 'u':
       if (/Mode$|^UMask$/.test(name)) return value.toString(8).padStart(4, '0');
       return value === NO_ID && /^[UG]ID$/.test(name) ? '[not set]' : String(value);
@@ -111,13 +120,13 @@ function textOf(name: string, signature: string, value: Value): string | string[
       if (!signature.startsWith('a')) return String(value);
       if (signature === 'aay')
         return (value as readonly Uint8Array[]).map((bytes) => Buffer.from(bytes).toString()).join(' ');
-      const lines = (value as readonly (readonly Value[])[]).map((entry) => entryText(name, entry));
+      const lines = (value as readonly (readonly Value[])[]).map((entry) => entryText(name, entry, time));
       return /^Bind|^TemporaryFileSystem$/.test(name) ? lines.join(' ') : lines;
     }
   }
 }
 
-function largeNumber(name: string, value: number | bigint): string {
+function largeNumber(name: string, value: number | bigint, time: TimeText): string {
   if (/Timestamp$|^(NextElapseUSecRealtime|LastTriggerUSec)$/.test(name)) return time(value);
   if (name.includes('USec')) return span(value);
   if (typeof value === 'bigint') {
@@ -144,9 +153,9 @@ export function cpuList(mask: Uint8Array): string {
   ).join(' ');
 }
 
-function entryText(name: string, entry: readonly Value[]): string {
+function entryText(name: string, entry: readonly Value[], time: TimeText): string {
   const [first, second, third, fourth] = entry;
-  if (name.startsWith('Exec')) return commandText(entry);
+  if (name.startsWith('Exec')) return commandText(entry, time);
   if (name === 'EnvironmentFiles') return `${first} (ignore_errors=${yesOrNo(second)})`;
   if (name === 'Listen' || name === 'Paths') return `${second} (${first})`;
   if (name === 'TimersMonotonic') return `{ ${first}=${span(second)} ; next_elapse=${span(third)} }`;
@@ -155,7 +164,10 @@ function entryText(name: string, entry: readonly Value[]): string {
   return entry.filter(Boolean).join(':');
 }
 
-function commandText([path, argv, flags, started, , ended, , pid, code, status]: readonly Value[]): string {
+function commandText(
+  [path, argv, flags, started, , ended, , pid, code, status]: readonly Value[],
+  time: TimeText,
+): string {
   const ending = ['(null)', 'exited', 'killed', 'dumped'][Number(code)];
   const parts = [
     `path=${path}`,

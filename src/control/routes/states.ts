@@ -1,4 +1,5 @@
 // The routes that tell how things stand.
+
 import type { Manager } from '../../engine/manager.js';
 import type { UnitStatus } from '../../engine/types.js';
 import { traceOf } from '../../explain/trace.js';
@@ -9,7 +10,9 @@ import { toDot } from '../../report/picture/dot.js';
 import { picture } from '../../report/picture/picture.js';
 import { planReport } from '../../report/plan.js';
 import type { UnitDetail } from '../../report/status.js';
-import { boolean, described, listOf, mapOf, object, ref, string, systemState } from '../schemas.js';
+import { TIMESTAMP_STYLES } from '../../report/times.js';
+import { markedUnits } from '../markers.js';
+import { boolean, choice, described, listOf, mapOf, object, ref, string, systemState } from '../schemas.js';
 import { type Call, HttpError, knownUnit, type Route, unitNamed } from './route.js';
 
 /** The boot's unit is up, and nothing that it requires has failed or is starting again. */
@@ -34,6 +37,8 @@ function planFor({ target: { manager }, fields }: Call): Plan {
 const PLAN_FIELDS = {
   unit: described("What starting this unit now would come to, in place of the boot's own plan", string),
 };
+
+const SHOW_FIELDS = { only: listOf(string), timestamp: choice(...TIMESTAMP_STYLES) };
 
 export const STATE_ROUTES: readonly Route[] = [
   {
@@ -96,11 +101,11 @@ export const STATE_ROUTES: readonly Route[] = [
     path: '/unit/{name}/properties',
     access: 'state',
     summary: "A unit's properties under systemd's names, as `systemctl show` prints them",
-    fields: { only: listOf(string) },
+    fields: SHOW_FIELDS,
     replies: { 200: mapOf(listOf(string)) },
     async handle({ target, subject, fields, isPrivileged }) {
       const { propertiesOf } = await import('../properties/show.js');
-      return { json: propertiesOf(target, unitNamed(subject), isPrivileged, fields.only as string[] | undefined) };
+      return { json: propertiesOf(target, unitNamed(subject), isPrivileged, fields) };
     },
   },
   {
@@ -108,11 +113,11 @@ export const STATE_ROUTES: readonly Route[] = [
     path: '/properties',
     access: 'state',
     summary: "The manager's own properties, as `systemctl show` prints them",
-    fields: { only: listOf(string) },
+    fields: SHOW_FIELDS,
     replies: { 200: mapOf(listOf(string)) },
     async handle({ target, fields, isPrivileged }) {
       const { managerPropertiesOf } = await import('../properties/show.js');
-      return { json: managerPropertiesOf(target, isPrivileged, fields.only as string[] | undefined) };
+      return { json: managerPropertiesOf(target, isPrivileged, fields) };
     },
   },
   {
@@ -126,6 +131,14 @@ export const STATE_ROUTES: readonly Route[] = [
       if (name === undefined) throw new HttpError(404, 'that process belongs to no unit');
       return { json: manager.status(name) };
     },
+  },
+  {
+    method: 'GET',
+    path: '/marked',
+    access: 'state',
+    summary: 'The units that `Markers=` has marked, by the verb that each needs',
+    replies: { 200: mapOf(listOf(string)) },
+    handle: ({ target }) => ({ json: markedUnits(target.manager) }),
   },
   {
     method: 'GET',

@@ -8,7 +8,7 @@ import { UnitStore } from '../../../load/store.js';
 import { safe } from '../../../report/terminal.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
 import { oneOf } from '../../../unit/directives/values.js';
-import { isTemplate } from '../../../unit/names.js';
+import { isTemplate, withInstance } from '../../../unit/names.js';
 import { checkedName } from '../../shared/names.js';
 import { describeChange } from '../../shared/unit-files.js';
 import { writeLines } from '../../shared/write.js';
@@ -34,8 +34,11 @@ const each =
     for (const name of names) installer[verb](name);
   };
 
-const linkPaths: Step = (installer, _names, { words }) => {
-  for (const word of words) if (word.includes('/')) installer.linkFile(posix.resolve(word));
+const linkPaths: Step = (installer, _names, { verb, words }) => {
+  for (const word of words) {
+    if (word.includes('/')) installer.linkFile(posix.resolve(word));
+    else if (verb === 'link') throw new BootwaveError(`link needs a file's path, such as ./${word}`);
+  }
 };
 
 const unlinking: Step = (installer, names) => {
@@ -76,7 +79,14 @@ function changing(steps: readonly Step[], now?: 'start' | 'stop'): Handler {
     if (!dryRun && !flags.has('no-reload') && changes.length > 0) await client?.post('/daemon-reload');
     if (faults.length > 0) throw new BootwaveError(faults.join('\n'));
     if (!now || !flags.has('now')) return 0;
-    const units = names.map((name) => before.realName(name)).filter((name) => !isTemplate(name));
+    // A template stands for its instances: for a stop those that run, and for a start the one that has been enabled.
+    const units = names
+      .map((name) => before.realName(name))
+      .flatMap((name) => {
+        if (!isTemplate(name)) return name;
+        const instance = now === 'stop' ? '*' : before.load(name).install.DefaultInstance;
+        return instance ? withInstance(name, instance) : [];
+      });
     if (client) return runJobs(call, now, units);
     call.tell([`No manager is running, so --now does nothing.`], 2);
     return 0;

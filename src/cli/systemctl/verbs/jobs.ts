@@ -1,6 +1,6 @@
 // The verbs that ask a running manager to do something: start, stop, kill, reload, shut down.
-import type { JobReply, Verb } from '../../../control/api.js';
-import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
+import type { JobReply, MarkedUnits, Verb } from '../../../control/api.js';
+import { ApiError, ifRunning, unitPath, withQuery } from '../../../control/client.js';
 import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
 import type { JobStatus, UnitStatus } from '../../../engine/types.js';
 import type { PlanFailure } from '../../../plan/types.js';
@@ -53,6 +53,15 @@ const job =
   (call) =>
     runJobs(call, verb);
 
+async function runMarked(call: Call): Promise<number> {
+  let code = 0;
+  for (const [verb, units] of Object.entries(await call.client.get<MarkedUnits>('/marked'))) {
+    const own = units.length > 0 ? await runJobs(call, verb as keyof MarkedUnits, units) : 0;
+    code ||= own;
+  }
+  return code;
+}
+
 const isolating =
   (target: string): Handler =>
   (call) =>
@@ -95,8 +104,10 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   reload: job('reload'),
   isolate: job('isolate'),
   'try-restart': job('try-restart'),
+  condstop: job('stop'),
+  condreload: job('try-reload-or-restart'),
   condrestart: job('try-restart'),
-  'reload-or-restart': job('reload-or-restart'),
+  'reload-or-restart': (call) => (call.flags.has('marked') ? runMarked(call) : runJobs(call, 'reload-or-restart')),
   'try-reload-or-restart': job('try-reload-or-restart'),
   'reload-or-try-restart': job('try-reload-or-restart'),
   'force-reload': job('try-reload-or-restart'),
@@ -148,7 +159,12 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
       dryRun: flags.has('dry-run'),
     };
     const units = await call.units();
-    for (const name of units) await client.post(unitPath(name, '/kill'), body);
+    // As in systemd, a unit with no process is no failure. A log rotation signals its daemon whether that runs or not.
+    const isLenient = (body.whom ?? 'all') === 'all' && !flags.has('fail');
+    for (const name of units)
+      await client.post(unitPath(name, '/kill'), body).catch((error) => {
+        if (!(isLenient && error instanceof ApiError && error.status === 409)) throw error;
+      });
     if (flags.has('wait') && !body.dryRun && units.length > 0)
       await client.get(withQuery('/wait', { units, down: true }));
     return 0;

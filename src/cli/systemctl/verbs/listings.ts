@@ -96,7 +96,10 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
             { text: '-', json: null },
             { text: '-', json: null },
           ]
-        : [timestamp(time), relativeTime(time, Date.now())].map((text) => ({ text, json: Math.round(time * 1000) }));
+        : [timestamp(time, call.timestampStyle), relativeTime(time, Date.now())].map((text) => ({
+            text,
+            json: Math.round(time * 1000),
+          }));
     const rows = timers.map(async ({ name, nextElapse, lastTrigger }) => {
       const { Triggers = [] } = await propertiesOf(call, name, ['Triggers']);
       return [...when(nextElapse), ...when(lastTrigger), name, Triggers.join(' ')];

@@ -2,8 +2,9 @@
 
 import type { Index, Properties } from '../../../control/api.js';
 import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
-import type { UnitStatus } from '../../../engine/types.js';
+import type { JobStatus, UnitStatus } from '../../../engine/types.js';
 import type { ActiveState } from '../../../plan/types.js';
+import { BootwaveError } from '../../../unit/diagnostic.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 
@@ -20,8 +21,18 @@ async function check(call: Call, wanted: readonly ActiveState[], otherwise: numb
 
 const NO_SUCH_UNIT = 4;
 
+const isActive: Handler = (call) => check(call, ['active', 'reloading'], 3);
+
+/** To `show`, a number is a job's id. */
+async function jobProperties({ client }: Call, word: string): Promise<Properties> {
+  const job = (await client.get<JobStatus[]>('/jobs')).find(({ id }) => id === Number(word));
+  if (!job) throw new BootwaveError(`there is no job ${word}`);
+  return { Id: [String(job.id)], JobType: [job.type], State: [job.state === 'running' ? 'running' : 'waiting'] };
+}
+
 export const HANDLERS: Readonly<Record<string, Handler>> = {
-  'is-active': (call) => check(call, ['active', 'reloading'], 3),
+  'is-active': isActive,
+  check: isActive,
 
   async 'is-failed'(call) {
     if (call.words.length > 0 || !(await call.managerRules()).isFailedCoversSystem) return check(call, ['failed'], 1);
@@ -42,9 +53,13 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   async show(call) {
     const { client, flags, words } = call;
     const only = [...flags.list('property'), ...flags.list('P')];
-    const blocks = words.length > 0 ? [] : [await client.get<Properties>(withQuery('/properties', { only }))];
-    for (const name of await call.units(words))
-      blocks.push(await client.get<Properties>(withQuery(unitPath(name, '/properties'), { only })));
+    const read = (path: string): Promise<Properties> =>
+      client.get(withQuery(path, { only, timestamp: call.timestampStyle }));
+    const blocks = words.length > 0 ? [] : [await read('/properties')];
+    for (const word of words) {
+      if (/^\d+$/.test(word)) blocks.push(await jobProperties(call, word));
+      else for (const name of await call.units([word])) blocks.push(await read(unitPath(name, '/properties')));
+    }
     const bare = flags.has('value') || flags.has('P');
     const isShown = (key: string, value: string): boolean =>
       only.length > 0 ? only.includes(key) : value !== '' || flags.has('all');

@@ -50,7 +50,7 @@ async function showUnit(call: Call, name: string, isFirst: boolean): Promise<num
   const isOwnForm = wantsJson(call) || flags.value('output') === 'cat';
   writeLines(1, [
     ...(isFirst ? [] : ['']),
-    ...statusLines(unit, isOwnForm ? [] : log, Date.now(), lookOf(false, 4096)),
+    ...statusLines(unit, isOwnForm ? [] : log, Date.now(), lookOf(false, 4096), call.timestampStyle),
   ]);
   if (isOwnForm && log.length > 0)
     writeAll(
@@ -62,9 +62,13 @@ async function showUnit(call: Call, name: string, isFirst: boolean): Promise<num
 
 /** Shows the manual pages that Documentation= names, and prints the other addresses. */
 async function showDocumentation(call: Call, name: string): Promise<number> {
-  const { Documentation = [] } = await call.client.get<Properties>(
-    withQuery(unitPath(name, '/properties'), { only: ['Documentation'] }),
+  const { Documentation = [], LoadState = [] } = await call.client.get<Properties>(
+    withQuery(unitPath(name, '/properties'), { only: ['Documentation', 'LoadState'] }),
   );
+  if (LoadState.includes('not-found')) {
+    writeLines(2, [`Unit ${name} could not be found.`]);
+    return 1;
+  }
   const addresses = Documentation.flatMap((line) => line.split(' '))
     .map((word) => word.replace(/^"|"$/g, ''))
     .filter(Boolean);
