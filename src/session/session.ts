@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SYSTEM_LOG_FOLDER, stackName } from '../control/location.js';
 import type { Controlled } from '../control/routes/route.js';
@@ -12,6 +11,7 @@ import { Journal } from '../host/journal/journal.js';
 import { EVENTS_FILE } from '../host/journal/text/records.js';
 import { LinuxHost } from '../host/linux/host.js';
 import { native } from '../host/linux/kernel/addon.js';
+import { randomHex } from '../host/linux/kernel/random.js';
 import { clearStaleRun } from '../host/linux/system/stale-run.js';
 import { fallbackRuntimeDirectory, type Layout, userDirectories } from '../load/layout.js';
 import { passOverRule } from '../load/passed-over.js';
@@ -263,11 +263,11 @@ export class Session implements Controlled {
   /** Gives what is to be called once there is a manager. */
   private async prepareSystem(warn: (message: string) => void): Promise<(manager: Manager) => void> {
     this.stopBeingInit = becomeInit(this.options.settings, warn);
-    const finishSetUp = await setUpSystem(this.host, this.layout, warn);
+    const setUp = setUpSystem(this.host, this.layout, warn);
     // The journal's folder is named after the machine id, and belongs to a group that sysusers.d may only now have made.
-    await this.logging.standInForJournald(this.host, warn);
+    await this.logging.standInForJournald(this.host, setUp, warn);
     provideUserUnits(warn);
-    return finishSetUp;
+    return setUp;
   }
 
   private async listen(): Promise<void> {
@@ -281,7 +281,7 @@ export class Session implements Controlled {
     if (!Listen) return;
     const given = TokenFile === undefined ? process.env.BOOTWAVE_TOKEN || undefined : readGivenFile(TokenFile).trim();
     if (given === '') throw new BootwaveError(`${TokenFile} is empty; put the token in it`, 2);
-    const token = given ?? randomBytes(32).toString('hex');
+    const token = given ?? randomHex(32);
     const kept = given === undefined ? this.runtime?.keepSecret('token', `${token}\n`) : undefined;
     const { host, port } = await this.server.listenOnTcp(Listen, token);
     this.say(

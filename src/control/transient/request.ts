@@ -1,5 +1,5 @@
 // A transient unit as the REST API and the library ask for it.
-import { randomBytes } from 'node:crypto';
+import { randomHex } from '../../host/linux/kernel/random.js';
 import { plainCommand } from '../../unit/command-line.js';
 import { BootwaveError } from '../../unit/diagnostic.js';
 import { completeName, isUnitName, stemOf, typeOf } from '../../unit/names.js';
@@ -22,7 +22,7 @@ function definitionsOf({
   properties = [],
   pids,
 }: TransientRequest): [Definition, ...Definition[]] {
-  const name = completeName(word ?? `run-${randomBytes(8).toString('hex')}`, pids ? 'scope' : 'service');
+  const name = completeName(word ?? `run-${randomHex(8)}`, pids ? 'scope' : 'service');
   if (!isUnitName(name)) throw new BootwaveError(`${quote(name)} is not a unit's name`, 2);
   if (pids && typeOf(name) !== 'scope') throw new BootwaveError('only a scope takes pids', 2);
   const lines = properties.map(lineOf);

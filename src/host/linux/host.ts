@@ -15,8 +15,8 @@ import { Accounts } from './exec/accounts.js';
 import { native } from './kernel/addon.js';
 import { Poller } from './kernel/poller.js';
 import { nearestAmong } from './kernel/proc.js';
+import { randomHex } from './kernel/random.js';
 import { MOST_PATH_BYTES } from './kernel/sockets.js';
-import { syscall } from './kernel/syscall.js';
 import { LinuxBus } from './machine/bus.js';
 import { LinuxClock } from './machine/clock.js';
 import { LinuxFiles } from './machine/files.js';
@@ -63,8 +63,6 @@ export class LinuxHost implements Host {
   private readonly shared: Shared;
   private readonly notifyFolder: string | undefined;
   private notifySockets = 0;
-  private readonly ids = Buffer.alloc(16 * ID_BYTES);
-  private idsUsed = this.ids.length;
 
   constructor(private readonly options: LinuxHostOptions) {
     checkProc();
@@ -111,12 +109,7 @@ export class LinuxHost implements Host {
   }
 
   newInvocationId(): string {
-    if (this.idsUsed === this.ids.length) {
-      syscall('cannot get random bytes', 'getrandom', this.ids, this.ids.length, 0);
-      this.idsUsed = 0;
-    }
-    this.idsUsed += ID_BYTES;
-    return this.ids.toString('hex', this.idsUsed - ID_BYTES, this.idsUsed);
+    return randomHex(ID_BYTES);
   }
 
   random(): number {

@@ -1,5 +1,5 @@
 // Writes a journal file that has no entries yet: its header and its two hash tables.
-import { randomBytes } from 'node:crypto';
+import { randomHex } from '../../linux/kernel/random.js';
 import { BUCKET_BYTES, HEADER, OBJECT, OWN_MARK, SIGNATURE, TYPE } from './layout.js';
 import { writeFully } from './pages.js';
 
@@ -23,7 +23,7 @@ export function initialise(fd: number, { machineId, bootId, series, rank }: File
   const start = Buffer.alloc(dataTable + OBJECT.payload);
   const put = (offset: number, value: number): void => void start.writeUIntLE(value, offset, 6);
   start.write(SIGNATURE, 'latin1');
-  start.write(OWN_MARK + randomBytes(12).toString('hex'), HEADER.fileId, 'hex');
+  start.write(OWN_MARK + randomHex(12), HEADER.fileId, 'hex');
   start.write(machineId + bootId + series, HEADER.machineId, 'hex');
   for (const [object, next, type, pointer] of [
     [fieldTable, dataTable, TYPE.fieldTable, HEADER.fieldTable],

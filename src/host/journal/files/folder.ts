@@ -1,8 +1,8 @@
 // The system's or one user's journal files in a machine's folder: the file being written, its rotation, and picking up after a crash.
 
-import { randomBytes } from 'node:crypto';
 import { closeSync, fstatSync, lstatSync, openSync, readSync, renameSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { randomHex } from '../../linux/kernel/random.js';
 import type { JournalConfig } from '../config.js';
 import { type Position, valueIn } from '../entry.js';
 import { bootId } from '../machine.js';
@@ -180,7 +180,7 @@ export class JournalFolder {
 
   private draft(newest: Position | undefined, fileBytes: number): string {
     const path = `${this.path}/${DRAFT_NAME}`;
-    const { series = randomBytes(16).toString('hex'), rank = 0 } = newest ?? {};
+    const { series = randomHex(16), rank = 0 } = newest ?? {};
     rmSync(path, { force: true });
     const fd = openSync(path, 'wx', 0o600);
     try {
@@ -203,10 +203,7 @@ const archivePath = (path: string, { head }: FileHeader): string =>
   `${dirname(path)}/${stemOf(path)}@${head.series}-${hex(head.rank)}-${hex(head.time)}.journal`;
 
 function setAside(path: string): void {
-  renameSync(
-    path,
-    `${dirname(path)}/${stemOf(path)}@${hex(Date.now() * 1000)}-${randomBytes(8).toString('hex')}.journal~`,
-  );
+  renameSync(path, `${dirname(path)}/${stemOf(path)}@${hex(Date.now() * 1000)}-${randomHex(8)}.journal~`);
 }
 
 function attempt(work: () => void): boolean {
