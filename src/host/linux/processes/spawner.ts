@@ -9,10 +9,11 @@ import { Channel, sendWhole } from './channel.js';
 import { spawnChild } from './children.js';
 import type { Script } from './keeper-protocol.js';
 
-/** How long keepers with nothing to do are kept for the next command. */
-const IDLE_TIME = 250;
-/** Idle keepers beyond this number end at once, so that a shutdown does not have to wait for hundreds at its end. */
-const MOST_IDLE = 64;
+/**
+ * How long keepers with nothing to do are kept for the next command. It also puts their exits off while many units stop, where
+ * they would take the cores from the daemons that later stops wait for.
+ */
+const IDLE_TIME = 1000;
 const EXIT_PATIENCE = 5000;
 const ONE_BYTE = Buffer.alloc(1);
 
@@ -50,8 +51,7 @@ export class Spawner {
   /** Takes back a keeper whose command has ended, to use it for another. */
   takeBack(channel: Channel): void {
     channel.user = undefined;
-    if (this.idle.length < MOST_IDLE) this.idle.push(channel);
-    else channel.close();
+    this.idle.push(channel);
     this.retirement ??= setTimeout(() => this.retire(), IDLE_TIME);
   }
 
