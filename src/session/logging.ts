@@ -22,15 +22,9 @@ export class Logging {
     this.lines = new UnitLines(journal, isUsers);
   }
 
-  /**
-   * Opens the journal once the system's set-up has ended. The journal's code, which a stack never needs, is loaded at the
-   * set-up's first wait for a tool.
-   */
-  async standInForJournald(host: LinuxHost, setUp: Promise<unknown>, warn: (message: string) => void): Promise<void> {
-    const loading = new Promise((resolve) => setImmediate(resolve)).then(
-      () => import('../host/journal/intake/service.js'),
-    );
-    const [{ JournalService }] = await Promise.all([loading, setUp]);
+  /** A stack never loads this part. */
+  async standInForJournald(host: LinuxHost, warn: (message: string) => void): Promise<void> {
+    const { JournalService } = await import('../host/journal/intake/service.js');
     this.service = new JournalService(host, this.journal, warn);
   }
 

@@ -263,11 +263,11 @@ export class Session implements Controlled {
   /** Gives what is to be called once there is a manager. */
   private async prepareSystem(warn: (message: string) => void): Promise<(manager: Manager) => void> {
     this.stopBeingInit = becomeInit(this.options.settings, warn);
-    const setUp = setUpSystem(this.host, this.layout, warn);
+    const finishSetUp = await setUpSystem(this.host, this.layout, warn);
     // The journal's folder is named after the machine id, and belongs to a group that sysusers.d may only now have made.
-    await this.logging.standInForJournald(this.host, setUp, warn);
+    await this.logging.standInForJournald(this.host, warn);
     provideUserUnits(warn);
-    return setUp;
+    return finishSetUp;
   }
 
   private async listen(): Promise<void> {
