@@ -74,6 +74,16 @@ async function shutDown(call: Call, exitCode: number): Promise<number> {
   return 0;
 }
 
+/**
+ * To systemd, `kill` of a unit that is in memory and happens to have no process is no failure. A log rotation relies on that,
+ * as it signals its daemon whether that runs or not.
+ */
+async function mayLackProcesses({ client }: Call, name: string): Promise<boolean> {
+  const { name: real } = await client.get<UnitStatus>(unitPath(name, '/state'));
+  const inMemory = await client.get<UnitStatus[]>('/units');
+  return /\.(service|socket|mount|swap|scope|slice)$/.test(real) && inMemory.some((unit) => unit.name === real);
+}
+
 /** What `--show-transaction` prints. */
 const transactionLines = ({ unit, queued = [] }: JobReply): string[] =>
   queued
@@ -159,11 +169,11 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
       dryRun: flags.has('dry-run'),
     };
     const units = await call.units();
-    // As in systemd, a unit with no process is no failure. A log rotation signals its daemon whether that runs or not.
     const isLenient = (body.whom ?? 'all') === 'all' && !flags.has('fail');
     for (const name of units)
-      await client.post(unitPath(name, '/kill'), body).catch((error) => {
-        if (!(isLenient && error instanceof ApiError && error.status === 409)) throw error;
+      await client.post(unitPath(name, '/kill'), body).catch(async (error) => {
+        const hasNoProcess = error instanceof ApiError && error.status === 409;
+        if (!(hasNoProcess && isLenient && (await mayLackProcesses(call, name)))) throw error;
       });
     if (flags.has('wait') && !body.dryRun && units.length > 0)
       await client.get(withQuery('/wait', { units, down: true }));
