@@ -38,7 +38,7 @@ import { chooseRuntimeFolder, isUsableFolder, RuntimeFolder, userRuntimeFolder }
 import { becomeInit, isInit } from './system.js';
 import { setUpSystem } from './system-set-up.js';
 import { LiveUnits } from './units.js';
-import { provideUserUnits, reportReady, startLingeringUsers } from './user-managers.js';
+import { checkNoOtherManager, provideUserUnits, reportReady, startLingeringUsers } from './user-managers.js';
 
 export interface SessionOptions {
   readonly layout: Layout;
@@ -189,7 +189,10 @@ export class Session implements Controlled {
 
     for (const warning of this.dotenv.warnings) warn(warning);
     const finishSetUp = layout.kind === 'system' ? await this.prepareSystem(warn) : undefined;
-    if (layout.kind === 'user') await this.logging.relayToSystem(this.host, warn);
+    if (layout.kind === 'user') {
+      checkNoOtherManager(layout);
+      await this.logging.relayToSystem(this.host, warn);
+    }
     const isPassedOver = passOverRule(settings, this.host.files.mountRefusal() === undefined);
     this.running = new Manager({
       witness: this.logging.witness,

@@ -1,11 +1,14 @@
 // Users' managers: what a system does in order to run them, and what one does because it is one.
+
 import { existsSync } from 'node:fs';
 import { LINGER_FOLDER, lingeringUsers, switchManagerOf } from '../control/linger.js';
 import type { Controlled } from '../control/routes/route.js';
+import { isDeadSocket } from '../host/linux/kernel/sockets.js';
 import { quoted } from '../load/generated.js';
+import type { Layout } from '../load/layout.js';
 import { writeWhole } from '../load/overrides.js';
 import { ownCommand } from '../load/package.js';
-import { messageOf } from '../unit/diagnostic.js';
+import { BootwaveError, messageOf } from '../unit/diagnostic.js';
 import { notify } from './notify.js';
 
 /** It hides the packaged units of the same names, and leaves /etc and /run/systemd/system to the administrator. */
@@ -65,6 +68,16 @@ export async function startLingeringUsers(target: Controlled): Promise<void> {
   } catch (error) {
     target.say('warning', `lingering users get no managers: ${messageOf(error)}`);
   }
+}
+
+/** A second manager would start the user's services again, and its generators would replace what the first one's have made. */
+export function checkNoOtherManager({ directories }: Layout): void {
+  const socket = `${directories.Runtime}/systemd/private`;
+  if (existsSync(socket) && !isDeadSocket(socket))
+    throw new BootwaveError(
+      `systemd already runs this user's units, and listens on ${socket}; pass --units DIR for a folder of your own`,
+      2,
+    );
 }
 
 /** Tells the system's manager that this user's is up. */

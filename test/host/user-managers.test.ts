@@ -1,6 +1,10 @@
 // What a user's manager reads, where it keeps state, and how its logs reach the system's journal.
-import { expect } from 'vitest';
+import { once } from 'node:events';
+import { existsSync, mkdirSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { expect, onTestFinished, test } from 'vitest';
 import { traceOf } from '../support/container.js';
+import { run, stack } from '../support/live.js';
 import { needs } from '../support/needs.js';
 
 const booted = needs('namespaces', 'journalctl', 'logger', 'useradd', 'setpriv');
@@ -80,4 +84,18 @@ booted("a user reads their own units' output in the journal, and nobody else's e
     'system.journal system@ user-1500.journal user-1500@',
     'talk.service',
   ]);
+});
+
+test("no manager starts beside systemd's own for the user, and its generated units stay", async () => {
+  const { dir, env } = stack({ 'config/systemd/user/test.target': '[Unit]\n' });
+  const made = `${env.XDG_RUNTIME_DIR}/systemd/generator`;
+  mkdirSync(made, { recursive: true });
+  const other = createServer().listen(`${env.XDG_RUNTIME_DIR}/systemd/private`);
+  onTestFinished(() => void other.close());
+  await once(other, 'listening');
+  expect(run(['boot', '--user', '--once', 'test.target'], { env: { ...env, HOME: dir } })).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining("systemd already runs this user's units"),
+  });
+  expect(existsSync(made)).toBe(true);
 });
