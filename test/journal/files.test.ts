@@ -1,4 +1,5 @@
 // The journal's files, judged by the installed systemd's own journalctl.
+
 import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import fc from 'fast-check';
@@ -7,6 +8,7 @@ import { DEFAULT_CONFIG } from '../../src/host/journal/config.js';
 import { JournalFolder } from '../../src/host/journal/files/folder.js';
 import { lookup3 } from '../../src/host/journal/files/hash.js';
 import { journalFilesIn } from '../../src/host/journal/files/header.js';
+import { UserFiles } from '../../src/host/journal/files/user-files.js';
 import { bootId } from '../../src/host/journal/machine.js';
 import { readLog } from '../../src/host/journal/read.js';
 import { folderWith } from '../support/live.js';
@@ -191,6 +193,23 @@ withSystemd('after a kill at any write, what was there reads, and the next boot 
     expectSound(path);
     expect(theirs(path), `after ${writes} writes`).toEqual([...range(0, 120 - lost), 200, 201, 202]);
     expect(theirs(path, '-u', 'u2').at(-1)).toBe(200);
+  }
+});
+
+withSystemd("the next boot mends a user's file that a kill has cut short, although that user logs no more", () => {
+  for (let writes = 0, lost = 1; lost > 0; writes++) {
+    const path = newFolder();
+    const ofUser = (uid) =>
+      new JournalFolder(path, 'System', MACHINE, { ...DEFAULT_CONFIG, SystemMaxFileSize: 2 ** 16 }, uid);
+    const killed = ofUser(1500);
+    killed.write(entries(0, 10));
+    Object.assign(disk, { writesLeft: writes, isKilled: true });
+    ({ lost } = killed.write(entries(10, 20)));
+    healDisk();
+    new UserFiles(path, ofUser);
+    expectSound(path);
+    expect(theirs(path).slice(0, 20 - lost)).toEqual(range(0, 20 - lost));
+    expect(journalFilesIn(path)).toEqual([`${path}/user-1500.journal`]);
   }
 });
 

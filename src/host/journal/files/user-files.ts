@@ -1,8 +1,10 @@
 // As in journald, an ordinary user's entries go into files of their own. The user may read those, and `journalctl --user`
 // reads no others.
+
 import { managerUid } from '../../linux/kernel/proc.js';
 import type { JournalFolder } from './folder.js';
 import { isActiveFile, ownFilesIn, stemOf } from './header.js';
+import { STATE } from './layout.js';
 
 /** Each takes a descriptor, memory and a hash table on the disk. The entries of any more users go into the system's file. */
 const MOST_USERS = 32;
@@ -21,7 +23,9 @@ export class UserFiles {
   ) {
     for (const file of ownFilesIn(path).filter(isActiveFile)) {
       const uid = /^user-(\d+)$/.exec(stemOf(file.path))?.[1];
-      if (uid !== undefined) this.of(Number(uid));
+      const folder = uid === undefined ? undefined : this.of(Number(uid));
+      // A crash has left the file open, and perhaps cut short. Its user may never log again, so it is mended now.
+      if (file.state === STATE.online) folder?.write([]);
     }
   }
 
