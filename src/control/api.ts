@@ -48,6 +48,9 @@ export interface JobReply {
   readonly changedOnDisk?: boolean;
 }
 
+/** A job's state in systemd's two words. */
+export const jobState = ({ state }: JobStatus): string => (state === 'running' ? state : 'waiting');
+
 /** The units that have a marker, by the verb that it asks for. */
 export type MarkedUnits = Readonly<Record<'try-restart' | 'try-reload-or-restart', readonly string[]>>;
 

@@ -139,5 +139,11 @@ export function layeredFiles(root: Root, folder: string, ending = '', bases = LA
   return [...paths.keys()].sort().map((name) => paths.get(name) as string);
 }
 
+/** A file of settings such as `systemd/system.conf`, from the first base that has it, and then its drop-ins. */
+export function withDropIns(root: Root, name: string, bases = LAYERS): string[] {
+  const main = bases.map((base) => `${base}/${name}`).find((path) => root.stat(path));
+  return [...(main ? [main] : []), ...layeredFiles(root, `${name}.d`, '.conf', bases)];
+}
+
 /** This machine's files as they are now. */
 export const thisSystem = (): Root => new Root(realDisk('/'));

@@ -10,7 +10,7 @@ import { streamsOf } from '../unit/streams.js';
 import { parseUnitFile } from '../unit/syntax.js';
 import type { Unit } from '../unit/unit.js';
 import { causeOf } from './disk.js';
-import { LAYERS, layeredFiles, type Root } from './root.js';
+import { LAYERS, type Root, withDropIns } from './root.js';
 
 /** The keys that give a unit's setting its default, or hold for every unit, with that setting. */
 const FOR_UNITS: Readonly<Record<string, readonly [group: Group, key: string]>> = {
@@ -66,9 +66,8 @@ export function readSystemConf(
 ): SystemConf {
   const name = `systemd/${userFolder ? 'user' : 'system'}.conf`;
   const bases = [...(userFolder ? [userFolder] : []), ...LAYERS];
-  const main = bases.map((base) => `${base}/${name}`).find((path) => root.stat(path));
   const values: Record<string, unknown> = {};
-  for (const path of [...(main ? [main] : []), ...layeredFiles(root, `${name}.d`, '.conf', bases)]) {
+  for (const path of withDropIns(root, name, bases)) {
     let content = '';
     try {
       content = root.read(path) ?? '';

@@ -98,3 +98,6 @@ export function completeName(word: string, type: UnitType = 'service'): string {
 
 /** By code unit, so that no locale changes an order. */
 export const compareNames = (a: string, b: string): number => (a < b ? -1 : a > b ? 1 : 0);
+
+/** The types of unit that can have processes. */
+export const WITH_PROCESSES: readonly UnitType[] = ['service', 'socket', 'mount', 'swap', 'scope', 'slice'];

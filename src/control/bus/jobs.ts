@@ -3,7 +3,7 @@ import type { Submission } from '../../engine/manager.js';
 import type { JobStatus } from '../../engine/types.js';
 import { BusError, type Value } from '../../host/linux/dbus/types.js';
 import type { JobMode, Plan, PlanFailure, Request } from '../../plan/types.js';
-import { jobState } from '../properties/of-manager.js';
+import { jobState } from '../api.js';
 import { LOAD_ERRORS, loadErrorText } from '../properties/of-unit.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';
 import { JOB_PROPERTIES } from '../properties/table.js';

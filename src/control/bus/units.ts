@@ -1,9 +1,10 @@
 // What can be done to one unit. Each of these is a method of the unit's object, and one of the manager's that takes its name.
+
 import type { Value } from '../../host/linux/dbus/types.js';
 import { isDown } from '../../plan/job-types.js';
 import type { RequestType } from '../../plan/types.js';
 import { ownSection } from '../../unit/directives/table.js';
-import { isTemplate, isUnitName, type UnitType } from '../../unit/names.js';
+import { isTemplate, isUnitName, type UnitType, WITH_PROCESSES } from '../../unit/names.js';
 import { SIGNAL } from '../../unit/signals.js';
 import type { Unit } from '../../unit/unit.js';
 import type { Verb } from '../api.js';
@@ -157,7 +158,6 @@ const verb = (name: string, word: Verb): Operation => ({
   loads: true,
 });
 
-const WITH_PROCESSES = ['service', 'socket', 'mount', 'swap', 'scope', 'slice'] as const;
 const NO_FREEZER = 'it needs the cgroup freezer; send SIGSTOP and SIGCONT instead';
 const NO_LIVE_MOUNTS = "bootwave does not enter a running service's mount namespace";
 

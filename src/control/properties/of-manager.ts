@@ -1,4 +1,5 @@
 // The properties of the manager itself, and of a job.
+
 import type { JobStatus } from '../../engine/types.js';
 import type { Moment } from '../../engine/units/history.js';
 import { containerName } from '../../host/conditions.js';
@@ -6,6 +7,7 @@ import { version } from '../../load/package.js';
 import { thisSystem } from '../../load/root.js';
 import { architecture } from '../../load/specifiers.js';
 import type { ServiceUnit, TimerUnit } from '../../unit/unit.js';
+import { jobState } from '../api.js';
 import { limitReaders } from './of-execution.js';
 import { pathOfUnit } from './paths.js';
 import { shareOf } from './settings.js';
@@ -74,8 +76,6 @@ export const OF_MANAGER: Readers<ManagerView> = {
 };
 
 /** systemd has no state for a job that waits only for a free slot. */
-export const jobState = ({ state }: JobStatus): string => (state === 'running' ? state : 'waiting');
-
 export const OF_JOB: Readers<JobStatus> = {
   Id: ({ id }) => id,
   Unit: ({ unit }) => [unit, pathOfUnit(unit)],

@@ -1,6 +1,6 @@
 // Reads journald.conf and its drop-ins.
 
-import { layeredFiles, type Root } from '../../load/root.js';
+import { type Root, withDropIns } from '../../load/root.js';
 import { readOrEmpty } from '../../load/specifiers.js';
 import { messageOf } from '../../unit/diagnostic.js';
 import { boolean, byteSize, integer, oneOf, timeSpan } from '../../unit/directives/values.js';
@@ -41,9 +41,6 @@ const OTHER_KEYS = `Compress Seal SyncIntervalSec ForwardToKMsg ForwardToConsole
 
 export type JournalConfig = { readonly [Key in keyof typeof KEYS]: (typeof KEYS)[Key]['fallback'] };
 
-/** The first of these folders to have the main file wins. */
-const FOLDERS = ['/etc/systemd', '/run/systemd', '/usr/local/lib/systemd', '/usr/lib/systemd', '/lib/systemd'];
-
 export const DEFAULT_CONFIG = Object.fromEntries(
   Object.entries(KEYS).map(([name, { fallback }]) => [name, fallback]),
 ) as JournalConfig;
@@ -51,7 +48,7 @@ export const DEFAULT_CONFIG = Object.fromEntries(
 /** A line that cannot be used is reported and left out, as journald does. */
 export function readJournalConfig(root: Root, warn: (message: string) => void): JournalConfig {
   const config: Record<string, unknown> = { ...DEFAULT_CONFIG };
-  for (const path of configFiles(root)) {
+  for (const path of withDropIns(root, 'systemd/journald.conf')) {
     const { sections, diagnostics } = parseUnitFile(readOrEmpty(root, path), path);
     for (const { line, message } of diagnostics) warn(`${path}:${line}: ${message}`);
     for (const { name, line, assignments } of sections) {
@@ -76,9 +73,4 @@ function assign(config: Record<string, unknown>, name: string, value: string): s
   } catch (error) {
     return messageOf(error);
   }
-}
-
-function configFiles(root: Root): string[] {
-  const main = FOLDERS.map((folder) => `${folder}/journald.conf`).find((path) => root.stat(path));
-  return [...(main ? [main] : []), ...layeredFiles(root, 'systemd/journald.conf.d', '.conf')];
 }

@@ -1,4 +1,5 @@
 // The verbs that ask a running manager to do something: start, stop, kill, reload, shut down.
+
 import type { JobReply, MarkedUnits, Verb } from '../../../control/api.js';
 import { ApiError, ifRunning, unitPath, withQuery } from '../../../control/client.js';
 import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
@@ -7,6 +8,7 @@ import type { PlanFailure } from '../../../plan/types.js';
 import { type PlanReport, planLines } from '../../../report/plan.js';
 import { lookOf, safe } from '../../../report/terminal.js';
 import { BootwaveError } from '../../../unit/diagnostic.js';
+import { typeOf, WITH_PROCESSES } from '../../../unit/names.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 
@@ -81,7 +83,7 @@ async function shutDown(call: Call, exitCode: number): Promise<number> {
 async function mayLackProcesses({ client }: Call, name: string): Promise<boolean> {
   const { name: real } = await client.get<UnitStatus>(unitPath(name, '/state'));
   const inMemory = await client.get<UnitStatus[]>('/units');
-  return /\.(service|socket|mount|swap|scope|slice)$/.test(real) && inMemory.some((unit) => unit.name === real);
+  return WITH_PROCESSES.includes(typeOf(real)) && inMemory.some((unit) => unit.name === real);
 }
 
 /** What `--show-transaction` prints. */

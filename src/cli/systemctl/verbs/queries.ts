@@ -1,6 +1,6 @@
 // The verbs that ask for a state or a property. Scripts call them over and over, so this file imports little.
 
-import type { Index, Properties } from '../../../control/api.js';
+import { type Index, jobState, type Properties } from '../../../control/api.js';
 import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
 import type { JobStatus, UnitStatus } from '../../../engine/types.js';
 import type { ActiveState } from '../../../plan/types.js';
@@ -27,7 +27,7 @@ const isActive: Handler = (call) => check(call, ['active', 'reloading'], 3);
 async function jobProperties({ client }: Call, word: string): Promise<Properties> {
   const job = (await client.get<JobStatus[]>('/jobs')).find(({ id }) => id === Number(word));
   if (!job) throw new BootwaveError(`there is no job ${word}`);
-  return { Id: [String(job.id)], JobType: [job.type], State: [job.state === 'running' ? 'running' : 'waiting'] };
+  return { Id: [String(job.id)], JobType: [job.type], State: [jobState(job)] };
 }
 
 export const HANDLERS: Readonly<Record<string, Handler>> = {

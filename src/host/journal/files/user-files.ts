@@ -1,6 +1,7 @@
 // As in journald, an ordinary user's entries go into files of their own. The user may read those, and `journalctl --user`
 // reads no others.
 
+import { isDynamicUid } from '../../linux/exec/identity.js';
 import { managerUid } from '../../linux/kernel/proc.js';
 import type { JournalFolder } from './folder.js';
 import { isActiveFile, ownFilesIn, stemOf } from './header.js';
@@ -8,10 +9,10 @@ import { STATE } from './layout.js';
 
 /** Each takes a descriptor, memory and a hash table on the disk. The entries of any more users go into the system's file. */
 const MOST_USERS = 32;
-const [FIRST_ORDINARY, FIRST_DYNAMIC, LAST_DYNAMIC, NOBODY] = [1000, 61184, 65519, 65534];
+const [FIRST_ORDINARY, NOBODY] = [1000, 65534];
 
 export const isOrdinaryUser = (uid: number): boolean =>
-  uid >= FIRST_ORDINARY && uid !== NOBODY && (uid < FIRST_DYNAMIC || uid > LAST_DYNAMIC) && uid !== managerUid();
+  uid >= FIRST_ORDINARY && uid !== NOBODY && !isDynamicUid(uid) && uid !== managerUid();
 
 export class UserFiles {
   private readonly folders = new Map<number, JournalFolder>();

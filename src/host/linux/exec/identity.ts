@@ -29,6 +29,8 @@ export const MANAGERS_OWN: Identity = {
 /** The range that systemd keeps for dynamic users. */
 const [FIRST_DYNAMIC, DYNAMIC_COUNT] = [61184, 4336];
 
+export const isDynamicUid = (uid: number): boolean => uid >= FIRST_DYNAMIC && uid < FIRST_DYNAMIC + DYNAMIC_COUNT;
+
 /** Whether the settings call for a look-up. Without one, the identity is `MANAGERS_OWN`. */
 export const namesAccounts = (exec: ExecSettings): boolean =>
   exec.User !== undefined ||
