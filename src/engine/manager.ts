@@ -1,15 +1,16 @@
 import type { Graph, UnitProvider } from '../graph/types.js';
-import { collapse } from '../plan/job-types.js';
-import { bootRequest, refusedPlan } from '../plan/plan.js';
+import { bootRequest } from '../plan/plan.js';
 import type { Plan, Request } from '../plan/types.js';
 import { BootwaveError } from '../unit/diagnostic.js';
 import { compareNames, isTemplate, withInstance } from '../unit/names.js';
-import { descriptionOf, type Unit } from '../unit/unit.js';
+import type { Unit } from '../unit/unit.js';
 import { Core, type CoreOptions } from './core.js';
 import type { Cancel, ProcessInfo } from './host.js';
 import type { Job } from './jobs/job.js';
 import { DONE } from './jobs/perform.js';
 import type { InstallOptions } from './jobs/queue.js';
+import { refusalOf } from './refusal.js';
+import { jobStatus, unitStatus } from './status.js';
 import type { JobOutcome, JobStatus, ManagerEvent, ShutdownReason, SystemState, UnitStatus } from './types.js';
 import type { Handover } from './units/history.js';
 import type { Machine } from './units/machine.js';
@@ -300,20 +301,9 @@ export class Manager {
     return this.unit(name);
   }
 
-  /** What only a user's request is refused for. */
   private refusal(request: Request): Plan | undefined {
-    const { name, loadState, unit } = this.concrete(request.unit);
-    const state = this.core.stateOf(name);
-    const type = collapse(request.type, state);
-    const refuse = (reason: 'refused' | 'not-found', why: string): Plan =>
-      refusedPlan({ ...request, unit: name }, { reason, unit: name, message: `${name} ${why}` });
-    if (type === 'stop' && loadState === 'not-found' && state === 'inactive')
-      return refuse('not-found', 'was not found');
-    if ((type === 'start' || type === 'restart') && unit.RefuseManualStart)
-      return refuse('refused', 'has RefuseManualStart=yes, and starts only as a dependency');
-    if ((type === 'stop' || type === 'restart') && unit.RefuseManualStop)
-      return refuse('refused', 'has RefuseManualStop=yes, and stops only as a dependency');
-    return undefined;
+    const unit = this.concrete(request.unit);
+    return refusalOf(request, unit, this.core.stateOf(unit.name));
   }
 
   /** A unit file that is new can be used without a reload, as in systemd. */
@@ -324,28 +314,7 @@ export class Manager {
 
   /** Of a unit that is in memory. */
   statusOf(unit: Unit): UnitStatus {
-    const { name, loadState } = unit;
-    const activeState = this.core.stateOf(name);
-    const machine = this.core.registry.machines.get(name);
-    const job = this.core.queue.jobs.get(name);
-    return {
-      name,
-      description: descriptionOf(unit),
-      loadState,
-      activeState,
-      subState: machine?.subState ?? 'dead',
-      result: machine?.result ?? 'success',
-      cause: machine?.cause ?? machine?.neverBegan,
-      passedOver: machine?.isPassedOver ?? false,
-      conditionsHeld: machine?.conditionsHeld,
-      job: job && jobStatus(job),
-      invocationId: machine?.invocationId,
-      changedAt: machine?.moments.changed?.wall,
-      activeAt: machine?.moments.active?.wall,
-      inactiveAt: machine?.moments.inactive?.wall,
-      unapplied: [],
-      ...machine?.details(),
-    };
+    return unitStatus(this.core, unit);
   }
 }
 
@@ -353,14 +322,4 @@ function submissionOf(plan: Plan, job: Job | undefined): Submission {
   const atOnce: JobOutcome = plan.failure ? { result: 'failed', cause: plan.failure.message } : DONE;
   const outcome = job ? new Promise<JobOutcome>((resolve) => job.listeners.push(resolve)) : Promise.resolve(atOnce);
   return { plan, outcome, jobId: job?.id };
-}
-
-function jobStatus({ id, unit, type, state, blockers }: Job): JobStatus {
-  return {
-    id,
-    unit,
-    type,
-    state: state === 'ready' || state === 'running' ? state : 'waiting',
-    waitsFor: Array.from(blockers, (blocker) => blocker.unit),
-  };
 }

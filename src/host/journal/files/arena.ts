@@ -147,4 +147,10 @@ export class Arena {
     this.words = new Int32Array(size / 4);
     this.bytes = Buffer.from(this.words.buffer);
   }
+
+  /** Gives the offset back where an object of that type starts there, and throws otherwise. */
+  checked(offset: number, type: number): number {
+    if (offset < HEADER.size || offset >= this.end || this.get(offset) !== type) throw new Error('the file is damaged');
+    return offset;
+  }
 }

@@ -1,12 +1,13 @@
 // Adds entries to one journal file, with the hash tables and the lists by which readers find them.
+
 import { closeSync, fdatasyncSync, fstatSync } from 'node:fs';
 import { type Field, nameOf, type Stamp } from '../entry.js';
 import { Arena } from './arena.js';
-import { bucketOf, type Hash } from './hash.js';
+import type { Hash } from './hash.js';
+import { HashTable } from './hash-table.js';
 import { type FileHeader, readHeader } from './header.js';
 import {
   ARRAY,
-  aligned,
   BUCKET_BYTES,
   DATA,
   ENTRY,
@@ -25,8 +26,6 @@ export interface NewEntry extends Stamp {
   readonly fields: readonly Field[];
 }
 
-/** The hash has no key, so a sender can make values collide. A longer chain ends the file. */
-const LONGEST_CHAIN = 100;
 const [SMALLEST_ARRAY, LARGEST_ARRAY] = [4, 2048];
 /**
  * How much may be added to the cache of data objects before it is thinned out, with an allowance for each object.
@@ -64,28 +63,21 @@ interface Data extends Hash, List {
   lastRank: number;
 }
 
-interface Table {
-  readonly offset: number;
-  readonly buckets: number;
-  readonly type: number;
-  readonly payload: number;
-}
-
 const idWords = (id: string): Int32Array => new Int32Array(Uint8Array.from(Buffer.from(id, 'hex')).buffer);
 
 /** Entries gather in memory until `save`. After an exception the writer must be given up, and the file opened anew. */
 export class FileWriter {
   private readonly pages: Pages;
   private readonly arena: Arena;
-  private readonly dataTable: Table;
-  private readonly fieldTable: Table;
+  private readonly dataTable: HashTable;
+  private readonly fieldTable: HashTable;
   private readonly allEntries: List;
   private cache = new Map<Field, Data>();
   private readonly fieldOffsets = new Map<string, number>();
   private changed: Data[] = [];
   private cachedBytes = 0;
   private dataObjects: number;
-  private isCrowded = false;
+  private hasManyValues = false;
   private boot = { id: '', words: idWords('') };
   private headTime: number | undefined;
   private last: Stamp;
@@ -100,14 +92,10 @@ export class FileWriter {
   ) {
     const pages = new Pages(fd);
     const { entries, head, tail, bootId } = readHeader(pages);
-    const table = (pointer: number, type: number, payload: number): Table => ({
-      offset: pages.number(pointer),
-      buckets: pages.number(pointer + 8) / BUCKET_BYTES,
-      type,
-      payload,
-    });
     this.pages = pages;
     this.arena = new Arena(pages, mostBytes);
+    const table = (pointer: number, type: number, payloadAt: number): HashTable =>
+      new HashTable(this.arena, pages.number(pointer), pages.number(pointer + 8) / BUCKET_BYTES, type, payloadAt);
     this.dataTable = table(HEADER.dataTable, TYPE.data, DATA.payload);
     this.fieldTable = table(HEADER.fieldTable, TYPE.field, FIELD.payload);
     this.allEntries = this.listAt(HEADER.entryArray, entries);
@@ -126,6 +114,10 @@ export class FileWriter {
 
   get isRemoved(): boolean {
     return fstatSync(this.pages.fd).nlink === 0;
+  }
+
+  private get isCrowded(): boolean {
+    return this.hasManyValues || this.dataTable.hasLongChain || this.fieldTable.hasLongChain;
   }
 
   get unsavedBytes(): number {
@@ -283,7 +275,7 @@ export class FileWriter {
   private listAt(link: number, count: number): List {
     const list = { link, slot: 0, limit: 0, capacity: 0 };
     for (let left = count; left > 0; left -= list.capacity) {
-      const array = this.checked(this.arena.get(list.link), TYPE.entryArray);
+      const array = this.arena.checked(this.arena.get(list.link), TYPE.entryArray);
       list.capacity = (this.arena.get(array + OBJECT.size) - ARRAY.items) / OFFSET_BYTES;
       if (!(list.capacity >= 1)) throw new Error('the file is damaged');
       list.link = array + ARRAY.next;
@@ -296,7 +288,7 @@ export class FileWriter {
   /** Finds or makes the one data object that a field has in this file. */
   private dataFor(field: Field): Data {
     const { arena } = this;
-    const { offset, hash, isNew } = this.intern(this.dataTable, field);
+    const { offset, hash, isNew } = this.dataTable.intern(field);
     const entries = isNew ? 0 : arena.get(offset + DATA.entries);
     const { link, slot, limit, capacity } = this.listAt(offset + DATA.entryArray, entries - 1);
     const data = {
@@ -315,7 +307,7 @@ export class FileWriter {
       const first = this.fieldOffsetOf(nameOf(field)) + FIELD.firstData;
       arena.set(offset + DATA.nextOfField, arena.get(first));
       arena.set(first, offset);
-      if (++this.dataObjects > 0.75 * this.dataTable.buckets) this.isCrowded = true;
+      if (++this.dataObjects > 0.75 * this.dataTable.buckets) this.hasManyValues = true;
     }
     this.cache.set(field, data);
     this.cachedBytes += field.length + CACHED_OBJECT_BYTES;
@@ -325,40 +317,8 @@ export class FileWriter {
   private fieldOffsetOf(name: string): number {
     const known = this.fieldOffsets.get(name);
     if (known !== undefined) return known;
-    const { offset } = this.intern(this.fieldTable, name);
+    const { offset } = this.fieldTable.intern(name);
     this.fieldOffsets.set(name, offset);
-    return offset;
-  }
-
-  /** Looks a payload up in a hash table, and adds an object for it where there is none. */
-  private intern(table: Table, payload: string): { offset: number; hash: Hash; isNew: boolean } {
-    const { arena } = this;
-    const size = table.payload + payload.length;
-    const hash = arena.propose(table.payload, payload);
-    const bucket = table.offset + BUCKET_BYTES * bucketOf(hash, table.buckets);
-    let link = bucket;
-    for (let offset = arena.get(link), depth = 0; offset !== 0; offset = arena.get(link)) {
-      // A chain only ever leads further into the file, so a damaged one cannot go round for ever.
-      this.checked(offset > link ? offset : 0, table.type);
-      const isAlike = arena.get(offset + OBJECT.hash) === hash.low && arena.get(offset + OBJECT.size) === size;
-      if (isAlike && arena.text(offset + table.payload, payload.length) === payload) {
-        arena.withdraw(aligned(size));
-        return { offset, hash, isNew: false };
-      }
-      link = offset + OBJECT.nextInBucket;
-      if (++depth > LONGEST_CHAIN) this.isCrowded = true;
-    }
-    const offset = arena.add(table.type, size);
-    arena.set(offset + OBJECT.hash, hash.low);
-    arena.set(offset + OBJECT.hash + 4, hash.high);
-    arena.set(link, offset);
-    arena.set(bucket + OFFSET_BYTES, offset);
-    return { offset, hash, isNew: true };
-  }
-
-  private checked(offset: number, type: number): number {
-    if (offset < HEADER.size || offset >= this.arena.end || this.arena.get(offset) !== type)
-      throw new Error('the file is damaged');
     return offset;
   }
 }
