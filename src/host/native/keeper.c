@@ -71,7 +71,9 @@ static void report_set_up(struct keeper *keeper) {
     close(keeper->setting_up);
     munmap(keeper->progress, progress_size(keeper->request));
   }
-  if (keeper->room.start != usual_room) munmap(keeper->room.start, keeper->room.size);
+  /* The next command counts on zeros, and must not inherit this one's environment in a fork's memory. */
+  if (keeper->room.start == usual_room) memset(usual_room, 0, keeper->room.used);
+  else munmap(keeper->room.start, keeper->room.size);
   keeper->request = NULL;
   keeper->setting_up = -1;
 }
@@ -86,7 +88,6 @@ static _Noreturn void become_command(const struct keeper *keeper, int kept) {
 /* vfork copies nothing, but stops the keeper until the exec. So it serves only a set-up that nothing can hold up. */
 static pid_t start_briefly(struct keeper *keeper) {
   if (!(keeper->progress = take_room(&keeper->room, progress_size(keeper->request)))) return -1;
-  keeper->progress->begun = 0;
   pid_t child = vfork();
   if (child == 0) become_command(keeper, -1);
   return child;

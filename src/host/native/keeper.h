@@ -78,13 +78,13 @@ long enter_user_namespace(const char *uid_map, const char *gid_map, const char *
 struct progress {
   /* How many steps have been begun. */
   uint32_t begun;
-  /* For each step: its result, or minus its errno. */
+  /* For each step: its result, or minus its errno. A step that never returns, as a successful exec, leaves its 0. */
   long results[];
 };
 
 #define STEP_SKIPPED (-4096L)
 
-/* The memory for one command's set-up, which is handed out from its start and given up as a whole. */
+/* The memory for one command's set-up. It begins as zeros, is handed out from its start, and is given up as a whole. */
 struct room {
   char *start;
   size_t size, used;

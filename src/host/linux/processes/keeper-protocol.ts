@@ -107,7 +107,7 @@ export class Script {
       words[start + 3] = step.excused ?? 0;
       for (let position = 0; position < step.args.length; position++)
         putArgument(start + 4 + (ARGUMENT_BYTES / 4) * position, step.args[position] as StepArgument);
-      isBrief &&= !MAY_BE_HELD_UP.has(step.syscall);
+      isBrief &&= !NEEDS_FORK.has(step.syscall);
     }
     words.set([MESSAGE.start, 0, size - MESSAGE_BYTES, Number(isBrief), steps.length, this.descriptors.length]);
     return scratch.subarray(0, size);
@@ -117,9 +117,9 @@ export class Script {
 /**
  * A script without these calls is brief, and the keeper can start it with vfork, which stops the keeper until the exec. With
  * one of them it may never get there: opening a FIFO can block, another user can stop a process that has become theirs, and
- * a filter can forbid exiting.
+ * a filter can forbid exiting. A change of group marks the memory as not dumpable, and after vfork that is the keeper's memory.
  */
-const MAY_BE_HELD_UP = new Set(['openat', 'connect', 'setresuid', 'seccomp', 'unshare', USER_NAMESPACE]);
+const NEEDS_FORK = new Set(['openat', 'connect', 'setresuid', 'setresgid', 'seccomp', 'unshare', USER_NAMESPACE]);
 
 let scratch = Buffer.alloc(16 * 1024);
 let words = new Int32Array(scratch.buffer);
