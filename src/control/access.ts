@@ -2,7 +2,7 @@
 import { timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
-import { type Peer, peerOf } from '../host/linux/kernel/sockets.js';
+import { type Peer, peerOf } from '../linux/sockets.js';
 import { HttpError, type Route } from './routes/route.js';
 
 export interface Caller {

@@ -1,8 +1,9 @@
 // Removes the folders that a unit's StateDirectory= and its like have made, as `systemctl clean` does.
-import { explained, removeSafely } from '../host/linux/kernel/safe-files.js';
-import { BootwaveError } from '../unit/diagnostic.js';
+
+import { BootwaveError } from '../base/errors.js';
+import { quote } from '../base/strings.js';
+import { explained, removeSafely } from '../linux/safe-files.js';
 import { DIRECTORY_KINDS } from '../unit/directives/exec.js';
-import { quote } from '../unit/text.js';
 import type { Unit } from '../unit/unit.js';
 import type { Controlled } from './routes/route.js';
 

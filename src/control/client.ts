@@ -1,6 +1,6 @@
 // Speaks HTTP/1.0 over a bare socket: loading node:http would double what `systemctl is-active` costs.
 import { createConnection } from 'node:net';
-import { BootwaveError } from '../unit/diagnostic.js';
+import { BootwaveError } from '../base/errors.js';
 import { findSocket, runningStacks, type Wanted } from './location.js';
 
 export class NotRunning extends BootwaveError {}

@@ -1,8 +1,9 @@
 // Changes the variables that services get, as `systemctl set-environment` and `unset-environment` do.
+
+import { BootwaveError } from '../base/errors.js';
+import { quote } from '../base/strings.js';
 import type { Manager } from '../engine/manager.js';
-import { BootwaveError } from '../unit/diagnostic.js';
 import { isVariableName } from '../unit/environment-file.js';
-import { quote } from '../unit/text.js';
 
 const nameOf = (entry: string): string => entry.split('=', 1)[0] ?? '';
 

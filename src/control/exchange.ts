@@ -1,7 +1,7 @@
 // One request and its reply.
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { BootwaveError, messageOf } from '../unit/diagnostic.js';
-import { LIMITS } from '../unit/limits.js';
+import { BootwaveError, messageOf } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
 import { ValueError } from '../unit/value-error.js';
 import type { Caller } from './access.js';
 import { readFields } from './fields.js';

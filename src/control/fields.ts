@@ -1,5 +1,5 @@
-import { didYouMean } from '../unit/suggest.js';
-import { quote } from '../unit/text.js';
+import { quote } from '../base/strings.js';
+import { didYouMean } from '../base/suggest.js';
 import { HttpError } from './routes/route.js';
 import type { Schema } from './schemas.js';
 

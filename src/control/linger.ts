@@ -1,7 +1,7 @@
 // The users whose managers run without a login: each has a file of their name in one folder, as under logind.
 import { existsSync, readdirSync } from 'node:fs';
 import type { Submission } from '../engine/manager.js';
-import type { UserEntry } from '../host/linux/exec/accounts.js';
+import type { UserEntry } from '../linux/accounts.js';
 import type { Controlled } from './routes/route.js';
 
 export const LINGER_FOLDER = '/var/lib/systemd/linger';

@@ -1,7 +1,7 @@
 // Where a manager keeps its socket, and how a command finds it.
 import { existsSync, lstatSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
-import { BootwaveError } from '../unit/diagnostic.js';
+import { BootwaveError } from '../base/errors.js';
 
 export const STACK_FILE_VERSION = 1;
 

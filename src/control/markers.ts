@@ -1,9 +1,10 @@
 // A package manager marks the units that it has upgraded, and restarts them all at its end with
 // `systemctl reload-or-restart --marked`. The markers live in memory only.
+
+import { BootwaveError } from '../base/errors.js';
+import { quote } from '../base/strings.js';
 import type { Manager } from '../engine/manager.js';
 import { isDown } from '../plan/job-types.js';
-import { BootwaveError } from '../unit/diagnostic.js';
-import { quote } from '../unit/text.js';
 import type { MarkedUnits } from './api.js';
 
 const [RELOAD, RESTART] = ['needs-reload', 'needs-restart'];

@@ -9,9 +9,8 @@ import {
   type Socket,
 } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { causeOf } from '../load/disk.js';
-import type { ListenAddress } from '../load/settings.js';
-import { BootwaveError } from '../unit/diagnostic.js';
+import { BootwaveError, causeOf } from '../base/errors.js';
+import type { ListenAddress } from '../load/config/settings.js';
 import { admitLocal, admitRemote, isPrivilegedUser, peerOfSocket } from './access.js';
 import { type Admit, exchange } from './exchange.js';
 import type { Controlled } from './routes/route.js';

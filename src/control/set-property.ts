@@ -1,9 +1,9 @@
 // Changes a setting of a loaded unit, as `systemctl set-property` does: by a drop-in, which the manager then reads.
 
-import { controlFolder, writeWhole } from '../load/overrides.js';
-import { BootwaveError, messageOf } from '../unit/diagnostic.js';
+import { BootwaveError, messageOf } from '../base/errors.js';
+import { quote } from '../base/strings.js';
+import { controlFolder, writeWhole } from '../load/install/overrides.js';
 import { directivesOf, ownSection } from '../unit/directives/table.js';
-import { quote } from '../unit/text.js';
 import type { Unit } from '../unit/unit.js';
 import { splitOnSpace } from '../unit/words.js';
 import { changedMarkers, markersOf, setMarkers } from './markers.js';

@@ -8,7 +8,7 @@ export async function followedVersion(root?: string): Promise<number> {
   if (index?.systemdVersion) return index.systemdVersion;
   const [{ findLayout }, { readSettings }] = await Promise.all([
     import('../load/open-system.js'),
-    import('../load/settings.js'),
+    import('../load/config/settings.js'),
   ]);
   const layout = await findLayout({ root: root || undefined });
   return readSettings(layout).SystemdVersion ?? layout.systemd.version;

@@ -1,5 +1,5 @@
+import { BootwaveError } from '../base/errors.js';
 import type { Graph } from '../graph/types.js';
-import { BootwaveError } from '../unit/diagnostic.js';
 
 /** The bus is the one that these units' own dbus.socket listens on, so a developer's stack never touches the machine's. */
 export function busSocketOf(graph: Graph): string {

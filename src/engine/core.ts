@@ -1,12 +1,14 @@
+import type { Cancel } from '../base/cancel.js';
+import { messageOf } from '../base/errors.js';
 import type { UnitProvider } from '../graph/types.js';
 import { isDown, isUp } from '../plan/job-types.js';
 import { plan, refusedPlan, shutdownRequest } from '../plan/plan.js';
 import type { ActiveState, JobType, Plan, Request, Situation } from '../plan/types.js';
-import { messageOf, type Severity } from '../unit/diagnostic.js';
+import type { Severity } from '../unit/diagnostic.js';
 import { isPerpetual, type Unit } from '../unit/unit.js';
 import { shutdownFor } from './actions.js';
 import { busSocketOf } from './bus.js';
-import type { Cancel, Host } from './host.js';
+import type { Host } from './host.js';
 import type { Job } from './jobs/job.js';
 import { type InstallOptions, JobQueue } from './jobs/queue.js';
 import { Loop } from './loop.js';

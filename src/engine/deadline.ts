@@ -1,4 +1,5 @@
-import type { Cancel, Clock } from './host.js';
+import type { Cancel } from '../base/cancel.js';
+import type { Clock } from './host.js';
 
 /** At most one pending timer. */
 export class Deadline {

@@ -2,12 +2,12 @@
 // A host never calls a listener from inside one of its own methods, nor after the matching cancel or close.
 // A method that cannot do its work throws a BootwaveError that names the cause.
 
+import type { Cancel } from '../base/cancel.js';
+import type { ProcessInfo } from '../base/process.js';
 import type { ExecCommand } from '../unit/command-line.js';
 import type { Condition } from '../unit/conditions.js';
 import type { Probe } from '../unit/probe.js';
 import type { ExecutingUnit, ServiceUnit, SocketUnit } from '../unit/unit.js';
-
-export type Cancel = () => void;
 
 export interface Host {
   readonly clock: Clock;
@@ -167,12 +167,6 @@ export type Exit =
   | { readonly kind: 'killed' | 'dumped'; readonly signal: number }
   /** No process came to be: an environment file is missing, a resource has run out, or `--strict` refuses. */
   | { readonly kind: 'unstarted'; readonly failure: string };
-
-export interface ProcessInfo {
-  readonly pid: number;
-  readonly parent: number;
-  readonly command: string;
-}
 
 export interface Descriptor {
   readonly fd: number;

@@ -1,11 +1,12 @@
+import type { Cancel } from '../base/cancel.js';
+import { BootwaveError } from '../base/errors.js';
+import type { ProcessInfo } from '../base/process.js';
 import type { Graph, UnitProvider } from '../graph/types.js';
 import { bootRequest } from '../plan/plan.js';
 import type { Plan, Request } from '../plan/types.js';
-import { BootwaveError } from '../unit/diagnostic.js';
 import { compareNames, isTemplate, withInstance } from '../unit/names.js';
 import type { Unit } from '../unit/unit.js';
 import { Core, type CoreOptions } from './core.js';
-import type { Cancel, ProcessInfo } from './host.js';
 import type { Job } from './jobs/job.js';
 import { DONE } from './jobs/perform.js';
 import type { InstallOptions } from './jobs/queue.js';

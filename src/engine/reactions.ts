@@ -1,11 +1,12 @@
 // What follows from a unit's change of state, beyond its own job.
+
+import type { Cancel } from '../base/cancel.js';
 import { isDown, isUp } from '../plan/job-types.js';
 import type { ActiveState, JobMode, JobType } from '../plan/types.js';
 import type { DependencyKind } from '../unit/dependency.js';
 import { SECOND } from '../unit/time-span.js';
 import { type ActionKey, shutdownByAction, shutdownFor } from './actions.js';
 import { exitCodeOf, resultVariables } from './exits.js';
-import type { Cancel } from './host.js';
 import type { Job } from './jobs/job.js';
 import type { JobOutcome, ShutdownReason } from './types.js';
 import type { Machine, MachineContext } from './units/machine.js';

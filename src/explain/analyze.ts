@@ -1,4 +1,4 @@
-import { groupBy } from '../unit/lists.js';
+import { groupBy } from '../base/lists.js';
 import { compareNames } from '../unit/names.js';
 import type { TimedJob, Trace } from './trace.js';
 

@@ -1,15 +1,17 @@
 // Spells out each ordering cycle, and finds changes that a second plan shows to end it.
+
+import { withoutSuffix } from '../base/strings.js';
 import { authorship, describePosition } from '../graph/origin.js';
 import type { Origin } from '../graph/types.js';
-import { BUILT_IN_FOLDER } from '../load/search-path.js';
-import { UnitStore } from '../load/store.js';
-import { withFiles } from '../load/what-if.js';
+import { withFiles } from '../load/install/what-if.js';
+import { BUILT_IN_FOLDER } from '../load/search/search-path.js';
+import { UnitStore } from '../load/search/store.js';
 import { originOfWait } from '../plan/break-cycles.js';
 import type { Cycle } from '../plan/types.js';
 import type { Position } from '../unit/dependency.js';
 import { isUnitName } from '../unit/names.js';
 import { expandSpecifiers } from '../unit/specifiers.js';
-import { splitLines, withoutSuffix } from '../unit/text.js';
+import { splitLines } from '../unit/text.js';
 import { assignmentsOf } from '../unit/unit.js';
 import { splitOnSpace } from '../unit/words.js';
 import { type Planned, planBoot } from './planned.js';

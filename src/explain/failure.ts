@@ -1,6 +1,6 @@
+import { BootwaveError } from '../base/errors.js';
 import { FAILURE_SPREADS_TO } from '../plan/job-types.js';
 import { INVERSE } from '../unit/dependency.js';
-import { BootwaveError } from '../unit/diagnostic.js';
 import type { Planned } from './planned.js';
 import { type Step, stepAlong } from './steps.js';
 import { Reasons } from './why.js';

@@ -1,11 +1,12 @@
+import { BootwaveError } from '../base/errors.js';
+import { quote } from '../base/strings.js';
+import { didYouMean } from '../base/suggest.js';
 import { DependencyGraph } from '../graph/graph.js';
-import type { UnitStore } from '../load/store.js';
+import type { UnitStore } from '../load/search/store.js';
 import { bootRequest, COLD, plan, refusedPlan, shutdownRequest } from '../plan/plan.js';
 import type { Plan, Situation } from '../plan/types.js';
-import { BootwaveError, type Diagnostic, uniqueDiagnostics } from '../unit/diagnostic.js';
+import { type Diagnostic, uniqueDiagnostics } from '../unit/diagnostic.js';
 import { completeName, isTemplate, isUnitName, withInstance } from '../unit/names.js';
-import { didYouMean } from '../unit/suggest.js';
-import { quote } from '../unit/text.js';
 import { serviceTypeOf, type Unit } from '../unit/unit.js';
 import { NEWEST_VERSION } from '../unit/version-rules.js';
 

@@ -1,7 +1,8 @@
 // A recorded boot. On disk it is in Chrome's trace event format, which Perfetto opens, with our own record beside the events.
+
+import { BootwaveError } from '../base/errors.js';
 import type { JobResult, ManagerEvent } from '../engine/types.js';
 import type { JobType } from '../plan/types.js';
-import { BootwaveError } from '../unit/diagnostic.js';
 
 const TRACE_VERSION = 1;
 

@@ -1,8 +1,8 @@
+import { groupBy } from '../base/lists.js';
+import { nearest } from '../base/suggest.js';
 import { FileStates } from '../load/install/state.js';
 import type { Drop, JobType, Pull } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
-import { groupBy } from '../unit/lists.js';
-import { nearest } from '../unit/suggest.js';
 import { isPerpetual, positionOf, type Unit } from '../unit/unit.js';
 import type { Planned } from './planned.js';
 import { type Step, shortestChain, stepAlong } from './steps.js';

@@ -1,5 +1,5 @@
+import { NONE } from '../base/lists.js';
 import { type DependencyKind, INVERSE } from '../unit/dependency.js';
-import { NONE } from '../unit/lists.js';
 import { isWritten } from './origin.js';
 import type { Origin } from './types.js';
 

@@ -1,7 +1,7 @@
+import { BootwaveError } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
+import { NONE } from '../base/lists.js';
 import type { DependencyKind } from '../unit/dependency.js';
-import { BootwaveError } from '../unit/diagnostic.js';
-import { LIMITS } from '../unit/limits.js';
-import { NONE } from '../unit/lists.js';
 import { escapePath, instanceOf, isUnitName, templateOf } from '../unit/names.js';
 import { HEADERLESS_SCRIPT, isPerpetual, positionOf, type Unit } from '../unit/unit.js';
 import { Edges } from './edges.js';

@@ -1,4 +1,4 @@
-import { BUILT_IN_FOLDER } from '../load/search-path.js';
+import { BUILT_IN_FOLDER } from '../load/search/search-path.js';
 import type { Position } from '../unit/dependency.js';
 import { RULES } from './rules.js';
 import type { Origin } from './types.js';

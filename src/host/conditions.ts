@@ -2,21 +2,20 @@
 
 import { accessSync, constants } from 'node:fs';
 import { availableParallelism, hostname, release, totalmem } from 'node:os';
-import { errorCode } from '../load/disk.js';
-import { expandGlob } from '../load/glob.js';
-import { isExecutable } from '../load/programs.js';
-import type { Root } from '../load/root.js';
-import { architecture, osRelease, readOrEmpty } from '../load/specifiers.js';
+import { BootwaveError, errorCode } from '../base/errors.js';
+import { expandGlob } from '../base/expand-glob.js';
+import { globMatcher } from '../base/glob.js';
+import type { Root } from '../base/root.js';
+import { quote } from '../base/strings.js';
+import { isInUserNamespace, mountPoints, ownCapabilities, readProc } from '../linux/proc.js';
+import { isExecutable } from '../load/search/programs.js';
+import { architecture, osRelease, readOrEmpty } from '../load/search/specifiers.js';
 import { readBoolean } from '../unit/booleans.js';
 import type { ConditionTest } from '../unit/conditions.js';
-import { BootwaveError } from '../unit/diagnostic.js';
 import { capabilityBit } from '../unit/directives/exec-values.js';
 import { boolean, byteSize, integer } from '../unit/directives/values.js';
-import { globMatcher } from '../unit/glob.js';
 import { compareNames } from '../unit/names.js';
-import { quote } from '../unit/text.js';
 import { splitOnSpace, splitWords } from '../unit/words.js';
-import { isInUserNamespace, mountPoints, ownCapabilities, readProc } from './linux/kernel/proc.js';
 
 export interface Surroundings {
   readonly root: Root;

@@ -5,7 +5,7 @@
 import { type Dirent, type FSWatcher, readdirSync, statSync, watch } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import picomatch from 'picomatch';
-import { causeOf, errorCode } from '../load/disk.js';
+import { causeOf, errorCode } from '../base/errors.js';
 
 /** A burst is over after this long with no event. A writer that never pauses delays the look only by the second figure. */
 const [QUIET_TIME, LONGEST_BURST] = [200, 3000];

@@ -15,40 +15,14 @@ import {
   symlinkSync,
   unlinkSync,
 } from 'node:fs';
-import { BootwaveError } from '../unit/diagnostic.js';
-import { LIMITS } from '../unit/limits.js';
+import type { Disk, EntryKind } from '../base/disk.js';
+import { BootwaveError, errorCode } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
+import { Root } from '../base/root.js';
 import { isGarbled, nameFrom, rawPath } from './raw-names.js';
-
-export type EntryKind = 'file' | 'link' | 'directory' | 'other';
-
-export interface Entry {
-  readonly kind: EntryKind;
-  readonly size: number;
-  readonly mode: number;
-  readonly modified: number;
-}
-
-/** The bare operations under a Root. Every path is absolute, and has no link before its last part. */
-export interface Disk {
-  stat(path: string): Entry | undefined;
-  list(path: string): Map<string, EntryKind>;
-  readLink(path: string): string;
-  read(path: string): string;
-  link(path: string, target: string): void;
-  makeDirectory(path: string): void;
-  remove(path: string): void;
-}
 
 const kindOf = (entry: Stats | Dirent): EntryKind =>
   entry.isFile() ? 'file' : entry.isSymbolicLink() ? 'link' : entry.isDirectory() ? 'directory' : 'other';
-
-export const errorCode = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | undefined)?.code;
-
-/** `permission denied` out of Node's `EACCES: permission denied, open '/x'`. */
-export function causeOf(error: unknown): string {
-  const message = error instanceof Error ? error.message : String(error);
-  return /^(?:\w+ )?E[A-Z0-9]+: ([^,]+)/.exec(message)?.[1] ?? message;
-}
 
 export class TooLarge extends BootwaveError {
   constructor() {
@@ -112,3 +86,6 @@ export function realDisk(folder: string): Disk {
     remove: (path) => (lstatSync(at(path)).isDirectory() ? rmdirSync : unlinkSync)(at(path)),
   };
 }
+
+/** This machine's files as they are now. */
+export const thisSystem = (): Root => new Root(realDisk('/'));

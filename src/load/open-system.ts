@@ -1,15 +1,15 @@
 // From a command's flags, or a program's options, to the system that they describe.
-import { BootwaveError, messageOf } from '../unit/diagnostic.js';
+import { BootwaveError, messageOf } from '../base/errors.js';
+import { Root } from '../base/root.js';
 import { isUnitName } from '../unit/names.js';
+import { readSettings, type Settings } from './config/settings.js';
+import { withSavedOutput } from './generators/saved-output.js';
 import { type ImageChoice, isImage } from './image/choice.js';
-import { type Layout, layoutOf, type Source, systemLayout } from './layout.js';
-import type { Project } from './project.js';
-import { Root } from './root.js';
-import { withSavedOutput } from './saved-output.js';
-import { readSettings, type Settings } from './settings.js';
-import { parseSystemdVersion } from './systemd-version.js';
-import { userLayout } from './user-layout.js';
-import { type WhatIf, withChanges } from './what-if.js';
+import { type WhatIf, withChanges } from './install/what-if.js';
+import type { Project } from './project/project.js';
+import { type Layout, layoutOf, type Source, systemLayout } from './search/layout.js';
+import { parseSystemdVersion } from './search/systemd-version.js';
+import { userLayout } from './search/user-layout.js';
 
 export interface SystemOptions extends Source, WhatIf {
   /** The version of systemd to follow, in place of the one that the system has. */

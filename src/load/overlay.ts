@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { Disk, Entry, EntryKind } from './disk.js';
+import type { Disk, Entry, EntryKind } from '../base/disk.js';
 
 type Change = { readonly kind: 'file' | 'link'; readonly content: string } | { readonly kind: 'directory' } | undefined;
 

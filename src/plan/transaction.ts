@@ -1,5 +1,5 @@
+import { groupBy } from '../base/lists.js';
 import type { Graph } from '../graph/types.js';
-import { groupBy } from '../unit/lists.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import type { Cycle, Drop, JobName, JobType, Pull, Refusal, Request, Situation } from './types.js';
 

@@ -1,5 +1,5 @@
+import { groupBy } from '../base/lists.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
-import { groupBy } from '../unit/lists.js';
 import { type Look, safe, some } from './terminal.js';
 
 const TONES = { error: 'red', warning: 'yellow', note: 'cyan' } as const;

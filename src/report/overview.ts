@@ -1,6 +1,7 @@
 // The table of `ps` and `top`: a row for each unit, with what it uses.
+
+import { withoutSuffix } from '../base/strings.js';
 import type { UnitStatus } from '../engine/types.js';
-import { withoutSuffix } from '../unit/text.js';
 import { describeJobState, toneOfState } from './status.js';
 import { type Cell, type Look, safe, table } from './terminal.js';
 

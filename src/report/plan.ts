@@ -1,12 +1,12 @@
+import { groupBy } from '../base/lists.js';
 import { type ExplainedCycle, explainCycles } from '../explain/cycles.js';
 import type { Planned } from '../explain/planned.js';
 import type { Graph } from '../graph/types.js';
-import { passOverRule } from '../load/passed-over.js';
-import type { Settings } from '../load/settings.js';
-import type { SystemdVersion } from '../load/systemd-version.js';
+import { passOverRule } from '../load/config/passed-over.js';
+import type { Settings } from '../load/config/settings.js';
+import type { SystemdVersion } from '../load/search/systemd-version.js';
 import type { Cycle, JobType, Plan, PlannedJob } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
-import { groupBy } from '../unit/lists.js';
 import { diagnosticLines } from './diagnostics.js';
 import { cycleLines } from './steps.js';
 import { count, type Look, safe, some, table } from './terminal.js';

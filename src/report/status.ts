@@ -1,9 +1,9 @@
-import type { ProcessInfo } from '../engine/host.js';
+import { groupBy } from '../base/lists.js';
+import type { ProcessInfo } from '../base/process.js';
 import type { JobStatus, UnitStatus } from '../engine/types.js';
-import type { LogEntry } from '../host/journal/format.js';
+import type { LogEntry } from '../journal/format.js';
 import type { ActiveState } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
-import { groupBy } from '../unit/lists.js';
 import { diagnosticLine } from './diagnostics.js';
 import { plainOutput } from './progress.js';
 import { type Look, safe, table } from './terminal.js';

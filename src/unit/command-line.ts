@@ -1,6 +1,6 @@
+import { quote } from '../base/strings.js';
 import type { Position } from './dependency.js';
 import type { ParseContext } from './directives/row.js';
-import { quote } from './text.js';
 import { ValueError, withFatality } from './value-error.js';
 import { splitWords, type Word } from './words.js';
 

@@ -1,3 +1,4 @@
+import { NONE } from '../base/lists.js';
 import { readBoolean } from './booleans.js';
 import { type Condition, PATH_TESTS } from './conditions.js';
 import type { Dependency, Position } from './dependency.js';
@@ -14,7 +15,6 @@ import {
   type SectionName,
 } from './directives/table.js';
 import { absolutePath, unitName } from './directives/values.js';
-import { NONE } from './lists.js';
 import { resolveTemplate, typeOf, type UnitType } from './names.js';
 import { expandSpecifiers, type SpecifierScope, type SystemSpecifiers } from './specifiers.js';
 import { type Assignment, toKeep, type UnitFile } from './syntax.js';

@@ -13,21 +13,6 @@ export interface Diagnostic {
   readonly message: string;
 }
 
-/** A failure whose message is meant for the user. Commands print it without a stack trace. */
-export class BootwaveError extends Error {
-  override readonly name = 'BootwaveError';
-
-  /** @param exitCode 1 for a failure, 2 for wrong usage. */
-  constructor(
-    message: string,
-    readonly exitCode: number = 1,
-  ) {
-    super(message);
-  }
-}
-
-export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
-
 /** Sorted by place. A line that several units share, in a template or a drop-in, is reported once. */
 export function uniqueDiagnostics(diagnostics: readonly Diagnostic[]): Diagnostic[] {
   const unique = new Map<string, Diagnostic>();

@@ -1,6 +1,7 @@
 // Reads a project's `.env` as Compose and dotenv do. EnvironmentFile= has systemd's rules, which differ, and its own reader.
-import { BootwaveError } from './diagnostic.js';
-import { hasInvalidBytes, INVALID_BYTES, lookalike, quote } from './text.js';
+import { BootwaveError } from '../base/errors.js';
+import { quote } from '../base/strings.js';
+import { hasInvalidBytes, INVALID_BYTES, lookalike } from './text.js';
 import { ValueError } from './value-error.js';
 import { expandVariables } from './variables.js';
 

@@ -1,10 +1,10 @@
+import { quote } from '../base/strings.js';
 import type { Diagnostic } from './diagnostic.js';
 import {
   continues,
   hasInvalidBytes,
   INVALID_BYTES,
   lookalike,
-  quote,
   splitLines,
   trimBlanks,
   utf16Diagnostic,

@@ -1,5 +1,5 @@
+import { quote } from '../base/strings.js';
 import { parseSignal } from './signals.js';
-import { quote } from './text.js';
 import { ValueError } from './value-error.js';
 
 /** The named exit codes: the C library's and LSB's, BSD's, and those that systemd gives to a failed set-up step. */

@@ -1,6 +1,7 @@
 // syslog's priorities and facilities, and the names that a journal's fields may have.
-import { didYouMean } from './suggest.js';
-import { quote } from './text.js';
+
+import { quote } from '../base/strings.js';
+import { didYouMean } from '../base/suggest.js';
 import { ValueError } from './value-error.js';
 
 /** A lower number is more urgent. */

@@ -1,4 +1,4 @@
-import { LIMITS } from './limits.js';
+import { LIMITS } from '../base/limits.js';
 
 export const UNIT_TYPES = [
   'service',

@@ -1,8 +1,9 @@
 // The values of Ready= and Alive=: ways to ask a program that knows nothing of sd_notify how it is.
+
+import { messageOf } from '../base/errors.js';
+import { quote } from '../base/strings.js';
 import type { Position } from './dependency.js';
-import { messageOf } from './diagnostic.js';
 import { integer } from './directives/values.js';
-import { quote } from './text.js';
 import { ValueError } from './value-error.js';
 import { expandVariables } from './variables.js';
 

@@ -1,6 +1,7 @@
 // Reads a Procfile: a `name: command` line for each process.
-import { BootwaveError } from './diagnostic.js';
-import { hasInvalidBytes, INVALID_BYTES, lookalike, quote } from './text.js';
+import { BootwaveError } from '../base/errors.js';
+import { quote } from '../base/strings.js';
+import { hasInvalidBytes, INVALID_BYTES, lookalike } from './text.js';
 
 export interface ProcfileEntry {
   readonly name: string;

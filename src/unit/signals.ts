@@ -1,5 +1,5 @@
-import { didYouMean } from './suggest.js';
-import { quote, withoutPrefix } from './text.js';
+import { quote, withoutPrefix } from '../base/strings.js';
+import { didYouMean } from '../base/suggest.js';
 import { ValueError } from './value-error.js';
 
 /** Linux's numbers, whatever system does the planning. */

@@ -1,12 +1,12 @@
+import { LIMITS } from '../base/limits.js';
+import { quote } from '../base/strings.js';
 import type { Position } from './dependency.js';
 import type { Diagnostic, Severity } from './diagnostic.js';
-import { LIMITS } from './limits.js';
 import {
   continues,
   hasInvalidBytes,
   INVALID_BYTES,
   lookalike,
-  quote,
   splitLines,
   trimBlanks,
   utf16Diagnostic,

@@ -1,8 +1,10 @@
 // Why a key or section is not known, and what was probably meant.
+
+import { quote } from '../base/strings.js';
+import { didYouMean } from '../base/suggest.js';
 import { EXTENSION_SECTION } from './directives/extension.js';
 import { directivesOf, SECTION_NAMES, type SectionName } from './directives/table.js';
-import { didYouMean } from './suggest.js';
-import { lookalike, quote } from './text.js';
+import { lookalike } from './text.js';
 
 export function explainUnknownSection(name: string, own: SectionName): string {
   const allowed = ['Unit', own, 'Install'];

@@ -2,7 +2,7 @@
 
 import { existsSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { Variant } from '../../src/host/linux/dbus/types.js';
+import { Variant } from '../../src/dbus/types.js';
 import { userManager } from '../support/bus.js';
 import { inContainer } from '../support/container.js';
 import { folderWith, run, SYSTEMCTL, until } from '../support/live.js';

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
-import { readLog } from '../../src/host/journal/read.js';
+import { readLog } from '../../src/journal/read.js';
 import { folderWith, stack, until } from '../support/live.js';
 import { service } from '../support/memory.js';
 

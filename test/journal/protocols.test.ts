@@ -1,11 +1,11 @@
 // What senders and administrators write: the three sockets' messages, and journald.conf.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { DEFAULT_CONFIG, readJournalConfig } from '../../src/host/journal/config.js';
-import { formatNative, parseNative, parseStreamHeader, parseSyslog } from '../../src/host/journal/intake/protocols.js';
-import { syslogPacket } from '../../src/host/linux/system/syslog.js';
+import { Root } from '../../src/base/root.js';
+import { DEFAULT_CONFIG, readJournalConfig } from '../../src/journal/config.js';
+import { formatNative, parseNative, parseStreamHeader, parseSyslog } from '../../src/journal/intake/protocols.js';
+import { syslogPacket } from '../../src/journal/syslog.js';
 import { realDisk } from '../../src/load/disk.js';
-import { Root } from '../../src/load/root.js';
 import { folderWith } from '../support/live.js';
 
 const sized = (name, value, length = value.length) => `${name}\n${String.fromCharCode(length)}\0\0\0\0\0\0\0${value}\n`;

@@ -4,8 +4,8 @@ import { isUtf8 } from 'node:buffer';
 import * as fs from 'node:fs';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Journal } from '../../src/host/journal/journal.js';
-import { readLog } from '../../src/host/journal/read.js';
+import { Journal } from '../../src/journal/journal.js';
+import { readLog } from '../../src/journal/read.js';
 import { folderWith, project } from '../support/live.js';
 
 const reads = vi.hoisted(() => ({ bytes: 0 }));

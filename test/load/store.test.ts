@@ -1,8 +1,8 @@
 import { readdirSync, readlinkSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { passOverRule } from '../../src/load/passed-over.js';
-import { BUILT_IN_ALIASES, BUILT_IN_FOLDER } from '../../src/load/search-path.js';
-import { DEFAULT_SETTINGS, parseSettings } from '../../src/load/settings.js';
+import { passOverRule } from '../../src/load/config/passed-over.js';
+import { DEFAULT_SETTINGS, parseSettings } from '../../src/load/config/settings.js';
+import { BUILT_IN_ALIASES, BUILT_IN_FOLDER } from '../../src/load/search/search-path.js';
 import { jobNames, planWith, service, storeWith, target } from '../support/memory.js';
 
 const VENDOR = '/usr/lib/systemd/system';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { expandVariables } from '../../src/load/environment-d.js';
+import { expandVariables } from '../../src/load/config/environment-d.js';
 import { userManager } from '../support/bus.js';
 import { folderWith, run, SYSTEMCTL, until } from '../support/live.js';
 import { runs } from '../support/seeds.js';

@@ -17,9 +17,9 @@ const symbolsOf = (file) =>
 /** Runs the build script in a copy, which leaves the checkout's own build to the other tests. */
 function built(...flags) {
   const copy = folderWith();
-  cpSync(`${project}/src/host/native`, `${copy}/src/host/native`, { recursive: true });
+  cpSync(`${project}/src/linux/native`, `${copy}/src/linux/native`, { recursive: true });
   symlinkSync(`${project}/node_modules`, `${copy}/node_modules`);
-  const build = (...more) => sh(process.execPath, `${copy}/src/host/native/build.mjs`, ...more);
+  const build = (...more) => sh(process.execPath, `${copy}/src/linux/native/build.mjs`, ...more);
   build(...flags);
   return { folder: `${copy}/dist/native`, build };
 }

@@ -1,9 +1,9 @@
 // `.env` and the Procfile as people save them, and the lines that explain a failure.
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { readDotenv } from '../../src/load/project-files.js';
-import { procfileServices } from '../../src/load/starter.js';
-import { UnitStore } from '../../src/load/store.js';
+import { readDotenv } from '../../src/load/project/files.js';
+import { procfileServices } from '../../src/load/project/starter.js';
+import { UnitStore } from '../../src/load/search/store.js';
 import { tellingLines } from '../../src/report/excerpt.js';
 import { wrapLine } from '../../src/report/wrap.js';
 import { expandArguments } from '../../src/unit/command-line.js';

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
-import { UnitStore } from '../../src/load/store.js';
+import { UnitStore } from '../../src/load/search/store.js';
 import { node, until } from '../support/live.js';
 import { layoutWith } from '../support/memory.js';
 import { needs } from '../support/needs.js';

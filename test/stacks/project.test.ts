@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { chownSync, cpSync, existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { findProject } from '../../src/load/project.js';
+import { findProject } from '../../src/load/project/project.js';
 import { BOOTWAVE, folderWith, project, run } from '../support/live.js';
 import { needs } from '../support/needs.js';
 import { noting, projectWith, script } from '../support/project.js';

@@ -2,7 +2,7 @@
 import { once } from 'node:events';
 import { createConnection } from 'node:net';
 import { onTestFinished } from 'vitest';
-import { decodeMessage, encodeMessage, FIXED_BYTES, KIND, messageLength } from '../../src/host/linux/dbus/message.js';
+import { decodeMessage, encodeMessage, FIXED_BYTES, KIND, messageLength } from '../../src/dbus/message.js';
 import { run, SYSTEMCTL, stack, until } from './live.js';
 
 export const SYSTEMD = 'org.freedesktop.systemd1';

@@ -1,10 +1,10 @@
 // Systems that exist only in memory, read by the real loader.
 import { posix } from 'node:path';
+import { Root } from '../../src/base/root.js';
 import { planBoot } from '../../src/explain/planned.js';
-import { systemLayout } from '../../src/load/layout.js';
 import { Overlay } from '../../src/load/overlay.js';
-import { Root } from '../../src/load/root.js';
-import { UnitStore } from '../../src/load/store.js';
+import { systemLayout } from '../../src/load/search/layout.js';
+import { UnitStore } from '../../src/load/search/store.js';
 
 /** A bare name lies in /etc/systemd/system, and `name -> target` is a link. */
 export function addFiles(disk, files) {

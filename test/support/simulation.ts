@@ -3,7 +3,7 @@ import { expect } from 'vitest';
 import { Manager } from '../../src/engine/manager.js';
 import { SimulatedHost } from '../../src/host/simulated/host.js';
 import { wellBehaved } from '../../src/host/simulated/well-behaved.js';
-import { UnitStore } from '../../src/load/store.js';
+import { UnitStore } from '../../src/load/search/store.js';
 import { SIGNAL } from '../../src/unit/signals.js';
 import { addFiles, layoutWith } from './memory.js';
 

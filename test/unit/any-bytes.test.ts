@@ -1,13 +1,13 @@
 // Whatever a parser is given, it ends in a value or a diagnostic.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { BootwaveError } from '../../src/base/errors.js';
 import { parseMoment } from '../../src/cli/shared/since.js';
 import { parseNotification } from '../../src/engine/units/service/notification.js';
 import { parseTraceFile } from '../../src/explain/trace.js';
 import { CODES } from '../../src/explain/verify/codes.js';
 import { verify } from '../../src/explain/verify/verify.js';
-import { parseSettings } from '../../src/load/settings.js';
-import { BootwaveError } from '../../src/unit/diagnostic.js';
+import { parseSettings } from '../../src/load/config/settings.js';
 import { directivesOf, ownSection } from '../../src/unit/directives/table.js';
 import { parseEnvironmentFile } from '../../src/unit/environment-file.js';
 import { planWith, storeWith, target } from '../support/memory.js';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { LIMITS } from '../../src/unit/limits.js';
+import { LIMITS } from '../../src/base/limits.js';
 import { service, unitFrom } from '../support/memory.js';
 
 const CLEAN =

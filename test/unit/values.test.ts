@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
+import { globMatcher } from '../../src/base/glob.js';
 import { expandArguments } from '../../src/unit/command-line.js';
 import { parseEnvironmentFile } from '../../src/unit/environment-file.js';
 import { parseFstab } from '../../src/unit/fstab.js';
-import { globMatcher } from '../../src/unit/glob.js';
 import { completeName, escapePath, unescapePath } from '../../src/unit/names.js';
 import { formatTimeSpan, parseTimeSpan } from '../../src/unit/time-span.js';
 import { service, unitFrom } from '../support/memory.js';

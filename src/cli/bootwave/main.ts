@@ -1,7 +1,7 @@
 // The `bootwave` program: runs the command that the arguments name, and exits with its code.
 
 import { CommanderError } from 'commander';
-import { fixLocalZone } from '../../host/linux/machine/local-zone.js';
+import { fixLocalZone } from '../../linux/local-zone.js';
 import { reportFailure } from '../shared/output.js';
 import { createProgram } from './program.js';
 

@@ -1,14 +1,14 @@
 // What journalctl does besides showing entries.
 import { existsSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { isActiveFile, ownFilesIn } from '../../host/journal/files/header.js';
-import { totalBytes, vacuum } from '../../host/journal/files/space.js';
-import { CONTROL_SOCKET, callJournal, type JournalMethod } from '../../host/journal/intake/control.js';
-import { bootsIn, finish, type LogQuery } from '../../host/journal/read.js';
-import { journalFilesOf, type LogStore } from '../../host/journal/store.js';
+import { BootwaveError } from '../../base/errors.js';
+import { isActiveFile, ownFilesIn } from '../../journal/files/header.js';
+import { totalBytes, vacuum } from '../../journal/files/space.js';
+import { CONTROL_SOCKET, callJournal, type JournalMethod } from '../../journal/intake/control.js';
+import { bootsIn, finish, type LogQuery } from '../../journal/read.js';
+import { journalFilesOf, type LogStore } from '../../journal/store.js';
 import { safe, toJson } from '../../report/terminal.js';
 import { timestamp } from '../../report/times.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
 import { byteSize, integer, timeSpan } from '../../unit/directives/values.js';
 import type { Arguments } from '../shared/arguments.js';
 import type { LogSource } from '../shared/log-sources.js';

@@ -1,7 +1,9 @@
 // The explanations of `journalctl -x`, from the message catalogs that the image's own packages installed.
-import type { LogEntry } from '../../host/journal/format.js';
-import { layeredFiles, thisSystem } from '../../load/root.js';
-import { readOrEmpty } from '../../load/specifiers.js';
+
+import { layeredFiles } from '../../base/root.js';
+import type { LogEntry } from '../../journal/format.js';
+import { thisSystem } from '../../load/disk.js';
+import { readOrEmpty } from '../../load/search/specifiers.js';
 import { safe } from '../../report/terminal.js';
 import { asText, firstValue } from './formats.js';
 

@@ -1,9 +1,9 @@
 // `journalctl -f` on the journal's files, which needs no manager and goes on across its restarts.
 import { existsSync, type FSWatcher, watch } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { cursorOf } from '../../host/journal/entry.js';
-import { finish, type LogQuery, resolveBoot, scan } from '../../host/journal/read.js';
-import type { LogStore } from '../../host/journal/store.js';
+import { cursorOf } from '../../journal/entry.js';
+import { finish, type LogQuery, resolveBoot, scan } from '../../journal/read.js';
+import type { LogStore } from '../../journal/store.js';
 import { fromFiles, type ShowEntries, showInOrder } from '../shared/log-sources.js';
 
 /** The least time between two looks, in milliseconds, so that a burst of writes is read as one. */

@@ -1,6 +1,6 @@
 // journalctl's output modes. None lets a message act on the terminal or pass for another entry.
 import { hostname } from 'node:os';
-import type { FieldValue, LogEntry } from '../../host/journal/format.js';
+import type { FieldValue, LogEntry } from '../../journal/format.js';
 import { plainOutput } from '../../report/progress.js';
 import { type Paint, safe, safeLines, toJson } from '../../report/terminal.js';
 import { isoTime, shortTime, timestamp } from '../../report/times.js';

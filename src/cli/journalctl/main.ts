@@ -1,5 +1,5 @@
 // The `journalctl` program.
-import { fixLocalZone } from '../../host/linux/machine/local-zone.js';
+import { fixLocalZone } from '../../linux/local-zone.js';
 import { exitWith } from '../shared/exit.js';
 import { journalctl } from './journalctl.js';
 

@@ -1,9 +1,9 @@
 // From journalctl's flags and matches to a query of the logs.
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
-import type { LogQuery } from '../../host/journal/read.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
+import { BootwaveError } from '../../base/errors.js';
+import { isGlob } from '../../base/glob.js';
+import type { LogQuery } from '../../journal/read.js';
 import { boolean, integer } from '../../unit/directives/values.js';
-import { isGlob } from '../../unit/glob.js';
 import { logFacility } from '../../unit/log-levels.js';
 import type { Arguments } from '../shared/arguments.js';
 import { checkedName } from '../shared/names.js';

@@ -1,6 +1,6 @@
 // Reads a command line as getopt does, for `systemctl` and `journalctl`. They must take exactly the spellings that systemd's
 // tools take, which commander does not, and configuration tools call them hundreds of times, so they must start quickly.
-import { BootwaveError } from '../../unit/diagnostic.js';
+import { BootwaveError } from '../../base/errors.js';
 
 /** Each flag as `long`, `long|s`, and with `=` where it takes a value or `=?` where it may. */
 export type FlagSpecs = string;

@@ -1,7 +1,7 @@
 // Warns that a manager goes by an older version of a unit's file than the one on disk.
 import type { Index } from '../../control/api.js';
 import { ApiError, type Client } from '../../control/client.js';
-import { PROJECT_TARGET } from '../../load/project.js';
+import { PROJECT_TARGET } from '../../load/project/project.js';
 import { severityLabel } from '../../report/diagnostics.js';
 import { safe, some } from '../../report/terminal.js';
 import { complain } from './output.js';

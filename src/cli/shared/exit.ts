@@ -1,8 +1,8 @@
 // How `systemctl` and `journalctl` end: with systemd's exit codes, and an error on one line.
 import { basename } from 'node:path';
+import { messageOf } from '../../base/errors.js';
+import { withoutSuffix } from '../../base/strings.js';
 import { ApiError } from '../../control/client.js';
-import { messageOf } from '../../unit/diagnostic.js';
-import { withoutSuffix } from '../../unit/text.js';
 import { writeLines } from './write.js';
 
 /** Ends the process with a command's code, or with its failure as systemctl would report it. */

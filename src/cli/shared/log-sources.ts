@@ -4,10 +4,10 @@ import { dirname } from 'node:path';
 import { MOST_LOG_LINES } from '../../control/api.js';
 import { type Client, NotRunning, withQuery } from '../../control/client.js';
 import { isTrustedFolder, SYSTEM_LOG_FOLDER, systemFolders } from '../../control/location.js';
-import { type LogEntry, toLogEntry } from '../../host/journal/format.js';
-import { type LogQuery, scan } from '../../host/journal/read.js';
-import { journalFilesOf, type LogStore, prepareJournal } from '../../host/journal/store.js';
-import { EVENTS_FILE } from '../../host/journal/text/records.js';
+import { type LogEntry, toLogEntry } from '../../journal/format.js';
+import { type LogQuery, scan } from '../../journal/read.js';
+import { journalFilesOf, type LogStore, prepareJournal } from '../../journal/store.js';
+import { EVENTS_FILE } from '../../journal/text/records.js';
 
 /** Gives a query's entries in batches: from the newest on, or with `oldest` from the oldest. */
 export type LogSource = (query: LogQuery) => AsyncIterable<LogEntry[]>;

@@ -1,10 +1,11 @@
 // Turns the words on a command line into the names of units.
+
+import { BootwaveError } from '../../base/errors.js';
+import { globMatcher, isGlob } from '../../base/glob.js';
+import { quote } from '../../base/strings.js';
 import type { Client } from '../../control/client.js';
 import type { UnitStatus } from '../../engine/types.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
-import { globMatcher, isGlob } from '../../unit/glob.js';
 import { completeName, isUnitName, type UnitType } from '../../unit/names.js';
-import { quote } from '../../unit/text.js';
 
 export function checkedName(word: string, type?: UnitType): string {
   const name = completeName(word, type);

@@ -1,9 +1,9 @@
 // The flags that several commands share.
 
 import { type Command, InvalidArgumentError } from 'commander';
+import { messageOf } from '../../base/errors.js';
 import type { Wanted } from '../../control/location.js';
-import { parseSystemdVersion } from '../../load/systemd-version.js';
-import { messageOf } from '../../unit/diagnostic.js';
+import { parseSystemdVersion } from '../../load/search/systemd-version.js';
 import { integer } from '../../unit/directives/values.js';
 
 export const GOAL_HELP = 'the unit to boot (default: default.target)';

@@ -2,10 +2,9 @@
 
 import { fstatSync, writeFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
-import { causeOf } from '../../load/disk.js';
+import { BootwaveError, causeOf, messageOf } from '../../base/errors.js';
 import { type Look, lookOf, safeLines, text, toJson } from '../../report/terminal.js';
 import { wrapLines } from '../../report/wrap.js';
-import { BootwaveError, messageOf } from '../../unit/diagnostic.js';
 import { writeAll } from './write.js';
 
 /** Only a device can be a terminal, and asking that first saves loading Node's streams for a pipe. */

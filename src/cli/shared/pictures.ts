@@ -1,5 +1,6 @@
 // The formats that `graph` and `diff` draw in, by the ending of a file's name.
 import { extname } from 'node:path';
+import { BootwaveError } from '../../base/errors.js';
 import type { Planned } from '../../explain/planned.js';
 import type { Trace } from '../../explain/trace.js';
 import { severityLabel } from '../../report/diagnostics.js';
@@ -7,7 +8,6 @@ import { toSvg } from '../../report/picture/draw/svg.js';
 import { toMermaid, tooLargeForMermaid } from '../../report/picture/mermaid.js';
 import { toPage } from '../../report/picture/page/page.js';
 import type { Scene } from '../../report/picture/scene/types.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
 import { complain } from './output.js';
 
 interface Drawing {

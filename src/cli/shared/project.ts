@@ -2,9 +2,9 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { Command } from 'commander';
+import { BootwaveError } from '../../base/errors.js';
 import { findSocket, runningStacks, type StackFile, socketIn } from '../../control/location.js';
-import { findProject, type Project } from '../../load/project.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
+import { findProject, type Project } from '../../load/project/project.js';
 
 /** Runs before each command. In a project it fills in `units` and `project`, so that no command has to look for itself. */
 export function useProject(command: Command): void {

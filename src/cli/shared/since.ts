@@ -1,7 +1,8 @@
 // Reads the times that `--since` and `--until` take.
+
+import { BootwaveError } from '../../base/errors.js';
+import { quote } from '../../base/strings.js';
 import { fromCivil, localPeriod, toCivil } from '../../unit/calendar/zone.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
-import { quote } from '../../unit/text.js';
 import { DAY, parseTimeSpan } from '../../unit/time-span.js';
 
 const DAYS: Readonly<Record<string, number>> = { yesterday: -1, today: 0, tomorrow: 1 };

@@ -1,7 +1,7 @@
 // Finds the unit files and the settings that a command's flags describe.
 import type { ImageChoice } from '../../load/image/choice.js';
 import { findLayout, type OpenSystem, openSystem, type SystemOptions } from '../../load/open-system.js';
-import type { Project } from '../../load/project.js';
+import type { Project } from '../../load/project/project.js';
 
 export interface SourceFlags extends SystemOptions, ImageChoice {
   /** Filled in by `useProject`. */

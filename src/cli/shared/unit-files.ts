@@ -4,9 +4,9 @@ import type { Index } from '../../control/api.js';
 import { Client, ifRunning } from '../../control/client.js';
 import type { Wanted } from '../../control/location.js';
 import type { Change } from '../../load/install/links.js';
-import { type Layout, layoutOf } from '../../load/layout.js';
 import { findLayout } from '../../load/open-system.js';
-import { userLayout } from '../../load/user-layout.js';
+import { type Layout, layoutOf } from '../../load/search/layout.js';
+import { userLayout } from '../../load/search/user-layout.js';
 import { safe } from '../../report/terminal.js';
 import type { SourceFlags } from './source.js';
 

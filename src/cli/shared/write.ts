@@ -1,6 +1,6 @@
 // Writes to standard output and standard error, and returns only when all is written.
 import { writeSync } from 'node:fs';
-import { BootwaveError } from '../../unit/diagnostic.js';
+import { BootwaveError } from '../../base/errors.js';
 
 /** Writes straight to the descriptor, because setting up process.stdout takes longer than some commands do. */
 export function writeAll(fd: 1 | 2, content: string | Buffer): void {

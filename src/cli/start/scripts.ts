@@ -1,8 +1,8 @@
 // The shell scripts that start bootwave's programs with a known Node, whatever the caller's PATH and NODE_OPTIONS are.
 import { join } from 'node:path';
+import { BootwaveError } from '../../base/errors.js';
+import { shellWord } from '../../base/shell-word.js';
 import { IN_BUNDLE, isBundle, packageRoot } from '../../load/package.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
-import { shellWord } from '../../unit/shell-word.js';
 import { type HELD_VARIABLES, heldName } from './held-variables.js';
 
 export const TOOL_MARK = 'Written by `bootwave link-tools`.';

@@ -1,11 +1,11 @@
 // One call of `systemctl`, as the code for a verb sees it.
 
+import { BootwaveError } from '../../base/errors.js';
 import type { Index } from '../../control/api.js';
 import { Client } from '../../control/client.js';
 import { findSocket, socketOfUser, type Wanted } from '../../control/location.js';
 import type { UnitStatus } from '../../engine/types.js';
 import { TIMESTAMP_STYLES, type TimestampStyle } from '../../report/times.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
 import { typeOf, UNIT_TYPES, type UnitType } from '../../unit/names.js';
 import type { VersionRules } from '../../unit/version-rules.js';
 import type { Arguments } from '../shared/arguments.js';

@@ -1,7 +1,8 @@
 // What the list-… verbs share: which units they show, and their table or JSON.
+
+import { globMatcher } from '../../base/glob.js';
 import type { UnitStatus } from '../../engine/types.js';
 import { table, toJson } from '../../report/terminal.js';
-import { globMatcher } from '../../unit/glob.js';
 import { writeAll, writeLines } from '../shared/write.js';
 import type { Call } from './call.js';
 

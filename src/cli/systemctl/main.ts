@@ -1,7 +1,7 @@
 // The `systemctl` program, which also answers under the names of SysV's commands.
 
 import { basename } from 'node:path';
-import { fixLocalZone } from '../../host/linux/machine/local-zone.js';
+import { fixLocalZone } from '../../linux/local-zone.js';
 import { exitWith } from '../shared/exit.js';
 import { systemctl } from './systemctl.js';
 import { SYSV_NAMES, type SysVName } from './sysv-names.js';

@@ -1,10 +1,10 @@
 // Which unit files a call of `systemctl` means, going by --root, --global and --user.
 
-import { layoutOf, userUnitLayout } from '../../load/layout.js';
+import { BootwaveError } from '../../base/errors.js';
 import { findLayout } from '../../load/open-system.js';
-import { UnitStore } from '../../load/store.js';
-import { userLayout } from '../../load/user-layout.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
+import { layoutOf, userUnitLayout } from '../../load/search/layout.js';
+import { UnitStore } from '../../load/search/store.js';
+import { userLayout } from '../../load/search/user-layout.js';
 import { type Subject, subjectOf } from '../shared/unit-files.js';
 import type { Call } from './call.js';
 

@@ -1,6 +1,7 @@
 // bootwave's `systemctl`: its flags and help, and which file in verbs/ carries out each verb.
+
+import { BootwaveError } from '../../base/errors.js';
 import { version } from '../../load/package.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
 import { Arguments } from '../shared/arguments.js';
 import { writeLines } from '../shared/write.js';
 import { Call, type Handler, Offline } from './call.js';
@@ -73,7 +74,7 @@ export async function systemctl(argv: readonly string[]): Promise<number> {
   const file = FILES.find(({ verbs }) => verbsOf(verbs).includes(call.verb));
   const handler = (await file?.load())?.HANDLERS[call.verb];
   if (handler) return unlessOffline(call, handler);
-  const { didYouMean } = await import('../../unit/suggest.js');
+  const { didYouMean } = await import('../../base/suggest.js');
   throw new BootwaveError(
     `unknown verb "${call.verb}"${
       didYouMean(

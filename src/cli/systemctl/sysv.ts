@@ -1,7 +1,8 @@
 // `halt`, `poweroff`, `reboot`, `shutdown`, `telinit` and `runlevel`. Each comes down to a verb of `systemctl`.
+
+import { BootwaveError } from '../../base/errors.js';
 import { Client, ifRunning, unitPath } from '../../control/client.js';
 import type { UnitStatus } from '../../engine/types.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
 import { Arguments } from '../shared/arguments.js';
 import { writeLines } from '../shared/write.js';
 import { isOffline } from './offline.js';

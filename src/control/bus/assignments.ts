@@ -1,10 +1,11 @@
 // From the typed properties that a client sets, to lines of a unit file. The table of directives then judges those.
-import type { Value, Variant } from '../../host/linux/dbus/types.js';
+
+import { quote } from '../../base/strings.js';
+import type { Value, Variant } from '../../dbus/types.js';
 import { CAPABILITIES } from '../../unit/directives/exec-values.js';
 import { directivesOf, ownSection } from '../../unit/directives/table.js';
 import type { UnitType } from '../../unit/names.js';
 import { signalName } from '../../unit/signals.js';
-import { quote } from '../../unit/text.js';
 import { CPU_POLICIES, MS_REC, SECURE_BITS } from '../properties/of-execution.js';
 import { keyOfProperty } from '../properties/settings.js';
 import { cpuList, namespaceList } from '../properties/show.js';

@@ -1,10 +1,10 @@
 // One call, from its message to its reply. This is the one place where a caller's rights are checked.
-import { type Header, KIND, NO_REPLY_EXPECTED, type Received } from '../../host/linux/dbus/message.js';
-import { BusError, Malformed, type Value } from '../../host/linux/dbus/types.js';
-import { close } from '../../host/linux/kernel/syscall.js';
-import { SYSTEMD } from '../../host/linux/machine/bus.js';
-import { BootwaveError, messageOf } from '../../unit/diagnostic.js';
-import { LIMITS } from '../../unit/limits.js';
+
+import { BootwaveError, messageOf } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
+import { type Header, KIND, NO_REPLY_EXPECTED, type Received } from '../../dbus/message.js';
+import { BusError, Malformed, SYSTEMD, type Value } from '../../dbus/types.js';
+import { close } from '../../linux/syscall.js';
 import { ValueError } from '../../unit/value-error.js';
 import { UnknownSetting } from '../transient/definition.js';
 import {

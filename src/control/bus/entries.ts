@@ -1,6 +1,6 @@
 // Properties as the entries of an `a{sv}`. A service has over 400, and few differ between units, so their bytes are used again.
-import { type Encoded, type Value, Variant } from '../../host/linux/dbus/types.js';
-import { encodeElement, joinElements } from '../../host/linux/dbus/writer.js';
+import { type Encoded, type Value, Variant } from '../../dbus/types.js';
+import { encodeElement, joinElements } from '../../dbus/writer.js';
 import type { Property, PropertyTable, Source } from '../properties/table.js';
 
 type Encoder<Subject> = (subject: Subject) => Encoded;

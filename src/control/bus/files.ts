@@ -1,14 +1,14 @@
 // The manager's methods for unit files. They call the same code as `systemctl enable` and its relatives.
 import { posix } from 'node:path';
-import type { Value } from '../../host/linux/dbus/types.js';
+import type { Value } from '../../dbus/types.js';
 import type { Installer, InstallOptions, PresetMode } from '../../load/install/install.js';
 import { applyChanges, type Change } from '../../load/install/links.js';
+import { overridesOf } from '../../load/install/overrides.js';
 import { canBeEnabled, FileStates } from '../../load/install/state.js';
-import { install } from '../../load/install-steps.js';
-import { GENERATOR_FOLDERS } from '../../load/layout.js';
-import { pathOf } from '../../load/name-map.js';
-import { overridesOf } from '../../load/overrides.js';
-import type { UnitStore } from '../../load/store.js';
+import { install } from '../../load/install/steps.js';
+import { GENERATOR_FOLDERS } from '../../load/search/layout.js';
+import { pathOf } from '../../load/search/name-map.js';
+import type { UnitStore } from '../../load/search/store.js';
 import { oneOf } from '../../unit/directives/values.js';
 import { isUnitName } from '../../unit/names.js';
 import type { ManagerView } from '../properties/view.js';

@@ -1,13 +1,13 @@
 // All of the bus API that a boot pays for: a listening socket, and a hook on the bus. The rest is loaded for the first client.
 import { chmodSync, mkdirSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
-import type { Cancel } from '../../engine/host.js';
-import type { BusClient } from '../../host/linux/dbus/client.js';
-import type { Received } from '../../host/linux/dbus/message.js';
-import { FAMILY, isDeadSocket, openSocket, SOCKET_TYPE, unixAddress } from '../../host/linux/kernel/sockets.js';
-import { close, ERRNO, O_CLOEXEC, O_NONBLOCK, syscall, trySyscall } from '../../host/linux/kernel/syscall.js';
+import type { Cancel } from '../../base/cancel.js';
+import { causeOf } from '../../base/errors.js';
+import type { BusClient } from '../../dbus/client.js';
+import type { Received } from '../../dbus/message.js';
 import type { BusServant } from '../../host/linux/machine/bus.js';
-import { causeOf } from '../../load/disk.js';
+import { FAMILY, isDeadSocket, openSocket, SOCKET_TYPE, unixAddress } from '../../linux/sockets.js';
+import { close, ERRNO, O_CLOEXEC, O_NONBLOCK, syscall, trySyscall } from '../../linux/syscall.js';
 import type { Controlled } from '../routes/route.js';
 import type { BusService } from './service.js';
 

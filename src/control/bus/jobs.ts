@@ -1,7 +1,8 @@
 // Jobs on the bus: queueing them, systemd's errors for a plan that fails, and the Job object.
+
+import { BusError, type Value } from '../../dbus/types.js';
 import type { Submission } from '../../engine/manager.js';
 import type { JobStatus } from '../../engine/types.js';
-import { BusError, type Value } from '../../host/linux/dbus/types.js';
 import type { JobMode, Plan, PlanFailure, Request } from '../../plan/types.js';
 import { jobState } from '../api.js';
 import { LOAD_ERRORS, loadErrorText } from '../properties/of-unit.js';

@@ -1,8 +1,9 @@
 // The manager's lists of units.
+
+import { globMatcher } from '../../base/glob.js';
+import type { Encoded, Value } from '../../dbus/types.js';
+import { encodeElement, joinElements } from '../../dbus/writer.js';
 import type { Manager, UnitHistory } from '../../engine/manager.js';
-import type { Encoded, Value } from '../../host/linux/dbus/types.js';
-import { encodeElement, joinElements } from '../../host/linux/dbus/writer.js';
-import { globMatcher } from '../../unit/glob.js';
 import type { Unit } from '../../unit/unit.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';
 

@@ -1,6 +1,6 @@
 // The part of org.freedesktop.login1 that lingering, pam_systemd and `systemctl poweroff` need.
-import { BusError, type Value } from '../../host/linux/dbus/types.js';
-import type { UserEntry } from '../../host/linux/exec/accounts.js';
+import { BusError, type Value } from '../../dbus/types.js';
+import type { UserEntry } from '../../linux/accounts.js';
 import { isLingering, managerUnitOf } from '../linger.js';
 import { escapeLabel, unescapeLabel } from '../properties/paths.js';
 import type { PropertyTable } from '../properties/table.js';

@@ -1,10 +1,10 @@
 // Who is logged in. A user's manager runs from their first login until shortly after their last, or for as long as they linger.
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
-import type { Cancel } from '../../engine/host.js';
-import type { UserEntry } from '../../host/linux/exec/accounts.js';
-import { nearestAmong } from '../../host/linux/kernel/proc.js';
-import { explained } from '../../host/linux/kernel/safe-files.js';
-import { pipe } from '../../host/linux/kernel/syscall.js';
+import type { Cancel } from '../../base/cancel.js';
+import type { UserEntry } from '../../linux/accounts.js';
+import { nearestAmong } from '../../linux/proc.js';
+import { explained } from '../../linux/safe-files.js';
+import { pipe } from '../../linux/syscall.js';
 import { isLingering, LINGER_FOLDER, lingeringUsers, managerUnitOf, switchManagerOf } from '../linger.js';
 import type { Controlled } from '../routes/route.js';
 

@@ -1,8 +1,8 @@
 // The Manager interface.
 
 import { posix } from 'node:path';
-import type { Value } from '../../host/linux/dbus/types.js';
-import { memoryFile } from '../../host/linux/kernel/syscall.js';
+import type { Value } from '../../dbus/types.js';
+import { memoryFile } from '../../linux/syscall.js';
 import { isTemplate, isUnitName } from '../../unit/names.js';
 import type { Unit } from '../../unit/unit.js';
 import type { MarkedUnits } from '../api.js';

@@ -1,8 +1,8 @@
 // What the tables of the bus API are made of: methods, interfaces and objects, and who is calling.
-import type { Cancel } from '../../engine/host.js';
-import type { BusClient } from '../../host/linux/dbus/client.js';
-import type { Connection } from '../../host/linux/dbus/connection.js';
-import { BusError, type Value } from '../../host/linux/dbus/types.js';
+import type { Cancel } from '../../base/cancel.js';
+import type { BusClient } from '../../dbus/client.js';
+import type { Connection } from '../../dbus/connection.js';
+import { BusError, type Value } from '../../dbus/types.js';
 import { splitOnSpace } from '../../unit/words.js';
 import type { PropertyTable } from '../properties/table.js';
 import type { Controlled } from '../routes/route.js';

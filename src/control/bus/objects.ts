@@ -1,6 +1,6 @@
 // Which object is at which path.
 
-import { BusError } from '../../host/linux/dbus/types.js';
+import { BusError } from '../../dbus/types.js';
 import { escapeLabel, JOBS_PATH, MANAGER_PATH, UNITS_PATH, unescapeLabel } from '../properties/paths.js';
 import { UnitView } from '../properties/view.js';
 import { JOB_INTERFACE, jobNumbered } from './jobs.js';

@@ -1,14 +1,14 @@
 // The bus API of one manager: its clients on the private socket and on the bus, and what each is owed.
-import type { Cancel } from '../../engine/host.js';
-import type { BusClient } from '../../host/linux/dbus/client.js';
-import { Connection } from '../../host/linux/dbus/connection.js';
-import { serverHandshake } from '../../host/linux/dbus/handshake.js';
-import { KIND, type Received } from '../../host/linux/dbus/message.js';
-import type { Value, Variant } from '../../host/linux/dbus/types.js';
-import { peerOf } from '../../host/linux/kernel/sockets.js';
-import { close } from '../../host/linux/kernel/syscall.js';
-import { SYSTEMD } from '../../host/linux/machine/bus.js';
-import { LIMITS } from '../../unit/limits.js';
+import type { Cancel } from '../../base/cancel.js';
+import { LIMITS } from '../../base/limits.js';
+import type { BusClient } from '../../dbus/client.js';
+import { Connection } from '../../dbus/connection.js';
+import { serverHandshake } from '../../dbus/handshake.js';
+import { KIND, type Received } from '../../dbus/message.js';
+import type { Value, Variant } from '../../dbus/types.js';
+import { SYSTEMD } from '../../dbus/types.js';
+import { peerOf } from '../../linux/sockets.js';
+import { close } from '../../linux/syscall.js';
 import { isPrivilegedUser } from '../access.js';
 import type { Controlled } from '../routes/route.js';
 import { dispatch, type FindObject } from './dispatch.js';

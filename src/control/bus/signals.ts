@@ -1,10 +1,9 @@
 // The manager's events as systemd's signals, in systemd's order. With nobody to hear them, it does not even listen.
-import type { Cancel } from '../../engine/host.js';
+import type { Cancel } from '../../base/cancel.js';
+import type { Connection } from '../../dbus/connection.js';
+import { encodeMessage, KIND } from '../../dbus/message.js';
+import { SYSTEMD, type Value, Variant } from '../../dbus/types.js';
 import type { ManagerEvent } from '../../engine/types.js';
-import type { Connection } from '../../host/linux/dbus/connection.js';
-import { encodeMessage, KIND } from '../../host/linux/dbus/message.js';
-import { type Value, Variant } from '../../host/linux/dbus/types.js';
-import { SYSTEMD } from '../../host/linux/machine/bus.js';
 import { serviceTypeOf, type Unit } from '../../unit/unit.js';
 import { bootDuration } from '../properties/of-manager.js';
 import { MANAGER_PATH, pathOfJob, pathOfUnit } from '../properties/paths.js';

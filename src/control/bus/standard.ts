@@ -1,5 +1,5 @@
 // The three interfaces that every object has: Peer, Introspectable and Properties.
-import { Variant } from '../../host/linux/dbus/types.js';
+import { Variant } from '../../dbus/types.js';
 import type { Property } from '../properties/table.js';
 import { entriesOf } from './entries.js';
 import {

@@ -1,7 +1,7 @@
 // StartTransientUnit: besides settings, its properties can hold descriptors, processes and a reference.
-import { KIND } from '../../host/linux/dbus/message.js';
-import type { Value, Variant } from '../../host/linux/dbus/types.js';
-import { readProc } from '../../host/linux/kernel/proc.js';
+import { KIND } from '../../dbus/message.js';
+import type { Value, Variant } from '../../dbus/types.js';
+import { readProc } from '../../linux/proc.js';
 import { typeOf } from '../../unit/names.js';
 import { CONTROLLER_KEY } from '../properties/of-types.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';

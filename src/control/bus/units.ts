@@ -1,6 +1,6 @@
 // What can be done to one unit. Each of these is a method of the unit's object, and one of the manager's that takes its name.
 
-import type { Value } from '../../host/linux/dbus/types.js';
+import type { Value } from '../../dbus/types.js';
 import { isDown } from '../../plan/job-types.js';
 import type { RequestType } from '../../plan/types.js';
 import { ownSection } from '../../unit/directives/table.js';

@@ -1,18 +1,17 @@
 // The properties of the units that have processes: how those are set up, and what they use.
 import { statSync } from 'node:fs';
+import { NONE } from '../../base/lists.js';
+import type { Value } from '../../dbus/types.js';
 import type { CommandRole, Exit } from '../../engine/host.js';
 import { runKey } from '../../engine/units/history.js';
-import type { Value } from '../../host/linux/dbus/types.js';
-import { CLONE } from '../../host/linux/exec/namespaces.js';
-import { callsIn, fold } from '../../host/linux/exec/seccomp/filters.js';
-import { LIMIT_KEYS } from '../../host/linux/exec/tuning.js';
-import { readProc } from '../../host/linux/kernel/proc.js';
-import { ERRNO } from '../../host/linux/kernel/syscall.js';
+import { readProc } from '../../linux/proc.js';
+import { CLONE, ERRNO } from '../../linux/syscall.js';
+import { callsIn } from '../../linux/syscall-sets.js';
 import { isDown } from '../../plan/job-types.js';
 import type { ExecCommand } from '../../unit/command-line.js';
 import { DIRECTORY_KINDS } from '../../unit/directives/exec.js';
 import type { BindPath, Credential, FilterLine, Limit, Stream } from '../../unit/directives/exec-values.js';
-import { NONE } from '../../unit/lists.js';
+import { fold, LIMIT_KEYS } from '../../unit/directives/exec-values.js';
 import { stemOf } from '../../unit/names.js';
 import { streamsOf } from '../../unit/streams.js';
 import type { ExecutingUnit } from '../../unit/unit.js';

@@ -3,9 +3,9 @@
 import type { JobStatus } from '../../engine/types.js';
 import type { Moment } from '../../engine/units/history.js';
 import { containerName } from '../../host/conditions.js';
+import { thisSystem } from '../../load/disk.js';
 import { version } from '../../load/package.js';
-import { thisSystem } from '../../load/root.js';
-import { architecture } from '../../load/specifiers.js';
+import { architecture } from '../../load/search/specifiers.js';
 import type { ServiceUnit, TimerUnit } from '../../unit/unit.js';
 import { jobState } from '../api.js';
 import { limitReaders } from './of-execution.js';

@@ -1,11 +1,11 @@
 // The properties that every unit has.
 
+import { NONE } from '../../base/lists.js';
 import { UNLOADED } from '../../plan/expand.js';
 import { isDown } from '../../plan/job-types.js';
 import type { Condition } from '../../unit/conditions.js';
 import { type DependencyKind, INVERSE } from '../../unit/dependency.js';
 import { DIRECTORY_KINDS } from '../../unit/directives/exec.js';
-import { NONE } from '../../unit/lists.js';
 import { canReload, descriptionOf, ignoresIsolate, isPerpetual, type Unit } from '../../unit/unit.js';
 import { markersOf } from '../markers.js';
 import { pathOfJob } from './paths.js';

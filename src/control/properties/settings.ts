@@ -1,11 +1,11 @@
 // The properties that only repeat a setting. They follow from the table of directives and the property's type.
 import { totalmem } from 'node:os';
-import type { Value } from '../../host/linux/dbus/types.js';
-import { readProc } from '../../host/linux/kernel/proc.js';
+import { NONE } from '../../base/lists.js';
+import type { Value } from '../../dbus/types.js';
+import { readProc } from '../../linux/proc.js';
 import { readBoolean } from '../../unit/booleans.js';
 import { type Directive, directivesOf, type Group, type SectionName } from '../../unit/directives/table.js';
 import { byteSize } from '../../unit/directives/values.js';
-import { NONE } from '../../unit/lists.js';
 import { parseTimeSpan } from '../../unit/time-span.js';
 import { ValueError } from '../../unit/value-error.js';
 import { splitOnSpace } from '../../unit/words.js';

@@ -1,6 +1,6 @@
 // Properties as the lines that `systemctl show` prints.
-import type { Value } from '../../host/linux/dbus/types.js';
-import { CLONE } from '../../host/linux/exec/namespaces.js';
+import type { Value } from '../../dbus/types.js';
+import { CLONE } from '../../linux/syscall.js';
 import { type TimestampStyle, timestamp } from '../../report/times.js';
 import { CAPABILITIES } from '../../unit/directives/exec-values.js';
 import { signalName } from '../../unit/signals.js';

@@ -1,6 +1,7 @@
 // The one table of properties. The bus sends its values as they are, and `systemctl show` and the REST API print them.
+
+import type { Value } from '../../dbus/types.js';
 import type { JobStatus } from '../../engine/types.js';
-import type { Value } from '../../host/linux/dbus/types.js';
 import { type Group, ownSection } from '../../unit/directives/table.js';
 import type { UnitType } from '../../unit/names.js';
 import { type Declaration, declarationsOf } from './catalogue.js';

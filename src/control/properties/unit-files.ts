@@ -1,9 +1,9 @@
 // What the unit files on disk say of a unit. Listing them takes milliseconds, so one listing serves until a folder changes.
 import { dirname } from 'node:path';
-import { AT_FDCWD, ERRNO, trySyscall } from '../../host/linux/kernel/syscall.js';
+import { AT_FDCWD, ERRNO, trySyscall } from '../../linux/syscall.js';
 import { readPresets } from '../../load/install/presets.js';
 import { FileStates } from '../../load/install/state.js';
-import type { UnitStore } from '../../load/store.js';
+import type { UnitStore } from '../../load/search/store.js';
 import type { Unit } from '../../unit/unit.js';
 import type { Controlled } from '../routes/route.js';
 

@@ -1,6 +1,7 @@
 // The value that systemd gives for a property where nothing is set.
-import { singleType, type Type, type Value } from '../../host/linux/dbus/types.js';
-import { NONE } from '../../unit/lists.js';
+
+import { NONE } from '../../base/lists.js';
+import { singleType, type Type, type Value } from '../../dbus/types.js';
 import type { Declaration } from './catalogue.js';
 
 export const NO_ID = 2 ** 32 - 1;

@@ -1,9 +1,10 @@
 // What the properties are read from, for the length of one request.
+
+import type { Value } from '../../dbus/types.js';
 import type { UnitHistory } from '../../engine/manager.js';
 import type { UnitStatus } from '../../engine/types.js';
 import type { Moment } from '../../engine/units/history.js';
-import type { Value } from '../../host/linux/dbus/types.js';
-import { type Usage, usageOf } from '../../host/linux/kernel/usage.js';
+import { type Usage, usageOf } from '../../linux/usage.js';
 import { assignmentsOf, type Unit } from '../../unit/unit.js';
 import type { Controlled } from '../routes/route.js';
 import { type FileFacts, fileFactsOf } from './unit-files.js';

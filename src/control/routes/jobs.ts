@@ -1,8 +1,9 @@
 // The routes that change something.
+
+import { quote } from '../../base/strings.js';
 import type { JobMode } from '../../plan/types.js';
 import { planReport } from '../../report/plan.js';
 import { parseSignal } from '../../unit/signals.js';
-import { quote } from '../../unit/text.js';
 import { type JobReply, VERBS, type Verb } from '../api.js';
 import { clean } from '../clean.js';
 import { changeEnvironment } from '../environment.js';

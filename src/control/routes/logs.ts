@@ -1,6 +1,7 @@
 // The routes that give the logs, as a list or as a stream.
-import type { LogQuery } from '../../host/journal/read.js';
-import { isGlob } from '../../unit/glob.js';
+
+import { isGlob } from '../../base/glob.js';
+import type { LogQuery } from '../../journal/read.js';
 import { MOST_LOG_LINES } from '../api.js';
 import { boolean, described, integer, listOf, number, ref, string } from '../schemas.js';
 import { type Call, knownUnit, type Reply, type Route, unitNamed } from './route.js';
@@ -32,7 +33,7 @@ async function logs(
   const units = words.map((word) => (isGlob(word) ? word : manager.unit(unitNamed(word)).name));
   const query: LogQuery = { lines: 100, ...asked, units, detail: fields ? 'full' : 'brief' };
   // A manager whose logs nobody asks for never loads the readers.
-  const { followLog, listLog } = await import('../../host/journal/serve.js');
+  const { followLog, listLog } = await import('../../journal/serve.js');
   if (!follow) return { json: await listLog(journal, query, signal) };
   const start = await followLog(journal, query, signal);
   return { stream: (send) => start((entry) => send('log', entry)) };

@@ -1,8 +1,8 @@
 // The routes behind `up`, `ps` and `top`.
 import type { UnitStatus } from '../../engine/types.js';
-import { listeningSockets, socketsOf } from '../../host/linux/kernel/listening.js';
-import { usageOf } from '../../host/linux/kernel/usage.js';
-import { isStartable } from '../../load/project-target.js';
+import { listeningSockets, socketsOf } from '../../linux/listening.js';
+import { usageOf } from '../../linux/usage.js';
+import { isStartable } from '../../load/project/target.js';
 import type { UnitOverview } from '../../report/overview.js';
 import { compareNames } from '../../unit/names.js';
 import { boolean, described, listOf, object, ref, string } from '../schemas.js';

@@ -1,12 +1,13 @@
 // What a caller says a transient unit is to be, and the unit file that this comes to.
+
+import { BootwaveError } from '../../base/errors.js';
+import { groupBy } from '../../base/lists.js';
+import { quote } from '../../base/strings.js';
+import { didYouMean } from '../../base/suggest.js';
 import type { ExecCommand } from '../../unit/command-line.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
 import { directivesOf, ownSection, type SectionName } from '../../unit/directives/table.js';
-import { groupBy } from '../../unit/lists.js';
 import { typeOf } from '../../unit/names.js';
-import { didYouMean } from '../../unit/suggest.js';
 import type { UnitFile } from '../../unit/syntax.js';
-import { quote } from '../../unit/text.js';
 
 /** A setting in the grammar of a unit file, except that the value may hold line breaks and `%` is no specifier. */
 export type Line = readonly [key: string, value: string];

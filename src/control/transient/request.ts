@@ -1,9 +1,10 @@
 // A transient unit as the REST API and the library ask for it.
-import { randomHex } from '../../host/linux/kernel/random.js';
+
+import { BootwaveError } from '../../base/errors.js';
+import { quote } from '../../base/strings.js';
+import { randomHex } from '../../linux/random.js';
 import { plainCommand } from '../../unit/command-line.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
 import { completeName, isUnitName, stemOf, typeOf } from '../../unit/names.js';
-import { quote } from '../../unit/text.js';
 import type { JobReply, TransientRequest } from '../api.js';
 import { type RequestOptions, replyTo } from '../requests.js';
 import type { Controlled } from '../routes/route.js';

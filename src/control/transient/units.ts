@@ -1,16 +1,16 @@
 // The transient units of one manager, from the request that makes one until the manager forgets it.
 import { rmSync, utimesSync } from 'node:fs';
-import type { Cancel } from '../../engine/host.js';
+import type { Cancel } from '../../base/cancel.js';
+import { BootwaveError, messageOf } from '../../base/errors.js';
+import { quote } from '../../base/strings.js';
 import type { Submission } from '../../engine/manager.js';
-import { close, F_DUPFD_CLOEXEC, syscall } from '../../host/linux/kernel/syscall.js';
 import { ForeignProcesses } from '../../host/linux/processes/foreign.js';
-import { writeWhole } from '../../load/overrides.js';
-import type { UnitStore } from '../../load/store.js';
+import { close, F_DUPFD_CLOEXEC, syscall } from '../../linux/syscall.js';
+import { writeWhole } from '../../load/install/overrides.js';
+import type { UnitStore } from '../../load/search/store.js';
 import { isDown } from '../../plan/job-types.js';
 import type { JobMode } from '../../plan/types.js';
-import { BootwaveError, messageOf } from '../../unit/diagnostic.js';
 import { isTemplate, isUnitName, typeOf } from '../../unit/names.js';
-import { quote } from '../../unit/text.js';
 import type { Controlled } from '../routes/route.js';
 import { type Definition, fileOf, textOf } from './definition.js';
 

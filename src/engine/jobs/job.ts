@@ -1,5 +1,5 @@
+import type { Cancel } from '../../base/cancel.js';
 import type { JobType, QueuedJob } from '../../plan/types.js';
-import type { Cancel } from '../host.js';
 import type { JobOutcome } from '../types.js';
 
 export class Job implements QueuedJob {

@@ -1,8 +1,9 @@
 // What running a job means for its unit, and what a change of the unit means for its job.
+
+import { messageOf } from '../../base/errors.js';
 import { isDown, isUp } from '../../plan/job-types.js';
 import type { JobType } from '../../plan/types.js';
 import { type Condition, describeCondition, firstUnmet } from '../../unit/conditions.js';
-import { messageOf } from '../../unit/diagnostic.js';
 import { formatTimeSpan } from '../../unit/time-span.js';
 import type { JobOutcome } from '../types.js';
 import type { Machine } from '../units/machine.js';

@@ -1,19 +1,10 @@
+import type { ProcessInfo } from '../../base/process.js';
 import { describeCommand, type ExecCommand } from '../../unit/command-line.js';
-
 import { SIGNAL } from '../../unit/signals.js';
 import { formatTimeSpan } from '../../unit/time-span.js';
 import type { ExecutingUnit } from '../../unit/unit.js';
 import { judge, type Outcome, SUCCESS } from '../exits.js';
-import type {
-  CommandRole,
-  Exit,
-  Launch,
-  Notification,
-  Process,
-  ProcessGroup,
-  ProcessInfo,
-  ProcessListener,
-} from '../host.js';
+import type { CommandRole, Exit, Launch, Notification, Process, ProcessGroup, ProcessListener } from '../host.js';
 import type { UnitStatus } from '../types.js';
 import { type CommandRun, runKey } from './history.js';
 import { Machine } from './machine.js';

@@ -1,6 +1,8 @@
 // What a unit remembers of its last run, and what a caller can hand to a transient unit.
+
+import type { ProcessInfo } from '../../base/process.js';
 import type { ExecCommand } from '../../unit/command-line.js';
-import type { CommandRole, Exit, ProcessInfo } from '../host.js';
+import type { CommandRole, Exit } from '../host.js';
 
 export interface Moment {
   readonly monotonic: number;

@@ -8,15 +8,18 @@
  * unit and no other, and so that the work which the callback defers gets done.
  */
 
+import type { Cancel } from '../../base/cancel.js';
+import { BootwaveError, messageOf } from '../../base/errors.js';
+import type { ProcessInfo } from '../../base/process.js';
 import type { Graph } from '../../graph/types.js';
 import { isDown, isUp } from '../../plan/job-types.js';
 import type { ActiveState, JobType, Plan, Request } from '../../plan/types.js';
 import type { Condition } from '../../unit/conditions.js';
-import { BootwaveError, messageOf, type Severity } from '../../unit/diagnostic.js';
+import type { Severity } from '../../unit/diagnostic.js';
 import type { Unit } from '../../unit/unit.js';
 import { Deadline } from '../deadline.js';
 import type { Outcome } from '../exits.js';
-import type { Cancel, Clock, Connection, Host, NamedDescriptor, ProcessInfo } from '../host.js';
+import type { Clock, Connection, Host, NamedDescriptor } from '../host.js';
 import type { Loop } from '../loop.js';
 import { RateLimit } from '../rate-limit.js';
 import type { UnitResult, UnitStatus } from '../types.js';

@@ -1,8 +1,8 @@
+import type { Cancel } from '../../base/cancel.js';
 import { isDown } from '../../plan/job-types.js';
 import { plainCommand } from '../../unit/command-line.js';
 import { type MountUnit, mountPointOf } from '../../unit/unit.js';
 import type { Outcome } from '../exits.js';
-import type { Cancel } from '../host.js';
 import { ExecutingMachine } from './executing.js';
 import type { MachineContext } from './machine.js';
 

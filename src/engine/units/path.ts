@@ -1,8 +1,8 @@
+import type { Cancel } from '../../base/cancel.js';
 import { isDown } from '../../plan/job-types.js';
 import type { PathWatch } from '../../unit/directives/triggers.js';
 import type { PathUnit } from '../../unit/unit.js';
 import type { Outcome } from '../exits.js';
-import type { Cancel } from '../host.js';
 import { RateLimit } from '../rate-limit.js';
 import { Machine } from './machine.js';
 import { fire, isAtRest, isBeingStopped, obstacleToTrigger, TRIGGERED_TOO_OFTEN, triggeredBy } from './trigger.js';

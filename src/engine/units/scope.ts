@@ -1,8 +1,9 @@
 // A scope: processes that someone else has started. It is up for as long as one of them is left.
+
+import type { ProcessInfo } from '../../base/process.js';
 import { SIGNAL } from '../../unit/signals.js';
 import { formatTimeSpan } from '../../unit/time-span.js';
 import type { ScopeUnit } from '../../unit/unit.js';
-import type { ProcessInfo } from '../host.js';
 import { Machine } from './machine.js';
 
 const STATES = { running: 'active', 'stop-sigterm': 'deactivating', 'stop-sigkill': 'deactivating' } as const;

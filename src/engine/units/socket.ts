@@ -1,10 +1,11 @@
+import type { Cancel } from '../../base/cancel.js';
+import { BootwaveError } from '../../base/errors.js';
 import { isDown, isUp } from '../../plan/job-types.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
 import { withInstance } from '../../unit/names.js';
 import { SIGNAL } from '../../unit/signals.js';
 import { acceptsEach, connectionTemplateOf, type SocketUnit } from '../../unit/unit.js';
 import type { Outcome } from '../exits.js';
-import type { Cancel, Connection, Listener, NamedDescriptor, Owner } from '../host.js';
+import type { Connection, Listener, NamedDescriptor, Owner } from '../host.js';
 import { RateLimit } from '../rate-limit.js';
 import type { UnitStatus } from '../types.js';
 import { ExecutingMachine } from './executing.js';

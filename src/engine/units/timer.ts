@@ -1,9 +1,9 @@
+import type { Cancel } from '../../base/cancel.js';
+import { messageOf } from '../../base/errors.js';
 import { nextElapse } from '../../unit/calendar/next.js';
-import { messageOf } from '../../unit/diagnostic.js';
 import type { Schedule } from '../../unit/directives/triggers.js';
 import type { TimerUnit } from '../../unit/unit.js';
 import type { Outcome } from '../exits.js';
-import type { Cancel } from '../host.js';
 import type { UnitStatus } from '../types.js';
 import { Machine } from './machine.js';
 import { fire, isAtRest, isBeingStopped, obstacleToTrigger, triggeredBy } from './trigger.js';

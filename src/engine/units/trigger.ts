@@ -1,7 +1,8 @@
 // What sockets, timers and paths share: each starts another unit.
+
+import { BootwaveError } from '../../base/errors.js';
 import { UNLOADED } from '../../plan/expand.js';
 import { isDown } from '../../plan/job-types.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
 import type { Outcome } from '../exits.js';
 import type { Machine } from './machine.js';
 

@@ -1,6 +1,6 @@
 import { authorship, locate } from '../../graph/origin.js';
 import type { Graph } from '../../graph/types.js';
-import type { UnitStore } from '../../load/store.js';
+import type { UnitStore } from '../../load/search/store.js';
 import { mayBeGenerated } from '../../plan/diagnostics.js';
 import { UNLOADED } from '../../plan/expand.js';
 import type { DependencyKind } from '../../unit/dependency.js';

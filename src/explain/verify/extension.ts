@@ -1,6 +1,6 @@
 // What `verify` says of an [X-Bootwave] section, beyond the faults that show when the unit is read.
 import { posix } from 'node:path';
-import type { UnitStore } from '../../load/store.js';
+import type { UnitStore } from '../../load/search/store.js';
 import type { Diagnostic } from '../../unit/diagnostic.js';
 import { streamsOf } from '../../unit/streams.js';
 import { positionOf, serviceTypeOf, type Unit } from '../../unit/unit.js';

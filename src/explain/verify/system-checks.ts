@@ -1,12 +1,13 @@
 // Whether what a unit names is there in its system.
-import { DEFAULT_PATH, findProgram } from '../../load/programs.js';
-import { layeredFiles } from '../../load/root.js';
-import { readOrEmpty } from '../../load/specifiers.js';
-import type { UnitStore } from '../../load/store.js';
+
+import { isGlob } from '../../base/glob.js';
+import { layeredFiles } from '../../base/root.js';
+import { DEFAULT_PATH, findProgram } from '../../load/search/programs.js';
+import { readOrEmpty } from '../../load/search/specifiers.js';
+import type { UnitStore } from '../../load/search/store.js';
 import type { ExecCommand } from '../../unit/command-line.js';
 import type { Diagnostic } from '../../unit/diagnostic.js';
 import { parseEnvironmentFile } from '../../unit/environment-file.js';
-import { isGlob } from '../../unit/glob.js';
 import { type ExecutingUnit, positionOf } from '../../unit/unit.js';
 
 function commandsOf(unit: ExecutingUnit): ExecCommand[] {

@@ -1,7 +1,8 @@
 // Lines that systemd accepts, and reads differently from how their author meant them.
+
+import { quote } from '../../base/strings.js';
 import type { Diagnostic } from '../../unit/diagnostic.js';
 import type { Assignment } from '../../unit/syntax.js';
-import { quote } from '../../unit/text.js';
 import { assignmentsOf, type Unit } from '../../unit/unit.js';
 import { splitWords } from '../../unit/words.js';
 

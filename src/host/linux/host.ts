@@ -2,30 +2,31 @@
 
 import { mkdirSync, readlinkSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Cancel, GroupListener, Host, Listener, ListenOptions, Owner, ProcessGroup } from '../../engine/host.js';
-import { type Directories, homeDirectory } from '../../load/layout.js';
-import { thisSystem } from '../../load/root.js';
+import type { Cancel } from '../../base/cancel.js';
+import { BootwaveError, messageOf } from '../../base/errors.js';
+import type { GroupListener, Host, Listener, ListenOptions, Owner, ProcessGroup } from '../../engine/host.js';
+import type { OutputSink } from '../../journal/sender.js';
+import { Accounts } from '../../linux/accounts.js';
+import { native } from '../../linux/addon.js';
+import { followLocalZone } from '../../linux/local-zone.js';
+import { Poller } from '../../linux/poller.js';
+import { nearestAmong } from '../../linux/proc.js';
+import { randomHex } from '../../linux/random.js';
+import { MOST_PATH_BYTES } from '../../linux/sockets.js';
+import { thisSystem } from '../../load/disk.js';
+import { type Directories, homeDirectory } from '../../load/search/layout.js';
 import type { Condition } from '../../unit/conditions.js';
-import { BootwaveError, messageOf } from '../../unit/diagnostic.js';
 import { SIGNAL } from '../../unit/signals.js';
 import type { SystemSpecifiers } from '../../unit/specifiers.js';
 import type { SocketUnit } from '../../unit/unit.js';
 import { CONDITION_TESTS } from '../conditions.js';
-import { Accounts } from './exec/accounts.js';
-import { native } from './kernel/addon.js';
-import { Poller } from './kernel/poller.js';
-import { nearestAmong } from './kernel/proc.js';
-import { randomHex } from './kernel/random.js';
-import { MOST_PATH_BYTES } from './kernel/sockets.js';
 import { LinuxBus } from './machine/bus.js';
 import { LinuxClock } from './machine/clock.js';
 import { LinuxFiles } from './machine/files.js';
-import { followLocalZone } from './machine/local-zone.js';
 import { LinuxGroup, type Shared } from './processes/group.js';
 import { Senders } from './processes/senders.js';
 import { Spawner } from './processes/spawner.js';
 import { listen, ownerOf } from './streams/listen.js';
-import type { OutputSink } from './streams/output.js';
 
 export interface LinuxHostOptions {
   /** False for a folder of units, whose services run as a user manager's do. */

@@ -1,4 +1,5 @@
-import type { Cancel, Clock } from '../../engine/host.js';
+import type { Cancel } from '../../base/cancel.js';
+import type { Clock } from '../../engine/host.js';
 
 interface Timer {
   /** Undefined for a timer on the wall clock. */

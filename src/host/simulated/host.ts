@@ -1,5 +1,6 @@
+import type { Cancel } from '../../base/cancel.js';
+import { globMatcher } from '../../base/glob.js';
 import type {
-  Cancel,
   Connection,
   Descriptor,
   GroupListener,
@@ -13,7 +14,6 @@ import type {
   ProcessGroup,
 } from '../../engine/host.js';
 import type { Condition } from '../../unit/conditions.js';
-import { globMatcher } from '../../unit/glob.js';
 import type { SocketUnit } from '../../unit/unit.js';
 import { ManualClock } from './clock.js';
 import { type Conduct, SimulatedGroup } from './processes.js';

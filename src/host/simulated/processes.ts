@@ -1,5 +1,6 @@
+import type { Cancel } from '../../base/cancel.js';
+import type { ProcessInfo } from '../../base/process.js';
 import type {
-  Cancel,
   Descriptor,
   Exit,
   GroupListener,
@@ -8,7 +9,6 @@ import type {
   ProbeAnswer,
   Process,
   ProcessGroup,
-  ProcessInfo,
   ProcessListener,
 } from '../../engine/host.js';
 import { describeCommand } from '../../unit/command-line.js';

@@ -2,9 +2,9 @@
 import { createHash } from 'node:crypto';
 import { constants, fstatSync, openSync } from 'node:fs';
 import { join } from 'node:path';
-import { BootwaveError } from '../../unit/diagnostic.js';
-import { causeOf, realDisk } from '../disk.js';
-import { Root } from '../root.js';
+import { BootwaveError, causeOf } from '../../base/errors.js';
+import { Root } from '../../base/root.js';
+import { realDisk } from '../disk.js';
 import { Bytes, fileBytes } from './bytes.js';
 import { compressionOf, decompressorFor } from './compression.js';
 import { ImageDisk } from './image-disk.js';

@@ -1,7 +1,6 @@
 // Reads a file, a pipe or a decompressor's output from front to back, holding one chunk at a time.
 import { readSync } from 'node:fs';
-import { BootwaveError } from '../../unit/diagnostic.js';
-import { errorCode } from '../disk.js';
+import { BootwaveError, errorCode } from '../../base/errors.js';
 
 /** Gives the next chunk, which stays valid until the next call, or undefined at the end. */
 export type Pull = () => Buffer | undefined;

@@ -1,5 +1,5 @@
 // Picks one of the images in a file.
-import { BootwaveError } from '../../unit/diagnostic.js';
+import { BootwaveError } from '../../base/errors.js';
 import type { ImageChoice } from './choice.js';
 import type { Image } from './manifests.js';
 

@@ -1,6 +1,5 @@
 // Tells a compressed stream by its first bytes, and undoes gzip and zstd a chunk at a time.
-import { BootwaveError, messageOf } from '../../unit/diagnostic.js';
-import { errorCode } from '../disk.js';
+import { BootwaveError, errorCode, messageOf } from '../../base/errors.js';
 import { Bytes, CutOff } from './bytes.js';
 
 export type Decompress = (bytes: Bytes) => Bytes;

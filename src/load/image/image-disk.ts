@@ -1,9 +1,11 @@
 // The file system that an image's layers add up to. It lives in memory, so nothing in it can lead outside.
-import { BootwaveError } from '../../unit/diagnostic.js';
-import { LIMITS } from '../../unit/limits.js';
-import { quote } from '../../unit/text.js';
-import { causeOf, type Disk, type Entry, type EntryKind, TooLarge } from '../disk.js';
-import { Root } from '../root.js';
+
+import type { Disk, Entry, EntryKind } from '../../base/disk.js';
+import { BootwaveError, causeOf } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
+import { Root } from '../../base/root.js';
+import { quote } from '../../base/strings.js';
+import { TooLarge } from '../disk.js';
 import { contentOf, type Item, type Layer } from './layer.js';
 
 class Folder extends Map<string, Folder | Item> {}

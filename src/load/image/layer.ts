@@ -1,8 +1,8 @@
 // Lists one tar's entries in a single pass, and keeps the contents of the few files that a plan may read.
-import { BootwaveError } from '../../unit/diagnostic.js';
-import { LIMITS } from '../../unit/limits.js';
-import { quote } from '../../unit/text.js';
-import { DPKG_STATUS } from '../systemd-version.js';
+import { BootwaveError } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
+import { quote } from '../../base/strings.js';
+import { DPKG_STATUS } from '../search/systemd-version.js';
 import { type Bytes, CutOff } from './bytes.js';
 import { IMAGE_LIMITS } from './limits.js';
 import { type TarEntry, tarEntries } from './tar.js';

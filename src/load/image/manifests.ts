@@ -1,7 +1,7 @@
 // Reads which images an OCI layout or a `docker save` archive holds, and which layers each is made of.
 import { createHash } from 'node:crypto';
-import { BootwaveError } from '../../unit/diagnostic.js';
-import { quote } from '../../unit/text.js';
+import { BootwaveError } from '../../base/errors.js';
+import { quote } from '../../base/strings.js';
 import { type Archive, type Member, naming } from './archive.js';
 import { IMAGE_LIMITS } from './limits.js';
 

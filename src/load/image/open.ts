@@ -1,8 +1,8 @@
 // Opens an image file as a disk: a tar of a root, a `docker save` archive or an OCI layout. Nothing is written anywhere.
 import { fstatSync, openSync, statSync } from 'node:fs';
 import { isatty } from 'node:tty';
-import { BootwaveError } from '../../unit/diagnostic.js';
-import type { Disk } from '../disk.js';
+import type { Disk } from '../../base/disk.js';
+import { BootwaveError } from '../../base/errors.js';
 import { type Archive, folderArchive, naming, tarArchive } from './archive.js';
 import { fileBytes, pipeBytes } from './bytes.js';
 import type { ImageChoice } from './choice.js';

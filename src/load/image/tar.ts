@@ -2,9 +2,9 @@
 import { posix } from 'node:path';
 import { Header } from 'tar/header';
 import { Pax } from 'tar/pax';
-import { BootwaveError } from '../../unit/diagnostic.js';
-import { quote } from '../../unit/text.js';
-import type { EntryKind } from '../disk.js';
+import type { EntryKind } from '../../base/disk.js';
+import { BootwaveError } from '../../base/errors.js';
+import { quote } from '../../base/strings.js';
 import { type Bytes, CutOff } from './bytes.js';
 import { IMAGE_LIMITS } from './limits.js';
 

@@ -5,7 +5,7 @@ import { closeSync, constants, mkdtempSync, openSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { BootwaveError } from '../../unit/diagnostic.js';
+import { BootwaveError } from '../../base/errors.js';
 import { type Bytes, pipeBytes } from './bytes.js';
 
 /** `use` gets the output of `program -dc`. A failure of the program is reported in place of what it caused in `use`. */

@@ -1,6 +1,6 @@
 // Undoes zstd with the reference decoder, as the `zstddec` package has compiled it to WebAssembly. Node 20 has none of its own.
 import { ZSTDDecoder } from 'zstddec/stream';
-import { BootwaveError } from '../../unit/diagnostic.js';
+import { BootwaveError } from '../../base/errors.js';
 import { Bytes, CutOff } from './bytes.js';
 
 /** The part of zstd's C interface that is used. */

@@ -1,16 +1,16 @@
 // Enabling and its relatives. Each works out the changes first, so that a wrong request leaves nothing half done.
 
 import { posix } from 'node:path';
-import { BootwaveError } from '../../unit/diagnostic.js';
+import { BootwaveError } from '../../base/errors.js';
+import { childPath, isMask } from '../../base/root.js';
+import { quote } from '../../base/strings.js';
+import { didYouMean } from '../../base/suggest.js';
 import { instanceOf, isTemplate, isUnitName, templateOf, typeOf, withInstance } from '../../unit/names.js';
-import { didYouMean } from '../../unit/suggest.js';
-import { quote } from '../../unit/text.js';
 import type { Unit } from '../../unit/unit.js';
 import { ValueError } from '../../unit/value-error.js';
-import { runtimeUnitFolder } from '../layout.js';
-import { aliasFault, pathOf } from '../name-map.js';
-import { childPath, isMask } from '../root.js';
-import type { UnitStore } from '../store.js';
+import { runtimeUnitFolder } from '../search/layout.js';
+import { aliasFault, pathOf } from '../search/name-map.js';
+import type { UnitStore } from '../search/store.js';
 import { type Change, linksIn } from './links.js';
 import { readPresets } from './presets.js';
 import { scriptFor, switchScript } from './runlevels.js';

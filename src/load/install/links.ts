@@ -1,7 +1,6 @@
 import { posix } from 'node:path';
-import { BootwaveError } from '../../unit/diagnostic.js';
-import { causeOf } from '../disk.js';
-import { childPath, type Root } from '../root.js';
+import { BootwaveError, causeOf } from '../../base/errors.js';
+import { childPath, type Root } from '../../base/root.js';
 
 export type Change =
   | { readonly kind: 'link'; readonly path: string; readonly target: string }

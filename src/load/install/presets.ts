@@ -1,8 +1,8 @@
-import { globMatcher } from '../../unit/glob.js';
+import { globMatcher } from '../../base/glob.js';
+import { layeredFiles, type Root } from '../../base/root.js';
 import { splitLines } from '../../unit/text.js';
 import { splitOnSpace } from '../../unit/words.js';
-import type { Layout } from '../layout.js';
-import { layeredFiles, type Root } from '../root.js';
+import type { Layout } from '../search/layout.js';
 
 export interface Preset {
   readonly action: 'enable' | 'disable' | 'ignore';

@@ -1,6 +1,6 @@
 // An init script is enabled by its links in /etc/rcN.d: `S` starts it, and `K` does not.
-import { INIT_SCRIPT_FOLDER, serviceForScript } from '../init-scripts.js';
-import type { UnitStore } from '../store.js';
+import { INIT_SCRIPT_FOLDER, serviceForScript } from '../generators/init-scripts.js';
+import type { UnitStore } from '../search/store.js';
 import type { Change } from './links.js';
 
 const FOLDERS = [2, 3, 4, 5].map((runlevel) => `/etc/rc${runlevel}.d`);

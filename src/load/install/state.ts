@@ -3,8 +3,8 @@ import { instanceOf, isTemplate, templateOf, withInstance } from '../../unit/nam
 import { expandSpecifiers } from '../../unit/specifiers.js';
 import type { Unit } from '../../unit/unit.js';
 import { ValueError } from '../../unit/value-error.js';
-import { generatorFolders, type Layout, runtimeUnitFolder } from '../layout.js';
-import type { UnitStore } from '../store.js';
+import { generatorFolders, type Layout, runtimeUnitFolder } from '../search/layout.js';
+import type { UnitStore } from '../search/store.js';
 import { type Link, linksIn } from './links.js';
 import { isScriptEnabled, scriptFor } from './runlevels.js';
 

@@ -1,5 +1,5 @@
+import { groupBy } from '../../base/lists.js';
 import { describeOrigin } from '../../graph/origin.js';
-import { groupBy } from '../../unit/lists.js';
 import { typeOf } from '../../unit/names.js';
 import { safe, text } from '../terminal.js';
 import { EDGE_KINDS, type EdgeKind, type Picture, type PictureEdge, type PictureNode } from './picture.js';

@@ -1,11 +1,11 @@
 // Chooses the nodes and edges of a plan that DOT and JSON give, and the neighbours that any format shows of a focus.
 
+import { BootwaveError } from '../../base/errors.js';
+import { groupBy } from '../../base/lists.js';
 import { type Step, stepAlong } from '../../explain/steps.js';
 import { authorship } from '../../graph/origin.js';
 import type { Graph, Origin } from '../../graph/types.js';
 import type { JobType, Plan } from '../../plan/types.js';
-import { BootwaveError } from '../../unit/diagnostic.js';
-import { groupBy } from '../../unit/lists.js';
 import { compareNames } from '../../unit/names.js';
 import { impliedOrderings } from './reduce.js';
 

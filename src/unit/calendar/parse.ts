@@ -1,4 +1,4 @@
-import { quote, withoutSuffix } from '../text.js';
+import { quote, withoutSuffix } from '../../base/strings.js';
 import { ValueError } from '../value-error.js';
 import { isTimeZone } from './zone.js';
 

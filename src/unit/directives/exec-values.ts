@@ -1,6 +1,7 @@
 // Parsers for the execution settings that have a grammar of their own.
+
+import { quote, withoutPrefix, withoutSuffix } from '../../base/strings.js';
 import { isVariableName } from '../environment-file.js';
-import { quote, withoutPrefix, withoutSuffix } from '../text.js';
 import { parseTimeSpan, SECOND } from '../time-span.js';
 import { ValueError, withFatality } from '../value-error.js';
 import { splitOnColons, splitOnSpace, unescapeC } from '../words.js';
@@ -202,3 +203,28 @@ export function cpuSet(text: string): number[] {
     return Array.from({ length: last - first + 1 }, (_, index) => first + index);
   });
 }
+
+/** The first line says which kind of list it is. A line of the same kind adds to it, and one of the other takes from it. */
+export function fold(lines: readonly FilterLine[], expand: (word: string) => string[]) {
+  const isAllowList = !lines[0]?.denies;
+  const listed = new Map<string, string | undefined>();
+  const excepted = new Map<string, string | undefined>();
+  for (const { denies, words } of lines) {
+    for (const [word = '', errno] of words.map((each) => each.split(':'))) {
+      // Only a call that is denied can have an error, and systemd passes over any other word that has one.
+      if (errno !== undefined && !denies) continue;
+      const [to, from] = denies === isAllowList ? [excepted, listed] : [listed, excepted];
+      for (const name of expand(word)) {
+        to.set(name, errno);
+        from.delete(name);
+      }
+    }
+  }
+  return { isAllowList, listed, excepted };
+}
+
+/** In the order of the kernel's numbers. */
+export const LIMIT_KEYS = [
+  ...(['CPU', 'FSIZE', 'DATA', 'STACK', 'CORE', 'RSS', 'NPROC', 'NOFILE'] as const),
+  ...(['MEMLOCK', 'AS', 'LOCKS', 'SIGPENDING', 'MSGQUEUE', 'NICE', 'RTPRIO', 'RTTIME'] as const),
+].map((name) => `Limit${name}` as const);

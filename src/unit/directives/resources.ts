@@ -1,5 +1,5 @@
 // The directives of resource control, which systemd carries out with cgroups.
-import { quote } from '../text.js';
+import { quote } from '../../base/strings.js';
 import { ValueError } from '../value-error.js';
 import { each, inert, noEffect, noted, optional, type Settings, supported, unenforced, unsupported } from './row.js';
 import { boolean, byteSize, integer, unitName } from './values.js';

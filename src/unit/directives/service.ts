@@ -1,6 +1,6 @@
+import { quote } from '../../base/strings.js';
 import { parseExitStatus } from '../exit-status.js';
 import { parseSignal, SIGNAL } from '../signals.js';
-import { quote } from '../text.js';
 import { ValueError } from '../value-error.js';
 import {
   each,

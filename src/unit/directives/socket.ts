@@ -1,4 +1,4 @@
-import { quote } from '../text.js';
+import { quote } from '../../base/strings.js';
 import { SECOND } from '../time-span.js';
 import { ValueError } from '../value-error.js';
 import {

@@ -1,9 +1,10 @@
 // Parsers for the kinds of value that many directives share.
+
+import { quote, withoutPrefix } from '../../base/strings.js';
+import { didYouMean } from '../../base/suggest.js';
 import { readBoolean } from '../booleans.js';
 import { parseCommandLine } from '../command-line.js';
 import { isUnitName, simplifyPath, typeOf, type UnitType } from '../names.js';
-import { didYouMean } from '../suggest.js';
-import { quote, withoutPrefix } from '../text.js';
 import { parseTimeSpan } from '../time-span.js';
 import { ValueError, withFatality } from '../value-error.js';
 import { lines, type Parser, setting } from './row.js';

@@ -5,7 +5,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { linesOf } from '../../../src/control/bus/assignments.js';
 import { Client } from '../../../src/control/client.js';
 import { fileOf } from '../../../src/control/transient/definition.js';
-import { Variant } from '../../../src/host/linux/dbus/types.js';
+import { Variant } from '../../../src/dbus/types.js';
 import { boot } from '../../../src/index.js';
 import { compileUnit } from '../../../src/unit/compile.js';
 import { rulesFor } from '../../../src/unit/version-rules.js';

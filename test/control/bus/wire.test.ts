@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { serverHandshake } from '../../../src/host/linux/dbus/handshake.js';
-import { decodeMessage, encodeMessage, KIND } from '../../../src/host/linux/dbus/message.js';
-import { Reader } from '../../../src/host/linux/dbus/reader.js';
-import { Malformed, parseSignature, singleType, Variant } from '../../../src/host/linux/dbus/types.js';
-import { Writer } from '../../../src/host/linux/dbus/writer.js';
+import { serverHandshake } from '../../../src/dbus/handshake.js';
+import { decodeMessage, encodeMessage, KIND } from '../../../src/dbus/message.js';
+import { Reader } from '../../../src/dbus/reader.js';
+import { Malformed, parseSignature, singleType, Variant } from '../../../src/dbus/types.js';
+import { Writer } from '../../../src/dbus/writer.js';
 import { runs } from '../../support/seeds.js';
 
 const HEADER = { kind: KIND.call, path: '/a/b', interface: 'a.B', member: 'C' };

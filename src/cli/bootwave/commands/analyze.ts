@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { Client } from '../../../control/client.js';
 import { analyze } from '../../../explain/analyze.js';
 import { parseTraceFile, type Trace } from '../../../explain/trace.js';
-import { readGivenFile } from '../../../load/what-if.js';
+import { readGivenFile } from '../../../load/install/what-if.js';
 import { analysisLines } from '../../../report/analysis.js';
 import { type ControlFlags, examples, managerCommand } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';

@@ -1,10 +1,10 @@
 // `bootwave boot`: starts a manager, boots a unit, and supervises it until the shutdown.
 import type { Command } from 'commander';
+import { BootwaveError } from '../../../base/errors.js';
 import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
-import { parseListen } from '../../../load/settings.js';
-import { checkMayBootSystem } from '../../../session/system.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
+import { parseListen } from '../../../load/config/settings.js';
+import { checkMayBootSystem } from '../../../manager/system.js';
 import { integer } from '../../../unit/directives/values.js';
 import { isUnitName } from '../../../unit/names.js';
 import { commaSeparated, examples, parsedBy, sourceFlags } from '../../shared/options.js';

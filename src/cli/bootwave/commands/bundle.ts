@@ -15,19 +15,18 @@ import {
 } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import type { Command } from 'commander';
-import { native } from '../../../host/linux/kernel/addon.js';
-import { causeOf } from '../../../load/disk.js';
+import { BootwaveError, causeOf } from '../../../base/errors.js';
+import { native } from '../../../linux/addon.js';
 import { IN_BUNDLE, packageRoot } from '../../../load/package.js';
 import { severityLabel } from '../../../report/diagnostics.js';
 import { safe } from '../../../report/terminal.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { examples, jsonFlag } from '../../shared/options.js';
 import { complain, printResult } from '../../shared/output.js';
 import { codeCacheOf } from '../../start/code-cache.js';
 import { bundleScript } from '../../start/scripts.js';
 
 /** The C sources are there so that the native parts can be built again, should an image's C library need that. */
-const OWN_PARTS = ['package.json', 'LICENSE', 'targets', 'dist/bin', 'src/host/native'];
+const OWN_PARTS = ['package.json', 'LICENSE', 'targets', 'dist/bin', 'src/linux/native'];
 
 /** The C library must be the image's own, because it loads the image's modules for looking up users. */
 const C_LIBRARY = /^(ld-|linux-vdso|lib(c|m|dl|pthread|rt|resolv|util|nss_\w+)[.-])/;

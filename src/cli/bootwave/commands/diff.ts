@@ -1,14 +1,14 @@
 // `bootwave diff`: compares two systems' plans, and the units that both have.
 import { type Command, Option } from 'commander';
+import { BootwaveError } from '../../../base/errors.js';
 import { diff } from '../../../explain/diff.js';
 import { planBoot } from '../../../explain/planned.js';
 import { findLayout, holdsBareUnits, openSystem } from '../../../load/open-system.js';
-import { UnitStore } from '../../../load/store.js';
-import { parseSystemdVersion } from '../../../load/systemd-version.js';
+import { UnitStore } from '../../../load/search/store.js';
+import { parseSystemdVersion } from '../../../load/search/systemd-version.js';
 import { diffFindings, diffLines } from '../../../report/diff.js';
 import type { Boot } from '../../../report/picture/scene/boot.js';
 import { comparisonScene } from '../../../report/picture/scene/comparison.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { examples, GOAL_HELP, jsonFlag, parsedBy, repeatable } from '../../shared/options.js';
 import { printResult, writeOutput } from '../../shared/output.js';
 import { endingOf, SCENE_FORMATS } from '../../shared/pictures.js';

@@ -1,17 +1,17 @@
 // `bootwave graph`: draws the plan.
 
 import type { Command } from 'commander';
+import { BootwaveError } from '../../../base/errors.js';
 import type { ExplainedCycle } from '../../../explain/cycles.js';
 import { planBoot, unitNameFor } from '../../../explain/planned.js';
 import { parseTraceFile } from '../../../explain/trace.js';
-import { UnitStore } from '../../../load/store.js';
-import { readGivenFile } from '../../../load/what-if.js';
+import { readGivenFile } from '../../../load/install/what-if.js';
+import { UnitStore } from '../../../load/search/store.js';
 import { toDot } from '../../../report/picture/dot.js';
 import { edgeKindNamed, type Picture, picture } from '../../../report/picture/picture.js';
 import { bootScene } from '../../../report/picture/scene/boot.js';
 import { type PlanReport, problemLines, reportOf } from '../../../report/plan.js';
 import { toJson } from '../../../report/terminal.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { integer } from '../../../unit/directives/values.js';
 import { commaSeparated, examples, GOAL_HELP, jsonFlag, parsedBy, whatIfFlags } from '../../shared/options.js';
 import { complain, printText, writeOutput } from '../../shared/output.js';

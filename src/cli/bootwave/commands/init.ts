@@ -2,13 +2,12 @@
 import { existsSync, lstatSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import type { Command } from 'commander';
-import { causeOf } from '../../../load/disk.js';
-import { findProject, SETTINGS_FILE } from '../../../load/project.js';
-import { readSavedText } from '../../../load/project-files.js';
-import { EXAMPLE_SERVICE, procfileServices, starterSettings } from '../../../load/starter.js';
+import { BootwaveError, causeOf } from '../../../base/errors.js';
+import { readSavedText } from '../../../load/project/files.js';
+import { findProject, SETTINGS_FILE } from '../../../load/project/project.js';
+import { EXAMPLE_SERVICE, procfileServices, starterSettings } from '../../../load/project/starter.js';
 import { severityLabel } from '../../../report/diagnostics.js';
 import { safe } from '../../../report/terminal.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { isUnitName } from '../../../unit/names.js';
 import { parseProcfile } from '../../../unit/procfile.js';
 import { examples, jsonFlag } from '../../shared/options.js';

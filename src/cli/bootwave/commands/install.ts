@@ -1,14 +1,14 @@
 // `bootwave enable`, `disable`, `mask` and `unmask`: change which unit files take part in a boot.
 import type { Command } from 'commander';
+import { BootwaveError } from '../../../base/errors.js';
 import type { JobReply } from '../../../control/api.js';
 import { diff } from '../../../explain/diff.js';
 import { planBoot } from '../../../explain/planned.js';
-import { install } from '../../../load/install-steps.js';
-import { UnitStore } from '../../../load/store.js';
+import { install } from '../../../load/install/steps.js';
+import { UnitStore } from '../../../load/search/store.js';
 import { severityLabel } from '../../../report/diagnostics.js';
 import { diffLines } from '../../../report/diff.js';
 import { safe } from '../../../report/terminal.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { checkedName } from '../../shared/names.js';
 import { type ControlFlags, changingCommand, examples, imageFlags } from '../../shared/options.js';
 import { complain, printResult } from '../../shared/output.js';

@@ -2,10 +2,9 @@
 import { lstatSync, mkdirSync, readFileSync, readlinkSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { causeOf } from '../../../load/disk.js';
+import { BootwaveError, causeOf } from '../../../base/errors.js';
 import { packageRoot } from '../../../load/package.js';
 import { safe } from '../../../report/terminal.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { examples } from '../../shared/options.js';
 import { print } from '../../shared/output.js';
 import { TOOL_MARK, toolScript } from '../../start/scripts.js';

@@ -1,19 +1,19 @@
 // `bootwave logs`: shows units' output.
 
 import type { Command } from 'commander';
+import { BootwaveError } from '../../../base/errors.js';
+import { isGlob } from '../../../base/glob.js';
+import { withoutSuffix } from '../../../base/strings.js';
+import { didYouMean } from '../../../base/suggest.js';
 import { Client, ifFound, unitPath } from '../../../control/client.js';
 import { stackFolders } from '../../../control/location.js';
 import type { UnitStatus } from '../../../engine/types.js';
-import { namesIn } from '../../../host/journal/files/header.js';
-import type { LogQuery } from '../../../host/journal/read.js';
-import type { LogStore } from '../../../host/journal/store.js';
+import { namesIn } from '../../../journal/files/header.js';
+import type { LogQuery } from '../../../journal/read.js';
+import type { LogStore } from '../../../journal/store.js';
 import { logLine } from '../../../report/status.js';
 import { text, toJson } from '../../../report/terminal.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
-import { isGlob } from '../../../unit/glob.js';
 import { isUnitName } from '../../../unit/names.js';
-import { didYouMean } from '../../../unit/suggest.js';
-import { withoutSuffix } from '../../../unit/text.js';
 import {
   followManager,
   type LogSource,

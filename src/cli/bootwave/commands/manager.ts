@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import type { Index } from '../../../control/api.js';
 import { Client } from '../../../control/client.js';
-import { parentOf } from '../../../host/linux/kernel/proc.js';
+import { parentOf } from '../../../linux/proc.js';
 import { type PlanReport, planLines } from '../../../report/plan.js';
 import { count } from '../../../report/terminal.js';
 import { type ControlFlags, changingCommand, examples } from '../../shared/options.js';

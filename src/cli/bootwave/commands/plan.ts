@@ -1,7 +1,7 @@
 // `bootwave plan`: shows the boot as a dry-run plan.
 import { type Command, Option } from 'commander';
 import { planBoot, planShutdown, unitNameFor } from '../../../explain/planned.js';
-import { UnitStore } from '../../../load/store.js';
+import { UnitStore } from '../../../load/search/store.js';
 import { planLines, problemLines, reportOf } from '../../../report/plan.js';
 import { examples, GOAL_HELP, jsonFlag, whatIfFlags } from '../../shared/options.js';
 import { complain, print, printJson } from '../../shared/output.js';

@@ -2,12 +2,12 @@
 
 import { basename, dirname, resolve } from 'node:path';
 import type { Command } from 'commander';
+import { BootwaveError } from '../../../base/errors.js';
 import { exitCodeOf } from '../../../engine/exits.js';
 import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
-import { readGivenFile } from '../../../load/what-if.js';
+import { readGivenFile } from '../../../load/install/what-if.js';
 import { isDown } from '../../../plan/job-types.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { isUnitName } from '../../../unit/names.js';
 import { examples } from '../../shared/options.js';
 import { systemFrom } from '../../shared/source.js';

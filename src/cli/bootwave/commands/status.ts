@@ -1,12 +1,12 @@
 // `bootwave status` and `list`: show how a running manager's units stand.
 
 import type { Command } from 'commander';
+import { globMatcher } from '../../../base/glob.js';
 import type { Index } from '../../../control/api.js';
 import { Client, unitPath } from '../../../control/client.js';
 import type { JobStatus, UnitStatus } from '../../../engine/types.js';
 import { statusLines, type UnitDetail, unitTable } from '../../../report/status.js';
 import { count } from '../../../report/terminal.js';
-import { globMatcher } from '../../../unit/glob.js';
 import { changedUnits, warnOfChangedFiles } from '../../shared/changed-files.js';
 import { lastLog } from '../../shared/logs.js';
 import { expandNames } from '../../shared/names.js';

@@ -1,9 +1,9 @@
 // `bootwave top`: a full-screen view of a running manager.
 import { isatty } from 'node:tty';
 import type { Command } from 'commander';
+import { BootwaveError } from '../../../base/errors.js';
 import type { Index } from '../../../control/api.js';
 import { Client } from '../../../control/client.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { type ControlFlags, examples, socketFlag, unitsFlag } from '../../shared/options.js';
 
 export function addCommands(program: Command): void {

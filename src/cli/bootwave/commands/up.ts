@@ -2,10 +2,10 @@
 import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
+import { BootwaveError } from '../../../base/errors.js';
 import type { Index } from '../../../control/api.js';
 import { Client, ifRunning } from '../../../control/client.js';
-import { ownerOf, type Project, SETTINGS_FILE } from '../../../load/project.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
+import { ownerOf, type Project, SETTINGS_FILE } from '../../../load/project/project.js';
 import { isUnitName } from '../../../unit/names.js';
 import { examples, repeatable } from '../../shared/options.js';
 import { projectHere, socketOfEarlierFolders } from '../../shared/project.js';

@@ -2,15 +2,15 @@
 
 import { delimiter } from 'node:path';
 import { type Command, Option } from 'commander';
+import { BootwaveError } from '../../../base/errors.js';
+import { didYouMean } from '../../../base/suggest.js';
 import { unitNameFor } from '../../../explain/planned.js';
 import { CODES } from '../../../explain/verify/codes.js';
 import { verify } from '../../../explain/verify/verify.js';
-import { looksLikeFile, withGivenFiles } from '../../../load/given-files.js';
-import { UnitStore } from '../../../load/store.js';
+import { looksLikeFile, withGivenFiles } from '../../../load/search/given-files.js';
+import { UnitStore } from '../../../load/search/store.js';
 import { diagnosticLines } from '../../../report/diagnostics.js';
 import { count } from '../../../report/terminal.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
-import { didYouMean } from '../../../unit/suggest.js';
 import { commaSeparated, examples, jsonFlag, whatIfFlags } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';
 import { printSarif } from '../../shared/sarif.js';

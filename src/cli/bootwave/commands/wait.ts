@@ -2,10 +2,10 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
+import { BootwaveError } from '../../../base/errors.js';
 import { Client, ifRunning, withQuery } from '../../../control/client.js';
 import type { SystemState, UnitStatus } from '../../../engine/types.js';
 import { unitTable } from '../../../report/status.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { timeSpan } from '../../../unit/directives/values.js';
 import { formatTimeSpan } from '../../../unit/time-span.js';
 import { type ControlFlags, examples, managerCommand, parsedBy } from '../../shared/options.js';

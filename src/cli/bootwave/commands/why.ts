@@ -1,12 +1,12 @@
 // `bootwave why`: says what pulls a unit into the plan, or keeps it out.
 import type { Command } from 'commander';
+import { BootwaveError } from '../../../base/errors.js';
 import { explainCycles } from '../../../explain/cycles.js';
 import { type Planned, planBoot, unitNameFor } from '../../../explain/planned.js';
 import { Reasons } from '../../../explain/why.js';
-import { UnitStore } from '../../../load/store.js';
+import { UnitStore } from '../../../load/search/store.js';
 import { cycleLines } from '../../../report/steps.js';
 import { type OrderAnswer, orderLines, presenceLines } from '../../../report/why.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { examples, GOAL_HELP, jsonFlag, whatIfFlags } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';
 import { type SourceFlags, systemOrImageFrom } from '../../shared/source.js';

@@ -3,8 +3,8 @@ import type { ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
 import { isatty } from 'node:tty';
-import { describeErrno } from '../../../host/linux/kernel/syscall.js';
-import { spawnChild } from '../../../host/linux/processes/children.js';
+import { spawnChild } from '../../../linux/children.js';
+import { describeErrno } from '../../../linux/syscall.js';
 
 /** The COMMAND of `boot -- COMMAND`, on the manager's own standard streams. */
 export class ForegroundCommand {

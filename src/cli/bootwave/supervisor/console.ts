@@ -2,13 +2,13 @@
 
 import { isatty } from 'node:tty';
 import type { JobStatus, ManagerEvent } from '../../../engine/types.js';
-import { MANAGER } from '../../../host/journal/journal.js';
-import type { OutputSource } from '../../../host/linux/streams/output.js';
-import { type Cap, Writer } from '../../../host/linux/streams/writer.js';
+import { MANAGER } from '../../../journal/journal.js';
+import type { OutputSource } from '../../../journal/sender.js';
+import { type Cap, Writer } from '../../../linux/writer.js';
+import type { Session } from '../../../manager/session.js';
 import { liveLines, Narrator, outputPrefix, prefixed } from '../../../report/progress.js';
 import { type Look, text, toJson } from '../../../report/terminal.js';
 import { wrapLines } from '../../../report/wrap.js';
-import type { Session } from '../../../session/session.js';
 import { lookFor } from '../../shared/output.js';
 import { UnappliedSettings } from './unapplied-settings.js';
 

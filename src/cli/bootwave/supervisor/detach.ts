@@ -3,11 +3,11 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, fstatSync, openSync, readFileSync } from 'node:fs';
+import { BootwaveError } from '../../../base/errors.js';
 import type { ManagerEvent } from '../../../engine/types.js';
 import { ownCommand } from '../../../load/package.js';
+import { chooseRuntimeFolder } from '../../../manager/runtime-folder.js';
 import { type Summary, summaryLines } from '../../../report/progress.js';
-import { chooseRuntimeFolder } from '../../../session/runtime-folder.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { complain, printResult } from '../../shared/output.js';
 
 export interface Detached extends Summary {

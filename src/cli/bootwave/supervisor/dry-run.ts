@@ -2,14 +2,14 @@
 import { analyze } from '../../../explain/analyze.js';
 import { planBoot } from '../../../explain/planned.js';
 import { parseTraceFile, traceFile } from '../../../explain/trace.js';
-import type { Layout } from '../../../load/layout.js';
-import type { Settings } from '../../../load/settings.js';
-import { UnitStore } from '../../../load/store.js';
-import { readGivenFile } from '../../../load/what-if.js';
+import type { Settings } from '../../../load/config/settings.js';
+import { readGivenFile } from '../../../load/install/what-if.js';
+import type { Layout } from '../../../load/search/layout.js';
+import { UnitStore } from '../../../load/search/store.js';
+import { dryRun } from '../../../manager/dry-run.js';
 import { problemLines, reportOf } from '../../../report/plan.js';
 import { Narrator } from '../../../report/progress.js';
 import { count, duration, some, toJson } from '../../../report/terminal.js';
-import { dryRun } from '../../../session/dry-run.js';
 
 import { complain, lookFor, print, printJson, writeOutput } from '../../shared/output.js';
 import type { BootFlags } from './flags.js';

@@ -1,6 +1,6 @@
 // The flags of the commands that start a manager, and how they override the settings.
 import type { Command } from 'commander';
-import type { ListenAddress, Settings } from '../../../load/settings.js';
+import type { ListenAddress, Settings } from '../../../load/config/settings.js';
 import type { SourceFlags } from '../../shared/source.js';
 
 export interface BootFlags extends SourceFlags {

@@ -1,7 +1,7 @@
 // The signals with which container runtimes and older tools give orders to systemd, beyond SIGTERM, SIGINT and SIGHUP.
 import { shutdownFor } from '../../../engine/actions.js';
-import { onSignals } from '../../../host/linux/machine/signals.js';
-import type { Session } from '../../../session/session.js';
+import { onSignals } from '../../../linux/signals.js';
+import type { Session } from '../../../manager/session.js';
 import { SIGNAL, signalName } from '../../../unit/signals.js';
 
 export interface SignalActions {

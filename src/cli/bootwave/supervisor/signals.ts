@@ -1,6 +1,7 @@
 // What a manager in the foreground does on each signal.
-import type { Session } from '../../../session/session.js';
-import { messageOf } from '../../../unit/diagnostic.js';
+
+import { messageOf } from '../../../base/errors.js';
+import type { Session } from '../../../manager/session.js';
 import { handleInitSignals, type SignalActions } from './init-signals.js';
 
 /**

@@ -1,16 +1,17 @@
 // Looks after a manager that a command has started, from its boot to its exit.
+
+import { messageOf } from '../../../base/errors.js';
 import { shutdownFor } from '../../../engine/actions.js';
 import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
 import { planBoot } from '../../../explain/planned.js';
 import { traceFile, traceOf } from '../../../explain/trace.js';
+import { Session, type SessionOptions } from '../../../manager/session.js';
+import { isInit } from '../../../manager/system.js';
 import type { Plan } from '../../../plan/types.js';
 import { planReport, problemLines, reportOf } from '../../../report/plan.js';
 import { failureLines, type Summary, summaryLines } from '../../../report/progress.js';
 import { toJson } from '../../../report/terminal.js';
-import { Session, type SessionOptions } from '../../../session/session.js';
-import { isInit } from '../../../session/system.js';
-import { messageOf } from '../../../unit/diagnostic.js';
 import { SIGNAL } from '../../../unit/signals.js';
 import { idleFolderHint } from '../../shared/idle-folder.js';
 import { writeOutput } from '../../shared/output.js';

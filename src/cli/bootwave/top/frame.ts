@@ -2,7 +2,7 @@
 import { stripVTControlCharacters } from 'node:util';
 import terminalKit from 'terminal-kit';
 import type { SystemState } from '../../../engine/types.js';
-import type { LogEntry } from '../../../host/journal/format.js';
+import type { LogEntry } from '../../../journal/format.js';
 import { type MeasuredUnit, overviewTable, troubleOf } from '../../../report/overview.js';
 import { plainOutput } from '../../../report/progress.js';
 import { count, type Look, safe } from '../../../report/terminal.js';

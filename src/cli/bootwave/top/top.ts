@@ -1,10 +1,11 @@
 // What `top` does: keeps its view in step with the manager, and acts on the keys.
+
+import { messageOf } from '../../../base/errors.js';
 import type { Index, JobReply } from '../../../control/api.js';
 import { ApiError, type Client, withQuery } from '../../../control/client.js';
 import type { ManagerEvent } from '../../../engine/types.js';
-import type { LogEntry } from '../../../host/journal/format.js';
+import type { LogEntry } from '../../../journal/format.js';
 import { type UnitOverview, withCpu } from '../../../report/overview.js';
-import { messageOf } from '../../../unit/diagnostic.js';
 import { lookFor, print } from '../../shared/output.js';
 import { frame, matchingEntries, paneHeights, type View } from './frame.js';
 import { Screen } from './screen.js';

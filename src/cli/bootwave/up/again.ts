@@ -2,7 +2,7 @@
 import type { UpReply } from '../../../control/api.js';
 import type { Client } from '../../../control/client.js';
 import type { ManagerEvent, UnitStatus } from '../../../engine/types.js';
-import { readDotenv } from '../../../load/project-files.js';
+import { readDotenv } from '../../../load/project/files.js';
 import { diagnosticLines, severityLabel } from '../../../report/diagnostics.js';
 import { type Look, safe } from '../../../report/terminal.js';
 import { SECOND } from '../../../unit/time-span.js';

@@ -1,6 +1,6 @@
 // What `bootwave up` was asked for, and the lines that tell how it went.
 import type { UnitStatus } from '../../../engine/types.js';
-import type { Project } from '../../../load/project.js';
+import type { Project } from '../../../load/project/project.js';
 import { severityLabel } from '../../../report/diagnostics.js';
 import { type Failure, failureLines, type Summary } from '../../../report/progress.js';
 import { count, duration, type Look } from '../../../report/terminal.js';

@@ -1,11 +1,12 @@
 // `up` where no manager runs yet: this process becomes the project's manager.
+
+import { BootwaveError } from '../../../base/errors.js';
 import type { Manager } from '../../../engine/manager.js';
-import { UnitStore } from '../../../load/store.js';
+import { UnitStore } from '../../../load/search/store.js';
+import { goalsOf } from '../../../manager/project/upkeep.js';
+import { BootVerdict } from '../../../manager/project/verdict.js';
 import { LINES_TO_SEARCH, tellingLines } from '../../../report/excerpt.js';
 import type { Summary } from '../../../report/progress.js';
-import { goalsOf } from '../../../session/project/upkeep.js';
-import { BootVerdict } from '../../../session/project/verdict.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { systemFrom } from '../../shared/source.js';
 import { isDetachedManager, managerLogIn, reportBack, reportProgress } from '../supervisor/detach.js';
 import { withFlags } from '../supervisor/flags.js';

@@ -1,12 +1,12 @@
 // The verbs that work on unit files, and so need no manager.
 import { posix } from 'node:path';
+import { BootwaveError } from '../../../base/errors.js';
 import type { Installer, PresetMode } from '../../../load/install/install.js';
 import { readPresets } from '../../../load/install/presets.js';
 import { type FileState, FileStates } from '../../../load/install/state.js';
-import { install } from '../../../load/install-steps.js';
-import { UnitStore } from '../../../load/store.js';
+import { install } from '../../../load/install/steps.js';
+import { UnitStore } from '../../../load/search/store.js';
 import { safe } from '../../../report/terminal.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { oneOf } from '../../../unit/directives/values.js';
 import { isTemplate, withInstance } from '../../../unit/names.js';
 import { checkedName } from '../../shared/names.js';

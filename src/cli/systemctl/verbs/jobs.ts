@@ -1,5 +1,6 @@
 // The verbs that ask a running manager to do something: start, stop, kill, reload, shut down.
 
+import { BootwaveError } from '../../../base/errors.js';
 import type { JobReply, MarkedUnits, Verb } from '../../../control/api.js';
 import { ApiError, ifRunning, unitPath, withQuery } from '../../../control/client.js';
 import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
@@ -7,7 +8,6 @@ import type { JobStatus, UnitStatus } from '../../../engine/types.js';
 import type { PlanFailure } from '../../../plan/types.js';
 import { type PlanReport, planLines } from '../../../report/plan.js';
 import { lookOf, safe } from '../../../report/terminal.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { typeOf, WITH_PROCESSES } from '../../../unit/names.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';

@@ -1,10 +1,10 @@
 // The verbs that ask for a state or a property. Scripts call them over and over, so this file imports little.
 
+import { BootwaveError } from '../../../base/errors.js';
 import { type Index, jobState, type Properties } from '../../../control/api.js';
 import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
 import type { JobStatus, UnitStatus } from '../../../engine/types.js';
 import type { ActiveState } from '../../../plan/types.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 

@@ -1,5 +1,6 @@
-import { LIMITS } from '../../../unit/limits.js';
-import type { Cancel, Descriptor, NamedDescriptor } from '../../host.js';
+import type { Cancel } from '../../../base/cancel.js';
+import { LIMITS } from '../../../base/limits.js';
+import type { Descriptor, NamedDescriptor } from '../../host.js';
 
 /** The descriptors that a service has handed over, to get them back after a restart. */
 export class DescriptorStore {

@@ -1,8 +1,10 @@
 // Asks a service's Ready= and Alive= probes again and again. The host makes each single try.
+
+import type { Cancel } from '../../../base/cancel.js';
 import type { ExtensionSettings } from '../../../unit/directives/extension.js';
 import { formatTimeSpan, SECOND } from '../../../unit/time-span.js';
 import { Deadline } from '../../deadline.js';
-import type { Cancel, OpenProbe, ProbeAnswer } from '../../host.js';
+import type { OpenProbe, ProbeAnswer } from '../../host.js';
 import type { Machine } from '../machine.js';
 
 const [SHORTEST_PAUSE, LONGEST_PAUSE] = [10, 500];

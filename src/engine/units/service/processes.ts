@@ -1,7 +1,7 @@
 // A service's processes: which is the main one, what each is given, and how they are signalled.
 
+import { messageOf } from '../../../base/errors.js';
 import type { ExecCommand } from '../../../unit/command-line.js';
-import { messageOf } from '../../../unit/diagnostic.js';
 import { SIGNAL } from '../../../unit/signals.js';
 import { streamsOf } from '../../../unit/streams.js';
 import { type ServiceUnit, serviceTypeOf } from '../../../unit/unit.js';

@@ -1,14 +1,15 @@
 // A service's way up, and what counts as ready for each Type=.
 
+import type { Cancel } from '../../../base/cancel.js';
+import { messageOf } from '../../../base/errors.js';
 import { type ExecCommand, plainCommand } from '../../../unit/command-line.js';
-import { messageOf } from '../../../unit/diagnostic.js';
 import type { Probe } from '../../../unit/probe.js';
 import { formatTimeSpan, SECOND } from '../../../unit/time-span.js';
 import { serviceTypeOf } from '../../../unit/unit.js';
 import { busSocketOf } from '../../bus.js';
 import { Deadline } from '../../deadline.js';
 import type { Outcome } from '../../exits.js';
-import type { Cancel, CommandRole, OpenProbe } from '../../host.js';
+import type { CommandRole, OpenProbe } from '../../host.js';
 import { notifyAccess, startTimeout, waitsForReady } from './policy.js';
 import { Liveness, Readiness } from './probing.js';
 import { FORCE_ON_TIMEOUT, type ServiceState } from './states.js';

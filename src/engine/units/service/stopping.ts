@@ -1,10 +1,11 @@
 // A service's way down: ExecStop=, signals, ExecStopPost=, signals again, and then perhaps a restart.
 
+import type { Cancel } from '../../../base/cancel.js';
 import { describeCommand, type ExecCommand } from '../../../unit/command-line.js';
 import { SIGNAL } from '../../../unit/signals.js';
 import { formatTimeSpan } from '../../../unit/time-span.js';
 import { type Outcome, SUCCESS } from '../../exits.js';
-import type { Cancel, CommandRole } from '../../host.js';
+import type { CommandRole } from '../../host.js';
 import { CrashLoop } from './crash-loop.js';
 import { restartDelay, shouldRestart, stopTimeout } from './policy.js';
 import { ServiceProcesses } from './processes.js';

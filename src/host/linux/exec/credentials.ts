@@ -1,19 +1,18 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
-import { readBounded } from '../../../load/disk.js';
-import { expandGlob } from '../../../load/glob.js';
-import { findProgram } from '../../../load/programs.js';
-import { thisSystem } from '../../../load/root.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
+import { BootwaveError } from '../../../base/errors.js';
+import { expandGlob } from '../../../base/expand-glob.js';
+import { withoutSuffix } from '../../../base/strings.js';
+import { ensureFolder, explained, openSafely, removeSafely } from '../../../linux/safe-files.js';
+import { setUpStep } from '../../../linux/set-up-failure.js';
+import { readBounded, thisSystem } from '../../../load/disk.js';
+import { findProgram } from '../../../load/search/programs.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
-import { withoutSuffix } from '../../../unit/text.js';
 import { credentialFolders } from '../../conditions.js';
-import { ensureFolder, explained, openSafely, removeSafely } from '../kernel/safe-files.js';
 import type { Identity } from './identity.js';
 import type { Run } from './run.js';
-import { setUpStep } from './set-up-failure.js';
 
 const MOST_BYTES = 1024 * 1024;
 const DECRYPT_TIMEOUT = 10_000;

@@ -2,17 +2,17 @@
 
 import { existsSync, statSync } from 'node:fs';
 import { posix } from 'node:path';
+import { hasCapability, managerUid } from '../../../linux/proc.js';
+import { chownBelow, ensureFolder, isWithin, makeLink } from '../../../linux/safe-files.js';
+import { setUpStep } from '../../../linux/set-up-failure.js';
+import { AT_FDCWD } from '../../../linux/syscall.js';
 import { DIRECTORY_KINDS, type ExecSettings } from '../../../unit/directives/exec.js';
 import type { ManagedDirectory } from '../../../unit/directives/exec-values.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
-import { hasCapability, managerUid } from '../kernel/proc.js';
-import { chownBelow, ensureFolder, isWithin, makeLink } from '../kernel/safe-files.js';
-import { AT_FDCWD } from '../kernel/syscall.js';
 import type { Script, StepArgument } from '../processes/keeper-protocol.js';
 import type { Identity } from './identity.js';
 import { makePrivate, makePublic, ownedFoldersIn } from './private-folders.js';
 import type { Run } from './run.js';
-import { setUpStep } from './set-up-failure.js';
 
 type Kind = (typeof DIRECTORY_KINDS)[number];
 

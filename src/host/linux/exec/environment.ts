@@ -1,12 +1,12 @@
+import { BootwaveError, messageOf } from '../../../base/errors.js';
+import { expandGlob } from '../../../base/expand-glob.js';
+import { isGlob } from '../../../base/glob.js';
 import type { Launch } from '../../../engine/host.js';
-import { expandGlob } from '../../../load/glob.js';
-import { thisSystem } from '../../../load/root.js';
-import { BootwaveError, messageOf } from '../../../unit/diagnostic.js';
+import { readSafely } from '../../../linux/safe-files.js';
+import { thisSystem } from '../../../load/disk.js';
 import type { OptionalPath } from '../../../unit/directives/values.js';
 import { parseEnvironmentFile } from '../../../unit/environment-file.js';
-import { isGlob } from '../../../unit/glob.js';
 import type { VersionRules } from '../../../unit/version-rules.js';
-import { readSafely } from '../kernel/safe-files.js';
 import type { Run } from './run.js';
 
 /** Later sources win: the manager's, `provided`, PassEnvironment=, Environment=, then the files. */

@@ -1,12 +1,14 @@
 // Who a command runs as.
+
+import type { UserEntry } from '../../../linux/accounts.js';
+import { DYNAMIC_COUNT, FIRST_DYNAMIC, isDynamicUid } from '../../../linux/accounts.js';
+import { hasCapability, managerUid, readProc } from '../../../linux/proc.js';
+import { SetUpFailure } from '../../../linux/set-up-failure.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { prefixOf } from '../../../unit/names.js';
-import { hasCapability, managerUid, readProc } from '../kernel/proc.js';
-import type { UserEntry } from './accounts.js';
 import { privateOwners } from './private-folders.js';
 import type { Run } from './run.js';
-import { SetUpFailure } from './set-up-failure.js';
 
 export interface Identity {
   readonly user: UserEntry | undefined;
@@ -25,11 +27,6 @@ export const MANAGERS_OWN: Identity = {
   gid: undefined,
   groups: undefined,
 };
-
-/** The range that systemd keeps for dynamic users. */
-const [FIRST_DYNAMIC, DYNAMIC_COUNT] = [61184, 4336];
-
-export const isDynamicUid = (uid: number): boolean => uid >= FIRST_DYNAMIC && uid < FIRST_DYNAMIC + DYNAMIC_COUNT;
 
 /** Whether the settings call for a look-up. Without one, the identity is `MANAGERS_OWN`. */
 export const namesAccounts = (exec: ExecSettings): boolean =>
@@ -108,7 +105,7 @@ async function lease(name: string, exec: ExecSettings, run: Run): Promise<number
   });
   const { own, others } = privateOwners(exec, run);
   const hash = Array.from(name).reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % DYNAMIC_COUNT, 0);
-  const former = own.filter((uid) => uid >= FIRST_DYNAMIC && uid < FIRST_DYNAMIC + DYNAMIC_COUNT);
+  const former = own.filter(isDynamicUid);
   for (let step = -former.length; !dynamicUsers.has(name) && !isOver && step < DYNAMIC_COUNT; step++) {
     const uid = former[step + former.length] ?? FIRST_DYNAMIC + ((hash + step) % DYNAMIC_COUNT);
     if (step >= 0 && others.has(uid)) continue;

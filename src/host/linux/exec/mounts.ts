@@ -1,8 +1,8 @@
 // What a command's own view of the file system is to be. namespaces.ts turns that into steps.
 import { chmodSync, mkdirSync, mkdtempSync } from 'node:fs';
-import { thisSystem } from '../../../load/root.js';
+import { removeSafely } from '../../../linux/safe-files.js';
+import { thisSystem } from '../../../load/disk.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
-import { removeSafely } from '../kernel/safe-files.js';
 import type { MadeDirectory } from './directories.js';
 import type { Run } from './run.js';
 

@@ -1,28 +1,18 @@
 import { constants } from 'node:fs';
 import { posix } from 'node:path';
-import { thisSystem } from '../../../load/root.js';
+import { hasCapability, managerUid } from '../../../linux/proc.js';
+import { setUpStep } from '../../../linux/set-up-failure.js';
+import { FAMILY, SOCKET_TYPE } from '../../../linux/sockets.js';
+import { AT_EMPTY_PATH, AT_FDCWD, CLONE, ERRNO, longs, O_CLOEXEC, trySyscall } from '../../../linux/syscall.js';
+import { thisSystem } from '../../../load/disk.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
-import { hasCapability, managerUid } from '../kernel/proc.js';
-import { FAMILY, SOCKET_TYPE } from '../kernel/sockets.js';
-import { AT_EMPTY_PATH, AT_FDCWD, ERRNO, longs, O_CLOEXEC, trySyscall } from '../kernel/syscall.js';
 import { type Script, type StepArgument, type StepOptions, USER_NAMESPACE } from '../processes/keeper-protocol.js';
 import type { Identity } from './identity.js';
 import { type Mount, mountsOf, type Provided, privateTemporaryFolder } from './mounts.js';
 import type { Run } from './run.js';
-import { setUpStep } from './set-up-failure.js';
 
-export const CLONE = {
-  time: 0x80,
-  mnt: 0x20000,
-  cgroup: 0x2000000,
-  uts: 0x4000000,
-  ipc: 0x8000000,
-  user: 0x10000000,
-  pid: 0x20000000,
-  net: 0x40000000,
-} as const;
 const MS = { NOSUID: 2, NODEV: 4, NOEXEC: 8, BIND: 0x1000, REC: 0x4000, SLAVE: 0x80000 };
 const [OPEN_TREE_CLONE, MOVE_FROM_DESCRIPTOR, MOVE_FOLLOWS_LINKS, AT_RECURSIVE] = [1, 0x4, 0x10, 0x8000];
 const [READ_ONLY, NO_DEVICES] = [longs(1, 0, 0, 0), longs(1 | 4, 0, 0, 0)];

@@ -1,14 +1,16 @@
 // Turns a command and its unit's settings into the script that a keeper runs.
+
+import { Root } from '../../../base/root.js';
 import type { Launch } from '../../../engine/host.js';
-import { realDisk } from '../../../load/disk.js';
-import { DEFAULT_PATH, findProgram } from '../../../load/programs.js';
-import { Root, thisSystem } from '../../../load/root.js';
+import { hasCapability, managerUid } from '../../../linux/proc.js';
+import { SetUpFailure } from '../../../linux/set-up-failure.js';
+import { close } from '../../../linux/syscall.js';
+import { realDisk, thisSystem } from '../../../load/disk.js';
+import { DEFAULT_PATH, findProgram } from '../../../load/search/programs.js';
 import { expandArguments } from '../../../unit/command-line.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { defaultsOf, setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
-import { hasCapability, managerUid } from '../kernel/proc.js';
-import { close } from '../kernel/syscall.js';
 import { Script } from '../processes/keeper-protocol.js';
 import { hasCredentials, provideCredentials } from './credentials.js';
 import { addDirectoryFallbacks, directoryVariables, hasDirectories, makeDirectories } from './directories.js';
@@ -19,7 +21,6 @@ import { addNamespaces, addUserNamespace } from './namespaces.js';
 import { addGroups, addNoNewPrivileges, addPrivileges, type Scope } from './privileges.js';
 import type { Run } from './run.js';
 import { filtersOf } from './seccomp/filters.js';
-import { SetUpFailure } from './set-up-failure.js';
 import { Streams } from './streams.js';
 import { addLimits, addTuning } from './tuning.js';
 import { recordLogin } from './utmp.js';

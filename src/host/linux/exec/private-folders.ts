@@ -5,13 +5,12 @@
 import { spawnSync } from 'node:child_process';
 import { lstatSync, readdirSync, renameSync, rmdirSync, type Stats } from 'node:fs';
 import { posix } from 'node:path';
-import { errorCode } from '../../../load/disk.js';
-import { findProgram } from '../../../load/programs.js';
-import { thisSystem } from '../../../load/root.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
+import { BootwaveError, errorCode } from '../../../base/errors.js';
+import { mountPoints } from '../../../linux/proc.js';
+import { ensureFolder, isWithin, makeLink, removeSafely } from '../../../linux/safe-files.js';
+import { thisSystem } from '../../../load/disk.js';
+import { findProgram } from '../../../load/search/programs.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
-import { mountPoints } from '../kernel/proc.js';
-import { ensureFolder, isWithin, makeLink, removeSafely } from '../kernel/safe-files.js';
 import type { Run } from './run.js';
 
 const MOST_DEPTH = 4;

@@ -1,11 +1,11 @@
 // The change of user, and what the process may do afterwards.
 
+import { bitOf, hasCapability, managerUid, ownCapabilities } from '../../../linux/proc.js';
+import { ERRNO } from '../../../linux/syscall.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { ALL_CAPABILITIES, CAPABILITIES } from '../../../unit/directives/exec-values.js';
 import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
-import { bitOf, hasCapability, managerUid, ownCapabilities } from '../kernel/proc.js';
-import { ERRNO } from '../kernel/syscall.js';
 import type { Script } from '../processes/keeper-protocol.js';
 import type { Identity } from './identity.js';
 import type { Run } from './run.js';

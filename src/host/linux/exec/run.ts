@@ -1,8 +1,9 @@
 // What the commands of a host, and those of one unit, have in common.
-import type { Directories } from '../../../load/layout.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
-import { removeSafely } from '../kernel/safe-files.js';
-import type { Accounts, UserEntry } from './accounts.js';
+
+import { BootwaveError } from '../../../base/errors.js';
+import type { Accounts, UserEntry } from '../../../linux/accounts.js';
+import { removeSafely } from '../../../linux/safe-files.js';
+import type { Directories } from '../../../load/search/layout.js';
 
 /** What is the same for every command that a host runs. */
 export interface Setting {

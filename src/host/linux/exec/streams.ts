@@ -1,14 +1,12 @@
 // A command's standard streams and the sockets that it is passed.
 
 import { constants } from 'node:fs';
+import { BootwaveError } from '../../../base/errors.js';
 import type { Launch, NamedDescriptor } from '../../../engine/host.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
-import type { Stream } from '../../../unit/directives/exec-values.js';
-import { EXIT_CODE } from '../../../unit/exit-status.js';
-import { streamsOf } from '../../../unit/streams.js';
-import { hasCapability } from '../kernel/proc.js';
-import { openOrCreate, openSafely } from '../kernel/safe-files.js';
-import { FAMILY, SOCKET_TYPE, unixAddress } from '../kernel/sockets.js';
+import { hasCapability } from '../../../linux/proc.js';
+import { openOrCreate, openSafely } from '../../../linux/safe-files.js';
+import { setUpStep } from '../../../linux/set-up-failure.js';
+import { FAMILY, SOCKET_TYPE, unixAddress } from '../../../linux/sockets.js';
 import {
   AT_FDCWD,
   ERRNO,
@@ -20,10 +18,12 @@ import {
   pipe,
   setNonBlocking,
   trySyscall,
-} from '../kernel/syscall.js';
+} from '../../../linux/syscall.js';
+import type { Stream } from '../../../unit/directives/exec-values.js';
+import { EXIT_CODE } from '../../../unit/exit-status.js';
+import { streamsOf } from '../../../unit/streams.js';
 import type { Script } from '../processes/keeper-protocol.js';
 import type { Identity } from './identity.js';
-import { setUpStep } from './set-up-failure.js';
 
 const { O_RDONLY, O_WRONLY, O_RDWR, O_APPEND, O_TRUNC, O_NOCTTY } = constants;
 const WRITE_FLAGS = { file: O_WRONLY, append: O_WRONLY | O_APPEND, truncate: O_WRONLY | O_TRUNC };

@@ -1,35 +1,17 @@
 // Limits, scheduling and the other properties of a process that need no privilege to lower.
+
 import { constants } from 'node:fs';
+import { hasCapability, isInUserNamespace, readProc } from '../../../linux/proc.js';
+import { AT_FDCWD, longs, trySyscall } from '../../../linux/syscall.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import type { Limit } from '../../../unit/directives/exec-values.js';
+import { LIMIT_KEYS } from '../../../unit/directives/exec-values.js';
 import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { SIGNAL } from '../../../unit/signals.js';
-import { hasCapability, isInUserNamespace, readProc } from '../kernel/proc.js';
-import { AT_FDCWD, longs, trySyscall } from '../kernel/syscall.js';
 import type { Script, Stakes } from '../processes/keeper-protocol.js';
 import type { Run } from './run.js';
 
-/** In the order of the kernel's numbers. */
-const RESOURCES = [
-  'CPU',
-  'FSIZE',
-  'DATA',
-  'STACK',
-  'CORE',
-  'RSS',
-  'NPROC',
-  'NOFILE',
-  'MEMLOCK',
-  'AS',
-  'LOCKS',
-  'SIGPENDING',
-  'MSGQUEUE',
-  'NICE',
-  'RTPRIO',
-  'RTTIME',
-] as const;
-export const LIMIT_KEYS = RESOURCES.map((name) => `Limit${name}` as const);
 const ALWAYS_SET = ['LimitNOFILE'] as const;
 const POLICIES = { other: 0, fifo: 1, rr: 2, batch: 3, idle: 5 };
 const IO_CLASSES = ['none', 'realtime', 'best-effort', 'idle'];

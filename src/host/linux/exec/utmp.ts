@@ -1,5 +1,5 @@
+import { native } from '../../../linux/addon.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
-import { native } from '../kernel/addon.js';
 import type { Run } from './run.js';
 
 const [INIT_PROCESS, LOGIN_PROCESS, USER_PROCESS, DEAD_PROCESS] = [5, 6, 7, 8];

@@ -1,9 +1,12 @@
 // The manager as a client of D-Bus: it watches the names of Type=dbus services, and starts services when the bus asks.
-import type { Cancel, HostBus } from '../../../engine/host.js';
-import { messageOf } from '../../../unit/diagnostic.js';
-import type { BusClient } from '../dbus/client.js';
-import type { Received } from '../dbus/message.js';
-import type { Poller } from '../kernel/poller.js';
+
+import type { Cancel } from '../../../base/cancel.js';
+import { messageOf } from '../../../base/errors.js';
+import type { BusClient } from '../../../dbus/client.js';
+import type { Received } from '../../../dbus/message.js';
+import { SYSTEMD } from '../../../dbus/types.js';
+import type { HostBus } from '../../../engine/host.js';
+import type { Poller } from '../../../linux/poller.js';
 
 /** What answers the calls that come over the bus. */
 export interface BusServant {
@@ -15,7 +18,6 @@ export interface BusServant {
   warn(message: string): void;
 }
 
-export const SYSTEMD = 'org.freedesktop.systemd1';
 const RETRY_DELAY = 250;
 const NO_FLAGS = 0;
 
@@ -74,7 +76,7 @@ export class LinuxBus implements HostBus {
       if (isWanted) retry = setTimeout(attempt, RETRY_DELAY);
     };
     const connect = async (): Promise<void> => {
-      const { BusClient } = await import('../dbus/client.js');
+      const { BusClient } = await import('../../../dbus/client.js');
       if (!isWanted) return;
       const bus = BusClient.connect(path, this.poller, () => {
         tryAgain();

@@ -1,7 +1,9 @@
 // The engine's clock on Linux: time spans for time-outs, and the wall clock for calendar timers.
-import type { Cancel, Clock } from '../../../engine/host.js';
-import type { Poller } from '../kernel/poller.js';
-import { ERRNO, longs, O_CLOEXEC, O_NONBLOCK, read, syscall, trySyscall } from '../kernel/syscall.js';
+
+import type { Cancel } from '../../../base/cancel.js';
+import type { Clock } from '../../../engine/host.js';
+import type { Poller } from '../../../linux/poller.js';
+import { ERRNO, longs, O_CLOEXEC, O_NONBLOCK, read, syscall, trySyscall } from '../../../linux/syscall.js';
 
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 const CLOCK_REALTIME = 0;

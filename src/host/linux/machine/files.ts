@@ -1,14 +1,15 @@
 // What the engine needs from the file system: watched paths, mount points and the stamps of timers.
 
 import { mkdirSync, openSync, renameSync, writeFileSync } from 'node:fs';
-import type { Cancel, HostFiles } from '../../../engine/host.js';
-import { expandGlob } from '../../../load/glob.js';
-import { thisSystem } from '../../../load/root.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
-import type { Poller } from '../kernel/poller.js';
-import { hasCapability, mountPoints, readProc } from '../kernel/proc.js';
-import { ensureFolder, explained } from '../kernel/safe-files.js';
-import { close } from '../kernel/syscall.js';
+import type { Cancel } from '../../../base/cancel.js';
+import { BootwaveError } from '../../../base/errors.js';
+import { expandGlob } from '../../../base/expand-glob.js';
+import type { HostFiles } from '../../../engine/host.js';
+import type { Poller } from '../../../linux/poller.js';
+import { hasCapability, mountPoints, readProc } from '../../../linux/proc.js';
+import { ensureFolder, explained } from '../../../linux/safe-files.js';
+import { close } from '../../../linux/syscall.js';
+import { thisSystem } from '../../../load/disk.js';
 import { PathWatcher } from './path-watcher.js';
 
 const STAMP_VERSION = 1;

@@ -1,10 +1,10 @@
 // Tells path units, through inotify, when a path appears, changes or goes.
-import type { Cancel } from '../../../engine/host.js';
-import { expandGlob } from '../../../load/glob.js';
-import { thisSystem } from '../../../load/root.js';
-import { globMatcher, isGlob } from '../../../unit/glob.js';
-import type { Poller } from '../kernel/poller.js';
-import { ERRNO, O_CLOEXEC, O_NONBLOCK, read, SystemError, syscall, trySyscall } from '../kernel/syscall.js';
+import type { Cancel } from '../../../base/cancel.js';
+import { expandGlob } from '../../../base/expand-glob.js';
+import { globMatcher, isGlob } from '../../../base/glob.js';
+import type { Poller } from '../../../linux/poller.js';
+import { ERRNO, O_CLOEXEC, O_NONBLOCK, read, SystemError, syscall, trySyscall } from '../../../linux/syscall.js';
+import { thisSystem } from '../../../load/disk.js';
 
 const IN = {
   MODIFY: 0x2,

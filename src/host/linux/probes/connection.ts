@@ -1,7 +1,7 @@
 // One try of a probe that connects: to a TCP port, a Unix socket or a URL.
 import { get } from 'node:http';
 import { createConnection, type LookupFunction, type Socket } from 'node:net';
-import type { Cancel } from '../../../engine/host.js';
+import type { Cancel } from '../../../base/cancel.js';
 import { version } from '../../../load/package.js';
 import { hostAndPort } from '../../../unit/directives/socket.js';
 import type { ProbeTarget } from '../../../unit/probe.js';

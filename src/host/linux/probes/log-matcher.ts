@@ -1,8 +1,8 @@
 // Looks for the pattern of `Ready=log:` in a service's output, without ever holding the manager up.
 import { stripVTControlCharacters } from 'node:util';
 import type { Worker } from 'node:worker_threads';
+import { messageOf } from '../../../base/errors.js';
 import type { ProbeAnswer } from '../../../engine/host.js';
-import { messageOf } from '../../../unit/diagnostic.js';
 
 /** How long one line may take before it is passed over, in milliseconds. */
 const LINE_LIMIT = 500;

@@ -1,9 +1,9 @@
 // Turns a Ready= or Alive= line into something that can be asked.
 import { resolve } from 'node:path';
+import { BootwaveError, messageOf } from '../../../base/errors.js';
 import { describeExit } from '../../../engine/exits.js';
 import type { Launch, OpenProbe } from '../../../engine/host.js';
 import { plainCommand } from '../../../unit/command-line.js';
-import { BootwaveError, messageOf } from '../../../unit/diagnostic.js';
 import { hostAndPort } from '../../../unit/directives/socket.js';
 import { type Probe, type ProbeTarget, resolveProbe } from '../../../unit/probe.js';
 import { serviceTypeOf } from '../../../unit/unit.js';

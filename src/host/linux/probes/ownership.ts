@@ -1,8 +1,8 @@
 // Checks that what listens on a probe's address is the unit itself. Another process there would give a false "ready".
 import { existsSync, fstatSync } from 'node:fs';
 import type { Launch } from '../../../engine/host.js';
-import { holderOf, listeningSockets, socketsOf, unixListenersAt } from '../kernel/listening.js';
-import { readProc } from '../kernel/proc.js';
+import { holderOf, listeningSockets, socketsOf, unixListenersAt } from '../../../linux/listening.js';
+import { readProc } from '../../../linux/proc.js';
 import { type Address, loopbackAddresses } from './connection.js';
 import type { ProbeSubject } from './subject.js';
 

@@ -1,5 +1,8 @@
 // What a probe needs from the unit that it asks about.
-import type { Cancel, Exit, Launch, ProcessInfo } from '../../../engine/host.js';
+
+import type { Cancel } from '../../../base/cancel.js';
+import type { ProcessInfo } from '../../../base/process.js';
+import type { Exit, Launch } from '../../../engine/host.js';
 
 export interface ProbeSubject {
   readonly environment: ReadonlyMap<string, string>;

@@ -1,8 +1,8 @@
 // A command that cannot be forked yet, because its user and groups are still being looked up.
 import type { Launch, Process, ProcessListener } from '../../../engine/host.js';
+import type { Poller } from '../../../linux/poller.js';
+import { F_DUPFD_CLOEXEC, syscall } from '../../../linux/syscall.js';
 import { SIGNAL } from '../../../unit/signals.js';
-import type { Poller } from '../kernel/poller.js';
-import { F_DUPFD_CLOEXEC, syscall } from '../kernel/syscall.js';
 import { LinuxDescriptor } from '../streams/descriptor.js';
 
 /** The signals that do not end a process which has no handler for them. */

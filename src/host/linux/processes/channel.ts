@@ -1,9 +1,9 @@
 // The socket between the manager and one keeper: orders go out on it, and reports come back.
-import type { Cancel } from '../../../engine/host.js';
-import { native } from '../kernel/addon.js';
-import type { Poller } from '../kernel/poller.js';
-import { MSG_DONTWAIT, MSG_NOSIGNAL } from '../kernel/sockets.js';
-import { ERRNO, isWritableWithin, SystemError, trySyscall } from '../kernel/syscall.js';
+import type { Cancel } from '../../../base/cancel.js';
+import { native } from '../../../linux/addon.js';
+import type { Poller } from '../../../linux/poller.js';
+import { MSG_DONTWAIT, MSG_NOSIGNAL } from '../../../linux/sockets.js';
+import { ERRNO, isWritableWithin, SystemError, trySyscall } from '../../../linux/syscall.js';
 import { DESCRIPTOR_BATCH, MESSAGE, MESSAGE_BYTES, type Script } from './keeper-protocol.js';
 
 export interface ChannelUser {

@@ -7,14 +7,15 @@
  * Each is held by a pidfd, which tells of its end, and through which a signal can never reach a process that reuses its id.
  */
 import { readdirSync } from 'node:fs';
-import type { Cancel, ProcessInfo } from '../../../engine/host.js';
+import type { Cancel } from '../../../base/cancel.js';
+import { BootwaveError } from '../../../base/errors.js';
+import type { ProcessInfo } from '../../../base/process.js';
 import type { ForeignGroup } from '../../../engine/units/history.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
+import type { Poller } from '../../../linux/poller.js';
+import { descendantsOf, readProc } from '../../../linux/proc.js';
+import { close, longs, SystemError, trySyscall } from '../../../linux/syscall.js';
+import { STAT, statFields } from '../../../linux/usage.js';
 import { SIGNAL } from '../../../unit/signals.js';
-import type { Poller } from '../kernel/poller.js';
-import { descendantsOf, readProc } from '../kernel/proc.js';
-import { close, longs, SystemError, trySyscall } from '../kernel/syscall.js';
-import { STAT, statFields } from '../kernel/usage.js';
 
 const RLIMIT_LOCKS = 10;
 /** No program sets a limit this high, so from here on it is some scope's mark. */

@@ -1,36 +1,35 @@
 // All the processes of one unit. It does the job of systemd's control group, with a keeper for each command.
 
+import type { Cancel } from '../../../base/cancel.js';
+import { BootwaveError, causeOf } from '../../../base/errors.js';
+import { NONE } from '../../../base/lists.js';
+import type { ProcessInfo } from '../../../base/process.js';
+import { withoutSuffix } from '../../../base/strings.js';
 import type {
-  Cancel,
   Exit,
   GroupListener,
   Launch,
   OpenProbe,
   Process,
   ProcessGroup,
-  ProcessInfo,
   ProcessListener,
 } from '../../../engine/host.js';
-import { causeOf } from '../../../load/disk.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
-import { NONE } from '../../../unit/lists.js';
+import type { OutputSink, Sender } from '../../../journal/sender.js';
+import type { Datagram } from '../../../linux/addon.js';
+import { discard, MessageSocket } from '../../../linux/message-socket.js';
+import { OutputPipe } from '../../../linux/output-pipe.js';
+import type { Poller } from '../../../linux/poller.js';
+import { descendantsOf, hasCapability, nearestAmong, parentOf, readProc } from '../../../linux/proc.js';
+import { readSafely, removeSafely } from '../../../linux/safe-files.js';
+import { AT_FDCWD, close, ERRNO, trySyscall } from '../../../linux/syscall.js';
 import type { Probe } from '../../../unit/probe.js';
 import { SIGNAL } from '../../../unit/signals.js';
-import { withoutSuffix } from '../../../unit/text.js';
-import type { Sender } from '../../journal/sender.js';
 import { type Identity, identityOf, MANAGERS_OWN, namesAccounts } from '../exec/identity.js';
 import { type Prepared, prepare } from '../exec/prepare.js';
 import { Run, type Setting } from '../exec/run.js';
-import type { Datagram } from '../kernel/addon.js';
-import type { Poller } from '../kernel/poller.js';
-import { descendantsOf, hasCapability, nearestAmong, parentOf, readProc } from '../kernel/proc.js';
-import { readSafely, removeSafely } from '../kernel/safe-files.js';
-import { AT_FDCWD, close, ERRNO, trySyscall } from '../kernel/syscall.js';
 import { openProbe } from '../probes/open.js';
 import { surroundingsOf } from '../probes/surroundings.js';
 import { LinuxDescriptor } from '../streams/descriptor.js';
-import { discard, MessageSocket } from '../streams/message-socket.js';
-import { OutputPipe, type OutputSink } from '../streams/output.js';
 import { AwaitingIdentity } from './awaiting-identity.js';
 import { Keeper, type KeeperListener } from './keeper.js';
 import type { Kept, Origin, Senders } from './senders.js';

@@ -1,5 +1,5 @@
 // The messages that pass between the manager and a keeper. native/protocol.h says the same for the C side.
-import { nullDevice, syscallNumber } from '../kernel/syscall.js';
+import { nullDevice, syscallNumber } from '../../../linux/syscall.js';
 
 export const DESCRIPTOR_BATCH = 253;
 export const MESSAGE_BYTES = 16;

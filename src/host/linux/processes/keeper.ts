@@ -1,7 +1,7 @@
 // The manager's side of a keeper (native/keeper.c), the small process that runs one command and reports on it.
 import type { Exit, Process, ProcessListener } from '../../../engine/host.js';
+import { describeErrno } from '../../../linux/syscall.js';
 import { SIGNAL } from '../../../unit/signals.js';
-import { describeErrno } from '../kernel/syscall.js';
 import type { Channel, ChannelUser } from './channel.js';
 import { MESSAGE, type Script } from './keeper-protocol.js';
 import type { Spawner } from './spawner.js';

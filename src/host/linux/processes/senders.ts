@@ -1,10 +1,11 @@
 // Finds out who is behind a message or a line of output, from the kernel and the keepers alone.
+
 import { fstatSync, readlinkSync } from 'node:fs';
 import type { Launch } from '../../../engine/host.js';
-import { bytesOf, type Field } from '../../journal/entry.js';
-import type { Sender } from '../../journal/sender.js';
-import { nearestAmong, readProc } from '../kernel/proc.js';
-import type { Peer } from '../kernel/sockets.js';
+import { bytesOf, type Field } from '../../../journal/entry.js';
+import type { Sender, SenderLookup } from '../../../journal/sender.js';
+import { nearestAmong, readProc } from '../../../linux/proc.js';
+import type { Peer } from '../../../linux/sockets.js';
 import type { Keeper } from './keeper.js';
 
 /** The run of a unit that a keeper belongs to. */
@@ -33,10 +34,8 @@ const MOST_CACHED = 256;
 const LONGEST_NAME = 15;
 const LONGEST_COMMAND_LINE = 4096;
 
-export class Senders {
-  /** Runs before a unit hears of an exit, so that what the process sent comes first and can still be traced to the unit. */
+export class Senders implements SenderLookup {
   beforeExit: (() => void) | undefined;
-  /** Whether a service may be told that it can send to the journal's socket in place of writing its output. */
   hasNativeSocket = false;
   private readonly cache = new Map<number, Sender>();
   private readonly madeAt = new WeakMap<Sender, number>();
@@ -51,7 +50,6 @@ export class Senders {
     private readonly isSystem: boolean,
   ) {}
 
-  /** The sender of a datagram, or the other end of a connection. */
   of(peer: Peer): Sender {
     const known = this.cache.get(peer.pid);
     if (known?.uid === peer.uid && this.isFresh(known)) return known;
@@ -67,7 +65,6 @@ export class Senders {
     return sender;
   }
 
-  /** A connection can outlive the process that made it, and then keeps what was known of that. */
   again(known: Sender, peer: Peer): Sender {
     if (this.isFresh(known)) return known;
     const now = statusOf(peer.pid) && this.of(peer);

@@ -1,12 +1,12 @@
 // Gets a keeper for each command: an idle one where there is one, or else a new one from native/spawner.c.
 import type { ChildProcess } from 'node:child_process';
-import { BootwaveError } from '../../../unit/diagnostic.js';
-import { native } from '../kernel/addon.js';
-import type { Poller } from '../kernel/poller.js';
-import { socketPair } from '../kernel/sockets.js';
-import { close, ERRNO, SystemError } from '../kernel/syscall.js';
+import { BootwaveError } from '../../../base/errors.js';
+import { native } from '../../../linux/addon.js';
+import { spawnChild } from '../../../linux/children.js';
+import type { Poller } from '../../../linux/poller.js';
+import { socketPair } from '../../../linux/sockets.js';
+import { close, ERRNO, SystemError } from '../../../linux/syscall.js';
 import { Channel, sendWhole } from './channel.js';
-import { spawnChild } from './children.js';
 import type { Script } from './keeper-protocol.js';
 
 /**

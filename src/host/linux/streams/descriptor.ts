@@ -1,8 +1,9 @@
 // An open file that the manager holds for a service: a socket to pass on, or an entry of its descriptor store.
 import { fstatSync } from 'node:fs';
-import type { Cancel, Descriptor } from '../../../engine/host.js';
-import type { Poller } from '../kernel/poller.js';
-import { close, trySyscall } from '../kernel/syscall.js';
+import type { Cancel } from '../../../base/cancel.js';
+import type { Descriptor } from '../../../engine/host.js';
+import type { Poller } from '../../../linux/poller.js';
+import { close, trySyscall } from '../../../linux/syscall.js';
 
 const KCMP_FILE = 0;
 

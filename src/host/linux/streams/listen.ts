@@ -1,14 +1,11 @@
 // Opens what a socket unit listens on.
 import { constants, openSync, readdirSync, writeSync } from 'node:fs';
 import { posix } from 'node:path';
+import { BootwaveError } from '../../../base/errors.js';
 import type { Listener, ListenOptions, Owner } from '../../../engine/host.js';
-import { BootwaveError } from '../../../unit/diagnostic.js';
-import type { ListenAddress, SocketSettings } from '../../../unit/directives/socket.js';
-import { hostAndPort } from '../../../unit/directives/socket.js';
-import type { ServiceUnit, SocketUnit } from '../../../unit/unit.js';
-import type { Accounts } from '../exec/accounts.js';
-import type { Poller } from '../kernel/poller.js';
-import { ensureFolder, explained, type Handle, makeLink, readSafely, removeSafely } from '../kernel/safe-files.js';
+import type { Accounts } from '../../../linux/accounts.js';
+import type { Poller } from '../../../linux/poller.js';
+import { ensureFolder, explained, type Handle, makeLink, readSafely, removeSafely } from '../../../linux/safe-files.js';
 import {
   FAMILY,
   inetAddress,
@@ -18,8 +15,11 @@ import {
   SOL_SOCKET,
   setOption,
   unixAddress,
-} from '../kernel/sockets.js';
-import { AT_FDCWD, close, describeErrno, ERRNO, SystemError, syscall, trySyscall } from '../kernel/syscall.js';
+} from '../../../linux/sockets.js';
+import { AT_FDCWD, close, describeErrno, ERRNO, SystemError, syscall, trySyscall } from '../../../linux/syscall.js';
+import type { ListenAddress, SocketSettings } from '../../../unit/directives/socket.js';
+import { hostAndPort } from '../../../unit/directives/socket.js';
+import type { ServiceUnit, SocketUnit } from '../../../unit/unit.js';
 import { LinuxListener } from './listener.js';
 
 const [IP, TCP, IPV6] = [0, 6, 41];

@@ -1,8 +1,10 @@
 // One open socket or FIFO of a socket unit: tells of traffic on it, and accepts its connections.
-import type { Cancel, Connection, Listener } from '../../../engine/host.js';
-import type { Poller } from '../kernel/poller.js';
-import { removeSafely } from '../kernel/safe-files.js';
-import { endpointOf, peerOf } from '../kernel/sockets.js';
+
+import type { Cancel } from '../../../base/cancel.js';
+import type { Connection, Listener } from '../../../engine/host.js';
+import type { Poller } from '../../../linux/poller.js';
+import { removeSafely } from '../../../linux/safe-files.js';
+import { endpointOf, peerOf } from '../../../linux/sockets.js';
 import {
   close,
   ERRNO,
@@ -13,7 +15,7 @@ import {
   read,
   SystemError,
   trySyscall,
-} from '../kernel/syscall.js';
+} from '../../../linux/syscall.js';
 import { LinuxDescriptor } from './descriptor.js';
 
 const MOST_FLUSHED = 1024;

@@ -1,5 +1,5 @@
 // A unit's card: its name, its description, and in words all that it waits for.
-import { groupBy } from '../../../unit/lists.js';
+import { groupBy } from '../../../base/lists.js';
 import { typeOf } from '../../../unit/names.js';
 import { verbOf } from '../../steps.js';
 import type { Card, Change, Link, Scene } from '../scene/types.js';

@@ -1,5 +1,5 @@
 // The box that stands for the units of a phase that have no card: a count, a small square for each, and what they are.
-import { groupBy } from '../../../unit/lists.js';
+import { groupBy } from '../../../base/lists.js';
 import { typeOf } from '../../../unit/names.js';
 import { count, some } from '../../terminal.js';
 import type { Card, Change, Phase, Scene } from '../scene/types.js';

@@ -1,6 +1,6 @@
 // Gives each card of a phase a row and a column, so that a card is always below those that it waits for.
 // Graphviz cannot be held to a width, and a fixed width is what keeps the text legible.
-import { groupBy } from '../../../unit/lists.js';
+import { groupBy } from '../../../base/lists.js';
 import { compareNames } from '../../../unit/names.js';
 import { impliedOrderings } from '../reduce.js';
 import type { Card, Link } from '../scene/types.js';

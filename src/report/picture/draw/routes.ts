@@ -1,6 +1,6 @@
 // Leads the arrows of a phase through the gaps between its cards, never across one.
 // All arrows of one kind to one unit join in a bundle, which has a track to itself in each gap that it uses.
-import { groupBy } from '../../../unit/lists.js';
+import { groupBy } from '../../../base/lists.js';
 import type { EdgeKind } from '../picture.js';
 import type { Card } from '../scene/types.js';
 import { arrowFor, head, headLength, wire } from './arrows.js';

@@ -1,10 +1,11 @@
 // What the page tells about each unit when it is chosen.
+
+import { groupBy } from '../../../base/lists.js';
 import type { Planned } from '../../../explain/planned.js';
 import { type Step, stepAlong } from '../../../explain/steps.js';
 import type { TimedJob, Trace } from '../../../explain/trace.js';
 import { Reasons } from '../../../explain/why.js';
 import { describeOrigin } from '../../../graph/origin.js';
-import { groupBy } from '../../../unit/lists.js';
 import { diagnosticLine } from '../../diagnostics.js';
 import { verbOf } from '../../steps.js';
 import { lookOf, safe } from '../../terminal.js';

@@ -1,8 +1,8 @@
 // The scene of one boot: which units get a card of their own, and which are folded into their phase's box.
 import { type ExplainedCycle, explainCycles } from '../../../explain/cycles.js';
 import type { Planned } from '../../../explain/planned.js';
-import { passOverRule } from '../../../load/passed-over.js';
-import type { Settings } from '../../../load/settings.js';
+import { passOverRule } from '../../../load/config/passed-over.js';
+import type { Settings } from '../../../load/config/settings.js';
 import type { PlannedJob } from '../../../plan/types.js';
 import { typeOf } from '../../../unit/names.js';
 import { count } from '../../terminal.js';

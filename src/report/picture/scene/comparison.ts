@@ -1,7 +1,8 @@
 // The scene of two boots as one: the second, with what it added, removed and changed.
+
+import { groupBy } from '../../../base/lists.js';
 import type { Difference } from '../../../explain/diff.js';
 import type { SettingChange, UnitChange } from '../../../explain/unit-changes.js';
-import { groupBy } from '../../../unit/lists.js';
 import { templateOf } from '../../../unit/names.js';
 
 import { count } from '../../terminal.js';

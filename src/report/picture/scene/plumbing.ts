@@ -1,8 +1,9 @@
 // Tells the units that every installation of a distribution has from those that someone installed or changed.
+
+import { globMatcher } from '../../../base/glob.js';
 import { authorship, isVendorPath } from '../../../graph/origin.js';
 import type { Graph } from '../../../graph/types.js';
-import { passOverRule } from '../../../load/passed-over.js';
-import { globMatcher } from '../../../unit/glob.js';
+import { passOverRule } from '../../../load/config/passed-over.js';
 import type { Unit } from '../../../unit/unit.js';
 
 /** What a base system enables to look after itself. A container runs these, so they are not among those passed over. */

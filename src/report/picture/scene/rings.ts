@@ -4,7 +4,7 @@ import type { Step } from '../../../explain/steps.js';
 import { describeOrigin, describePosition } from '../../../graph/origin.js';
 import { RULES } from '../../../graph/rules.js';
 import type { Graph } from '../../../graph/types.js';
-import { BUILT_IN_FOLDER } from '../../../load/search-path.js';
+import { BUILT_IN_FOLDER } from '../../../load/search/search-path.js';
 import { assignmentsOf } from '../../../unit/unit.js';
 import { count, some } from '../../terminal.js';
 import type { Ring, RingEdge, Scene } from './types.js';

@@ -1,6 +1,6 @@
 // Assembles classic BPF programs for seccomp.
-import { native } from '../../kernel/addon.js';
-import { ERRNO } from '../../kernel/syscall.js';
+import { native } from '../../../../linux/addon.js';
+import { ERRNO } from '../../../../linux/syscall.js';
 
 export const ALLOW = 0x7fff0000;
 export const LOG = 0x7ffc0000;

@@ -1,13 +1,13 @@
 // The seccomp filters that a unit's settings ask for.
+
 import { constants } from 'node:fs';
+import { CLONE, ERRNO, trySyscall } from '../../../../linux/syscall.js';
+import { callsIn } from '../../../../linux/syscall-sets.js';
 import type { ExecSettings } from '../../../../unit/directives/exec.js';
 import type { FilterLine } from '../../../../unit/directives/exec-values.js';
+import { fold } from '../../../../unit/directives/exec-values.js';
 import { splitOnSpace } from '../../../../unit/words.js';
-import { native } from '../../kernel/addon.js';
-import { ERRNO, trySyscall } from '../../kernel/syscall.js';
-import { CLONE } from '../namespaces.js';
 import { ALLOW, type ArgumentTest, assemble, failWith, KILL, LOG, type Rule } from './bpf.js';
-import { SYSCALL_SETS } from './sets.js';
 
 export interface Filter {
   readonly settings: readonly string[];
@@ -48,11 +48,6 @@ const isNot = (index: number, value: number): ArgumentTest => ({ index, value, n
 const refuse = (syscall: string, ...when: ArgumentTest[]): Rule => ({ syscall, when, action: failWith(ERRNO.EPERM) });
 /** Its arguments lie in memory, which a filter cannot read; the C library then uses the older call. */
 const hide = (syscall: string): Rule => ({ syscall, action: failWith(ERRNO.ENOSYS) });
-
-export function callsIn(word: string): string[] {
-  if (word === '@known') return [...native().syscalls.keys()];
-  return word.startsWith('@') ? splitOnSpace(SYSCALL_SETS[word] ?? '').flatMap(callsIn) : [word];
-}
 
 const refuseAll = (word: string): Rule[] => callsIn(word).map((name) => refuse(name));
 
@@ -112,25 +107,6 @@ export function filtersOf(exec: ExecSettings, warn: (message: string) => void): 
   }
   if (exec.SystemCallFilter.length > 0) filters.push({ settings: ['SystemCallFilter'], program: callFilter(exec) });
   return filters;
-}
-
-/** The first line says which kind of list it is. A line of the same kind adds to it, and one of the other takes from it. */
-export function fold(lines: readonly FilterLine[], expand: (word: string) => string[]) {
-  const isAllowList = !lines[0]?.denies;
-  const listed = new Map<string, string | undefined>();
-  const excepted = new Map<string, string | undefined>();
-  for (const { denies, words } of lines) {
-    for (const [word = '', errno] of words.map((each) => each.split(':'))) {
-      // Only a call that is denied can have an error, and systemd passes over any other word that has one.
-      if (errno !== undefined && !denies) continue;
-      const [to, from] = denies === isAllowList ? [excepted, listed] : [listed, excepted];
-      for (const name of expand(word)) {
-        to.set(name, errno);
-        from.delete(name);
-      }
-    }
-  }
-  return { isAllowList, listed, excepted };
 }
 
 function actionFor(errno: string | undefined): number {

@@ -1,0 +1,2 @@
+/** Ends a watch, a timer or a subscription. */
+export type Cancel = () => void;

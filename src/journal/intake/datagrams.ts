@@ -1,0 +1,55 @@
+// The journal's two datagram sockets: the native one of sd_journal_send(3), and /dev/log.
+import { fstatSync, readlinkSync, readSync } from 'node:fs';
+import { BootwaveError, causeOf } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
+import type { Datagram } from '../../linux/addon.js';
+import { discard, MessageSocket } from '../../linux/message-socket.js';
+import type { Poller } from '../../linux/poller.js';
+import { trySyscall } from '../../linux/syscall.js';
+
+const F_GET_SEALS = 1034;
+/** libsystemd asks for a send buffer of 8 MiB, which the kernel doubles. Only the pages that get used take memory. */
+const LARGEST_DATAGRAM = 16 * 2 ** 20;
+
+let buffer: Buffer | undefined;
+
+/**
+ * @param deliver Gets the text with one character for each byte.
+ * @param refuse Hears of each message that cannot be taken.
+ */
+export function receiveOn(
+  path: string,
+  poller: Poller,
+  deliver: (text: string, from: Datagram) => void,
+  refuse: (cause: string) => void,
+): MessageSocket {
+  buffer ??= Buffer.allocUnsafeSlow(LARGEST_DATAGRAM);
+  const receive = (message: Datagram, bytes: Buffer): void => {
+    const [file] = message.descriptors;
+    let text: string;
+    try {
+      if (message.truncated) throw new BootwaveError('a datagram is too large');
+      text = file === undefined || bytes.length > 0 ? bytes.toString('latin1') : contentOf(file);
+    } catch (error) {
+      refuse(causeOf(error));
+      return;
+    } finally {
+      discard(message);
+    }
+    if (text !== '') deliver(text, message);
+  };
+  return new MessageSocket(path, poller, receive, buffer);
+}
+
+/** An entry that is too large for a datagram comes as a file. */
+function contentOf(fd: number): string {
+  // Any other file could be on a file system of the sender's making, and never answer. Only a file in memory has seals.
+  if (trySyscall('fcntl', fd, F_GET_SEALS) < 0 && !/^\/(var\/)?tmp\/[^/]+$/.test(readlinkSync(`/proc/self/fd/${fd}`)))
+    throw new BootwaveError('a descriptor is of a file that is neither in memory nor temporary');
+  const stats = fstatSync(fd);
+  if (!stats.isFile()) throw new BootwaveError('a descriptor is not of a file');
+  if (stats.size > LIMITS.logEntryBytes)
+    throw new BootwaveError(`an entry is larger than the limit of ${LIMITS.logEntryBytes / 2 ** 20} MiB`);
+  const content = Buffer.allocUnsafeSlow(stats.size);
+  return content.toString('latin1', 0, readSync(fd, content, 0, stats.size, 0));
+}

@@ -1,0 +1,185 @@
+// Stands in for systemd-journald in a system boot: opens its sockets and its files, and closes them again.
+
+import { lstatSync, mkdirSync, readlinkSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import type { Cancel } from '../../base/cancel.js';
+import { BootwaveError, causeOf } from '../../base/errors.js';
+import type { MessageSocket } from '../../linux/message-socket.js';
+import { Poller } from '../../linux/poller.js';
+import { isDeadSocket } from '../../linux/sockets.js';
+import { thisSystem } from '../../load/disk.js';
+import { readJournalConfig } from '../config.js';
+import type { Journal } from '../journal.js';
+import { Losses } from '../losses.js';
+import { asRelayed } from '../relay.js';
+import type { SenderLookup } from '../sender.js';
+import { SystemJournal } from '../system-journal.js';
+import { CONTROL_SOCKET, SOCKET_FOLDER, serveControl } from './control.js';
+import { receiveOn } from './datagrams.js';
+import { parseNative, parseSyslog } from './protocols.js';
+import { StreamSocket } from './streams.js';
+
+const DEV_LOG = '/dev/log';
+const SYSLOG_SOCKET = `${SOCKET_FOLDER}/dev-log`;
+/** `journalctl --flush` does nothing while this file is there, and scripts wait for it. */
+const FLUSHED = `${SOCKET_FOLDER}/flushed`;
+
+/** Enough to empty the longest queue that a kernel usually allows, and an end under a flood. */
+const MOST_ROUNDS = 16;
+
+/** What the journal needs of the host whose units it serves. */
+export interface JournalHost {
+  readonly poller: Poller;
+  readonly senders: SenderLookup;
+  /** Reads what the units have written so far. */
+  flushOutput(): void;
+}
+
+/** What cannot be set up, as without root or with a read-only /run, is said once and left out. */
+export class JournalService {
+  private readonly sink: SystemJournal;
+  private readonly datagrams: MessageSocket[] = [];
+  private streams: StreamSocket | undefined;
+  private stopControl: Cancel | undefined;
+  private readonly refused: Losses;
+  /** The sockets have one of their own, so that one system call tells whether anything waits on any of them. */
+  private readonly poller = new Poller((error) => this.warn(`internal error: ${causeOf(error)}`));
+
+  constructor(
+    private readonly host: JournalHost,
+    private readonly journal: Journal,
+    private readonly warn: (message: string) => void,
+  ) {
+    this.refused = new Losses((count, cause) =>
+      warn(`${count} messages or streams for the journal were refused: ${cause}`),
+    );
+    this.sink = new SystemJournal(journal.batches, host.poller, warn);
+    journal.sink = this.sink;
+    const hasSockets = this.attempt('the journal has no sockets', () => this.openSockets());
+    this.attempt(`there is no ${DEV_LOG}`, () => this.provideDevLog(hasSockets));
+    this.configure();
+    if (this.datagrams.length > 0) host.senders.beforeExit = () => this.drain();
+    host.senders.hasNativeSocket = hasSockets;
+  }
+
+  /** Reads journald.conf anew, as a restart of journald would. */
+  configure(storage?: 'volatile'): void {
+    const config = readJournalConfig(thisSystem(), this.warn);
+    this.sink.configure(storage && config.Storage !== 'none' ? { ...config, Storage: storage } : config);
+    if (!this.streams) return;
+    if (this.sink.isPersistent) this.attempt(`there is no ${FLUSHED}`, () => writeFileSync(FLUSHED, ''));
+    else rmSync(FLUSHED, { force: true });
+  }
+
+  close(): void {
+    this.drain();
+    this.host.senders.beforeExit = undefined;
+    this.stopControl?.();
+    this.streams?.close();
+    for (const socket of this.datagrams) socket.close();
+    if (this.streams && isLinkToUs()) rmSync(DEV_LOG, { force: true });
+    this.poller.close();
+    this.refused.report();
+    this.journal.close();
+    this.sink.close();
+    this.journal.sink = undefined;
+  }
+
+  private drain(): void {
+    for (let round = 0; round < MOST_ROUNDS && this.poller.dispatch(); round++);
+  }
+
+  private openSockets(): void {
+    const { host, journal, sink, poller } = this;
+    const { senders } = host;
+    const refuse = (cause: string): void => this.refused.add(1, cause);
+    mkdirSync(SOCKET_FOLDER, { recursive: true, mode: 0o755 });
+    const native = receiveOn(
+      vacate(`${SOCKET_FOLDER}/socket`),
+      poller,
+      (text, from) => {
+        const entries = parseNative(text);
+        if (entries.length === 0) refuse('a message has no field that a sender may set');
+        for (const fields of entries) {
+          const sender = senders.of(from);
+          const relayed = asRelayed(sender, fields);
+          if (relayed) journal.take(relayed[0], 'stdout', relayed[1]);
+          else journal.take(sender, 'journal', fields);
+        }
+      },
+      refuse,
+    );
+    this.datagrams.push(native);
+    this.receiveSyslog(SYSLOG_SOCKET);
+    this.streams = new StreamSocket(
+      vacate(`${SOCKET_FOLDER}/stdout`),
+      poller,
+      senders,
+      (source, lines) => journal.write(source, lines),
+      refuse,
+    );
+    vacate(CONTROL_SOCKET);
+    this.stopControl = serveControl(
+      {
+        Synchronize: () => {
+          host.flushOutput();
+          this.drain();
+          sink.sync();
+        },
+        Rotate: () => {
+          this.drain();
+          sink.rotate();
+        },
+        FlushToVar: () => this.configure(),
+        RelinquishVar: () => this.configure('volatile'),
+      },
+      (error) => this.warn(`there is no ${CONTROL_SOCKET}: ${causeOf(error)}`),
+    );
+  }
+
+  /** A socket that is already there, such as the host's, stays. A syslog daemon that binds /dev/log later takes over. */
+  private provideDevLog(hasSockets: boolean): void {
+    if (isLive(DEV_LOG)) return;
+    if (hasSockets) symlinkSync(SYSLOG_SOCKET, vacate(DEV_LOG));
+    else this.receiveSyslog(DEV_LOG);
+  }
+
+  private receiveSyslog(path: string): void {
+    const socket = receiveOn(
+      vacate(path),
+      this.poller,
+      (packet, from) => {
+        // The sender is looked up first, as it may be about to exit.
+        const sender = this.host.senders.of(from);
+        const { priority, fields } = parseSyslog(packet);
+        if (priority <= (sender.settings?.LogLevelMax ?? priority)) this.sink.forward(packet, priority);
+        this.journal.take(sender, 'syslog', fields);
+      },
+      (cause) => this.refused.add(1, cause),
+    );
+    this.datagrams.push(socket);
+  }
+
+  private attempt(what: string, work: () => void): boolean {
+    try {
+      work();
+      return true;
+    } catch (error) {
+      this.warn(`${what}: ${causeOf(error)}`);
+      return false;
+    }
+  }
+}
+
+function isLive(path: string): boolean {
+  return lstatSync(path, { throwIfNoEntry: false })?.isSocket() === true && !isDeadSocket(path);
+}
+
+/** Removes what an earlier boot left at a socket's path. */
+function vacate(path: string): string {
+  if (isLive(path)) throw new BootwaveError(`another program listens on ${path}`);
+  rmSync(path, { force: true });
+  return path;
+}
+
+const isLinkToUs = (): boolean =>
+  lstatSync(DEV_LOG, { throwIfNoEntry: false })?.isSymbolicLink() === true && readlinkSync(DEV_LOG) === SYSLOG_SOCKET;

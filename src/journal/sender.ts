@@ -1,0 +1,54 @@
+// Who sent a message, as far as the kernel and the keepers vouch for it.
+import type { Peer } from '../linux/sockets.js';
+import type { ExecSettings } from '../unit/directives/exec.js';
+import type { Field } from './entry.js';
+
+export type LogSettings = Pick<
+  ExecSettings,
+  'LogLevelMax' | 'LogExtraFields' | 'LogRateLimitIntervalSec' | 'LogRateLimitBurst'
+>;
+
+export interface Sender {
+  /** Undefined for a process outside any unit, such as a shell from `docker exec`. */
+  readonly unit: string | undefined;
+  readonly settings: LogSettings | undefined;
+  readonly pid: number | undefined;
+  readonly uid: number | undefined;
+  /** The trusted fields and the unit's extra ones that every log keeps. */
+  readonly fields: readonly Field[];
+  /** The longer ones, which only the journal's files keep. */
+  readonly details: readonly Field[];
+}
+
+/** What applies to each line of a command's output or of a stream. */
+export interface Stream {
+  readonly sender: Sender;
+  readonly priority: number;
+  readonly facility: number | undefined;
+  /** Whether a line may start with its own priority, as in `<3>`. */
+  readonly hasLevelPrefixes: boolean;
+}
+
+export interface OutputSource {
+  readonly unit: string;
+  /** SyslogIdentifier=, or the program's name. */
+  readonly identifier: string;
+  readonly pid: number | undefined;
+  /** Missing where the manager passes lines on in a unit's name. */
+  readonly stream?: Stream;
+}
+
+/** Takes whole lines, each with its newline. The bytes are valid only during the call. */
+export type OutputSink = (source: OutputSource, lines: Buffer) => void;
+
+/** Traces a socket's peer to its unit. */
+export interface SenderLookup {
+  /** Runs before a unit hears of an exit, so that what the process sent comes first and can still be traced to the unit. */
+  beforeExit: (() => void) | undefined;
+  /** Whether a service may be told that it can send to the journal's socket in place of writing its output. */
+  hasNativeSocket: boolean;
+  /** The sender of a datagram, or the other end of a connection. */
+  of(peer: Peer): Sender;
+  /** A connection can outlive the process that made it, and then keeps what was known of that. */
+  again(known: Sender, peer: Peer): Sender;
+}

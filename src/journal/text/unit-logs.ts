@@ -1,0 +1,106 @@
+// Keeps the text logs, tells followers of each record, and owns up to the lines that a full disk has cost.
+import type { Cancel } from '../../base/cancel.js';
+import { LEVEL } from '../../unit/log-levels.js';
+import { MANAGER } from '../format.js';
+import { Losses } from '../losses.js';
+import { bootId } from '../machine.js';
+import {
+  type EncodedRecord,
+  encodeRecord,
+  fileNameOf,
+  type NewRecord,
+  parseRecord,
+  type StoredRecord,
+} from './records.js';
+import { type Loss, type TextLimits, TextWriter } from './writer.js';
+
+export interface UnitLogOptions extends TextLimits {
+  /** Without one, nothing is kept but each unit's last lines. */
+  readonly folder: string | undefined;
+  /** The file for the manager's lines about each unit, where no journal takes them. */
+  readonly events?: string;
+  readonly onTrouble: (message: string) => void;
+}
+
+/** @param isEvent It is one of the manager's lines about a unit, which are not in the unit's own log. */
+export type Follower = (record: StoredRecord, isEvent: boolean) => void;
+
+const MOST_HEADER_BYTES = 64 * 1024;
+
+export function remarkRecord(time: number, unit: string, priority: number, message: string): NewRecord {
+  const fields = [`PRIORITY=${priority}`, `_BOOT_ID=${bootId()}`];
+  return {
+    time,
+    unit,
+    identifier: MANAGER,
+    pid: undefined,
+    fields,
+    body: Buffer.from(`${message}\n`),
+    isJoined: message.includes('\n'),
+  };
+}
+
+export class UnitLogs {
+  private readonly followers = new Set<Follower>();
+  private readonly writer: TextWriter;
+  /** How many lines each file has missed since it was last written. */
+  private readonly gaps = new Map<string, Loss>();
+  private readonly losses: Losses;
+
+  constructor(private readonly options: UnitLogOptions) {
+    this.writer = new TextWriter(options);
+    this.losses = new Losses((count, cause) =>
+      options.onTrouble(`${count} lines of output were lost, and are not kept in ${options.folder}: ${cause}`),
+    );
+  }
+
+  get hasFollowers(): boolean {
+    return this.followers.size > 0;
+  }
+
+  follow(follower: Follower): Cancel {
+    this.followers.add(follower);
+    return () => this.followers.delete(follower);
+  }
+
+  /** The records are all of one unit. */
+  append(records: readonly NewRecord[]): void {
+    const { folder } = this.options;
+    const [first] = records;
+    if (first) this.store(folder && `${folder}/${fileNameOf(first.unit)}`, records, false);
+  }
+
+  /** @param isKept False where only the followers need them. */
+  appendEvents(records: readonly NewRecord[], isKept: boolean): void {
+    if (records.length > 0) this.store(isKept ? this.options.events : undefined, records, true);
+  }
+
+  close(): void {
+    this.losses.report();
+  }
+
+  private store(path: string | undefined, records: readonly NewRecord[], isEvent: boolean): void {
+    const encoded = records.map((record) => this.encode(record));
+    if (path) this.write(path, records[0] as NewRecord, encoded);
+    for (const { header, body } of this.hasFollowers ? encoded : []) {
+      const record = parseRecord(`${header.slice(1)}\n${body.toString('latin1')}`);
+      for (const follower of this.followers) if (record) follower(record, isEvent);
+    }
+  }
+
+  private write(path: string, { time, unit }: NewRecord, records: readonly EncodedRecord[]): void {
+    const gap = this.gaps.get(path);
+    if (gap) {
+      const note = remarkRecord(time - 1, unit, LEVEL.warning, `${gap.lines} lines were lost here: ${gap.cause}`);
+      if (!this.writer.append(path, [this.encode(note)])) this.gaps.delete(path);
+    }
+    const loss = this.writer.append(path, records);
+    if (!loss) return;
+    this.gaps.set(path, { ...loss, lines: loss.lines + (this.gaps.get(path)?.lines ?? 0) });
+    this.losses.add(loss.lines, loss.cause);
+  }
+
+  private encode(record: NewRecord): EncodedRecord {
+    return encodeRecord(record, Math.min(MOST_HEADER_BYTES, this.options.fileSize / 4));
+  }
+}

@@ -1,0 +1,13 @@
+// What `up` and `--watch` need of a running manager.
+import type { Manager } from '../../engine/manager.js';
+import type { Journal } from '../../journal/journal.js';
+import type { LiveUnits } from '../units.js';
+import type { ProjectEnvironment } from './environment.js';
+
+export interface RunningStack {
+  readonly manager: Manager;
+  readonly journal: Journal;
+  readonly units: LiveUnits;
+  readonly dotenv: ProjectEnvironment;
+  say(severity: 'error' | 'warning' | 'note', message: string): void;
+}

@@ -1,0 +1,105 @@
+import {
+  accessSync,
+  closeSync,
+  constants,
+  existsSync,
+  mkdirSync,
+  openSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { BootwaveError } from '../base/errors.js';
+import {
+  isTrustedFolder,
+  STACK_FILE_VERSION,
+  type StackFile,
+  sharedBases,
+  socketIn,
+  stackFolders,
+  systemFolders,
+  userManagerFolder,
+} from '../control/location.js';
+import { readProc } from '../linux/proc.js';
+import { ERRNO, trySyscall } from '../linux/syscall.js';
+
+const [LOCK_EX, LOCK_NB] = [2, 4];
+
+/** Makes a folder, and says whether this process can trust it and write to it. */
+export function isUsableFolder(folder: string, mode = 0o755): boolean {
+  try {
+    for (const base of sharedBases()) if (folder.startsWith(base)) mkdirSync(base, { recursive: true, mode: 0o755 });
+    if (!isTrustedFolder(`${folder}/`)) return false;
+    mkdirSync(folder.replace(/\/[^/]+$/, ''), { recursive: true, mode: 0o755 });
+    mkdirSync(folder, { recursive: true, mode });
+    accessSync(folder, constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** @param stack What tells this stack from others; undefined for the system. */
+export function chooseRuntimeFolder(stack: readonly string[] | undefined): string | undefined {
+  return (stack ? stackFolders(stack) : systemFolders()).find((folder) => isUsableFolder(folder));
+}
+
+/** A user's manager has only this one place, since that is where its clients look. */
+export function userRuntimeFolder(runtime: string): string {
+  const folder = userManagerFolder(runtime);
+  if (existsSync(runtime) && isUsableFolder(folder)) return folder;
+  throw new BootwaveError(`${runtime} is missing or cannot be written; set XDG_RUNTIME_DIR to a folder of your own`);
+}
+
+/** The folder with a manager's socket, PID file and lock. The kernel frees the lock however the manager ends. */
+export class RuntimeFolder {
+  readonly socket: string;
+  readonly pidFile: string;
+  private readonly lock: number;
+
+  constructor(
+    readonly path: string,
+    units: readonly string[],
+    marker?: string,
+  ) {
+    this.socket = socketIn(path);
+    this.pidFile = `${path}/manager.pid`;
+    this.lock = openSync(`${path}/lock`, 'w', 0o600);
+    if (trySyscall('flock', this.lock, LOCK_EX | LOCK_NB) === -ERRNO.EAGAIN) {
+      closeSync(this.lock);
+      const [which, flags] =
+        units.length > 0
+          ? ['these units', units.map((folder) => ` --units ${folder}`).join('')]
+          : path.endsWith('/user')
+            ? ['this user', ` --socket ${this.socket}`]
+            : ['this system', ''];
+      throw new BootwaveError(
+        `a manager is already running for ${which}, as process ${readProc(this.pidFile).trim()}; stop it with: bootwave down${flags}`,
+      );
+    }
+    // What a manager that crashed has left is written over.
+    writeFileSync(this.pidFile, `${process.pid}\n`);
+    const stack: StackFile = {
+      version: STACK_FILE_VERSION,
+      units: units.map((folder) => realpathSync(folder)),
+      startedIn: process.cwd(),
+      marker,
+    };
+    if (units.length > 0) writeFileSync(`${path}/stack.json`, JSON.stringify(stack));
+  }
+
+  /** Writes a file that only the manager's user can read, and returns its path. */
+  keepSecret(name: string, content: string): string {
+    const path = `${this.path}/${name}`;
+    rmSync(path, { force: true });
+    writeFileSync(path, content, { mode: 0o600 });
+    return path;
+  }
+
+  /** The logs stay. */
+  release(): void {
+    for (const name of ['control', 'manager.pid', 'stack.json', 'token'])
+      rmSync(`${this.path}/${name}`, { force: true });
+    closeSync(this.lock);
+  }
+}

@@ -1,0 +1,92 @@
+// `load` for programs.
+
+import { BootwaveError } from '../base/errors.js';
+import { planBoot, unitNameFor } from '../explain/planned.js';
+import { verify } from '../explain/verify/verify.js';
+import { type ImageChoice, isImage } from '../load/image/choice.js';
+import { findLayout, type OpenSystem, openSystem, type SystemOptions } from '../load/open-system.js';
+import type { Source } from '../load/search/layout.js';
+import { UnitStore } from '../load/search/store.js';
+import { toDot } from '../report/picture/dot.js';
+import { toSvg } from '../report/picture/draw/svg.js';
+import { toMermaid } from '../report/picture/mermaid.js';
+import { toPage } from '../report/picture/page/page.js';
+import { type PictureOptions, picture } from '../report/picture/picture.js';
+import { bootScene } from '../report/picture/scene/boot.js';
+import { type PlanReport, reportOf } from '../report/plan.js';
+import type { Diagnostic } from '../unit/diagnostic.js';
+import { checkOptions } from './options.js';
+
+export interface LoadOptions extends SystemOptions {}
+
+/** A set of unit files. Nothing here needs root, Linux or the native layer. `unit` is `default.target` unless given. */
+export interface System {
+  /** Every name that has a unit file or a link. */
+  unitNames(): string[];
+  /** The same object as `bootwave plan --json` prints. A plan that cannot be made has `ok: false`. */
+  plan(unit?: string): PlanReport;
+  /** What `bootwave verify` finds in these units, or with none in the whole system. */
+  verify(units?: readonly string[]): readonly Diagnostic[];
+  toDot(unit?: string, options?: PictureOptions): string;
+  toSvg(unit?: string, options?: PictureOptions): Promise<string>;
+  toHtml(unit?: string, options?: PictureOptions): Promise<string>;
+  toMermaid(unit?: string, options?: PictureOptions): string;
+}
+
+export interface LoadImageOptions extends Omit<LoadOptions, keyof Source>, ImageChoice {}
+
+const COMMON = {
+  add: true,
+  enable: true,
+  disable: true,
+  mask: true,
+  systemdVersion: true,
+  generated: true,
+  console: true,
+  user: true,
+} as const;
+
+export function load(options: LoadOptions = {}): System {
+  checkOptions('load', options, { ...COMMON, root: true, units: true });
+  if (typeof options.root === 'string' && isImage(options.root))
+    throw new BootwaveError(`${options.root} is an image file; read it with \`await loadImage(file)\``, 2);
+  return viewOf(openSystem(options));
+}
+
+/** `file` is a tar of a root, a `docker save` archive, an OCI layout, or `-` for standard input. */
+export async function loadImage(file: string, options: LoadImageOptions = {}): Promise<System> {
+  checkOptions('loadImage', options, { ...COMMON, image: true, platform: true, checkDigests: true });
+  const source = { ...options, root: file };
+  return viewOf(openSystem(source, await findLayout(source)));
+}
+
+function viewOf({ layout, settings }: OpenSystem): System {
+  const store = new UnitStore(layout);
+  const drawn = (unit: string | undefined, { focus, ...rest }: PictureOptions = {}) => {
+    const planned = planBoot(store, unit);
+    const { plan } = planned;
+    if (plan.failure && plan.cycles.length === 0)
+      throw new BootwaveError(`cannot start ${plan.unit}: ${plan.failure.message}`);
+    return [
+      { ...planned, settings },
+      { ...rest, focus: focus && unitNameFor(store, focus) },
+    ] as const;
+  };
+  return {
+    unitNames: () => store.fileNames(),
+    plan: (unit) => reportOf(planBoot(store, unit), settings),
+    verify: (units = []) =>
+      verify(store, { units: units.map((word) => unitNameFor(store, word)), callerPath: process.env.PATH?.split(':') })
+        .diagnostics,
+    toDot: (unit, chosen) => {
+      const [{ graph, plan }, options] = drawn(unit, chosen);
+      return toDot(picture(graph, plan, options));
+    },
+    toSvg: async (unit, chosen) => toSvg(bootScene(...drawn(unit, chosen))),
+    toHtml: async (unit, chosen) => {
+      const [boot, options] = drawn(unit, chosen);
+      return toPage(bootScene(boot, options), [boot]);
+    },
+    toMermaid: (unit, chosen) => toMermaid(bootScene(...drawn(unit, chosen))),
+  };
+}

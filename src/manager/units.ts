@@ -1,0 +1,78 @@
+import type { UnitProvider } from '../graph/types.js';
+import type { Layout } from '../load/search/layout.js';
+import { type StoreOptions, UnitStore } from '../load/search/store.js';
+import { compileUnit } from '../unit/compile.js';
+import type { UnitType } from '../unit/names.js';
+import type { Unit } from '../unit/unit.js';
+
+/** A running manager's unit files, which may change under it. */
+export class LiveUnits {
+  private store: UnitStore | undefined;
+  private reloading: Promise<void> | undefined;
+  private readonly readAt = new WeakMap<Unit, number>();
+
+  constructor(
+    private readonly layout: Layout,
+    private readonly options: StoreOptions,
+    private readonly generate: () => Promise<void>,
+    private readonly withDefaults: (unit: Unit) => Unit = (unit) => unit,
+  ) {}
+
+  /** The store that the manager reads from. */
+  get current(): UnitStore {
+    return this.store ?? this.readFiles();
+  }
+
+  /** Runs the generators first. They share their output folders, so one reload waits for another. */
+  reload(): Promise<UnitProvider> {
+    const reloaded = (this.reloading ?? Promise.resolve()).then(this.generate).then(() => this.open());
+    const over = (): void => {
+      if (this.reloading === mine) this.reloading = undefined;
+    };
+    const mine = reloaded.then(over, over);
+    this.reloading = mine;
+    return reloaded;
+  }
+
+  readFiles(): UnitStore {
+    return new UnitStore(this.layout, this.options);
+  }
+
+  /** A unit that sets nothing, and so has the manager's default for everything. */
+  blank(type: UnitType): Unit {
+    const { rules, specifiers } = this.current;
+    const nothing = { aliases: [], dropIns: [], links: [], diagnostics: [] };
+    return this.withDefaults(
+      compileUnit({ ...nothing, name: `blank.${type}`, fragment: 'not-found', rules }, specifiers),
+    );
+  }
+
+  private open(): UnitProvider {
+    const store = this.readFiles();
+    this.store = store;
+    return {
+      realName: (name) => store.realName(name),
+      load: (name) => {
+        const unit = this.withDefaults(store.load(name));
+        this.readAt.set(unit, Date.now());
+        return unit;
+      },
+    };
+  }
+
+  openIfStale(): UnitProvider | undefined {
+    return !this.reloading && this.store?.isStale ? this.open() : undefined;
+  }
+
+  /** Whether one of its files has been touched, or it would load differently now. */
+  hasChanged(unit: Unit, files: UnitStore): boolean {
+    const fingerprint = ({ loadState, files: read, dependencies }: Unit): string =>
+      JSON.stringify([loadState, read, dependencies]);
+    const readAt = (this.readAt.get(unit) ?? 0) + 1;
+    const isTouched = (path: string): boolean => {
+      const modified = files.root.stat(path)?.modified ?? 0;
+      return modified > readAt && modified <= Date.now() && !path.startsWith('/run/systemd/generator');
+    };
+    return unit.files.some(({ path }) => isTouched(path)) || fingerprint(files.load(unit.name)) !== fingerprint(unit);
+  }
+}

@@ -1,0 +1,90 @@
+// Users' managers: what a system does in order to run them, and what one does because it is one.
+
+import { existsSync } from 'node:fs';
+import { BootwaveError, messageOf } from '../base/errors.js';
+import { LINGER_FOLDER, lingeringUsers, switchManagerOf } from '../control/linger.js';
+import type { Controlled } from '../control/routes/route.js';
+import { isDeadSocket } from '../linux/sockets.js';
+import { quoted } from '../load/generators/generated.js';
+import { writeWhole } from '../load/install/overrides.js';
+import { ownCommand } from '../load/package.js';
+import type { Layout } from '../load/search/layout.js';
+import { notify } from './notify.js';
+
+/** It hides the packaged units of the same names, and leaves /etc and /run/systemd/system to the administrator. */
+const UNIT_FOLDER = '/run/systemd/system.attached';
+/** A slow service of the user's must not hold up whoever waits for the manager. */
+const READY_WITHIN = 1000;
+
+const units = (): Record<string, string> => ({
+  'user@.service': `[Unit]
+Description=User Manager for UID %i
+Requires=user-runtime-dir@%i.service
+After=user-runtime-dir@%i.service systemd-user-sessions.service dbus.service
+IgnoreOnIsolate=yes
+
+[Service]
+Type=notify
+User=%i
+Environment=XDG_RUNTIME_DIR=/run/user/%i
+ExecStart=:${ownCommand().map(quoted).join(' ').replaceAll('%', '%%')} boot --user --quiet
+ExecReload=/bin/sh -c 'kill -HUP "$$MAINPID"'
+Slice=user-%i.slice
+KillMode=mixed
+TimeoutStopSec=120
+`,
+  'user-runtime-dir@.service': `[Unit]
+Description=User Runtime Directory /run/user/%i
+StopWhenUnneeded=yes
+IgnoreOnIsolate=yes
+
+[Service]
+Type=oneshot
+RemainAfterExit=yes
+User=%i
+RuntimeDirectory=user/%i
+RuntimeDirectoryMode=0700
+ExecStart=true
+Slice=user-%i.slice
+`,
+});
+
+/** Puts bootwave's own user@.service in the place of systemd's, which cannot run without a cgroup tree. Only root can use it. */
+export function provideUserUnits(warn: (message: string) => void): void {
+  if (process.geteuid?.() !== 0) return;
+  try {
+    for (const [name, text] of Object.entries(units()))
+      writeWhole(`${UNIT_FOLDER}/${name}`, `# Written by bootwave at each boot. A drop-in changes it.\n${text}`);
+  } catch (error) {
+    // Where /run cannot be written, the boot has said so already.
+    if (existsSync('/run/systemd/system')) warn(`users get no managers: ${messageOf(error)}`);
+  }
+}
+
+export async function startLingeringUsers(target: Controlled): Promise<void> {
+  if (!existsSync(LINGER_FOLDER)) return;
+  try {
+    for (const { uid } of await lingeringUsers(target)) switchManagerOf(target, uid, 'start');
+  } catch (error) {
+    target.say('warning', `lingering users get no managers: ${messageOf(error)}`);
+  }
+}
+
+/** A second manager would start the user's services again, and its generators would replace what the first one's have made. */
+export function checkNoOtherManager({ directories }: Layout): void {
+  const socket = `${directories.Runtime}/systemd/private`;
+  if (existsSync(socket) && !isDeadSocket(socket))
+    throw new BootwaveError(
+      `systemd already runs this user's units, and listens on ${socket}; pass --units DIR for a folder of your own`,
+      2,
+    );
+}
+
+/** Tells the system's manager that this user's is up. */
+export async function reportReady({ manager, host }: Controlled): Promise<void> {
+  await new Promise<void>((resolve) => {
+    const cancel = host.clock.after(READY_WITHIN, resolve);
+    void manager.booted.then(cancel).then(resolve);
+  });
+  notify('READY=1');
+}

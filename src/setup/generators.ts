@@ -1,0 +1,105 @@
+// Runs the programs that make a manager's environment and some of its units, at the boot and at each reload.
+import { mkdirSync, rmSync } from 'node:fs';
+import { posix } from 'node:path';
+import { causeOf } from '../base/errors.js';
+import { layeredFiles } from '../base/root.js';
+import { isFirstBoot, virtualization } from '../host/conditions.js';
+import { thisSystem } from '../load/disk.js';
+import { isLeftover } from '../load/generators/init-scripts.js';
+import { generatorFolders } from '../load/search/layout.js';
+import { isExecutable } from '../load/search/programs.js';
+import { architecture } from '../load/search/specifiers.js';
+import { parseEnvironmentFile } from '../unit/environment-file.js';
+import { splitOnSpace } from '../unit/words.js';
+import { type ProgramOptions, runProgram } from './run-program.js';
+
+/** The generators that come with systemd. They serve hardware or the kernel's command line, or bootwave does their work. */
+const SYSTEMDS_OWN = new Set([
+  ...splitOnSpace(`bless-boot cryptsetup debug efi-boot factory-reset fstab getty gpt-auto hibernate-resume import integritysetup
+    rc-local run ssh system-update sysv tpm2 veritysetup xdg-autostart`).map((name) => `systemd-${name}-generator`),
+  '30-systemd-environment-d-generator',
+]);
+
+export interface GeneratorOptions {
+  readonly scope: 'system' | 'user';
+  /** The manager's runtime folder, such as /run. */
+  readonly runtime: string;
+  /** What each generator starts from. */
+  readonly environment: ReadonlyMap<string, string>;
+  readonly timeout: number;
+  readonly warn: (message: string) => void;
+}
+
+function generatorsIn(folder: string): string[] {
+  const root = thisSystem();
+  // Unlike for units, one in /run hides its namesake in /etc.
+  const topmost = (path: string, inRun = `/run/${folder}/${posix.basename(path)}`): string =>
+    root.resolve(inRun, false).entry ? inRun : path;
+  return layeredFiles(root, folder)
+    .map((path) => topmost(path))
+    .filter((path) => {
+      const name = posix.basename(path);
+      return !SYSTEMDS_OWN.has(name) && !isLeftover(name) && isExecutable(root, path) && root.stat(path)?.size;
+    });
+}
+
+/** Gives the variables that the environment generators print. They run in turn, and each sees those of the ones before it. */
+export async function runEnvironmentGenerators({
+  scope,
+  environment,
+  timeout,
+  warn,
+}: GeneratorOptions): Promise<Map<string, string>> {
+  const made = new Map<string, string>();
+  for (const path of generatorsIn(`systemd/${scope}-environment-generators`)) {
+    const env = Object.fromEntries([...environment, ...made]);
+    const printed = await runGenerator(path, [], { env, timeout, capture: 'stdout' }, warn);
+    const { variables, diagnostics } = parseEnvironmentFile(printed, path);
+    for (const { line, message } of diagnostics) warn(`line ${line} of what ${path} prints: ${message}`);
+    for (const [name, value] of variables) made.set(name, value);
+  }
+  return made;
+}
+
+/** Runs the generators of units side by side. */
+export async function runGenerators({ scope, runtime, environment, timeout, warn }: GeneratorOptions): Promise<void> {
+  const generators = generatorsIn(`systemd/${scope}-generators`);
+  const { normal, early, late } = generatorFolders(runtime);
+  const folders = [normal, early, late];
+  try {
+    for (const folder of folders) {
+      rmSync(folder, { recursive: true, force: true });
+      if (generators.length > 0) mkdirSync(folder, { recursive: true });
+    }
+  } catch (error) {
+    warn(`no generator is run, as ${runtime}/systemd cannot be written: ${causeOf(error)}`);
+    return;
+  }
+  if (generators.length === 0) return;
+  const root = thisSystem();
+  const env = {
+    ...Object.fromEntries(environment),
+    SYSTEMD_SCOPE: scope,
+    ...(scope === 'system' && { SYSTEMD_IN_INITRD: '0', SYSTEMD_FIRST_BOOT: isFirstBoot(root) ? '1' : '0' }),
+    SYSTEMD_ARCHITECTURE: architecture(),
+    SYSTEMD_VIRTUALIZATION: virtualization(root)?.join(':'),
+  };
+  await Promise.all(generators.map((path) => runGenerator(path, folders, { env, timeout }, warn)));
+}
+
+/** A generator that fails costs a warning. What it has made until then counts, as in systemd. */
+async function runGenerator(
+  path: string,
+  args: readonly string[],
+  options: ProgramOptions,
+  warn: GeneratorOptions['warn'],
+): Promise<string> {
+  try {
+    const { code, output } = await runProgram(path, args, options);
+    if (code !== 0) warn(`the generator ${path} failed: it exited with code ${code}`);
+    return output;
+  } catch (error) {
+    warn(`the generator ${path} failed: ${causeOf(error)}`);
+    return '';
+  }
+}

@@ -1,0 +1,51 @@
+// Gives the machine its id, and tells whether this is its first boot.
+import { randomUUID } from 'node:crypto';
+import { chmodSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { posix } from 'node:path';
+import { errorCode } from '../base/errors.js';
+import { FIRST_BOOT_FLAG, lacksMachineId } from '../host/conditions.js';
+import { thisSystem } from '../load/disk.js';
+import { readOrEmpty } from '../load/search/specifiers.js';
+
+/** Exists from the start of a first boot to its end, so that one which is cut short is made again. */
+const UNFINISHED = '/var/lib/bootwave/first-boot-unfinished';
+
+function idIn(text: string | undefined): string | undefined {
+  const id = text?.trim().replaceAll('-', '').toLowerCase() ?? '';
+  return /^[0-9a-f]{32}$/.test(id) && /[^0]/.test(id) ? id : undefined;
+}
+
+/** False where the file system is read-only or the manager is not root, which is no fault. */
+function write(path: string, content: string): boolean {
+  try {
+    mkdirSync(posix.dirname(path), { recursive: true });
+    // The file is written in place, as the runtime may have mounted it.
+    writeFileSync(path, content, { mode: 0o444 });
+    chmodSync(path, 0o444);
+    return true;
+  } catch (error) {
+    if (['EROFS', 'EACCES', 'EPERM'].includes(errorCode(error) ?? '')) return false;
+    throw error;
+  }
+}
+
+/** Says whether this is the first boot. A file that is only empty gets an id too, but does not make it one. */
+export function setUpMachineId(): boolean {
+  const root = thisSystem();
+  const isFirst = lacksMachineId(root) || existsSync(UNFINISHED);
+  if (isFirst) for (const flag of [UNFINISHED, FIRST_BOOT_FLAG]) write(flag, '');
+  else if (existsSync(FIRST_BOOT_FLAG)) rmSync(FIRST_BOOT_FLAG);
+  if (idIn(readOrEmpty(root, '/etc/machine-id'))) return isFirst;
+  const given = [
+    readOrEmpty(root, '/run/machine-id'),
+    readOrEmpty(root, '/var/lib/dbus/machine-id'),
+    process.env.container_uuid,
+  ];
+  const id = [...given, randomUUID()].map(idIn).find(Boolean);
+  if (!write('/etc/machine-id', `${id}\n`)) write('/run/machine-id', `${id}\n`);
+  return isFirst;
+}
+
+export function finishFirstBoot(): void {
+  for (const flag of [UNFINISHED, FIRST_BOOT_FLAG]) rmSync(flag, { force: true });
+}

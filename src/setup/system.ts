@@ -1,0 +1,53 @@
+// What a system's boot does once, before any unit: the machine id, the first boot's presets, sysusers.d and tmpfiles.d.
+
+import { causeOf } from '../base/errors.js';
+import { layeredFiles } from '../base/root.js';
+import type { Manager } from '../engine/manager.js';
+import type { LinuxHost } from '../host/linux/host.js';
+import { thisSystem } from '../load/disk.js';
+import type { Layout } from '../load/search/layout.js';
+import { systemSpecifiers } from '../load/search/specifiers.js';
+import { UnitStore } from '../load/search/store.js';
+import { finishFirstBoot, setUpMachineId } from './machine-id.js';
+import { applySysusers } from './sysusers.js';
+import { applyTmpfiles } from './tmpfiles.js';
+
+type Warn = (message: string) => void;
+
+/** A step that fails costs a warning. Gives what is to be called with the manager, so that a first boot ends with its jobs. */
+export async function setUpSystem(
+  { accounts }: LinuxHost,
+  layout: Layout,
+  warn: Warn,
+): Promise<(manager: Manager) => void> {
+  const attempt = async <T>(what: string, work: () => T): Promise<Awaited<T> | undefined> => {
+    try {
+      return await work();
+    } catch (error) {
+      warn(`${what}: ${causeOf(error)}`);
+      return undefined;
+    }
+  };
+  const specifiers = systemSpecifiers(layout, thisSystem());
+  const isFirstBoot = await attempt('the machine has no id', setUpMachineId);
+  if (isFirstBoot) await attempt('the presets are not applied', () => applyPresets(layout, warn));
+  await attempt('sysusers.d is not applied', () => applySysusers(specifiers, warn));
+  await attempt('tmpfiles.d is not applied', () => applyTmpfiles(specifiers, accounts, warn));
+  return (manager) => {
+    if (!isFirstBoot) return;
+    const isCutShort = (): boolean => manager.state === 'stopping' || manager.state === 'stopped';
+    void manager.booted.then(() =>
+      isCutShort() ? undefined : attempt('the next boot will count as the first again', finishFirstBoot),
+    );
+  };
+}
+
+/**
+ * As in systemd, a first boot only enables. An image without systemd has neither a machine id nor a preset file, and
+ * there the rule that a unit with no preset is enabled would start all that its builder chose to leave off.
+ */
+async function applyPresets(layout: Layout, warn: Warn): Promise<void> {
+  if (layeredFiles(thisSystem(), 'systemd/system-preset', '.preset').length === 0) return;
+  const { enableByPresets } = await import('./first-boot-presets.js');
+  enableByPresets(new UnitStore(layout), warn);
+}
