@@ -5,13 +5,13 @@ import { quote } from '../base/strings.js';
 import { explained, removeSafely } from '../linux/safe-files.js';
 import { DIRECTORY_KINDS } from '../unit/directives/exec.js';
 import type { Unit } from '../unit/unit.js';
-import type { Controlled } from './routes/route.js';
+import type { Controlled } from './controlled.js';
 
 const KINDS = [...DIRECTORY_KINDS.map((kind) => kind.toLowerCase()), 'fdstore', 'all'];
 
 /** Gives the paths that it removes, or with `dryRun` would. By default these are only the caches and the runtime folders. */
 export function clean(
-  target: Controlled,
+  target: Pick<Controlled, 'manager' | 'units' | 'host'>,
   unit: Unit,
   what: readonly string[] = ['cache', 'runtime'],
   dryRun = false,
@@ -23,7 +23,7 @@ export function clean(
   if (activeState !== 'inactive' || job)
     throw new BootwaveError(`${unit.name} is not inactive or has a pending job, so it cannot be cleaned`);
   const isWanted = (kind: string): boolean => what.includes('all') || what.includes(kind.toLowerCase());
-  const { directories } = target.readFiles().layout;
+  const { directories } = target.units.readFiles().layout;
   const folders = DIRECTORY_KINDS.filter(isWanted).flatMap((kind) =>
     ('exec' in unit ? unit.exec[`${kind}Directory`] : []).flatMap(({ path, link }) =>
       // The folder of a DynamicUser= lies in private/, and its usual name is a link to there.
@@ -31,7 +31,7 @@ export function clean(
     ),
   );
   const hasStamp = unit.type === 'timer' && unit.timer.Persistent && isWanted('state');
-  const paths = hasStamp ? [target.stampOf(unit.name)] : folders;
+  const paths = hasStamp ? [target.host.files.stampOf(unit.name)] : folders;
   if (paths.length === 0) throw new BootwaveError(`${unit.name} has nothing of that kind to clean`);
   if (!dryRun)
     for (const path of paths) explained(`cannot remove ${path}`, () => removeSafely(path, { recursive: true }));

@@ -8,12 +8,14 @@ import { isVariableName } from '../unit/environment-file.js';
 const nameOf = (entry: string): string => entry.split('=', 1)[0] ?? '';
 
 /** Nothing changes unless every entry of `set` is right. An entry of `unset` that has a value removes only that value. */
-export function changeEnvironment({ environment }: Manager, set: readonly string[], unset: readonly string[]): void {
+export function changeEnvironment(manager: Manager, set: readonly string[], unset: readonly string[]): void {
   const bad = set.find((entry) => !entry.includes('=') || entry.includes('\0') || !isVariableName(nameOf(entry)));
   if (bad !== undefined) throw new BootwaveError(`${quote(bad)} is not NAME=value`, 2);
+  const environment = new Map(manager.environment);
   for (const entry of unset) {
     const name = nameOf(entry);
     if (entry === name || entry === `${name}=${environment.get(name)}`) environment.delete(name);
   }
   for (const entry of set) environment.set(nameOf(entry), entry.slice(entry.indexOf('=') + 1));
+  manager.environment = environment;
 }

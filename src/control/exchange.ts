@@ -4,9 +4,10 @@ import { BootwaveError, messageOf } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { ValueError } from '../unit/value-error.js';
 import type { Caller } from './access.js';
+import type { Controlled } from './controlled.js';
 import { readFields } from './fields.js';
 import { ROUTES } from './routes/all.js';
-import { type Controlled, HttpError, type Reply, type Route } from './routes/route.js';
+import { HttpError, type Reply, type Route } from './routes/route.js';
 
 export type Admit = (request: IncomingMessage, access: Route['access'] | undefined) => Caller;
 

@@ -12,8 +12,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { BootwaveError, causeOf } from '../base/errors.js';
 import type { ListenAddress } from '../load/config/settings.js';
 import { admitLocal, admitRemote, isPrivilegedUser, peerOfSocket } from './access.js';
+import type { Controlled } from './controlled.js';
 import { type Admit, exchange } from './exchange.js';
-import type { Controlled } from './routes/route.js';
 
 /** For all callers together that are not known to be privileged, so that they cannot use up the manager's descriptors. */
 const MOST_STRANGERS = 256;

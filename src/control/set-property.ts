@@ -2,12 +2,13 @@
 
 import { BootwaveError, messageOf } from '../base/errors.js';
 import { quote } from '../base/strings.js';
+import type { Marker } from '../engine/units/state.js';
 import { controlFolder, writeWhole } from '../load/install/overrides.js';
 import { directivesOf, ownSection } from '../unit/directives/table.js';
 import type { Unit } from '../unit/unit.js';
 import { splitOnSpace } from '../unit/words.js';
-import { changedMarkers, markersOf, setMarkers } from './markers.js';
-import type { Controlled } from './routes/route.js';
+import type { Controlled } from './controlled.js';
+import { changedMarkers } from './markers.js';
 import { UnknownSetting } from './transient/definition.js';
 
 /**
@@ -15,7 +16,7 @@ import { UnknownSetting } from './transient/definition.js';
  * `NAME=value` is right. Gives a note for each setting that is kept and has no effect here.
  */
 export async function setProperties(
-  target: Controlled,
+  target: Pick<Controlled, 'manager' | 'units'>,
   unit: Unit,
   assignments: readonly string[],
   isRuntime: boolean,
@@ -26,16 +27,19 @@ export async function setProperties(
       ([key, { group }]) => key === 'Description' || (group === 'resources' && key !== 'Slice'),
     ),
   );
-  const folder = `${controlFolder(target.readFiles().layout, isRuntime)}/${unit.name}.d`;
+  const folder = `${controlFolder(target.units.readFiles().layout, isRuntime)}/${unit.name}.d`;
   const texts = new Map<string, string>();
   const notes = new Set<string>();
-  let markers: string[] | undefined;
+  let markers: Marker[] | undefined;
   for (const assignment of assignments) {
     const [, key = '', value = ''] = /^(\w+)=([^\0\r\n]*)$/.exec(assignment) ?? [];
     if (!key || value.trimEnd().endsWith('\\'))
       throw new BootwaveError(`${quote(assignment)} is not NAME=value on one line`, 2);
     if (key === 'Markers') {
-      markers = changedMarkers(markers ?? markersOf(target.manager, unit.name), splitOnSpace(value));
+      markers = changedMarkers(
+        markers ?? target.manager.historyOf(unit.name)?.state.markers ?? [],
+        splitOnSpace(value),
+      );
       continue;
     }
     const { row, group } = allowed.get(key) ?? {};
@@ -52,7 +56,7 @@ export async function setProperties(
     if (row.support.level === 'unsupported') notes.add(`${key}= is stored, but not applied: ${row.support.note}.`);
   }
   for (const [key, text] of texts) writeWhole(`${folder}/50-${key}.conf`, text);
-  if (markers) setMarkers(target.manager, unit.name, markers);
+  if (markers) target.manager.setMarkers(unit.name, markers);
   if (texts.size > 0) await target.manager.reload();
   return [...notes];
 }

@@ -80,3 +80,15 @@ export class BusClient {
     else this.onSignal?.(message.member, message.body());
   }
 }
+
+/** What answers the calls that come over the bus. */
+export interface BusServant {
+  /** The names to own besides systemd's. */
+  otherNames(): readonly string[];
+  /** `name` is the one that this connection owns. The descriptors are the servant's to close. */
+  called(bus: BusClient, name: string, call: Received, descriptors: readonly number[]): void;
+  lost(bus: BusClient): void;
+  warn(message: string): void;
+  /** Sends RequestStop to a scope's controller. */
+  requestStop(bus: BusClient, scope: string, controller: string): void;
+}

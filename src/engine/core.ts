@@ -1,13 +1,17 @@
 import type { Cancel } from '../base/cancel.js';
 import { messageOf } from '../base/errors.js';
+import type { Records } from '../base/records.js';
+import { NO_RECORDS } from '../base/records.js';
 import type { UnitProvider } from '../graph/types.js';
 import { isDown, isUp } from '../plan/job-types.js';
 import { plan, refusedPlan, shutdownRequest } from '../plan/plan.js';
 import type { ActiveState, JobType, Plan, Request, Situation } from '../plan/types.js';
 import type { Severity } from '../unit/diagnostic.js';
+import { WITH_PROCESSES } from '../unit/names.js';
 import { isPerpetual, type Unit } from '../unit/unit.js';
 import { shutdownFor } from './actions.js';
 import { busSocketOf } from './bus.js';
+import { Deadlines } from './deadlines.js';
 import type { Host } from './host.js';
 import type { Job } from './jobs/job.js';
 import { type InstallOptions, JobQueue } from './jobs/queue.js';
@@ -15,7 +19,8 @@ import { Loop } from './loop.js';
 import { type ReactionContext, Reactions } from './reactions.js';
 import { Registry } from './registry.js';
 import type { JobOutcome, ManagerEvent, Occurrence, ShutdownReason, SystemState } from './types.js';
-import { createMachine } from './units/create.js';
+import { groupOf } from './units/commands.js';
+import { machineFor, newMachine } from './units/kinds.js';
 import type { Defaults, Machine } from './units/machine.js';
 import type { Witness } from './witness.js';
 
@@ -27,6 +32,21 @@ export interface CoreOptions {
   readonly defaults: Defaults;
   readonly isPassedOver: (unit: Unit) => boolean;
   readonly witness?: Witness;
+  /** Where the state is kept for a later manager, and where that of an earlier one is found. */
+  readonly records?: Records;
+}
+
+/** The record of the manager as a whole. */
+interface CoreState {
+  phase: 'starting' | 'up' | 'stopping' | 'stopped';
+  /** The last state that listeners were told of. */
+  announced: SystemState;
+  /** What `systemctl exit CODE` has asked for. */
+  exitCode: number;
+  /** The units that were booted, and the first one's job until it has an outcome. */
+  boot?: { readonly units: readonly string[]; readonly job?: number; readonly outcome?: JobOutcome };
+  /** `forced` has the units that were still up after the ordered way down. */
+  ending?: { readonly reason: ShutdownReason; readonly forced: readonly string[] };
 }
 
 /** Ties the planner, the queue and the machines together. Manager is its face to the outside. */
@@ -34,37 +54,43 @@ export class Core implements ReactionContext, Situation {
   readonly host: Host;
   readonly defaults: Defaults;
   readonly witness: Witness | undefined;
-  readonly environment = new Map<string, string>();
+  readonly records: Records;
+  readonly deadlines: Deadlines;
+  readonly record: CoreState;
+  environment: ReadonlyMap<string, string>;
   readonly loop = new Loop((error) => this.notice(undefined, 'error', `internal error: ${messageOf(error)}`));
   readonly registry: Registry;
   readonly queue: JobQueue;
   readonly listeners = new Set<(event: ManagerEvent) => void>();
   /** Each is told of a unit whose main process or status text may have changed, which is no event. */
   readonly detailListeners = new Set<(name: string) => void>();
-  /** What `systemctl exit CODE` has asked for. */
-  exitCode = 0;
   readonly stopped: Promise<ShutdownReason>;
-  private phase: 'starting' | 'up' | 'stopping' | 'stopped' = 'starting';
   private readonly reactions = new Reactions(this);
   private readonly failed = new Set<Machine>();
-  private readonly idleWaiters = new Set<() => void>();
-  private announced: SystemState = 'starting';
+  private readonly idleWaiters = new Map<string, () => void>();
+  private readonly jobWaiters = new Map<number, ((outcome: JobOutcome) => void)[]>();
   private stopServingBus: Cancel | undefined;
-  private ending: { readonly reason: ShutdownReason; readonly forced: Set<string> } | undefined;
   private resolveStopped: (reason: ShutdownReason) => void = () => {};
 
   constructor(options: CoreOptions) {
-    ({ host: this.host, defaults: this.defaults, witness: this.witness } = options);
+    ({ host: this.host, defaults: this.defaults, witness: this.witness, records: this.records = NO_RECORDS } = options);
+    const fresh: CoreState = { phase: 'starting', announced: 'starting', exitCode: 0 };
+    this.record = this.records.earlier<CoreState>('engine').get('state') ?? fresh;
+    this.environment = new Map(this.records.earlier<[string, string][]>('environment').get('set'));
+    this.deadlines = new Deadlines(this.host.clock);
     this.registry = new Registry(
       options.units,
-      (unit) => createMachine(unit, this, options.isPassedOver(unit)),
+      this.records,
+      (unit) => newMachine(unit, this, options.isPassedOver(unit)),
       (name) => this.queue.jobs.has(name),
       (machine) => this.failed.delete(machine),
     );
     this.queue = new JobQueue(this, options.jobs, {
       emit: (occurrence) => this.emit(occurrence),
       finished: (job, outcome) => {
-        for (const listener of job.listeners) listener(outcome);
+        if (job.id === this.record.boot?.job) this.update({ boot: { ...this.record.boot, outcome } });
+        for (const waiter of this.jobWaiters.get(job.id) ?? []) waiter(outcome);
+        this.jobWaiters.delete(job.id);
         this.reactions.jobFinished(job, outcome);
       },
       idle: () => this.idle(),
@@ -72,6 +98,39 @@ export class Core implements ReactionContext, Situation {
     this.stopped = new Promise((resolve) => {
       this.resolveStopped = resolve;
     });
+  }
+
+  /** Goes on from the records of an earlier manager. To each unit that is like a reload. */
+  resume(): void {
+    const { registry, records } = this;
+    this.loop.run(() => {
+      for (const name of this.record.boot?.units ?? []) registry.kept.add(name);
+      registry.adopt(records.earlier('unit'), (unit, state) => machineFor(unit, state, this));
+      const machines = [...registry.machines.values()];
+      for (const machine of machines) {
+        if (machine.activeState === 'failed') this.failed.add(machine);
+        if (WITH_PROCESSES.includes(machine.unit.type)) groupOf(machine);
+      }
+      this.queue.resume([...records.earlier<Job>('job').values()], machines);
+      if (machines.some(({ name }) => this.graph.get(name)?.name !== name)) this.switchTo(registry.provider, false);
+      for (const machine of registry.machines.values()) {
+        machine.step(() => machine.kind.reconfigured?.(machine));
+        this.followBus(machine);
+      }
+    });
+  }
+
+  update(change: Partial<CoreState>): void {
+    this.records.put('engine', 'state', Object.assign(this.record, change));
+  }
+
+  setEnvironment(environment: ReadonlyMap<string, string>): void {
+    this.environment = environment;
+    this.records.put('environment', 'set', [...environment]);
+  }
+
+  outcomeOf(job: number): Promise<JobOutcome> {
+    return new Promise((resolve) => this.jobWaiters.set(job, [...(this.jobWaiters.get(job) ?? []), resolve]));
   }
 
   get graph(): Registry['graph'] {
@@ -87,11 +146,11 @@ export class Core implements ReactionContext, Situation {
   }
 
   get isShuttingDown(): boolean {
-    return this.ending !== undefined;
+    return this.record.ending !== undefined;
   }
 
   get state(): SystemState {
-    if (this.phase !== 'up') return this.phase;
+    if (this.record.phase !== 'up') return this.record.phase;
     return this.failed.size > 0 ? 'degraded' : 'running';
   }
 
@@ -110,7 +169,7 @@ export class Core implements ReactionContext, Situation {
   /** A request for a target that would end the system is a shutdown. */
   plan(request: Request): Plan {
     const { name } = this.registry.load(request.unit);
-    if (this.ending && request.type !== 'stop')
+    if (this.record.ending && request.type !== 'stop')
       return refusedPlan(request, { reason: 'destructive', unit: name, message: 'the manager is shutting down' });
     return this.endsSystem(request) ? this.planShutdown() : plan(this.graph, this, request);
   }
@@ -132,7 +191,7 @@ export class Core implements ReactionContext, Situation {
   }
 
   switchTo(units: UnitProvider, keepsLoaded: boolean): void {
-    if (this.ending) return;
+    if (this.record.ending) return;
     this.loop.run(() => {
       this.registry.switchTo(units, keepsLoaded);
       this.queue.rewire();
@@ -146,20 +205,24 @@ export class Core implements ReactionContext, Situation {
     return job !== undefined;
   }
 
-  whenIdle(callback: () => void): Cancel {
-    this.idleWaiters.add(callback);
-    return () => this.idleWaiters.delete(callback);
+  whenIdle(name: string, callback: () => void): Cancel {
+    this.idleWaiters.set(name, callback);
+    return () => this.idleWaiters.delete(name);
   }
 
   changed(machine: Machine, previous: ActiveState): void {
-    const { name: unit, activeState, subState, result, cause, willRestart } = machine;
+    const { name: unit, activeState, willRestart } = machine;
+    const { subState, result, cause } = machine.state;
     if (activeState === 'failed') this.failed.add(machine);
     else this.failed.delete(machine);
     this.emit({ kind: 'unit-changed', unit, previous, activeState, subState, result, cause, willRestart });
     this.reactions.unitChanged(machine, previous, this.queue.unitChanged(machine));
-    const isBus = unit === 'dbus.service' || machine.unit.aliases.includes('dbus.service');
-    if (isBus) this.serveBus(isUp(activeState) && this.graph.get('dbus.socket')?.loadState === 'loaded');
+    this.followBus(machine);
     if (activeState === 'failed' || previous === 'failed') this.loop.defer(() => this.announce());
+  }
+
+  timerDue(machine: Machine, timer: string): void {
+    if (!this.queue.timedOut(machine, timer)) this.reactions.enforce(machine.name);
   }
 
   detailsChanged(name: string): void {
@@ -175,11 +238,9 @@ export class Core implements ReactionContext, Situation {
   }
 
   shutdown({ target = 'halt.target', ...reason }: ShutdownReason): void {
-    if (this.ending) return;
+    if (this.record.ending) return;
     this.loop.run(() => {
-      this.ending = { reason, forced: new Set() };
-      this.phase = 'stopping';
-      this.reactions.dispose();
+      this.update({ ending: { reason, forced: [] }, phase: 'stopping' });
       this.notice(undefined, 'note', `shutting down: ${reason.cause}`);
       this.announce();
       // Whatever keeps the ordered way down from being planned, `idle` still stops every unit.
@@ -206,32 +267,35 @@ export class Core implements ReactionContext, Situation {
 
   private endsSystem({ unit, type }: Request): ShutdownReason | undefined {
     const reason = type === 'start' ? shutdownFor(this.graph.get(unit)?.name ?? unit) : undefined;
-    return reason && { ...reason, exitCode: reason.exitCode || this.exitCode };
+    return reason && { ...reason, exitCode: reason.exitCode || this.record.exitCode };
   }
 
   private idle(): void {
-    if (this.phase === 'starting') this.phase = 'up';
-    for (const waiter of [...this.idleWaiters]) waiter();
-    if (this.phase === 'stopping') this.stopWhatIsLeft();
+    if (this.record.phase === 'starting') this.update({ phase: 'up' });
+    for (const name of [...this.idleWaiters.keys()].sort()) this.idleWaiters.get(name)?.();
+    if (this.record.ending) this.stopWhatIsLeft();
     this.announce();
   }
 
   /** What shutdown.target itself started, and any unit whose stop was dropped for a cycle. Each gets one try. */
   private stopWhatIsLeft(): void {
-    if (!this.ending) return;
-    const { forced, reason } = this.ending;
-    const left = [...this.registry.machines.values()].filter(
-      ({ name, activeState }) => !isDown(activeState) && !isPerpetual(name) && !forced.has(name),
-    );
-    for (const { name } of left) {
-      forced.add(name);
-      this.request({ unit: name, type: 'stop', mode: 'ignore-dependencies' });
-    }
+    if (!this.record.ending) return;
+    const { forced, reason } = this.record.ending;
+    const left = [...this.registry.machines.values()]
+      .filter(({ name, activeState }) => !isDown(activeState) && !isPerpetual(name) && !forced.includes(name))
+      .map(({ name }) => name);
+    this.update({ ending: { reason, forced: [...forced, ...left] } });
+    for (const unit of left.sort()) this.request({ unit, type: 'stop', mode: 'ignore-dependencies' });
     if (this.queue.jobs.size > 0) return;
-    this.phase = 'stopped';
+    this.update({ phase: 'stopped' });
     this.serveBus(false);
     for (const machine of this.registry.machines.values()) machine.dispose();
     this.resolveStopped(reason);
+  }
+
+  private followBus({ name, unit, activeState }: Machine): void {
+    if (name === 'dbus.service' || unit.aliases.includes('dbus.service'))
+      this.serveBus(isUp(activeState) && this.graph.get('dbus.socket')?.loadState === 'loaded');
   }
 
   private serveBus(isWanted: boolean): void {
@@ -251,14 +315,14 @@ export class Core implements ReactionContext, Situation {
     if (machine.unit.unit.RefuseManualStart) return `${machine.name} may be started only as a dependency`;
     const { plan: made, job } = this.enqueue({ unit, type: 'start', mode: 'replace' }, { borrowsSlot: true });
     if (!job) return made.failure?.message;
-    const { cause, result } = await new Promise<JobOutcome>((resolve) => job.listeners.push(resolve));
+    const { cause, result } = await this.outcomeOf(job.id);
     return result === 'done' && cause === undefined ? undefined : `${machine.name} did not start: ${cause}`;
   }
 
   private announce(): void {
     const { state } = this;
-    if (state === this.announced) return;
-    this.announced = state;
+    if (state === this.record.announced) return;
+    this.update({ announced: state });
     this.emit({ kind: 'system-changed', state });
   }
 

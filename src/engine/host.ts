@@ -9,18 +9,23 @@ import type { Condition } from '../unit/conditions.js';
 import type { Probe } from '../unit/probe.js';
 import type { ExecutingUnit, ServiceUnit, SocketUnit } from '../unit/unit.js';
 
+/** The host's own number for an open file or a process. A record can hold it, as it means the same to the next manager. */
+export type Descriptor = number;
+export type ProcessId = number;
+
 export interface Host {
   readonly clock: Clock;
   readonly files: HostFiles;
   readonly bus: HostBus;
+  readonly descriptors: HostDescriptors;
   /** The same on one machine from boot to boot, and different on another. */
   readonly identity: string;
   /** 32 hexadecimal digits. */
   newInvocationId(): string;
   /** A number in [0, 1). */
   random(): number;
-  /** Cheap: a group holds no resource until its first spawn. */
-  createGroup(unit: string, listener: GroupListener): ProcessGroup;
+  /** Cheap: a group holds no resource until its first process. One that an earlier manager had for the unit is taken over. */
+  groupOf(unit: string, listener: GroupListener): ProcessGroup;
   /** The unit among whose processes `pid` is. */
   unitOf(pid: number): string | undefined;
   /** Looks up SocketUser= and SocketGroup=, which can take long. `done` gets them, or the reason for a failure. */
@@ -51,22 +56,29 @@ export interface Clock {
   wall(): number;
   /** Takes any finite delay, months too. */
   after(delay: number, callback: () => void): Cancel;
-  /** Fires once the wall clock reads `time`, however it gets there. */
-  at(time: number, callback: () => void): Cancel;
+  /**
+   * Fires once `now` has reached `due`, and all that had happened by then has been reported. So a message that came in time
+   * counts, however long the manager was held up. `now` is the time up to which that holds.
+   */
+  alarm(due: number, callback: (now: number) => void): Cancel;
   /** Fires each time that the wall clock is set. */
   onJump(callback: () => void): Cancel;
 }
 
 /** All the processes of one unit, however they detach: what a cgroup is to systemd. */
 export interface ProcessGroup {
-  /** The unit's name, which a reload can change. */
-  unit: string;
-  /** True once nothing is left. Already up to date when a process's `exited` is called. */
+  /** True once nothing is left. Already up to date when `exited` is called. */
   readonly empty: boolean;
+  /** A reload can give the unit another name. */
+  rename(unit: string): void;
   /** Does not throw: a failure comes back through `exited`. */
-  spawn(launch: Launch, listener: ProcessListener): Process;
+  spawn(launch: Launch): ProcessId;
   /** Follows a process that the group's own processes made. Undefined unless it is alive and in this group. */
-  adopt(pid: number, exited: (exit: Exit) => void): Process | undefined;
+  adopt(pid: number): ProcessId | undefined;
+  /** Takes in a process that someone else has started, with all that it starts from now on. */
+  attach(pid: number): void;
+  /** Held back until the process exists, and dropped once it has gone: it never reaches a reused id. */
+  signal(process: ProcessId, signal: number): void;
   /** The process id in a PID file; undefined while the file is missing or empty. Throws if it is unsafe or garbled. */
   readPidFile(path: string): number | undefined;
   /** Removes a PID file, if there is one and that is safe. Does not throw. */
@@ -80,7 +92,7 @@ export interface ProcessGroup {
   signalAll(signals: readonly number[]): void;
   /** Undoes what a run set up: runtime and private folders, credentials, a dynamic user. Does not throw. */
   cleanUp(options: { readonly keepRuntimeDirectory: boolean }): void;
-  /** Frees a group that is empty. */
+  /** Frees the group. Attached processes go on running, and any others are killed. */
   close(): void;
 }
 
@@ -98,6 +110,11 @@ export interface OpenProbe {
 export type ProbeAnswer = { readonly kind: 'holds' } | { readonly kind: 'fails' | 'taken'; readonly why: string };
 
 export interface GroupListener {
+  /** The process exists. Comes first, even if set-up then fails; only `unstarted` skips it, and a signal that ends the command before its user is looked up. */
+  forked(process: ProcessId, pid: number): void;
+  /** Set-up is done and the program runs. */
+  executed(process: ProcessId): void;
+  exited(process: ProcessId, exit: Exit): void;
   /** The last process has gone. Comes after that process's own `exited`. */
   emptied(): void;
   /** A message from one of the group's processes. One sent before an exit arrives before that exit. */
@@ -144,21 +161,7 @@ export interface Launch {
   /** Passed from descriptor 3 on, or as the standard streams that ask for them. They stay the caller's. */
   readonly sockets: readonly NamedDescriptor[];
   /** Descriptors for the three standard streams, which win over the unit's settings. They stay the caller's. */
-  readonly streams?: readonly (number | undefined)[];
-}
-
-export interface ProcessListener {
-  /** The process exists and has its `pid`. Comes first, even if set-up then fails; only `unstarted` skips it, and a signal that ends the command before its user is looked up. */
-  forked(): void;
-  /** Set-up is done and the program runs. */
-  executed(): void;
-  exited(exit: Exit): void;
-}
-
-export interface Process {
-  readonly pid: number | undefined;
-  /** Held back until the process exists, and dropped once it has gone: it never reaches a reused id. */
-  signal(signal: number): void;
+  readonly streams?: readonly (Descriptor | null)[];
 }
 
 export type Exit =
@@ -168,13 +171,20 @@ export type Exit =
   /** No process came to be: an environment file is missing, a resource has run out, or `--strict` refuses. */
   | { readonly kind: 'unstarted'; readonly failure: string };
 
-export interface Descriptor {
-  readonly fd: number;
+export interface HostDescriptors {
+  /** Takes a copy of a file that this process has open. */
+  copyOf(fd: number): Descriptor;
   /** Whether both are the same open file. */
-  sameAs(other: Descriptor): boolean;
-  /** Fires once, when the other end hangs up or the descriptor is in error. */
-  onHangUp(callback: () => void): Cancel;
-  close(): void;
+  areSame(one: Descriptor, other: Descriptor): boolean;
+  /** Fires when the other end has hung up or the descriptor is in error, until cancelled. */
+  onHangUp(descriptor: Descriptor, callback: () => void): Cancel;
+  close(descriptor: Descriptor): void;
+  /** Fires for as long as there is something to read or accept, until cancelled. */
+  onTraffic(listener: Listener, callback: () => void): Cancel;
+  accept(listener: Listener): Connection | undefined;
+  /** Throws away what is pending. */
+  flush(listener: Listener): void;
+  stopListening(listener: Listener): void;
 }
 
 export interface NamedDescriptor {
@@ -184,17 +194,14 @@ export interface NamedDescriptor {
   readonly isStored?: boolean;
 }
 
+/** What one Listen line has opened. It is plain data. */
 export interface Listener {
-  readonly descriptor: Descriptor;
-  /** The endpoints of a USB function, which go to the service with it. */
-  readonly companions?: readonly Descriptor[];
-  /** Fires for as long as there is something to read or accept, until cancelled. */
-  onTraffic(callback: () => void): Cancel;
-  accept(): Connection | undefined;
-  /** Throws away what is pending. */
-  flush(): void;
-  /** Also removes its file and links where RemoveOnStop= says so. */
-  close(): void;
+  /** The socket or FIFO. A USB function has its further endpoints after it, which go to the service too. */
+  readonly descriptors: readonly [Descriptor, ...Descriptor[]];
+  /** Whether its traffic is connections. */
+  readonly accepts: boolean;
+  /** Its file and links, where RemoveOnStop= has them removed. */
+  readonly files: readonly string[];
 }
 
 export interface Connection {
@@ -223,6 +230,8 @@ export interface HostFiles {
   /** The wall time at which a Persistent= timer last fired. */
   readStamp(timer: string): number | undefined;
   writeStamp(timer: string, time: number): void;
+  /** The file that holds that. */
+  stampOf(timer: string): string;
 }
 
 export interface HostBus {
@@ -230,4 +239,6 @@ export interface HostBus {
   watchName(socket: string, name: string, callback: (owned: boolean) => void): Cancel;
   /** Answers the bus's activation requests until cancelled. `start` gives the reason for a failure, or undefined. */
   serveActivation(socket: string, start: (unit: string) => Promise<string | undefined>): Cancel;
+  /** Asks a scope's controller to stop it. Says whether there is a bus to ask on. */
+  requestStop(scope: string, controller: string): boolean;
 }

@@ -2,19 +2,23 @@ import type { Cancel } from '../base/cancel.js';
 import { BootwaveError } from '../base/errors.js';
 import type { ProcessInfo } from '../base/process.js';
 import type { Graph, UnitProvider } from '../graph/types.js';
-import { bootRequest } from '../plan/plan.js';
-import type { Plan, Request } from '../plan/types.js';
-import { compareNames, isTemplate, withInstance } from '../unit/names.js';
+import { isDown } from '../plan/job-types.js';
+import { bootRequest, plan } from '../plan/plan.js';
+import type { ActiveState, Plan, Request } from '../plan/types.js';
+import { compareNames, isTemplate, WITH_PROCESSES, withInstance } from '../unit/names.js';
 import type { Unit } from '../unit/unit.js';
+import { isPerpetual } from '../unit/unit.js';
 import { Core, type CoreOptions } from './core.js';
 import type { Job } from './jobs/job.js';
-import { DONE } from './jobs/perform.js';
+import { DONE, resetFailed } from './jobs/perform.js';
 import type { InstallOptions } from './jobs/queue.js';
 import { refusalOf } from './refusal.js';
 import { jobStatus, unitStatus } from './status.js';
 import type { JobOutcome, JobStatus, ManagerEvent, ShutdownReason, SystemState, UnitStatus } from './types.js';
-import type { Handover } from './units/history.js';
+import { groupOf } from './units/commands.js';
+import { kill } from './units/kill.js';
 import type { Machine } from './units/machine.js';
+import type { Marker, UnitState } from './units/state.js';
 
 export interface ManagerOptions extends CoreOptions {
   /** Finishes each wave of the boot before the next. */
@@ -35,23 +39,45 @@ export interface Submission {
 }
 
 /** What a unit in use remembers, beyond its status. */
-export type UnitHistory = Readonly<
-  Pick<Machine, 'activeState' | 'subState' | 'moments' | 'runs' | 'mainRun' | 'unmet' | 'startedWith' | 'wasStopped'>
->;
+export type UnitHistory = Readonly<Pick<Machine, 'activeState' | 'startedWith'> & { state: Readonly<UnitState> }>;
+
+/** What comes with a transient unit and cannot be written in a unit file. The unit takes the descriptors over. */
+export interface Handover extends Pick<UnitState, 'streams' | 'controller'> {
+  /** The first processes of a scope. */
+  readonly pids?: readonly number[];
+}
+
+/** A boot that never ends would otherwise collect the events of every later job. */
+const MOST_LATER_EVENTS = 10_000;
+
+export class NoProcess extends BootwaveError {}
 
 /** A running boot. Names may be aliases, and a method throws a BootwaveError for one that is not a unit's. */
 export class Manager {
-  bootPlan: Plan | undefined;
   /** The job events of the boot, until the queue was first empty. */
-  readonly bootEvents: ManagerEvent[] = [];
+  readonly bootEvents: ManagerEvent[];
   private readonly core: Core;
+  private planned: Plan | undefined;
 
   constructor(private readonly options: ManagerOptions) {
     this.core = new Core(options);
+    const { records, record } = this.core;
+    this.bootEvents = [...records.earlier<ManagerEvent>('boot event').values()];
+    if (record.announced !== 'starting') return;
     const unsubscribe = this.subscribe((event) => {
-      if ('id' in event) this.bootEvents.push(event);
+      const most = MOST_LATER_EVENTS + 4 * (this.bootPlan?.jobs.length ?? Number.POSITIVE_INFINITY);
+      if ('id' in event && this.bootEvents.length < most) records.put('boot event', this.bootEvents.push(event), event);
       if (event.kind === 'system-changed') unsubscribe();
     });
+  }
+
+  /** A manager that has taken over makes the plan again, as it would be with nothing up. */
+  get bootPlan(): Plan | undefined {
+    const [unit] = this.core.record.boot?.units ?? [];
+    const stateOf = (name: string): ActiveState => (isPerpetual(name) ? 'active' : 'inactive');
+    if (unit !== undefined)
+      this.planned ??= plan(this.graph, { stateOf, queued: new Map() }, bootRequest(this.graph, unit));
+    return this.planned;
   }
 
   get state(): SystemState {
@@ -63,17 +89,21 @@ export class Manager {
   }
 
   /** What `set-environment` has set. */
-  get environment(): Map<string, string> {
+  get environment(): ReadonlyMap<string, string> {
     return this.core.environment;
+  }
+
+  set environment(environment: ReadonlyMap<string, string>) {
+    this.core.setEnvironment(environment);
   }
 
   /** The code to exit with after a request to halt, power off or exit. */
   get exitCode(): number {
-    return this.core.exitCode;
+    return this.core.record.exitCode;
   }
 
-  set exitCode(code: number) {
-    this.core.exitCode = code;
+  set exitCode(exitCode: number) {
+    this.core.update({ exitCode });
   }
 
   get jobCounts(): Readonly<Record<'installed' | 'failed', number>> {
@@ -87,19 +117,27 @@ export class Manager {
 
   /** @param onPlanned Sees the plan before any of its jobs runs. */
   boot(name: string, onPlanned?: (plan: Plan) => void, others: readonly string[] = []): Submission {
-    const unit = this.concrete(name);
-    this.core.registry.kept.add(unit.name);
+    const [unit = name, ...rest] = [name, ...others].map((each) => this.concrete(each).name);
+    for (const each of [unit, ...rest]) this.core.registry.kept.add(each);
     return this.core.loop.run(() => {
-      const submission = this.enqueue(bootRequest(this.graph, unit.name), { lockstep: this.options.lockstep });
-      this.bootPlan = submission.plan;
+      const submission = this.enqueue(bootRequest(this.graph, unit), { lockstep: this.options.lockstep });
+      this.planned = submission.plan;
+      this.core.update({ boot: { units: [unit, ...rest], job: submission.jobId } });
       onPlanned?.(submission.plan);
       for (const other of others) {
-        this.core.registry.kept.add(this.concrete(other).name);
-        const { plan } = this.enqueue({ unit: other, type: 'start', mode: 'replace' }, {});
-        onPlanned?.(plan);
+        const made = this.enqueue({ unit: other, type: 'start', mode: 'replace' }, {}).plan;
+        onPlanned?.(made);
       }
       return submission;
     });
+  }
+
+  /** In place of `boot`: goes on from the records, and gives the outcome of their boot. Undefined where they hold none. */
+  resume(): { readonly units: readonly string[]; readonly outcome: Promise<JobOutcome> } | undefined {
+    if (!this.core.record.boot) return undefined;
+    const { units, job, outcome = job === undefined ? DONE : this.core.outcomeOf(job) } = this.core.record.boot;
+    this.core.resume();
+    return { units, outcome: Promise.resolve(outcome) };
   }
 
   /** Settles once the boot has no job left, or a shutdown has begun. */
@@ -132,7 +170,7 @@ export class Manager {
 
   /** The states of all that the boot's unit requires, at any depth, and of that unit itself. */
   requirements(): UnitStatus[] {
-    const required = new Set(this.bootPlan ? [this.bootPlan.unit] : []);
+    const required = new Set(this.core.record.boot?.units.slice(0, 1));
     for (const name of required) {
       for (const kind of ['Requires', 'BindsTo'] as const)
         for (const other of this.graph.neighbours(name, kind)) required.add(other);
@@ -160,7 +198,7 @@ export class Manager {
     return this.core.loop.run(() =>
       requests.map((request) => {
         const refusal = this.refusal(request);
-        return refusal ? submissionOf(refusal, undefined) : this.enqueue(request, { borrowsSlot });
+        return refusal ? this.submissionOf(refusal, undefined) : this.enqueue(request, { borrowsSlot });
       }),
     );
   }
@@ -191,7 +229,7 @@ export class Manager {
   }
 
   processes(name: string): readonly ProcessInfo[] {
-    return this.core.machine(this.concrete(name).name).processes();
+    return this.core.machine(this.concrete(name).name).group?.processes() ?? [];
   }
 
   /** By the unit's real name. Undefined for one that nothing has used yet. */
@@ -202,7 +240,7 @@ export class Manager {
   /** By the unit's real name. */
   jobOf(name: string): JobStatus | undefined {
     const job = this.core.queue.jobs.get(name);
-    return job && jobStatus(job);
+    return job && jobStatus(this.core, job);
   }
 
   /** Keeps a unit in memory until cancelled, so that its result can still be read once it is down. */
@@ -228,11 +266,25 @@ export class Manager {
   }
 
   /** Loads a unit that has just been defined with no file, and that others may have named before. */
-  admit(name: string, handover: Handover): Unit {
+  admit(name: string, { pids = [], ...rest }: Handover): void {
     if (this.graph.get(name)?.loadState === 'not-found') this.core.switchTo(this.core.registry.provider, true);
     const machine = this.core.machine(name);
-    machine.handover = handover;
-    return machine.unit;
+    Object.assign(machine.state, rest);
+    machine.save();
+    for (const pid of pids) groupOf(machine).attach(pid);
+  }
+
+  attach(name: string, pids: readonly number[]): void {
+    const machine = this.core.registry.machines.get(name);
+    if (machine?.state.kind !== 'scope' || (isDown(machine.activeState) && !this.jobOf(name)))
+      throw new BootwaveError(`${name} is not a scope that is running`, 2);
+    for (const pid of pids) groupOf(machine).attach(pid);
+  }
+
+  setMarkers(name: string, markers: readonly Marker[]): void {
+    const machine = this.core.machine(name);
+    machine.state.markers = markers;
+    machine.save();
   }
 
   /** An id for a request that needed no job, where the caller's protocol wants one all the same. */
@@ -241,14 +293,12 @@ export class Manager {
   }
 
   jobs(): JobStatus[] {
-    return Array.from(this.core.queue.jobs.values(), jobStatus);
+    return Array.from(this.core.queue.jobs.values(), (job) => jobStatus(this.core, job));
   }
 
   /** The name of the unit that a process belongs to. A keeper counts as one of its unit's. */
   unitOf(pid: number): string | undefined {
-    const isIn = (scope: Machine): boolean => scope.processes().some((each) => each.pid === pid);
-    const scope = [...this.core.registry.machines.values()].find((each) => each.handover?.group && isIn(each));
-    return scope?.name ?? this.core.host.unitOf(pid);
+    return this.core.host.unitOf(pid);
   }
 
   /** Says whether there was such a job. */
@@ -258,15 +308,22 @@ export class Manager {
     return job !== undefined;
   }
 
-  kill(name: string, whom: 'main' | 'control' | 'all', signal: number): void {
-    this.core.machine(this.concrete(name).name).kill(whom, signal);
+  /**
+   * To systemd it is no failure that a unit which can have processes happens to have none, and a log rotation relies on that.
+   * With `isLenient` the same holds here.
+   */
+  kill(name: string, whom: 'main' | 'control' | 'all', signal: number, isLenient = false): void {
+    const machine = this.core.machine(this.concrete(name).name);
+    if (kill(machine, whom, signal) || (isLenient && whom === 'all' && WITH_PROCESSES.includes(machine.unit.type)))
+      return;
+    throw new NoProcess(`${machine.name} has no ${whom === 'all' ? '' : `${whom} `}process`);
   }
 
   /** Without a name, every unit. */
   resetFailed(name?: string): void {
     const machines =
       name === undefined ? [...this.core.registry.machines.values()] : [this.core.machine(this.concrete(name).name)];
-    for (const machine of machines) machine.guarded(() => machine.resetFailed())();
+    for (const machine of machines) machine.step(() => resetFailed(machine));
   }
 
   /** Reads the unit files again. Every process keeps running, and the units in `kept` keep that definition. */
@@ -288,8 +345,13 @@ export class Manager {
   }
 
   private enqueue(request: Request, options: InstallOptions): Submission {
-    const { plan, job } = this.core.enqueue(request, options);
-    return submissionOf(plan, job);
+    const made = this.core.enqueue(request, options);
+    return this.submissionOf(made.plan, made.job);
+  }
+
+  private submissionOf(made: Plan, job: Job | undefined): Submission {
+    const atOnce: JobOutcome = made.failure ? { result: 'failed', cause: made.failure.message } : DONE;
+    return { plan: made, outcome: job ? this.core.outcomeOf(job.id) : Promise.resolve(atOnce), jobId: job?.id };
   }
 
   private hasStartingUnit(): boolean {
@@ -317,10 +379,4 @@ export class Manager {
   statusOf(unit: Unit): UnitStatus {
     return unitStatus(this.core, unit);
   }
-}
-
-function submissionOf(plan: Plan, job: Job | undefined): Submission {
-  const atOnce: JobOutcome = plan.failure ? { result: 'failed', cause: plan.failure.message } : DONE;
-  const outcome = job ? new Promise<JobOutcome>((resolve) => job.listeners.push(resolve)) : Promise.resolve(atOnce);
-  return { plan, outcome, jobId: job?.id };
 }

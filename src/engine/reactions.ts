@@ -1,12 +1,12 @@
 // What follows from a unit's change of state, beyond its own job.
 
-import type { Cancel } from '../base/cancel.js';
 import { isDown, isUp } from '../plan/job-types.js';
 import type { ActiveState, JobMode, JobType } from '../plan/types.js';
 import type { DependencyKind } from '../unit/dependency.js';
 import { SECOND } from '../unit/time-span.js';
 import { type ActionKey, shutdownByAction, shutdownFor } from './actions.js';
 import { exitCodeOf, resultVariables } from './exits.js';
+import type { Exit } from './host.js';
 import type { Job } from './jobs/job.js';
 import type { JobOutcome, ShutdownReason } from './types.js';
 import type { Machine, MachineContext } from './units/machine.js';
@@ -24,9 +24,6 @@ export interface ReactionContext extends MachineContext {
 }
 
 export class Reactions {
-  /** Units that are to be looked at again once their rate limit allows. */
-  private readonly retries = new Map<string, Cancel>();
-
   constructor(private readonly context: ReactionContext) {}
 
   /** Decides now, while the unit is in the state that it has just reached, and acts once its machine is at rest. */
@@ -38,7 +35,7 @@ export class Reactions {
       later(() => this.each(name, ['BoundBy', 'PropagatesStopTo'], (other) => this.stopIfUp(other)));
     if (!expected && isDown(previous) && isUp(state)) later(() => this.pullInAfterwards(name));
 
-    if (state === 'failed' && machine.hitStartLimit) this.act(machine, 'StartLimitAction');
+    if (state === 'failed' && machine.state.hitStartLimit) this.act(machine, 'StartLimitAction');
     // A restart job takes a service from its delay through `inactive`, which is no further end of a run.
     const leavesDelay = previous === 'activating' && state === 'inactive' && this.context.jobTypeOf(name) === 'restart';
     const hasEnded = !willRestart || (machine.unit.rules.handlersRunBeforeRestart && !leavesDelay);
@@ -52,11 +49,11 @@ export class Reactions {
 
   jobFinished({ unit, type }: Job, { result, cause }: JobOutcome): void {
     const machine = this.context.machine(unit);
-    if (type === 'start' && machine.canStart && cause !== machine.cause) machine.neverBegan = cause;
+    if (type === 'start' && machine.canStart && cause !== machine.state.cause) machine.state.neverBegan = cause;
     if (result === 'timeout' || result === 'dependency') this.neverStarted(machine);
     if (result === 'timeout') this.act(machine, 'JobTimeoutAction');
     this.context.loop.defer(() => {
-      if (machine.canStart && !this.context.jobTypeOf(unit)) machine.guarded(() => machine.startAbandoned())();
+      if (machine.canStart && !this.context.jobTypeOf(unit)) machine.step(() => machine.kind.startAbandoned?.(machine));
       this.review(machine);
     });
   }
@@ -66,17 +63,11 @@ export class Reactions {
     for (const { name } of this.context.graph.units()) this.context.loop.defer(() => this.enforce(name));
   }
 
-  dispose(): void {
-    for (const cancel of this.retries.values()) cancel();
-    this.retries.clear();
-  }
-
   /** No start limit counts a start that never began, so a handler that requires the failed unit would loop for ever. */
   private neverStarted(machine: Machine): void {
     const { context } = this;
     if (context.graph.neighbours(machine.name, 'OnFailure').length === 0) return;
-    if (machine.automaticLimit.allows(context.host.clock.now(), AUTOMATIC_INTERVAL, AUTOMATIC_BURST))
-      this.startHandlers(machine, 'OnFailure');
+    if (machine.allows('automatic', AUTOMATIC_INTERVAL, AUTOMATIC_BURST)) this.startHandlers(machine, 'OnFailure');
     else context.notice(machine.name, 'warning', 'its OnFailure= units are not started: its start fails too often');
   }
 
@@ -86,16 +77,19 @@ export class Reactions {
   }
 
   private startHandlers(machine: Machine, kind: 'OnFailure' | 'OnSuccess'): void {
-    const { name, unit, invocationId = '', result } = machine;
+    const { name, unit } = machine;
+    const { invocationId = '', result } = machine.state;
     for (const handler of this.context.graph.neighbours(name, kind)) {
       const mode = kind === 'OnFailure' && unit.unit.OnFailureIsolate ? 'isolate' : unit.unit[`${kind}JobMode`];
       const variables = {
-        ...resultVariables(result, machine.details().mainExit, 'MONITOR_'),
+        ...resultVariables(result, mainExitOf(machine), 'MONITOR_'),
         MONITOR_UNIT: name,
         MONITOR_INVOCATION_ID: invocationId,
       };
       this.context.loop.defer(() => {
-        if (unit.type === 'service') this.context.machine(handler).activation = variables;
+        const other = unit.type === 'service' ? this.context.machine(handler) : undefined;
+        if (other) other.state.activation = variables;
+        other?.save();
         this.ask(handler, 'start', mode, `${kind}= of ${name}`);
       });
     }
@@ -103,7 +97,7 @@ export class Reactions {
 
   private act(machine: Machine, key: ActionKey): void {
     if (machine.unit.unit[key] === 'none') return;
-    const { mainExit } = machine.details();
+    const mainExit = mainExitOf(machine);
     const reason = shutdownByAction(machine.name, machine.unit.unit, key, mainExit && exitCodeOf(mainExit));
     if (reason) this.context.loop.defer(() => this.context.shutdown(reason));
   }
@@ -130,24 +124,17 @@ export class Reactions {
   private tellTriggers(machine: Machine): void {
     for (const name of this.context.graph.neighbours(machine.name, 'TriggeredBy')) {
       const trigger = this.context.machine(name);
-      trigger.guarded(() => trigger.triggeredChanged(machine))();
+      trigger.step(() => trigger.kind.triggeredChanged?.(trigger, machine));
     }
   }
 
-  private enforce(name: string): void {
-    const { context } = this;
-    const demand = context.jobTypeOf(name) || this.retries.has(name) ? undefined : this.demandOn(name);
-    if (!demand) return;
-    const { clock } = context.host;
-    if (context.machine(name).automaticLimit.allows(clock.now(), AUTOMATIC_INTERVAL, AUTOMATIC_BURST)) {
-      this.ask(name, ...demand);
-      return;
-    }
-    const retry = (): void => {
-      this.retries.delete(name);
-      context.loop.run(() => this.enforce(name));
-    };
-    this.retries.set(name, clock.after(AUTOMATIC_INTERVAL, retry));
+  /** A unit that the standing rules have moved too often is looked at again when its timer `retry` is due. */
+  enforce(name: string): void {
+    const demand = this.context.jobTypeOf(name) ? undefined : this.demandOn(name);
+    const machine = demand && this.context.machine(name);
+    if (!machine || machine.state.timers.retry !== undefined) return;
+    if (machine.allows('automatic', AUTOMATIC_INTERVAL, AUTOMATIC_BURST)) this.ask(name, ...demand);
+    else machine.step(() => machine.setTimer('retry', AUTOMATIC_INTERVAL));
   }
 
   private demandOn(name: string): [JobType, JobMode, why: string] | undefined {
@@ -190,3 +177,5 @@ export class Reactions {
     for (const kind of kinds) this.context.graph.neighbours(name, kind).forEach(visit);
   }
 }
+
+const mainExitOf = (machine: Machine): Exit | undefined => machine.kind.details?.(machine).mainExit;

@@ -1,3 +1,4 @@
+import type { Records } from '../base/records.js';
 import { DependencyGraph } from '../graph/graph.js';
 import type { UnitProvider } from '../graph/types.js';
 import { isDown } from '../plan/job-types.js';
@@ -5,6 +6,7 @@ import type { ActiveState } from '../plan/types.js';
 import { typeOf } from '../unit/names.js';
 import { isPerpetual, type Unit } from '../unit/unit.js';
 import type { Machine } from './units/machine.js';
+import type { UnitState } from './units/state.js';
 
 /** The units that a manager has in memory, and the machines of those in use. */
 export class Registry {
@@ -22,6 +24,7 @@ export class Registry {
 
   constructor(
     public provider: UnitProvider,
+    private readonly records: Records,
     private readonly create: (unit: Unit) => Machine,
     private readonly hasJob: (name: string) => boolean,
     private readonly onDiscarded: (machine: Machine) => void,
@@ -42,6 +45,21 @@ export class Registry {
     const machine = this.machines.get(unit.name) ?? this.create(unit);
     this.machines.set(unit.name, machine);
     return machine;
+  }
+
+  /**
+   * Takes over the machines of an earlier manager. The unit files may have changed since, so each first gets the unit that its
+   * name now leads to, under that same name. The next `switchTo` then renames it where it can.
+   */
+  adopt(states: ReadonlyMap<string, UnitState>, machineFor: (unit: Unit, state: UnitState) => Machine): void {
+    const isRenamed = (name: string): boolean => this.provider.realName(name) !== name;
+    for (const name of [...this.kept, ...states.keys()]) if (!isRenamed(name)) this.load(name);
+    for (const [name, state] of states) {
+      const unit = isRenamed(name)
+        ? Object.create(this.provider.load(name), { name: { value: name } })
+        : this.load(name);
+      this.machines.set(name, machineFor(unit, state));
+    }
   }
 
   stateOf(name: string): ActiveState {
@@ -69,7 +87,7 @@ export class Registry {
     }
     const realName = (name: string): string => (pinned.has(name) ? name : provider.realName(name));
     const graph = new DependencyGraph({ realName, load: (name) => pinned.get(realName(name)) ?? provider.load(name) });
-    for (const name of [...[...inUse, ...this.holds].map((each) => each.name), ...this.kept]) graph.load(name);
+    for (const name of [...this.kept, ...[...inUse, ...this.holds].map((each) => each.name)]) graph.load(name);
 
     const before = this.graph;
     this.graph = graph;
@@ -82,7 +100,7 @@ export class Registry {
       if (unit?.name !== name) this.discard(machine);
       else if (unit !== machine.unit) {
         machine.unit = unit;
-        machine.guarded(() => machine.reconfigured())();
+        machine.step(() => machine.kind.reconfigured?.(machine));
       }
     }
     if (this.onForgotten.size > 0)
@@ -123,7 +141,10 @@ export class Registry {
   }
 
   private isInUse(machine: Machine): boolean {
-    const { activeState, unit, holdsResources, name } = machine;
+    const { activeState, unit, group, name } = machine;
+    // A scope that is down lets its processes go.
+    const holdsResources =
+      (group?.empty === false && unit.type !== 'scope') || machine.kind.holdsDescriptors?.(machine);
     const showsFailure = activeState === 'failed' && unit.unit.CollectMode === 'inactive';
     return !isDown(activeState) || showsFailure || holdsResources || this.hasJob(name);
   }
@@ -132,13 +153,17 @@ export class Registry {
     const idle = this.machines.get(name);
     if (idle) this.discard(idle);
     this.machines.delete(machine.name);
-    machine.rename(name);
+    this.records.put('unit', machine.name);
+    machine.name = name;
+    machine.group?.rename(name);
+    machine.save();
     this.machines.set(name, machine);
   }
 
   private discard(machine: Machine): void {
     this.machines.delete(machine.name);
     machine.dispose();
+    this.records.put('unit', machine.name);
     this.onDiscarded(machine);
   }
 }

@@ -8,33 +8,36 @@ export function unitStatus(core: Core, unit: Unit): UnitStatus {
   const { name, loadState } = unit;
   const activeState = core.stateOf(name);
   const machine = core.registry.machines.get(name);
+  const state = machine?.state;
   const job = core.queue.jobs.get(name);
   return {
     name,
     description: descriptionOf(unit),
     loadState,
     activeState,
-    subState: machine?.subState ?? 'dead',
-    result: machine?.result ?? 'success',
-    cause: machine?.cause ?? machine?.neverBegan,
+    subState: state?.subState ?? 'dead',
+    result: state?.result ?? 'success',
+    cause: state?.cause ?? state?.neverBegan,
     passedOver: machine?.isPassedOver ?? false,
-    conditionsHeld: machine?.conditionsHeld,
-    job: job && jobStatus(job),
-    invocationId: machine?.invocationId,
-    changedAt: machine?.moments.changed?.wall,
-    activeAt: machine?.moments.active?.wall,
-    inactiveAt: machine?.moments.inactive?.wall,
-    unapplied: [],
-    ...machine?.details(),
+    conditionsHeld: state?.conditionsHeld,
+    job: job && jobStatus(core, job),
+    invocationId: state?.invocationId,
+    changedAt: state?.moments.changed?.wall,
+    activeAt: state?.moments.active?.wall,
+    inactiveAt: state?.moments.inactive?.wall,
+    unapplied: Object.entries(state?.unapplied ?? {}).map(([setting, reason]) => ({ setting, reason })),
+    controlPid: state?.control?.pid,
+    ...machine?.kind.details?.(machine),
   };
 }
 
-export function jobStatus({ id, unit, type, state, blockers }: Job): JobStatus {
+export function jobStatus({ queue }: Core, job: Job): JobStatus {
+  const { id, unit, type, state } = job;
   return {
     id,
     unit,
     type,
     state: state === 'ready' || state === 'running' ? state : 'waiting',
-    waitsFor: Array.from(blockers, (blocker) => blocker.unit),
+    waitsFor: queue.waitsFor(job),
   };
 }

@@ -1,8 +1,10 @@
 // What the engine tells the journal about a unit, beyond the events that everyone gets.
+
 import type { ActiveState } from '../plan/types.js';
 import type { Unit } from '../unit/unit.js';
 import type { CommandRole, Exit } from './host.js';
 import type { Occurrence } from './types.js';
+import type { UnitState } from './units/state.js';
 
 export type Incident =
   /** A process ended in a way that counts as a failure. */
@@ -21,9 +23,8 @@ export type Incident =
 /** A unit as it is at the moment of the call. */
 export interface Witnessed {
   readonly unit: Unit;
-  readonly invocationId: string | undefined;
+  readonly state: Pick<UnitState, 'invocationId' | 'subState'>;
   readonly activeState: ActiveState;
-  readonly subState: string;
   readonly isPassedOver: boolean;
 }
 

@@ -67,10 +67,10 @@ export class UnitLines {
   /** The units that wait for an automatic restart. Leaving that wait is no second end of their run. */
   private readonly paused = new Set<string>();
 
-  /** @param isUsers A user's manager does not log that a unit has ended well. */
+  /** @param logsSuccess Whether it is told that a unit has ended well. */
   constructor(
     private readonly journal: Journal,
-    private readonly isUsers: boolean,
+    private readonly logsSuccess: boolean,
   ) {}
 
   take(subject: Witnessed, what: Incident | Occurrence): void {
@@ -149,7 +149,7 @@ export class UnitLines {
       ]);
     }
     const wasPaused = this.paused.size > 0 && this.paused.delete(unit.name);
-    if (subject.subState === 'auto-restart') this.paused.add(unit.name);
+    if (subject.state.subState === 'auto-restart') this.paused.add(unit.name);
     if (!isDown(activeState) || unit.type === 'target' || unit.type === 'slice') return;
     this.journal.settle(unit.name);
     const hasRun = !isDown(previous) && !wasPaused;
@@ -157,7 +157,7 @@ export class UnitLines {
       this.about(subject, LEVEL.warning, `Failed with result '${result}'.`, [ID.failed, `UNIT_RESULT=${result}`]);
     else if (hasRun && result === 'exec-condition')
       this.about(subject, LEVEL.info, `Skipped due to '${result}'.`, [ID.skipped, `UNIT_RESULT=${result}`]);
-    else if (hasRun && !this.isUsers) this.about(subject, LEVEL.info, unit.rules.unitSuccessWords, [ID.succeeded]);
+    else if (hasRun && this.logsSuccess) this.about(subject, LEVEL.info, unit.rules.unitSuccessWords, [ID.succeeded]);
   }
 
   private jobFinished(
@@ -227,7 +227,7 @@ export class UnitLines {
   }
 
   /** Adds to `fields`. */
-  private say({ unit, invocationId }: Witnessed, priority: number, message: string, fields: Field[]): void {
+  private say({ unit, state: { invocationId } }: Witnessed, priority: number, message: string, fields: Field[]): void {
     const settings = 'exec' in unit ? unit.exec : undefined;
     if (priority > (settings?.LogLevelMax ?? LEVEL.debug)) return;
     if (invocationId) fields.push(`INVOCATION_ID=${invocationId}`);
@@ -246,7 +246,7 @@ function titleOf(unit: Unit): string {
 
 /** systemd announces only a job that takes time, which the start of a plain Type=simple service does not. */
 function announcement(
-  { unit, activeState, subState }: Witnessed,
+  { unit, activeState, state: { subState } }: Witnessed,
   type: JobType,
 ): [words: string, id: Field] | undefined {
   if (unit.type === 'socket' && !runsCommands(unit, type)) return undefined;
@@ -307,7 +307,7 @@ function statusOf(exit: Exclude<Exit, { kind: 'unstarted' }>): [status: number, 
     : [exit.signal, signalName(exit.signal)];
 }
 
-function timeoutWords({ unit, subState, activeState }: Witnessed): string {
+function timeoutWords({ unit, state: { subState }, activeState }: Witnessed): string {
   if (activeState === 'active') return 'Service reached runtime time limit. Stopping.';
   if (activeState === 'activating') return `${subState} operation timed out. Terminating.`;
   if (subState === 'stop') return 'Stopping timed out. Terminating.';

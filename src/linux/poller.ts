@@ -58,6 +58,11 @@ export class Poller {
     close(this.fd);
   }
 
+  /** Gives every descriptor that is ready a turn, however many there are. */
+  catchUp(): void {
+    for (let left = this.callbacks.size; left > 0 && this.dispatch(); left -= MOST_AT_ONCE);
+  }
+
   /** Calls back for what is ready now, and says whether anything was. Never call it from one of this poller's callbacks. */
   dispatch(): boolean {
     const count = trySyscall('epoll_pwait', this.fd, this.events, MOST_AT_ONCE, 0, 0, 0);

@@ -5,11 +5,9 @@ import { defaultsFrom, type Settings } from '../load/config/settings.js';
 import { readSystemConf, type SystemConf, withSystemConf } from '../load/config/system-conf.js';
 import { thisSystem } from '../load/disk.js';
 import type { Layout } from '../load/search/layout.js';
-import { rulesOf } from '../load/search/systemd-version.js';
+import { systemSpecifiers } from '../load/search/specifiers.js';
 import { type GeneratorOptions, runEnvironmentGenerators, runGenerators } from '../setup/generators.js';
-import type { SystemSpecifiers } from '../unit/specifiers.js';
 import type { Unit } from '../unit/unit.js';
-import { systemEnvironment, userEnvironment } from './environment.js';
 
 /** The engine and the host hold on to `defaults` and `environment`, so a reload changes both in place. */
 export interface Configured {
@@ -17,6 +15,7 @@ export interface Configured {
   readonly environment: Map<string, string>;
 }
 
+type Warn = (message: string) => void;
 type Variables = Iterable<readonly [string, string]>;
 
 /**
@@ -26,24 +25,28 @@ type Variables = Iterable<readonly [string, string]>;
 export class Configuration {
   private conf: SystemConf = {};
 
-  /** @param given The variables that a caller of the library has added. */
+  /** @param environmentWith Gives a function from what the environment generators print to all the variables of a service. */
   constructor(
-    private readonly layout: Layout,
-    private readonly settings: Settings,
-    private readonly given: Readonly<Record<string, string>>,
-    private readonly specifiers: SystemSpecifiers,
-    private readonly warn: (message: string) => void,
+    private readonly options: { readonly layout: Layout; readonly settings: Settings; readonly environment?: object },
+    private readonly scope: 'system' | 'user',
+    private readonly environmentWith: (defaults: Variables, warn: Warn) => (generated: Variables) => Variables,
   ) {}
 
-  async refresh({ defaults, environment }: Configured): Promise<void> {
-    const { layout, settings, warn } = this;
+  async refresh({ defaults, environment }: Configured, warn: Warn): Promise<void> {
+    const { layout, settings, environment: given = {} } = this.options;
     const { user, directories } = layout;
-    const conf = readSystemConf(thisSystem(), this.specifiers, warn, user && directories.Configuration);
+    const conf = readSystemConf(
+      thisSystem(),
+      systemSpecifiers(layout, thisSystem()),
+      warn,
+      user && directories.Configuration,
+    );
     const { DefaultEnvironment = [], ManagerEnvironment = [] } = conf;
-    const servicesGet = this.environmentWith(DefaultEnvironment);
+    const own = this.environmentWith(DefaultEnvironment, warn);
+    const servicesGet = (generated: Variables): Variables => new Map([...own(generated), ...Object.entries(given)]);
     const { container } = process.env;
     const options = (shared: Variables): GeneratorOptions => ({
-      scope: user ? 'user' : 'system',
+      scope: this.scope,
       runtime: directories.Runtime,
       environment: new Map([
         ...(container ? [['container', container] as const] : []),
@@ -64,18 +67,5 @@ export class Configuration {
 
   applyTo(unit: Unit): Unit {
     return withSystemConf(unit, this.conf);
-  }
-
-  /** Gives a function from what the environment generators print to all the variables of a service. */
-  private environmentWith(defaults: Variables): (generated: Variables) => Map<string, string> {
-    const { layout, settings } = this;
-    const users = layout.user && userEnvironment(layout, defaults, this.warn);
-    return (generated) =>
-      new Map([
-        ...(users
-          ? [...users, ...generated]
-          : systemEnvironment(rulesOf(layout.systemd), settings.PassEnvironment, [...defaults, ...generated])),
-        ...Object.entries(this.given),
-      ]);
   }
 }

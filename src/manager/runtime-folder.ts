@@ -1,27 +1,9 @@
-import {
-  accessSync,
-  closeSync,
-  constants,
-  existsSync,
-  mkdirSync,
-  openSync,
-  realpathSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
+import { accessSync, closeSync, constants, mkdirSync, openSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { BootwaveError } from '../base/errors.js';
-import {
-  isTrustedFolder,
-  STACK_FILE_VERSION,
-  type StackFile,
-  sharedBases,
-  socketIn,
-  stackFolders,
-  systemFolders,
-  userManagerFolder,
-} from '../control/location.js';
+import { isTrustedFolder, STACK_FILE_VERSION, type StackFile, sharedBases, socketIn } from '../control/location.js';
 import { readProc } from '../linux/proc.js';
 import { ERRNO, trySyscall } from '../linux/syscall.js';
+import { fallbackRuntimeDirectory } from '../load/search/layout.js';
 
 const [LOCK_EX, LOCK_NB] = [2, 4];
 
@@ -39,16 +21,12 @@ export function isUsableFolder(folder: string, mode = 0o755): boolean {
   }
 }
 
-/** @param stack What tells this stack from others; undefined for the system. */
-export function chooseRuntimeFolder(stack: readonly string[] | undefined): string | undefined {
-  return (stack ? stackFolders(stack) : systemFolders()).find((folder) => isUsableFolder(folder));
-}
-
-/** A user's manager has only this one place, since that is where its clients look. */
-export function userRuntimeFolder(runtime: string): string {
-  const folder = userManagerFolder(runtime);
-  if (existsSync(runtime) && isUsableFolder(folder)) return folder;
-  throw new BootwaveError(`${runtime} is missing or cannot be written; set XDG_RUNTIME_DIR to a folder of your own`);
+/** Without XDG_RUNTIME_DIR, units' runtime folders go to a place where anyone could have been first. */
+export function checkOwnRuntimeDirectory(runtime: string): void {
+  if (runtime === fallbackRuntimeDirectory() && !isUsableFolder(runtime))
+    throw new BootwaveError(
+      `${runtime} cannot be made, or is another user's; set XDG_RUNTIME_DIR to a folder of your own`,
+    );
 }
 
 /** The folder with a manager's socket, PID file and lock. The kernel frees the lock however the manager ends. */

@@ -1,9 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Cancel } from '../base/cancel.js';
 import { BootwaveError, messageOf } from '../base/errors.js';
 import { Root } from '../base/root.js';
-import { SYSTEM_LOG_FOLDER, stackName } from '../control/location.js';
-import type { Controlled } from '../control/routes/route.js';
+import { BusFront } from '../control/bus/front.js';
 import { ControlServer } from '../control/server.js';
 import { Manager, type Submission } from '../engine/manager.js';
 import type { ManagerEvent, UnitStatus } from '../engine/types.js';
@@ -12,48 +10,35 @@ import { unitNameFor } from '../explain/planned.js';
 import { LinuxHost } from '../host/linux/host.js';
 import { Journal } from '../journal/journal.js';
 import { EVENTS_FILE } from '../journal/text/records.js';
+import { UnitLines } from '../journal/unit-lines.js';
 import { native } from '../linux/addon.js';
 import { randomHex } from '../linux/random.js';
 import { passOverRule } from '../load/config/passed-over.js';
-import { defaultsFrom, type Settings } from '../load/config/settings.js';
+import { defaultsFrom } from '../load/config/settings.js';
 import { readGivenFile } from '../load/install/what-if.js';
-import { fallbackRuntimeDirectory, type Layout, userDirectories } from '../load/search/layout.js';
 import { systemSpecifiers } from '../load/search/specifiers.js';
-import type { UnitStore } from '../load/search/store.js';
 import { rulesOf } from '../load/search/systemd-version.js';
 import type { Plan } from '../plan/types.js';
-import { clearStaleRun } from '../setup/stale-run.js';
-import { setUpSystem } from '../setup/system.js';
 import { hostAndPort } from '../unit/directives/socket.js';
-import type { UnitFile } from '../unit/syntax.js';
-import { serviceTypeOf, type Unit } from '../unit/unit.js';
+import { serviceTypeOf } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
-import { openBusApi } from './bus.js';
-import { Configuration } from './configuration.js';
-import { stackEnvironment, systemEnvironment } from './environment.js';
 import { Failures } from './failures.js';
-import { Logging } from './logging.js';
 import { ProjectEnvironment } from './project/environment.js';
 import type { Upkeep } from './project/upkeep.js';
-import { chooseRuntimeFolder, isUsableFolder, RuntimeFolder, userRuntimeFolder } from './runtime-folder.js';
-import { becomeInit, isInit } from './system.js';
+import { chooseRole } from './roles/choose.js';
+import type { Role, RoleOptions, Stage } from './roles/role.js';
+import { isUsableFolder, RuntimeFolder } from './runtime-folder.js';
 import { LiveUnits } from './units.js';
-import { checkNoOtherManager, provideUserUnits, reportReady, startLingeringUsers } from './user-managers.js';
 
-export interface SessionOptions {
-  readonly layout: Layout;
-  readonly settings: Settings;
+export interface SessionOptions extends RoleOptions {
   readonly lockstep?: boolean;
-  /** What tells this stack from others, where its folders do not. */
-  readonly stack?: readonly string[];
-  /** More variables for the services. */
-  readonly environment?: Readonly<Record<string, string>>;
 }
 
 const SETTLING_TIME = 100;
 
 /** One manager with all that it needs around it: its host, its logs, its lock and its API. */
-export class Session implements Controlled {
+export class Session implements Stage {
+  readonly role: Role;
   readonly host: LinuxHost;
   readonly journal: Journal;
   readonly failures: Failures;
@@ -64,58 +49,46 @@ export class Session implements Controlled {
   readonly baseEnvironment: Map<string, string>;
   readonly dotenv: ProjectEnvironment;
   readonly units: LiveUnits;
-  readonly transientFiles = new Map<string, UnitFile>();
   readonly startedAt = Date.now();
+  readonly warn = (message: string): void => this.say('warning', message);
   private goals: readonly string[] = [];
   private projectUpkeep: Promise<Upkeep> | undefined;
   private running: Manager | undefined;
   private readonly server = new ControlServer(this);
   private readonly listeners = new Set<(event: ManagerEvent) => void>();
-  private closeBusApi: (() => Promise<void>) | undefined;
-  private readonly logging: Logging;
-  private stopBeingInit: Cancel | undefined;
-  private readonly noteEndOfRun: (() => void) | undefined;
+  private readonly lines: UnitLines;
+  private busApi: BusFront | undefined;
+  private isBooting = true;
 
   /** Takes the lock, and starts nothing yet. Whoever makes one calls `close`. */
   constructor(private readonly options: SessionOptions) {
     const { layout, settings } = options;
-    const isSystem = layout.kind === 'system';
+    const role = chooseRole(options);
+    const { isSystem, configuration } = role;
     native();
-    this.folders = layout.kind === 'folders' ? layout.searchPath : [];
+    this.role = role;
+    this.folders = role.folders;
     this.rules = rulesOf(layout.systemd);
     this.defaults = defaultsFrom(settings);
-    if (isSystem && isInit()) this.noteEndOfRun = clearStaleRun();
-    const specifiers = systemSpecifiers(layout, new Root(layout.disk));
-    const { Runtime } = layout.directories;
-    // Where a user's units keep their state depends on the version of systemd, and the timers' stamps must not move with it.
-    const { State } = layout.user ? userDirectories() : layout.directories;
-    if (Runtime === fallbackRuntimeDirectory() && !isUsableFolder(Runtime)) {
-      throw new BootwaveError(
-        `${Runtime} cannot be made, or is another user's; set XDG_RUNTIME_DIR to a folder of your own`,
-      );
-    }
-
-    const stack = layout.kind === 'folders' ? (options.stack ?? this.folders) : undefined;
-    const folder = layout.user ? userRuntimeFolder(Runtime) : chooseRuntimeFolder(stack);
+    role.begin?.();
+    const folder = role.runtimeFolder();
     this.runtime =
-      folder === undefined ? undefined : new RuntimeFolder(folder, this.folders, layout.project?.marker?.file);
+      folder === undefined ? folder : new RuntimeFolder(folder, this.folders, layout.project?.marker?.file);
     try {
-      const logFolders = [...(isSystem ? [SYSTEM_LOG_FOLDER] : []), ...(folder ? [`${folder}/logs`] : [])];
-      const onTrouble = (message: string): void => this.say('warning', message);
       this.journal = new Journal({
-        folder: logFolders.find((path) => isUsableFolder(path, 0o700)),
+        folder: [role.logFolder, folder && `${folder}/logs`].find((path) => path && isUsableFolder(path, 0o700)),
         events: folder && `${folder}/${EVENTS_FILE}`,
         isSystem,
         fileSize: settings.LogFileSize,
         files: settings.LogFiles,
-        onTrouble,
+        onTrouble: this.warn,
       });
-      this.logging = new Logging(this.journal, layout.kind === 'user');
+      this.lines = new UnitLines(this.journal, role.logsSuccess);
       this.failures = new Failures(this.journal);
-      const inherited = isSystem
-        ? systemEnvironment(this.rules, settings.PassEnvironment)
-        : stackEnvironment(this.runtime?.socket);
-      this.baseEnvironment = new Map([...inherited, ...Object.entries(options.environment ?? {})]);
+      this.baseEnvironment = new Map([
+        ...role.environment(this.runtime?.socket),
+        ...Object.entries(options.environment ?? {}),
+      ]);
       this.dotenv = new ProjectEnvironment(layout.project, this.baseEnvironment, options.environment);
       this.host = new LinuxHost({
         isSystem,
@@ -123,11 +96,11 @@ export class Session implements Controlled {
         directories: layout.directories,
         earlierDirectories: layout.earlierDirectories,
         environment: this.baseEnvironment,
-        specifiers,
+        specifiers: systemSpecifiers(layout, new Root(layout.disk)),
         systemdVersion: this.rules.version,
         strict: settings.Strict,
         runtimeFolder: folder,
-        stampFolder: `${State}/bootwave/${stack ? `${stackName(stack)}/` : ''}timers`,
+        stampFolder: role.stampFolder,
         output: (source, lines) => this.journal.write(source, lines),
         onError: (error) => this.say('error', `internal error: ${messageOf(error)}`),
       });
@@ -135,21 +108,12 @@ export class Session implements Controlled {
       this.runtime?.release();
       throw error;
     }
-    const warn = (message: string): void => this.say('warning', message);
-    const configuration =
-      layout.kind === 'folders'
-        ? undefined
-        : new Configuration(layout, settings, options.environment ?? {}, specifiers, warn);
     this.units = new LiveUnits(
       layout,
-      { isMounted: (path) => this.host.files.isMounted(path), transient: this.transientFiles },
-      async () => configuration?.refresh({ defaults: this.defaults, environment: this.baseEnvironment }),
+      (path) => this.host.files.isMounted(path),
+      async () => configuration?.refresh({ defaults: this.defaults, environment: this.baseEnvironment }, this.warn),
       (unit) => configuration?.applyTo(unit) ?? unit,
     );
-  }
-
-  get layout(): Layout {
-    return this.options.layout;
   }
 
   get isRunning(): boolean {
@@ -159,18 +123,6 @@ export class Session implements Controlled {
   get manager(): Manager {
     if (!this.running) throw new BootwaveError('the manager has not started yet');
     return this.running;
-  }
-
-  readFiles(): UnitStore {
-    return this.units.readFiles();
-  }
-
-  hasChangedOnDisk(unit: Unit, files: UnitStore): boolean {
-    return this.units.hasChanged(unit, files);
-  }
-
-  stampOf(timer: string): string {
-    return this.host.files.stampOf(timer);
   }
 
   /** The manager's events, and the session's own notices. */
@@ -184,31 +136,27 @@ export class Session implements Controlled {
 
   /** Sets the system up, reads the units and opens the API. */
   async prepare(): Promise<Manager> {
-    const { layout, settings, lockstep } = this.options;
-    const warn = (message: string): void => this.say('warning', message);
-
-    for (const warning of this.dotenv.warnings) warn(warning);
-    const finishSetUp = layout.kind === 'system' ? await this.prepareSystem(warn) : undefined;
-    if (layout.kind === 'user') {
-      checkNoOtherManager(layout);
-      await this.logging.relayToSystem(this.host, warn);
-    }
-    const isPassedOver = passOverRule(settings, this.host.files.mountRefusal() === undefined);
+    const { settings, lockstep } = this.options;
+    const { role, host } = this;
+    for (const warning of this.dotenv.warnings) this.warn(warning);
+    await role.prepare?.(this);
     this.running = new Manager({
-      witness: this.logging.witness,
-      host: this.host,
+      witness: (subject, what) => this.lines.take(subject, what),
+      host,
       units: await this.units.reload(),
       jobs: settings.Jobs,
       lockstep,
       defaults: this.defaults,
-      isPassedOver,
+      isPassedOver: passOverRule(settings, host.files.mountRefusal() === undefined),
       refreshUnits: () => this.units.openIfStale(),
       reloadUnits: () => this.units.reload(),
     });
     this.running.subscribe((event) => this.emit(event));
-    finishSetUp?.(this.running);
+    role.attach?.(this);
     await this.listen();
-    this.closeBusApi = openBusApi(this, isPassedOver);
+    this.busApi = new BusFront(this, host.poller, () => role.servesLogins?.(this) ?? false);
+    host.bus.servant = this.busApi;
+    if (role.privateSocket) this.busApi.listen(role.privateSocket);
     return this.running;
   }
 
@@ -217,8 +165,7 @@ export class Session implements Controlled {
     const name = unitNameFor(this.units.current, word);
     this.goals = [name, ...others];
     const submission = this.manager.boot(name, onPlanned, others);
-    if (submission.plan.ok && this.layout.kind === 'system') void startLingeringUsers(this);
-    if (submission.plan.ok && this.layout.kind === 'user') void reportReady(this);
+    if (submission.plan.ok) this.role.booting?.(this);
     return submission;
   }
 
@@ -252,25 +199,15 @@ export class Session implements Controlled {
 
   /** Ends every process that is left, and lets go of everything. `lastWords` runs when no more output can come. */
   async close(lastWords?: () => void): Promise<void> {
-    this.stopBeingInit?.();
     await this.host.endProcesses();
-    await this.closeBusApi?.();
-    this.logging.close();
+    await this.busApi?.close();
+    this.journal.close();
+    this.role.close?.();
+    this.journal.sink = undefined;
     lastWords?.();
     this.host.close();
     this.runtime?.release();
-    this.noteEndOfRun?.();
     await this.server.close();
-  }
-
-  /** Gives what is to be called once there is a manager. */
-  private async prepareSystem(warn: (message: string) => void): Promise<(manager: Manager) => void> {
-    this.stopBeingInit = becomeInit(this.options.settings, warn);
-    const finishSetUp = await setUpSystem(this.host, this.layout, warn);
-    // The journal's folder is named after the machine id, and belongs to a group that sysusers.d may only now have made.
-    await this.logging.standInForJournald(this.host, warn);
-    provideUserUnits(warn);
-    return finishSetUp;
   }
 
   private async listen(): Promise<void> {
@@ -295,7 +232,13 @@ export class Session implements Controlled {
 
   private emit(event: ManagerEvent): void {
     this.failures.take(event);
-    this.logging.take(event);
+    if (event.kind === 'notice') this.journal.notice(event.unit, event.severity, event.message);
+    else if (event.kind === 'system-changed') {
+      if (this.isBooting && (event.state === 'running' || event.state === 'degraded'))
+        this.lines.bootFinished(event.time);
+      this.isBooting = false;
+      this.journal.batches.setBusy(event.state === 'stopping');
+    }
     for (const listener of this.listeners) listener(event);
   }
 }

@@ -1,19 +1,22 @@
+import type { UnitSource } from '../control/controlled.js';
 import type { UnitProvider } from '../graph/types.js';
 import type { Layout } from '../load/search/layout.js';
-import { type StoreOptions, UnitStore } from '../load/search/store.js';
+import { UnitStore } from '../load/search/store.js';
 import { compileUnit } from '../unit/compile.js';
 import type { UnitType } from '../unit/names.js';
+import type { UnitFile } from '../unit/syntax.js';
 import type { Unit } from '../unit/unit.js';
 
 /** A running manager's unit files, which may change under it. */
-export class LiveUnits {
+export class LiveUnits implements UnitSource {
+  readonly transientFiles = new Map<string, UnitFile>();
   private store: UnitStore | undefined;
   private reloading: Promise<void> | undefined;
   private readonly readAt = new WeakMap<Unit, number>();
 
   constructor(
-    private readonly layout: Layout,
-    private readonly options: StoreOptions,
+    readonly layout: Layout,
+    private readonly isMounted: (path: string) => boolean,
     private readonly generate: () => Promise<void>,
     private readonly withDefaults: (unit: Unit) => Unit = (unit) => unit,
   ) {}
@@ -35,7 +38,7 @@ export class LiveUnits {
   }
 
   readFiles(): UnitStore {
-    return new UnitStore(this.layout, this.options);
+    return new UnitStore(this.layout, { isMounted: this.isMounted, transient: this.transientFiles });
   }
 
   /** A unit that sets nothing, and so has the manager's default for everything. */

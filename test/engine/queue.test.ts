@@ -76,7 +76,7 @@ test('the limit does not deadlock a start that asks for another', async () => {
 });
 
 test('nor one that knocks on a socket', async () => {
-  const hooks = { knock: () => world.host.listeners.get('b.socket').connect() };
+  const hooks = { knock: () => world.host.descriptors.connect('b.socket') };
   const world = simulate(
     {
       'main.target': target('Wants=a.service b.socket'),

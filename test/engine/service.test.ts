@@ -158,7 +158,7 @@ test('the store keeps descriptors up to its maximum across a restart, and closes
       next(
         process.notify(
           'FDSTORE=1\nFDNAME=kept',
-          [1, 2, 3].map(() => process.group.host.openDescriptor()),
+          [1, 2, 3].map(() => process.group.host.descriptors.copyOf()),
         ),
       ),
   };
@@ -169,7 +169,7 @@ test('the store keeps descriptors up to its maximum across a restart, and closes
   );
   expect(world.launches.map(({ sockets }) => sockets.map(({ name }) => name))).toEqual([[], ['kept', 'kept']]);
   await world.ask('stop', 'a.service');
-  expect(world.host.descriptors.size).toBe(0);
+  expect(world.host.descriptors.open.size).toBe(0);
   await world.end();
 });
 

@@ -82,11 +82,11 @@ test('each connection gets an instance, up to the limit for its source, and is c
     'a@.service': service('', 'ExecStart=do sleep:100'),
   });
   await world.boot();
-  for (const source of ['one', 'one', 'two']) world.host.listeners.get('a.socket').connect(source);
+  for (const source of ['one', 'one', 'two']) world.host.descriptors.connect('a.socket', source);
   await world.advance(50);
   expect(world.launches.map(({ variables }) => variables.REMOTE_ADDR)).toEqual(['one', 'two']);
   await world.advance(100);
-  expect([world.manager.status('a.socket').connections, world.host.descriptors.size]).toEqual([0, 1]);
+  expect([world.manager.status('a.socket').connections, world.host.descriptors.open.size]).toEqual([0, 1]);
   await world.end();
 });
 

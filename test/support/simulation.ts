@@ -21,6 +21,30 @@ function act(process, [step, ...rest], world) {
   next();
 }
 
+/** Holds JSON text, and only of what has been put, so a change that the engine does not save is lost as in a real manager. */
+class JsonRecords {
+  texts = new Map();
+  changed = new Map();
+
+  put(kind, name, value) {
+    if (this.changed.size === 0) queueMicrotask(() => this.commit());
+    this.changed.set(`${kind}\n${name}`, value);
+  }
+
+  commit() {
+    for (const [key, value] of this.changed) {
+      if (value) this.texts.set(key, JSON.stringify(value));
+      else this.texts.delete(key);
+    }
+    this.changed.clear();
+  }
+
+  earlier(kind) {
+    const own = [...this.texts].filter(([key]) => key.startsWith(`${kind}\n`));
+    return new Map(own.map(([key, text]) => [key.slice(kind.length + 1), JSON.parse(text)]));
+  }
+}
+
 export function simulate(files, { hooks = {}, wall = undefined, ...options } = {}) {
   const layout = layoutWith(files);
   const world = { notes: [], launches: [], events: [], hooks };
@@ -34,21 +58,37 @@ export function simulate(files, { hooks = {}, wall = undefined, ...options } = {
       return program === 'do' ? { run: (process) => act(process, steps, world) } : wellBehaved(launch, host);
     },
   });
-  const manager = new Manager({
-    host,
-    units: new UnitStore(layout),
-    reloadUnits: async () => new UnitStore(layout),
-    jobs: 64,
-    defaults: { timeoutStart: 90_000, timeoutStop: 90_000, restartDelay: 100 },
-    isPassedOver: () => false,
-    ...options,
-  });
-  manager.subscribe((event) => world.events.push(event));
+  const records = new JsonRecords();
+  const newManager = () => {
+    const made = new Manager({
+      host,
+      records,
+      units: new UnitStore(layout),
+      reloadUnits: async () => new UnitStore(layout),
+      jobs: 64,
+      defaults: { timeoutStart: 90_000, timeoutStop: 90_000, restartDelay: 100 },
+      isPassedOver: () => false,
+      ...options,
+    });
+    made.subscribe((event) => world.events.push(event));
+    return made;
+  };
+  let manager = newManager();
   const advance = (span = 0) => host.clock.advance(span);
   return {
     ...world,
     host,
-    manager,
+    layout,
+    records,
+    get manager() {
+      return manager;
+    },
+    /** Ends the engine without a word, and builds a new one from the JSON of its records. */
+    replaceManager() {
+      host.forgetManager();
+      manager = newManager();
+      return manager.resume();
+    },
     advance,
     write: (more) => addFiles(layout.disk, more),
     state: (name) => manager.status(name).activeState,
@@ -75,7 +115,7 @@ export function simulate(files, { hooks = {}, wall = undefined, ...options } = {
         jobs: manager.jobs(),
         processes: [...host.groups].flatMap((group) => group.processes()),
         timers: host.clock.pending,
-        descriptors: host.descriptors.size,
+        descriptors: host.descriptors.open.size,
         watches: host.watches.size,
         faults: world.events.filter(
           ({ kind, message }) => kind === 'notice' && /internal error|listener failed/.test(message),

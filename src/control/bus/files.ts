@@ -45,7 +45,7 @@ function checkUsable({ target }: Call, store: UnitStore, files: Names): void {
     const { loadState, fragmentPath } = store.load(name);
     if (fragmentPath === undefined) throw missingFile(store, name);
     if (loadState === 'masked') throw systemdError('UnitMasked', `Unit file ${fragmentPath} is masked.`);
-    if (target.transientFiles.has(name))
+    if (target.units.transientFiles.has(name))
       throw systemdError('UnitGenerated', `Unit ${fragmentPath} is transient or generated.`);
   }
 }
@@ -60,7 +60,7 @@ function reported({ service }: Call, changes: readonly Change[]): Value {
 function change(call: Call, files: Names, options: InstallOptions, ...steps: Step[]): Value {
   const names = files.map(nameOf);
   const bound = steps.map((step) => (installer: Installer) => step(installer, names, files));
-  const { changes, faults } = install(call.target.layout, bound, options);
+  const { changes, faults } = install(call.target.units.layout, bound, options);
   const rows = reported(call, changes);
   if (faults.length > 0) throw standardError('Failed', faults.join('; '));
   return rows;
@@ -68,13 +68,13 @@ function change(call: Call, files: Names, options: InstallOptions, ...steps: Ste
 
 /** Also tells whether any of the units has an [Install] section that does something. */
 function changeWithInfo(call: Call, files: Names, options: InstallOptions, ...steps: Step[]): Value[] {
-  checkUsable(call, call.target.readFiles(), files);
+  checkUsable(call, call.target.units.readFiles(), files);
   const changes = change(call, files, options, ...steps);
   return [carriesInstallInfo(call, files), changes];
 }
 
 function carriesInstallInfo({ target }: Call, files: Names): boolean {
-  const store = target.readFiles();
+  const store = target.units.readFiles();
   return files
     .map((file) => store.load(nameOf(file)))
     .some((unit) => canBeEnabled(unit) || unit.install.Also.length > 0);
@@ -100,7 +100,7 @@ const presetting =
     installer.preset(names, oneOf<PresetMode>('full', 'enable-only', 'disable-only')(mode || 'full'));
 
 function disable(call: Call, files: Names, options: InstallOptions): Value {
-  const store = call.target.readFiles();
+  const store = call.target.units.readFiles();
   const missing = files.map(nameOf).find((name) => store.load(name).fragmentPath === undefined);
   try {
     return change(call, files, options, each('disable'));
@@ -111,7 +111,7 @@ function disable(call: Call, files: Names, options: InstallOptions): Value {
 }
 
 function listFiles({ target }: Call, states: Names = [], patterns: Names = []): Value[] {
-  const store = target.readFiles();
+  const store = target.units.readFiles();
   const fileStates = new FileStates(store);
   const rows = store
     .fileNames()
@@ -121,7 +121,9 @@ function listFiles({ target }: Call, states: Names = [], patterns: Names = []): 
       // Clients take a unit's name from the path, so one that was made from fstab or a script gets a path that ends in it.
       const path =
         entry?.kind === 'alias' ? entry.path : entry?.kind === 'generated' ? undefined : entry && pathOf(entry);
-      const state = target.transientFiles.has(name) ? 'transient' : fileStates.of(name).replace('not-found', 'bad');
+      const state = target.units.transientFiles.has(name)
+        ? 'transient'
+        : fileStates.of(name).replace('not-found', 'bad');
       return [path ?? `${GENERATOR_FOLDERS.normal}/${name}`, state] as const;
     });
   return [rows.filter(([, state]) => states.length === 0 || states.includes(state))];
@@ -135,20 +137,22 @@ export const FILE_METHODS: readonly Method<ManagerView>[] = [
   ),
   reading('GetUnitFileState file:s -> state:s', ({ target }, _, file: string) => {
     const name = nameOf(file);
-    const state = target.transientFiles.has(name) ? 'transient' : new FileStates(target.readFiles()).of(name);
+    const state = target.units.transientFiles.has(name)
+      ? 'transient'
+      : new FileStates(target.units.readFiles()).of(name);
     if (state === 'not-found') throw standardError('FileNotFound', 'No such file or directory');
     return [state];
   }),
   reading('GetUnitFileLinks name:s runtime:b -> links:as', ({ target }, _, name: string, runtime: boolean) => {
-    const { changes } = install(target.layout, [(installer) => installer.disable(nameOf(name))], {
+    const { changes } = install(target.units.layout, [(installer) => installer.disable(nameOf(name))], {
       runtime,
       dryRun: true,
     });
     const isInSearchPath = (path: string): boolean =>
-      target.layout.searchPath.some((folder) => path.startsWith(`${folder}/`));
+      target.units.layout.searchPath.some((folder) => path.startsWith(`${folder}/`));
     return [changes.map(({ path }) => path).filter(isInSearchPath)];
   }),
-  reading('GetDefaultTarget -> name:s', ({ target }) => [target.readFiles().realName('default.target')]),
+  reading('GetDefaultTarget -> name:s', ({ target }) => [target.units.readFiles().realName('default.target')]),
 
   changing(
     `EnableUnitFiles files:as runtime:b force:b -> ${WITH_INFO}`,
@@ -194,10 +198,10 @@ export const FILE_METHODS: readonly Method<ManagerView>[] = [
   changing(
     `PresetAllUnitFiles mode:s runtime:b force:b -> ${CHANGES}`,
     (call, _, mode: string, runtime: boolean, force: boolean) => {
-      const store = call.target.readFiles();
+      const store = call.target.units.readFiles();
       const names = store
         .fileNames()
-        .filter((name) => store.load(name).fragmentPath && !call.target.transientFiles.has(name));
+        .filter((name) => store.load(name).fragmentPath && !call.target.units.transientFiles.has(name));
       return [change(call, names, { runtime, force }, presetting(mode))];
     },
   ),
@@ -211,20 +215,20 @@ export const FILE_METHODS: readonly Method<ManagerView>[] = [
     change(call, files, { runtime }, each('unmask')),
   ]),
   changing(`RevertUnitFiles files:as -> ${CHANGES}`, (call, _, files: Names) => {
-    const store = call.target.readFiles();
+    const store = call.target.units.readFiles();
     const changes = overridesOf(store, files.map(nameOf));
     applyChanges(store.root, changes);
     return [reported(call, changes)];
   }),
   changing(`SetDefaultTarget name:s force:b -> ${CHANGES}`, (call, _, name: string, force: boolean) => {
-    checkUsable(call, call.target.readFiles(), [name]);
+    checkUsable(call, call.target.units.readFiles(), [name]);
     return [change(call, [name], { force }, (installer) => installer.setDefault(nameOf(name)))];
   }),
   changing(
     `AddDependencyUnitFiles files:as target:s type:s runtime:b force:b -> ${CHANGES}`,
     (call, _, files: Names, owner: string, type: string, runtime: boolean, force: boolean) => {
       const ending = oneOf('wants', 'requires')(type.toLowerCase());
-      checkUsable(call, call.target.readFiles(), [owner, ...files]);
+      checkUsable(call, call.target.units.readFiles(), [owner, ...files]);
       const add: Step = (installer, names) => {
         for (const name of names) installer.addDependency(nameOf(owner), ending, name);
       };

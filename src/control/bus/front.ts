@@ -1,14 +1,15 @@
 // All of the bus API that a boot pays for: a listening socket, and a hook on the bus. The rest is loaded for the first client.
+
 import { chmodSync, mkdirSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Cancel } from '../../base/cancel.js';
 import { causeOf } from '../../base/errors.js';
-import type { BusClient } from '../../dbus/client.js';
+import type { BusClient, BusServant } from '../../dbus/client.js';
 import type { Received } from '../../dbus/message.js';
-import type { BusServant } from '../../host/linux/machine/bus.js';
+import type { Poller } from '../../linux/poller.js';
 import { FAMILY, isDeadSocket, openSocket, SOCKET_TYPE, unixAddress } from '../../linux/sockets.js';
 import { close, ERRNO, O_CLOEXEC, O_NONBLOCK, syscall, trySyscall } from '../../linux/syscall.js';
-import type { Controlled } from '../routes/route.js';
+import type { Controlled } from '../controlled.js';
 import type { BusService } from './service.js';
 
 const LOGIN = 'org.freedesktop.login1';
@@ -23,10 +24,9 @@ export class BusFront implements BusServant {
   /** @param servesLogins Whether bootwave stands in for logind. */
   constructor(
     private readonly target: Controlled,
+    private readonly poller: Poller,
     private readonly servesLogins: () => boolean,
-  ) {
-    target.host.bus.servant = this;
-  }
+  ) {}
 
   /** Where the socket cannot be made, as without root, the API is still served on the bus. */
   listen(path: string): void {
@@ -43,7 +43,8 @@ export class BusFront implements BusServant {
       this.target.say('note', `there is no ${path}: ${causeOf(error)}`);
       return;
     }
-    const { poller, clock } = this.target.host;
+    const { poller } = this;
+    const { clock } = this.target.host;
     const watch = (): Cancel =>
       poller.watch(fd, 'readable', () => {
         const peer = trySyscall('accept4', fd, 0, 0, O_CLOEXEC | O_NONBLOCK);
@@ -74,6 +75,10 @@ export class BusFront implements BusServant {
     if (this.service) this.withService((service) => service.lost(bus));
   }
 
+  requestStop(bus: BusClient, scope: string, controller: string): void {
+    this.withService((service) => service.requestStop(bus, scope, controller));
+  }
+
   warn(message: string): void {
     this.target.say('warning', message);
   }
@@ -85,7 +90,7 @@ export class BusFront implements BusServant {
   }
 
   private withService(use: (service: BusService) => void): void {
-    this.service ??= import('./service.js').then(({ BusService }) => new BusService(this.target));
+    this.service ??= import('./service.js').then(({ BusService }) => new BusService(this.target, this.poller));
     this.service.then(use).catch((error) => this.target.say('error', `internal error on the bus: ${causeOf(error)}`));
   }
 }

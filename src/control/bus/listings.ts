@@ -57,7 +57,7 @@ export function listUnits(
   for (const unit of units) {
     if (patterns.length > 0 && !matches(unit.name)) continue;
     let row = rows.get(unit);
-    const subState = (row?.history ?? manager.historyOf(unit.name))?.subState ?? 'dead';
+    const subState = (row?.history ?? manager.historyOf(unit.name))?.state.subState ?? 'dead';
     if (row?.states[2] !== subState || (busy.size > 0 && busy.has(unit.name))) row = newRow(manager, unit);
     if (states.length === 0 || row.states.some((state) => states.includes(state))) listed.push(row.encoded);
   }

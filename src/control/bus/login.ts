@@ -42,7 +42,7 @@ function properties<Subject>(
 
 async function account({ target, client }: Call, given: number): Promise<UserEntry> {
   const uid = given === NO_ID ? client.uid : given;
-  const user = await target.host.accounts.findUser(String(uid));
+  const user = await target.host.findUser(String(uid));
   if (user) return user;
   throw loginError('NoSuchUser', `There is no user with the ID ${uid}.`);
 }
@@ -88,7 +88,10 @@ async function createSession(call: Call, logins: Logins, uid: number, pid: numbe
   // pam_systemd goes on without a session of its own then, as for `su` inside a login.
   if (logins.sessionOfProcess(leader)) throw loginError('SessionBusy', 'Already running in a session or user slice');
   const user = await account(call, uid);
-  const { session, lifeline } = logins.open({ user, leader, service, type, kind, tty, isRemote, remoteHost });
+  const { session, lifeline } = logins.open(
+    { user, leader, service, type, kind, tty, isRemote, remoteHost },
+    call.service.poller,
+  );
   const index = call.given.push(lifeline) - 1;
   await logins.startManager(user);
   return [session.id, pathOfSession(session.id), runtimePathOf(user.uid), index, user.uid, '', 0, false];

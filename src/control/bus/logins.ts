@@ -1,12 +1,14 @@
 // Who is logged in. A user's manager runs from their first login until shortly after their last, or for as long as they linger.
+
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import type { Cancel } from '../../base/cancel.js';
 import type { UserEntry } from '../../linux/accounts.js';
+import type { Poller } from '../../linux/poller.js';
 import { nearestAmong } from '../../linux/proc.js';
 import { explained } from '../../linux/safe-files.js';
 import { pipe } from '../../linux/syscall.js';
+import type { Controlled } from '../controlled.js';
 import { isLingering, LINGER_FOLDER, lingeringUsers, managerUnitOf, switchManagerOf } from '../linger.js';
-import type { Controlled } from '../routes/route.js';
 
 /** What pam_systemd tells of a login. */
 export interface Login {
@@ -57,10 +59,10 @@ export class Logins {
   }
 
   /** Gives the caller a descriptor to hold. The session lasts until every copy of it is closed. */
-  open(login: Login): { readonly session: LoginSession; readonly lifeline: number } {
+  open(login: Login, poller: Poller): { readonly session: LoginSession; readonly lifeline: number } {
     const [watched, lifeline] = pipe();
     const id = `c${++this.lastId}`;
-    const session = { ...login, id, stopWatching: this.target.host.poller.own(watched, () => this.close(session)) };
+    const session = { ...login, id, stopWatching: poller.own(watched, () => this.close(session)) };
     this.sessions.set(id, session);
     return { session, lifeline };
   }

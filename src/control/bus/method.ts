@@ -1,11 +1,13 @@
 // What the tables of the bus API are made of: methods, interfaces and objects, and who is calling.
+
 import type { Cancel } from '../../base/cancel.js';
 import type { BusClient } from '../../dbus/client.js';
 import type { Connection } from '../../dbus/connection.js';
 import { BusError, type Value } from '../../dbus/types.js';
+import type { Poller } from '../../linux/poller.js';
 import { splitOnSpace } from '../../unit/words.js';
+import type { Controlled } from '../controlled.js';
 import type { PropertyTable } from '../properties/table.js';
-import type { Controlled } from '../routes/route.js';
 
 /** One peer of the private socket, or one client of the bus. */
 export interface Client {
@@ -24,6 +26,7 @@ export interface Client {
 /** What a method may ask of the service around it. */
 export interface Surroundings {
   readonly target: Controlled;
+  readonly poller: Poller;
   /** From now until it leaves, the client gets the manager's signals. */
   follow(client: Client): void;
   /** Ends that, unless it still holds a reference. */

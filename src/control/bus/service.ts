@@ -1,4 +1,5 @@
 // The bus API of one manager: its clients on the private socket and on the bus, and what each is owed.
+
 import type { Cancel } from '../../base/cancel.js';
 import { LIMITS } from '../../base/limits.js';
 import type { BusClient } from '../../dbus/client.js';
@@ -7,10 +8,12 @@ import { serverHandshake } from '../../dbus/handshake.js';
 import { KIND, type Received } from '../../dbus/message.js';
 import type { Value, Variant } from '../../dbus/types.js';
 import { SYSTEMD } from '../../dbus/types.js';
+import type { Poller } from '../../linux/poller.js';
 import { peerOf } from '../../linux/sockets.js';
 import { close } from '../../linux/syscall.js';
 import { isPrivilegedUser } from '../access.js';
-import type { Controlled } from '../routes/route.js';
+import type { Controlled } from '../controlled.js';
+import { pathOfUnit } from '../properties/paths.js';
 import { dispatch, type FindObject } from './dispatch.js';
 import type { Client, Surroundings } from './method.js';
 import { branch, systemdObjectAt } from './objects.js';
@@ -42,7 +45,10 @@ export class BusService implements Surroundings {
   /** The clients that have called over each connection, by name. A bus never gives a name out twice, so an entry cannot go wrong. */
   private readonly remembered = new Map<BusClient, Remembered>();
 
-  constructor(readonly target: Controlled) {
+  constructor(
+    readonly target: Controlled,
+    readonly poller: Poller,
+  ) {
     this.signals = new Signals(target);
     this.serverId = target.host.newInvocationId();
   }
@@ -59,7 +65,7 @@ export class BusService implements Surroundings {
       return;
     }
     const handshake = serverHandshake(peer.uid, this.serverId);
-    const connection = new Connection(fd, this.target.host.poller, handshake, LIMITS.busMessageBytes, {
+    const connection = new Connection(fd, this.poller, handshake, LIMITS.busMessageBytes, {
       received: (message, descriptors) => {
         if (message.kind === KIND.call) this.serve(client, SYSTEMD_TREE, message, descriptors);
         else for (const each of descriptors) close(each);
@@ -96,6 +102,16 @@ export class BusService implements Surroundings {
   lost(bus: BusClient): void {
     for (const client of [...this.followed.keys()]) if (client.bus === bus) this.forget(client);
     this.remembered.delete(bus);
+  }
+
+  requestStop({ connection }: BusClient, scope: string, destination: string): void {
+    connection.send({
+      kind: KIND.signal,
+      path: pathOfUnit(scope),
+      interface: `${SYSTEMD}.Scope`,
+      member: 'RequestStop',
+      destination,
+    });
   }
 
   follow(client: Client): void {

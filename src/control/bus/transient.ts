@@ -1,10 +1,7 @@
-// StartTransientUnit: besides settings, its properties can hold descriptors, processes and a reference.
-import { KIND } from '../../dbus/message.js';
 import type { Value, Variant } from '../../dbus/types.js';
 import { readProc } from '../../linux/proc.js';
 import { typeOf } from '../../unit/names.js';
-import { CONTROLLER_KEY } from '../properties/of-types.js';
-import { pathOfJob, pathOfUnit } from '../properties/paths.js';
+import { pathOfJob } from '../properties/paths.js';
 import type { Definition } from '../transient/definition.js';
 import { transientUnitsOf, UnitExists } from '../transient/units.js';
 import { type Assignment, linesOf } from './assignments.js';
@@ -25,16 +22,6 @@ export function pidOfDescriptor(call: Call, index: Value): number {
   if (!Number(pid)) throw invalidArguments('The descriptor is not the pidfd of a live process.');
   return Number(pid);
 }
-
-/** Sends RequestStop to a scope's controller, for as long as the bus is there. */
-const askerFor =
-  ({ client: { bus } }: Call, name: string, controller: string) =>
-  (): boolean => {
-    if (!bus?.connection.isOpen) return false;
-    const signal = { path: pathOfUnit(name), interface: 'org.freedesktop.systemd1.Scope', member: 'RequestStop' };
-    bus.connection.send({ ...signal, kind: KIND.signal, destination: controller });
-    return true;
-  };
 
 function definitionOf(
   call: Call,
@@ -69,15 +56,7 @@ function definitionOf(
     throw invalidArguments(`Controller '${controller}' is not a valid bus name.`);
   // These only say whom the scope's cgroup is given to.
   for (const key of ['User', 'Group']) take(key, 's');
-  const lines = linesOf(type, rest());
-  if (!controller) return { name, isReferenced, pids, lines };
-  return {
-    name,
-    isReferenced,
-    pids,
-    lines: [...lines, [CONTROLLER_KEY, controller]],
-    askToStop: askerFor(call, name, controller),
-  };
+  return { name, isReferenced, pids, lines: linesOf(type, rest()), controller: controller || undefined };
 }
 
 export function startTransientUnit(

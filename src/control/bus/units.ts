@@ -1,6 +1,7 @@
 // What can be done to one unit. Each of these is a method of the unit's object, and one of the manager's that takes its name.
 
 import type { Value } from '../../dbus/types.js';
+import { NoProcess } from '../../engine/manager.js';
 import { isDown } from '../../plan/job-types.js';
 import type { RequestType } from '../../plan/types.js';
 import { ownSection } from '../../unit/directives/table.js';
@@ -101,17 +102,21 @@ function enqueue(call: Call, { unit }: UnitView, word: string, mode: string): Va
   }
 }
 
-function kill({ target: { manager } }: Call, { unit, status }: UnitView, word: string, signal: number): void {
+function kill({ target: { manager } }: Call, { unit }: UnitView, word: string, signal: number): void {
   const whom = (['all', 'main', 'control'] as const).find(
     (each) => word === each || word === `${each}-fail` || word === '',
   );
   if (!whom) throw invalidArguments(`Invalid who argument ${word}`);
   if (signal < 1 || signal > SIGNAL.RTMAX) throw invalidArguments('Signal number out of range.');
-  const pid =
-    whom === 'all' ? manager.processes(unit.name)[0]?.pid : whom === 'main' ? status.mainPid : status.controlPid;
-  if (pid !== undefined) manager.kill(unit.name, whom, signal);
-  else if (whom !== 'all') throw systemdError('NoSuchProcess', `No ${whom} process to kill`);
-  else if (word.endsWith('-fail')) throw systemdError('NoSuchProcess', 'No matching processes to kill');
+  try {
+    manager.kill(unit.name, whom, signal, !word.endsWith('-fail'));
+  } catch (error) {
+    if (!(error instanceof NoProcess)) throw error;
+    throw systemdError(
+      'NoSuchProcess',
+      whom === 'all' ? 'No matching processes to kill' : `No ${whom} process to kill`,
+    );
+  }
 }
 
 export function addReference({ target, service, client }: Call, name: string): void {
@@ -133,8 +138,7 @@ async function attach({ target, client }: Call, { unit, status }: UnitView, _pat
       'Only a scope can take processes: those of other units lie below their keepers.',
     );
   if (isDown(status.activeState)) throw invalidArguments('Unit is not active, refusing.');
-  const { transientUnitsOf } = await import('../transient/units.js');
-  transientUnitsOf(target).attach(
+  target.manager.attach(
     unit.name,
     pids.map((pid) => pid || (client.pid ?? 0)),
   );
@@ -196,7 +200,7 @@ const OPERATIONS: readonly Operation[] = [
             ? `Markers=${(variant.value as readonly string[]).join(' ')}`
             : linesOf(unit.type, [[name, variant]]).map(([key, value]) => `${key}=${value}`),
         );
-        await setProperties(target, unit, lines, isRuntime || target.transientFiles.has(unit.name));
+        await setProperties(target, unit, lines, isRuntime || target.units.transientFiles.has(unit.name));
       },
     ),
     ofManager: 'SetUnitProperties',

@@ -3,7 +3,7 @@ import { statSync } from 'node:fs';
 import { NONE } from '../../base/lists.js';
 import type { Value } from '../../dbus/types.js';
 import type { CommandRole, Exit } from '../../engine/host.js';
-import { runKey } from '../../engine/units/history.js';
+import { runKey } from '../../engine/units/state.js';
 import { readProc } from '../../linux/proc.js';
 import { CLONE, ERRNO } from '../../linux/syscall.js';
 import { callsIn } from '../../linux/syscall-sets.js';
@@ -54,7 +54,7 @@ export function commandReaders<V extends UnitView, Role extends CommandRole>(
 ): Readers<V> {
   const reader = (role: Role, isExtended: boolean) => (view: V) =>
     listed(commandsOf(view, role), (command) => {
-      const { started, ended, pid = 0, exit } = view.history?.runs?.get(runKey(role, command)) ?? {};
+      const { started, ended, pid = 0, exit } = view.history?.runs?.[runKey(role, command)] ?? {};
       const times = [started, ended].flatMap((at) => [
         microseconds(at?.wall),
         onKernelClock(view.target, at?.monotonic),

@@ -1,7 +1,7 @@
 // The properties of the manager itself, and of a job.
 
 import type { JobStatus } from '../../engine/types.js';
-import type { Moment } from '../../engine/units/history.js';
+import type { Moment } from '../../engine/units/state.js';
 import { containerName } from '../../host/conditions.js';
 import { thisSystem } from '../../load/disk.js';
 import { version } from '../../load/package.js';
@@ -54,7 +54,7 @@ export const OF_MANAGER: Readers<ManagerView> = {
   Progress: ({ target: { manager } }) =>
     manager.state === 'starting' ? 1 - manager.jobs().length / (manager.jobCounts.installed || 1) : 1,
   Environment: environment,
-  UnitPath: ({ target }) => target.layout.searchPath,
+  UnitPath: ({ target }) => target.units.layout.searchPath,
   DefaultStandardOutput: (view) => blankService(view).exec.StandardOutput?.kind ?? 'journal',
   DefaultStandardError: (view) => blankService(view).exec.StandardError?.kind ?? 'inherit',
   ServiceWatchdogs: () => true,

@@ -11,9 +11,6 @@ import { microseconds, onKernelClock, type Readers, timestamps, type UnitView } 
 
 type ViewOf<Type extends UnitType> = UnitView<Extract<Unit, { type: Type }>>;
 
-/** The key under which a transient scope keeps the bus name of its controller. */
-export const CONTROLLER_KEY = 'X-Controller';
-
 const statuses = (list: readonly ExitStatus[]) =>
   list.length === 0
     ? undefined
@@ -141,11 +138,7 @@ export const OF_TYPE: { readonly [Type in UnitType]?: Readers<ViewOf<Type>> } = 
   },
   automount: { Where: ({ unit }) => mountPointOf(unit) },
   scope: {
-    Controller: ({ target, unit }) =>
-      target.transientFiles
-        .get(unit.name)
-        ?.sections.flatMap(({ assignments }) => assignments)
-        .findLast(({ key }) => key === CONTROLLER_KEY)?.value,
+    Controller: ({ history }) => history?.controller,
     TimeoutStopUSec: ({ unit, target }) => microseconds(unit.scope.TimeoutStopSec ?? target.defaults.timeoutStop),
   },
 };

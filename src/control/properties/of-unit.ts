@@ -7,7 +7,6 @@ import type { Condition } from '../../unit/conditions.js';
 import { type DependencyKind, INVERSE } from '../../unit/dependency.js';
 import { DIRECTORY_KINDS } from '../../unit/directives/exec.js';
 import { canReload, descriptionOf, ignoresIsolate, isPerpetual, type Unit } from '../../unit/unit.js';
-import { markersOf } from '../markers.js';
 import { pathOfJob } from './paths.js';
 import { type Readers, timestamps, type UnitView } from './view.js';
 
@@ -86,7 +85,7 @@ export const OF_UNIT: Readers<UnitView> = {
   CanClean: ({ unit }) => cleanable(unit),
   Job: ({ status: { job } }) => job && [job.id, pathOfJob(job.id)],
   IgnoreOnIsolate: ({ unit }) => ignoresIsolate(unit),
-  Markers: ({ target, unit }) => markersOf(target.manager, unit.name),
+  Markers: ({ history }) => history?.markers?.toSorted(),
   NeedDaemonReload: ({ files }) => files.hasChanged,
   ConditionResult: ({ status }) => status.conditionsHeld,
   AssertResult: ({ status, history }) => status.conditionsHeld === true && !history?.unmet,
@@ -94,7 +93,7 @@ export const OF_UNIT: Readers<UnitView> = {
   Asserts: (view) => tests(view, 'Assert', view.unit.assertions),
   LoadError: ({ unit: { name, loadState } }) =>
     loadState === 'loaded' ? undefined : [LOAD_ERRORS[loadState], loadErrorText(name, loadState)],
-  Transient: ({ target, unit }) => target.transientFiles.has(unit.name),
+  Transient: ({ target, unit }) => target.units.transientFiles.has(unit.name),
   Perpetual: ({ unit }) => isPerpetual(unit.name),
   InvocationID: ({ status: { invocationId } }) => invocationId && Buffer.from(invocationId, 'hex'),
   Refs: ({ target, unit }) => target.manager.holdersOf(unit.name),

@@ -5,7 +5,7 @@ import { type TimestampStyle, timestamp } from '../../report/times.js';
 import { CAPABILITIES } from '../../unit/directives/exec-values.js';
 import { signalName } from '../../unit/signals.js';
 import type { Properties } from '../api.js';
-import type { Controlled } from '../routes/route.js';
+import type { Controlled } from '../controlled.js';
 import { MS_REC } from './of-execution.js';
 import { MANAGER_PROPERTIES, type PropertyTable, unitProperties } from './table.js';
 import { NO_ID } from './unset.js';

@@ -5,7 +5,7 @@ import { readPresets } from '../../load/install/presets.js';
 import { FileStates } from '../../load/install/state.js';
 import type { UnitStore } from '../../load/search/store.js';
 import type { Unit } from '../../unit/unit.js';
-import type { Controlled } from '../routes/route.js';
+import type { Controlled } from '../controlled.js';
 
 /** File times move in steps of a few milliseconds, so a folder that changed this shortly before a listing may change again unseen. */
 const FILE_TIME_STEP = 20;
@@ -48,14 +48,14 @@ class Listing {
   private presets: ReturnType<typeof readPresets> | undefined;
 
   constructor(private readonly target: Controlled) {
-    this.store = target.readFiles();
+    this.store = target.units.readFiles();
     this.folders = this.store.searchPath.layers.flatMap((layer) => ('entries' in layer ? layer : []));
     const subfolders = this.folders.flatMap(({ path, entries }) =>
       [...entries].flatMap(([name, kind]) =>
         kind === 'directory' && !OWN_DROP_INS.test(name) ? `${path}/${name}` : [],
       ),
     );
-    const paths = [...target.layout.searchPath, ...subfolders, '/etc/fstab', '/etc/init.d'].map(nearestExisting);
+    const paths = [...target.units.layout.searchPath, ...subfolders, '/etc/fstab', '/etc/init.d'].map(nearestExisting);
     this.watched = Array.from(new Set(paths), (path) => ({ path, changed: changedAt(path) }));
   }
 
@@ -79,9 +79,10 @@ class Listing {
     this.presets ??= readPresets(store.root, store.layout);
     const hasPreset = fragmentPath !== undefined && fragmentPath !== unit.unit.SourcePath;
     const facts = {
-      state: fragmentPath === undefined ? '' : target.transientFiles.has(name) ? 'transient' : this.states.of(name),
+      state:
+        fragmentPath === undefined ? '' : target.units.transientFiles.has(name) ? 'transient' : this.states.of(name),
       preset: hasPreset ? (this.presets(name).action === 'enable' ? 'enabled' : 'disabled') : '',
-      hasChanged: target.hasChangedOnDisk(unit, store),
+      hasChanged: target.units.hasChanged(unit, store),
     };
     this.known.set(unit, facts);
     return facts;

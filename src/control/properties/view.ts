@@ -3,10 +3,10 @@
 import type { Value } from '../../dbus/types.js';
 import type { UnitHistory } from '../../engine/manager.js';
 import type { UnitStatus } from '../../engine/types.js';
-import type { Moment } from '../../engine/units/history.js';
+import type { Moment } from '../../engine/units/state.js';
 import { type Usage, usageOf } from '../../linux/usage.js';
 import { assignmentsOf, type Unit } from '../../unit/unit.js';
-import type { Controlled } from '../routes/route.js';
+import type { Controlled } from '../controlled.js';
 import { type FileFacts, fileFactsOf } from './unit-files.js';
 
 export interface ManagerView {
@@ -20,7 +20,7 @@ export type Readers<View> = Readonly<Record<string, (view: View) => Value | unde
 
 /** Each part that takes work is found at its first use. */
 export class UnitView<U extends Unit = Unit> implements ManagerView {
-  readonly history: UnitHistory | undefined;
+  readonly history: UnitHistory['state'] | undefined;
   private knownStatus: UnitStatus | undefined;
   private knownUsage: { readonly value: Usage | undefined } | undefined;
   private knownFiles: FileFacts | undefined;
@@ -31,7 +31,7 @@ export class UnitView<U extends Unit = Unit> implements ManagerView {
     readonly unit: U,
     readonly isPrivileged: boolean,
   ) {
-    this.history = target.manager.historyOf(unit.name);
+    this.history = target.manager.historyOf(unit.name)?.state;
   }
 
   get status(): UnitStatus {

@@ -15,7 +15,14 @@ export const ROUTES: readonly Route[] = [
     access: 'state',
     summary: "The manager's state, and the routes",
     replies: { 200: ref('Index') },
-    handle({ target: { manager, folders, rules, layout } }) {
+    handle({
+      target: {
+        manager,
+        folders,
+        rules,
+        units: { layout },
+      },
+    }) {
       const routes = ROUTES.map(({ method, path }) => `${method} ${path}`);
       const index: Index = {
         name: 'bootwave',

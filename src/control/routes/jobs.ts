@@ -30,10 +30,10 @@ const run = ({ target, fields, pid }: Call, verb: Verb, units: readonly string[]
 
 /** Lets a command warn that the job has run a unit whose files have changed. This reads the folders of units again. */
 function withChangesOnDisk({ target }: Call, replies: readonly JobReply[]): JobReply[] {
-  const files = target.readFiles();
+  const files = target.units.readFiles();
   return replies.map((reply) => {
     const unit = target.manager.graph.get(reply.unit);
-    return { ...reply, changedOnDisk: unit !== undefined && target.hasChangedOnDisk(unit, files) };
+    return { ...reply, changedOnDisk: unit !== undefined && target.units.hasChanged(unit, files) };
   });
 }
 
@@ -106,10 +106,16 @@ export const JOB_ROUTES: readonly Route[] = [
     path: '/unit/{name}/kill',
     access: 'privileged',
     summary: "Signals a unit's processes",
-    fields: { signal: described('SIGTERM by default', string), whom: choice('all', 'main', 'control'), dryRun },
+    fields: {
+      signal: described('SIGTERM by default', string),
+      whom: choice('all', 'main', 'control'),
+      lenient: described('A unit in memory that happens to have no process is no failure', boolean),
+      dryRun,
+    },
     replies: { 200: object({ ok: boolean, pids: listOf(integer) }) },
     handle(call) {
       const { manager } = call.target;
+      const isLenient = call.fields.lenient === true && manager.graph.get(unitNamed(call.subject)) !== undefined;
       const { name } = knownUnit(call);
       const { signal = 'TERM', whom = 'all' } = call.fields as { signal?: string; whom?: 'all' | 'main' | 'control' };
       const number = parseSignal(signal);
@@ -118,7 +124,7 @@ export const JOB_ROUTES: readonly Route[] = [
         whom === 'all'
           ? manager.processes(name).map(({ pid }) => pid)
           : [(whom === 'main' ? mainPid : controlPid) ?? []].flat();
-      if (!call.fields.dryRun) manager.kill(name, whom, number);
+      if (!call.fields.dryRun) manager.kill(name, whom, number, isLenient);
       return { json: { ok: true, pids } };
     },
   },
@@ -171,9 +177,9 @@ export const JOB_ROUTES: readonly Route[] = [
     fields: { dryRun },
     replies: { 200: object({ ok: boolean, changed: listOf(string) }) },
     async handle({ target, fields }) {
-      const files = target.readFiles();
+      const files = target.units.readFiles();
       const changed = [...target.manager.graph.units()]
-        .filter((unit) => target.hasChangedOnDisk(unit, files))
+        .filter((unit) => target.units.hasChanged(unit, files))
         .map(({ name }) => name);
       if (!fields.dryRun) await target.manager.reload();
       return { json: { ok: true, changed: changed.sort() } };

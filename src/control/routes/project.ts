@@ -5,8 +5,9 @@ import { usageOf } from '../../linux/usage.js';
 import { isStartable } from '../../load/project/target.js';
 import type { UnitOverview } from '../../report/overview.js';
 import { compareNames } from '../../unit/names.js';
+import type { Controlled } from '../controlled.js';
 import { boolean, described, listOf, object, ref, string } from '../schemas.js';
-import { type Call, type Controlled, HttpError, type Route } from './route.js';
+import { type Call, HttpError, type Route } from './route.js';
 
 const strings = listOf(string);
 
@@ -102,7 +103,7 @@ function ownUnits(target: Controlled): UnitStatus[] {
   const inMemory = manager.statuses().filter(({ name, passedOver }) => isStartable(name) && !passedOver);
   if (folders.length === 0)
     return inMemory.filter(({ loadState, activeState }) => loadState === 'loaded' || activeState !== 'inactive');
-  const files = target.readFiles();
+  const files = target.units.readFiles();
   const hasFile = (name: string): boolean => files.names.resolve(name).fragment !== undefined;
   const inUse = inMemory.filter(({ name, activeState }) => activeState !== 'inactive' || hasFile(name));
   const names = [

@@ -1,46 +1,10 @@
 import type { Cancel } from '../../base/cancel.js';
 import { BootwaveError } from '../../base/errors.js';
 import { quote } from '../../base/strings.js';
-import type { Manager } from '../../engine/manager.js';
-import type { Defaults } from '../../engine/units/machine.js';
-import type { LinuxHost } from '../../host/linux/host.js';
-import type { Journal } from '../../journal/journal.js';
-import type { Layout } from '../../load/search/layout.js';
-import type { UnitStore } from '../../load/search/store.js';
-import { completeName, isUnitName, type UnitType } from '../../unit/names.js';
-import type { UnitFile } from '../../unit/syntax.js';
+import { completeName, isUnitName } from '../../unit/names.js';
 import type { Unit } from '../../unit/unit.js';
-import type { VersionRules } from '../../unit/version-rules.js';
-import type { UpReply, UpRequest } from '../api.js';
+import type { Controlled } from '../controlled.js';
 import type { Schema } from '../schemas.js';
-
-/** What the server controls. */
-export interface Controlled {
-  readonly manager: Manager;
-  readonly journal: Journal;
-  readonly host: LinuxHost;
-  readonly layout: Layout;
-  /** The definitions of the transient units, by name. */
-  readonly transientFiles: Map<string, UnitFile>;
-  /** The wall time at which the manager started. */
-  readonly startedAt: number;
-  /** Tells the console and the log of something that concerns no one unit. */
-  say(severity: 'error' | 'warning' | 'note', message: string): void;
-  /** The unit files as they are on disk now. */
-  readFiles(): UnitStore;
-  hasChangedOnDisk(unit: Unit, files: UnitStore): boolean;
-  /** The file in which a Persistent= timer keeps its last trigger. */
-  stampOf(timer: string): string;
-  readonly defaults: Defaults;
-  /** `blank` gives a unit that sets nothing, and so shows the defaults of system.conf. */
-  readonly units: { blank(type: UnitType): Unit };
-  readonly rules: VersionRules;
-  /** What services start from, before `set-environment`. */
-  readonly baseEnvironment: ReadonlyMap<string, string>;
-  readonly folders: readonly string[];
-  /** Undefined unless the manager runs a project. */
-  upkeep(): Promise<{ up(request: UpRequest): Promise<UpReply> } | undefined>;
-}
 
 export class HttpError extends BootwaveError {
   constructor(

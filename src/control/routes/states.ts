@@ -75,13 +75,13 @@ export const STATE_ROUTES: readonly Route[] = [
       const { target, isPrivileged } = call;
       const unit = knownUnit(call);
       const { name, fragmentPath, files, diagnostics } = unit;
-      const onDisk = target.readFiles();
+      const onDisk = target.units.readFiles();
       const detail: UnitDetail = {
         ...target.manager.status(name),
         fragmentPath,
         dropInPaths: files.map(({ path }) => path).filter((path) => path !== fragmentPath),
         fileState: new FileStates(onDisk).of(name),
-        changedOnDisk: target.hasChangedOnDisk(unit, onDisk),
+        changedOnDisk: target.units.hasChanged(unit, onDisk),
         processes: isPrivileged ? target.manager.processes(name) : [],
         diagnostics: isPrivileged ? diagnostics : [],
       };

@@ -19,7 +19,8 @@ export interface Definition {
   readonly streams?: readonly (number | undefined)[];
   /** The first processes of a scope. */
   readonly pids?: readonly number[];
-  readonly askToStop?: () => boolean;
+  /** The name on the bus that is asked to stop a scope. */
+  readonly controller?: string;
 }
 
 /** A setting that does not exist, or cannot be set in this way. */

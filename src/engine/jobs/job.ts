@@ -1,38 +1,51 @@
-import type { Cancel } from '../../base/cancel.js';
 import type { JobType, QueuedJob } from '../../plan/types.js';
-import type { JobOutcome } from '../types.js';
 
-export class Job implements QueuedJob {
+/** A job's record. Its time-outs are timers of its unit, and what it waits for follows from the graph. */
+export interface Job extends QueuedJob {
+  readonly id: number;
+  unit: string;
+  type: JobType;
   /** `held`: it has run, and must run again when its unit next changes. */
-  state: 'waiting' | 'ready' | 'running' | 'held' | 'finished' = 'waiting';
-  readonly blockers = new Set<Job>();
-  readonly waiters = new Set<Job>();
-  irreversible = false;
-  ignoresOrder = false;
+  state: 'waiting' | 'ready' | 'running' | 'held' | 'finished';
+  irreversible: boolean;
+  ignoresOrder: boolean;
   /** The length of the longest chain of starts that waits for it. */
-  priority = 0;
-  readonly timeouts: { queued?: Cancel; running?: Cancel } = {};
-  readonly listeners: ((outcome: JobOutcome) => void)[] = [];
+  priority: number;
+  /** Its place in the line for a slot, from when it became ready. The highest goes first. */
+  rank?: number;
+  /** Under --lockstep, its wave in the boot's plan. */
+  wave?: number;
+  /** The ids of the jobs whose borrowed slot it may use. A job that has borrowed one has its own id here. */
+  loans?: readonly number[];
+}
 
-  constructor(
-    readonly id: number,
-    readonly unit: string,
-    public type: JobType,
-  ) {}
+const NO_JOBS: ReadonlySet<Job> = new Set();
 
-  waitFor(other: Job): void {
-    this.blockers.add(other);
-    other.waiters.add(this);
+/** Which job waits for which. */
+export class Ordering {
+  private readonly blockers = new Map<Job, Set<Job>>();
+  private readonly waiters = new Map<Job, Set<Job>>();
+
+  blockersOf(job: Job): ReadonlySet<Job> {
+    return this.blockers.get(job) ?? NO_JOBS;
   }
 
-  /** Takes it out of every ordering, and returns the jobs that were waiting for it. */
-  detach(): Job[] {
-    const waiters = [...this.waiters];
-    for (const blocker of this.blockers) blocker.waiters.delete(this);
-    for (const waiter of waiters) waiter.blockers.delete(this);
-    // Clearing a set makes it a new table, even where it is empty.
-    if (this.blockers.size > 0) this.blockers.clear();
-    if (waiters.length > 0) this.waiters.clear();
+  waitersOf(job: Job): ReadonlySet<Job> {
+    return this.waiters.get(job) ?? NO_JOBS;
+  }
+
+  add(earlier: Job, later: Job): void {
+    this.blockers.set(later, (this.blockers.get(later) ?? new Set()).add(earlier));
+    this.waiters.set(earlier, (this.waiters.get(earlier) ?? new Set()).add(later));
+  }
+
+  /** Takes a job out of every ordering, and returns the jobs that were waiting for it. */
+  detach(job: Job): ReadonlySet<Job> {
+    const waiters = this.waitersOf(job);
+    for (const blocker of this.blockersOf(job)) this.waiters.get(blocker)?.delete(job);
+    for (const waiter of waiters) this.blockers.get(waiter)?.delete(job);
+    this.blockers.delete(job);
+    this.waiters.delete(job);
     return waiters;
   }
 }

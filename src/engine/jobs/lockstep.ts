@@ -1,29 +1,27 @@
 import type { Job } from './job.js';
 
-/** Holds each wave of a plan back until the one before it has finished. */
+/** Holds each wave of a plan back until the one before it has finished. The waves themselves are in the jobs' records. */
 export class Lockstep {
-  private readonly waves: Set<Job>[] = [];
-  private readonly waveOf = new Map<Job, number>();
-  private current = 0;
+  private readonly waves: (Set<Job> | undefined)[] = [];
 
-  add(job: Job, wave: number): void {
-    while (this.waves.length <= wave) this.waves.push(new Set());
-    this.waves[wave]?.add(job);
-    this.waveOf.set(job, wave);
+  add(job: Job): void {
+    if (job.wave !== undefined) this.waves[job.wave] = (this.waves[job.wave] ?? new Set()).add(job);
   }
 
-  holdsBack(job: Job): boolean {
-    return (this.waveOf.get(job) ?? 0) > this.current;
+  holdsBack({ wave }: Job): boolean {
+    return wave !== undefined && wave > this.current;
   }
 
   /** Returns the jobs that this lets go. */
-  remove(job: Job): Job[] {
-    const wave = this.waveOf.get(job);
-    if (wave === undefined) return [];
-    this.waveOf.delete(job);
-    this.waves[wave]?.delete(job);
+  remove(job: Job): Iterable<Job> {
+    if (job.wave === undefined) return [];
     const before = this.current;
-    while (this.waves[this.current]?.size === 0) this.current++;
-    return this.current > before ? [...(this.waves[this.current] ?? [])] : [];
+    this.waves[job.wave]?.delete(job);
+    job.wave = undefined;
+    return (this.current > before && this.waves[this.current]) || [];
+  }
+
+  private get current(): number {
+    return this.waves.findIndex((wave) => wave?.size);
   }
 }

@@ -5,6 +5,7 @@ import { isDown, isUp } from '../../plan/job-types.js';
 import type { JobType } from '../../plan/types.js';
 import { type Condition, describeCondition, firstUnmet } from '../../unit/conditions.js';
 import { formatTimeSpan } from '../../unit/time-span.js';
+import { SUCCESS } from '../exits.js';
 import type { JobOutcome } from '../types.js';
 import type { Machine } from '../units/machine.js';
 
@@ -23,33 +24,34 @@ export function perform(type: JobType, machine: Machine): Progress {
     case 'stop':
     case 'restart':
       if (isDown(state)) return stopped(machine);
-      machine.stop();
+      machine.kind.stop(machine);
       return 'running';
     case 'reload':
       if (state === 'reloading') return 'held';
       if (state !== 'active') return { result: 'invalid', cause: 'it is not active' };
-      return machine.reload() ? 'running' : DONE;
+      return machine.kind.reload?.(machine) ? 'running' : DONE;
   }
 }
 
-const stopped = ({ stopFailure }: Machine): JobOutcome =>
-  stopFailure ? { result: 'failed', cause: stopFailure } : DONE;
+const failedIf = (cause: string | undefined): JobOutcome => (cause ? { result: 'failed', cause } : DONE);
+
+const stopped = (machine: Machine): JobOutcome => failedIf(machine.kind.stopFailure?.(machine));
 
 function start(machine: Machine): Progress {
-  const { unit, context, name } = machine;
+  const { unit, context, name, state, kind } = machine;
   if (isUp(machine.activeState)) return DONE;
   if (machine.isStarting) return 'running';
   if (!machine.canStart) {
-    machine.startIsWaiting();
+    kind.startIsWaiting?.(machine);
     return 'held';
   }
   if (unit.loadState !== 'loaded') return { result: 'failed', cause: 'its unit file is gone, masked or invalid' };
 
   if (!machine.isPassedOver) {
-    machine.moments.checked = machine.now();
-    machine.unmet = undefined;
+    state.moments.checked = machine.now();
+    state.unmet = undefined;
     const unmet = unmetAmong(machine, 'Condition', unit.conditions);
-    machine.conditionsHeld = unmet === undefined;
+    state.conditionsHeld = unmet === undefined;
     if (unmet) return { result: 'done', cause: unmet };
     const broken = unmetAmong(machine, 'Assert', unit.assertions);
     if (broken) return { result: 'assert', cause: broken };
@@ -58,11 +60,42 @@ function start(machine: Machine): Progress {
     if (context.graph.origins(name, 'After', other).length === 0 || isUp(context.machine(other).activeState)) continue;
     return { result: 'dependency', cause: `it is bound to ${other}, which is not active` };
   }
-  if (machine.obstacle) return { result: 'failed', cause: machine.obstacle };
+  const obstacle = kind.obstacle?.(machine);
+  if (obstacle) return { result: 'failed', cause: obstacle };
   const { StartLimitIntervalSec: interval, StartLimitBurst: burst } = unit.unit;
-  if (machine.startLimit.allows(context.host.clock.now(), interval, burst)) machine.begin();
-  else machine.refuseStart(`it was started more than ${burst} times in ${formatTimeSpan(interval)}`);
+  if (machine.allows('start', interval, burst)) beginRun(machine);
+  else refuseStart(machine, `it was started more than ${burst} times in ${formatTimeSpan(interval)}`);
   return 'running';
+}
+
+function beginRun(machine: Machine): void {
+  const { state } = machine;
+  state.invocationId = machine.context.host.newInvocationId();
+  state.neverBegan = undefined;
+  state.hitStartLimit = undefined;
+  state.runs = undefined;
+  machine.setResult(SUCCESS);
+  machine.startedWith = machine.unit;
+  machine.kind.start(machine);
+}
+
+function refuseStart(machine: Machine, limit: string): void {
+  const { state } = machine;
+  machine.kind.startRefused?.(machine);
+  state.hitStartLimit = true;
+  machine.context.witness?.(machine, { kind: 'start-refused' });
+  if (state.result === 'success') machine.setResult({ result: 'start-limit-hit', cause: limit });
+  else if (!state.cause?.endsWith(limit)) state.cause = `${state.cause}; ${limit}`;
+  machine.moveTo('failed');
+}
+
+export function resetFailed(machine: Machine): void {
+  const { state } = machine;
+  if (state.rates) state.rates.start = undefined;
+  if (!isDown(machine.activeState)) return;
+  machine.setResult(SUCCESS);
+  state.hitStartLimit = undefined;
+  if (state.subState === 'failed') machine.moveTo('dead');
 }
 
 /** A test that cannot be made counts as unmet, with or without `!`. */
@@ -82,7 +115,7 @@ function unmetAmong(
       return condition.negated;
     }
   });
-  machine.unmet = unmet;
+  machine.state.unmet = unmet;
   return (
     unmet &&
     `${describeCondition(prefix, unmet)} ${faults.has(unmet) ? `cannot be tested: ${faults.get(unmet)}` : 'is not met'}`
@@ -97,15 +130,10 @@ export interface Verdict {
 
 export function verdictOnChange(type: JobType, isRunning: boolean, machine: Machine): Verdict {
   const state = machine.activeState;
-  const failed = (cause: string | undefined): JobOutcome => ({ result: 'failed', cause });
+  const failed: JobOutcome = { result: 'failed', cause: machine.state.cause };
   const wentDown: Verdict = {
     expected: false,
-    outcome:
-      state === 'failed'
-        ? failed(machine.cause)
-        : state === 'inactive'
-          ? { result: 'done', cause: machine.cause }
-          : undefined,
+    outcome: state === 'failed' ? failed : state === 'inactive' ? { ...failed, result: 'done' } : undefined,
   };
   switch (type) {
     case 'start':
@@ -115,13 +143,11 @@ export function verdictOnChange(type: JobType, isRunning: boolean, machine: Mach
     case 'reload':
       if (!isRunning || state === 'reloading' || state === 'activating') return { expected: true };
       return state === 'active'
-        ? { expected: true, outcome: machine.reloadFailure ? failed(machine.reloadFailure) : DONE }
+        ? { expected: true, outcome: failedIf(machine.kind.reloadFailure?.(machine)) }
         : wentDown;
     case 'stop':
     case 'restart':
       if (isDown(state)) return { expected: true, outcome: stopped(machine) };
-      return isRunning && state !== 'deactivating'
-        ? { expected: false, outcome: failed(machine.cause) }
-        : { expected: true };
+      return isRunning && state !== 'deactivating' ? { expected: false, outcome: failed } : { expected: true };
   }
 }

@@ -6,7 +6,7 @@ import { compareNames } from '../../unit/names.js';
 import { formatTimeSpan } from '../../unit/time-span.js';
 import type { JobOutcome, Occurrence } from '../types.js';
 import type { Machine, MachineContext } from '../units/machine.js';
-import { Job } from './job.js';
+import { type Job, Ordering } from './job.js';
 import { Lockstep } from './lockstep.js';
 import { perform, verdictOnChange } from './perform.js';
 import { Slots } from './slots.js';
@@ -30,11 +30,23 @@ const inTurn = (a: Job, b: Job): number =>
   b.priority - a.priority ||
   compareNames(a.unit, b.unit);
 
+/** The timers of a unit that bound its job, with the setting of each. */
+const JOB_TIMERS = { job: 'JobTimeoutSec', 'running job': 'JobRunningTimeoutSec' } as const;
+
+interface Counts {
+  /** How many jobs there have been, and how many of them failed. */
+  installed: number;
+  failed: number;
+  lastId: number;
+  /** How often a job has become ready. */
+  turns: number;
+}
+
 /** The jobs that are installed, at most one for a unit. Each runs once all that it is ordered after have finished. */
 export class JobQueue {
   readonly jobs = new Map<string, Job>();
-  /** How many jobs there have been, and how many of them failed. */
-  readonly counts = { installed: 0, failed: 0 };
+  readonly ordering = new Ordering();
+  readonly counts: Counts;
   private readonly slots: Slots;
   private readonly lockstep = new Lockstep();
   /** Jobs that may have become runnable. */
@@ -42,14 +54,34 @@ export class JobQueue {
   /** Jobs that are past waiting for others. While there is one, the queue is not stuck. */
   private readonly moving = new Set<Job>();
   private pumpIsDue = false;
-  private lastId = 0;
 
   constructor(
     private readonly context: MachineContext,
     limit: number,
     private readonly listener: QueueListener,
   ) {
-    this.slots = new Slots(limit, (job) => context.loop.run(() => this.run(job)));
+    this.slots = new Slots(context, limit, (job) => context.loop.run(() => this.run(job)));
+    this.counts = context.records.earlier<Counts>('counts').get('jobs') ?? {
+      installed: 0,
+      failed: 0,
+      lastId: 0,
+      turns: 0,
+    };
+  }
+
+  /** Goes on with the jobs of an earlier manager, once the units' machines are there. */
+  resume(jobs: readonly Job[], machines: Iterable<Machine>): void {
+    for (const job of jobs) {
+      this.jobs.set(job.unit, job);
+      this.setState(job, job.state);
+      this.lockstep.add(job);
+      if (job.loans?.includes(job.id)) this.slots.lendTo(job);
+    }
+    for (const machine of machines) this.slots.retake(machine);
+    this.rewire();
+    const ready = jobs.filter(({ state }) => state === 'ready').sort((a, b) => (b.rank ?? 0) - (a.rank ?? 0));
+    for (const job of ready) this.context.loop.defer(() => this.slots.request(job));
+    this.schedule();
   }
 
   /** Returns the requested unit's job, if the plan has one. */
@@ -59,29 +91,25 @@ export class JobQueue {
       if (job) this.finish(job, CANCELED, false);
     }
     const { mode } = plan.request;
-    const known = this.lastId;
+    const known = this.counts.lastId;
     const installed = plan.jobs.map((planned) => {
       const job = this.place(planned, mode === 'ignore-dependencies');
       job.irreversible ||= mode === 'replace-irreversibly' || mode === 'shutdown';
-      if (lockstep) this.lockstep.add(job, planned.wave);
+      if (lockstep) job.wave = planned.wave;
+      this.lockstep.add(job);
+      this.save(job);
       // Two jobs of the plan are ordered when the second of them gets here.
       if (job.state === 'waiting') this.wire(job);
       return job;
     });
     for (const job of installed.toReversed()) {
       let longest = 0;
-      for (const waiter of job.waiters) longest = Math.max(longest, waiter.priority);
+      for (const waiter of this.ordering.waitersOf(job)) longest = Math.max(longest, waiter.priority);
       job.priority = longest + (this.context.machine(job.unit).takesSlot ? 1 : 0);
     }
-    for (const { id, unit, type, blockers } of installed) {
-      if (id > known)
-        this.listener.emit({
-          kind: 'job-queued',
-          id,
-          unit,
-          type,
-          after: [...blockers].map((blocker) => blocker.unit),
-        });
+    for (const job of installed) {
+      const { id, unit, type } = job;
+      if (id > known) this.listener.emit({ kind: 'job-queued', id, unit, type, after: this.waitsFor(job) });
     }
     const anchor = installed.find(({ unit }) => unit === plan.unit);
     if (anchor && borrowsSlot) this.slots.lendTo(anchor);
@@ -91,12 +119,26 @@ export class JobQueue {
   }
 
   nextId(): number {
-    return ++this.lastId;
+    this.context.records.put('counts', 'jobs', this.counts);
+    return ++this.counts.lastId;
+  }
+
+  waitsFor(job: Job): string[] {
+    return Array.from(this.ordering.blockersOf(job), ({ unit }) => unit);
+  }
+
+  /** Says whether the timer is one of a job's. */
+  timedOut({ name, unit }: Machine, timer: string): boolean {
+    const job = this.jobs.get(name);
+    if (!(timer in JOB_TIMERS)) return false;
+    const span = formatTimeSpan(unit.unit[JOB_TIMERS[timer as keyof typeof JOB_TIMERS]] ?? 0);
+    if (job) this.finish(job, { result: 'timeout', cause: `its ${job.type} job took longer than ${span}` });
+    return true;
   }
 
   /** The graph has changed under the jobs. */
   rewire(): void {
-    for (const job of this.jobs.values()) job.detach();
+    for (const job of this.jobs.values()) this.ordering.detach(job);
     for (const job of this.jobs.values()) this.wire(job);
     this.spreadLoans();
   }
@@ -108,7 +150,7 @@ export class JobQueue {
 
   /** Says whether the unit's job accounts for the change. */
   unitChanged(machine: Machine): boolean {
-    if (!machine.isStarting) this.slots.release(machine.name);
+    if (!machine.isStarting) this.slots.release(machine);
     const job = this.jobs.get(machine.name);
     if (!job) return false;
     const { outcome, expected } = verdictOnChange(job.type, job.state === 'running', machine);
@@ -142,17 +184,24 @@ export class JobQueue {
       if (known.state !== 'ready' || known.type !== 'start') this.setState(known, 'waiting');
       return known;
     }
-    const job = new Job(this.nextId(), unit, type);
+    const job: Job = {
+      id: this.nextId(),
+      unit,
+      type,
+      state: 'waiting',
+      irreversible: false,
+      ignoresOrder,
+      priority: 0,
+    };
     this.counts.installed++;
-    job.ignoresOrder = ignoresOrder;
     this.jobs.set(unit, job);
-    this.limitTime(job, 'queued', this.context.machine(unit).unit.unit.JobTimeoutSec);
+    limitTime(this.context.machine(unit), 'job');
     return job;
   }
 
   /** Orders a job against its neighbours' jobs. One that is running already waits for nothing. */
   private wire(job: Job): void {
-    for (const waiter of job.detach()) this.consider(waiter);
+    for (const waiter of this.ordering.detach(job)) this.consider(waiter);
     this.consider(job);
     if (job.ignoresOrder) return;
     const typeOf = (unit: string): JobType | undefined => this.jobs.get(unit)?.type;
@@ -160,17 +209,26 @@ export class JobQueue {
       const other = this.jobs.get(unit) as Job;
       const [later, earlier] = goesFirst ? [job, other] : [other, job];
       if (other.ignoresOrder || later.state === 'running') return;
-      later.waitFor(earlier);
-      this.setState(later, 'waiting');
+      this.ordering.add(earlier, later);
+      if (later.state !== 'waiting') this.setState(later, 'waiting');
     });
   }
 
   private spreadLoans(): void {
-    for (const job of this.slots.spreadLoans()) this.consider(job);
+    for (const job of this.slots.spreadLoans(this.ordering)) {
+      this.save(job);
+      this.consider(job);
+    }
+  }
+
+  private save(job: Job): void {
+    this.context.records.put('job', job.id, job.state === 'finished' ? undefined : job);
+    this.context.records.put('counts', 'jobs', this.counts);
   }
 
   private setState(job: Job, state: Job['state']): void {
     job.state = state;
+    this.save(job);
     if (state === 'waiting' || state === 'finished') this.moving.delete(job);
     else this.moving.add(job);
   }
@@ -190,13 +248,16 @@ export class JobQueue {
   private pump(): void {
     this.pumpIsDue = false;
     const isFree = (job: Job): boolean =>
-      job.state === 'waiting' && job.blockers.size === 0 && !(this.lockstep.holdsBack(job) && !this.slots.hasLoan(job));
+      job.state === 'waiting' &&
+      this.ordering.blockersOf(job).size === 0 &&
+      !(this.lockstep.holdsBack(job) && !this.slots.hasLoan(job));
     const free = [...this.candidates].filter(isFree).sort(inTurn);
     this.candidates.clear();
     for (const job of free) {
       if (!isFree(job)) continue;
       const { id, unit, type } = job;
       const machine = this.context.machine(unit);
+      job.rank = job.priority * 2 ** 32 - ++this.counts.turns;
       this.setState(job, 'ready');
       this.listener.emit({ kind: 'job-ready', id, unit, type });
       if (type === 'start' && machine.takesSlot && machine.canStart) this.slots.request(job);
@@ -212,37 +273,25 @@ export class JobQueue {
     const machine = this.context.machine(unit);
     this.setState(job, 'running');
     this.listener.emit({ kind: 'job-started', id, unit, type });
-    if (!job.timeouts.running) this.limitTime(job, 'running', machine.unit.unit.JobRunningTimeoutSec);
-    machine.guarded(() => {
+    if (machine.state.timers['running job'] === undefined) limitTime(machine, 'running job');
+    machine.step(() => {
       const progress = perform(type, machine);
       if (progress === 'held') this.setState(job, 'held');
       else if (progress !== 'running') this.finish(job, progress);
-    })();
-    if (!machine.isStarting) this.slots.release(unit);
+    });
+    if (!machine.isStarting) this.slots.release(machine);
   }
 
   /** Each plan is free of cycles, but a restart turns round when its stop is done, and the files may change meanwhile. */
   private breakDeadlock(): void {
+    const oldest = (jobs: Iterable<Job>): Job | undefined => [...jobs].sort((a, b) => a.id - b.id)[0];
     const seen = new Set<Job>();
-    let job = this.jobs.values().next().value as Job;
-    while (!seen.has(job) && job.blockers.size > 0) {
-      seen.add(job);
-      job = job.blockers.values().next().value as Job;
-    }
-    if (job.blockers.size > 0)
+    let job = oldest(this.jobs.values()) as Job;
+    for (; !seen.has(job); job = oldest(this.ordering.blockersOf(job)) ?? job) seen.add(job);
+    if (this.ordering.blockersOf(job).size > 0)
       this.finish(job, { result: 'canceled', cause: 'it is part of an ordering cycle among the queued jobs' });
     else for (const released of [job, ...this.lockstep.remove(job)]) this.consider(released);
-  }
-
-  private limitTime(job: Job, since: keyof Job['timeouts'], limit: number | undefined): void {
-    if (limit === undefined || !Number.isFinite(limit)) return;
-    const outcome: JobOutcome = {
-      result: 'timeout',
-      cause: `its ${job.type} job took longer than ${formatTimeSpan(limit)}`,
-    };
-    job.timeouts[since] = this.context.host.clock.after(limit, () =>
-      this.context.loop.run(() => this.finish(job, outcome)),
-    );
+    this.save(job);
   }
 
   private remove(job: Job, outcome: JobOutcome): void {
@@ -251,9 +300,11 @@ export class JobQueue {
     this.jobs.delete(unit);
     if (outcome.result === 'failed' || outcome.result === 'invalid') this.counts.failed++;
     this.slots.endLoan(job);
-    job.timeouts.queued?.();
-    job.timeouts.running?.();
-    for (const waiter of job.detach()) if (waiter.blockers.size === 0) this.consider(waiter);
+    const machine = this.context.machine(unit);
+    for (const timer in JOB_TIMERS) machine.setTimer(timer);
+    machine.save();
+    for (const waiter of this.ordering.detach(job))
+      if (this.ordering.blockersOf(waiter).size === 0) this.consider(waiter);
     for (const released of this.lockstep.remove(job)) this.consider(released);
     this.listener.emit({ kind: 'job-finished', id, unit, type, ...outcome });
     this.listener.finished(job, outcome);
@@ -284,4 +335,11 @@ export class JobQueue {
       );
     return type === 'stop' ? along(['ConflictedBy'], `it conflicts with ${unit}, which did not stop`) : [];
   }
+}
+
+function limitTime(machine: Machine, timer: keyof typeof JOB_TIMERS): void {
+  const limit = machine.unit.unit[JOB_TIMERS[timer]];
+  if (limit === undefined || !Number.isFinite(limit)) return;
+  machine.setTimer(timer, limit);
+  machine.save();
 }

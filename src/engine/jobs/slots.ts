@@ -1,5 +1,8 @@
 import PQueue from 'p-queue';
-import type { Job } from './job.js';
+import type { Machine, MachineContext } from '../units/machine.js';
+import type { Job, Ordering } from './job.js';
+
+const SHARED = 0;
 
 /**
  * Bounds how many units are starting.
@@ -8,66 +11,80 @@ import type { Job } from './job.js';
  * request gets a loan: one more slot, for as long as its job lasts, which only that job and those ahead of it may use.
  */
 export class Slots {
-  private readonly shared: PQueue;
-  private readonly loans = new Map<Job, { readonly slot: PQueue; readonly users: Set<Job> }>();
-  private readonly held = new Map<string, () => void>();
+  /** The shared slots, and by its borrower's id each loan's one. */
+  private readonly pools = new Map<number, PQueue>();
+  private readonly borrowers = new Set<Job>();
+  private readonly held = new Map<Machine, () => void>();
 
   /** @param run Starts a job that has got a slot. The slot is its unit's until `release`. */
   constructor(
+    private readonly context: MachineContext,
     limit: number,
     private readonly run: (job: Job) => void,
   ) {
-    this.shared = new PQueue({ concurrency: limit });
+    this.pools.set(SHARED, new PQueue({ concurrency: limit }));
   }
 
   /** The job runs in whichever slot is free first. */
   request(job: Job): void {
-    this.enqueue(this.shared, job);
-    for (const { slot, users } of this.loans.values()) if (users.has(job)) this.enqueue(slot, job);
+    for (const pool of [SHARED, ...(job.loans ?? [])]) this.enqueue(pool, job);
   }
 
-  release(unit: string): void {
-    this.held.get(unit)?.();
-    this.held.delete(unit);
+  release(machine: Machine): void {
+    if (machine.state.slot === undefined) return;
+    this.held.get(machine)?.();
+    this.held.delete(machine);
+    machine.state.slot = undefined;
+    machine.save();
+  }
+
+  /** Has a unit hold the slot that its record names. */
+  retake(machine: Machine): void {
+    const pool = machine.state.slot === undefined ? undefined : this.pools.get(machine.state.slot);
+    void pool?.add(() => new Promise<void>((release) => this.held.set(machine, release)));
   }
 
   lendTo(job: Job): void {
-    if (!this.loans.has(job)) this.loans.set(job, { slot: new PQueue({ concurrency: 1 }), users: new Set() });
+    if (!this.pools.has(job.id)) this.pools.set(job.id, new PQueue({ concurrency: 1 }));
+    this.borrowers.add(job);
   }
 
   endLoan(job: Job): void {
-    this.loans.delete(job);
+    if (this.borrowers.delete(job)) this.pools.delete(job.id);
   }
 
-  hasLoan(job: Job): boolean {
-    return [...this.loans.values()].some(({ users }) => users.has(job));
+  hasLoan({ loans }: Job): boolean {
+    return loans?.some((id) => this.pools.has(id)) ?? false;
   }
 
   /** Extends each loan to all that its job now waits for. Returns the jobs that are new to one. */
-  spreadLoans(): Job[] {
+  spreadLoans(ordering: Ordering): Job[] {
     const added: Job[] = [];
-    for (const [borrower, { slot, users }] of this.loans) {
+    for (const borrower of this.borrowers) {
       const ahead = new Set([borrower]);
       for (const job of ahead) {
-        for (const blocker of job.blockers) ahead.add(blocker);
-        if (users.has(job)) continue;
-        users.add(job);
+        for (const blocker of ordering.blockersOf(job)) ahead.add(blocker);
+        if (job.loans?.includes(borrower.id)) continue;
+        job.loans = [...(job.loans ?? []).filter((id) => this.pools.has(id)), borrower.id];
         added.push(job);
-        if (job.state === 'ready') this.enqueue(slot, job);
+        if (job.state === 'ready') this.enqueue(borrower.id, job);
       }
     }
     return added;
   }
 
-  private enqueue(queue: PQueue, job: Job): void {
+  private enqueue(pool: number, job: Job): void {
+    const { rank } = job;
     const task = (): Promise<void> =>
       new Promise((release) => {
-        // It has run in another slot meanwhile, or has been cancelled or put back.
-        if (job.state !== 'ready') return release();
-        this.release(job.unit);
-        this.held.set(job.unit, release);
+        // It has run in another slot meanwhile, or has been cancelled or put back, or the loan is over.
+        if (job.state !== 'ready' || job.rank !== rank || !this.pools.has(pool)) return release();
+        const machine = this.context.machine(job.unit);
+        this.release(machine);
+        this.held.set(machine, release);
+        machine.state.slot = pool;
         this.run(job);
       });
-    void queue.add(task, { priority: job.priority });
+    void this.pools.get(pool)?.add(task, { priority: rank });
   }
 }

@@ -1,30 +1,30 @@
 /*
- * The state model. Each unit in use has a Machine, whose `subState` is systemd's detailed state for that type and maps to
- * one of the six general states. A machine knows nothing of dependencies. The job queue calls `start`, `stop` or `reload`
- * once the ordering allows, and learns the outcome only from the states that the machine then moves through. What else
- * follows from a change (OnFailure=, BindsTo= and so on) is in reactions.ts.
+ * The state model. All that a unit remembers is one plain record (state.ts). Its type is a table of substates (kind.ts), and a
+ * Machine drives the one by the other. A machine knows nothing of dependencies. The job queue has it start, stop or reload once
+ * the ordering allows, and learns the outcome only from the substates that it then moves through. What else follows from a
+ * change (OnFailure=, BindsTo= and so on) is in reactions.ts.
  *
- * A machine goes on when the host calls back. Each callback is wrapped by `guarded`, so that an exception fails this
- * unit and no other, and so that the work which the callback defers gets done.
+ * A record changes only inside `step`. So an exception fails this unit and no other, the work that a step defers gets done, and
+ * afterwards the record is saved and the unit's timers and watches are what the record says.
  */
-
 import type { Cancel } from '../../base/cancel.js';
 import { BootwaveError, messageOf } from '../../base/errors.js';
-import type { ProcessInfo } from '../../base/process.js';
+import { NONE } from '../../base/lists.js';
+import type { Records } from '../../base/records.js';
 import type { Graph } from '../../graph/types.js';
 import { isDown, isUp } from '../../plan/job-types.js';
 import type { ActiveState, JobType, Plan, Request } from '../../plan/types.js';
-import type { Condition } from '../../unit/conditions.js';
 import type { Severity } from '../../unit/diagnostic.js';
+import { SIGNAL } from '../../unit/signals.js';
+import { formatTimeSpan } from '../../unit/time-span.js';
 import type { Unit } from '../../unit/unit.js';
-import { Deadline } from '../deadline.js';
-import type { Outcome } from '../exits.js';
-import type { Clock, Connection, Host, NamedDescriptor } from '../host.js';
+import type { Deadlines } from '../deadlines.js';
+import { type Outcome, SUCCESS } from '../exits.js';
+import type { Host, ProcessGroup } from '../host.js';
 import type { Loop } from '../loop.js';
-import { RateLimit } from '../rate-limit.js';
-import type { UnitResult, UnitStatus } from '../types.js';
 import type { Witness } from '../witness.js';
-import type { CommandRun, Handover, Moment } from './history.js';
+import type { Next, Substate, UnitKind } from './kind.js';
+import type { Moment, UnitState } from './state.js';
 
 export interface Defaults {
   readonly timeoutStart: number;
@@ -36,6 +36,8 @@ export interface Defaults {
 export interface MachineContext {
   readonly host: Host;
   readonly loop: Loop;
+  readonly records: Records;
+  readonly deadlines: Deadlines;
   readonly graph: Graph;
   readonly defaults: Defaults;
   readonly environment: ReadonlyMap<string, string>;
@@ -48,8 +50,11 @@ export interface MachineContext {
   request(request: Request, options?: { readonly borrowsSlot: boolean }): Plan;
   /** Has the unit's own job run again. Says whether it has one. */
   rerunJob(name: string): boolean;
-  whenIdle(callback: () => void): Cancel;
+  /** Calls back whenever no job is left. */
+  whenIdle(name: string, callback: () => void): Cancel;
   changed(machine: Machine, previous: ActiveState): void;
+  /** A timer is due that the queue or a standing rule has set on the unit. */
+  timerDue(machine: Machine, timer: string): void;
   /** The unit's main process or status text has changed, and its state has not. */
   detailsChanged(name: string): void;
   /** Something that kept an inactive unit in memory has gone. */
@@ -57,273 +62,242 @@ export interface MachineContext {
   notice(unit: string, severity: Severity, message: string, settings?: readonly string[]): void;
 }
 
-export interface ServedConnection {
-  readonly connection: Connection;
-  readonly release: () => void;
-}
+export type Kind<M extends Machine = Machine> = UnitKind<M, Machine>;
 
-class GuardedClock implements Clock {
-  constructor(
-    private readonly clock: Clock,
-    private readonly machine: Pick<Machine, 'guarded'>,
-  ) {}
+const DOWN: Readonly<Record<string, Substate<Machine>>> = {
+  dead: { general: 'inactive' },
+  failed: { general: 'failed' },
+};
 
-  now(): number {
-    return this.clock.now();
-  }
-
-  wall(): number {
-    return this.clock.wall();
-  }
-
-  after(delay: number, callback: () => void): Cancel {
-    return this.clock.after(delay, this.machine.guarded(callback));
-  }
-
-  at(time: number, callback: () => void): Cancel {
-    return this.clock.at(time, this.machine.guarded(callback));
-  }
-
-  onJump(callback: () => void): Cancel {
-    return this.clock.onJump(this.machine.guarded(callback));
-  }
-}
-
-export abstract class Machine<U extends Unit = Unit, State extends string = string> {
+export class Machine<U extends Unit = Unit, S extends UnitState = UnitState> {
   name: string;
-  /** These two change together, in `setState`. */
-  subState: State | 'dead' | 'failed' = 'dead';
-  activeState: ActiveState = 'inactive';
-  result: UnitResult = 'success';
-  cause: string | undefined;
-  /** Why the last start job ended before the unit had begun to start. */
-  neverBegan: string | undefined;
-  conditionsHeld: boolean | undefined;
-  invocationId: string | undefined;
-  /** What `unit` was when the last run began. */
+  /** Follows from the substate, once that has been announced. */
+  activeState: ActiveState;
+  /** Made by commands.ts when it is first needed. */
+  group: ProcessGroup | undefined;
+  /** What `unit` was when the last run began, or when this manager took the unit over. */
   startedWith: U | undefined;
-  /** What the unit that caused the next start has to say to it, such as TRIGGER_UNIT. */
-  activation: Readonly<Record<string, string>> = {};
-  /** The last start was refused for coming too often. */
-  hitStartLimit = false;
-  readonly moments: Partial<Record<'changed' | 'checked' | 'started' | 'active' | 'left' | 'inactive', Moment>> = {};
-  /** The commands of the last run by their `runKey`, and a service's main process. */
-  runs: Map<string, CommandRun> | undefined;
-  mainRun: CommandRun | undefined;
-  /** The condition or assertion that kept the last start from happening. */
-  unmet: Condition | undefined;
-  handover: Handover | undefined;
-  readonly startLimit = new RateLimit();
-  /** Bounds the starts and stops that Upholds=, BindsTo= and StopWhenUnneeded= make. */
-  readonly automaticLimit = new RateLimit();
-  protected readonly clock: Clock;
-  protected readonly deadline: Deadline;
+  /** For each watch of its kind: what was last wanted, and what ends each that is open. */
+  private watching: { wanted: unknown; readonly open: Map<unknown, Cancel> }[] | undefined;
+  private isDisposed = false;
 
   constructor(
     /** Replaced when the unit files are read again. */
     public unit: U,
+    readonly kind: Kind,
+    readonly state: S,
     readonly context: MachineContext,
   ) {
     this.name = unit.name;
-    this.clock = new GuardedClock(context.host.clock, this);
-    this.deadline = new Deadline(this.clock);
+    this.activeState = this.row.general;
+    if (state.invocationId) this.startedWith = unit;
   }
 
-  protected abstract readonly generalStates: Readonly<Record<State, ActiveState>>;
-
-  /** Called only where `canStart`. */
-  abstract start(): void;
-
-  /** Called only while the unit is not down. */
-  abstract stop(): void;
-
-  get canStart(): boolean {
-    return isDown(this.activeState);
-  }
-
-  /** A start job is held because the unit cannot start yet. */
-  startIsWaiting(): void {}
-
-  /** Of a unit that is down: whether a job stopped it. Only a service can also end by itself. */
-  get wasStopped(): boolean {
-    return true;
+  get row(): Substate<this> {
+    return this.rowOf(this.state.subState) as Substate<this>;
   }
 
   get isPassedOver(): boolean {
-    return false;
+    return this.state.kind === 'passed-over';
   }
 
-  /** What keeps it from starting at all. The job then fails, and the unit stays as it is. */
-  get obstacle(): string | undefined {
-    return undefined;
+  get willRestart(): boolean {
+    return this.kind.restart?.(this) !== undefined;
   }
 
-  /** Why a unit that is down has not really stopped. A stop job then fails. */
-  get stopFailure(): string | undefined {
-    return undefined;
-  }
-
-  /** Whether a start runs a process, and so counts against the job limit. */
-  get takesSlot(): boolean {
-    return false;
+  get canStart(): boolean {
+    return isDown(this.activeState) || this.kind.restart?.(this) === 'due';
   }
 
   get isStarting(): boolean {
-    return this.activeState === 'activating';
+    return this.activeState === 'activating' && this.state.subState !== 'auto-restart';
   }
 
-  /** It is down, or about to be, only on its way to an automatic restart. */
-  get willRestart(): boolean {
-    return false;
-  }
-
-  /** It has processes or descriptors that forgetting it would lose. */
-  get holdsResources(): boolean {
-    return false;
-  }
-
-  /** Of the last reload. */
-  get reloadFailure(): string | undefined {
-    return undefined;
-  }
-
-  /** Says whether there is anything to wait for. */
-  reload(): boolean {
-    return false;
-  }
-
-  /** The unit that this one triggers has changed, or its job has ended. */
-  triggeredChanged(_other: Machine): void {}
-
-  /** The unit could start, but has no job to do so. What was kept for that start may go. */
-  startAbandoned(): void {}
-
-  /** What the unit listens on, for the service that it triggers. */
-  descriptors(): readonly NamedDescriptor[] {
-    return [];
-  }
-
-  /** Makes the unit's next run serve one connection. */
-  takeConnection(_served: ServedConnection): void {
-    throw new BootwaveError(`${this.name} cannot serve a connection`);
-  }
-
-  /** Only the registry calls this, since it finds machines by their names. */
-  rename(name: string): void {
-    this.name = name;
-  }
-
-  /** `unit` has been replaced. */
-  reconfigured(): void {}
-
-  details(): Partial<UnitStatus> {
-    return {};
-  }
-
-  processes(): readonly ProcessInfo[] {
-    return [];
-  }
-
-  kill(whom: 'main' | 'control' | 'all', _signal: number): void {
-    throw new BootwaveError(`${this.name} has no ${whom === 'all' ? '' : `${whom} `}process`);
-  }
-
-  /** Lets go of every timer, watch and descriptor. */
-  dispose(): void {
-    this.deadline.clear();
+  get takesSlot(): boolean {
+    return this.kind.takesSlot?.(this) ?? false;
   }
 
   now(): Moment {
-    return { monotonic: this.clock.now(), wall: this.clock.wall() };
+    const { clock } = this.context.host;
+    return { monotonic: clock.now(), wall: clock.wall() };
   }
 
-  /** Starts a new run. */
-  begin(): void {
-    this.invocationId = this.context.host.newInvocationId();
-    this.result = 'success';
-    this.cause = undefined;
-    this.neverBegan = undefined;
-    this.hitStartLimit = false;
-    this.runs = undefined;
-    this.startedWith = this.unit;
-    this.start();
+  step(work: () => void): void {
+    this.context.loop.run(() => {
+      try {
+        work();
+        this.updateWatches();
+      } catch (error) {
+        this.crash(error);
+      }
+      this.save();
+    });
   }
 
-  refuseStart(limit: string): void {
-    this.hitStartLimit = true;
-    this.context.witness?.(this, { kind: 'start-refused' });
-    if (this.result === 'success') [this.result, this.cause] = ['start-limit-hit', limit];
-    else if (!this.cause?.endsWith(limit)) this.cause = `${this.cause}; ${limit}`;
-    this.deadline.clear();
-    this.moveTo('failed');
-  }
-
-  resetFailed(): void {
-    this.startLimit.reset();
-    if (!isDown(this.activeState)) return;
-    this.result = 'success';
-    this.cause = undefined;
-    this.hitStartLimit = false;
-    if (this.subState === 'failed') this.moveTo('dead');
-  }
-
+  /** Makes a step of each call. */
   guarded<Arguments extends unknown[]>(callback: (...args: Arguments) => void): (...args: Arguments) => void {
-    return (...args) =>
-      this.context.loop.run(() => {
-        try {
-          callback(...args);
-        } catch (error) {
-          this.crash(error);
-        }
-      });
+    return (...args) => this.step(() => callback(...args));
+  }
+
+  /** For a change of the record that needs no step, as it moves the unit nowhere. */
+  save(): void {
+    if (this.isDisposed) return;
+    this.context.records.put('unit', this.name, this.state);
+    this.context.deadlines.set(this, this.state.timers[this.earliestTimer()] ?? Number.POSITIVE_INFINITY);
+  }
+
+  /** Goes where an outcome leads. */
+  enter(next: Next<this> | undefined, outcome: Outcome = SUCCESS): void {
+    if (typeof next !== 'string') {
+      next?.(this, outcome);
+      return;
+    }
+    this.record(outcome);
+    const instead = this.rowOf(next).instead?.(this);
+    if (instead === undefined) this.moveTo(next);
+    else this.enter(instead);
+  }
+
+  /** Enters a substate without asking its `instead`. Entering the present one anew is news only where a run ends there. */
+  moveTo(subState: S['subState']): void {
+    const { state, activeState: previous } = this;
+    const row = this.rowOf(subState);
+    const isNews = subState !== state.subState || isDown(previous);
+    state.subState = subState;
+    if (state.phase) state.phase = state.control && { ...state.phase, rest: undefined };
+    this.setDeadline(row.limit?.(this));
+    // The watches go up before anyone looks, so that nothing can slip in between.
+    this.updateWatches();
+    if (isNews) this.announce(row.general);
+    row.run?.(this);
+  }
+
+  /** Ends the run, as failed if anything in it failed. */
+  settle(outcome: Outcome = SUCCESS): void {
+    this.record(outcome);
+    const { result } = this.state;
+    this.moveTo(result === 'success' || result === 'exec-condition' ? 'dead' : 'failed');
   }
 
   /** The first failure of a run is the one that counts. */
   record({ result, cause }: Outcome): void {
     if (result === 'timeout' || result === 'watchdog') this.context.witness?.(this, { kind: result, cause });
-    if (this.result === 'success' && result !== 'success') [this.result, this.cause] = [result, cause];
+    if (this.state.result === 'success' && result !== 'success') this.setResult({ result, cause });
   }
 
-  /** Tells no one, so by itself it serves only a unit that is up from the start. */
-  protected setState(subState: State | 'dead' | 'failed'): void {
-    this.subState = subState;
-    this.activeState =
-      subState === 'dead' ? 'inactive' : subState === 'failed' ? 'failed' : this.generalStates[subState as State];
+  setResult({ result, cause }: Outcome): void {
+    this.state.result = result;
+    this.state.cause = cause;
   }
 
-  protected moveTo(subState: State | 'dead' | 'failed'): void {
-    const previous = this.activeState;
-    this.setState(subState);
-    const state = this.activeState;
+  /** With no delay, or an infinite one, it clears the timer. */
+  setTimer(name: string, delay = Number.POSITIVE_INFINITY): void {
+    if (Number.isFinite(delay)) this.state.timers[name] = this.context.host.clock.now() + Math.max(0, delay);
+    else if (name in this.state.timers) this.state.timers[name] = undefined;
+  }
+
+  /** @param spent How much of the limit has passed already. */
+  setDeadline(limit = Number.POSITIVE_INFINITY, spent = 0): void {
+    this.state.limit = Number.isFinite(limit) ? limit : undefined;
+    this.setTimer('deadline', limit - spent);
+  }
+
+  wake(): void {
+    const timer = this.earliestTimer();
+    this.step(() => {
+      const { row, state } = this;
+      const own = this.kind.timers?.[timer];
+      state.timers[timer] = undefined;
+      if (timer === 'deadline')
+        this.enter(row.timeout, { result: 'timeout', cause: row.overdue?.(this, formatTimeSpan(state.limit ?? 0)) });
+      else if (own) own(this);
+      else this.context.loop.defer(() => this.context.timerDue(this, timer));
+    });
+  }
+
+  /** Counts an event, and says whether it is among the first `burst` of a window that opens with the first. A zero allows all. */
+  allows(what: keyof NonNullable<UnitState['rates']>, interval: number, burst: number): boolean {
+    if (interval === 0 || burst === 0) return true;
+    const now = this.context.host.clock.now();
+    const last = this.state.rates?.[what];
+    const window = last && now - last.opened <= interval ? { ...last, used: last.used + 1 } : { opened: now, used: 1 };
+    this.state.rates = { ...this.state.rates, [what]: window };
+    this.save();
+    return window.used <= burst;
+  }
+
+  /** Undoes what a run has set up for its processes. */
+  cleanUp(comesBack = false): void {
+    const preserve = 'exec' in this.unit ? this.unit.exec.RuntimeDirectoryPreserve : 'no';
+    this.group?.cleanUp({ keepRuntimeDirectory: preserve === 'yes' || (preserve === 'restart' && comesBack) });
+  }
+
+  updateWatches(): void {
+    const { watches = NONE } = this.kind;
+    for (let index = 0; index < watches.length; index++) {
+      const each = watches[index] as (typeof watches)[number];
+      const wanted = (!this.isDisposed && each.wanted(this)) || undefined;
+      if (wanted === this.watching?.[index]?.wanted) continue;
+      this.watching ??= [];
+      this.watching[index] ??= { wanted, open: new Map() };
+      const watching = this.watching[index] as { wanted: unknown; readonly open: Map<unknown, Cancel> };
+      const keys = new Set<unknown>([wanted ?? []].flat());
+      watching.wanted = wanted;
+      for (const [key, cancel] of watching.open) if (!keys.delete(key) && watching.open.delete(key)) cancel();
+      for (const key of keys) watching.open.set(key, each.open(this, key));
+    }
+  }
+
+  /** Lets go of every timer, watch and descriptor, for good. */
+  dispose(): void {
+    this.kind.release?.(this);
+    this.isDisposed = true;
+    this.updateWatches();
+    this.context.deadlines.set(this, Number.POSITIVE_INFINITY);
+    if (this.group?.empty) this.group.close();
+  }
+
+  private rowOf(subState: string): Substate<Machine> {
+    return this.kind.substates[subState] ?? (DOWN[subState] as Substate<Machine>);
+  }
+
+  /** Of two that are due together, the first by name. */
+  private earliestTimer(): string {
+    const { timers } = this.state;
+    let [earliest, least] = ['', Number.POSITIVE_INFINITY];
+    for (const name in timers) {
+      const due = timers[name] ?? Number.NaN;
+      if (due < least || (due === least && name < earliest)) [earliest, least] = [name, due];
+    }
+    return earliest;
+  }
+
+  private announce(general: ActiveState): void {
+    const { activeState: previous, state } = this;
     const moment = this.now();
-    this.moments.changed = moment;
-    if (isDown(previous) !== isDown(state)) this.moments[isDown(state) ? 'inactive' : 'started'] = moment;
-    if (isUp(state) !== isUp(previous)) this.moments[isUp(state) ? 'active' : 'left'] = moment;
+    this.activeState = general;
+    state.moments.changed = moment;
+    if (isDown(previous) !== isDown(general)) state.moments[isDown(general) ? 'inactive' : 'started'] = moment;
+    if (isUp(general) !== isUp(previous)) state.moments[isUp(general) ? 'active' : 'left'] = moment;
+    // A marker goes once what it asks for has happened, for whatever reason.
+    if (isDown(general) || general === 'activating') state.markers = undefined;
+    else if (general === 'reloading') state.markers = state.markers?.filter((marker) => marker !== 'needs-reload');
     this.context.changed(this, previous);
   }
 
-  /** Ends the run, as failed if anything in it failed. */
-  protected settle(outcome?: Outcome): void {
-    if (outcome) this.record(outcome);
-    this.deadline.clear();
-    this.moveTo(this.result === 'success' || this.result === 'exec-condition' ? 'dead' : 'failed');
-  }
-
   /** Gives up whatever is under way, at once. */
-  protected abort(): void {
-    this.dispose();
-  }
-
   private crash(error: unknown): void {
     const cause = error instanceof BootwaveError ? error.message : `internal error: ${messageOf(error)}`;
+    this.state.main = undefined;
+    this.state.control = undefined;
     try {
-      this.abort();
+      this.group?.signalAll([SIGNAL.KILL]);
+      this.cleanUp();
+      this.kind.release?.(this);
     } catch (second) {
       this.context.notice(this.name, 'error', `cannot clean up: ${messageOf(second)}`);
     }
-    this.result = 'resources';
-    this.cause = cause;
-    this.deadline.clear();
+    this.setResult({ result: 'resources', cause });
     this.moveTo('failed');
   }
 }

@@ -1,128 +1,111 @@
-import type { Cancel } from '../../base/cancel.js';
 import { isDown } from '../../plan/job-types.js';
-import { plainCommand } from '../../unit/command-line.js';
+import { type ExecCommand, plainCommand } from '../../unit/command-line.js';
 import { type MountUnit, mountPointOf } from '../../unit/unit.js';
-import type { Outcome } from '../exits.js';
-import { ExecutingMachine } from './executing.js';
-import type { MachineContext } from './machine.js';
+import { type Outcome, SUCCESS } from '../exits.js';
+import { killControl, running } from './commands.js';
+import type { Kind, Machine } from './machine.js';
+import type { UnitState } from './state.js';
 
-const STATES = { mounting: 'activating', mounted: 'active', unmounting: 'deactivating' } as const;
-
-export class MountMachine extends ExecutingMachine<MountUnit, keyof typeof STATES> {
-  protected readonly generalStates = STATES;
+interface MountState extends UnitState<'mounting' | 'mounted' | 'unmounting'> {
   /** A mount that was there already is left in place at shutdown. */
-  private isOurs = false;
-  private unwatch: Cancel | undefined;
+  isOurs?: boolean;
+}
 
-  constructor(unit: MountUnit, context: MachineContext) {
-    super(unit, context);
-    if (this.isMounted) this.setState('mounted');
-    this.watch();
-  }
+type Mount = Machine<MountUnit, MountState>;
 
-  override get takesSlot(): boolean {
-    return true;
-  }
+const isMounted = ({ unit, context }: Mount): boolean => context.host.files.isMounted(mountPointOf(unit));
+const limit = ({ unit, context }: Mount): number => unit.mount.TimeoutSec ?? context.defaults.timeoutStart;
 
-  start(): void {
-    const { files } = this.context.host;
-    const { What = '', Type, Options, SloppyOptions, ReadWriteOnly, DirectoryMode } = this.unit.mount;
-    const where = mountPointOf(this.unit);
-    if (this.isMounted) {
-      this.mounted();
-      return;
-    }
-    const refusal = files.mountRefusal();
-    if (refusal) {
-      this.settle({ result: 'resources', cause: `cannot mount ${where}: ${refusal}` });
-      return;
-    }
-    if (!this.context.host.holds({ test: 'PathExists', parameter: where })) files.makeDirectory(where, DirectoryMode);
-    // With "nofail", mount would report success for a device that is not there.
-    const options = Options?.split(',')
-      .filter((option) => !/^(nofail|noauto|auto)$/.test(option))
-      .join(',');
-    const flags = [
-      Type && ['-t', Type],
-      options && ['-o', options],
-      SloppyOptions && '-s',
-      ReadWriteOnly && '-w',
-    ].flatMap((flag) => flag || []);
-    this.moveTo('mounting');
-    this.isOurs = true;
-    this.runInTurn('ExecMount', [plainCommand('mount', ...flags, '--', What, where)], this.timeout, (outcome) => {
-      if (this.isMounted) this.mounted();
-      else
-        this.finish(
-          outcome.result === 'success'
-            ? { result: 'protocol', cause: `mount succeeded, but ${where} is not a mount point` }
-            : outcome,
-        );
+export const MOUNT: Kind<Mount> = {
+  substates: {
+    mounting: {
+      general: 'activating',
+      ...running('ExecMount', mountCommand),
+      limit,
+      success: afterMounting,
+      failure: afterMounting,
+      timeout: afterMounting,
+    },
+    mounted: { general: 'active' },
+    unmounting: {
+      general: 'deactivating',
+      ...running('ExecUnmount', unmountCommand),
+      limit,
+      success: afterUnmounting,
+      failure: afterUnmounting,
+      timeout: afterUnmounting,
+    },
+  },
+  watches: [
+    { wanted: () => true, open: (mount) => mount.context.host.files.onMountsChanged(mount.guarded(() => look(mount))) },
+  ],
+  foundIn: (mount) => (isMounted(mount) ? 'mounted' : 'dead'),
+  takesSlot: () => true,
+  reconfigured: look,
+
+  start(mount) {
+    const { host } = mount.context;
+    const where = mountPointOf(mount.unit);
+    if (isMounted(mount)) return mount.enter('mounted');
+    const refusal = host.files.mountRefusal();
+    if (refusal) return mount.settle({ result: 'resources', cause: `cannot mount ${where}: ${refusal}` });
+    if (!host.holds({ test: 'PathExists', parameter: where }))
+      host.files.makeDirectory(where, mount.unit.mount.DirectoryMode);
+    mount.state.isOurs = true;
+    mount.enter('mounting');
+  },
+
+  stop(mount) {
+    if (mount.state.subState === 'unmounting') return;
+    killControl(mount);
+    mount.enter(isMounted(mount) && (mount.state.isOurs || !mount.context.isShuttingDown) ? 'unmounting' : finish);
+  },
+};
+
+function mountCommand({ unit }: Mount): ExecCommand[] {
+  const { What = '', Type, Options, SloppyOptions, ReadWriteOnly } = unit.mount;
+  // With "nofail", mount would report success for a device that is not there.
+  const options = Options?.split(',')
+    .filter((option) => !/^(nofail|noauto|auto)$/.test(option))
+    .join(',');
+  const flags = [Type && ['-t', Type], options && ['-o', options], SloppyOptions && '-s', ReadWriteOnly && '-w'];
+  return [plainCommand('mount', ...flags.flatMap((flag) => flag || []), '--', What, mountPointOf(unit))];
+}
+
+function unmountCommand({ unit }: Mount): ExecCommand[] {
+  const flags = [unit.mount.LazyUnmount && '-l', unit.mount.ForceUnmount && '-f'].flatMap((flag) => flag || []);
+  return [plainCommand('umount', ...flags, '-c', mountPointOf(unit))];
+}
+
+function afterMounting(mount: Mount, outcome: Outcome): void {
+  killControl(mount);
+  if (isMounted(mount)) mount.enter('mounted');
+  else if (outcome.result !== 'success') finish(mount, outcome);
+  else
+    finish(mount, {
+      result: 'protocol',
+      cause: `mount succeeded, but ${mountPointOf(mount.unit)} is not a mount point`,
     });
-  }
+}
 
-  stop(): void {
-    if (this.subState === 'unmounting') return;
-    this.killControl();
-    if (!this.isMounted || (!this.isOurs && this.context.isShuttingDown)) {
-      this.finish();
-      return;
-    }
-    const { LazyUnmount, ForceUnmount } = this.unit.mount;
-    const flags = [LazyUnmount && '-l', ForceUnmount && '-f'].flatMap((flag) => flag || []);
-    this.moveTo('unmounting');
-    this.runInTurn(
-      'ExecUnmount',
-      [plainCommand('umount', ...flags, '-c', mountPointOf(this.unit))],
-      this.timeout,
-      (outcome) => {
-        if (!this.isMounted || this.context.isShuttingDown) this.finish(outcome);
-        else {
-          this.cause = outcome.cause;
-          this.mounted();
-        }
-      },
-    );
-  }
+function afterUnmounting(mount: Mount, outcome: Outcome): void {
+  killControl(mount);
+  if (!isMounted(mount) || mount.context.isShuttingDown) return void finish(mount, outcome);
+  mount.state.cause = outcome.cause;
+  mount.enter('mounted');
+}
 
-  override dispose(): void {
-    this.unwatch?.();
-    this.unwatch = undefined;
-    super.dispose();
+/** Follows what someone else has mounted or unmounted. */
+function look(mount: Mount): void {
+  if (mount.state.subState === 'mounted' && !isMounted(mount)) finish(mount, SUCCESS);
+  else if (isDown(mount.activeState) && isMounted(mount) && !mount.context.isShuttingDown) {
+    mount.setResult(SUCCESS);
+    mount.enter('mounted');
   }
+}
 
-  private get isMounted(): boolean {
-    return this.context.host.files.isMounted(mountPointOf(this.unit));
-  }
-
-  private get timeout(): number {
-    return this.unit.mount.TimeoutSec ?? this.context.defaults.timeoutStart;
-  }
-
-  private mounted(): void {
-    this.watch();
-    this.moveTo('mounted');
-  }
-
-  private watch(): void {
-    this.unwatch ??= this.context.host.files.onMountsChanged(
-      this.guarded(() => {
-        if (this.subState === 'mounted' && !this.isMounted) this.finish();
-        else if (isDown(this.activeState) && this.isMounted && !this.context.isShuttingDown) this.appeared();
-      }),
-    );
-  }
-
-  /** Someone else has mounted it. */
-  private appeared(): void {
-    this.result = 'success';
-    this.cause = undefined;
-    this.mounted();
-  }
-
-  private finish(outcome?: Outcome): void {
-    this.isOurs = false;
-    this.cleanUp(false);
-    this.settle(outcome);
-  }
+function finish(mount: Mount, outcome: Outcome): void {
+  mount.state.isOurs = undefined;
+  mount.cleanUp();
+  mount.settle(outcome);
 }

@@ -1,95 +1,62 @@
-import type { Cancel } from '../../base/cancel.js';
 import { isDown } from '../../plan/job-types.js';
 import type { PathWatch } from '../../unit/directives/triggers.js';
 import type { PathUnit } from '../../unit/unit.js';
-import type { Outcome } from '../exits.js';
-import { RateLimit } from '../rate-limit.js';
-import { Machine } from './machine.js';
+import { watch } from './kind.js';
+import type { Kind, Machine } from './machine.js';
+import type { UnitState } from './state.js';
 import { fire, isAtRest, isBeingStopped, obstacleToTrigger, TRIGGERED_TOO_OFTEN, triggeredBy } from './trigger.js';
 
-const STATES = { waiting: 'active', running: 'active' } as const;
+type Path = Machine<PathUnit, UnitState<'waiting' | 'running'>>;
 
-export class PathMachine extends Machine<PathUnit, keyof typeof STATES> {
-  protected readonly generalStates = STATES;
-  private watches: Cancel[] = [];
-  private readonly triggerLimit = new RateLimit();
+export const PATH: Kind<Path> = {
+  substates: { waiting: { general: 'active', run: look }, running: { general: 'active' } },
+  watches: [
+    watch({
+      wanted: ({ state, unit }: Path) => state.subState === 'waiting' && unit.path.PathExists,
+      open: (path, each: PathWatch) =>
+        path.context.host.files.watch(
+          each.path,
+          { writes: each.test === 'PathModified' },
+          path.guarded((changed) => isMet(path, each, changed) && trigger(path, each)),
+        ),
+    }),
+  ],
+  obstacle: obstacleToTrigger,
+  stop: (path) => path.settle(),
+  reconfigured: (path) => path.state.subState === 'waiting' && path.enter('waiting'),
 
-  override get obstacle(): string | undefined {
-    return obstacleToTrigger(this);
-  }
-
-  start(): void {
-    const { PathExists, MakeDirectory, DirectoryMode } = this.unit.path;
-    const other = triggeredBy(this);
-    for (const { test, path } of MakeDirectory ? PathExists : []) {
+  start(path) {
+    const { PathExists, MakeDirectory, DirectoryMode } = path.unit.path;
+    const other = triggeredBy(path);
+    for (const { test, path: folder } of MakeDirectory ? PathExists : [])
       if (test !== 'PathExists' && test !== 'PathExistsGlob')
-        this.context.host.files.makeDirectory(path, DirectoryMode);
-    }
-    if (isDown(other.activeState)) this.wait();
-    else this.moveTo('running');
-  }
+        path.context.host.files.makeDirectory(folder, DirectoryMode);
+    path.enter(isDown(other.activeState) ? 'waiting' : 'running');
+  },
 
-  stop(): void {
-    this.finish();
-  }
+  triggeredChanged(path, other) {
+    if (path.activeState !== 'active') return;
+    if (other.state.hitStartLimit)
+      path.settle({ result: 'unit-start-limit-hit', cause: `${other.name} was started too often` });
+    else if (path.state.subState === 'running' && isAtRest(other)) path.enter('waiting');
+    else if (!isDown(other.activeState)) path.enter('running');
+  },
+};
 
-  override triggeredChanged(other: Machine): void {
-    if (this.activeState !== 'active') return;
-    if (other.hitStartLimit)
-      this.finish({ result: 'unit-start-limit-hit', cause: `${other.name} was started too often` });
-    else if (this.subState === 'running' && isAtRest(other)) this.wait();
-    else if (this.subState === 'waiting' && !isDown(other.activeState)) this.pause();
-  }
+function look(path: Path): void {
+  const met = path.unit.path.PathExists.find((each) => isMet(path, each, false));
+  if (met) trigger(path, met);
+}
 
-  override reconfigured(): void {
-    if (this.subState === 'waiting' && this.unit.loadState === 'loaded') this.wait();
-  }
+const isMet = ({ context }: Path, { test, path }: PathWatch, changed: boolean): boolean =>
+  test === 'PathChanged' || test === 'PathModified' ? changed : context.host.holds({ test, parameter: path });
 
-  override dispose(): void {
-    for (const cancel of this.watches.splice(0)) cancel();
-    super.dispose();
-  }
-
-  /** The watches go up before the first look, so that nothing can slip in between. */
-  private wait(): void {
-    this.dispose();
-    const watched = this.unit.path.PathExists;
-    for (const watch of watched) {
-      const look = (changed: boolean): void => {
-        if (this.isMet(watch, changed)) this.trigger(watch);
-      };
-      this.watches.push(
-        this.context.host.files.watch(watch.path, { writes: watch.test === 'PathModified' }, this.guarded(look)),
-      );
-    }
-    this.moveTo('waiting');
-    const met = watched.find((watch) => this.isMet(watch, false));
-    if (met) this.trigger(met);
-  }
-
-  private isMet({ test, path }: PathWatch, changed: boolean): boolean {
-    return test === 'PathChanged' || test === 'PathModified'
-      ? changed
-      : this.context.host.holds({ test, parameter: path });
-  }
-
-  private trigger({ test, path: written }: PathWatch): void {
-    if (isBeingStopped(this)) return;
-    const path = (test === 'PathExistsGlob' && this.context.host.files.firstMatch(written)) || written;
-    const { TriggerLimitIntervalSec, TriggerLimitBurst } = this.unit.path;
-    const allowed = this.triggerLimit.allows(this.clock.now(), TriggerLimitIntervalSec, TriggerLimitBurst);
-    const failure = allowed ? fire(this, triggeredBy(this), { TRIGGER_PATH: path }) : TRIGGERED_TOO_OFTEN;
-    if (failure) this.finish(failure);
-    else this.pause();
-  }
-
-  private pause(): void {
-    this.dispose();
-    this.moveTo('running');
-  }
-
-  private finish(outcome?: Outcome): void {
-    this.dispose();
-    this.settle(outcome);
-  }
+function trigger(path: Path, { test, path: written }: PathWatch): void {
+  if (isBeingStopped(path)) return;
+  const TRIGGER_PATH = (test === 'PathExistsGlob' && path.context.host.files.firstMatch(written)) || written;
+  const { TriggerLimitIntervalSec, TriggerLimitBurst } = path.unit.path;
+  const isAllowed = path.allows('trigger', TriggerLimitIntervalSec, TriggerLimitBurst);
+  const failure = isAllowed ? fire(path, triggeredBy(path), { TRIGGER_PATH }) : TRIGGERED_TOO_OFTEN;
+  if (failure) path.settle(failure);
+  else path.enter('running');
 }

@@ -1,70 +1,64 @@
 // A scope: processes that someone else has started. It is up for as long as one of them is left.
-
-import type { ProcessInfo } from '../../base/process.js';
-import { SIGNAL } from '../../unit/signals.js';
+import { isDown } from '../../plan/job-types.js';
 import { formatTimeSpan } from '../../unit/time-span.js';
 import type { ScopeUnit } from '../../unit/unit.js';
-import { Machine } from './machine.js';
+import type { Outcome } from '../exits.js';
+import { signalProcesses } from './kill.js';
+import type { Substate } from './kind.js';
+import type { Kind, Machine } from './machine.js';
+import type { UnitState } from './state.js';
 
-const STATES = { running: 'active', 'stop-sigterm': 'deactivating', 'stop-sigkill': 'deactivating' } as const;
+type Scope = Machine<ScopeUnit, UnitState<'running' | 'stop-sigterm' | 'stop-sigkill'>>;
 
-export class ScopeMachine extends Machine<ScopeUnit, keyof typeof STATES> {
-  protected readonly generalStates = STATES;
-
-  override get obstacle(): string | undefined {
-    if (this.moments.started) return 'a scope can be started only once';
-    return this.handover?.group?.empty === false ? undefined : 'none of its processes is left';
-  }
-
-  start(): void {
-    const { RuntimeMaxSec: most, RuntimeRandomizedExtraSec: extra } = this.unit.scope;
-    this.handover?.group?.onEmptied(this.guarded(() => this.subState in STATES && this.settle()));
-    this.deadline.set(most + (Number.isFinite(extra) ? extra * this.context.host.random() : 0), () => {
-      this.record({ result: 'timeout', cause: `it ran for longer than RuntimeMaxSec=${formatTimeSpan(most)}` });
-      this.stop();
-    });
-    this.moveTo('running');
-  }
-
-  stop(): void {
-    if (this.subState !== 'running') return;
-    const { KillMode, KillSignal, SendSIGHUP } = this.unit.kill;
-    // A scope has no main process, so these two modes leave nobody to signal.
-    if (KillMode === 'none' || KillMode === 'process') {
-      this.settle();
-      return;
-    }
-    this.awaitEnd('stop-sigterm', () => this.killWhatIsLeft());
-    if (this.handover?.askToStop?.()) return;
-    if (KillMode === 'mixed') this.killWhatIsLeft();
-    else this.handover?.group?.signalAll([KillSignal, SIGNAL.CONT, ...(SendSIGHUP ? [SIGNAL.HUP] : [])]);
-  }
-
-  override processes(): readonly ProcessInfo[] {
-    return this.handover?.group?.processes() ?? [];
-  }
-
-  override kill(whom: 'main' | 'control' | 'all', signal: number): void {
-    const group = this.handover?.group;
-    if (whom === 'all' && group?.empty === false) group.signalAll([signal]);
-    else super.kill(whom, signal);
-  }
-
-  private killWhatIsLeft(): void {
-    if (!this.unit.kill.SendSIGKILL) {
-      this.settle();
-      return;
-    }
-    this.awaitEnd('stop-sigkill', () => this.settle());
-    this.handover?.group?.signalAll([this.unit.kill.FinalKillSignal]);
-  }
-
-  private awaitEnd(state: 'stop-sigterm' | 'stop-sigkill', timedOut: () => void): void {
-    const timeout = this.unit.scope.TimeoutStopSec ?? this.context.defaults.timeoutStop;
-    this.deadline.set(timeout, () => {
-      this.record({ result: 'timeout', cause: `its processes were still there after ${formatTimeSpan(timeout)}` });
-      timedOut();
-    });
-    this.moveTo(state);
-  }
+/** The processes that are left go on running, outside any unit. */
+function finish(scope: Scope, outcome?: Outcome): void {
+  scope.group?.close();
+  scope.settle(outcome);
 }
+
+const STOPPING: Substate<Scope> = {
+  general: 'deactivating',
+  limit: ({ unit, context }) => unit.scope.TimeoutStopSec ?? context.defaults.timeoutStop,
+  overdue: (_, span) => `its processes were still there after ${span}`,
+};
+
+export const SCOPE: Kind<Scope> = {
+  substates: {
+    running: {
+      general: 'active',
+      limit({ unit, context }) {
+        const { RuntimeMaxSec, RuntimeRandomizedExtraSec: extra } = unit.scope;
+        return RuntimeMaxSec + (Number.isFinite(extra) ? extra * context.host.random() : 0);
+      },
+      overdue: ({ unit }) => `it ran for longer than RuntimeMaxSec=${formatTimeSpan(unit.scope.RuntimeMaxSec)}`,
+      timeout: 'stop-sigterm',
+    },
+    'stop-sigterm': {
+      ...STOPPING,
+      instead: (scope) => (askController(scope) || signalProcesses(scope, 'sigterm') ? undefined : 'stop-sigkill'),
+      timeout: 'stop-sigkill',
+    },
+    'stop-sigkill': {
+      ...STOPPING,
+      instead: (scope) => (signalProcesses(scope, 'sigkill') ? undefined : finish),
+      timeout: finish,
+    },
+  },
+  start: (scope) => scope.enter('running'),
+  stop: (scope) => scope.state.subState === 'running' && scope.enter('stop-sigterm'),
+  emptied: (scope) => !isDown(scope.activeState) && scope.settle(),
+  startAbandoned: ({ group }) => group?.close(),
+  release: ({ group }) => group?.close(),
+
+  obstacle({ state, group }) {
+    if (state.moments.started) return 'a scope can be started only once';
+    return group?.empty === false ? undefined : 'none of its processes is left';
+  },
+};
+
+/** A scope has no main process, so under these two modes there is nobody to stop. */
+const askController = ({ unit, state, context, name }: Scope): boolean =>
+  state.controller !== undefined &&
+  unit.kill.KillMode !== 'none' &&
+  unit.kill.KillMode !== 'process' &&
+  context.host.bus.requestStop(name, state.controller);

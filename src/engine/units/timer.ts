@@ -3,173 +3,160 @@ import { messageOf } from '../../base/errors.js';
 import { nextElapse } from '../../unit/calendar/next.js';
 import type { Schedule } from '../../unit/directives/triggers.js';
 import type { TimerUnit } from '../../unit/unit.js';
-import type { Outcome } from '../exits.js';
-import type { UnitStatus } from '../types.js';
-import { Machine } from './machine.js';
+import type { Kind, Machine } from './machine.js';
+import type { Moment, UnitState } from './state.js';
 import { fire, isAtRest, isBeingStopped, obstacleToTrigger, triggeredBy } from './trigger.js';
 
-const STATES = { waiting: 'active', running: 'active', elapsed: 'active' } as const;
+interface TimerState extends UnitState<'waiting' | 'running' | 'elapsed'> {
+  began?: Moment;
+  /** The monotonic time is known only for a trigger in this boot. */
+  last?: Partial<Moment>;
+  /** The wall time of the next elapse. */
+  next?: number;
+  /** Drawn once for each elapse, so that planning the same one again does not move it. */
+  jitter?: number;
+}
+
+type Timer = Machine<TimerUnit, TimerState>;
+
 const NEVER = Number.POSITIVE_INFINITY;
 
-export class TimerMachine extends Machine<TimerUnit, keyof typeof STATES> {
-  protected readonly generalStates = STATES;
-  private began = { monotonic: 0, wall: 0 };
-  /** The monotonic time is known only for a trigger by this manager. */
-  private last: { monotonic?: number; wall?: number } = {};
-  private next: number | undefined;
-  /** Drawn once for each elapse, so that planning the same one again does not move it. */
-  private jitter: number | undefined;
-  private cancelCalendar: Cancel | undefined;
-  private readonly watches: Cancel[] = [];
+const isWaiting = ({ state }: Timer): boolean => state.subState === 'waiting' || state.subState === 'elapsed';
+const isOn = ({ state }: Timer): boolean => state.subState !== 'dead' && state.subState !== 'failed';
 
-  override get obstacle(): string | undefined {
-    return obstacleToTrigger(this);
-  }
+export const TIMER: Kind<Timer> = {
+  substates: { waiting: { general: 'active' }, running: { general: 'active' }, elapsed: { general: 'active' } },
+  timers: {
+    monotonic: elapse,
+    // The two clocks are read apart, so this one can come a moment before the wall clock has got there.
+    calendar: (timer) => (timer.now().wall < (timer.state.next ?? 0) ? wait(timer) : elapse(timer)),
+  },
+  watches: [
+    {
+      wanted: isOn,
+      open: (timer) => timer.context.host.clock.onJump(timer.guarded(() => moved(timer, 'OnClockChange'))),
+    },
+    { wanted: (timer) => isOn(timer) && followsZone(timer.unit), open: watchZone },
+  ],
+  obstacle: obstacleToTrigger,
+  details: ({ state }) => ({ nextElapse: state.next, lastTrigger: state.last?.wall }),
+  reconfigured: (timer) => isWaiting(timer) && wait(timer),
+  triggeredChanged: (timer, other) => (isWaiting(timer) || (isOn(timer) && isAtRest(other))) && wait(timer),
+  release: disarm,
 
-  start(): void {
-    const { files } = this.context.host;
-    const { Persistent, OnCalendar, OnTimezoneChange } = this.unit.timer;
-    this.began = { monotonic: this.clock.now(), wall: this.clock.wall() };
-    const stamp = Persistent ? files.readStamp(this.name) : undefined;
-    if (Persistent && stamp === undefined) this.stamp(this.began.wall);
-    this.last = { monotonic: this.last.monotonic, wall: stamp };
-    this.watches.push(this.clock.onJump(() => this.clockJumped()));
-    if (OnTimezoneChange || OnCalendar.some(({ base }) => base === 'calendar')) this.watchZone();
-    this.wait();
-  }
+  start(timer) {
+    const { state, unit, context, name } = timer;
+    const wall = unit.timer.Persistent ? context.host.files.readStamp(name) : undefined;
+    state.began = timer.now();
+    state.last = { monotonic: state.last?.monotonic, wall };
+    if (wall === undefined) stamp(timer, state.began.wall);
+    wait(timer);
+  },
 
-  stop(): void {
-    this.finish();
-  }
+  stop(timer) {
+    disarm(timer);
+    timer.settle();
+  },
+};
 
-  override triggeredChanged(other: Machine): void {
-    if (this.subState === 'running' ? isAtRest(other) : this.activeState === 'active') this.wait();
-  }
+/** A calendar's elapse becomes a span of time too, which is worked out anew whenever the wall clock is set. */
+function wait(timer: Timer): void {
+  const { state } = timer;
+  const { OnCalendar: schedules, OnClockChange, OnTimezoneChange, RemainAfterElapse } = timer.unit.timer;
+  const other = triggeredBy(timer);
+  const now = timer.now();
+  const earliest = (due: typeof calendarDue): number =>
+    schedules.reduce((least, schedule) => Math.min(least, due(timer, schedule, other)), NEVER) + delay(timer);
+  const [wall, monotonic] = [earliest(calendarDue), earliest(monotonicDue)];
+  const next = Math.min(wall, now.wall + monotonic - now.monotonic);
+  timer.setTimer('calendar', wall - now.wall);
+  timer.setTimer('monotonic', monotonic - now.monotonic);
+  state.next = next === NEVER ? undefined : next;
+  const mayStillFire = schedules.some(({ base }) => base === 'unit-active' || base === 'unit-inactive');
+  if (next !== NEVER || OnClockChange || OnTimezoneChange) timer.enter('waiting');
+  else if (RemainAfterElapse || mayStillFire) timer.enter('elapsed');
+  else timer.settle();
+}
 
-  override reconfigured(): void {
-    if (this.subState === 'waiting' || this.subState === 'elapsed') this.wait();
-  }
+/** Counted from the last trigger, so that an elapse which was missed comes at once. */
+function calendarDue({ unit, state, context }: Timer, schedule: Schedule, other: Machine): number {
+  if (schedule.base !== 'calendar') return NEVER;
+  const ended = unit.timer.DeferReactivation ? (other.state.moments.inactive?.wall ?? 0) : 0;
+  const from = Math.min(Math.max(state.last?.wall ?? state.began?.wall ?? 0, ended), context.host.clock.wall());
+  return nextElapse(schedule.calendar, from) ?? NEVER;
+}
 
-  override details(): Partial<UnitStatus> {
-    return { nextElapse: this.next, lastTrigger: this.last.wall };
-  }
-
-  override dispose(): void {
-    this.disarm();
-    for (const cancel of this.watches.splice(0)) cancel();
-  }
-
-  private wait(): void {
-    this.disarm();
-    const { OnCalendar: schedules, OnClockChange, OnTimezoneChange, RemainAfterElapse } = this.unit.timer;
-    const other = triggeredBy(this);
-    const earliest = (due: (schedule: Schedule) => number): number =>
-      schedules.reduce((least, schedule) => Math.min(least, due(schedule)), NEVER);
-    const wall = earliest((schedule) => this.calendarDue(schedule, other)) + this.delay();
-    const monotonic = earliest((schedule) => this.monotonicDue(schedule, other)) + this.delay() - this.clock.now();
-    if (wall !== NEVER) this.cancelCalendar = this.clock.at(wall, () => this.elapse());
-    this.deadline.set(monotonic, () => this.elapse());
-
-    const next = Math.min(wall, this.clock.wall() + monotonic);
-    this.next = next === NEVER ? undefined : next;
-    const mayStillFire = schedules.some(({ base }) => base === 'unit-active' || base === 'unit-inactive');
-    const state = next !== NEVER || OnClockChange || OnTimezoneChange ? 'waiting' : 'elapsed';
-    if (state === 'elapsed' && !RemainAfterElapse && !mayStillFire) this.finish();
-    else if (state !== this.subState) this.moveTo(state);
-  }
-
-  /** Counted from the last trigger, so that an elapse which was missed comes at once. */
-  private calendarDue(schedule: Schedule, other: Machine): number {
-    if (schedule.base !== 'calendar') return NEVER;
-    const ended = this.unit.timer.DeferReactivation ? (other.moments.inactive?.wall ?? 0) : 0;
-    const from = Math.min(Math.max(this.last.wall ?? this.began.wall, ended), this.clock.wall());
-    return nextElapse(schedule.calendar, from) ?? NEVER;
-  }
-
-  private monotonicDue(schedule: Schedule, other: Machine): number {
-    const last = this.last.monotonic ?? Number.NEGATIVE_INFINITY;
-    switch (schedule.base) {
-      case 'calendar':
-        return NEVER;
-      case 'active':
-      case 'boot': {
-        const due = schedule.delay + (schedule.base === 'active' ? this.began.monotonic : 0);
-        return due > last ? due : NEVER;
-      }
-      case 'unit-active':
-      case 'unit-inactive': {
-        const from = Math.max(
-          other.moments[schedule.base === 'unit-active' ? 'started' : 'inactive']?.monotonic ?? last,
-          last,
-        );
-        return Number.isFinite(from) ? from + schedule.delay : NEVER;
-      }
+function monotonicDue({ state }: Timer, schedule: Schedule, { state: { moments } }: Machine): number {
+  const last = state.last?.monotonic ?? Number.NEGATIVE_INFINITY;
+  switch (schedule.base) {
+    case 'calendar':
+      return NEVER;
+    case 'active':
+    case 'boot': {
+      const due = schedule.delay + (schedule.base === 'active' ? (state.began?.monotonic ?? 0) : 0);
+      return due > last ? due : NEVER;
+    }
+    case 'unit-active':
+    case 'unit-inactive': {
+      const from = Math.max(moments[schedule.base === 'unit-active' ? 'started' : 'inactive']?.monotonic ?? last, last);
+      return Number.isFinite(from) ? from + schedule.delay : NEVER;
     }
   }
+}
 
-  private delay(): number {
-    const { RandomizedDelaySec, FixedRandomDelay } = this.unit.timer;
-    this.jitter ??= FixedRandomDelay ? fractionFor(this.context.host.identity + this.name) : this.context.host.random();
-    return Number.isFinite(RandomizedDelaySec) ? this.jitter * RandomizedDelaySec : 0;
-  }
+function delay({ unit, state, name, context: { host } }: Timer): number {
+  const { RandomizedDelaySec, FixedRandomDelay } = unit.timer;
+  state.jitter ??= FixedRandomDelay ? fractionFor(host.identity + name) : host.random();
+  return Number.isFinite(RandomizedDelaySec) ? state.jitter * RandomizedDelaySec : 0;
+}
 
-  private watchZone(): void {
-    const changed = this.guarded((itself: boolean) => {
-      if (!itself || this.subState !== 'waiting') return;
-      if (this.unit.timer.OnTimezoneChange) this.elapse();
-      else this.wait();
-    });
-    try {
-      this.watches.push(this.context.host.files.watch('/etc/localtime', { writes: false }, changed));
-    } catch (error) {
-      // A calendar works without the watch, and takes a new zone up after its next elapse.
-      if (this.unit.timer.OnTimezoneChange) throw error;
-    }
-  }
+const followsZone = ({ timer }: TimerUnit): boolean =>
+  timer.OnTimezoneChange || timer.OnCalendar.some(({ base }) => base === 'calendar');
 
-  private clockJumped(): void {
-    if (this.subState !== 'waiting' && this.subState !== 'elapsed') return;
-    if (this.unit.timer.OnClockChange) this.elapse();
-    else this.wait();
+function watchZone(timer: Timer): Cancel {
+  const changed = timer.guarded((itself: boolean) => itself && moved(timer, 'OnTimezoneChange'));
+  try {
+    return timer.context.host.files.watch('/etc/localtime', { writes: false }, changed);
+  } catch (error) {
+    // A calendar works without the watch, and takes a new zone up after its next elapse.
+    if (timer.unit.timer.OnTimezoneChange) throw error;
+    return () => {};
   }
+}
 
-  private elapse(): void {
-    if (isBeingStopped(this)) return;
-    this.disarm();
-    this.jitter = undefined;
-    const monotonic = this.clock.now();
-    const wall = this.clock.wall();
-    this.last = { monotonic, wall };
-    if (this.unit.timer.Persistent) this.stamp(wall);
-    const times = {
-      TRIGGER_TIMER_REALTIME_USEC: String(Math.round(wall * 1000)),
-      TRIGGER_TIMER_MONOTONIC_USEC: String(Math.round(monotonic * 1000)),
-    };
-    const failure = fire(this, triggeredBy(this), times);
-    if (failure) this.finish(failure);
-    else this.moveTo('running');
-  }
+/** The wall clock or its zone has been set. */
+function moved(timer: Timer, setting: 'OnClockChange' | 'OnTimezoneChange'): void {
+  if (isWaiting(timer)) (timer.unit.timer[setting] ? elapse : wait)(timer);
+}
 
-  /** A timer that cannot keep its stamp still fires. */
-  private stamp(time: number): void {
-    try {
-      this.context.host.files.writeStamp(this.name, time);
-    } catch (error) {
-      this.context.notice(this.name, 'warning', `Persistent= is not applied: ${messageOf(error)}`, ['Persistent']);
-    }
-  }
+function elapse(timer: Timer): void {
+  if (isBeingStopped(timer)) return;
+  const now = timer.now();
+  disarm(timer);
+  timer.state.jitter = undefined;
+  timer.state.last = now;
+  stamp(timer, now.wall);
+  const failure = fire(timer, triggeredBy(timer), {
+    TRIGGER_TIMER_REALTIME_USEC: String(Math.round(now.wall * 1000)),
+    TRIGGER_TIMER_MONOTONIC_USEC: String(Math.round(now.monotonic * 1000)),
+  });
+  if (failure) timer.settle(failure);
+  else timer.enter('running');
+}
 
-  private disarm(): void {
-    this.deadline.clear();
-    this.cancelCalendar?.();
-    this.cancelCalendar = undefined;
-    this.next = undefined;
+/** A timer that cannot keep its stamp still fires. */
+function stamp({ unit, context, name }: Timer, time: number): void {
+  try {
+    if (unit.timer.Persistent) context.host.files.writeStamp(name, time);
+  } catch (error) {
+    context.notice(name, 'warning', `Persistent= is not applied: ${messageOf(error)}`, ['Persistent']);
   }
+}
 
-  private finish(outcome?: Outcome): void {
-    this.dispose();
-    this.settle(outcome);
-  }
+function disarm(timer: Timer): void {
+  timer.setTimer('calendar');
+  timer.setTimer('monotonic');
+  timer.state.next = undefined;
 }
 
 /** A number in [0, 1) that depends on the text alone. */

@@ -6,6 +6,7 @@ import type { Cancel } from '../../base/cancel.js';
 import { BootwaveError, messageOf } from '../../base/errors.js';
 import type { GroupListener, Host, Listener, ListenOptions, Owner, ProcessGroup } from '../../engine/host.js';
 import type { OutputSink } from '../../journal/sender.js';
+import type { UserEntry } from '../../linux/accounts.js';
 import { Accounts } from '../../linux/accounts.js';
 import { native } from '../../linux/addon.js';
 import { followLocalZone } from '../../linux/local-zone.js';
@@ -26,6 +27,7 @@ import { LinuxFiles } from './machine/files.js';
 import { LinuxGroup, type Shared } from './processes/group.js';
 import { Senders } from './processes/senders.js';
 import { Spawner } from './processes/spawner.js';
+import { LinuxDescriptors } from './streams/descriptors.js';
 import { listen, ownerOf } from './streams/listen.js';
 
 export interface LinuxHostOptions {
@@ -58,12 +60,13 @@ export class LinuxHost implements Host {
   readonly clock: LinuxClock;
   readonly files: LinuxFiles;
   readonly bus: LinuxBus;
+  readonly descriptors: LinuxDescriptors;
   readonly accounts: Accounts;
   readonly dynamicUsers: Shared['setting']['dynamicUsers'] = new Map();
   readonly senders: Senders;
   private readonly shared: Shared;
   private readonly notifyFolder: string | undefined;
-  private notifySockets = 0;
+  private lastId = 0;
 
   constructor(private readonly options: LinuxHostOptions) {
     checkProc();
@@ -74,6 +77,7 @@ export class LinuxHost implements Host {
     this.accounts = new Accounts(this.poller);
     this.clock = new LinuxClock(this.poller);
     this.files = new LinuxFiles(this.poller, options.stampFolder);
+    this.descriptors = new LinuxDescriptors(this.poller);
     this.bus = new LinuxBus(this.poller, onError);
     this.notifyFolder = runtimeFolder && `${runtimeFolder}/notify`;
     if (this.notifyFolder) rmSync(this.notifyFolder, { recursive: true, force: true });
@@ -101,6 +105,7 @@ export class LinuxHost implements Host {
       output,
       keepers,
       groups: new Set(),
+      nextId: () => ++this.lastId,
       notifyPath: (mustBeAbstract) => this.notifyPath(mustBeAbstract),
     };
   }
@@ -117,12 +122,17 @@ export class LinuxHost implements Host {
     return Math.random();
   }
 
-  createGroup(unit: string, listener: GroupListener): ProcessGroup {
+  groupOf(unit: string, listener: GroupListener): ProcessGroup {
     return new LinuxGroup(unit, this.shared, listener);
   }
 
   unitOf(pid: number): string | undefined {
-    return nearestAmong(pid, this.shared.keepers)?.group.unit;
+    const { groups, keepers } = this.shared;
+    return ([...groups].find((group) => group.hasAttached(pid)) ?? nearestAmong(pid, keepers)?.group)?.unit;
+  }
+
+  findUser(nameOrId: string): Promise<UserEntry | undefined> {
+    return this.accounts.findUser(nameOrId);
   }
 
   findOwner({ socket }: SocketUnit, done: (owner: Owner | string) => void): Cancel {
@@ -136,7 +146,7 @@ export class LinuxHost implements Host {
   }
 
   listen(unit: SocketUnit, options: ListenOptions): readonly Listener[] {
-    return listen(unit, options, this.poller);
+    return listen(unit, options);
   }
 
   holds(
@@ -179,7 +189,7 @@ export class LinuxHost implements Host {
   }
 
   private notifyPath(mustBeAbstract: boolean): string {
-    const name = String(++this.notifySockets);
+    const name = String(++this.lastId);
     const path = `${this.notifyFolder}/${name}`;
     const abstract = `@bootwave/${process.pid}/${this.random().toString(36).slice(2)}/${name}`;
     if (mustBeAbstract || !this.notifyFolder || Buffer.byteLength(path) > MOST_PATH_BYTES) return abstract;

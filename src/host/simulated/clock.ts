@@ -2,11 +2,13 @@ import type { Cancel } from '../../base/cancel.js';
 import type { Clock } from '../../engine/host.js';
 
 interface Timer {
-  /** Undefined for a timer on the wall clock. */
-  readonly due: number | undefined;
-  readonly wallDue: number;
+  readonly due: number;
+  readonly isAlarm: boolean;
   readonly callback: () => void;
 }
+
+/** In a millisecond. With a power of two, the wall clock and the monotonic one convert without rounding. */
+const TICKS = 1024;
 
 /** The job limit hands slots on through promises, which need a turn of the real event loop. */
 const settle = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
@@ -33,11 +35,17 @@ export class ManualClock implements Clock {
   }
 
   after(delay: number, callback: () => void): Cancel {
-    return this.add({ due: this.time + delay, wallDue: 0, callback });
+    return this.add({ due: this.time + delay, isAlarm: false, callback });
   }
 
-  at(time: number, callback: () => void): Cancel {
-    return this.add({ due: undefined, wallDue: time, callback });
+  alarm(due: number, callback: (now: number) => void): Cancel {
+    return this.add({ due, isAlarm: true, callback: () => callback(this.time) });
+  }
+
+  /** Drops what a manager has set, as when its process has ended. */
+  forgetManager(): void {
+    this.jumpListeners.clear();
+    for (const timer of this.timers) if (timer.isAlarm) this.timers.delete(timer);
   }
 
   onJump(callback: () => void): Cancel {
@@ -53,21 +61,24 @@ export class ManualClock implements Clock {
   /** Fires every timer that falls due in the next `span` milliseconds, or until `isDone`. */
   async advance(span: number, isDone: () => boolean = () => false): Promise<void> {
     const end = this.time + span;
-    for (await settle(); !isDone(); await settle()) {
-      let next = Number.POSITIVE_INFINITY;
-      for (const timer of this.timers) next = Math.min(next, this.dueOf(timer));
-      if (next > end || next === Number.POSITIVE_INFINITY) {
-        if (Number.isFinite(end)) this.time = end;
-        return;
-      }
-      this.time = Math.max(this.time, next);
-      for (const timer of [...this.timers])
-        if (this.dueOf(timer) <= this.time && this.timers.delete(timer)) timer.callback();
-    }
+    for (await settle(); !isDone() && (await this.step(end)); );
   }
 
-  private dueOf({ due, wallDue }: Timer): number {
-    return due ?? wallDue - this.wallOffset;
+  /** Fires the next timer, and says whether there was one before `end`. Of those that are due together, alarms go last. */
+  async step(end: number): Promise<boolean> {
+    let next: Timer | undefined;
+    const rankOf = ({ due }: Timer): number => Math.max(due, this.time);
+    for (const timer of this.timers)
+      if (!next || (rankOf(timer) - rankOf(next) || Number(timer.isAlarm) - Number(next.isAlarm)) < 0) next = timer;
+    if (!next || next.due > end) {
+      if (Number.isFinite(end)) this.time = end;
+      return false;
+    }
+    this.time = Math.ceil(rankOf(next) * TICKS) / TICKS;
+    this.timers.delete(next);
+    next.callback();
+    await settle();
+    return true;
   }
 
   private add(timer: Timer): Cancel {

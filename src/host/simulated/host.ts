@@ -6,6 +6,7 @@ import type {
   GroupListener,
   Host,
   HostBus,
+  HostDescriptors,
   HostFiles,
   Launch,
   Listener,
@@ -32,12 +33,13 @@ export class SimulatedHost implements Host {
   readonly files = new SimulatedFiles(this);
   readonly bus = new SimulatedBus(this);
   readonly groups = new Set<SimulatedGroup>();
-  readonly descriptors = new Set<Descriptor>();
-  readonly listeners = new Map<string, SimulatedListener>();
+  readonly descriptors = new SimulatedDescriptors(this);
+  readonly dynamicUsers = new Map<string, { readonly uid: number }>();
   /** Watches on files and on the bus. */
   readonly watches = new Set<{ readonly topic: string; readonly callback: (value: boolean) => void }>();
   /** By the probe's text. Any other probe holds. */
   readonly probeAnswers = new Map<string, ProbeAnswer>();
+  private readonly announced = new Set<string>();
   private lastId = 100;
   private seed = 1;
 
@@ -62,39 +64,36 @@ export class SimulatedHost implements Host {
     return this.options.conductOf(launch, this);
   }
 
-  createGroup(unit: string, listener: GroupListener): ProcessGroup {
-    const group = new SimulatedGroup(unit, this, listener);
+  groupOf(unit: string, listener: GroupListener): ProcessGroup {
+    const group = [...this.groups].find((each) => each.unit === unit) ?? new SimulatedGroup(unit, this, listener);
+    group.listener = listener;
     this.groups.add(group);
     return group;
+  }
+
+  /** Processes, files and descriptors stay, as they do when a manager's process has ended. */
+  forgetManager(): void {
+    this.clock.forgetManager();
+    this.watches.clear();
+    this.bus.activate = undefined;
   }
 
   unitOf(pid: number): string | undefined {
     return [...this.groups].find((group) => group.processes().some((process) => process.pid === pid))?.unit;
   }
 
-  findOwner(_unit: SocketUnit, done: (owner: Owner) => void): Cancel {
-    return this.clock.after(0, () => done({}));
+  async findUser(): Promise<undefined> {}
+
+  findOwner({ name }: SocketUnit, done: (owner: Owner) => void): Cancel {
+    return this.soon(`owner of ${name}`, () => done({}));
   }
 
-  listen(unit: SocketUnit): readonly Listener[] {
-    const listener = new SimulatedListener(this);
-    this.listeners.set(unit.name, listener);
-    return [listener];
+  listen({ name, socket }: SocketUnit): readonly Listener[] {
+    return socket.ListenStream.map(() => this.descriptors.listen(name));
   }
 
   holds(test: Pick<Condition, 'test' | 'parameter'>): boolean {
     return this.options.holds?.(test) ?? this.files.contents.has(test.parameter);
-  }
-
-  openDescriptor(): Descriptor {
-    const descriptor: Descriptor = {
-      fd: ++this.lastId,
-      sameAs: (other) => other === descriptor,
-      onHangUp: (callback) => this.watch(`hang-up ${descriptor.fd}`, callback),
-      close: () => this.descriptors.delete(descriptor),
-    };
-    this.descriptors.add(descriptor);
-    return descriptor;
   }
 
   watch(topic: string, callback: (value: boolean) => void): Cancel {
@@ -103,9 +102,21 @@ export class SimulatedHost implements Host {
     return () => this.watches.delete(watch);
   }
 
+  /** Whoever watches the topic hears of it in a moment, and once however often it is announced until then. */
   announce(topic: string, value = true): void {
-    const watches = [...this.watches].filter((watch) => watch.topic === topic);
-    for (const watch of watches) this.clock.after(0, () => this.watches.has(watch) && watch.callback(value));
+    const news = `${topic} ${value}`;
+    if (this.announced.has(news)) return;
+    this.announced.add(news);
+    this.clock.after(0, () => {
+      this.announced.delete(news);
+      for (const watch of [...this.watches])
+        if (watch.topic === topic && this.watches.has(watch)) watch.callback(value);
+    });
+  }
+
+  soon(topic: string, callback: () => void): Cancel {
+    this.announce(topic);
+    return this.watch(topic, callback);
   }
 }
 
@@ -153,6 +164,10 @@ class SimulatedFiles implements HostFiles {
   writeStamp(timer: string, time: number): void {
     this.stamps.set(timer, time);
   }
+
+  stampOf(timer: string): string {
+    return `/stamps/${timer}`;
+  }
 }
 
 class SimulatedBus implements HostBus {
@@ -168,6 +183,10 @@ class SimulatedBus implements HostBus {
     return this.host.watch(`bus ${name}`, callback);
   }
 
+  requestStop(): boolean {
+    return false;
+  }
+
   serveActivation(_socket: string, start: (unit: string) => Promise<string | undefined>): Cancel {
     this.activate = start;
     return () => {
@@ -176,40 +195,64 @@ class SimulatedBus implements HostBus {
   }
 }
 
-class SimulatedListener implements Listener {
-  readonly descriptor: Descriptor;
-  /** The sources of the connections that wait. */
-  readonly backlog: string[] = [];
-  private readonly topic: string;
+class SimulatedDescriptors implements HostDescriptors {
+  /** Each with the sources of the connections that wait on it. */
+  readonly open = new Map<Descriptor, string[]>();
+  private readonly listening = new Map<string, Descriptor>();
 
-  constructor(private readonly host: SimulatedHost) {
-    this.descriptor = host.openDescriptor();
-    this.topic = `traffic ${this.descriptor.fd}`;
+  constructor(private readonly host: SimulatedHost) {}
+
+  copyOf(): Descriptor {
+    const descriptor = this.host.nextPid();
+    this.open.set(descriptor, []);
+    return descriptor;
   }
 
-  connect(source = '127.0.0.1'): void {
-    this.backlog.push(source);
-    this.host.announce(this.topic);
+  listen(socket: string): Listener {
+    const descriptor = this.copyOf();
+    this.listening.set(socket, descriptor);
+    return { descriptors: [descriptor], accepts: true, files: [] };
   }
 
-  onTraffic(callback: () => void): Cancel {
-    const cancel = this.host.watch(this.topic, () => this.backlog.length > 0 && callback());
-    for (const _ of this.backlog) this.host.announce(this.topic);
-    return cancel;
+  /** Knocks at a socket unit. */
+  connect(socket: string, source = '127.0.0.1'): void {
+    const descriptor = this.listening.get(socket) ?? 0;
+    if (this.open.get(descriptor)?.push(source)) this.host.announce(`traffic ${descriptor}`);
   }
 
-  accept(): Connection | undefined {
-    const source = this.backlog.shift();
-    return source === undefined
-      ? undefined
-      : { descriptor: this.host.openDescriptor(), label: source, source, variables: { REMOTE_ADDR: source } };
+  areSame(one: Descriptor, other: Descriptor): boolean {
+    return one === other;
   }
 
-  flush(): void {
-    this.backlog.length = 0;
+  onHangUp(descriptor: Descriptor, callback: () => void): Cancel {
+    return this.host.watch(`hang-up ${descriptor}`, callback);
   }
 
-  close(): void {
-    this.descriptor.close();
+  close(descriptor: Descriptor): void {
+    this.open.delete(descriptor);
+  }
+
+  onTraffic({ descriptors: [descriptor] }: Listener, callback: () => void): Cancel {
+    const isWaiting = (): boolean => Boolean(this.open.get(descriptor)?.length);
+    const knock = (): void => void (isWaiting() && this.host.announce(`traffic ${descriptor}`));
+    knock();
+    return this.host.watch(`traffic ${descriptor}`, () => {
+      if (isWaiting()) callback();
+      knock();
+    });
+  }
+
+  accept({ descriptors }: Listener): Connection | undefined {
+    const source = this.open.get(descriptors[0])?.shift();
+    if (source === undefined) return undefined;
+    return { descriptor: this.copyOf(), label: source, source, variables: { REMOTE_ADDR: source } };
+  }
+
+  flush({ descriptors }: Listener): void {
+    this.open.get(descriptors[0])?.splice(0);
+  }
+
+  stopListening({ descriptors }: Listener): void {
+    this.close(descriptors[0]);
   }
 }

@@ -7,9 +7,8 @@ import type {
   Launch,
   OpenProbe,
   ProbeAnswer,
-  Process,
   ProcessGroup,
-  ProcessListener,
+  ProcessId,
 } from '../../engine/host.js';
 import { describeCommand } from '../../unit/command-line.js';
 import type { Probe } from '../../unit/probe.js';
@@ -22,15 +21,19 @@ export interface Surroundings {
   readonly clock: ManualClock;
   readonly files: { readonly contents: Map<string, string> };
   readonly groups: Set<SimulatedGroup>;
+  /** Calls back once, soon, unless it is cancelled or the manager has ended. */
+  soon(topic: string, callback: () => void): Cancel;
   nextPid(): number;
   conductOf(launch: Launch): Conduct;
 }
 
-export class SimulatedProcess implements Process {
+export class SimulatedProcess {
+  readonly id: ProcessId;
   pid: number | undefined;
   /** What it does on a signal, in place of dying. */
   readonly handlers = new Map<number, () => void>();
-  exited: ((exit: Exit) => void) | undefined;
+  /** Whether the manager hears of its end. */
+  isFollowed = false;
   private readonly timers: Cancel[] = [];
   private readonly earlySignals: number[] = [];
 
@@ -39,6 +42,7 @@ export class SimulatedProcess implements Process {
     readonly command: string,
     readonly parent: number,
   ) {
+    this.id = group.host.nextPid();
     group.members.add(this);
   }
 
@@ -47,7 +51,7 @@ export class SimulatedProcess implements Process {
   }
 
   begin(): void {
-    this.pid = this.group.host.nextPid();
+    this.pid = this.id;
     for (const signal of this.earlySignals.splice(0)) this.signal(signal);
   }
 
@@ -81,7 +85,7 @@ export class SimulatedProcess implements Process {
   end(exit: Exit): void {
     if (!this.group.members.delete(this)) return;
     for (const cancel of this.timers) cancel();
-    this.exited?.(exit);
+    if (this.isFollowed) this.group.listener.exited(this.id, exit);
     if (this.group.empty) this.group.listener.emptied();
   }
 }
@@ -101,41 +105,54 @@ export class SimulatedGroup implements ProcessGroup {
   constructor(
     public unit: string,
     readonly host: Surroundings,
-    readonly listener: GroupListener,
+    public listener: GroupListener,
   ) {}
 
   get empty(): boolean {
     return this.members.size === 0;
   }
 
+  rename(unit: string): void {
+    this.unit = unit;
+  }
+
   openProbe({ key, text }: Probe): OpenProbe {
-    const { clock, probeAnswers } = this.host;
+    const { host } = this;
     return {
       label: `${key}=${text}`,
       obstacle: () => undefined,
-      ask: (answered) => clock.after(0, () => answered(probeAnswers.get(text) ?? { kind: 'holds' })),
+      ask: (answered) =>
+        host.soon(`${this.unit} ${key}`, () => answered(host.probeAnswers.get(text) ?? { kind: 'holds' })),
       close: () => {},
     };
   }
 
-  spawn(launch: Launch, listener: ProcessListener): Process {
-    const process = new SimulatedProcess(this, describeCommand(launch.command), 0);
+  spawn(launch: Launch): ProcessId {
     const { delay = 0, setUpFailure, run } = this.host.conductOf(launch);
-    process.exited = listener.exited;
+    const process = new SimulatedProcess(this, describeCommand(launch.command), 0);
+    process.isFollowed = true;
     process.after(delay, () => {
       process.begin();
-      listener.forked();
-      if (setUpFailure === undefined) listener.executed();
+      this.listener.forked(process.id, process.id);
+      if (setUpFailure === undefined) this.listener.executed(process.id);
       if (setUpFailure === undefined) run?.(process);
       else process.end({ kind: 'exited', code: setUpFailure, failure: 'its set-up failed' });
     });
-    return process;
+    return process.id;
   }
 
-  adopt(pid: number, exited: (exit: Exit) => void): Process | undefined {
+  adopt(pid: number): ProcessId | undefined {
     const process = [...this.members].find((member) => member.pid === pid);
-    if (process) process.exited = exited;
-    return process;
+    if (process) process.isFollowed = true;
+    return process?.id;
+  }
+
+  attach(pid: number): void {
+    new SimulatedProcess(this, 'attached', 0).pid = pid;
+  }
+
+  signal(id: ProcessId, signal: number): void {
+    [...this.members].find((member) => member.id === id)?.signal(signal);
   }
 
   readPidFile(path: string): number | undefined {

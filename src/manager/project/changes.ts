@@ -65,7 +65,7 @@ export async function applyChanges(stack: RunningStack, request: ChangeRequest):
     if (wasHeldBack) return 'start';
     // A service that ended by itself, as a script with a mistake in it may, is not one that the user stopped.
     if (isAutomatic)
-      return !wantedBefore.has(name) || (isOutdated && !(manager.historyOf(name)?.wasStopped ?? true))
+      return !wantedBefore.has(name) || (isOutdated && manager.historyOf(name)?.state.endsByItself)
         ? 'start'
         : undefined;
     return subState === 'auto-restart' ? 'restart' : 'start';

@@ -1,10 +1,11 @@
 // `bootwave boot`: starts a manager, boots a unit, and supervises it until the shutdown.
+
 import type { Command } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
 import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
 import { parseListen } from '../../../load/config/settings.js';
-import { checkMayBootSystem } from '../../../manager/system.js';
+import { chooseRole } from '../../../manager/roles/choose.js';
 import { integer } from '../../../unit/directives/values.js';
 import { isUnitName } from '../../../unit/names.js';
 import { commaSeparated, examples, parsedBy, sourceFlags } from '../../shared/options.js';
@@ -71,11 +72,11 @@ async function runBoot(unit: string | undefined, command: readonly string[], fla
     process.exitCode = await (await import('../supervisor/dry-run.js')).runDryRun(unit, layout, settings, flags);
     return;
   }
-  if (layout.kind === 'image') throw new BootwaveError("only your own user's manager can be run; use --user", 2);
-  if (layout.kind === 'system') checkMayBootSystem(flags.system ?? false);
+  const role = chooseRole({ layout, settings });
+  role.check?.(flags.system ?? false);
   const isDaemon = isDetachedManager();
   if (flags.detach && !isDaemon) {
-    process.exitCode = await detach(layout.kind === 'system' ? undefined : layout.searchPath, flags.json);
+    process.exitCode = await detach(role.runtimeFolder(), flags.json);
     return;
   }
 

@@ -6,7 +6,6 @@ import { closeSync, fstatSync, openSync, readFileSync } from 'node:fs';
 import { BootwaveError } from '../../../base/errors.js';
 import type { ManagerEvent } from '../../../engine/types.js';
 import { ownCommand } from '../../../load/package.js';
-import { chooseRuntimeFolder } from '../../../manager/runtime-folder.js';
 import { type Summary, summaryLines } from '../../../report/progress.js';
 import { complain, printResult } from '../../shared/output.js';
 
@@ -35,8 +34,8 @@ export function reportBack(report: Detached): void {
 }
 
 /** Starts the daemon for `boot`, and gives the command's exit code. */
-export async function detach(stack: readonly string[] | undefined, json: boolean | undefined): Promise<number> {
-  const { report, log, exitCode } = await startDaemon(stack);
+export async function detach(folder: string | undefined, json: boolean | undefined): Promise<number> {
+  const { report, log, exitCode } = await startDaemon(folder);
   if (!report) return exitCode;
   const where = report.reached
     ? [`The manager is process ${report.pid}.`, `  PID file: ${report.pidFile}`, `  socket:   ${report.socket}`]
@@ -54,10 +53,9 @@ export async function detach(stack: readonly string[] | undefined, json: boolean
  * There is no report where the daemon gave up before its boot began; what it said has then been printed.
  */
 export async function startDaemon(
-  stack: readonly string[] | undefined,
+  folder: string | undefined,
   onEvent?: (event: ManagerEvent) => void,
 ): Promise<{ report: Detached | undefined; log: string; exitCode: number }> {
-  const folder = chooseRuntimeFolder(stack);
   if (folder === undefined)
     throw new BootwaveError("--detach needs a folder for the manager's socket and log, and none can be written");
   const log = managerLogIn(folder);

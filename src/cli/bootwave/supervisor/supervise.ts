@@ -7,7 +7,6 @@ import type { JobOutcome } from '../../../engine/types.js';
 import { planBoot } from '../../../explain/planned.js';
 import { traceFile, traceOf } from '../../../explain/trace.js';
 import { Session, type SessionOptions } from '../../../manager/session.js';
-import { isInit } from '../../../manager/system.js';
 import type { Plan } from '../../../plan/types.js';
 import { planReport, problemLines, reportOf } from '../../../report/plan.js';
 import { failureLines, type Summary, summaryLines } from '../../../report/progress.js';
@@ -59,7 +58,7 @@ export class Supervisor {
       handleSignals(session, {
         stop: (name, target) => this.stop(name, target),
         kill,
-        reload: options.isDaemon || isInit() || options.layout.kind === 'user' ? reload : undefined,
+        reload: options.isDaemon || session.role.reloadsOnHangUp ? reload : undefined,
       });
     });
   }
@@ -163,7 +162,7 @@ export class Supervisor {
       plan.ok && plan.cycles.length === 0 ? planReport(plan) : reportOf(planBoot(store, plan.request.unit), settings);
     const all = [...new Set([...store.diagnostics, ...report.diagnostics])];
     // A system's units are mostly its distribution's, so the notes on them are left to `status` and --verbose.
-    const showsNotes = verbose || this.options.layout.kind === 'folders';
+    const showsNotes = verbose || this.session.folders.length > 0;
     const diagnostics = all.filter(
       ({ unit, severity }) =>
         unit === undefined ||

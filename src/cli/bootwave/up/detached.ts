@@ -1,5 +1,8 @@
 // `up --detach` where no manager runs yet: starts one as a daemon, and shows its progress until everything is up.
+
 import { Client } from '../../../control/client.js';
+import { stackFolders } from '../../../control/location.js';
+import { isUsableFolder } from '../../../manager/runtime-folder.js';
 import { complain, print, printJson } from '../../shared/output.js';
 import { startDaemon } from '../supervisor/detach.js';
 import { notUpLines, type UpCall, upLine } from './call.js';
@@ -7,7 +10,10 @@ import { Progress } from './progress.js';
 
 export async function upDetached({ project, flags }: UpCall): Promise<number> {
   const progress = new Progress(() => new Client({ units: project.units }), flags);
-  const { report, log, exitCode } = await startDaemon(project.units, (event) => progress.take(event));
+  const { report, log, exitCode } = await startDaemon(
+    stackFolders(project.units).find((folder) => isUsableFolder(folder)),
+    (event) => progress.take(event),
+  );
   progress.end();
   if (!report) return exitCode;
   if (flags.json) printJson({ version: 1, ok: report.reached, ...report, log });

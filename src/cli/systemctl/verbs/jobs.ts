@@ -2,13 +2,12 @@
 
 import { BootwaveError } from '../../../base/errors.js';
 import type { JobReply, MarkedUnits, Verb } from '../../../control/api.js';
-import { ApiError, ifRunning, unitPath, withQuery } from '../../../control/client.js';
+import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
 import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
 import type { JobStatus, UnitStatus } from '../../../engine/types.js';
 import type { PlanFailure } from '../../../plan/types.js';
 import { type PlanReport, planLines } from '../../../report/plan.js';
 import { lookOf, safe } from '../../../report/terminal.js';
-import { typeOf, WITH_PROCESSES } from '../../../unit/names.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 
@@ -74,16 +73,6 @@ async function shutDown(call: Call, exitCode: number): Promise<number> {
   const plan = await call.client.post<PlanReport>('/shutdown', { exitCode, dryRun });
   if (dryRun) writeLines(1, planLines('To shut down', plan, lookOf(false)));
   return 0;
-}
-
-/**
- * To systemd, `kill` of a unit that is in memory and happens to have no process is no failure. A log rotation relies on that,
- * as it signals its daemon whether that runs or not.
- */
-async function mayLackProcesses({ client }: Call, name: string): Promise<boolean> {
-  const { name: real } = await client.get<UnitStatus>(unitPath(name, '/state'));
-  const inMemory = await client.get<UnitStatus[]>('/units');
-  return WITH_PROCESSES.includes(typeOf(real)) && inMemory.some((unit) => unit.name === real);
 }
 
 /** What `--show-transaction` prints. */
@@ -168,15 +157,11 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
     const body = {
       signal: flags.value('signal'),
       whom: flags.value('kill-whom') ?? flags.value('kill-who'),
+      lenient: !flags.has('fail'),
       dryRun: flags.has('dry-run'),
     };
     const units = await call.units();
-    const isLenient = (body.whom ?? 'all') === 'all' && !flags.has('fail');
-    for (const name of units)
-      await client.post(unitPath(name, '/kill'), body).catch(async (error) => {
-        const hasNoProcess = error instanceof ApiError && error.status === 409;
-        if (!(hasNoProcess && isLenient && (await mayLackProcesses(call, name)))) throw error;
-      });
+    for (const name of units) await client.post(unitPath(name, '/kill'), body);
     if (flags.has('wait') && !body.dryRun && units.length > 0)
       await client.get(withQuery('/wait', { units, down: true }));
     return 0;

@@ -1,209 +1,207 @@
-// A running service: its reloads, its messages, and the end of its processes.
-import { isUp } from '../../../plan/job-types.js';
+// A service: the table of its substates, and what the end of its processes means in each.
 import { formatTimeSpan } from '../../../unit/time-span.js';
 import { serviceTypeOf } from '../../../unit/unit.js';
-import { type Outcome, SUCCESS } from '../../exits.js';
-import type { Descriptor, Notification } from '../../host.js';
+import { judge } from '../../exits.js';
+import type { Exit } from '../../host.js';
 import type { UnitStatus } from '../../types.js';
-import { type Message, parseNotification } from './notification.js';
-import { notifyAccess, waitsForReady } from './policy.js';
-import { ServiceStarting } from './starting.js';
-import { tooSlow } from './stopping.js';
+import { groupOf, running, subjectOf } from '../commands.js';
+import type { Substate } from '../kind.js';
+import type { Kind } from '../machine.js';
+import { isInCrashLoop } from './crash-loop.js';
+import { dropStored, HANG_UPS } from './descriptor-store.js';
+import { judgeControl, launchExtras } from './launching.js';
+import { adoptFromPidFile } from './main-process.js';
+import { notified } from './messages.js';
+import { restartDelay, startTimeout, stopTimeout } from './policy.js';
+import { awaitedProbe, awaitNextRound, openProbes, PROBES, probeTimer } from './probing.js';
+import { bark, endReload, feedWatchdog, finite, reload, review, runtimeLeft } from './running.js';
+import * as starting from './starting.js';
+import { runOf, type Service } from './state.js';
+import * as stopping from './stopping.js';
 
-export class ServiceMachine extends ServiceStarting {
-  private statusText: string | undefined;
-  private statusErrno: number | undefined;
-  private lastReload: Outcome = SUCCESS;
-  /** What the service last said of itself, where that was more than "ready". */
-  private announced: 'reloading' | 'stopping' | undefined;
-  /** It has sent RELOADING=1 since it was last told to reload. */
-  private hasAnswered = false;
-  /** When the service first ran, and its share of RuntimeRandomizedExtraSec=. */
-  private firstRan: { readonly at: number; readonly share: number } | undefined;
-  /** The RuntimeMaxSec= that the deadline was set by. */
-  private runtimeMax = Number.POSITIVE_INFINITY;
+type Row = Substate<Service>;
+type ListRole = 'ExecCondition' | 'ExecStartPre' | 'ExecStartPost' | 'ExecReload' | 'ExecStop' | 'ExecStopPost';
 
-  override get reloadFailure(): string | undefined {
-    return this.lastReload.cause;
-  }
+const untilStarted = ({ unit, context }: Service): number => startTimeout(unit, context.defaults);
 
-  override start(): void {
-    this.statusText = undefined;
-    this.statusErrno = undefined;
-    this.lastReload = SUCCESS;
-    this.announced = undefined;
-    this.firstRan = undefined;
+const STARTING: Row = {
+  general: 'activating',
+  limit: untilStarted,
+  overdue: starting.slowStart,
+  failure: 'stop-sigterm',
+  timeout: starting.startTimedOut,
+};
+const RELOADING: Row = {
+  general: 'reloading',
+  limit: untilStarted,
+  overdue: (_, span) => `reloading took longer than ${span}`,
+  timeout(service, outcome) {
+    runOf(service).announced = undefined;
+    endReload(service, outcome);
+  },
+};
+const STOPPING: Row = { general: 'deactivating', limit: ({ unit, context }) => stopTimeout(unit, context.defaults) };
 
-    super.start();
-  }
+/** A service without such commands is never seen in their substate. `before` is done either way. */
+const commands = (role: ListRole, row: Row, before?: (service: Service) => void): Row => ({
+  ...running(role, ({ unit }: Service) => unit.service[role]),
+  ...row,
+  instead(service) {
+    before?.(service);
+    return service.unit.service[role].length === 0 ? row.success : undefined;
+  },
+});
 
-  override reload(): boolean {
-    const { Type, ExecReload, ReloadSignal } = this.unit.service;
-    const signalled = Type === 'notify-reload' ? this.main : undefined;
-    this.lastReload = SUCCESS;
-    this.hasAnswered = false;
-    if (!signalled && ExecReload.length === 0) return false;
-    signalled?.signal(ReloadSignal);
-    if (this.findUnseen().length > 0)
-      this.warnOnce('unseen', 'without CAP_SYS_PTRACE, ExecReload= may not find the daemon; a restart does reach it');
-    this.runPhase({
-      state: 'reload',
-      role: 'ExecReload',
-      commands: ExecReload,
-      timeout: this.startTimeout,
-      timedOut: (outcome) => this.endReload(outcome),
-      done: (outcome) =>
-        signalled && outcome.result === 'success' && !this.hasAnswered
-          ? this.awaitReload('reload-signal')
-          : this.endReload(outcome),
-    });
-    return true;
-  }
+export const SERVICE: Kind<Service> = {
+  substates: {
+    condition: commands('ExecCondition', { ...STARTING, success: 'start-pre' }),
+    'start-pre': commands('ExecStartPre', { ...STARTING, success: 'start' }),
+    start: {
+      ...STARTING,
+      instead(service) {
+        const cause = openProbes(service);
+        return cause === undefined ? cause : () => service.enter('stop-sigterm', { result: 'resources', cause });
+      },
+      run: starting.runMain,
+      success: starting.afterFork,
+    },
+    'start-post': commands('ExecStartPost', { ...STARTING, success: starting.afterStartPost }, (service) => {
+      awaitNextRound(service);
+      feedWatchdog(service);
+    }),
+    running: {
+      general: 'active',
+      limit: runtimeLeft,
+      overdue: ({ unit }) => `it ran for longer than RuntimeMaxSec=${formatTimeSpan(unit.service.RuntimeMaxSec)}`,
+      timeout: 'stop',
+    },
+    exited: { general: 'active' },
+    reload: commands('ExecReload', {
+      general: 'reloading',
+      limit: untilStarted,
+      success: (service, outcome) => service.enter(runOf(service).owesAnswer ? 'reload-signal' : endReload, outcome),
+      failure: endReload,
+      timeout: endReload,
+    }),
+    'reload-signal': RELOADING,
+    'reload-notify': RELOADING,
+    stop: commands('ExecStop', { ...STOPPING, ...stopping.afterStopCommands('stop') }, (service) => {
+      stopping.goDown(service);
+      runOf(service).unseen = stopping.findUnseen(service);
+    }),
+    'stop-watchdog': stopping.signalling('stop', 'watchdog'),
+    'stop-sigterm': stopping.signalling('stop', 'sigterm'),
+    'stop-sigkill': stopping.signalling('stop', 'sigkill'),
+    'stop-post': commands('ExecStopPost', { ...STOPPING, ...stopping.afterStopCommands('final') }),
+    'final-watchdog': stopping.signalling('final', 'watchdog'),
+    'final-sigterm': stopping.signalling('final', 'sigterm'),
+    'final-sigkill': stopping.signalling('final', 'sigkill'),
+    'auto-restart': {
+      general: 'activating',
+      limit: ({ unit, context, state }) => restartDelay(unit, context.defaults, state.restarts ?? 0),
+      timeout: stopping.restartNow,
+    },
+  },
+  timers: { watchdog: bark, idle: starting.releaseIdle, Ready: probeTimer('Ready'), Alive: probeTimer('Alive') },
+  watches: [...starting.START_WATCHES, ...PROBES, HANG_UPS],
+  start: starting.start,
+  stop: stopping.stop,
+  reload,
 
-  override reconfigured(): void {
-    if (
-      this.subState === 'running' &&
-      this.unit.loadState === 'loaded' &&
-      this.unit.service.RuntimeMaxSec !== this.runtimeMax
-    )
-      this.run();
-  }
+  takesSlot: () => true,
+  // A start beside a process that has survived would make a second copy.
+  obstacle: stopping.stopFailure,
+  stopFailure: stopping.stopFailure,
+  reloadFailure: ({ state }) => state.run?.lastReload?.cause,
+  restart: ({ state }) => state.restart,
+  holdsDescriptors: ({ state }) => Boolean(state.store?.length || state.connection),
+  details,
 
-  override details(): Partial<UnitStatus> {
-    const { statusText, statusErrno, restarts } = this;
-    const crashLoop = (this.activeState !== 'inactive' && this.crashLoop.holds(this.clock.now())) || undefined;
-    const probe = this.readiness?.awaited;
-    const awaited = probe && `${probe.label}; last answer: ${probe.lastAnswer}`;
-    return {
-      ...super.details(),
-      crashLoop,
-      awaited,
-      statusText,
-      statusErrno,
-      restarts,
-      reloadResult: this.lastReload.result,
-    };
-  }
+  startAbandoned: stopping.startAbandoned,
+  launchExtras,
+  judgeControl,
+  controlEndedLate: stopping.oneLess,
+  mainEnded,
+  notified,
 
-  protected review(outcome: Outcome = SUCCESS): void {
-    this.record(outcome);
-    this.deadline.clear();
-    if (this.result !== 'success') this.signal('stop', 'sigterm');
-    else if (!this.isAlive) this.ended();
-    else if (this.announced === 'stopping') this.awaitExit('stop', 'sigterm');
-    else if (this.announced === 'reloading') this.awaitReload('reload-notify');
-    else this.run();
-  }
+  startIsWaiting(service) {
+    const { unit, state } = service;
+    if (unit.rules.startHurriesRestart && state.subState === 'auto-restart' && state.restart === 'pending')
+      service.setDeadline(0);
+  },
 
-  protected mainEnded(outcome: Outcome): void {
-    const goesOn = this.unit.service.ExitType === 'cgroup' && !this.group.empty;
-    if (this.subState === 'start') this.mainEndedWhileStarting(outcome);
-    else if (this.activeState === 'deactivating') this.oneLess(outcome);
-    else if (goesOn || this.control) this.record(outcome);
-    else this.review(outcome);
-  }
+  startRefused(service) {
+    service.state.restart = undefined;
+    service.state.hasEndedForGood = true;
+    service.cleanUp();
+  },
 
-  protected override emptied(): void {
-    if (this.isStarting) this.emptiedWhileStarting();
-    else if (this.subState === 'running') this.review();
-    else this.oneLess();
-  }
+  reconfigured(service) {
+    const { unit, state } = service;
+    const hasNewLimit = unit.loadState === 'loaded' && finite(unit.service.RuntimeMaxSec) !== state.up?.ran?.most;
+    if (state.subState === 'running' && hasNewLimit) service.enter('running');
+    starting.lookAtPidFile(service);
+  },
 
-  protected override notified({ pid, text, descriptors }: Notification): void {
-    const access = notifyAccess(this.unit);
-    const isHeard =
-      access === 'all' ||
-      (access !== 'none' && pid === this.main?.pid) ||
-      (access === 'exec' && pid === this.control?.pid);
-    const message = parseNotification(text);
-    if (isHeard && message.store === 'add') this.keep(descriptors, message);
-    else for (const descriptor of descriptors) descriptor.close();
-    if (isHeard) this.hear(message);
-    else if (text !== 'BARRIER=1')
-      this.warnOnce('access', `a message from process ${pid} is ignored, as NotifyAccess=${access} does not cover it`);
-  }
+  release(service) {
+    service.state.restart = undefined;
+    stopping.goDown(service);
+    stopping.letGo(service);
+    dropStored(service);
+  },
 
-  private get isAlive(): boolean {
-    if (serviceTypeOf(this.unit) === 'dbus' && !this.hasBusName) return false;
-    if (this.main || this.isHeldBack) return true;
-    const hasMain =
-      this.unit.service.ExitType === 'main' && (this.mainWasKnown || serviceTypeOf(this.unit) === 'oneshot');
-    return !hasMain && !this.group.empty;
-  }
+  mainReached(service, stage) {
+    const awaited = stage === 'forked' ? 'simple' : 'exec';
+    if (service.state.subState === 'start' && serviceTypeOf(service.unit) === awaited) starting.ready(service);
+  },
 
-  private run(): void {
-    const { RuntimeMaxSec, RuntimeRandomizedExtraSec } = this.unit.service;
-    const extra = Number.isFinite(RuntimeRandomizedExtraSec) ? RuntimeRandomizedExtraSec : 0;
-    this.firstRan ??= { at: this.clock.now(), share: this.context.host.random() };
-    this.runtimeMax = RuntimeMaxSec;
-    this.deadline.set(this.firstRan.at + RuntimeMaxSec + this.firstRan.share * extra - this.clock.now(), () =>
-      this.runStop({
-        result: 'timeout',
-        cause: `it ran for longer than RuntimeMaxSec=${formatTimeSpan(RuntimeMaxSec)}`,
-      }),
-    );
-    if (this.subState !== 'running') this.moveTo('running');
-  }
+  emptied(service) {
+    if (service.isStarting) starting.emptiedWhileStarting(service);
+    else if (service.state.subState === 'running') review(service);
+    else stopping.oneLess(service);
+  },
+};
 
-  private ended(): void {
-    this.watchdog.clear();
-    if (this.unit.service.RemainAfterExit) this.moveTo('exited');
-    else this.runStop();
-  }
+function details(service: Service): Partial<UnitStatus> {
+  const { state, activeState, context } = service;
+  const { mainExit, statusText, statusErrno, lastReload } = runOf(service);
+  const probe = awaitedProbe(service);
+  return {
+    mainPid: state.main?.pid,
+    mainExit,
+    storedDescriptors: state.store?.length ?? 0,
+    crashLoop: (activeState !== 'inactive' && isInCrashLoop(state, context.host.clock.now())) || undefined,
+    awaited: probe && `${probe.label}; last answer: ${probe.lastAnswer}`,
+    statusText,
+    statusErrno,
+    restarts: state.restarts ?? 0,
+    reloadResult: lastReload?.result ?? 'success',
+  };
+}
 
-  private awaitReload(state: 'reload-signal' | 'reload-notify'): void {
-    const timeout = this.startTimeout;
-    this.deadline.set(timeout, () => {
-      this.announced = undefined;
-      this.endReload(tooSlow('reloading', timeout));
-    });
-    this.moveTo(state);
-  }
-
-  private endReload(outcome: Outcome): void {
-    this.killControl();
-    this.lastReload = outcome;
-    const { PIDFile } = this.unit.service;
-    if (outcome.result === 'success' && PIDFile) this.adoptFromPidFile(PIDFile);
-    this.review();
-  }
-
-  private hear(message: Message): void {
-    const isRunning = isUp(this.activeState) || this.subState === 'start-post';
-    if (message.mainPid !== undefined && (isRunning || this.subState === 'start') && !this.adoptMain(message.mainPid)) {
-      this.warnOnce('main', `MAINPID=${message.mainPid} is ignored: it is not a live process of this unit`);
-    }
-    this.statusText = message.status ?? this.statusText;
-    this.statusErrno = message.errno ?? this.statusErrno;
-    if ((message.status ?? message.errno ?? message.mainPid) !== undefined) this.context.detailsChanged(this.name);
-    if (message.store === 'remove' && message.descriptorName) this.store.remove(message.descriptorName);
-    if (message.watchdogInterval !== undefined)
-      this.watchdogInterval = message.watchdogInterval || Number.POSITIVE_INFINITY;
-    if (isRunning && (message.watchdog === 'ping' || message.watchdogInterval !== undefined)) this.feedWatchdog();
-    if (message.extension !== undefined && this.subState !== 'auto-restart') {
-      this.deadline.extend(message.extension);
-      this.watchdog.extend(message.extension);
-    }
-    if (message.watchdog === 'trigger' && (isRunning || this.isStarting)) this.bark('it sent WATCHDOG=trigger');
-    else this.hearState(message);
-  }
-
-  private hearState({ stopping, reloading, ready }: Message): void {
-    if (!stopping && !reloading && !ready) return;
-    this.announced = stopping ? 'stopping' : ready ? undefined : 'reloading';
-    if (reloading) this.hasAnswered = true;
-    const state = this.subState;
-    if (state === 'start' && ready && waitsForReady(this.unit)) this.ready();
-    else if (state === 'running' && this.announced) this.review();
-    else if (state === 'reload-notify' && this.announced !== 'reloading') this.review();
-    else if (state === 'reload-signal' && (reloading || stopping)) this.review();
-  }
-
-  private keep(descriptors: readonly Descriptor[], { descriptorName = 'stored', pollsDescriptors }: Message): void {
-    const most = this.unit.service.FileDescriptorStoreMax;
-    for (const descriptor of descriptors) {
-      if (!this.store.add(descriptorName, descriptor, most, pollsDescriptors))
-        this.warnOnce('store', `a descriptor is not kept: the store is full at ${this.store.all.length}`);
-    }
-  }
+function mainEnded(service: Service, exit: Exit): void {
+  const { state, unit } = service;
+  const { PIDFile, SuccessExitStatus, ExecStart, ExitType } = unit.service;
+  const run = runOf(service);
+  const { empty } = groupOf(service);
+  state.main = undefined;
+  // An init script would not judge the exit of a daemon that it could not see.
+  if (run.mainIsUnseen) return void stopping.oneLess(service);
+  // A daemon may hand over to a successor by writing its PID file anew.
+  if (PIDFile && !empty && adoptFromPidFile(service, PIDFile) === undefined) return;
+  run.mainExit = exit;
+  const isOneshot = serviceTypeOf(unit) === 'oneshot';
+  const command = run.mainCommand ?? ExecStart[0];
+  const outcome = judge(exit, () => (isOneshot && command ? subjectOf('ExecStart', command) : 'the main process'), {
+    isDaemon: !isOneshot,
+    ignoresFailure: command?.ignoresFailure ?? false,
+    alsoSuccess: SuccessExitStatus,
+  });
+  const program = command?.program ?? '';
+  if (outcome.result !== 'success')
+    service.context.witness?.(service, { kind: 'process-failed', isMain: true, role: 'ExecStart', program, exit });
+  if (state.subState === 'start') starting.mainEndedWhileStarting(service, outcome);
+  else if (service.activeState === 'deactivating') stopping.oneLess(service, outcome);
+  else if ((ExitType === 'cgroup' && !empty) || state.control) service.record(outcome);
+  else review(service, outcome);
 }

@@ -1,270 +1,165 @@
 // A service's way down: ExecStop=, signals, ExecStopPost=, signals again, and then perhaps a restart.
-
-import type { Cancel } from '../../../base/cancel.js';
-import { describeCommand, type ExecCommand } from '../../../unit/command-line.js';
 import { SIGNAL } from '../../../unit/signals.js';
-import { formatTimeSpan } from '../../../unit/time-span.js';
 import { type Outcome, SUCCESS } from '../../exits.js';
-import type { CommandRole } from '../../host.js';
-import { CrashLoop } from './crash-loop.js';
-import { restartDelay, shouldRestart, stopTimeout } from './policy.js';
-import { ServiceProcesses } from './processes.js';
-import { FORCE_ON_TIMEOUT, type Force, type Round, roundOf, type ServiceState } from './states.js';
+import { groupOf } from '../commands.js';
+import { closeConnection } from '../connections.js';
+import { type Force, signalProcesses } from '../kill.js';
+import type { Next, Substate } from '../kind.js';
+import { countRun } from './crash-loop.js';
+import { dropStored } from './descriptor-store.js';
+import { shouldRestart, stopTimeout } from './policy.js';
+import { type Round, runOf, type Service } from './state.js';
 import { reliesOnStopCommand, unseenDaemons } from './unseen-daemons.js';
 
-export interface Phase {
-  readonly state: ServiceState;
-  readonly role: CommandRole;
-  readonly commands: readonly ExecCommand[];
-  readonly timeout: number;
-  readonly timedOut: (outcome: Outcome) => void;
-  readonly done: (outcome: Outcome) => void;
+/** What each value of TimeoutStartFailureMode= and TimeoutStopFailureMode= sends. */
+export const FORCE_ON_TIMEOUT = { terminate: 'sigterm', abort: 'watchdog', kill: 'sigkill' } as const;
+
+export function stop(service: Service): void {
+  const { state, activeState } = service;
+  state.endsByItself = undefined;
+  if (state.subState === 'auto-restart') leaveRestartDelay(service);
+  else if (activeState === 'active') service.enter('stop');
+  else if (activeState !== 'deactivating' || state.subState === 'stop-watchdog') service.enter('stop-sigterm');
 }
 
-export abstract class ServiceStopping extends ServiceProcesses {
-  protected restarts = 0;
-  protected readonly crashLoop = new CrashLoop();
-  /** `due` once the delay is over. Undefined while no automatic restart is on its way. */
-  protected restart: 'pending' | 'due' | undefined;
-  /** Watches and timers that serve only a service that is coming up or running. */
-  protected readonly whileUp: Cancel[] = [];
-  protected stopWasAsked = false;
-  /** The last run ended with no restart to follow, so the next start counts restarts afresh. */
-  protected hasEndedForGood = false;
-
-  /** The processes that a forking service's start has left, where none of them is known as the main one. */
-  protected leftByStart: readonly number[] = [];
-  /** The daemons that ExecStop= cannot see. They are stopped after it, one by one. */
-  private unseen: number[] = [];
-  /** The processes that the last stop could not end. */
-  private survivors: readonly number[] = [];
-
-  override get stopFailure(): string | undefined {
-    const survivor =
-      this.survivors.length > 0 && this.group.processes().find(({ pid }) => this.survivors.includes(pid));
-    if (!survivor) return undefined;
-    return `process ${survivor.pid} has survived SIGKILL; the manager may lack CAP_KILL, or the process hangs in the kernel`;
-  }
-
-  /** A start would make a second copy. */
-  override get obstacle(): string | undefined {
-    return this.stopFailure;
-  }
-
-  override get willRestart(): boolean {
-    return this.restart !== undefined;
-  }
-
-  override get wasStopped(): boolean {
-    return this.stopWasAsked;
-  }
-
-  stop(): void {
-    this.stopWasAsked = true;
-    if (this.subState === 'auto-restart') this.leaveRestartDelay();
-    else if (this.activeState === 'active') this.runStop();
-    else if (this.activeState !== 'deactivating' || this.subState === 'stop-watchdog') this.signal('stop', 'sigterm');
-  }
-
-  override startAbandoned(): void {
-    // A restart that is due and has lost its job would otherwise leave the unit waiting for ever.
-    if (this.subState === 'auto-restart') this.moveTo('dead');
-    this.restart = undefined;
-    this.release();
-  }
-
-  override refuseStart(limit: string): void {
-    this.restart = undefined;
-    this.hasEndedForGood = true;
-    this.cleanUp(false);
-    super.refuseStart(limit);
-  }
-
-  override dispose(): void {
-    this.goDown();
-    this.release();
-    this.store.remove();
-    super.dispose();
-  }
-
-  protected override abort(): void {
-    this.main = undefined;
-    this.restart = undefined;
-    super.abort();
-  }
-
-  /** Runs a list of control commands in turn, each with the whole timeout, until one fails. */
-  protected runPhase(phase: Phase, index = 0): void {
-    const { state, role, commands, timeout } = phase;
-    const command = commands[index];
-    if (!command) {
-      phase.done(SUCCESS);
-      return;
-    }
-    if (index === 0) this.moveTo(state);
-    this.spawnControl(role, command, (outcome) => {
-      if (this.subState !== state) this.oneLess(outcome);
-      else if (outcome.result === 'success') this.runPhase(phase, index + 1);
-      else phase.done(outcome);
-    });
-    this.deadline.set(timeout, () => phase.timedOut(tooSlow(`${role}=${describeCommand(command)}`, timeout)));
-  }
-
-  protected runStop(outcome: Outcome = SUCCESS): void {
-    this.record(outcome);
-    this.goDown();
-    this.unseen = this.findUnseen();
-    this.runStopPhase('stop', 'ExecStop', 'stop');
-  }
-
-  protected findUnseen(): number[] {
-    return !this.main && reliesOnStopCommand(this.unit) ? unseenDaemons(this.group, this.leftByStart) : [];
-  }
-
-  protected signal(round: Round, force: Force, outcome: Outcome = SUCCESS): void {
-    this.record(outcome);
-    this.goDown();
-    const isNoneLeft = !this.main && !this.control && this.group.empty;
-    if (isNoneLeft || (force === 'sigkill' && !this.unit.kill.SendSIGKILL)) this.endRound(round);
-    else if (this.signalProcesses(force, round === 'stop' && this.context.jobTypeOf(this.name) === 'restart'))
-      this.awaitExit(round, force);
-    else if (force === 'sigkill') this.endRound(round);
-    else this.signal(round, 'sigkill');
-  }
-
-  protected awaitExit(round: Round, force: Force): void {
-    const { TimeoutAbortSec, TimeoutStopFailureMode } = this.unit.service;
-    const timeout =
-      (force === 'watchdog' ? TimeoutAbortSec : undefined) ?? stopTimeout(this.unit, this.context.defaults);
-    this.goDown();
-    this.deadline.set(timeout, () => {
-      const outcome = tooSlow('stopping', timeout);
-      this.record(outcome);
-      if (force === 'sigkill') this.giveUp(round);
-      else this.signal(round, force === 'sigterm' && TimeoutStopFailureMode === 'abort' ? 'watchdog' : 'sigkill');
-    });
-    this.moveTo(`${round}-${force}`);
-  }
-
-  /** A process has gone while signals are being sent. The round is over once the main and control processes both have. */
-  protected oneLess(outcome: Outcome = SUCCESS): void {
-    this.record(outcome);
-    const round = roundOf(this.subState);
-    if (!round || this.main || this.control) return;
-    if (this.adoptUnseen()) this.signal(round, 'sigterm');
-    else this.endRound(round);
-  }
-
-  /** Makes the next such daemon the main process, and says whether there was one. A script would not judge its exit. */
-  private adoptUnseen(): boolean {
-    for (let pid = this.unseen.shift(); pid !== undefined; pid = this.unseen.shift()) {
-      const ended = (): void => {
-        if (this.main !== daemon) return;
-        this.main = undefined;
-        this.oneLess();
-      };
-      const daemon = this.group.adopt(pid, this.guarded(ended));
-      if (!daemon) continue;
-      this.main = daemon;
-      return true;
-    }
-    return false;
-  }
-
-  private giveUp(round: Round): void {
-    const { KillMode, FinalKillSignal } = this.unit.kill;
-    const signalled = KillMode === 'process' ? [this.main, this.control] : this.group.processes();
-    this.survivors = FinalKillSignal === SIGNAL.KILL ? signalled.flatMap((process) => process?.pid ?? []) : [];
-    this.endRound(round);
-  }
-
-  private runStopPhase(state: 'stop' | 'stop-post', role: 'ExecStop' | 'ExecStopPost', round: Round): void {
-    this.runPhase({
-      state,
-      role,
-      commands: this.unit.service[role],
-      timeout: stopTimeout(this.unit, this.context.defaults),
-      timedOut: (outcome) => this.signal(round, FORCE_ON_TIMEOUT[this.unit.service.TimeoutStopFailureMode], outcome),
-      // A script that has failed for not finding its daemon is not at fault.
-      done: (outcome) => this.signal(round, 'sigterm', this.adoptUnseen() ? SUCCESS : outcome),
-    });
-  }
-
-  private endRound(round: Round): void {
-    this.control = undefined;
-    if (round === 'stop') this.runStopPhase('stop-post', 'ExecStopPost', 'final');
-    else this.finish();
-  }
-
-  private finish(): void {
-    const { context, name, unit } = this;
-    const job = context.jobTypeOf(name);
-    const mayRestart = !this.stopWasAsked && !this.stopFailure && job !== 'stop' && !context.isShuttingDown;
-    const restarts = mayRestart && shouldRestart(unit, this.result, this.mainExit);
-    this.main = undefined;
-    this.unseen = [];
-    this.restart = restarts ? 'pending' : undefined;
-    this.hasEndedForGood = !restarts;
-    this.crashLoop.ended(this.clock.now(), restarts);
-    if (unit.service.PIDFile) this.group.removePidFile(unit.service.PIDFile);
-    const comesBack = restarts || job === 'restart' || (job === 'start' && this.stopWasAsked);
-    this.cleanUp(comesBack);
-    if (!comesBack) this.release();
-    if (!restarts || unit.service.RestartMode !== 'direct') this.settle();
-    if (!restarts) return;
-    this.deadline.set(restartDelay(unit, context.defaults, this.restarts), () => this.restartNow());
-    this.moveTo('auto-restart');
-  }
-
-  override startIsWaiting(): void {
-    if (this.unit.rules.startHurriesRestart && this.subState === 'auto-restart' && this.restart === 'pending')
-      this.deadline.set(0, () => this.restartNow());
-  }
-
-  private restartNow(): void {
-    const { context, name } = this;
-    if (context.jobTypeOf(name) === 'stop' || context.isShuttingDown) return;
-    this.restart = 'due';
-    this.restarts++;
-    context.witness?.(this, { kind: 'restart-scheduled', restarts: this.restarts });
-    const isDirect = this.unit.service.RestartMode === 'direct';
-    if (isDirect && context.jobTypeOf(name) === 'start' && context.rerunJob(name)) return;
-    const { failure } = context.request({
-      unit: name,
-      type: isDirect ? 'start' : 'restart',
-      mode: 'replace',
-    });
-    if (!failure) return;
-    this.restart = undefined;
-    this.result = 'resources';
-    this.cause = `cannot restart: ${failure.message}`;
-    this.release();
-    this.settle();
-  }
-
-  /** The move is made while `willRestart` still holds, as this is no new end of a run. */
-  private leaveRestartDelay(): void {
-    const comesBack = this.context.jobTypeOf(this.name) === 'restart';
-    this.deadline.clear();
-    this.moveTo('dead');
-    if (comesBack) return;
-    this.cleanUp(false);
-    this.startAbandoned();
-  }
-
-  private goDown(): void {
-    while (this.whileUp.length > 0) this.whileUp.shift()?.();
-  }
-
-  private release(): void {
-    this.served?.release();
-    this.served = undefined;
-    this.activation = {};
-    if (this.unit.service.FileDescriptorStorePreserve !== 'yes') this.store.remove();
-  }
+/** Ends the watches and timers that serve only a service that is coming up or running. */
+export function goDown(service: Service): void {
+  if (!service.state.up) return;
+  service.state.up = undefined;
+  for (const timer of ['watchdog', 'idle', 'Ready', 'Alive']) service.setTimer(timer);
+  service.updateWatches();
 }
 
-export const tooSlow = (what: string, timeout: number): Outcome => ({
-  result: 'timeout',
-  cause: `${what} took longer than ${formatTimeSpan(timeout)}`,
+export function findUnseen(service: Service): number[] | undefined {
+  if (service.state.main || !reliesOnStopCommand(service.unit)) return undefined;
+  return unseenDaemons(groupOf(service), runOf(service).leftByStart ?? []);
+}
+
+/** Where ExecStop= and ExecStopPost= lead. */
+export const afterStopCommands = (round: Round): Pick<Substate<Service>, 'success' | 'failure' | 'timeout'> => {
+  // A script that has failed for not finding its daemon is not at fault.
+  const done: Next<Service> = (service, outcome) =>
+    service.enter(`${round}-sigterm`, adoptUnseen(service) ? SUCCESS : outcome);
+  const timeout: Next<Service> = (service, outcome) =>
+    service.enter(`${round}-${FORCE_ON_TIMEOUT[service.unit.service.TimeoutStopFailureMode]}`, outcome);
+  return { success: done, failure: done, timeout };
+};
+
+/** A substate that sends signals, and waits until the processes have gone. */
+export const signalling = (round: Round, force: Force): Substate<Service> => ({
+  general: 'deactivating',
+  instead(service) {
+    const { context, name } = service;
+    goDown(service);
+    if (signalProcesses(service, force, round === 'stop' && context.jobTypeOf(name) === 'restart')) return undefined;
+    return force === 'sigkill' || service.group?.empty !== false ? () => endRound(service, round) : `${round}-sigkill`;
+  },
+  limit: ({ unit, context }) =>
+    (force === 'watchdog' ? unit.service.TimeoutAbortSec : undefined) ?? stopTimeout(unit, context.defaults),
+  overdue: (_, span) => `stopping took longer than ${span}`,
+  success: (service) => (adoptUnseen(service) ? service.enter(`${round}-sigterm`) : endRound(service, round)),
+  timeout(service, outcome) {
+    const aborts = force === 'sigterm' && service.unit.service.TimeoutStopFailureMode === 'abort';
+    if (force !== 'sigkill') return service.enter(`${round}-${aborts ? 'watchdog' : 'sigkill'}`, outcome);
+    service.record(outcome);
+    noteSurvivors(service);
+    endRound(service, round);
+  },
 });
+
+/** A process has gone while signals are being sent. The round is over once the main and control processes both have. */
+export function oneLess(service: Service, outcome: Outcome = SUCCESS): void {
+  const { subState, main, control } = service.state;
+  service.record(outcome);
+  if (/^(stop|final)-(sig|watchdog)/.test(subState) && !main && !control) service.enter(service.row.success);
+}
+
+/** Makes the next such daemon the main process, and says whether there was one. */
+function adoptUnseen(service: Service): boolean {
+  const run = runOf(service);
+  for (let pid = run.unseen?.shift(); pid !== undefined; pid = run.unseen?.shift()) {
+    const id = groupOf(service).adopt(pid);
+    if (id === undefined) continue;
+    service.state.main = { id, pid };
+    run.mainIsUnseen = true;
+    return true;
+  }
+  return false;
+}
+
+function noteSurvivors(service: Service): void {
+  const { state, unit } = service;
+  const signalled = unit.kill.KillMode === 'process' ? [state.main, state.control] : groupOf(service).processes();
+  state.survivors =
+    unit.kill.FinalKillSignal === SIGNAL.KILL ? signalled.flatMap((each) => each?.pid ?? []) : undefined;
+}
+
+export function stopFailure({ state: { survivors }, group }: Service): string | undefined {
+  const survivor = survivors && group?.processes().find(({ pid }) => survivors.includes(pid));
+  if (!survivor) return undefined;
+  return `process ${survivor.pid} has survived SIGKILL; the manager may lack CAP_KILL, or the process hangs in the kernel`;
+}
+
+function endRound(service: Service, round: Round): void {
+  service.state.control = undefined;
+  service.enter(round === 'stop' ? 'stop-post' : finish);
+}
+
+function finish(service: Service): void {
+  const { context, name, unit, state } = service;
+  const job = context.jobTypeOf(name);
+  const mayRestart = state.endsByItself && !stopFailure(service) && job !== 'stop' && !context.isShuttingDown;
+  const restarts = Boolean(mayRestart) && shouldRestart(unit, state.result, state.run?.mainExit);
+  const comesBack = restarts || job === 'restart' || (job === 'start' && !state.endsByItself);
+  state.main = undefined;
+  state.restart = restarts ? 'pending' : undefined;
+  state.hasEndedForGood = !restarts;
+  countRun(state, context.host.clock.now(), restarts);
+  if (unit.service.PIDFile) groupOf(service).removePidFile(unit.service.PIDFile);
+  service.cleanUp(comesBack);
+  if (!comesBack) letGo(service);
+  if (!restarts || unit.service.RestartMode !== 'direct') service.settle();
+  if (restarts) service.enter('auto-restart');
+}
+
+export function restartNow(service: Service): void {
+  const { context, name, state } = service;
+  if (context.jobTypeOf(name) === 'stop' || context.isShuttingDown) return;
+  state.restart = 'due';
+  state.restarts = (state.restarts ?? 0) + 1;
+  context.witness?.(service, { kind: 'restart-scheduled', restarts: state.restarts });
+  const isDirect = service.unit.service.RestartMode === 'direct';
+  if (isDirect && context.jobTypeOf(name) === 'start' && context.rerunJob(name)) return;
+  const { failure } = context.request({ unit: name, type: isDirect ? 'start' : 'restart', mode: 'replace' });
+  if (!failure) return;
+  state.restart = undefined;
+  service.setResult({ result: 'resources', cause: `cannot restart: ${failure.message}` });
+  letGo(service);
+  service.settle();
+}
+
+/** The move is made while the restart still counts as on its way, as this is no new end of a run. */
+function leaveRestartDelay(service: Service): void {
+  const comesBack = service.context.jobTypeOf(service.name) === 'restart';
+  service.moveTo('dead');
+  if (comesBack) return;
+  service.cleanUp();
+  startAbandoned(service);
+}
+
+export function startAbandoned(service: Service): void {
+  // A restart that is due and has lost its job would otherwise leave the unit waiting for ever.
+  if (service.state.subState === 'auto-restart') service.moveTo('dead');
+  service.state.restart = undefined;
+  letGo(service);
+}
+
+/** Closes what was kept for a next run. Whoever reads from a stream that the service was given waits for that. */
+export function letGo(service: Service): void {
+  const { state, context, unit } = service;
+  closeConnection(service);
+  for (const stream of state.streams ?? []) if (stream !== null) context.host.descriptors.close(stream);
+  state.streams = undefined;
+  state.activation = undefined;
+  if (unit.service.FileDescriptorStorePreserve !== 'yes') dropStored(service);
+}

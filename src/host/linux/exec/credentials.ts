@@ -33,13 +33,11 @@ export const hasCredentials = (exec: ExecSettings): boolean =>
 
 /** Fills the unit's folder of credentials, once in a run, and returns its path. Only the unit's user can read it. */
 export function provideCredentials(unit: string, exec: ExecSettings, { uid, gid }: Identity, run: Run): string {
-  const path = `${run.setting.directories.Runtime}/credentials/${unit}`;
-  const fill = (): string => {
+  const fill = (path: string): void => {
     const credentials = gather(exec);
     if ([...credentials.values()].reduce((sum, { length }) => sum + length, 0) > MOST_BYTES)
       throw new BootwaveError('together they are larger than 1 MiB');
     removeSafely(path, { recursive: true });
-    run.atEnd(() => removeSafely(path, { recursive: true }));
     ensureFolder(posix.dirname(path)).close();
     ensureFolder(path, 0o700).use((folder) => {
       for (const [id, content] of credentials) {
@@ -49,9 +47,11 @@ export function provideCredentials(unit: string, exec: ExecSettings, { uid, gid 
       folder.chmod(0o500);
       if (uid !== undefined) folder.chown(uid, gid ?? -1);
     });
-    return path;
   };
-  return run.once('credentials', () => setUpStep(EXIT_CODE.CREDENTIALS, 'cannot set up its credentials', fill));
+  const pathOf = (): string => `${run.setting.directories.Runtime}/credentials/${unit}`;
+  return setUpStep(EXIT_CODE.CREDENTIALS, 'cannot set up its credentials', () =>
+    run.folder('credentials', pathOf, fill),
+  );
 }
 
 /** What is loaded wins over what is imported, and that over what is set, which thus serves as the default. */

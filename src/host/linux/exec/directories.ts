@@ -86,7 +86,9 @@ function makeDirectory(
     target: posix.relative(posix.dirname(`${base}/${from}`), target),
   });
   const links = [...(privateFolder ? [linkTo(path, name)] : []), ...(link ? [linkTo(`${base}/${name}`, link)] : [])];
-  if (kind === 'Runtime') for (const each of [{ path }, ...links]) run.runtimeDirectories.add(each.path);
+  const { runtimeDirectories = [] } = run.state;
+  if (kind === 'Runtime')
+    run.state.runtimeDirectories = [...new Set([...runtimeDirectories, path, ...links.map((each) => each.path)])];
   const earlierBase = run.setting.earlierDirectories?.[kind];
   // After an upgrade of systemd the files stay where they were, and the new name leads to them.
   if (earlierBase && existsSync(`${earlierBase}/${name}`))

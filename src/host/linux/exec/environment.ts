@@ -7,12 +7,12 @@ import { thisSystem } from '../../../load/disk.js';
 import type { OptionalPath } from '../../../unit/directives/values.js';
 import { parseEnvironmentFile } from '../../../unit/environment-file.js';
 import type { VersionRules } from '../../../unit/version-rules.js';
-import type { Run } from './run.js';
+import type { Account, Run } from './run.js';
 
 /** Later sources win: the manager's, `provided`, PassEnvironment=, Environment=, then the files. */
 export function environmentOf(
   launch: Launch,
-  { user, login }: Run['account'],
+  { user, login }: Account,
   run: Run,
   provided: Iterable<readonly [string, string]>,
 ): Map<string, string> {

@@ -8,7 +8,7 @@ import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { prefixOf } from '../../../unit/names.js';
 import { privateOwners } from './private-folders.js';
-import type { Run } from './run.js';
+import type { Account, Run } from './run.js';
 
 export interface Identity {
   readonly user: UserEntry | undefined;
@@ -56,14 +56,14 @@ export async function identityOf(unit: string, exec: ExecSettings, run: Run): Pr
 }
 
 /** For a caller that cannot wait for a look-up: the account of the unit's last command, or else what /etc/passwd says. */
-export function knownAccount({ User }: ExecSettings, run: Run): Run['account'] {
-  if (User === undefined || run.account.user?.name === User) return run.account;
+export function knownAccount({ User }: ExecSettings, { state: { account = {} } }: Run): Account {
+  if (User === undefined || account.user?.name === User) return account;
   const rows = readProc('/etc/passwd')
     .split('\n')
     .map((line) => line.split(':'));
   const [name, , uid, gid, , home = '/', shell = ''] = rows.find((row) => row[0] === User || row[2] === User) ?? [];
   const user = name === undefined ? undefined : { name, uid: Number(uid), gid: Number(gid), home, shell };
-  return user ? { user, login: user } : run.account;
+  return user ? { user, login: user } : account;
 }
 
 const isManagersUser = (user: UserEntry | undefined): boolean => user?.uid === managerUid() && !hasCapability('SETGID');
@@ -86,7 +86,7 @@ async function dynamicUser(unit: string, exec: ExecSettings, run: Run): Promise<
     run.unapplied(['DynamicUser'], "it needs CAP_SETUID, so the service runs as the manager's own unprivileged user");
     return undefined;
   }
-  const uid = await run.once('dynamic user', () => lease(name, exec, run));
+  const uid = run.state.dynamicUser?.uid ?? (await lease(name, exec, run));
   return { name, uid, gid: uid, home: '/', shell: '/usr/sbin/nologin' };
 }
 
@@ -96,27 +96,22 @@ async function dynamicUser(unit: string, exec: ExecSettings, run: Run): Promise<
  */
 async function lease(name: string, exec: ExecSettings, run: Run): Promise<number> {
   const { dynamicUsers, accounts } = run.setting;
-  let held: number | undefined;
-  let isOver = false;
-  run.atEnd(() => {
-    isOver = true;
-    const entry = dynamicUsers.get(name);
-    if (entry && entry.uid === held && --entry.runs === 0) dynamicUsers.delete(name);
-  });
+  const { state } = run;
+  const isOver = (): boolean => run.state !== state;
   const { own, others } = privateOwners(exec, run);
   const hash = Array.from(name).reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % DYNAMIC_COUNT, 0);
   const former = own.filter(isDynamicUid);
-  for (let step = -former.length; !dynamicUsers.has(name) && !isOver && step < DYNAMIC_COUNT; step++) {
+  for (let step = -former.length; !dynamicUsers.has(name) && !isOver() && step < DYNAMIC_COUNT; step++) {
     const uid = former[step + former.length] ?? FIRST_DYNAMIC + ((hash + step) % DYNAMIC_COUNT);
     if (step >= 0 && others.has(uid)) continue;
     if ((await accounts.findUser(String(uid))) || (await accounts.findGroup(String(uid))) !== undefined) continue;
     // Another unit may have taken the name or the id during the look-up.
     const isTaken = dynamicUsers.has(name) || [...dynamicUsers.values()].some((entry) => entry.uid === uid);
-    if (!isTaken && !isOver) dynamicUsers.set(name, { uid, runs: 0 });
+    if (!isTaken && !isOver()) dynamicUsers.set(name, { uid, runs: 0 });
   }
   const entry = dynamicUsers.get(name);
-  if (!entry || isOver) throw new SetUpFailure('every dynamic user id is in use', EXIT_CODE.USER);
-  entry.runs++;
-  held = entry.uid;
+  if (!entry || isOver()) throw new SetUpFailure('every dynamic user id is in use', EXIT_CODE.USER);
+  if (!state.dynamicUser) entry.runs++;
+  state.dynamicUser = { name, uid: entry.uid };
   return entry.uid;
 }

@@ -1,6 +1,5 @@
 // What a command's own view of the file system is to be. namespaces.ts turns that into steps.
 import { chmodSync, mkdirSync, mkdtempSync } from 'node:fs';
-import { removeSafely } from '../../../linux/safe-files.js';
 import { thisSystem } from '../../../load/disk.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import type { MadeDirectory } from './directories.js';
@@ -149,11 +148,10 @@ export function mountsOf(
 }
 
 /** The unit's own /tmp or /var/tmp, which all its commands share until it stops. */
-export const privateTemporaryFolder = (base: string, run: Run): string =>
-  run.once(`private ${base}`, () => {
-    const outer = mkdtempSync(`${base}/bootwave-private-`);
-    run.atEnd(() => removeSafely(outer, { recursive: true }));
+export function privateTemporaryFolder(base: string, run: Run): string {
+  const fill = (outer: string): void => {
     mkdirSync(`${outer}/tmp`);
     chmodSync(`${outer}/tmp`, 0o1777);
-    return `${outer}/tmp`;
-  });
+  };
+  return `${run.folder(base, () => mkdtempSync(`${base}/bootwave-private-`), fill)}/tmp`;
+}

@@ -99,8 +99,8 @@ function fill(
     );
   if (scope.isRestricted) for (const { setting, reason } of unit.unenforced) run.unapplied([setting], reason);
 
-  run.account = identity;
-  run.uid = identity.uid ?? managerUid();
+  run.state.account = { user: identity.user, login: identity.login };
+  run.state.uid = identity.uid ?? managerUid();
   if (identity.uid !== undefined && identity.uid !== managerUid() && !hasCapability('SETUID')) {
     throw new SetUpFailure(`cannot become the user ${identity.user?.name} without CAP_SETUID`, EXIT_CODE.USER);
   }

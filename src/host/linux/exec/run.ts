@@ -2,6 +2,7 @@
 
 import { BootwaveError } from '../../../base/errors.js';
 import type { Accounts, UserEntry } from '../../../linux/accounts.js';
+import { native } from '../../../linux/addon.js';
 import { removeSafely } from '../../../linux/safe-files.js';
 import type { Directories } from '../../../load/search/layout.js';
 
@@ -23,15 +24,27 @@ export interface Setting {
   readonly dynamicUsers: Map<string, { readonly uid: number; runs: number }>;
 }
 
+/** What a run has set up, and so has to undo at its end. It is plain data. */
+export interface RunState {
+  /** The user that its commands last ran as, and whose name and home they got. */
+  uid?: number;
+  account?: Account;
+  runtimeDirectories?: readonly string[];
+  /** The folders that were made once for the whole run, by their purpose. */
+  folders?: Record<string, string>;
+  /** Its entries in utmp. */
+  logins?: readonly { readonly pid: number; readonly id: string; readonly line: string }[];
+  dynamicUser?: { readonly name: string; readonly uid: number };
+}
+
+export type Account = Readonly<Partial<Record<'user' | 'login', UserEntry>>>;
+
+const DEAD_PROCESS = 8;
+
 /** What the commands of one unit share from its start to its stop. */
 export class Run {
-  /** The user that its commands last ran as. */
-  uid: number | undefined;
-  /** Whose name and home its commands last got. */
-  account: Readonly<Record<'user' | 'login', UserEntry | undefined>> = { user: undefined, login: undefined };
-  readonly runtimeDirectories = new Set<string>();
-  private readonly made = new Map<string, unknown>();
-  private readonly undo: (() => void)[] = [];
+  /** Replaced at the end of the run. */
+  state: RunState = {};
 
   constructor(
     readonly setting: Setting,
@@ -41,14 +54,19 @@ export class Run {
     readonly adjusted: (setting: string, how: string) => void,
   ) {}
 
-  /** Makes something at its first use in a run. */
-  once<T>(key: string, make: () => T): T {
-    if (!this.made.has(key)) this.made.set(key, make());
-    return this.made.get(key) as T;
-  }
-
-  atEnd(undo: () => void): void {
-    this.undo.push(undo);
+  /** A folder that is made at its first use in a run, and removed at the end. One that `fill` leaves half made goes too. */
+  folder(purpose: string, pathOf: () => string, fill: (path: string) => void): string {
+    const known = this.state.folders?.[purpose];
+    if (known) return known;
+    const path = pathOf();
+    try {
+      fill(path);
+    } catch (error) {
+      remove(path);
+      throw error;
+    }
+    this.state.folders = { ...this.state.folders, [purpose]: path };
+    return path;
   }
 
   /** The command runs without the settings, unless `--strict` refuses that. */
@@ -59,18 +77,20 @@ export class Run {
   }
 
   cleanUp(keepRuntimeDirectory: boolean): void {
-    if (this.runtimeDirectories.size + this.made.size + this.undo.length === 0) return;
-    const removals = keepRuntimeDirectory
-      ? []
-      : Array.from(this.runtimeDirectories, (path) => () => removeSafely(path, { recursive: true }));
-    if (!keepRuntimeDirectory) this.runtimeDirectories.clear();
-    this.made.clear();
-    for (const undo of [...removals, ...this.undo.splice(0).reverse()]) {
-      try {
-        undo();
-      } catch {
-        // What cannot be removed stays, and the next run makes use of it or says why it cannot.
-      }
-    }
+    const { uid, account, runtimeDirectories, folders = {}, logins = [], dynamicUser } = this.state;
+    this.state = { uid, account, runtimeDirectories: keepRuntimeDirectory ? runtimeDirectories : undefined };
+    for (const path of [...((!keepRuntimeDirectory && runtimeDirectories) || []), ...Object.values(folders)])
+      remove(path);
+    for (const { pid, id, line } of logins) native().addon.writeUtmp(DEAD_PROCESS, pid, id, line, '');
+    const lease = dynamicUser && this.setting.dynamicUsers.get(dynamicUser.name);
+    if (lease && --lease.runs === 0) this.setting.dynamicUsers.delete(dynamicUser.name);
+  }
+}
+
+function remove(path: string): void {
+  try {
+    removeSafely(path, { recursive: true });
+  } catch {
+    // What cannot be removed stays, and the next run makes use of it or says why it cannot.
   }
 }

@@ -61,8 +61,8 @@ export class Streams {
     const { script, launch } = this;
     script.descriptors.push(nullDevice(), nullDevice(), nullDevice());
     for (const { descriptor, isStored } of this.passed) {
-      script.descriptors.push(descriptor.fd);
-      if (!isStored) setNonBlocking(descriptor.fd, launch.unit.type === 'service' && launch.unit.service.NonBlocking);
+      script.descriptors.push(descriptor);
+      if (!isStored) setNonBlocking(descriptor, launch.unit.type === 'service' && launch.unit.service.NonBlocking);
     }
     if (this.terminal) this.prepareTerminal(this.terminal, identity);
     setUpStep(EXIT_CODE.STDIN, 'cannot set up stdin', () => this.connectOne(0, identity));
@@ -84,7 +84,7 @@ export class Streams {
 
   private connectOne(fd: 0 | 1 | 2, identity: Identity): void {
     const { script, launch, streams } = this;
-    const given = launch.streams?.[fd];
+    const given = launch.streams?.[fd] ?? undefined;
     if (given !== undefined) {
       script.descriptors[fd] = given;
       return;
@@ -152,8 +152,8 @@ export class Streams {
           ? `"socket" needs exactly one socket, and there are ${sockets.length}`
           : `no socket is named ${name}`,
       );
-    setNonBlocking(socket.descriptor.fd, false);
-    return socket.descriptor.fd;
+    setNonBlocking(socket.descriptor, false);
+    return socket.descriptor;
   }
 
   /** The manager finds the file, and the new process opens that very file, since opening a FIFO can block. */

@@ -2,27 +2,18 @@
 
 import type { Cancel } from '../../../base/cancel.js';
 import { messageOf } from '../../../base/errors.js';
-import type { BusClient } from '../../../dbus/client.js';
-import type { Received } from '../../../dbus/message.js';
+import type { BusClient, BusServant } from '../../../dbus/client.js';
 import { SYSTEMD } from '../../../dbus/types.js';
 import type { HostBus } from '../../../engine/host.js';
 import type { Poller } from '../../../linux/poller.js';
-
-/** What answers the calls that come over the bus. */
-export interface BusServant {
-  /** The names to own besides systemd's. */
-  otherNames(): readonly string[];
-  /** `name` is the one that this connection owns. The descriptors are the servant's to close. */
-  called(bus: BusClient, name: string, call: Received, descriptors: readonly number[]): void;
-  lost(bus: BusClient): void;
-  warn(message: string): void;
-}
 
 const RETRY_DELAY = 250;
 const NO_FLAGS = 0;
 
 export class LinuxBus implements HostBus {
   servant: BusServant | undefined;
+  /** The connection that owns systemd's name. */
+  private owner: BusClient | undefined;
 
   constructor(
     private readonly poller: Poller,
@@ -30,7 +21,7 @@ export class LinuxBus implements HostBus {
   ) {}
 
   watchName(socket: string, name: string, callback: (owned: boolean) => void): Cancel {
-    let isOwned = false;
+    let isOwned: boolean | undefined;
     let isWanted = true;
     const update = (owned: boolean): void => {
       if (owned === isOwned || !isWanted) return;
@@ -53,6 +44,7 @@ export class LinuxBus implements HostBus {
     // A bus applies the rules for a name to the whole connection that owns it, so each name has a connection of its own.
     const cancels = [SYSTEMD, ...(this.servant?.otherNames() ?? [])].map((name) => {
       const connected = (bus: BusClient): void => {
+        if (name === SYSTEMD) this.owner = bus;
         bus.onSignal = (member, [unit]) => {
           if (member === 'ActivationRequest') void activate(bus, String(unit), start);
         };
@@ -66,6 +58,12 @@ export class LinuxBus implements HostBus {
     return () => {
       for (const cancel of cancels) cancel();
     };
+  }
+
+  requestStop(scope: string, controller: string): boolean {
+    const bus = this.owner?.connection.isOpen ? this.owner : undefined;
+    if (bus) this.servant?.requestStop(bus, scope, controller);
+    return bus !== undefined;
   }
 
   private stayConnected(path: string, connected: (bus: BusClient) => void, lost: (bus: BusClient) => void): Cancel {

@@ -8,7 +8,7 @@ import { ERRNO, longs, O_CLOEXEC, O_NONBLOCK, read, syscall, trySyscall } from '
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 const CLOCK_REALTIME = 0;
 const [ABSOLUTE, CANCEL_ON_SET] = [1, 2];
-const END_OF_TIME = 2 ** 33 * 1000;
+const END_OF_TIME = 2 ** 33;
 
 export class LinuxClock implements Clock {
   /** When the manager started, in seconds of the process's life. `now` counts milliseconds from there. */
@@ -36,30 +36,25 @@ export class LinuxClock implements Clock {
     return () => clearTimeout(timer);
   }
 
-  at(time: number, callback: () => void): Cancel {
-    const fd = newWallTimer();
-    setWallTimer(fd, time, ABSOLUTE);
-    const cancel = this.poller.own(fd, () => {
-      cancel();
-      callback();
+  alarm(due: number, callback: (now: number) => void): Cancel {
+    let isWanted = true;
+    const cancel = this.after(due - this.now(), () => {
+      const now = this.now();
+      this.poller.catchUp();
+      if (isWanted) callback(now);
     });
-    return cancel;
+    return () => {
+      isWanted = false;
+      cancel();
+    };
   }
 
   /** Calls back whenever the wall clock is set. It uses a timer that never expires, which the kernel cancels at each such change. */
   onJump(callback: () => void): Cancel {
-    const fd = newWallTimer();
-    setWallTimer(fd, END_OF_TIME, ABSOLUTE | CANCEL_ON_SET);
+    const fd = syscall('cannot make a timer', 'timerfd_create', CLOCK_REALTIME, O_CLOEXEC | O_NONBLOCK);
+    trySyscall('timerfd_settime', fd, ABSOLUTE | CANCEL_ON_SET, longs(0, 0, END_OF_TIME, 0), 0);
     return this.poller.own(fd, () => {
       if (read(fd, Buffer.alloc(8)) === -ERRNO.ECANCELED) callback();
     });
   }
-}
-
-const newWallTimer = (): number =>
-  syscall('cannot make a timer', 'timerfd_create', CLOCK_REALTIME, O_CLOEXEC | O_NONBLOCK);
-
-function setWallTimer(fd: number, time: number, flags: number): void {
-  const whole = Math.max(1, Math.ceil(time));
-  trySyscall('timerfd_settime', fd, flags, longs(0, 0, whole / 1000, (whole % 1000) * 1e6), 0);
 }

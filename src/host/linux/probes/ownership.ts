@@ -15,7 +15,7 @@ export class Ownership {
     launch: Launch,
     private readonly subject: ProbeSubject,
   ) {
-    this.passed = launch.sockets.map(({ descriptor }) => fstatSync(descriptor.fd).ino);
+    this.passed = launch.sockets.map(({ descriptor }) => fstatSync(descriptor).ino);
   }
 
   /**

@@ -1,9 +1,8 @@
 // A command that cannot be forked yet, because its user and groups are still being looked up.
-import type { Launch, Process, ProcessListener } from '../../../engine/host.js';
-import type { Poller } from '../../../linux/poller.js';
-import { F_DUPFD_CLOEXEC, syscall } from '../../../linux/syscall.js';
+import type { Launch } from '../../../engine/host.js';
+import { close, F_DUPFD_CLOEXEC, syscall } from '../../../linux/syscall.js';
 import { SIGNAL } from '../../../unit/signals.js';
-import { LinuxDescriptor } from '../streams/descriptor.js';
+import type { Process, ProcessListener } from './keeper.js';
 
 /** The signals that do not end a process which has no handler for them. */
 const HARMLESS = new Set([0, SIGNAL.CHLD, SIGNAL.CONT, SIGNAL.STOP, SIGNAL.TSTP, SIGNAL.URG, SIGNAL.WINCH]);
@@ -20,14 +19,11 @@ export class AwaitingIdentity implements Process {
   /** @param ended Called when a signal has ended the wait, with what reports the exit. */
   constructor(
     launch: Launch,
-    poller: Poller,
     private readonly listener: ProcessListener,
     private readonly ended: (report: () => void) => void,
   ) {
-    const sockets = launch.sockets.map((socket) => {
-      const fd = syscall('cannot keep a socket open', 'fcntl', socket.descriptor.fd, F_DUPFD_CLOEXEC, 0);
-      return { ...socket, descriptor: new LinuxDescriptor(fd, poller) };
-    });
+    const copy = (fd: number): number => syscall('cannot keep a socket open', 'fcntl', fd, F_DUPFD_CLOEXEC, 0);
+    const sockets = launch.sockets.map((socket) => ({ ...socket, descriptor: copy(socket.descriptor) }));
     this.launch = { ...launch, sockets };
   }
 
@@ -54,7 +50,8 @@ export class AwaitingIdentity implements Process {
   }
 
   abandon(): void {
+    if (!this.isWaiting) return;
     this.isWaiting = false;
-    for (const { descriptor } of this.launch.sockets) descriptor.close();
+    for (const { descriptor } of this.launch.sockets) close(descriptor);
   }
 }

@@ -10,7 +10,6 @@ import { readdirSync } from 'node:fs';
 import type { Cancel } from '../../../base/cancel.js';
 import { BootwaveError } from '../../../base/errors.js';
 import type { ProcessInfo } from '../../../base/process.js';
-import type { ForeignGroup } from '../../../engine/units/history.js';
 import type { Poller } from '../../../linux/poller.js';
 import { descendantsOf, readProc } from '../../../linux/proc.js';
 import { close, longs, SystemError, trySyscall } from '../../../linux/syscall.js';
@@ -46,16 +45,18 @@ function markOf(pid: number): number | undefined {
   return soft >= LEAST_MARK ? soft : undefined;
 }
 
-export class ForeignProcesses implements ForeignGroup {
+export class ForeignProcesses {
   private readonly members = new Map<number, Member>();
   /** The start times of the children that a process had before it joined. As in systemd, those stay outside. */
   private readonly outsiders = new Map<number, number | undefined>();
   private readonly mark = LEAST_MARK + Math.floor(Math.random() * LEAST_MARK);
   private earliest = Number.POSITIVE_INFINITY;
   private isKilling = false;
-  private emptied: (() => void) | undefined;
 
-  constructor(private readonly poller: Poller) {}
+  constructor(
+    private readonly poller: Poller,
+    private emptied: (() => void) | undefined,
+  ) {}
 
   get empty(): boolean {
     return this.members.size === 0;
@@ -89,10 +90,6 @@ export class ForeignProcesses implements ForeignGroup {
     this.isKilling ||= signals.includes(SIGNAL.KILL);
     for (const { fd } of this.members.values())
       for (const signal of signals) trySyscall('pidfd_send_signal', fd, signal, 0, 0);
-  }
-
-  onEmptied(callback: () => void): void {
-    this.emptied = callback;
   }
 
   /** The processes go on running. */

@@ -5,15 +5,7 @@ import { BootwaveError, causeOf } from '../../../base/errors.js';
 import { NONE } from '../../../base/lists.js';
 import type { ProcessInfo } from '../../../base/process.js';
 import { withoutSuffix } from '../../../base/strings.js';
-import type {
-  Exit,
-  GroupListener,
-  Launch,
-  OpenProbe,
-  Process,
-  ProcessGroup,
-  ProcessListener,
-} from '../../../engine/host.js';
+import type { Exit, GroupListener, Launch, OpenProbe, ProcessGroup, ProcessId } from '../../../engine/host.js';
 import type { OutputSink, Sender } from '../../../journal/sender.js';
 import type { Datagram } from '../../../linux/addon.js';
 import { discard, MessageSocket } from '../../../linux/message-socket.js';
@@ -29,8 +21,9 @@ import { type Prepared, prepare } from '../exec/prepare.js';
 import { Run, type Setting } from '../exec/run.js';
 import { openProbe } from '../probes/open.js';
 import { surroundingsOf } from '../probes/surroundings.js';
-import { LinuxDescriptor } from '../streams/descriptor.js';
 import { AwaitingIdentity } from './awaiting-identity.js';
+import { ForeignProcesses } from './foreign.js';
+import type { Process, ProcessListener } from './keeper.js';
 import { Keeper, type KeeperListener } from './keeper.js';
 import type { Kept, Origin, Senders } from './senders.js';
 import type { Spawner } from './spawner.js';
@@ -48,6 +41,7 @@ export interface Shared {
   readonly groups: Set<LinuxGroup>;
   /** A name for a new notify socket. */
   notifyPath(mustBeAbstract: boolean): string;
+  nextId(): ProcessId;
 }
 
 type Capture = (lines: Buffer) => void;
@@ -57,6 +51,9 @@ const NO_PROCESS: Process = { pid: undefined, signal: () => {} };
 export class LinuxGroup implements ProcessGroup {
   private readonly keepers = new Map<Keeper, OutputPipe | undefined>();
   private readonly awaiting = new Set<AwaitingIdentity>();
+  /** The processes that the unit knows by their ids. */
+  private readonly known = new Map<ProcessId, Process>();
+  private foreign: ForeignProcesses | undefined;
   private readonly run: Run;
   /** The `log:` probes that are reading the output. */
   private readers: readonly ((lines: Buffer) => void)[] = NONE;
@@ -76,11 +73,43 @@ export class LinuxGroup implements ProcessGroup {
   }
 
   get empty(): boolean {
-    return this.keepers.size + this.awaiting.size === 0;
+    return this.keepers.size + this.awaiting.size === 0 && this.foreign?.empty !== false;
+  }
+
+  rename(unit: string): void {
+    this.unit = unit;
+  }
+
+  spawn(launch: Launch): ProcessId {
+    const id = this.shared.nextId();
+    const forked = (pid: number): void => this.listener.forked(id, pid);
+    this.known.set(
+      id,
+      this.begin(launch, { forked, executed: () => this.listener.executed(id), exited: this.exitOf(id) }),
+    );
+    return id;
+  }
+
+  signal(id: ProcessId, signal: number): void {
+    this.known.get(id)?.signal(signal);
+  }
+
+  attach(pid: number): void {
+    this.shared.groups.add(this);
+    this.foreign ??= new ForeignProcesses(this.shared.poller, () => this.listener.emptied());
+    this.foreign.attach(pid);
+  }
+
+  hasAttached(pid: number): boolean {
+    return this.foreign?.processes().some((each) => each.pid === pid) ?? false;
+  }
+
+  private exitOf(id: ProcessId): (exit: Exit) => void {
+    return (exit) => this.known.delete(id) && this.listener.exited(id, exit);
   }
 
   /** @param capture Takes the command's output in place of the log. */
-  spawn(launch: Launch, listener: ProcessListener, capture?: Capture): Process {
+  private begin(launch: Launch, listener: ProcessListener, capture?: Capture): Process {
     this.shared.groups.add(this);
     try {
       return namesAccounts(launch.unit.exec)
@@ -96,9 +125,12 @@ export class LinuxGroup implements ProcessGroup {
     return trySyscall('readlinkat', AT_FDCWD, `/proc/${pid}/exe`, new Uint8Array(1), 1) === -ERRNO.EACCES;
   }
 
-  adopt(pid: number, exited: (exit: Exit) => void): Process | undefined {
+  adopt(pid: number): ProcessId | undefined {
     const owner = this.shared.keepers.has(pid) ? undefined : nearestAmong(pid, this.shared.keepers);
-    return owner?.group === this ? owner.keeper.follow(pid, exited) : undefined;
+    if (owner?.group !== this) return undefined;
+    const id = this.shared.nextId();
+    this.known.set(id, owner.keeper.follow(pid, this.exitOf(id)));
+    return id;
   }
 
   readPidFile(path: string): number | undefined {
@@ -117,7 +149,7 @@ export class LinuxGroup implements ProcessGroup {
   }
 
   processes(): readonly ProcessInfo[] {
-    return descendantsOf([...this.keepers.keys()].flatMap(({ pid }) => pid ?? []));
+    return this.foreign?.processes() ?? descendantsOf([...this.keepers.keys()].flatMap(({ pid }) => pid ?? []));
   }
 
   openProbe(probe: Probe, launch: Launch): OpenProbe {
@@ -146,6 +178,7 @@ export class LinuxGroup implements ProcessGroup {
   }
 
   signalAll(signals: readonly number[]): void {
+    this.foreign?.signalAll(signals);
     for (const keeper of this.keepers.keys()) keeper.signalAll(signals);
     for (const command of this.awaiting) for (const signal of signals) command.signal(signal);
   }
@@ -162,6 +195,9 @@ export class LinuxGroup implements ProcessGroup {
       output?.close();
     }
     this.keepers.clear();
+    this.known.clear();
+    this.foreign?.close();
+    this.foreign = undefined;
     for (const command of this.awaiting) command.abandon();
     this.awaiting.clear();
     this.notifySocket?.close();
@@ -172,7 +208,7 @@ export class LinuxGroup implements ProcessGroup {
   private runAside(launch: Launch, output: (lines: Buffer) => void, exited: (exit: Exit) => void): Cancel {
     let isWanted = true;
     const listener = { forked: () => {}, executed: () => {}, exited: (exit: Exit) => isWanted && exited(exit) };
-    const process = this.spawn(launch, listener, output);
+    const process = this.begin(launch, listener, output);
     return () => {
       isWanted = false;
       const first = process instanceof AwaitingIdentity ? process.made : process;
@@ -187,7 +223,7 @@ export class LinuxGroup implements ProcessGroup {
       report();
       if (this.empty) this.listener.emptied();
     };
-    const command = new AwaitingIdentity(launch, this.shared.poller, listener, ended);
+    const command = new AwaitingIdentity(launch, listener, ended);
     const proceed = (identity: () => Identity): void =>
       command.proceed(() => {
         this.awaiting.delete(command);
@@ -251,9 +287,9 @@ export class LinuxGroup implements ProcessGroup {
       deliver(lines);
     };
     const pipe = outputFd === undefined ? undefined : new OutputPipe(outputFd, poller, capture ?? take);
-    const forked = (): void => {
-      onForked?.(keeper.first.pid ?? 0);
-      listener.forked();
+    const forked = (pid: number): void => {
+      onForked?.(pid);
+      listener.forked(pid);
     };
     let keeper: Keeper;
     try {
@@ -315,12 +351,7 @@ export class LinuxGroup implements ProcessGroup {
         ? undefined
         : this.senderOf({ ...message, pid: speakerOf(message, text) });
     if (pid === undefined) discard(message);
-    else
-      this.listener.notified({
-        pid,
-        text,
-        descriptors: message.descriptors.map((fd) => new LinuxDescriptor(fd, this.shared.poller)),
-      });
+    else this.listener.notified({ pid, text, descriptors: message.descriptors });
   }
 
   private senderOf({ pid, uid }: Datagram): number | undefined {
@@ -329,7 +360,7 @@ export class LinuxGroup implements ProcessGroup {
     const owner = nearestAmong(pid, this.shared.keepers);
     if (owner) return owner.group === this ? pid : undefined;
     const hasGone = pid > 0 && parentOf(pid) === undefined;
-    return hasGone && (uid === 0 || uid === this.run.uid) ? pid : undefined;
+    return hasGone && (uid === 0 || uid === this.run.state.uid) ? pid : undefined;
   }
 }
 

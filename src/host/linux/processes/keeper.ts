@@ -1,10 +1,21 @@
 // The manager's side of a keeper (native/keeper.c), the small process that runs one command and reports on it.
-import type { Exit, Process, ProcessListener } from '../../../engine/host.js';
+import type { Exit } from '../../../engine/host.js';
 import { describeErrno } from '../../../linux/syscall.js';
 import { SIGNAL } from '../../../unit/signals.js';
 import type { Channel, ChannelUser } from './channel.js';
 import { MESSAGE, type Script } from './keeper-protocol.js';
 import type { Spawner } from './spawner.js';
+
+export interface ProcessListener {
+  forked(pid: number): void;
+  executed(): void;
+  exited(exit: Exit): void;
+}
+
+export interface Process {
+  readonly pid: number | undefined;
+  signal(signal: number): void;
+}
 
 export interface KeeperListener {
   /** Called once the keeper's own process id is known. */
@@ -81,7 +92,7 @@ export class Keeper implements ChannelUser {
         this.followed.set(pid, this.process.exited);
         this.listener.identified(this);
         for (const signal of this.waitingSignals.splice(0)) this.signal(pid, signal);
-        this.process.forked();
+        this.process.forked(pid);
         break;
       case MESSAGE.stepFailed:
         this.stepFailed(a, describeErrno(b));

@@ -4,7 +4,6 @@ import { posix } from 'node:path';
 import { BootwaveError } from '../../../base/errors.js';
 import type { Listener, ListenOptions, Owner } from '../../../engine/host.js';
 import type { Accounts } from '../../../linux/accounts.js';
-import type { Poller } from '../../../linux/poller.js';
 import { ensureFolder, explained, type Handle, makeLink, readSafely, removeSafely } from '../../../linux/safe-files.js';
 import {
   FAMILY,
@@ -20,7 +19,6 @@ import { AT_FDCWD, close, describeErrno, ERRNO, SystemError, syscall, trySyscall
 import type { ListenAddress, SocketSettings } from '../../../unit/directives/socket.js';
 import { hostAndPort } from '../../../unit/directives/socket.js';
 import type { ServiceUnit, SocketUnit } from '../../../unit/unit.js';
-import { LinuxListener } from './listener.js';
 
 const [IP, TCP, IPV6] = [0, 6, 41];
 const [SO_REUSEADDR, IPV6_V6ONLY, F_SETPIPE_SZ] = [2, 26, 1031];
@@ -71,7 +69,7 @@ export async function ownerOf({ SocketUser, SocketGroup }: SocketSettings, accou
   return { uid: user?.uid, gid: SocketGroup === undefined ? user?.gid : await accounts.group(SocketGroup) };
 }
 
-export function listen(unit: SocketUnit, options: ListenOptions, poller: Poller): Listener[] {
+export function listen(unit: SocketUnit, options: ListenOptions): Listener[] {
   const socket: Wishes = Object.assign(Object.create(unit.socket), options);
   const opened: number[] = [];
   const keep = (fd: number): number => {
@@ -80,19 +78,13 @@ export function listen(unit: SocketUnit, options: ListenOptions, poller: Poller)
   };
   try {
     return socket.ListenStream.map((address) => {
-      const [fd, ...companions] = explained(`cannot listen on ${describe(address)}`, () => open(address, socket, keep));
+      const descriptors = explained(`cannot listen on ${describe(address)}`, () => open(address, socket, keep));
       const file =
         (address.kind === 'unix' || address.kind === 'fifo') && address.path.startsWith('/') ? address.path : undefined;
       for (const link of file ? socket.Symlinks : [])
         explained(`cannot make ${link}`, () => makeLink(link, file ?? ''));
       const accepts = 'type' in address && address.type !== 'datagram';
-      return new LinuxListener(
-        fd,
-        companions,
-        accepts,
-        poller,
-        file && socket.RemoveOnStop ? [file, ...socket.Symlinks] : [],
-      );
+      return { descriptors, accepts, files: file && socket.RemoveOnStop ? [file, ...socket.Symlinks] : [] };
     });
   } catch (error) {
     for (const fd of opened) close(fd);

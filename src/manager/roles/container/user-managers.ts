@@ -1,20 +1,15 @@
-// Users' managers: what a system does in order to run them, and what one does because it is one.
+// What a system does in order to run its users' managers.
 
 import { existsSync } from 'node:fs';
-import { BootwaveError, messageOf } from '../base/errors.js';
-import { LINGER_FOLDER, lingeringUsers, switchManagerOf } from '../control/linger.js';
-import type { Controlled } from '../control/routes/route.js';
-import { isDeadSocket } from '../linux/sockets.js';
-import { quoted } from '../load/generators/generated.js';
-import { writeWhole } from '../load/install/overrides.js';
-import { ownCommand } from '../load/package.js';
-import type { Layout } from '../load/search/layout.js';
-import { notify } from './notify.js';
+import { messageOf } from '../../../base/errors.js';
+import type { Controlled } from '../../../control/controlled.js';
+import { LINGER_FOLDER, lingeringUsers, switchManagerOf } from '../../../control/linger.js';
+import { quoted } from '../../../load/generators/generated.js';
+import { writeWhole } from '../../../load/install/overrides.js';
+import { ownCommand } from '../../../load/package.js';
 
 /** It hides the packaged units of the same names, and leaves /etc and /run/systemd/system to the administrator. */
 const UNIT_FOLDER = '/run/systemd/system.attached';
-/** A slow service of the user's must not hold up whoever waits for the manager. */
-const READY_WITHIN = 1000;
 
 const units = (): Record<string, string> => ({
   'user@.service': `[Unit]
@@ -68,23 +63,4 @@ export async function startLingeringUsers(target: Controlled): Promise<void> {
   } catch (error) {
     target.say('warning', `lingering users get no managers: ${messageOf(error)}`);
   }
-}
-
-/** A second manager would start the user's services again, and its generators would replace what the first one's have made. */
-export function checkNoOtherManager({ directories }: Layout): void {
-  const socket = `${directories.Runtime}/systemd/private`;
-  if (existsSync(socket) && !isDeadSocket(socket))
-    throw new BootwaveError(
-      `systemd already runs this user's units, and listens on ${socket}; pass --units DIR for a folder of your own`,
-      2,
-    );
-}
-
-/** Tells the system's manager that this user's is up. */
-export async function reportReady({ manager, host }: Controlled): Promise<void> {
-  await new Promise<void>((resolve) => {
-    const cancel = host.clock.after(READY_WITHIN, resolve);
-    void manager.booted.then(cancel).then(resolve);
-  });
-  notify('READY=1');
 }

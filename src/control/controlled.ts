@@ -1,0 +1,57 @@
+// What the front ends see of a manager. A function names only the parts that it uses, so its test need provide no others.
+
+import type { Host } from '../engine/host.js';
+import type { Manager } from '../engine/manager.js';
+import type { Defaults } from '../engine/units/machine.js';
+import type { Journal } from '../journal/journal.js';
+import type { UserEntry } from '../linux/accounts.js';
+import type { Layout } from '../load/search/layout.js';
+import type { UnitStore } from '../load/search/store.js';
+import type { Severity } from '../unit/diagnostic.js';
+import type { UnitType } from '../unit/names.js';
+import type { UnitFile } from '../unit/syntax.js';
+import type { Unit } from '../unit/unit.js';
+import type { VersionRules } from '../unit/version-rules.js';
+import type { UpReply, UpRequest } from './api.js';
+
+/** The engine, and a way to speak for it. */
+export interface Managed {
+  readonly manager: Manager;
+  /** Tells the console and the log of something that concerns no one unit. */
+  say(severity: Severity, message: string): void;
+}
+
+/** The files that the manager's units come from. */
+export interface UnitSource {
+  readonly layout: Layout;
+  /** The definitions of the transient units, by name. */
+  readonly transientFiles: Map<string, UnitFile>;
+  /** The unit files as they are on disk now. */
+  readFiles(): UnitStore;
+  hasChanged(unit: Unit, files: UnitStore): boolean;
+  /** A unit that sets nothing, and so shows the defaults of system.conf. */
+  blank(type: UnitType): Unit;
+}
+
+/** What the front ends ask of a host. The simulated one provides it too. */
+export interface ControlHost extends Pick<Host, 'clock' | 'identity' | 'newInvocationId' | 'files' | 'descriptors'> {
+  /** The users that DynamicUser= has made up, by name. */
+  readonly dynamicUsers: ReadonlyMap<string, { readonly uid: number }>;
+  findUser(nameOrId: string): Promise<UserEntry | undefined>;
+}
+
+export interface Controlled extends Managed {
+  readonly units: UnitSource;
+  readonly host: ControlHost;
+  readonly journal: Journal;
+  /** The wall time at which the manager started. */
+  readonly startedAt: number;
+  readonly defaults: Defaults;
+  readonly rules: VersionRules;
+  /** What services start from, before `set-environment`. */
+  readonly baseEnvironment: ReadonlyMap<string, string>;
+  /** Its folders of units. A whole system has none. */
+  readonly folders: readonly string[];
+  /** Undefined unless the manager runs a project. */
+  upkeep(): Promise<{ up(request: UpRequest): Promise<UpReply> } | undefined>;
+}

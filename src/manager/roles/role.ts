@@ -1,0 +1,61 @@
+// All that differs between a stack, a user's manager and a system's. It is chosen once, and no other code asks which it is.
+
+import type { Controlled } from '../../control/controlled.js';
+import type { LinuxHost } from '../../host/linux/host.js';
+import type { Settings } from '../../load/config/settings.js';
+import type { Layout } from '../../load/search/layout.js';
+import type { Configuration } from '../configuration.js';
+
+export interface RoleOptions {
+  readonly layout: Layout;
+  readonly settings: Settings;
+  /** What tells this stack from others, where its folders do not. */
+  readonly stack?: readonly string[];
+  /** More variables for the services. */
+  readonly environment?: Readonly<Record<string, string>>;
+}
+
+/** The manager that a role is played in. */
+export interface Stage extends Controlled {
+  readonly host: LinuxHost;
+  warn(message: string): void;
+}
+
+export interface Role {
+  /** Whether commands run, and logs are kept, as a system's. Otherwise they run as a user manager's do. */
+  readonly isSystem: boolean;
+  /** The folders of units that the user has named. Notes on these are shown, as they are not a distribution's. */
+  readonly folders: readonly string[];
+  /** Where Persistent= timers keep their last trigger. */
+  readonly stampFolder: string;
+  /** Tried for the logs before the runtime folder. */
+  readonly logFolder?: string;
+  /** The socket on which systemd's clients find the bus API without a bus. */
+  readonly privateSocket?: string;
+  /** Whether the journal is told that a unit has ended well. */
+  readonly logsSuccess: boolean;
+  /** Whether SIGHUP means "read the files again", as it does where there is no terminal to lose. */
+  readonly reloadsOnHangUp: boolean;
+  /** What is read and run before units are loaded. */
+  readonly configuration?: Configuration;
+
+  /** Throws where the manager must not run here. `isAsked` stands for `--system`. */
+  check?(isAsked: boolean): void;
+  /** Makes the folder for the manager's lock and socket. Undefined where none can be written. */
+  runtimeFolder(): string | undefined;
+  /** What services start from, until the configuration has been read. */
+  environment(socket: string | undefined): Map<string, string>;
+  /** Whether bootwave stands in for logind. */
+  servesLogins?(stage: Stage): boolean;
+
+  /** Comes before the runtime folder is made. */
+  begin?(): void;
+  /** Comes before any unit is read. */
+  prepare?(stage: Stage): Promise<void>;
+  /** There is an engine now, and it has no job yet. */
+  attach?(stage: Stage): void;
+  /** The boot's jobs are queued. */
+  booting?(stage: Stage): void;
+  /** No process is left. */
+  close?(): void;
+}
