@@ -11,7 +11,11 @@ const shell = (script, more = 'Type=oneshot', unit = '') => service(unit, `${mor
 
 test('--jobs 2 never has more than two units starting, and all end up running', async () => {
   const mark = (sign) => `fs.appendFileSync('@DIR@/marks', '${sign}');`;
-  const slow = node(`${mark('+')} setTimeout(() => { ${mark('-')} notify('READY=1'); stay(); }, 250)`);
+  // Each waits for its pair to be starting too, and then leaves time for a third to show itself.
+  const slow = node(
+    `${mark('+')} while (fs.readFileSync('@DIR@/marks', 'utf8').split('+').length % 2 === 0); ` +
+      `setTimeout(() => { ${mark('-')} notify('READY=1'); stay(); }, 250)`,
+  );
   const names = Array.from({ length: 6 }, (_, index) => `s${index}.service`);
   const { boot, read, status } = stack(
     Object.fromEntries(names.map((name) => [name, service('', `Type=notify | ExecStart=${slow}`)])),
@@ -60,12 +64,12 @@ test('a second Ctrl-C kills what will not stop', async () => {
 
 needs('script')('a terminal gets live progress, and NO_COLOR takes the colour away', () => {
   const { dir, env } = stack({
-    'a.service': shell('echo hello; sleep 0.6'),
+    'a.service': shell('echo hello; until grep -q "waits for" @DIR@/screen; do sleep 0.02; done'),
     'b.service': shell('true', 'Type=oneshot', 'After=a.service'),
   });
   const line = `stty cols 100 rows 30; ${process.execPath} ${BOOTWAVE} boot --units ${dir} main.target --once`;
   const onTerminal = (more) =>
-    run([], { before: ['sh', '-c', 'script -qec "$0" /dev/null', line], env: { ...env, TERM: 'xterm', ...more } })
+    run([], { before: ['sh', '-c', `script -qfec "$0" ${dir}/screen`, line], env: { ...env, TERM: 'xterm', ...more } })
       .stdout;
   const plain = onTerminal({ NO_COLOR: '1' });
   expect(plain).toMatch(/b.service.*waits for.*a.service/);

@@ -8,7 +8,6 @@ import { tangledTree } from './harness/generate.mjs';
 import { withScratch } from './harness/paths.mjs';
 import { layOutWithTargets, planFaults, systemdPlan } from './harness/plan.mjs';
 
-const withSystemd = needs('namespaces', 'systemd');
 const casesIn = (file) => readCases(join(import.meta.dirname, 'cases/plan', file));
 const versioned = casesIn('versions.txt');
 const cases = [
@@ -18,9 +17,13 @@ const cases = [
 ];
 
 // The other versions come from Debian images, which take minutes to build.
-const releases = process.env.DAEMONS ? ['bookworm', 'bullseye', 'trixie'] : ['bookworm'];
+const withImage = needs('DAEMONS=1', 'namespaces', 'mmdebstrap');
 
-describe.each(releases)("the plan has the jobs and orderings of %s's systemd", (release) => {
+describe.each([
+  ['bookworm', needs('namespaces', 'systemd')],
+  ['bullseye', withImage],
+  ['trixie', withImage],
+])("the plan has the jobs and orderings of %s's systemd", (release, withSystemd) => {
   // systemd 247 aborts on this case, and so gives no plan to compare with.
   for (const testCase of cases.filter(({ name }) => release !== 'bullseye' || name !== 'broken-files')) {
     withSystemd(testCase.name, { timeout: 900_000 }, () =>

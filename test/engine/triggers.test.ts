@@ -46,6 +46,45 @@ describe('a timer', () => {
     }
   });
 
+  // The next four have the timers of the recorded cases `timer-kinds` and `persistent-timer`. On a real clock those cannot
+  // count the runs.
+  test('that leaves after it elapses fires once, and one whose date is past never', async () => {
+    for (const [timer, fired, subState] of [
+      ['OnActiveSec=0.1\nAccuracySec=1ms\nRemainAfterElapse=no', [100], 'dead'],
+      ['OnCalendar=2001-01-01', [], 'elapsed'],
+    ]) {
+      const world = timed(timer);
+      await world.boot(HOUR);
+      expect([world.fired(), world.manager.status('a.timer').subState]).toEqual([fired, subState]);
+      await world.end();
+    }
+  });
+
+  test('that follows its unit waits for a first run, and then fires once after each', async () => {
+    const world = timed('OnUnitInactiveSec=0.3\nAccuracySec=1ms', 'Type=oneshot | ExecStart=do sleep:50');
+    await world.boot(1000);
+    expect([world.fired(), world.manager.status('a.timer').subState]).toEqual([[], 'elapsed']);
+    await world.ask('start', 'a.service', 1200);
+    expect(world.fired()).toEqual([1000, 1350, 1700, 2050]);
+    await world.end();
+  });
+
+  test('keeps its pace when its unit fails, and fires no more once it is stopped', async () => {
+    const world = timed('OnActiveSec=0.1\nOnUnitActiveSec=0.4\nAccuracySec=1ms', 'Type=oneshot | ExecStart=do exit:1');
+    await world.boot(1000);
+    await world.ask('stop', 'a.timer', HOUR);
+    expect(world.fired()).toEqual([100, 500, 900]);
+    await world.end();
+  });
+
+  test('with Persistent= that has never run does not fire when it is restarted, but only on its date', async () => {
+    const world = timed('OnCalendar=*-01-01 UTC\nPersistent=yes');
+    await world.boot(HOUR);
+    await world.ask('restart', 'a.timer', 400 * DAY);
+    expect(world.fired()).toEqual([365 * DAY]);
+    await world.end();
+  });
+
   test('with RandomizedDelaySec= comes late by a different part of it each time', async () => {
     const world = timed('OnCalendar=*:00 UTC\nRandomizedDelaySec=10min');
     await world.boot(5.5 * HOUR);

@@ -106,7 +106,7 @@ test.each([
 inSandbox('a signal never reaches a process that has taken over an old id', async () => {
   const files = { 'a.service': DAEMON };
   const script = `main=$(systemctl show -P MainPID a); keeper=$(ps -o ppid= -p $main | tr -d ' ')
-    kill -KILL $keeper; sleep 0.2; kill -KILL $main; while [ -e /proc/$main ]; do sleep 0.05; done
+    kill -KILL $keeper; eventually "[ ! -e /proc/$keeper ]"; kill -KILL $main; eventually "[ ! -e /proc/$main ]"
     mount -o remount,rw /proc/sys; echo $((main - 1)) > /proc/sys/kernel/ns_last_pid; sleep 1000 & [ $! = $main ] && echo reused
     systemctl kill -s KILL a; systemctl stop a; kill -0 $main && echo alive; kill $main`;
   expect((await inContainer(files, script, { privileged: 'yes' })).trace).toBe('reused\nalive\n');

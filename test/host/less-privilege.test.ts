@@ -7,7 +7,7 @@ import { needs } from '../support/needs.js';
 const inSandbox = needs('namespaces', 'python3', 'pgrep');
 const once = (script, more = '') => service('', `Type=oneshot | ${more} | ExecStart=/bin/sh -c '${script}'`);
 const AS_APP = 'setpriv --reuid 1000 --regid 1000 --clear-groups';
-const RESTART = `old=$(pgrep -x sleep); systemctl restart a; echo "restart $?"; sleep 0.2
+const RESTART = `old=$(pgrep -x sleep); systemctl restart a; echo "restart $?"
   echo "copies $(pgrep -cx sleep), old $(pgrep -x sleep | grep -cx $old)"`;
 
 inSandbox("without CAP_KILL, a restart ends another user's process", async () => {

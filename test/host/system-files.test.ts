@@ -56,7 +56,10 @@ inSandbox.each(['', NO_TOOLS])(
   },
 );
 
-/** Boots twice, each time as PID 1 of a namespace of its own, on a /run that is a plain folder as under Docker. */
+/**
+ * Boots twice, each time as PID 1 of a namespace of its own, on a /run that is a plain folder as under Docker. Files are
+ * told apart by their times, so each sleep lets the clock move on.
+ */
 const twice = (end, between = '') => ({
   '/usr/local/bin/twice': `#!/bin/sh
     umount /run; mkdir -p /run/shipped /run/secrets; echo text >/run/shipped/file; : >/run/utmp

@@ -116,7 +116,7 @@ inSandbox('UtmpIdentifier= writes a record at the start and at the end', async (
     'a.service': service('', 'UtmpIdentifier=t1 | UtmpMode=user | User=nobody | ExecStart=/bin/sleep 1000'),
   };
   const show = "utmpdump /run/utmp | cut -d' ' -f1,3";
-  const script = `touch /run/utmp; systemctl start a; sleep 0.3; ${show}; systemctl stop a; ${show}`;
+  const script = `touch /run/utmp; systemctl start a; eventually 'pgrep -x sleep -u nobody && [ -s /run/utmp ]'; ${show}; systemctl stop a; ${show}`;
   expect(await traceOf(files, script, { wants: '' })).toEqual(['[7] [t1', '[8] [t1']);
 });
 

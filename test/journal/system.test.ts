@@ -181,7 +181,7 @@ booted('the example in the docs prints what it shows, with either journalctl', T
   expect((await traceOf({ 'shop.service': unit }, script, SLOW)).map(masked)).toEqual([...shown, ...shown].map(masked));
 });
 
-const withImages = process.env.DAEMONS ? booted : () => {};
+const withImages = needs('DAEMONS=1', 'namespaces', 'mmdebstrap');
 
 for (const release of ['bullseye', 'trixie']) {
   withImages(`the journalctl of Debian ${release} verifies and reads the files`, { timeout: 900_000 }, async () => {

@@ -3,6 +3,7 @@ import { test } from 'vitest';
 
 const CHECKS = {
   'INSTALLS=1': () => process.env.INSTALLS === '1',
+  'DAEMONS=1': () => process.env.DAEMONS === '1',
   root: () => process.getuid?.() === 0,
   namespaces: () =>
     process.getuid?.() === 0 && spawnSync('unshare', ['--pid', '--fork', '--mount', '--net', 'true']).status === 0,

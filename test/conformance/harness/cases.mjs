@@ -1,4 +1,4 @@
-// Reads and writes case files (the format is in ../README.md) and lays a case out on disk.
+// Reads and writes case files (../README.md has their format) and lays a case out on disk.
 import { mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
