@@ -1,10 +1,6 @@
-// The shapes that the server sends and its clients read. schemas.ts describes the same for OpenAPI.
+// What the server and its clients share, besides the shapes in schemas.ts.
 
-import type { JobResult, JobStatus, SystemState } from '../engine/types.js';
-import type { PlanFailure } from '../plan/types.js';
-import type { PlanReport } from '../report/plan.js';
-import type { Failure } from '../report/progress.js';
-import type { Diagnostic } from '../unit/diagnostic.js';
+import type { JobStatus } from '../engine/types.js';
 
 export const VERBS = [
   'start',
@@ -17,36 +13,6 @@ export const VERBS = [
   'isolate',
 ] as const;
 export type Verb = (typeof VERBS)[number];
-
-export interface Index {
-  readonly name: 'bootwave';
-  readonly version: string;
-  /** The version of systemd whose behaviour is followed. */
-  readonly systemdVersion: number;
-  readonly state: SystemState;
-  readonly pid: number;
-  /** The unit that was booted. */
-  readonly unit: string;
-  /** The manager's folders of units; empty for a whole system. */
-  readonly folders: readonly string[];
-  /** The project's folder, where the manager runs one. */
-  readonly project?: string;
-  readonly routes: readonly string[];
-}
-
-export interface JobReply {
-  readonly unit: string;
-  readonly ok: boolean;
-  /** `planned` for a dry run, `queued` where the caller did not wait, and `refused` where there is no plan. */
-  readonly result: JobResult | 'planned' | 'queued' | 'refused';
-  readonly refusal?: PlanFailure['reason'];
-  readonly cause: string | undefined;
-  readonly plan: PlanReport;
-  /** The jobs that the request has put in the queue. */
-  readonly queued?: readonly Pick<JobStatus, 'id' | 'unit' | 'type'>[];
-  /** Only from `POST /jobs`: the unit's files have changed since the manager read them. */
-  readonly changedOnDisk?: boolean;
-}
 
 /** A job's state in systemd's two words. */
 export const jobState = ({ state }: JobStatus): string => (state === 'running' ? state : 'waiting');
@@ -75,22 +41,4 @@ export interface UpRequest {
   readonly watch?: boolean;
   /** The caller's variables, which win over `.env`. */
   readonly environment?: Readonly<Record<string, string | undefined>>;
-}
-
-/** What `up` does to a running stack. */
-export interface Changes {
-  readonly started: readonly string[];
-  readonly restarted: readonly string[];
-  readonly stopped: readonly string[];
-  /** The warnings about those units' files. */
-  readonly diagnostics: readonly Diagnostic[];
-}
-
-export interface UpReply extends Changes {
-  readonly ok: boolean;
-  /** All that is meant to be up now. */
-  readonly units: readonly string[];
-  /** About `.env`. */
-  readonly warnings: readonly string[];
-  readonly failures: readonly Failure[];
 }

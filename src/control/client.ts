@@ -2,6 +2,8 @@
 import { createConnection } from 'node:net';
 import { BootwaveError } from '../base/errors.js';
 import { findSocket, runningStacks, type Wanted } from './location.js';
+import type { ROUTES } from './routes/all.js';
+import type { Static } from './schemas.js';
 
 export class NotRunning extends BootwaveError {}
 
@@ -14,16 +16,24 @@ export class ApiError extends BootwaveError {
   }
 }
 
-export const unitPath = (name: string, rest = ''): string => `/unit/${encodeURIComponent(name)}${rest}`;
+type Routes<Method> = Extract<(typeof ROUTES)[number], { readonly method: Method }>;
+type RouteAt<Method, Path> = Extract<Routes<Method>, { readonly path: Path }>;
+type Json<Method, Path> = Static<RouteAt<Method, Path>['replies'][200]>;
+type Subject<Path> = Path extends `${string}{${infer Name}}${string}` ? Name : never;
 
-export function withQuery(
-  path: string,
-  query: Readonly<Record<string, string | number | boolean | readonly string[] | undefined>>,
-): string {
-  const pairs = Object.entries(query).flatMap(([key, values]) =>
-    [values ?? []].flat().map((value) => `${key}=${encodeURIComponent(value)}`),
+/** A route's fields, and the `name` or `id` that its path asks for. The values are often a user's, which the manager checks. */
+type Given<Method, Path> = Partial<Record<keyof NonNullable<RouteAt<Method, Path>['fields']> | Subject<Path>, unknown>>;
+
+function requestOf(method: string, route: string, given: object): string {
+  const [placeholder = '', subject = ''] = /\{(\w+)\}/.exec(route) ?? [];
+  const { [subject]: value = '', ...fields }: Record<string, unknown> = { ...given };
+  const path = route.replace(placeholder, encodeURIComponent(String(value)));
+  const pairs = Object.entries(method === 'GET' ? fields : {}).flatMap(([key, values]) =>
+    [values ?? []].flat().map((each) => `${key}=${encodeURIComponent(String(each))}`),
   );
-  return pairs.length > 0 ? `${path}?${pairs.join('&')}` : path;
+  const [query, body] = [pairs.join('&'), method === 'GET' ? '' : JSON.stringify(fields)];
+  const headers = `Content-Type: application/json\r\nContent-Length: ${Buffer.byteLength(body)}`;
+  return `${method} ${path}${query && `?${query}`} HTTP/1.0\r\n${headers}\r\n\r\n${body}`;
 }
 
 export class Client {
@@ -33,53 +43,38 @@ export class Client {
     this.socket = findSocket(wanted);
   }
 
-  get<T>(path: string): Promise<T> {
-    return this.json('GET', path);
+  get<Path extends Routes<'GET'>['path']>(path: Path, fields: Given<'GET', Path> = {}): Promise<Json<'GET', Path>> {
+    return this.json('GET', path, fields);
   }
 
-  post<T>(path: string, body: object = {}): Promise<T> {
-    return this.json('POST', path, JSON.stringify(body));
+  post<Path extends Routes<'POST'>['path']>(path: Path, fields: Given<'POST', Path> = {}): Promise<Json<'POST', Path>> {
+    return this.json('POST', path, fields);
   }
 
   /** Passes on each server-sent event, until the manager ends the stream. */
-  follow<T>(path: string, onEvent: (event: T) => void, signal?: AbortSignal): Promise<void> {
+  follow<T>(path: string, fields: object, onEvent: (event: T) => void, signal?: AbortSignal): Promise<void> {
     let pending = '';
-    return this.exchange(
-      'GET',
-      path,
-      '',
-      (chunk) => {
-        const lines = (pending + chunk).split('\n');
-        pending = lines.pop() ?? '';
-        for (const line of lines) if (line.startsWith('data: ')) onEvent(JSON.parse(line.slice(6)));
-      },
-      signal,
-    );
+    const take = (chunk: string): void => {
+      const lines = (pending + chunk).split('\n');
+      pending = lines.pop() ?? '';
+      for (const line of lines) if (line.startsWith('data: ')) onEvent(JSON.parse(line.slice(6)));
+    };
+    return this.send(requestOf('GET', path, fields), take, signal);
   }
 
-  private async json<T>(method: string, path: string, body = ''): Promise<T> {
-    let text = '';
-    await this.exchange(method, path, body, (chunk) => {
-      text += chunk;
-    });
-    return JSON.parse(text);
+  private async json<T>(method: string, route: string, fields: object): Promise<T> {
+    const chunks: string[] = [];
+    await this.send(requestOf(method, route, fields), (chunk) => chunks.push(chunk));
+    return JSON.parse(chunks.join(''));
   }
 
-  private exchange(
-    method: string,
-    path: string,
-    body: string,
-    onBody: (chunk: string) => void,
-    signal?: AbortSignal,
-  ): Promise<void> {
+  private send(request: string, onBody: (chunk: string) => void, signal?: AbortSignal): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.socket === undefined) throw this.notRunning();
       const connection = createConnection({ path: this.socket, signal }).setEncoding('utf8');
       let status: number | undefined;
       let held = '';
-      connection.write(
-        `${method} ${path} HTTP/1.0\r\nContent-Type: application/json\r\nContent-Length: ${Buffer.byteLength(body)}\r\n\r\n${body}`,
-      );
+      connection.write(request);
       connection.on('data', (chunk: string) => {
         held += chunk;
         const headEnd = status === undefined ? held.indexOf('\r\n\r\n') : -1;
@@ -134,3 +129,7 @@ export const ifRunning = <T>(answer: Promise<T>): Promise<T | undefined> =>
 
 export const ifFound = <T>(answer: Promise<T>): Promise<T | undefined> =>
   answer.catch((error) => (error instanceof ApiError && error.status === 404 ? undefined : Promise.reject(error)));
+
+/** Gives undefined in place of any error that the manager answers with, as it does to a user who may only read states. */
+export const ifGranted = <T>(answer: Promise<T>): Promise<T | undefined> =>
+  answer.catch((error) => (error instanceof ApiError ? undefined : Promise.reject(error)));

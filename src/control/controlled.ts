@@ -12,7 +12,8 @@ import type { UnitType } from '../unit/names.js';
 import type { UnitFile } from '../unit/syntax.js';
 import type { Unit } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
-import type { UpReply, UpRequest } from './api.js';
+import type { UpRequest } from './api.js';
+import type { UpReply } from './schemas.js';
 
 /** The engine, and a way to speak for it. */
 export interface Managed {

@@ -1,6 +1,6 @@
 import { version } from '../load/package.js';
 import type { Route } from './routes/route.js';
-import { object, ref, SCHEMAS, type Schema, string } from './schemas.js';
+import { ERROR, NAMED, object, type Schema, string } from './schemas.js';
 
 const MEANINGS: Readonly<Record<string, string>> = {
   200: 'Done',
@@ -29,7 +29,7 @@ export function openApiDocument(routes: readonly Route[]): object {
     },
     security: [{ token: [] }],
     paths,
-    components: { schemas: SCHEMAS, securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
+    components: { schemas: NAMED, securitySchemes: { token: { type: 'http', scheme: 'bearer' } } },
   };
 }
 
@@ -43,7 +43,7 @@ function operation({ method, path, access, summary, fields = {}, replies, alsoGi
     ...(subject ? [404] : []),
     ...(method === 'POST' ? [409, 413] : []),
   ];
-  const all = { ...Object.fromEntries(errors.map((status) => [status, ref('Error')])), ...replies };
+  const all = { ...Object.fromEntries(errors.map((status) => [status, ERROR])), ...replies };
   const responses = Object.entries<Schema>(all).map(([status, schema]) => {
     const other = status === '200' && alsoGives && { [alsoGives]: { schema: string } };
     return [status, { description: MEANINGS[status], content: { ...json(schema), ...other } }];

@@ -3,7 +3,8 @@ import type { Manager, Submission } from '../engine/manager.js';
 import type { JobMode, Plan, Request } from '../plan/types.js';
 import { planReport } from '../report/plan.js';
 import { canReload } from '../unit/unit.js';
-import type { JobReply, Verb } from './api.js';
+import type { Verb } from './api.js';
+import type { JobReply } from './schemas.js';
 
 /** The modes that a caller may ask for. */
 export const JOB_MODES: readonly JobMode[] = [

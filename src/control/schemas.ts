@@ -1,5 +1,17 @@
-// JSON Schemas of what the API takes and gives.
-export interface Schema {
+// The JSON Schemas of what the API takes and gives. Each carries the type of its values, so a shape is written once: the
+// routes and their clients get their types from here, and the OpenAPI document its schemas.
+import type { JobResult, JobStatus, UnitStatus } from '../engine/types.js';
+import type { Trace } from '../explain/trace.js';
+import type { FieldValue, LogEntry } from '../journal/format.js';
+import type { PlanFailure } from '../plan/types.js';
+import type { UnitOverview } from '../report/overview.js';
+import type { PlanReport } from '../report/plan.js';
+import type { UnitDetail } from '../report/status.js';
+import type { Diagnostic } from '../unit/diagnostic.js';
+
+export interface Schema<T = unknown> {
+  /** Never set. It is there for the type checker. */
+  readonly value?: T;
   readonly $ref?: string;
   readonly type?: string | readonly string[];
   readonly description?: string;
@@ -12,27 +24,90 @@ export interface Schema {
   readonly additionalProperties?: Schema;
 }
 
-export const string: Schema = { type: 'string' };
-export const boolean: Schema = { type: 'boolean' };
-export const integer: Schema = { type: 'integer' };
-export const number: Schema = { type: 'number' };
-export const choice = (...values: readonly string[]): Schema => ({ type: 'string', enum: values });
-export const listOf = (items: Schema): Schema => ({ type: 'array', items });
-export const mapOf = (values: Schema): Schema => ({ type: 'object', additionalProperties: values });
-export const described = (description: string, schema: Schema): Schema => ({ ...schema, description });
-export const ref = (name: string): Schema => ({ $ref: `#/components/schemas/${name}` });
+export type Static<S> = S extends Schema<infer T> ? T : never;
+export type FieldsOf<S> = { [Key in keyof S]: Static<S[Key]> };
+export type Schemas<T> = { readonly [Key in keyof T]: Schema<T[Key]> };
+
+export const string: Schema<string> = { type: 'string' };
+export const boolean: Schema<boolean> = { type: 'boolean' };
+export const integer: Schema<number> = { type: 'integer' };
+export const number: Schema<number> = { type: 'number' };
+export const choice = <T extends string>(...values: readonly T[]): Schema<T> => ({ type: 'string', enum: values });
+export const listOf = <T>(items: Schema<T>): Schema<readonly T[]> => ({ type: 'array', items });
+export const mapOf = <T>(values: Schema<T>): Schema<Readonly<Record<string, T>>> => ({
+  type: 'object',
+  additionalProperties: values,
+});
+export const described = <T>(description: string, schema: Schema<T>): Schema<T> => ({ ...schema, description });
 
 /** Later releases may add fields. */
-export const object = (required: Record<string, Schema>, optional: Record<string, Schema> = {}): Schema => ({
+export const object = <Required, Optional>(
+  required: Schemas<Required>,
+  optional?: Schemas<Optional>,
+): Schema<Readonly<Required & Partial<Optional>>> => ({
   type: 'object',
   properties: { ...required, ...optional },
   required: Object.keys(required),
 });
 
-const strings = listOf(string);
+/** The schemas that the OpenAPI document lists by name. */
+export const NAMED: Record<string, Schema> = {};
+
+function named<T>(name: string, schema: Schema<T>): Schema<T> {
+  NAMED[name] = schema;
+  return { $ref: `#/components/schemas/${name}` };
+}
+
+/**
+ * Names the schema of a type that a layer above owns, and which therefore cannot be derived from it. The call compiles only
+ * while the two have the same fields, and every value of the type fits the schema.
+ */
+const namedFor =
+  <Owned>(name: string) =>
+  <T>(schema: Schema<T> & ([Owned, keyof Owned, keyof T] extends [T, keyof T, keyof Owned] ? unknown : never)) =>
+    named(name, schema as Schema) as Schema<Owned>;
+
+export const strings = listOf(string);
+export const anyObject: Schema<object> = { type: 'object' };
 const jobType = choice('start', 'stop', 'restart', 'reload', 'verify-active');
 const time = described('Milliseconds since the Unix epoch', number);
 export const systemState = choice('starting', 'running', 'degraded', 'stopping', 'stopped');
+
+export const ERROR = named('Error', object({ error: string }));
+export const DONE = named('Done', object({ ok: boolean }));
+
+export const INDEX = named(
+  'Index',
+  object(
+    {
+      name: string,
+      version: string,
+      /** The version of systemd whose behaviour is followed. */
+      systemdVersion: integer,
+      state: systemState,
+      pid: integer,
+      /** The unit that was booted. */
+      unit: string,
+      /** The manager's folders of units; empty for a whole system. */
+      folders: strings,
+      routes: strings,
+    },
+    /** The project's folder, where the manager runs one. */
+    { project: string },
+  ),
+);
+export type Index = Static<typeof INDEX>;
+
+export const JOB = namedFor<JobStatus>('Job')(
+  object({ id: integer, unit: string, type: jobType, state: choice('waiting', 'ready', 'running'), waitsFor: strings }),
+);
+
+const DIAGNOSTIC = namedFor<Diagnostic>('Diagnostic')(
+  object(
+    { severity: choice('error', 'warning', 'note'), code: string, message: string },
+    { unit: string, file: string, line: integer },
+  ),
+);
 
 const status = {
   name: string,
@@ -47,7 +122,7 @@ const status = {
 const sometimes = {
   cause: string,
   conditionsHeld: boolean,
-  job: ref('Job'),
+  job: JOB,
   invocationId: string,
   changedAt: time,
   activeAt: time,
@@ -71,79 +146,60 @@ const sometimes = {
   accepted: integer,
 };
 
-export const SCHEMAS: Readonly<Record<string, Schema>> = {
-  Error: object({ error: string }),
-  Done: object({ ok: boolean }),
-  Index: object(
-    {
-      name: string,
-      version: string,
-      systemdVersion: integer,
-      state: systemState,
-      pid: integer,
-      unit: string,
-      folders: strings,
-      routes: strings,
-    },
-    { project: string },
-  ),
-  Unit: object(status, sometimes),
-  UnitOverview: object(
+export const UNIT = namedFor<UnitStatus>('Unit')(object(status, sometimes));
+
+export const UNIT_OVERVIEW = namedFor<UnitOverview>('UnitOverview')(
+  object(
     { ...status, ports: listOf(object({ port: integer, protocol: choice('tcp', 'udp') })) },
     { ...sometimes, cpuNanoseconds: number, memoryBytes: number },
   ),
-  UnitDetail: object(
+);
+
+export const UNIT_DETAIL = namedFor<UnitDetail>('UnitDetail')(
+  object(
     {
       ...status,
       dropInPaths: strings,
       fileState: string,
       changedOnDisk: boolean,
       processes: listOf(object({ pid: integer, parent: integer, command: string })),
-      diagnostics: listOf(ref('Diagnostic')),
+      diagnostics: listOf(DIAGNOSTIC),
     },
     { ...sometimes, fragmentPath: string },
   ),
-  Job: object({
-    id: integer,
-    unit: string,
-    type: jobType,
-    state: choice('waiting', 'ready', 'running'),
-    waitsFor: strings,
-  }),
-  Diagnostic: object(
-    { severity: choice('error', 'warning', 'note'), code: string, message: string },
-    { unit: string, file: string, line: integer },
-  ),
-  Plan: object(
+);
+
+export const PLAN = namedFor<PlanReport>('Plan')(
+  object(
     {
       version: integer,
       ok: boolean,
       unit: string,
       jobs: listOf(object({ unit: string, type: jobType, wave: integer, after: strings }, { passedOver: boolean })),
       cycles: listOf(object({ units: strings, dropped: { type: ['string', 'null'] }, candidates: strings })),
-      diagnostics: listOf(ref('Diagnostic')),
+      diagnostics: listOf(DIAGNOSTIC),
     },
     { cancels: strings, systemd: object({ version: integer, source: string, reason: string }, { file: string }) },
   ),
-  JobReply: object(
-    { unit: string, ok: boolean, result: string, plan: ref('Plan') },
-    {
-      refusal: string,
-      cause: string,
-      changedOnDisk: boolean,
-      queued: listOf(object({ id: integer, unit: string, type: string })),
-    },
-  ),
-  LogEntry: object(
+);
+
+export const LOG_ENTRY = namedFor<LogEntry>('LogEntry')(
+  object(
     { time, unit: string, identifier: string, message: string },
     {
       pid: integer,
       priority: integer,
       cursor: string,
-      fields: described('Each value is text, or a list of bytes', mapOf(listOf({ type: ['string', 'array'] }))),
+      fields: described(
+        'Each value is text, or a list of bytes',
+        mapOf(listOf<FieldValue>({ type: ['string', 'array'] })),
+      ),
     },
   ),
-  Trace: object({
+);
+
+export const TRACE = namedFor<Trace>('Trace')(
+  object({
     version: integer,
     unit: string,
     jobs: listOf(
@@ -159,4 +215,44 @@ export const SCHEMAS: Readonly<Record<string, Schema>> = {
       }),
     ),
   }),
-};
+);
+
+export const JOB_REPLY = named(
+  'JobReply',
+  object(
+    {
+      unit: string,
+      ok: boolean,
+      /** `planned` for a dry run, `queued` where the caller did not wait, and `refused` where there is no plan. */
+      result: string as Schema<JobResult | 'planned' | 'queued' | 'refused'>,
+      plan: PLAN,
+    },
+    {
+      refusal: string as Schema<PlanFailure['reason']>,
+      cause: string,
+      /** Only from `POST /jobs`: the unit's files have changed since the manager read them. */
+      changedOnDisk: boolean,
+      /** The jobs that the request has put in the queue. */
+      queued: listOf(object({ id: integer, unit: string, type: string })),
+    },
+  ),
+);
+export type JobReply = Static<typeof JOB_REPLY>;
+
+export const UP_REPLY = object({
+  ok: boolean,
+  started: strings,
+  restarted: strings,
+  stopped: strings,
+  /** All that is meant to be up now. */
+  units: strings,
+  /** About `.env`. */
+  warnings: strings,
+  /** The warnings about the files of the units that have been started or stopped. */
+  diagnostics: listOf(DIAGNOSTIC),
+  failures: listOf(object({ unit: string, cause: string, lastLines: strings })),
+});
+export type UpReply = Static<typeof UP_REPLY>;
+
+/** What `up` does to a running stack. */
+export type Changes = Pick<UpReply, 'started' | 'restarted' | 'stopped' | 'diagnostics'>;

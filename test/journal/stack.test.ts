@@ -1,6 +1,6 @@
 // A stack's logs through `bootwave logs`, `journalctl`, the REST API and the library, with a manager and after it.
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Client, withQuery } from '../../src/control/client.js';
+import { Client } from '../../src/control/client.js';
 import { boot as bootInProcess } from '../../src/index.js';
 import { run, stack, until } from '../support/live.js';
 
@@ -77,11 +77,11 @@ test('a pattern that never ends is refused, and the manager goes on', async () =
   const { boot, socket } = stack({ 'a.service': oneshot(`echo ${'a'.repeat(60)}!`) });
   await boot();
   const client = new Client({ socket: socket() });
-  await expect(client.get(withQuery('/logs', { pattern: '^(a+)+$' }))).rejects.toMatchObject({
+  await expect(client.get('/logs', { pattern: '^(a+)+$' })).rejects.toMatchObject({
     status: 400,
     message: 'the pattern is too slow',
   });
-  const [entry] = await client.get(withQuery('/unit/a/logs', { pattern: '!', fields: true }));
+  const [entry] = await client.get('/unit/{name}/logs', { name: 'a', pattern: '!', fields: true });
   expect(entry).toMatchObject({
     priority: 6,
     fields: { _UID: [String(process.getuid())], _TRANSPORT: ['stdout'], _COMM: ['echo'] },

@@ -6,9 +6,8 @@ import { isatty } from 'node:tty';
 import { BootwaveError, causeOf } from '../../base/errors.js';
 import { expandGlob } from '../../base/expand-glob.js';
 import { isGlob } from '../../base/glob.js';
-import { Client, ifFound, ifRunning, unitPath } from '../../control/client.js';
+import { Client, ifFound, ifRunning } from '../../control/client.js';
 import { stackFolders, userManagerFolder } from '../../control/location.js';
-import type { UnitStatus } from '../../engine/types.js';
 import { journalFilesIn, journalFoldersIn } from '../../journal/files/header.js';
 import type { LogQuery } from '../../journal/read.js';
 import { type LogStore, prepareJournal, systemJournalFolders } from '../../journal/store.js';
@@ -141,7 +140,7 @@ function givenFiles(flags: Arguments): { store?: LogStore; folders: string[] } {
 async function withRealNames(client: Client, query: LogQuery): Promise<LogQuery> {
   const units = [...(query.units ?? [])];
   for (const word of units.filter((unit) => !isGlob(unit))) {
-    const status = await ifRunning(ifFound(client.get<UnitStatus>(unitPath(word)))).catch(() => undefined);
+    const status = await ifRunning(ifFound(client.get('/unit/{name}', { name: word }))).catch(() => undefined);
     if (status && status.name !== word) units.push(status.name);
   }
   return { ...query, units };

@@ -1,6 +1,7 @@
 // Warns that a manager goes by an older version of a unit's file than the one on disk.
-import type { Index } from '../../control/api.js';
-import { ApiError, type Client } from '../../control/client.js';
+
+import type { Client } from '../../control/client.js';
+import { ifGranted } from '../../control/client.js';
 import { PROJECT_TARGET } from '../../load/project/project.js';
 import { severityLabel } from '../../report/diagnostics.js';
 import { safe, some } from '../../report/terminal.js';
@@ -8,7 +9,7 @@ import { complain } from './output.js';
 
 export async function warnOfChangedFiles(client: Client, changed: readonly string[]): Promise<void> {
   if (changed.length === 0) return;
-  const { project } = await client.get<Index>('/');
+  const { project } = await client.get('/');
   const mend = project ? 'apply it with `bootwave up`' : 'run `bootwave daemon-reload`, and then restart';
   const message = `${some(changed, 5)} ${changed.length === 1 ? 'has' : 'have'} changed on disk, and the old version is still in use; ${mend}`;
   complain((look) => [`${severityLabel('warning', look)} ${safe(message)}`]);
@@ -16,8 +17,6 @@ export async function warnOfChangedFiles(client: Client, changed: readonly strin
 
 /** Every unit in memory whose files have changed. Empty for a user who may only read states. */
 export async function changedUnits(client: Client): Promise<string[]> {
-  const { changed } = await client
-    .post<{ changed: string[] }>('/daemon-reload', { dryRun: true })
-    .catch((error) => (error instanceof ApiError ? { changed: [] } : Promise.reject(error)));
+  const { changed = [] } = (await ifGranted(client.post('/daemon-reload', { dryRun: true }))) ?? {};
   return changed.filter((name) => name !== PROJECT_TARGET);
 }

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { MOST_LOG_LINES } from '../../control/api.js';
-import { type Client, NotRunning, withQuery } from '../../control/client.js';
+import { type Client, NotRunning } from '../../control/client.js';
 import { isTrustedFolder, SYSTEM_LOG_FOLDER, systemFolders } from '../../control/location.js';
 import { type LogEntry, toLogEntry } from '../../journal/format.js';
 import { type LogQuery, scan } from '../../journal/read.js';
@@ -17,13 +17,12 @@ export type ShowEntries = (entries: readonly LogEntry[]) => void;
 /** A long log is asked for in pieces, so that the manager never holds much of it. */
 const PAGE_LINES = 500;
 
-const pathFor = ({ detail, ...query }: LogQuery, follow?: boolean): string =>
-  withQuery('/logs', { ...query, fields: detail === 'full' || undefined, follow });
+const fieldsOf = ({ detail, ...query }: LogQuery) => ({ ...query, fields: detail === 'full' || undefined });
 
 export const fromManager = (client: Client): LogSource =>
   async function* (query) {
     for (let { lines: left, ...rest } = query; left > 0; left -= PAGE_LINES) {
-      const page = await client.get<LogEntry[]>(pathFor({ ...rest, lines: Math.min(left, PAGE_LINES) }));
+      const page = [...(await client.get('/logs', fieldsOf({ ...rest, lines: Math.min(left, PAGE_LINES) })))];
       const cursor = (query.oldest ? page : page.reverse()).at(-1)?.cursor;
       yield page;
       if (page.length < PAGE_LINES) return;
@@ -50,8 +49,10 @@ export async function showInOrder(source: LogSource, query: LogQuery, show: Show
 
 /** Shows the newest lines and then each new one, until the manager exits. */
 export const followManager = (client: Client, query: LogQuery, show: ShowEntries): Promise<void> =>
-  client.follow<LogEntry>(pathFor({ ...query, lines: Math.min(query.lines, MOST_LOG_LINES) }, true), (entry) =>
-    show([entry]),
+  client.follow<LogEntry>(
+    '/logs',
+    { ...fieldsOf(query), lines: Math.min(query.lines, MOST_LOG_LINES), follow: true },
+    (entry) => show([entry]),
   );
 
 const stackStore = (folder: string): LogStore => ({ folders: [`${folder}/logs`], events: `${folder}/${EVENTS_FILE}` });

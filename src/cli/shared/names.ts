@@ -22,8 +22,6 @@ export async function expandNames(
   type?: UnitType,
   counts = isLive,
 ): Promise<string[]> {
-  const known = words.some(isGlob)
-    ? (await client.get<UnitStatus[]>('/units')).filter(counts).map(({ name }) => name)
-    : [];
+  const known = words.some(isGlob) ? (await client.get('/units')).filter(counts).map(({ name }) => name) : [];
   return words.flatMap((word) => (isGlob(word) ? known.filter(globMatcher(word)) : checkedName(word, type)));
 }

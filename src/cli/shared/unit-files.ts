@@ -1,6 +1,5 @@
 // Changing which unit files are enabled, for `bootwave` and `systemctl` alike. It works with or without a manager.
 
-import type { Index } from '../../control/api.js';
 import { Client, ifRunning } from '../../control/client.js';
 import type { Wanted } from '../../control/location.js';
 import type { Change } from '../../load/install/links.js';
@@ -24,7 +23,7 @@ export async function subjectOf(flags: SourceFlags & Omit<Wanted, 'user'>): Prom
   if (flags.root !== undefined || typeof user === 'string')
     return { layout: chosen(await findLayout(flags)), client: undefined };
   const client = new Client({ ...flags, user });
-  const index = await ifRunning(client.get<Index>('/'));
+  const index = await ifRunning(client.get('/'));
   const layout = chosen(layoutOf({ units: flags.units ?? index?.folders }, flags.project));
   // A flag or a setting may have given the manager another version than the files tell.
   const version = index?.systemdVersion ?? layout.systemd.version;

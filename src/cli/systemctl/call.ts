@@ -1,7 +1,6 @@
 // One call of `systemctl`, as the code for a verb sees it.
 
 import { BootwaveError } from '../../base/errors.js';
-import type { Index } from '../../control/api.js';
 import { Client } from '../../control/client.js';
 import { findSocket, socketOfUser, type Wanted } from '../../control/location.js';
 import type { UnitStatus } from '../../engine/types.js';
@@ -60,7 +59,7 @@ export class Call {
   /** The behaviour of the version of systemd that the manager follows. */
   async managerRules(): Promise<VersionRules> {
     const { rulesFor } = await import('../../unit/version-rules.js');
-    return rulesFor((await this.client.get<Index>('/')).systemdVersion);
+    return rulesFor((await this.client.get('/')).systemdVersion);
   }
 
   /** The words after the verb, of which there must be some. */

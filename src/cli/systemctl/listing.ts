@@ -14,7 +14,7 @@ export const isSelected = (call: Call, name: string): boolean =>
   call.selectsType(name) && (call.words.length === 0 || call.words.some((pattern) => globMatcher(pattern)(name)));
 
 export const selectedUnits = async (call: Call): Promise<UnitStatus[]> =>
-  (await call.client.get<UnitStatus[]>('/units')).filter((unit) => call.selects(unit) && isSelected(call, unit.name));
+  (await call.client.get('/units')).filter((unit) => call.selects(unit) && isSelected(call, unit.name));
 
 export const wantsJson = ({ flags }: Call): boolean => flags.value('output')?.startsWith('json') ?? false;
 

@@ -1,8 +1,7 @@
 // `halt`, `poweroff`, `reboot`, `shutdown`, `telinit` and `runlevel`. Each comes down to a verb of `systemctl`.
 
 import { BootwaveError } from '../../base/errors.js';
-import { Client, ifRunning, unitPath } from '../../control/client.js';
-import type { UnitStatus } from '../../engine/types.js';
+import { Client, ifRunning } from '../../control/client.js';
 import { Arguments } from '../shared/arguments.js';
 import { writeLines } from '../shared/write.js';
 import { isOffline } from './offline.js';
@@ -71,7 +70,7 @@ const COMMANDS: Readonly<Record<SysVName, SysVCommand>> = {
     async run() {
       const client = new Client({ systemFirst: true });
       for (const [target, level] of isOffline(client.socket) ? [] : Object.entries(RUNLEVELS)) {
-        if ((await ifRunning(client.get<UnitStatus>(unitPath(target, '/state'))))?.activeState !== 'active') continue;
+        if ((await ifRunning(client.get('/unit/{name}/state', { name: target })))?.activeState !== 'active') continue;
         writeLines(1, [`N ${level}`]);
         return 0;
       }

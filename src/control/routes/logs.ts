@@ -1,22 +1,24 @@
 // The routes that give the logs, as a list or as a stream.
 
 import { isGlob } from '../../base/glob.js';
+import type { LogEntry } from '../../journal/format.js';
 import type { LogQuery } from '../../journal/read.js';
 import { MOST_LOG_LINES } from '../api.js';
-import { boolean, described, integer, listOf, number, ref, string } from '../schemas.js';
-import { type Call, knownUnit, type Reply, type Route, unitNamed } from './route.js';
+import type { FieldsOf } from '../schemas.js';
+import { boolean, described, ERROR, integer, LOG_ENTRY, listOf, number, string, strings } from '../schemas.js';
+import { type Call, get, knownUnit, type Reply, unitNamed } from './route.js';
 
 const FIELDS = {
   lines: described('How many of the newest lines; 100 by default', { ...integer, maximum: MOST_LOG_LINES }),
   oldest: described('Gives the oldest lines in place of the newest, as for the next page after a cursor', boolean),
   since: described('Milliseconds since the Unix epoch', number),
   until: number,
-  tags: described('Values of SYSLOG_IDENTIFIER', listOf(string)),
+  tags: described('Values of SYSLOG_IDENTIFIER', strings),
   priority: described('Such as `err`, for it and all that are more urgent, or `err..notice`', string),
   pattern: described('A regular expression for the message', string),
   caseSensitive: described('By default, only a pattern with a capital letter is', boolean),
   boot: described("A boot's id, or 0 for the newest and -1 for the one before", string),
-  matches: described('`FIELD=value`, and `+` for "or"', listOf(string)),
+  matches: described('`FIELD=value`, and `+` for "or"', strings),
   after: described('A cursor', string),
   before: described('A cursor', string),
   inclusive: described('Also gives the entry that a cursor names', boolean),
@@ -26,10 +28,10 @@ const FIELDS = {
 };
 
 async function logs(
-  { target: { journal, manager }, fields: given, signal }: Call,
+  { target: { journal, manager }, fields: given, signal }: Call<FieldsOf<typeof FIELDS>>,
   words: readonly string[],
-): Promise<Reply> {
-  const { fields, follow, ...asked } = given as Partial<LogQuery> & { fields?: boolean; follow?: boolean };
+): Promise<Reply<LogEntry[]>> {
+  const { fields, follow, ...asked } = given;
   const units = words.map((word) => (isGlob(word) ? word : manager.unit(unitNamed(word)).name));
   const query: LogQuery = { lines: 100, ...asked, units, detail: fields ? 'full' : 'brief' };
   // A manager whose logs nobody asks for never loads the readers.
@@ -39,23 +41,21 @@ async function logs(
   return { stream: (send) => start((entry) => send('log', entry)) };
 }
 
-const common = { method: 'GET', access: 'privileged', alsoGives: 'text/event-stream' } as const;
-
-export const LOG_ROUTES: readonly Route[] = [
-  {
-    ...common,
-    path: '/logs',
+export const LOG_ROUTES = [
+  get('/logs', {
+    access: 'privileged',
     summary: 'The output of all units, or of those that match, oldest first',
-    fields: { units: listOf(string), ...FIELDS },
-    replies: { 200: listOf(ref('LogEntry')), 404: ref('Error') },
-    handle: (call) => logs(call, (call.fields.units as string[] | undefined) ?? []),
-  },
-  {
-    ...common,
-    path: '/unit/{name}/logs',
+    fields: { units: strings, ...FIELDS },
+    replies: { 200: listOf(LOG_ENTRY), 404: ERROR },
+    alsoGives: 'text/event-stream',
+    handle: (call) => logs(call, call.fields.units ?? []),
+  }),
+  get('/unit/{name}/logs', {
+    access: 'privileged',
     summary: "A unit's output, oldest first",
     fields: FIELDS,
-    replies: { 200: listOf(ref('LogEntry')) },
+    replies: { 200: listOf(LOG_ENTRY) },
+    alsoGives: 'text/event-stream',
     handle: (call) => logs(call, [knownUnit(call).name]),
-  },
+  }),
 ];

@@ -6,25 +6,17 @@ import { isStartable } from '../../load/project/target.js';
 import type { UnitOverview } from '../../report/overview.js';
 import { compareNames } from '../../unit/names.js';
 import type { Controlled } from '../controlled.js';
-import { boolean, described, listOf, object, ref, string } from '../schemas.js';
-import { type Call, HttpError, type Route } from './route.js';
+import { boolean, described, ERROR, listOf, strings, UNIT_OVERVIEW, UP_REPLY } from '../schemas.js';
+import { type Call, get, HttpError, post } from './route.js';
 
-const strings = listOf(string);
-
-export const PROJECT_ROUTES: readonly Route[] = [
-  {
-    method: 'GET',
-    path: '/overview',
-    access: 'state',
+export const PROJECT_ROUTES = [
+  get('/overview', {
     summary: "A stack's own units, or a system's services, with their ports, CPU time and memory",
     fields: { jobs: described('Also lists every other unit that has a job', boolean) },
-    replies: { 200: listOf(ref('UnitOverview')) },
+    replies: { 200: listOf(UNIT_OVERVIEW) },
     handle: (call) => ({ json: overview(call) }),
-  },
-  {
-    method: 'POST',
-    path: '/up',
-    access: 'privileged',
+  }),
+  post('/up', {
     summary:
       "Reads a project's files again, restarts the edited units, starts those that are not up, and waits for them",
     fields: {
@@ -32,19 +24,7 @@ export const PROJECT_ROUTES: readonly Route[] = [
       watch: described('Goes on to restart units when their files change', boolean),
       environment: described('NAME=value, for the variables that win over `.env`', strings),
     },
-    replies: {
-      200: object({
-        ok: boolean,
-        started: strings,
-        restarted: strings,
-        stopped: strings,
-        units: strings,
-        warnings: strings,
-        diagnostics: listOf(ref('Diagnostic')),
-        failures: listOf(object({ unit: string, cause: string, lastLines: strings })),
-      }),
-      409: ref('Error'),
-    },
+    replies: { 200: UP_REPLY, 409: ERROR },
     async handle({ target, fields }) {
       const upkeep = await target.upkeep();
       if (!upkeep)
@@ -52,18 +32,14 @@ export const PROJECT_ROUTES: readonly Route[] = [
           409,
           'this manager was started with `boot`, not as a project; end it with `bootwave down` first',
         );
-      const {
-        units = [],
-        watch,
-        environment,
-      } = fields as { units?: string[]; watch?: boolean; environment?: string[] };
+      const { units = [], watch, environment } = fields;
       const variables = environment?.map((entry) => entry.split(/=(.*)/s, 2));
       return { json: await upkeep.up({ units, watch, environment: variables && Object.fromEntries(variables) }) };
     },
-  },
+  }),
 ];
 
-function overview({ target, fields, isPrivileged }: Call): UnitOverview[] {
+function overview({ target, fields, isPrivileged }: Call<{ jobs: boolean }>): UnitOverview[] {
   const { manager } = target;
   const own = ownUnits(target);
   const others = fields.jobs

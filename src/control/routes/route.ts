@@ -4,7 +4,7 @@ import { quote } from '../../base/strings.js';
 import { completeName, isUnitName } from '../../unit/names.js';
 import type { Unit } from '../../unit/unit.js';
 import type { Controlled } from '../controlled.js';
-import type { Schema } from '../schemas.js';
+import type { Schema, Schemas } from '../schemas.js';
 
 export class HttpError extends BootwaveError {
   constructor(
@@ -15,7 +15,7 @@ export class HttpError extends BootwaveError {
   }
 }
 
-export interface Call {
+export interface Call<Fields = object> {
   readonly target: Controlled;
   /** Root, the manager's own user, or the bearer of the token. */
   readonly isPrivileged: boolean;
@@ -23,30 +23,47 @@ export interface Call {
   /** The `{name}` or `{id}` of the path. */
   readonly subject: string;
   /** The query's and the body's fields together, already checked against the route's `fields`. */
-  readonly fields: Readonly<Record<string, unknown>>;
+  readonly fields: Partial<Fields>;
   /** Ends when the client goes away. */
   readonly signal: AbortSignal;
 }
 
-export type Reply =
-  | { readonly status?: number; readonly json: unknown }
+export type Reply<Json = unknown> =
+  | { readonly status?: number; readonly json: Json }
   | { readonly text: string; readonly type: string }
   /** Server-sent events. `send` says whether the client is still keeping up. */
   | { readonly stream: (send: (event: string, data: unknown) => boolean) => Cancel };
 
-export interface Route {
-  readonly method: 'GET' | 'POST';
-  readonly path: string;
+interface Definition<Fields, Json> {
   /** `probe` needs no token, `state` is for any local user, and `privileged` is for the rest. */
-  readonly access: 'probe' | 'state' | 'privileged';
+  readonly access?: 'probe' | 'state' | 'privileged';
   readonly summary: string;
-  readonly fields?: Readonly<Record<string, Schema>>;
+  readonly fields?: Schemas<Fields>;
   /** By status. Errors that every route can give are added to these. */
-  readonly replies: Readonly<Record<number, Schema>>;
+  readonly replies: { readonly 200: Schema<Json>; readonly [status: number]: Schema };
   /** What it can answer with besides JSON. */
   readonly alsoGives?: string;
-  handle(call: Call): Reply | Promise<Reply>;
+  handle(call: Call<NoInfer<Fields>>): Reply<NoInfer<Json>> | Promise<Reply<NoInfer<Json>>>;
 }
+
+/** The type of a route tells the client what it takes and gives. */
+export interface Route<Method = 'GET' | 'POST', Path = string, Fields = Record<string, unknown>, Json = unknown>
+  extends Definition<Fields, Json> {
+  readonly method: Method;
+  readonly path: Path;
+  readonly access: 'probe' | 'state' | 'privileged';
+}
+
+const routesFor =
+  <Method extends string>(method: Method, access: Route['access']) =>
+  <Path extends string, Json, Fields = Record<never, never>>(
+    path: Path,
+    definition: Definition<Fields, Json>,
+  ): Route<Method, Path, Fields, Json> => ({ method, path, access, ...definition });
+
+/** Unless a route says otherwise, any local user may GET it, and only the privileged may POST to it. */
+export const get = routesFor('GET', 'state');
+export const post = routesFor('POST', 'privileged');
 
 export function unitNamed(word: string): string {
   const name = completeName(word);

@@ -2,7 +2,7 @@
 import type { Command } from 'commander';
 import { Client } from '../../../control/client.js';
 import { analyze } from '../../../explain/analyze.js';
-import { parseTraceFile, type Trace } from '../../../explain/trace.js';
+import { parseTraceFile } from '../../../explain/trace.js';
 import { readGivenFile } from '../../../load/install/what-if.js';
 import { analysisLines } from '../../../report/analysis.js';
 import { type ControlFlags, examples, managerCommand } from '../../shared/options.js';
@@ -18,7 +18,7 @@ export function addCommands(program: Command): void {
 
 async function runAnalyze(file: string | undefined, flags: ControlFlags & { readonly all?: boolean }): Promise<void> {
   const analysis = analyze(
-    file === undefined ? await new Client(flags).get<Trace>('/trace') : parseTraceFile(readGivenFile(file), file),
+    file === undefined ? await new Client(flags).get('/trace') : parseTraceFile(readGivenFile(file), file),
   );
   printResult(flags.json, { version: 1, ...analysis }, (look) => analysisLines(analysis, flags.all ?? false, look));
 }

@@ -1,8 +1,6 @@
 // `bootwave completion`: prints a script with which a shell completes commands, flags and the names of units.
 import { Argument, type Command } from 'commander';
-import type { Index } from '../../../control/api.js';
 import { Client } from '../../../control/client.js';
-import type { UnitStatus } from '../../../engine/types.js';
 import { layoutOf } from '../../../load/search/layout.js';
 import { BUILT_IN_FOLDER } from '../../../load/search/search-path.js';
 import { UnitStore } from '../../../load/search/store.js';
@@ -45,10 +43,7 @@ async function unitNames(words: readonly string[]): Promise<string[]> {
     const [root, socket, system] = [flags.value('root'), flags.value('socket'), flags.has('system')];
     const units = sourceWords.length > 0 ? flags.all('units') : projectHere()?.units;
     const client = root === undefined ? new Client({ units, socket, system }) : undefined;
-    const [index, running = []] = await Promise.all([
-      client?.get<Index>('/'),
-      client?.get<UnitStatus[]>('/units'),
-    ]).catch(() => []);
+    const [index, running = []] = await Promise.all([client?.get('/'), client?.get('/units')]).catch(() => []);
     const store = new UnitStore(layoutOf({ root, units: index?.folders ?? units }));
     // Among a handful of a stack's own units, bootwave's thirty targets would only be in the way.
     const isOwn = (name: string): boolean => {

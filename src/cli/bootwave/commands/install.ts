@@ -1,7 +1,6 @@
 // `bootwave enable`, `disable`, `mask` and `unmask`: change which unit files take part in a boot.
 import type { Command } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
-import type { JobReply } from '../../../control/api.js';
 import { diff } from '../../../explain/diff.js';
 import { planBoot } from '../../../explain/planned.js';
 import { install } from '../../../load/install/steps.js';
@@ -65,7 +64,7 @@ async function runInstall(
   if (!dryRun && done.changes.length > 0) await client?.post('/daemon-reload');
   const job = verb === 'enable' ? 'start' : 'stop';
   const mayRun = now && done.faults.length === 0;
-  const results = mayRun && json ? await client?.post<JobReply[]>('/jobs', { verb: job, units, dryRun }) : undefined;
+  const results = mayRun && json ? await client?.post('/jobs', { verb: job, units, dryRun }) : undefined;
   const ok = done.faults.length === 0 && (results?.every((result) => result.ok) ?? true);
   process.exitCode = ok ? 0 : 1;
   printResult(json, { version: 1, ok, changes: done.changes, nextBoot, results }, (look) => [

@@ -1,15 +1,15 @@
 // `bootwave start`, `stop`, `restart`, `reload`, `isolate` and `kill`: ask a running manager to act on units.
 
 import { type Command, Option } from 'commander';
-import type { JobReply, Verb } from '../../../control/api.js';
-import { Client, unitPath, withQuery } from '../../../control/client.js';
-import type { UnitStatus } from '../../../engine/types.js';
+import type { Verb } from '../../../control/api.js';
+import { Client } from '../../../control/client.js';
+import type { JobReply } from '../../../control/schemas.js';
 import { planLines, problemLines } from '../../../report/plan.js';
 import { failureLines } from '../../../report/progress.js';
 import { safe } from '../../../report/terminal.js';
 import { completeName } from '../../../unit/names.js';
 import { warnOfChangedFiles } from '../../shared/changed-files.js';
-import { lastWords } from '../../shared/last-words.js';
+import { lastWords } from '../../shared/last-lines.js';
 import { expandNames } from '../../shared/names.js';
 import { type ControlFlags, changingCommand, examples } from '../../shared/options.js';
 import { complain, print, printJson, printResult } from '../../shared/output.js';
@@ -51,7 +51,7 @@ export async function runJobs(
 ): Promise<void> {
   const client = new Client(flags);
   const units = await expandNames(client, words, verb === 'isolate' ? 'target' : 'service');
-  const own = await client.post<JobReply[]>('/jobs', { verb, units, dryRun: flags.dryRun, wait: flags.block });
+  const own = await client.post('/jobs', { verb, units, dryRun: flags.dryRun, wait: flags.block });
   const changed = own.filter(({ changedOnDisk }) => changedOnDisk && verb !== 'stop').map(({ unit }) => unit);
   await warnOfChangedFiles(client, changed);
   const dependents = verb === 'restart' ? await awaitDependents(client, own) : [];
@@ -75,10 +75,8 @@ async function awaitDependents(client: Client, replies: readonly JobReply[]): Pr
   const outcomes: Outcome[] = [];
   // Many names would not fit into one request line.
   for (let from = 0; from < units.length; from += NAMES_PER_REQUEST) {
-    const path = withQuery('/wait', { units: units.slice(from, from + NAMES_PER_REQUEST), jobs: true });
-    for (const { name, activeState, subState, cause, conditionsHeld } of (
-      await client.get<{ units: UnitStatus[] }>(path)
-    ).units) {
+    const settled = await client.get('/wait', { units: units.slice(from, from + NAMES_PER_REQUEST), jobs: true });
+    for (const { name, activeState, subState, cause, conditionsHeld } of settled.units) {
       const isDown = activeState === 'failed' || activeState === 'inactive' || subState === 'auto-restart';
       const ok = !isDown || cause === undefined || conditionsHeld === false;
       outcomes.push({ unit: name, ok, result: ok ? 'done' : 'failed', cause: ok ? undefined : cause });
@@ -114,11 +112,7 @@ async function runKill(
   flags: ControlFlags & { readonly signal?: string; readonly whom?: string },
 ): Promise<void> {
   const { signal = 'SIGTERM', whom, dryRun } = flags;
-  const reply = await new Client(flags).post<{ pids: number[] }>(unitPath(completeName(word), '/kill'), {
-    signal,
-    whom,
-    dryRun,
-  });
+  const reply = await new Client(flags).post('/unit/{name}/kill', { name: completeName(word), signal, whom, dryRun });
   printResult(flags.json, { version: 1, ...reply }, () => [
     `${dryRun ? 'would send' : 'sent'} ${safe(signal)} to ${reply.pids.join(', ') || 'no process'}`,
   ]);

@@ -5,9 +5,8 @@ import { BootwaveError } from '../../../base/errors.js';
 import { isGlob } from '../../../base/glob.js';
 import { withoutSuffix } from '../../../base/strings.js';
 import { didYouMean } from '../../../base/suggest.js';
-import { Client, ifFound, unitPath } from '../../../control/client.js';
+import { Client, ifFound } from '../../../control/client.js';
 import { stackFolders } from '../../../control/location.js';
-import type { UnitStatus } from '../../../engine/types.js';
 import { namesIn } from '../../../journal/files/header.js';
 import type { LogQuery } from '../../../journal/read.js';
 import type { LogStore } from '../../../journal/store.js';
@@ -104,13 +103,11 @@ async function checkKnown(
   source: LogSource,
   from: Client | { store: LogStore; folders: readonly string[] },
 ): Promise<void> {
-  if (from instanceof Client && (await ifFound(from.get(unitPath(unit))))) return;
+  if (from instanceof Client && (await ifFound(from.get('/unit/{name}', { name: unit })))) return;
   for await (const entries of source({ units: [unit], lines: 1, all: true })) if (entries.length > 0) return;
   const known =
     from instanceof Client
-      ? (await from.get<UnitStatus[]>('/units')).flatMap(({ name, loadState }) =>
-          loadState === 'not-found' ? [] : name,
-        )
+      ? (await from.get('/units')).flatMap(({ name, loadState }) => (loadState === 'not-found' ? [] : name))
       : [...from.folders, ...from.store.folders]
           .flatMap(namesIn)
           .map((name) => withoutSuffix(name, '.log'))

@@ -2,10 +2,9 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import type { Index } from '../../../control/api.js';
 import { Client } from '../../../control/client.js';
 import { parentOf } from '../../../linux/proc.js';
-import { type PlanReport, planLines } from '../../../report/plan.js';
+import { planLines } from '../../../report/plan.js';
 import { count } from '../../../report/terminal.js';
 import { type ControlFlags, changingCommand, examples } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';
@@ -28,7 +27,7 @@ export function addCommands(program: Command): void {
 }
 
 async function runResetFailed(words: readonly string[], flags: ControlFlags): Promise<void> {
-  const reply = await new Client(flags).post<{ units: string[] }>('/reset-failed', {
+  const reply = await new Client(flags).post('/reset-failed', {
     units: words.length > 0 ? words : undefined,
     dryRun: flags.dryRun,
   });
@@ -38,7 +37,7 @@ async function runResetFailed(words: readonly string[], flags: ControlFlags): Pr
 }
 
 async function runDaemonReload(flags: ControlFlags): Promise<void> {
-  const reply = await new Client(flags).post<{ changed: string[] }>('/daemon-reload', { dryRun: flags.dryRun });
+  const reply = await new Client(flags).post('/daemon-reload', { dryRun: flags.dryRun });
   const which = reply.changed.length > 0 ? `: ${reply.changed.join(', ')}` : '';
   printResult(flags.json, { version: 1, ...reply }, () => [
     `${count(reply.changed.length, 'unit')} ${flags.dryRun ? 'would change' : 'changed'}, with no job and every process left running${which}`,
@@ -48,9 +47,9 @@ async function runDaemonReload(flags: ControlFlags): Promise<void> {
 /** Returns once the manager has gone. */
 async function runDown(flags: ControlFlags): Promise<void> {
   const client = new Client(flags);
-  const { pid } = await client.get<Index>('/');
-  const ended = flags.dryRun ? undefined : client.follow('/events', () => {}).catch(() => {});
-  const plan = await client.post<PlanReport>('/shutdown', { dryRun: flags.dryRun });
+  const { pid } = await client.get('/');
+  const ended = flags.dryRun ? undefined : client.follow('/events', {}, () => {}).catch(() => {});
+  const plan = await client.post('/shutdown', { dryRun: flags.dryRun });
   await ended;
   // The event stream ends just before the manager does, so wait for the process too. In another namespace its id may
   // belong to a stranger, which is why the wait is bounded.

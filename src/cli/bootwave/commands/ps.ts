@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { Client } from '../../../control/client.js';
-import { overviewTable, troubleLines, type UnitOverview, withCpu } from '../../../report/overview.js';
+import { overviewTable, troubleLines, withCpu } from '../../../report/overview.js';
 import { type ControlFlags, examples, managerCommand } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';
 
@@ -16,10 +16,10 @@ export function addCommands(program: Command): void {
 
 async function runPs(flags: ControlFlags): Promise<void> {
   const client = new Client(flags);
-  const before = await client.get<UnitOverview[]>('/overview');
+  const before = await client.get('/overview');
   const began = performance.now();
   await sleep(MEASURING_TIME);
-  const units = withCpu(await client.get<UnitOverview[]>('/overview'), before, performance.now() - began);
+  const units = withCpu(await client.get('/overview'), before, performance.now() - began);
   printResult(flags.json, { version: 1, units }, (look) => {
     const troubles = troubleLines(units, look);
     return [...overviewTable(units, Date.now(), look), ...(troubles.length > 0 ? ['', ...troubles] : [])];

@@ -2,13 +2,12 @@
 
 import type { Command } from 'commander';
 import { globMatcher } from '../../../base/glob.js';
-import type { Index } from '../../../control/api.js';
-import { Client, unitPath } from '../../../control/client.js';
-import type { JobStatus, UnitStatus } from '../../../engine/types.js';
-import { statusLines, type UnitDetail, unitTable } from '../../../report/status.js';
+import { Client } from '../../../control/client.js';
+import type { UnitStatus } from '../../../engine/types.js';
+import { statusLines, unitTable } from '../../../report/status.js';
 import { count } from '../../../report/terminal.js';
 import { changedUnits, warnOfChangedFiles } from '../../shared/changed-files.js';
-import { lastLog } from '../../shared/logs.js';
+import { lastLog } from '../../shared/last-lines.js';
 import { expandNames } from '../../shared/names.js';
 import { type ControlFlags, examples, linesFlag, managerCommand } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';
@@ -34,7 +33,7 @@ async function runStatus(words: readonly string[], flags: ControlFlags & { reado
   const names = await expandNames(client, words);
   const units = await Promise.all(
     names.map(async (name) => ({
-      ...(await client.get<UnitDetail>(unitPath(name))),
+      ...(await client.get('/unit/{name}', { name })),
       log: await lastLog(client, name, flags.lines ?? 10),
     })),
   );
@@ -59,9 +58,9 @@ const isOfInterest = ({ name, activeState, job, passedOver, loadState, invocatio
 
 async function showSystem(client: Client, { json }: ControlFlags): Promise<void> {
   const [{ state, unit, pid }, all, jobs] = await Promise.all([
-    client.get<Index>('/'),
-    client.get<UnitStatus[]>('/units'),
-    client.get<JobStatus[]>('/jobs'),
+    client.get('/'),
+    client.get('/units'),
+    client.get('/jobs'),
   ]);
   const units = all.filter(isOfInterest);
   const failed = units.filter(({ activeState }) => activeState === 'failed').length;
@@ -82,6 +81,6 @@ async function runList(
   const isShown = (unit: UnitStatus): boolean =>
     (flags.failed ? unit.activeState === 'failed' : flags.all || matchers.length > 0 || isOfInterest(unit)) &&
     (matchers.length === 0 || matchers.some((matches) => matches(unit.name)));
-  const units = (await new Client(flags).get<UnitStatus[]>('/units')).filter(isShown);
+  const units = (await new Client(flags).get('/units')).filter(isShown);
   printResult(flags.json, { version: 1, units }, (look) => unitTable(units, look));
 }

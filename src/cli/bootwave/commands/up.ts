@@ -3,7 +3,6 @@ import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
-import type { Index } from '../../../control/api.js';
 import { Client, ifRunning } from '../../../control/client.js';
 import { ownerOf, type Project, SETTINGS_FILE } from '../../../load/project/project.js';
 import { isUnitName } from '../../../unit/names.js';
@@ -44,7 +43,7 @@ async function runUp(call: UpCall): Promise<number> {
       'the project is running with other folders than Units= now names; run `bootwave down` first',
     );
   const client = new Client({ units: call.project.units });
-  const isRunning = !isDetachedManager() && (await ifRunning(client.get<Index>('/'))) !== undefined;
+  const isRunning = !isDetachedManager() && (await ifRunning(client.get('/'))) !== undefined;
   if (isRunning) return (await import('../up/again.js')).upAgain(client, call);
   if (call.flags.detach && !isDetachedManager()) return (await import('../up/detached.js')).upDetached(call);
   return (await import('../up/first.js')).upFirst(call);

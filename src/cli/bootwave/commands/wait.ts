@@ -3,8 +3,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
-import { Client, ifRunning, withQuery } from '../../../control/client.js';
-import type { SystemState, UnitStatus } from '../../../engine/types.js';
+import { Client, ifRunning } from '../../../control/client.js';
+import type { UnitStatus } from '../../../engine/types.js';
 import { unitTable } from '../../../report/status.js';
 import { timeSpan } from '../../../unit/directives/values.js';
 import { formatTimeSpan } from '../../../unit/time-span.js';
@@ -31,14 +31,11 @@ async function runWait(words: readonly string[], flags: ControlFlags & { readonl
   // A script may start the manager in the background and come here before its socket is there.
   const appears = performance.now() + (limit ? timeout : 2000);
   while (performance.now() < appears && !(await ifRunning(new Client(flags).get('/healthz')))) await sleep(25);
-  const reply = await new Client(flags)
-    .get<{ state: SystemState; goal: UnitStatus; units: UnitStatus[] }>(withQuery('/wait', { units: words }))
-    .finally(() => clearTimeout(limit));
+  const reply = await new Client(flags).get('/wait', { units: words }).finally(() => clearTimeout(limit));
   const units = words.length > 0 ? reply.units : [reply.goal];
   const hasRun = async ({ name, activeState, cause, invocationId }: UnitStatus): Promise<boolean> => {
     if (activeState !== 'inactive' || cause !== undefined || invocationId === undefined) return false;
-    const path = withQuery(`/unit/${encodeURIComponent(name)}/properties`, { only: ['Type'] });
-    return (await new Client(flags).get<Record<string, string[]>>(path)).Type?.[0] === 'oneshot';
+    return (await new Client(flags).get('/unit/{name}/properties', { name, only: ['Type'] })).Type?.[0] === 'oneshot';
   };
   const ok = (await Promise.all(units.map((unit) => unit.activeState === 'active' || hasRun(unit)))).every(Boolean);
   process.exitCode = ok ? 0 : 1;

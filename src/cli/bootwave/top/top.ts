@@ -1,8 +1,8 @@
 // What `top` does: keeps its view in step with the manager, and acts on the keys.
 
 import { messageOf } from '../../../base/errors.js';
-import type { Index, JobReply } from '../../../control/api.js';
-import { ApiError, type Client, withQuery } from '../../../control/client.js';
+import { ApiError, type Client } from '../../../control/client.js';
+import type { Index } from '../../../control/schemas.js';
 import type { ManagerEvent } from '../../../engine/types.js';
 import type { LogEntry } from '../../../journal/format.js';
 import { type UnitOverview, withCpu } from '../../../report/overview.js';
@@ -57,7 +57,7 @@ export class Top {
       this.quit = () => resolve(undefined);
     });
     const gone = this.client
-      .follow<ManagerEvent>('/events', (event) => this.hear(event))
+      .follow<ManagerEvent>('/events', {}, (event) => this.hear(event))
       .then(() => 'The manager has exited.');
     const timer = setInterval(() => this.refreshSoon(), REFRESH_INTERVAL);
     this.refreshSoon();
@@ -79,7 +79,7 @@ export class Top {
     this.isRefreshDue = true;
     setTimeout(async () => {
       try {
-        this.show(await this.client.get<UnitOverview[]>(withQuery('/overview', { jobs: true })));
+        this.show(await this.client.get('/overview', { jobs: true }));
       } catch (error) {
         this.say(messageOf(error), true);
       }
@@ -117,9 +117,9 @@ export class Top {
     if (name === undefined) return;
     this.following = new AbortController();
     const { signal } = this.following;
-    const path = withQuery('/logs', { units: [name], lines: MOST_LOG_ENTRIES, follow: true });
+    const query = { units: [name], lines: MOST_LOG_ENTRIES, follow: true };
     this.client
-      .follow<LogEntry>(path, (entry) => signal.aborted || this.append(entry), signal)
+      .follow<LogEntry>('/logs', query, (entry) => signal.aborted || this.append(entry), signal)
       .catch((error) => error instanceof ApiError && !signal.aborted && this.say(`no log: ${error.message}`, true));
   }
 
@@ -172,7 +172,7 @@ export class Top {
   private async act([verb, doing, done]: readonly [string, string, string], unit: string): Promise<void> {
     this.say(`${doing} ${unit}…`, false);
     try {
-      const [reply] = await this.client.post<JobReply[]>('/jobs', { verb, units: [unit] });
+      const [reply] = await this.client.post('/jobs', { verb, units: [unit] });
       const note = reply?.changedOnDisk && verb !== 'stop' ? ', with the old version of its file' : '';
       this.say(reply?.ok ? `${done} ${unit}${note}` : `cannot ${verb} ${unit}: ${reply?.cause}`, !reply?.ok);
     } catch (error) {

@@ -1,12 +1,13 @@
 // `up` on a running stack: has its manager apply what has changed, and leaves the stack running.
-import type { UpReply } from '../../../control/api.js';
+
 import type { Client } from '../../../control/client.js';
-import type { ManagerEvent, UnitStatus } from '../../../engine/types.js';
+import type { UpReply } from '../../../control/schemas.js';
+import type { ManagerEvent } from '../../../engine/types.js';
 import { readDotenv } from '../../../load/project/files.js';
 import { diagnosticLines, severityLabel } from '../../../report/diagnostics.js';
 import { type Look, safe } from '../../../report/terminal.js';
 import { SECOND } from '../../../unit/time-span.js';
-import { lastWords } from '../../shared/last-words.js';
+import { lastWords } from '../../shared/last-lines.js';
 import { complain, print, printJson } from '../../shared/output.js';
 import { ForegroundCommand } from '../supervisor/command.js';
 import { causeOfFailed, failedMeanwhileLines, failedSince, notUpLines, type UpCall } from './call.js';
@@ -22,8 +23,8 @@ export async function upAgain(client: Client, { project, units, command, flags }
     .filter(([name, value = '']) => variables.has(name) || value.length <= LONGEST_UNRELATED_VALUE)
     .map(([name, value]) => `${name}=${value}`);
   const progress = new Progress(() => client, flags);
-  client.follow<ManagerEvent>('/events', (event) => progress.take(event)).catch(() => {});
-  const reply = await client.post<UpReply>('/up', { units, watch: flags.watch, environment });
+  client.follow<ManagerEvent>('/events', {}, (event) => progress.take(event)).catch(() => {});
+  const reply = await client.post('/up', { units, watch: flags.watch, environment });
   progress.end();
 
   complain((look) => [
@@ -63,7 +64,7 @@ async function runCommand(
     process.on(signal, () => command.end(signal, COMMAND_PATIENCE));
   const code = await command.exitCode;
   // The command may have ended the stack itself.
-  const units = await client.get<UnitStatus[]>('/units').catch(() => []);
+  const units = await client.get('/units').catch(() => []);
   const failures = await Promise.all(
     failedSince(units, began).map(async (unit) => ({
       unit: unit.name,

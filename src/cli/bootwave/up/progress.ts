@@ -1,6 +1,6 @@
 // Tells how a start is going, where the manager is another process.
 import type { Client } from '../../../control/client.js';
-import type { ManagerEvent, UnitStatus } from '../../../engine/types.js';
+import type { ManagerEvent } from '../../../engine/types.js';
 import { Narrator } from '../../../report/progress.js';
 import { safe } from '../../../report/terminal.js';
 import { lookFor, print } from '../../shared/output.js';
@@ -41,7 +41,7 @@ export class Progress {
   private remindAfter(delay: number): void {
     this.reminder = setTimeout(async () => {
       const units = await this.connect()
-        .get<UnitStatus[]>('/units')
+        .get('/units')
         .catch(() => []);
       if (this.isSilent) return;
       print(({ paint }) =>

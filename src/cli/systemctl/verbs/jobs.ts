@@ -1,12 +1,12 @@
 // The verbs that ask a running manager to do something: start, stop, kill, reload, shut down.
 
 import { BootwaveError } from '../../../base/errors.js';
-import type { JobReply, MarkedUnits, Verb } from '../../../control/api.js';
-import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
+import type { MarkedUnits, Verb } from '../../../control/api.js';
+import { ifRunning } from '../../../control/client.js';
+import type { JobReply } from '../../../control/schemas.js';
 import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
-import type { JobStatus, UnitStatus } from '../../../engine/types.js';
 import type { PlanFailure } from '../../../plan/types.js';
-import { type PlanReport, planLines } from '../../../report/plan.js';
+import { planLines } from '../../../report/plan.js';
 import { lookOf, safe } from '../../../report/terminal.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
@@ -29,7 +29,7 @@ export async function runJobs(call: Call, verb: Verb, words = call.required()): 
   if (waitsForEnd && flags.has('no-block')) throw new BootwaveError('--wait and --no-block cannot be combined');
   const units = await call.units(words, verb === 'isolate' ? 'target' : 'service');
   const body = { verb, units, mode, dryRun: flags.has('dry-run'), wait: !flags.has('no-block') };
-  const replies = await client.post<JobReply[]>('/jobs', body);
+  const replies = await client.post('/jobs', body);
   if (flags.has('show-transaction')) call.tell(replies.flatMap(transactionLines), 2);
   for (const { unit, ok, result, cause, plan, changedOnDisk } of replies) {
     if (changedOnDisk) call.warnOfChange(unit);
@@ -44,8 +44,7 @@ export async function runJobs(call: Call, verb: Verb, words = call.required()): 
   const failed = replies.find(({ ok }) => !ok);
   if (failed) return (failed.refusal && EXIT_CODES[failed.refusal]) ?? 1;
   if (!waitsForEnd || replies.length === 0) return 0;
-  const path = withQuery('/wait', { units: replies.map(({ unit }) => unit), down: true });
-  const ended = await client.get<{ units: UnitStatus[] }>(path);
+  const ended = await client.get('/wait', { units: replies.map(({ unit }) => unit), down: true });
   return ended.units.some(({ activeState }) => activeState === 'failed') ? 1 : 0;
 }
 
@@ -56,7 +55,7 @@ const job =
 
 async function runMarked(call: Call): Promise<number> {
   let code = 0;
-  for (const [verb, units] of Object.entries(await call.client.get<MarkedUnits>('/marked'))) {
+  for (const [verb, units] of Object.entries(await call.client.get('/marked'))) {
     const own = units.length > 0 ? await runJobs(call, verb as keyof MarkedUnits, units) : 0;
     code ||= own;
   }
@@ -70,7 +69,7 @@ const isolating =
 
 async function shutDown(call: Call, exitCode: number): Promise<number> {
   const dryRun = call.flags.has('dry-run');
-  const plan = await call.client.post<PlanReport>('/shutdown', { exitCode, dryRun });
+  const plan = await call.client.post('/shutdown', { exitCode, dryRun });
   if (dryRun) writeLines(1, planLines('To shut down', plan, lookOf(false)));
   return 0;
 }
@@ -83,11 +82,11 @@ const transactionLines = ({ unit, queued = [] }: JobReply): string[] =>
       safe(`Enqueued ${job.unit === unit ? 'anchor' : 'auxiliary'} job ${job.id} ${job.unit}/${job.type}.`),
     );
 
-const posting =
-  (path: string, body: (call: Call) => object): Handler =>
+const changingEnvironment =
+  (body: (call: Call) => object): Handler =>
   async (call) => {
     if (call.flags.has('dry-run')) throw new BootwaveError(`${call.verb} has no --dry-run`);
-    await call.client.post(path, body(call));
+    await call.client.post('/environment', body(call));
     return 0;
   };
 
@@ -122,9 +121,9 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   reboot: (call) => shutDown(call, REBOOT_EXIT_CODE),
   'soft-reboot': (call) => shutDown(call, REBOOT_EXIT_CODE),
   exit: (call) => shutDown(call, Number(call.words[0] ?? 0)),
-  'set-environment': posting('/environment', (call) => ({ set: call.required('NAME=value') })),
-  'unset-environment': posting('/environment', (call) => ({ unset: call.required('a name') })),
-  'import-environment': posting('/environment', (call) => ({
+  'set-environment': changingEnvironment((call) => ({ set: call.required('NAME=value') })),
+  'unset-environment': changingEnvironment((call) => ({ unset: call.required('a name') })),
+  'import-environment': changingEnvironment((call) => ({
     set: call
       .required('a name')
       .filter((name) => name in process.env)
@@ -134,7 +133,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   async 'show-environment'({ client }) {
     writeLines(
       1,
-      Object.entries(await client.get<Record<string, string>>('/environment'))
+      Object.entries(await client.get('/environment'))
         .map((pair) => safe(pair.join('=')))
         .sort(),
     );
@@ -161,9 +160,8 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
       dryRun: flags.has('dry-run'),
     };
     const units = await call.units();
-    for (const name of units) await client.post(unitPath(name, '/kill'), body);
-    if (flags.has('wait') && !body.dryRun && units.length > 0)
-      await client.get(withQuery('/wait', { units, down: true }));
+    for (const name of units) await client.post('/unit/{name}/kill', { name, ...body });
+    if (flags.has('wait') && !body.dryRun && units.length > 0) await client.get('/wait', { units, down: true });
     return 0;
   },
 
@@ -171,7 +169,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
     const { client, flags } = call;
     const body = { what: flags.has('what') ? flags.list('what') : undefined, dryRun: flags.has('dry-run') };
     for (const name of await call.units()) {
-      const { paths } = await client.post<{ paths: string[] }>(unitPath(name, '/clean'), body);
+      const { paths } = await client.post('/unit/{name}/clean', { name, ...body });
       if (body.dryRun)
         writeLines(
           1,
@@ -187,7 +185,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
     if (call.flags.has('dry-run')) throw new BootwaveError('set-property has no --dry-run');
     for (const name of await call.units([word])) {
       const body = { set, runtime: call.flags.has('runtime') };
-      const { notes } = await call.client.post<{ notes: string[] }>(unitPath(name, '/set-property'), body);
+      const { notes } = await call.client.post('/unit/{name}/set-property', { name, ...body });
       if (!call.flags.has('no-warn')) call.tell(notes.map(safe), 2);
     }
     return 0;
@@ -195,8 +193,8 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
 
   async cancel({ client, words, flags }) {
     if (flags.has('dry-run')) throw new BootwaveError('cancel has no --dry-run');
-    const ids = words.length > 0 ? words : (await client.get<JobStatus[]>('/jobs')).map(({ id }) => id).reverse();
-    for (const id of ids) await client.post(`/job/${encodeURIComponent(id)}/cancel`);
+    const ids = words.length > 0 ? words : (await client.get('/jobs')).map(({ id }) => id).reverse();
+    for (const id of ids) await client.post('/job/{id}/cancel', { id });
     return 0;
   },
 };

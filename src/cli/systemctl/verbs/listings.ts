@@ -1,7 +1,6 @@
 // The verbs that list what a running manager has.
 import type { Properties } from '../../../control/api.js';
-import { unitPath, withQuery } from '../../../control/client.js';
-import type { JobStatus, UnitStatus } from '../../../engine/types.js';
+import type { UnitStatus } from '../../../engine/types.js';
 import { relativeTime, timestamp } from '../../../report/times.js';
 import { typeOf, type UnitType } from '../../../unit/names.js';
 import { writeLines } from '../../shared/write.js';
@@ -16,7 +15,7 @@ const EDGES = {
 };
 
 const propertiesOf = ({ client }: Call, name: string, only: readonly string[]): Promise<Properties> =>
-  client.get(withQuery(unitPath(name, '/properties'), { only }));
+  client.get('/unit/{name}/properties', { name, only });
 
 const unitsOfType = async (call: Call, type: UnitType): Promise<UnitStatus[]> =>
   (await selectedUnits(call)).filter(({ name }) => typeOf(name) === type);
@@ -38,7 +37,7 @@ async function dependencyTree(call: Call, name: string, indent: string, above: r
   for (const [index, other] of others.entries()) {
     const isLast = index === others.length - 1;
     const [branch, stem] = flags.has('plain') ? ['  ', '  '] : isLast ? ['└─', '  '] : ['├─', '│ '];
-    const status = await call.client.get<UnitStatus>(unitPath(other, '/state'));
+    const status = await call.client.get('/unit/{name}/state', { name: other });
     const { activeState } = status;
     if (call.states.length > 0 ? !call.selects(status) : !call.selectsType(other)) continue;
     const mark = flags.has('plain') ? '' : activeState === 'failed' ? '× ' : activeState === 'inactive' ? '○ ' : '● ';
@@ -76,7 +75,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   },
 
   async 'list-jobs'(call) {
-    const jobs = (await call.client.get<JobStatus[]>('/jobs')).filter(({ unit }) => isSelected(call, unit));
+    const jobs = (await call.client.get('/jobs')).filter(({ unit }) => isSelected(call, unit));
     const rows = jobs.map(({ id, unit, type, state }) => [
       { text: String(id), json: id },
       unit,

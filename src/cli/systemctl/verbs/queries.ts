@@ -1,9 +1,9 @@
 // The verbs that ask for a state or a property. Scripts call them over and over, so this file imports little.
 
 import { BootwaveError } from '../../../base/errors.js';
-import { type Index, jobState, type Properties } from '../../../control/api.js';
-import { ifRunning, unitPath, withQuery } from '../../../control/client.js';
-import type { JobStatus, UnitStatus } from '../../../engine/types.js';
+import { jobState, type Properties } from '../../../control/api.js';
+import { ifRunning } from '../../../control/client.js';
+import type { UnitStatus } from '../../../engine/types.js';
 import type { ActiveState } from '../../../plan/types.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
@@ -12,7 +12,7 @@ import type { Call, Handler } from '../call.js';
 async function check(call: Call, wanted: readonly ActiveState[], otherwise: number): Promise<number> {
   const { client } = call;
   const units: UnitStatus[] = [];
-  for (const name of await call.units()) units.push(await client.get<UnitStatus>(unitPath(name, '/state')));
+  for (const name of await call.units()) units.push(await client.get('/unit/{name}/state', { name }));
   call.tell(units.map(({ activeState }) => activeState));
   if (units.some(({ activeState }) => wanted.includes(activeState))) return 0;
   const areMissing = units.every(({ loadState }) => loadState === 'not-found');
@@ -25,7 +25,7 @@ const isActive: Handler = (call) => check(call, ['active', 'reloading'], 3);
 
 /** To `show`, a number is a job's id. */
 async function jobProperties({ client }: Call, word: string): Promise<Properties> {
-  const job = (await client.get<JobStatus[]>('/jobs')).find(({ id }) => id === Number(word));
+  const job = (await client.get('/jobs')).find(({ id }) => id === Number(word));
   if (!job) throw new BootwaveError(`there is no job ${word}`);
   return { Id: [String(job.id)], JobType: [job.type], State: [jobState(job)] };
 }
@@ -36,7 +36,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
 
   async 'is-failed'(call) {
     if (call.words.length > 0 || !(await call.managerRules()).isFailedCoversSystem) return check(call, ['failed'], 1);
-    const { state } = await call.client.get<Index>('/');
+    const { state } = await call.client.get('/');
     call.tell([state]);
     return state === 'degraded' ? 0 : 1;
   },
@@ -45,7 +45,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
     const answer =
       call.flags.has('root') || call.isOffline
         ? undefined
-        : await ifRunning(call.client.get<Pick<Index, 'state'>>(call.flags.has('wait') ? '/wait' : '/'));
+        : await ifRunning(call.client.get(call.flags.has('wait') ? '/wait' : '/'));
     call.tell([answer?.state ?? 'offline']);
     return answer?.state === 'running' ? 0 : 1;
   },
@@ -53,12 +53,13 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   async show(call) {
     const { client, flags, words } = call;
     const only = [...flags.list('property'), ...flags.list('P')];
-    const read = (path: string): Promise<Properties> =>
-      client.get(withQuery(path, { only, timestamp: call.timestampStyle }));
-    const blocks = words.length > 0 ? [] : [await read('/properties')];
+    const query = { only, timestamp: call.timestampStyle };
+    const blocks = words.length > 0 ? [] : [await client.get('/properties', query)];
     for (const word of words) {
       if (/^\d+$/.test(word)) blocks.push(await jobProperties(call, word));
-      else for (const name of await call.units([word])) blocks.push(await read(unitPath(name, '/properties')));
+      else
+        for (const name of await call.units([word]))
+          blocks.push(await client.get('/unit/{name}/properties', { name, ...query }));
     }
     const bare = flags.has('value') || flags.has('P');
     const isShown = (key: string, value: string): boolean =>

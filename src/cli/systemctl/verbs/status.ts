@@ -1,11 +1,9 @@
 // `status` and `help`: the verbs that describe a unit, which they take by its name or by the id of one of its processes.
 import { spawnSync } from 'node:child_process';
-import type { Index, Properties } from '../../../control/api.js';
-import { ifFound, unitPath, withQuery } from '../../../control/client.js';
-import type { UnitStatus } from '../../../engine/types.js';
-import { statusLines, type UnitDetail } from '../../../report/status.js';
+import { ifFound } from '../../../control/client.js';
+import { statusLines } from '../../../report/status.js';
 import { lookOf, safe, toJson } from '../../../report/terminal.js';
-import { lastLog } from '../../shared/logs.js';
+import { lastLog } from '../../shared/last-lines.js';
 import { writeAll, writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 import { selectedUnits, wantsJson } from '../listing.js';
@@ -19,7 +17,7 @@ async function namesOf(call: Call, words: readonly string[]): Promise<(string | 
   for (const word of words) {
     if (!/^\d+$/.test(word)) names.push(...(await call.units([word])));
     else {
-      const unit = await ifFound(call.client.get<UnitStatus>(`/process/${word}`));
+      const unit = await ifFound(call.client.get('/process/{id}', { id: word }));
       if (!unit) writeLines(2, [`Failed to get unit for PID ${word}: PID ${word} does not belong to any loaded unit.`]);
       names.push(unit?.name);
     }
@@ -28,7 +26,7 @@ async function namesOf(call: Call, words: readonly string[]): Promise<(string | 
 }
 
 async function showSystem({ client }: Call): Promise<void> {
-  const [{ state, unit }, units] = await Promise.all([client.get<Index>('/'), client.get<UnitStatus[]>('/units')]);
+  const [{ state, unit }, units] = await Promise.all([client.get('/'), client.get('/units')]);
   writeLines(1, [
     `● ${unit}`,
     `    State: ${state}`,
@@ -39,7 +37,7 @@ async function showSystem({ client }: Call): Promise<void> {
 
 async function showUnit(call: Call, name: string, isFirst: boolean): Promise<number> {
   const { client, flags } = call;
-  const unit = await ifFound(client.get<UnitDetail>(unitPath(name)));
+  const unit = await ifFound(client.get('/unit/{name}', { name }));
   if (!unit) {
     writeLines(2, [`Unit ${name} could not be found.`]);
     return UNKNOWN;
@@ -62,9 +60,10 @@ async function showUnit(call: Call, name: string, isFirst: boolean): Promise<num
 
 /** Shows the manual pages that Documentation= names, and prints the other addresses. */
 async function showDocumentation(call: Call, name: string): Promise<number> {
-  const { Documentation = [], LoadState = [] } = await call.client.get<Properties>(
-    withQuery(unitPath(name, '/properties'), { only: ['Documentation', 'LoadState'] }),
-  );
+  const { Documentation = [], LoadState = [] } = await call.client.get('/unit/{name}/properties', {
+    name,
+    only: ['Documentation', 'LoadState'],
+  });
   if (LoadState.includes('not-found')) {
     writeLines(2, [`Unit ${name} could not be found.`]);
     return 1;

@@ -1,7 +1,13 @@
-// Asks a running manager for the lines that tell why a unit failed.
+// Asks a running manager for a unit's newest lines, and for those that tell why it failed.
+
 import type { Client } from '../../control/client.js';
+import { ifGranted } from '../../control/client.js';
+import type { LogEntry } from '../../journal/format.js';
 import { LINES_TO_SEARCH, tellingLines } from '../../report/excerpt.js';
-import { lastLog } from './logs.js';
+
+/** A user who may not read logs gets none, and can still see the rest of a status. */
+export const lastLog = async (client: Client, name: string, lines: number): Promise<readonly LogEntry[]> =>
+  (await ifGranted(client.get('/unit/{name}/logs', { name, lines }))) ?? [];
 
 /** The manager's own remarks are left out, since they only repeat the cause. */
 export async function lastWords(client: Client, unit: string): Promise<string[]> {
