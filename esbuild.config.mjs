@@ -1,6 +1,6 @@
 // Builds the JavaScript in dist/: the two executables with their chunks and code caches, and the library.
 import { chmodSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { basename, dirname, relative, resolve } from 'node:path';
+import { basename, dirname, relative } from 'node:path';
 import { build, transform } from 'esbuild';
 
 const { version, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
@@ -29,15 +29,6 @@ const { codeCacheOf } = await import(
 // CommonJS, because Node's loader for ES modules adds about 10 ms to every start.
 const commonJs = { format: 'cjs', define: { ...define, 'import.meta.dirname': '__dirname' } };
 
-/** terminal-kit's usual entry loads its parts by path at run time. It has another one for bundlers. */
-const wholeTerminalKit = {
-  name: 'whole-terminal-kit',
-  setup: ({ onResolve }) =>
-    onResolve({ filter: /^terminal-kit$|\/termkit(\.js)?$/ }, () => ({
-      path: resolve('node_modules/terminal-kit/lib/termkit-no-lazy-require.js'),
-    })),
-};
-
 /**
  * Cuts the programs into the chunks that src/cli/start/launch.ts loads. esbuild splits only ES modules, and V8's code cache
  * is to be had only for scripts, so each chunk is then turned into a CommonJS function.
@@ -51,9 +42,6 @@ async function writeChunks(entryPoints) {
     splitting: true,
     outdir: 'dist/bin',
     outExtension: { '.js': '.bundle' },
-    plugins: [wholeTerminalKit],
-    // terminal-kit requires every file of a folder that also holds a README.
-    loader: { '': 'empty' },
   });
   const functions = new Map();
   for (const { path, text } of outputFiles) {

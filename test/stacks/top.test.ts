@@ -54,6 +54,17 @@ needs('tmux')('top shows units, logs and waits, acts on keys, and follows a resi
   await shows(/^(.*\n){7}── db.service.*─{40}\n(.*\n){3}.*q quit\n$/);
 });
 
+needs('tmux')('top breaks a line of wide characters by its columns, and Esc ends a search', async () => {
+  const stack = projectWith({ 'units/a.service': script(`echo ${'漢'.repeat(40)}; echo plain; sleep 600`) });
+  stack.bootwave('up -d');
+  const { press, shows } = openTop(stack);
+  await shows(/\d 漢{35}\n {9}漢{5}\n/);
+  press('/', 'plainé', 'BSpace', 'Enter');
+  await shows(/1 line with "plain"/);
+  press('Escape');
+  await shows(/漢{35}/);
+});
+
 needs('tmux').each([
   ['q', 0, (top) => top.press('q')],
   ['Ctrl-C', 0, (top) => top.press('C-c')],

@@ -1,6 +1,6 @@
 // Lays out one frame of `top`: a title, the units, what holds the chosen one up, its log, and the keys.
 import { stripVTControlCharacters } from 'node:util';
-import terminalKit from 'terminal-kit';
+import { eastAsianWidth } from 'get-east-asian-width';
 import type { SystemState } from '../../../engine/types.js';
 import type { LogEntry } from '../../../journal/format.js';
 import { type MeasuredUnit, overviewTable, troubleOf } from '../../../report/overview.js';
@@ -33,8 +33,25 @@ const LONGEST_ENTRY = 2000;
 
 const inverse = (text: string): string => `\x1b[7m${text}\x1b[27m`;
 
+/** Accents take no column of their own, and East Asian characters and emoji take two. */
+const columnsOf = (text: string): number =>
+  [...text.replace(/\p{M}/gu, '')].reduce((sum, character) => sum + eastAsianWidth(character.codePointAt(0) ?? 0), 0);
+
+/** Breaks a text into rows of at most `width` columns. An empty text is one empty row. */
+function pieces(text: string, width: number): string[] {
+  const rows = [''];
+  let used = 0;
+  for (const character of text) {
+    const columns = columnsOf(character);
+    const fits = used + columns <= width;
+    rows.push(fits ? rows.pop() + character : character);
+    used = (fits ? used : 0) + columns;
+  }
+  return rows;
+}
+
 const cut = (text: string, width: number): string =>
-  terminalKit.stringWidth(text) <= width ? text : `${terminalKit.truncateString(text, Math.max(0, width - 1))}…`;
+  columnsOf(text) <= width ? text : `${pieces(text, width - 1)[0]}…`;
 
 export const matchingEntries = ({ log, search }: View): LogEntry[] =>
   search === '' ? log : log.filter(({ message }) => plainOutput(message).toLowerCase().includes(search.toLowerCase()));
@@ -81,7 +98,7 @@ function titleRow({ title, state, units }: View, { paint, width }: Look): string
   const troubled = units.filter(({ activeState, crashLoop }) => activeState === 'failed' || crashLoop).length;
   const tally = `${state}: ${count(units.length, 'unit')}${troubled > 0 ? `, ${troubled} failing` : ''}`;
   const name = cut(safe(title), Math.max(8, width - tally.length - 2));
-  const gap = ' '.repeat(Math.max(2, width - terminalKit.stringWidth(name) - tally.length));
+  const gap = ' '.repeat(Math.max(2, width - columnsOf(name) - tally.length));
   return paint.bold(name) + gap + (troubled > 0 ? paint.red(tally) : tally);
 }
 
@@ -116,17 +133,6 @@ function logRows(entries: readonly LogEntry[], search: string, { paint, width }:
   });
   const shown = lines.slice(-rows);
   return [...shown, ...Array<string>(rows - shown.length).fill('')];
-}
-
-function pieces(text: string, width: number): string[] {
-  const parts: string[] = [];
-  let rest = text;
-  do {
-    const part = terminalKit.truncateString(rest, width) || rest;
-    parts.push(part);
-    rest = rest.slice(part.length);
-  } while (rest !== '');
-  return parts;
 }
 
 function footer({ isTyping, search, message }: View, { paint, width }: Look): string {

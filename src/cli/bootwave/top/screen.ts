@@ -1,27 +1,36 @@
 // The terminal under `top`: takes it over, draws whole frames, reads keys, and gives it back however the process ends.
-import terminalKit from 'terminal-kit';
+import { emitKeypressEvents, type Interface, type Key } from 'node:readline';
 
 export interface ScreenListener {
-  /** @param name A character, or a name such as `UP`, `ENTER` or `CTRL_C`. */
+  /** @param name A character, or readline's name for a key, such as `up`, `return` or `ctrl-c`. */
   key(name: string, isCharacter: boolean): void;
   /** The size has changed, or the screen was lost, so a frame is due. */
   redraw(): void;
 }
 
 const ENDING_SIGNALS = { SIGHUP: 1, SIGINT: 2, SIGQUIT: 3, SIGTERM: 15 } as const;
-const [NO_WRAPPING, WRAPPING] = ['\x1b[?7l', '\x1b[?7h'];
+/** An Esc that nothing follows for this long is the key itself, and not the start of another key's sequence. */
+const ESCAPE_TIME = 50;
+
+/**
+ * The other screen, with no cursor and no wrapping. Terminals disagree on how wide some characters are, and a row that turns
+ * out too long must not spill into the next.
+ */
+const TAKE = '\x1b[?1049h\x1b[2J\x1b[?25l\x1b[?7l';
+const GIVE_BACK = '\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l';
 
 export class Screen {
-  private readonly terminal = terminalKit.terminal;
   private drawn: readonly string[] = [];
   private isTaken = false;
 
   constructor(private readonly listener: ScreenListener) {
-    const { terminal } = this;
-    terminal.on('key', (name: string, _: unknown, { isCharacter }: { isCharacter: boolean }) =>
-      name === 'CTRL_Z' ? this.suspend() : listener.key(name, isCharacter),
-    );
-    terminal.on('resize', () => this.repaint());
+    emitKeypressEvents(process.stdin, { escapeCodeTimeout: ESCAPE_TIME } as unknown as Interface);
+    process.stdin.on('keypress', (text: string | undefined, { name = '', ctrl, meta }: Key) => {
+      if (ctrl && name === 'z') this.suspend();
+      else if (text && /^\P{Cc}+$/u.test(text)) listener.key(text, true);
+      else if (!meta || name === 'escape') listener.key(ctrl ? `ctrl-${name}` : name, false);
+    });
+    process.stdout.on('resize', () => this.repaint());
     // An exception ends in this event too, and Node prints it only afterwards, onto the normal screen.
     process.prependListener('exit', () => this.release());
     for (const [signal, number] of Object.entries(ENDING_SIGNALS)) process.on(signal, () => process.exit(128 + number));
@@ -42,10 +51,7 @@ export class Screen {
   /** Writes only the rows that differ from the last frame, so that nothing flickers. */
   draw(rows: readonly string[]): void {
     if (!this.isTaken) return;
-    const { str } = this.terminal;
-    const changes = rows.map((row, index) =>
-      row === this.drawn[index] ? '' : `${str.moveTo(1, index + 1)}${str.eraseLine()}${row}`,
-    );
+    const changes = rows.map((row, index) => (row === this.drawn[index] ? '' : `\x1b[${index + 1};1H\x1b[2K${row}`));
     this.drawn = rows;
     process.stdout.write(changes.join(''));
   }
@@ -58,18 +64,15 @@ export class Screen {
   release(): void {
     if (!this.isTaken) return;
     this.isTaken = false;
-    this.terminal.grabInput(false);
-    this.terminal.styleReset().hideCursor(false).noFormat(WRAPPING);
-    this.terminal.fullscreen(false);
+    process.stdin.setRawMode(false).pause();
+    process.stdout.write(GIVE_BACK);
   }
 
   private take(): void {
     if (this.isTaken) return;
     this.isTaken = true;
-    this.terminal.fullscreen(true);
-    // Terminals disagree on how wide some characters are. A row that turns out too long must not spill into the next.
-    this.terminal.hideCursor(true).noFormat(NO_WRAPPING);
-    this.terminal.grabInput(true);
+    process.stdout.write(TAKE);
+    process.stdin.setRawMode(true).resume();
   }
 
   private suspend(): void {

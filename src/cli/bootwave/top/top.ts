@@ -135,8 +135,8 @@ export class Top {
   private press(name: string, isCharacter: boolean): void {
     const { view } = this;
     view.message = undefined;
-    if (name === 'CTRL_C') this.quit();
-    else if (name === 'ESCAPE') [view.search, view.isTyping, view.scrolled] = ['', false, 0];
+    if (name === 'ctrl-c') this.quit();
+    else if (name === 'escape') [view.search, view.isTyping, view.scrolled] = ['', false, 0];
     else if (view.isTyping) this.type(name, isCharacter);
     else this.command(name);
     this.redraw();
@@ -144,8 +144,8 @@ export class Top {
 
   private type(name: string, isCharacter: boolean): void {
     const { view } = this;
-    if (name === 'ENTER' || name === 'KP_ENTER') view.isTyping = false;
-    else if (name === 'BACKSPACE') view.search = [...view.search].slice(0, -1).join('');
+    if (name === 'return' || name === 'enter') view.isTyping = false;
+    else if (name === 'backspace') view.search = [...view.search].slice(0, -1).join('');
     else if (isCharacter) view.search += name;
     view.scrolled = 0;
   }
@@ -154,17 +154,12 @@ export class Top {
     const { view } = this;
     const page = paneHeights(view.units.length, this.screen.size.height).log;
     const furthest = Math.max(0, matchingEntries(view).length - page);
-    const scrolls: Readonly<Record<string, number>> = {
-      PAGE_UP: page,
-      PAGE_DOWN: -page,
-      HOME: furthest,
-      END: -view.scrolled,
-    };
+    const scrolls: Record<string, number> = { pageup: page, pagedown: -page, home: furthest, end: -view.scrolled };
     if (name === 'q') this.quit();
-    else if (name === 'UP' || name === 'k') this.move(-1);
-    else if (name === 'DOWN' || name === 'j') this.move(1);
+    else if (name === 'up' || name === 'k') this.move(-1);
+    else if (name === 'down' || name === 'j') this.move(1);
     else if (name === '/') [view.search, view.isTyping] = ['', true];
-    else if (name === 'CTRL_L') this.screen.repaint();
+    else if (name === 'ctrl-l') this.screen.repaint();
     else if (name in scrolls) view.scrolled = Math.max(0, Math.min(furthest, view.scrolled + (scrolls[name] ?? 0)));
     else if (VERBS[name] && view.chosen) void this.act(VERBS[name], view.chosen);
   }
