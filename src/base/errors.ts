@@ -19,6 +19,15 @@ export const errorCode = (error: unknown): string | undefined => (error as NodeJ
 
 /** `permission denied` out of Node's `EACCES: permission denied, open '/x'`. */
 export function causeOf(error: unknown): string {
-  const message = error instanceof Error ? error.message : String(error);
+  const message = messageOf(error);
   return /^(?:\w+ )?E[A-Z0-9]+: ([^,]+)/.exec(message)?.[1] ?? message;
+}
+
+/** Runs `work`, and says in its failure what was being done. */
+export function explained<T>(what: string, work: () => T, exitCode = 1): T {
+  try {
+    return work();
+  } catch (error) {
+    throw new BootwaveError(`${what}: ${causeOf(error)}`, exitCode);
+  }
 }

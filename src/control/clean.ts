@@ -1,8 +1,8 @@
 // Removes the folders that a unit's StateDirectory= and its like have made, as `systemctl clean` does.
 
-import { BootwaveError } from '../base/errors.js';
+import { BootwaveError, explained } from '../base/errors.js';
 import { quote } from '../base/strings.js';
-import { explained, removeSafely } from '../linux/safe-files.js';
+import { removeSafely } from '../linux/safe-files.js';
 import { DIRECTORY_KINDS } from '../unit/directives/exec.js';
 import type { Unit } from '../unit/unit.js';
 import type { Controlled } from './controlled.js';

@@ -53,10 +53,13 @@ export const object = <Required, Optional>(
 /** The schemas that the OpenAPI document lists by name. */
 export const NAMED: Record<string, Schema> = {};
 
-function named<T>(name: string, schema: Schema<T>): Schema<T> {
+function named<Required, Optional>(name: string, required: Schemas<Required>, optional?: Schemas<Optional>) {
+  const schema = object(required, optional);
   NAMED[name] = schema;
-  return { $ref: `#/components/schemas/${name}` };
+  return { $ref: `#/components/schemas/${name}` } as typeof schema;
 }
+
+type Agree<A, B> = [A, keyof A, keyof B] extends [B, keyof B, keyof A] ? unknown : never;
 
 /**
  * Names the schema of a type that a layer above owns, and which therefore cannot be derived from it. The call compiles only
@@ -64,8 +67,8 @@ function named<T>(name: string, schema: Schema<T>): Schema<T> {
  */
 const namedFor =
   <Owned>(name: string) =>
-  <T>(schema: Schema<T> & ([Owned, keyof Owned, keyof T] extends [T, keyof T, keyof Owned] ? unknown : never)) =>
-    named(name, schema as Schema) as Schema<Owned>;
+  <R, O>(required: Schemas<R> & Agree<Owned, R & Partial<O>>, optional?: Schemas<O>) =>
+    named(name, required, optional) as Schema as Schema<Owned>;
 
 export const strings = listOf(string);
 export const anyObject: Schema<object> = { type: 'object' };
@@ -73,40 +76,40 @@ const jobType = choice('start', 'stop', 'restart', 'reload', 'verify-active');
 const time = described('Milliseconds since the Unix epoch', number);
 export const systemState = choice('starting', 'running', 'degraded', 'stopping', 'stopped');
 
-export const ERROR = named('Error', object({ error: string }));
-export const DONE = named('Done', object({ ok: boolean }));
+export const ERROR = named('Error', { error: string });
+export const DONE = named('Done', { ok: boolean });
 
 export const INDEX = named(
   'Index',
-  object(
-    {
-      name: string,
-      version: string,
-      /** The version of systemd whose behaviour is followed. */
-      systemdVersion: integer,
-      state: systemState,
-      pid: integer,
-      /** The unit that was booted. */
-      unit: string,
-      /** The manager's folders of units; empty for a whole system. */
-      folders: strings,
-      routes: strings,
-    },
-    /** The project's folder, where the manager runs one. */
-    { project: string },
-  ),
+  {
+    name: string,
+    version: string,
+    /** The version of systemd whose behaviour is followed. */
+    systemdVersion: integer,
+    state: systemState,
+    pid: integer,
+    /** The unit that was booted. */
+    unit: string,
+    /** The manager's folders of units; empty for a whole system. */
+    folders: strings,
+    routes: strings,
+  },
+  /** The project's folder, where the manager runs one. */
+  { project: string },
 );
 export type Index = Static<typeof INDEX>;
 
-export const JOB = namedFor<JobStatus>('Job')(
-  object({ id: integer, unit: string, type: jobType, state: choice('waiting', 'ready', 'running'), waitsFor: strings }),
-);
+export const JOB = namedFor<JobStatus>('Job')({
+  id: integer,
+  unit: string,
+  type: jobType,
+  state: choice('waiting', 'ready', 'running'),
+  waitsFor: strings,
+});
 
 const DIAGNOSTIC = namedFor<Diagnostic>('Diagnostic')(
-  object(
-    { severity: choice('error', 'warning', 'note'), code: string, message: string },
-    { unit: string, file: string, line: integer },
-  ),
+  { severity: choice('error', 'warning', 'note'), code: string, message: string },
+  { unit: string, file: string, line: integer },
 );
 
 const status = {
@@ -146,96 +149,84 @@ const sometimes = {
   accepted: integer,
 };
 
-export const UNIT = namedFor<UnitStatus>('Unit')(object(status, sometimes));
+export const UNIT = namedFor<UnitStatus>('Unit')(status, sometimes);
 
 export const UNIT_OVERVIEW = namedFor<UnitOverview>('UnitOverview')(
-  object(
-    { ...status, ports: listOf(object({ port: integer, protocol: choice('tcp', 'udp') })) },
-    { ...sometimes, cpuNanoseconds: number, memoryBytes: number },
-  ),
+  { ...status, ports: listOf(object({ port: integer, protocol: choice('tcp', 'udp') })) },
+  { ...sometimes, cpuNanoseconds: number, memoryBytes: number },
 );
 
 export const UNIT_DETAIL = namedFor<UnitDetail>('UnitDetail')(
-  object(
-    {
-      ...status,
-      dropInPaths: strings,
-      fileState: string,
-      changedOnDisk: boolean,
-      processes: listOf(object({ pid: integer, parent: integer, command: string })),
-      diagnostics: listOf(DIAGNOSTIC),
-    },
-    { ...sometimes, fragmentPath: string },
-  ),
+  {
+    ...status,
+    dropInPaths: strings,
+    fileState: string,
+    changedOnDisk: boolean,
+    processes: listOf(object({ pid: integer, parent: integer, command: string })),
+    diagnostics: listOf(DIAGNOSTIC),
+  },
+  { ...sometimes, fragmentPath: string },
 );
 
 export const PLAN = namedFor<PlanReport>('Plan')(
-  object(
-    {
-      version: integer,
-      ok: boolean,
-      unit: string,
-      jobs: listOf(object({ unit: string, type: jobType, wave: integer, after: strings }, { passedOver: boolean })),
-      cycles: listOf(object({ units: strings, dropped: { type: ['string', 'null'] }, candidates: strings })),
-      diagnostics: listOf(DIAGNOSTIC),
-    },
-    { cancels: strings, systemd: object({ version: integer, source: string, reason: string }, { file: string }) },
-  ),
+  {
+    version: integer,
+    ok: boolean,
+    unit: string,
+    jobs: listOf(object({ unit: string, type: jobType, wave: integer, after: strings }, { passedOver: boolean })),
+    cycles: listOf(object({ units: strings, dropped: { type: ['string', 'null'] }, candidates: strings })),
+    diagnostics: listOf(DIAGNOSTIC),
+  },
+  { cancels: strings, systemd: object({ version: integer, source: string, reason: string }, { file: string }) },
 );
 
 export const LOG_ENTRY = namedFor<LogEntry>('LogEntry')(
-  object(
-    { time, unit: string, identifier: string, message: string },
-    {
-      pid: integer,
-      priority: integer,
-      cursor: string,
-      fields: described(
-        'Each value is text, or a list of bytes',
-        mapOf(listOf<FieldValue>({ type: ['string', 'array'] })),
-      ),
-    },
-  ),
+  { time, unit: string, identifier: string, message: string },
+  {
+    pid: integer,
+    priority: integer,
+    cursor: string,
+    fields: described(
+      'Each value is text, or a list of bytes',
+      mapOf(listOf<FieldValue>({ type: ['string', 'array'] })),
+    ),
+  },
 );
 
-export const TRACE = namedFor<Trace>('Trace')(
-  object({
-    version: integer,
-    unit: string,
-    jobs: listOf(
-      object({
-        unit: string,
-        type: jobType,
-        after: strings,
-        queued: number,
-        ready: number,
-        started: number,
-        finished: number,
-        result: string,
-      }),
-    ),
-  }),
-);
+export const TRACE = namedFor<Trace>('Trace')({
+  version: integer,
+  unit: string,
+  jobs: listOf(
+    object({
+      unit: string,
+      type: jobType,
+      after: strings,
+      queued: number,
+      ready: number,
+      started: number,
+      finished: number,
+      result: string,
+    }),
+  ),
+});
 
 export const JOB_REPLY = named(
   'JobReply',
-  object(
-    {
-      unit: string,
-      ok: boolean,
-      /** `planned` for a dry run, `queued` where the caller did not wait, and `refused` where there is no plan. */
-      result: string as Schema<JobResult | 'planned' | 'queued' | 'refused'>,
-      plan: PLAN,
-    },
-    {
-      refusal: string as Schema<PlanFailure['reason']>,
-      cause: string,
-      /** Only from `POST /jobs`: the unit's files have changed since the manager read them. */
-      changedOnDisk: boolean,
-      /** The jobs that the request has put in the queue. */
-      queued: listOf(object({ id: integer, unit: string, type: string })),
-    },
-  ),
+  {
+    unit: string,
+    ok: boolean,
+    /** `planned` for a dry run, `queued` where the caller did not wait, and `refused` where there is no plan. */
+    result: string as Schema<JobResult | 'planned' | 'queued' | 'refused'>,
+    plan: PLAN,
+  },
+  {
+    refusal: string as Schema<PlanFailure['reason']>,
+    cause: string,
+    /** Only from `POST /jobs`: the unit's files have changed since the manager read them. */
+    changedOnDisk: boolean,
+    /** The jobs that the request has put in the queue. */
+    queued: listOf(object({ id: integer, unit: string, type: string })),
+  },
 );
 export type JobReply = Static<typeof JOB_REPLY>;
 

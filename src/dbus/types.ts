@@ -26,6 +26,27 @@ export class Encoded {
   ) {}
 }
 
+type Basic = Record<'y' | 'n' | 'q' | 'i' | 'u' | 'h' | 'd', number> &
+  Record<'s' | 'o' | 'g', string> & { x: bigint; t: bigint; b: boolean; v: Variant };
+
+/** The value of a signature's first complete type, and the rest of the signature. */
+type First<Signature> = Signature extends `ay${infer Rest}`
+  ? [Uint8Array, Rest]
+  : Signature extends `a${infer Rest}`
+    ? [readonly First<Rest>[0][], First<Rest>[1]]
+    : Signature extends `(${infer Rest}`
+      ? Fields<Rest, []>
+      : Signature extends `${infer Code extends keyof Basic}${infer Rest}`
+        ? [Basic[Code], Rest]
+        : never;
+
+type Fields<Signature, Done extends unknown[]> = Signature extends `)${infer Rest}`
+  ? [Readonly<Done>, Rest]
+  : Fields<First<Signature>[1], [...Done, First<Signature>[0]]>;
+
+/** What the reader gives for a signature with no dictionary in it. */
+export type ValueOf<Signature> = First<Signature>[0];
+
 export interface Type {
   /** A basic type's letter, or one of `a`, `v`, `(` and `{`. */
   readonly code: string;

@@ -4,6 +4,7 @@
  * A path is walked one part at a time, through descriptors, so that nothing can be swapped between a check and its use.
  * A link that another user could have planted is followed only to what that same user owns.
  */
+
 import {
   chmodSync,
   closeSync,
@@ -20,7 +21,7 @@ import {
   unlinkSync,
 } from 'node:fs';
 import { posix } from 'node:path';
-import { BootwaveError, causeOf, errorCode } from '../base/errors.js';
+import { BootwaveError, errorCode, explained } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { readBounded } from '../load/disk.js';
 import { AT_EMPTY_PATH, F_DUPFD_CLOEXEC, O_PATH, syscall } from './syscall.js';
@@ -139,15 +140,6 @@ function makeFolderIn(folder: Handle, name: string, mode: number): Handle | unde
   if (made?.stats.isDirectory() && isTrusted(made.stats.uid) && (made.stats.mode & 0o777) !== (mode & 0o777))
     made.chmod(mode);
   return made;
-}
-
-/** Runs `work`, and says in its failure what was being done. */
-export function explained<T>(what: string, work: () => T): T {
-  try {
-    return work();
-  } catch (error) {
-    throw new BootwaveError(`${what}: ${causeOf(error)}`);
-  }
 }
 
 export function ensureFolder(path: string, mode = 0o755): Handle {

@@ -16,7 +16,7 @@ import {
   unlinkSync,
 } from 'node:fs';
 import type { Disk, EntryKind } from '../base/disk.js';
-import { BootwaveError, errorCode } from '../base/errors.js';
+import { BootwaveError, errorCode, explained } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { Root } from '../base/root.js';
 import { isGarbled, nameFrom, rawPath } from './raw-names.js';
@@ -89,3 +89,7 @@ export function realDisk(folder: string): Disk {
 
 /** This machine's files as they are now. */
 export const thisSystem = (): Root => new Root(realDisk('/'));
+
+/** A file that the user has named, so that a failure is wrong usage. */
+export const readGivenFile = (file: string): string =>
+  explained(`${file} cannot be read`, () => readBounded(file).toString(), 2);

@@ -15,7 +15,7 @@ import { native } from '../linux/addon.js';
 import { randomHex } from '../linux/random.js';
 import { passOverRule } from '../load/config/passed-over.js';
 import { defaultsFrom } from '../load/config/settings.js';
-import { readGivenFile } from '../load/install/what-if.js';
+import { readGivenFile } from '../load/disk.js';
 import { systemSpecifiers } from '../load/search/specifiers.js';
 import { rulesOf } from '../load/search/systemd-version.js';
 import type { Plan } from '../plan/types.js';

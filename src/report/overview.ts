@@ -36,15 +36,7 @@ export function withCpu(
 export const shortName = (name: string): string => withoutSuffix(name, '.service');
 
 /** One word for a unit's state. */
-export function stateWord({
-  activeState,
-  subState,
-  loadState,
-  crashLoop,
-  job,
-  invocationId,
-  cause,
-}: UnitStatus): string {
+function stateWord({ activeState, subState, loadState, crashLoop, job, invocationId, cause }: UnitStatus): string {
   if (crashLoop) return 'CRASH LOOP';
   if (subState === 'auto-restart') return 'restarting';
   if (activeState === 'activating') return 'starting';
@@ -53,12 +45,11 @@ export function stateWord({
   if (activeState === 'active') return subState;
   if (activeState !== 'inactive') return activeState;
   if (loadState === 'bad-setting' || loadState === 'error') return 'bad file';
-  return loadState !== 'loaded'
-    ? loadState
-    : invocationId === undefined && cause === undefined
-      ? 'not started'
-      : 'inactive';
+  if (loadState !== 'loaded') return loadState;
+  return (invocationId ?? cause) === undefined ? 'not started' : 'inactive';
 }
+
+export const isFailing = ({ activeState, crashLoop }: UnitStatus): boolean => activeState === 'failed' || !!crashLoop;
 
 /** What keeps a unit from being up, as a phrase. */
 export function troubleOf({ job, awaited, cause, activeState, crashLoop, restarts }: UnitStatus): string | undefined {
@@ -71,11 +62,7 @@ export function troubleOf({ job, awaited, cause, activeState, crashLoop, restart
 /** The two largest parts of a span, such as `3h 12m`. */
 function uptime(span: number): string {
   const seconds = Math.max(0, Math.floor(span / 1000));
-  const [minutes, hours, days] = [60, 3600, 86_400].map((size) => Math.floor(seconds / size)) as [
-    number,
-    number,
-    number,
-  ];
+  const [minutes = 0, hours = 0, days = 0] = [60, 3600, 86_400].map((size) => Math.floor(seconds / size));
   if (days > 0) return `${days}d ${hours % 24}h`;
   if (hours > 0) return `${hours}h ${minutes % 60}m`;
   return minutes > 0 ? `${minutes}m ${seconds % 60}s` : `${seconds}s`;
@@ -90,9 +77,8 @@ const MOST_PORTS = 3;
 
 function portList({ ports }: UnitOverview): string {
   const names = ports.map(({ port, protocol }) => (protocol === 'tcp' ? String(port) : `${port}/udp`));
-  return [...names.slice(0, MOST_PORTS), ...(names.length > MOST_PORTS ? [`+${names.length - MOST_PORTS}`] : [])].join(
-    ',',
-  );
+  const more = names.length - MOST_PORTS;
+  return names.slice(0, MOST_PORTS).join(',') + (more > 0 ? `,+${more}` : '');
 }
 
 /** A heading, then a line for each unit. A name that would make the table wider than the terminal loses its middle. */
@@ -125,6 +111,5 @@ export function overviewTable(units: readonly MeasuredUnit[], now: number, look:
 export const troubleLines = (units: readonly UnitStatus[], { paint }: Look): string[] =>
   units.flatMap((unit) => {
     const trouble = troubleOf(unit);
-    const tone = unit.crashLoop || unit.activeState === 'failed' ? paint.red : paint.yellow;
-    return trouble ? `${tone(shortName(unit.name))}: ${safe(trouble)}` : [];
+    return trouble ? `${(isFailing(unit) ? paint.red : paint.yellow)(shortName(unit.name))}: ${safe(trouble)}` : [];
   });

@@ -124,9 +124,11 @@ const detailed = (jobs: readonly PlanJob[], graph: Graph, look: Look): string[] 
     ]),
   );
 
+export const isExplained = (cycle: PlanReport['cycles'][number]): cycle is ExplainedCycle => cycle.steps !== undefined;
+
 /** A plan's diagnostics, with each cycle spelt out whole where its edges are known. */
 export function problemLines({ cycles, diagnostics }: PlanReport, look: Look, verbose = false): string[] {
-  const explained = cycles.filter((cycle): cycle is ExplainedCycle => cycle.steps !== undefined);
+  const explained = cycles.filter(isExplained);
   const plain = diagnostics.filter(
     ({ code }) => code !== 'no-plan' && (code !== 'ordering-cycle' || explained.length === 0),
   );

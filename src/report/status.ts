@@ -6,6 +6,7 @@ import type { ActiveState } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
 import { diagnosticLine } from './diagnostics.js';
 import { plainOutput } from './progress.js';
+import type { Cell } from './terminal.js';
 import { type Look, safe, table } from './terminal.js';
 import { relativeTime, shortTime, type TimestampStyle, timestamp } from './times.js';
 
@@ -26,6 +27,9 @@ export const toneOfState = (state: ActiveState, { paint }: Look): ((text: string
 export const logLine = ({ time, identifier, pid, message }: LogEntry, where: string, when = shortTime(time)): string =>
   `${when} ${where} ${safe(identifier)}${pid === undefined ? '' : `[${pid}]`}: ${plainOutput(message)}`;
 
+const bothStates = ({ activeState, subState }: UnitStatus): string =>
+  activeState === subState ? activeState : `${activeState} (${subState})`;
+
 /** Laid out as `systemctl status` does it, since people and scripts know that. */
 export function statusLines(
   unit: UnitDetail,
@@ -34,14 +38,9 @@ export function statusLines(
   look: Look,
   style?: TimestampStyle,
 ): string[] {
-  const { name, activeState, subState, changedAt, job } = unit;
+  const { name, activeState, changedAt, job } = unit;
   const tone = toneOfState(activeState, look);
-  const state =
-    activeState === 'failed'
-      ? `failed (Result: ${unit.result})`
-      : activeState === subState
-        ? activeState
-        : `${activeState} (${subState})`;
+  const state = activeState === 'failed' ? `failed (Result: ${unit.result})` : bothStates(unit);
   const when = (time: number | undefined): string | undefined =>
     time === undefined ? undefined : `${timestamp(time, style)}; ${relativeTime(time, now)}`;
   const isNews = ({ message }: Diagnostic): boolean =>
@@ -93,43 +92,20 @@ function treeLines(processes: readonly ProcessInfo[], width: number): string[] {
   return below('', '');
 }
 
+function stateCell(unit: UnitStatus, look: Look): Cell {
+  const { crashLoop, passedOver, loadState, activeState } = unit;
+  if (crashLoop) return ['CRASH LOOP', look.paint.red];
+  const state = loadState !== 'loaded' && activeState === 'inactive' ? loadState : bothStates(unit);
+  return [passedOver ? 'passed over' : state, toneOfState(activeState, look)];
+}
+
+function detailOf({ job, cause, statusText, description, name }: UnitStatus): string {
+  if (job && job.state !== 'running') return describeJobState(job);
+  return cause || statusText || (description === name ? '' : description);
+}
+
 export const unitTable = (units: readonly UnitStatus[], look: Look): string[] =>
   table([
     ['UNIT', 'STATE', 'PID', 'DETAIL'].map((title) => [title, look.paint.dim] as const),
-    ...units.map(
-      ({
-        name,
-        activeState,
-        subState,
-        mainPid,
-        cause,
-        statusText,
-        description,
-        job,
-        passedOver,
-        loadState,
-        crashLoop,
-      }) => {
-        const state = crashLoop
-          ? 'CRASH LOOP'
-          : passedOver
-            ? 'passed over'
-            : loadState !== 'loaded' && activeState === 'inactive'
-              ? loadState
-              : activeState === subState
-                ? activeState
-                : `${activeState} (${subState})`;
-        const detail =
-          (job?.state !== 'running' && job && describeJobState(job)) ||
-          cause ||
-          statusText ||
-          (description === name ? '' : description);
-        return [
-          name,
-          [state, toneOfState(crashLoop ? 'failed' : activeState, look)] as const,
-          String(mainPid ?? ''),
-          detail,
-        ];
-      },
-    ),
+    ...units.map((unit) => [unit.name, stateCell(unit, look), String(unit.mainPid ?? ''), detailOf(unit)]),
   ]);

@@ -17,19 +17,7 @@ export type UnitType = (typeof UNIT_TYPES)[number];
 
 const TYPES: ReadonlyMap<string, UnitType> = new Map(UNIT_TYPES.map((type) => [type, type]));
 
-export interface UnitName {
-  readonly prefix: string;
-  /** Undefined for a plain name, and empty for a template. */
-  readonly instance: string | undefined;
-  readonly type: UnitType;
-}
-
 const NAME = new RegExp(`^([\\w:.\\\\-]+)(?:@([\\w:.\\\\@-]*))?\\.(${UNIT_TYPES.join('|')})$`);
-
-export function parseUnitName(name: string): UnitName | undefined {
-  const match = name.length <= LIMITS.unitNameLength ? NAME.exec(name) : null;
-  return match ? { prefix: match[1] as string, instance: match[2], type: match[3] as UnitType } : undefined;
-}
 
 export const isUnitName = (name: string): boolean => name.length <= LIMITS.unitNameLength && NAME.test(name);
 
@@ -61,7 +49,7 @@ export const templateOf = (name: string): string | undefined => (instanceOf(name
 export const resolveTemplate = (name: string, owner: string): string =>
   isTemplate(name) ? withInstance(name, instanceOf(owner) || prefixOf(owner)) : name;
 
-const hexEscape = (text: string): string =>
+export const hexEscape = (text: string | Uint8Array): string =>
   Array.from(Buffer.from(text), (byte) => `\\x${byte.toString(16).padStart(2, '0')}`).join('');
 
 export const escapeName = (text: string): string => text.replace(/^\.|[^\w:./]+/g, hexEscape).replaceAll('/', '-');

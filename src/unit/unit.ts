@@ -1,15 +1,8 @@
 import type { Condition } from './conditions.js';
 import type { Dependency, Position } from './dependency.js';
 import type { Diagnostic } from './diagnostic.js';
-import type { ExecSettings } from './directives/exec.js';
-import type { ExtensionSettings } from './directives/extension.js';
-import type { ResourceSettings } from './directives/resources.js';
-import type { ScopeSettings } from './directives/scope.js';
-import type { KillSettings, ServiceSettings } from './directives/service.js';
-import type { SocketSettings } from './directives/socket.js';
-import type { AutomountSettings, MountSettings, SwapSettings } from './directives/storage.js';
-import type { PathSettings, TimerSettings } from './directives/triggers.js';
-import type { InstallSettings, UnitSettings } from './directives/unit.js';
+import type { Settings } from './directives/row.js';
+import type { GROUPS, Group } from './directives/table.js';
 import { prefixOf, stemOf, unescapePath } from './names.js';
 import type { Assignment, KeptFile } from './syntax.js';
 import type { VersionRules } from './version-rules.js';
@@ -22,7 +15,10 @@ export interface Unapplied {
   readonly reason: string;
 }
 
-interface Common {
+/** The settings of some groups, each under its group's name. */
+type With<Groups extends Group> = { readonly [Name in Groups]: Settings<(typeof GROUPS)[Name]> };
+
+interface Common extends With<'unit' | 'install'> {
   readonly name: string;
   readonly aliases: readonly string[];
   readonly loadState: LoadState;
@@ -34,8 +30,6 @@ interface Common {
   readonly fragmentPath: string | undefined;
   /** The fragment, then the drop-ins, in the order in which they apply. */
   readonly files: readonly KeptFile[];
-  readonly unit: UnitSettings;
-  readonly install: InstallSettings;
   readonly dependencies: readonly Dependency[];
   readonly conditions: readonly Condition[];
   readonly assertions: readonly Condition[];
@@ -44,32 +38,25 @@ interface Common {
   readonly diagnostics: readonly Diagnostic[];
 }
 
-interface Executing extends Common {
-  readonly exec: ExecSettings;
-  readonly kill: KillSettings;
-  readonly resources: ResourceSettings;
-}
+type UnitOf<Type, Groups extends Group = never> = Common & { readonly type: Type } & With<Groups>;
+type Executing = 'exec' | 'kill' | 'resources';
 
-export type ServiceUnit = Executing & {
-  readonly type: 'service';
-  readonly service: ServiceSettings;
-  readonly extension: ExtensionSettings;
-};
-export type SocketUnit = Executing & { readonly type: 'socket'; readonly socket: SocketSettings };
-export type MountUnit = Executing & { readonly type: 'mount'; readonly mount: MountSettings };
-export type SwapUnit = Executing & { readonly type: 'swap'; readonly swap: SwapSettings };
-export type TimerUnit = Common & { readonly type: 'timer'; readonly timer: TimerSettings };
-export type PathUnit = Common & { readonly type: 'path'; readonly path: PathSettings };
-export type AutomountUnit = Common & { readonly type: 'automount'; readonly automount: AutomountSettings };
-export type ScopeUnit = Omit<Executing, 'exec'> & { readonly type: 'scope'; readonly scope: ScopeSettings };
-export type PlainUnit = Common & { readonly type: 'target' | 'slice' | 'device' };
+export type ServiceUnit = UnitOf<'service', 'service' | 'extension' | Executing>;
+export type SocketUnit = UnitOf<'socket', 'socket' | Executing>;
+export type MountUnit = UnitOf<'mount', 'mount' | Executing>;
+export type SwapUnit = UnitOf<'swap', 'swap' | Executing>;
+export type TimerUnit = UnitOf<'timer', 'timer'>;
+export type PathUnit = UnitOf<'path', 'path'>;
+export type AutomountUnit = UnitOf<'automount', 'automount'>;
+export type ScopeUnit = UnitOf<'scope', 'scope' | 'kill' | 'resources'>;
+type PlainUnit = UnitOf<'target' | 'slice' | 'device'>;
 
 export type ExecutingUnit = ServiceUnit | SocketUnit | MountUnit | SwapUnit;
 export type Unit = ExecutingUnit | TimerUnit | PathUnit | AutomountUnit | ScopeUnit | PlainUnit;
 
 // What follows from a unit's settings where they leave it open.
 
-export type ServiceType = NonNullable<ServiceSettings['Type']>;
+export type ServiceType = NonNullable<ServiceUnit['service']['Type']>;
 
 export const serviceTypeOf = ({ loadState, service, exec, rules }: ServiceUnit): ServiceType => {
   if (service.Type) return service.Type;

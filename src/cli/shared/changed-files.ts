@@ -3,16 +3,15 @@
 import type { Client } from '../../control/client.js';
 import { ifGranted } from '../../control/client.js';
 import { PROJECT_TARGET } from '../../load/project/project.js';
-import { severityLabel } from '../../report/diagnostics.js';
-import { safe, some } from '../../report/terminal.js';
-import { complain } from './output.js';
+import { some } from '../../report/terminal.js';
+import { remark } from './output.js';
 
 export async function warnOfChangedFiles(client: Client, changed: readonly string[]): Promise<void> {
   if (changed.length === 0) return;
   const { project } = await client.get('/');
   const mend = project ? 'apply it with `bootwave up`' : 'run `bootwave daemon-reload`, and then restart';
   const message = `${some(changed, 5)} ${changed.length === 1 ? 'has' : 'have'} changed on disk, and the old version is still in use; ${mend}`;
-  complain((look) => [`${severityLabel('warning', look)} ${safe(message)}`]);
+  remark('warning', message);
 }
 
 /** Every unit in memory whose files have changed. Empty for a user who may only read states. */

@@ -2,9 +2,11 @@
 
 import { fstatSync, writeFileSync } from 'node:fs';
 import { isatty } from 'node:tty';
-import { BootwaveError, causeOf, messageOf } from '../../base/errors.js';
-import { type Look, lookOf, safeLines, text, toJson } from '../../report/terminal.js';
+import { BootwaveError, explained, messageOf } from '../../base/errors.js';
+import { severityLabel } from '../../report/diagnostics.js';
+import { type Look, lookOf, safe, safeLines, text, toJson } from '../../report/terminal.js';
 import { wrapLines } from '../../report/wrap.js';
+import type { Severity } from '../../unit/diagnostic.js';
 import { writeAll } from './write.js';
 
 /** Only a device can be a terminal, and asking that first saves loading Node's streams for a pipe. */
@@ -32,18 +34,17 @@ export const print = (lines: (look: Look) => readonly string[]): void => printTe
 /** Diagnostics go to standard error. */
 export const complain = (lines: (look: Look) => readonly string[]): void => writeAll(2, fitted(2, lines));
 
-export function printResult(json: boolean | undefined, value: unknown, lines: (look: Look) => readonly string[]): void {
-  if (json) printJson(value);
+/** Prints each message behind the label of its severity. */
+export const remark = (severity: Severity, ...messages: readonly string[]): void =>
+  complain((look) => messages.map((message) => `${severityLabel(severity, look)} ${safe(message)}`));
+
+export function printResult(json: boolean | undefined, value: object, lines: (look: Look) => readonly string[]): void {
+  if (json) printJson({ version: 1, ...value });
   else print(lines);
 }
 
-export function writeOutput(file: string, content: string): void {
-  try {
-    writeFileSync(file, content);
-  } catch (error) {
-    throw new BootwaveError(`${file} cannot be written: ${causeOf(error)}`);
-  }
-}
+export const writeOutput = (file: string, content: string): void =>
+  explained(`${file} cannot be written`, () => writeFileSync(file, content));
 
 /** Prints a failure without its stack, unless BOOTWAVE_DEBUG is set, and sets the exit code. */
 export function reportFailure(error: unknown): void {

@@ -1,14 +1,14 @@
 // The formats that `graph` and `diff` draw in, by the ending of a file's name.
+
 import { extname } from 'node:path';
 import { BootwaveError } from '../../base/errors.js';
 import type { Planned } from '../../explain/planned.js';
 import type { Trace } from '../../explain/trace.js';
-import { severityLabel } from '../../report/diagnostics.js';
 import { toSvg } from '../../report/picture/draw/svg.js';
 import { toMermaid, tooLargeForMermaid } from '../../report/picture/mermaid.js';
 import { toPage } from '../../report/picture/page/page.js';
 import type { Scene } from '../../report/picture/scene/types.js';
-import { complain } from './output.js';
+import { remark } from './output.js';
 
 interface Drawing {
   readonly scene: Scene;
@@ -23,7 +23,7 @@ export const SCENE_FORMATS = {
   '.mmd': ({ scene }: Drawing): string => {
     const chart = toMermaid(scene);
     const trouble = tooLargeForMermaid(chart);
-    if (trouble) complain((look) => [`${severityLabel('warning', look)} ${trouble}; an .svg file has no such limit`]);
+    if (trouble) remark('warning', `${trouble}; an .svg file has no such limit`);
     return chart;
   },
 };

@@ -10,8 +10,6 @@ export interface SourceFlags extends SystemOptions, ImageChoice {
   readonly json?: boolean;
 }
 
-export const systemFrom = (flags: SourceFlags): OpenSystem => openSystem(flags);
-
 /** For the commands that only read, whose `--root` may be an image file. */
 export const systemOrImageFrom = async (flags: SourceFlags): Promise<OpenSystem> =>
   openSystem(flags, await findLayout(flags, flags.project));

@@ -12,8 +12,9 @@ import { expandNames } from '../shared/names.js';
 import { writeLines } from '../shared/write.js';
 import { isOffline } from './offline.js';
 
-/** Carries out one verb, and gives systemctl's exit code. */
-export type Handler = (call: Call) => Promise<number> | number;
+/** Carries out one verb, and gives systemctl's exit code where that may be other than 0. */
+// biome-ignore lint/suspicious/noConfusingVoidType: a verb that can only succeed or throw returns nothing
+export type Handler = (call: Call) => Promise<number | void>;
 
 /** Ends a verb that needs the manager, in a chroot. systemctl then says that it ignores the verb, and exits with 0. */
 export class Offline extends BootwaveError {}

@@ -21,6 +21,8 @@ export const wantsJson = ({ flags }: Call): boolean => flags.value('output')?.st
 /** A value whose form in JSON is not its text, such as a time. */
 export type Cell = string | { readonly text: string; readonly json: unknown };
 
+export const NOTHING: Cell = { text: '-', json: null };
+
 /** In JSON each row is an object, whose keys are the headings in lower case. A column with a blank heading is left out there. */
 export function listing(
   call: Call,

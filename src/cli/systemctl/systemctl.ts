@@ -68,27 +68,22 @@ export async function systemctl(argv: readonly string[]): Promise<number> {
     writeLines(1, help());
     return 0;
   }
-  checkFlags(flags);
+  checkFlags(call);
   if (NO_WORDS.includes(call.verb) && call.words.length > 0)
     throw new BootwaveError(`${call.verb} acts on the whole system, and takes no unit`);
   const file = FILES.find(({ verbs }) => verbsOf(verbs).includes(call.verb));
   const handler = (await file?.load())?.HANDLERS[call.verb];
   if (handler) return unlessOffline(call, handler);
   const { didYouMean } = await import('../../base/suggest.js');
-  throw new BootwaveError(
-    `unknown verb "${call.verb}"${
-      didYouMean(
-        call.verb,
-        FILES.flatMap(({ verbs }) => verbsOf(verbs)).filter((verb) => !DRASTIC.includes(verb)),
-      ) || '; --help lists those that work here'
-    }`,
-  );
+  const harmless = FILES.flatMap(({ verbs }) => verbsOf(verbs)).filter((verb) => !DRASTIC.includes(verb));
+  const hint = didYouMean(call.verb, harmless) || '; --help lists those that work here';
+  throw new BootwaveError(`unknown verb "${call.verb}"${hint}`);
 }
 
-function checkFlags(flags: Arguments): void {
+function checkFlags({ flags, otherUser }: Call): void {
   const scopes = ['system', 'user', 'global'].filter((name) => flags.has(name));
   if (scopes.length > 1) throw new BootwaveError(`--${scopes[0]} and --${scopes[1]} cannot be combined`);
-  if (flags.has('machine') && !(flags.has('user') && new Call(flags).otherUser))
+  if (flags.has('machine') && !(flags.has('user') && otherUser))
     throw new BootwaveError('--machine is supported only as --user --machine=USER@, for a user of this system');
   if (flags.has('marked') && (flags.words[0] !== 'reload-or-restart' || flags.words.length > 1))
     throw new BootwaveError('--marked goes only with reload-or-restart, and with no unit');
@@ -101,7 +96,7 @@ function checkFlags(flags: Arguments): void {
 
 async function unlessOffline(call: Call, handler: Handler): Promise<number> {
   try {
-    return await handler(call);
+    return (await handler(call)) ?? 0;
   } catch (error) {
     if (!(error instanceof Offline)) throw error;
     call.tell([error.message], 2);

@@ -1,21 +1,24 @@
 // From the typed properties that a client sets, to lines of a unit file. The table of directives then judges those.
 
 import { quote } from '../../base/strings.js';
-import type { Value, Variant } from '../../dbus/types.js';
+import type { Value, ValueOf, Variant } from '../../dbus/types.js';
 import { CAPABILITIES } from '../../unit/directives/exec-values.js';
 import { directivesOf, ownSection } from '../../unit/directives/table.js';
 import type { UnitType } from '../../unit/names.js';
-import { signalName } from '../../unit/signals.js';
+import { hexEscape } from '../../unit/names.js';
 import { CPU_POLICIES, MS_REC, SECURE_BITS } from '../properties/of-execution.js';
 import { keyOfProperty } from '../properties/settings.js';
-import { cpuList, namespaceList } from '../properties/show.js';
+import { cpuList, exitStatusList, filterList, namespaceList } from '../properties/show.js';
 import { asWord, commandLine, type Line, UnknownSetting } from '../transient/definition.js';
 import { invalidArguments } from './method.js';
 
 export type Assignment = readonly [name: string, value: Variant];
 
-/** It is called only with a value of the signature that it is listed under, so it may declare the value's type. */
-type Converter = (value: never, key: string) => readonly Line[];
+interface Converter {
+  readonly keys: RegExp;
+  readonly signature: string;
+  readonly convert: (value: never, key: string) => readonly Line[];
+}
 
 const INFINITY = 2n ** 64n - 1n;
 /** These lists know no quoting. */
@@ -24,24 +27,24 @@ const PLAIN_LISTS = /^(Documentation|SupplementaryGroups|Sockets)$/;
 const amount = (value: bigint): string => (value === INFINITY ? 'infinity' : String(value));
 const span = (value: bigint): string => (value === INFINITY ? 'infinity' : `${value}us`);
 const percent = (share: number): string => `${Number((100 * share).toFixed(2))}%`;
-const escaped = (bytes: Uint8Array): string =>
-  Array.from(bytes, (byte) => `\\x${byte.toString(16).padStart(2, '0')}`).join('');
 
-const one =
-  <T>(text: (value: T) => string | number | undefined): Converter =>
-  (value, key) => [[key, String(text(value) ?? value)]];
+const several = <S extends string>(
+  keys: RegExp,
+  signature: S,
+  convert: (value: ValueOf<S>, key: string) => readonly Line[],
+): Converter => ({ keys, signature, convert });
 
-/** An empty list resets the setting, as an empty line does. */
-const each =
-  <T>(text: (entry: T) => string, otherKey?: (key: string) => string): Converter =>
-  (entries: readonly T[], key) =>
-    (entries.length > 0 ? entries.map(text) : ['']).map((line) => [otherKey?.(key) ?? key, line]);
+const one = <S extends string>(keys: RegExp, signature: S, text: (value: ValueOf<S>) => string | number | undefined) =>
+  several(keys, signature, (value, key) => [[key, String(text(value) ?? value)]]);
 
-/** For a property whose entries each name their own setting. */
-const keyed =
-  <T>(line: (entry: T) => Line): Converter =>
-  (entries: readonly T[]) =>
-    entries.map(line);
+/** A line for each entry of a list. An empty list resets the setting, as an empty line does. */
+const each = <S extends string>(keys: RegExp, signature: `a${S}`, text: (entry: ValueOf<S>) => string): Converter => ({
+  keys,
+  signature,
+  convert: (entries: readonly ValueOf<S>[], key) =>
+    // EnvironmentFiles is the setting EnvironmentFile=, and StateDirectorySymlink a form of StateDirectory=.
+    (entries.length > 0 ? entries.map(text) : ['']).map((line) => [key.replace(/(?<=File)s$|Symlink$/, ''), line]),
+});
 
 const command = (program: string, argv: readonly string[], flags: readonly string[]): string =>
   commandLine({
@@ -66,113 +69,58 @@ function stream(value: string, key: string): Line[] {
 }
 
 /** The properties whose form on the bus is not their form in a file. The first row that fits the key and the signature counts. */
-const CONVERTERS: readonly (readonly [key: RegExp, signature: string, convert: Converter])[] = [
-  [
-    /^Exec/,
-    'a(sasb)',
-    each(([path, argv, ignores]: [string, string[], boolean]) =>
-      command(path, argv, ignores ? ['ignore-failure'] : []),
-    ),
-  ],
-  [/^Exec/, 'a(sasas)', each(([path, argv, flags]: [string, string[], string[]]) => command(path, argv, flags))],
-  [/^ExecSearchPath$/, 'as', one((paths: string[]) => paths.join(':'))],
-  [
-    /^EnvironmentFiles$/,
-    'a(sb)',
-    each(
-      ([path, isOptional]: [string, boolean]) => (isOptional ? `-${path}` : path),
-      () => 'EnvironmentFile',
-    ),
-  ],
-  [
-    /^(Conditions|Asserts)$/,
-    'a(sbbs)',
-    keyed(([key, triggers, negates, text]: [string, boolean, boolean, string]) => [
-      key,
-      `${triggers ? '|' : ''}${negates ? '!' : ''}${text}`,
-    ]),
-  ],
-  [/^TimersMonotonic$/, 'a(st)', keyed(([base, delay]: [string, bigint]) => [keyOfProperty(base), span(delay)])],
-  [/^(TimersCalendar|Paths)$/, 'a(ss)', keyed((line: Line) => line)],
-  [/^Listen$/, 'a(ss)', keyed(([kind, address]: Line) => [`Listen${kind}`, address])],
-  [/^Standard(Input|Output|Error)File(ToAppend|ToTruncate|DescriptorName)?$/, 's', stream],
-  [/^StandardInputData$/, 'ay', one((bytes: Uint8Array) => Buffer.from(bytes).toString('base64'))],
-  [/^SetCredential$/, 'a(say)', each(([id, data]: [string, Uint8Array]) => `${id}:${escaped(data)}`)],
-  [
-    /^SetCredentialEncrypted$/,
-    'a(say)',
-    each(([id, data]: [string, Uint8Array]) => `${id}:${Buffer.from(data).toString('base64')}`),
-  ],
-  [/^LoadCredential/, 'a(ss)', each((pair: Line) => pair.join(':'))],
-  [/^ImportCredential$/, 'as', each(String)],
-  [/^ImportCredential$/, 'a(ss)', each((pair: Line) => pair.filter(Boolean).join(':'))],
-  [/^TemporaryFileSystem$/, 'a(ss)', each((pair: Line) => asWord(pair.filter(Boolean).join(':')))],
-  [
-    /DirectorySymlink$/,
-    'a(sst)',
-    each(
-      ([path, link]: Line) => asWord(link ? `${path}:${link}` : path),
-      (key) => key.replace('Symlink', ''),
-    ),
-  ],
-  [
-    /^Bind(ReadOnly)?Paths$/,
-    'a(ssbt)',
-    each(([source, destination, isOptional, flags]: [string, string, boolean, bigint]) =>
-      asWord(`${isOptional ? '-' : ''}${source}:${destination}:${Number(flags) & MS_REC ? 'rbind' : 'norbind'}`),
-    ),
-  ],
-  [/^LogExtraFields$/, 'aay', each((field: Uint8Array) => asWord(Buffer.from(field).toString()))],
-  [/^LogFilterPatterns$/, 'a(bs)', each(([allows, pattern]: [boolean, string]) => (allows ? pattern : `~${pattern}`))],
-  [
-    /^RestrictAddressFamilies$/,
-    '(bas)',
-    one(([allows, words]: [boolean, string[]]) =>
-      words.length > 0 ? `${allows ? '' : '~'}${words.join(' ')}` : allows ? 'none' : '',
-    ),
-  ],
-  [
-    /./,
-    '(bas)',
-    one(([allows, words]: [boolean, string[]]) => (words.length > 0 ? `${allows ? '' : '~'}${words.join(' ')}` : '')),
-  ],
-  [
-    /ExitStatus$/,
-    '(aiai)',
-    one(([codes, signals]: [number[], number[]]) => [...codes, ...signals.map(signalName)].join(' ')),
-  ],
-  [/ActionExitStatus$/, 'i', one((code: number) => (code < 0 ? '' : code))],
-  [/^(CapabilityBoundingSet|AmbientCapabilities)$/, 't', one(capabilities)],
-  [/^RestrictNamespaces$/, 't', one((flags: bigint) => namespaceList(Number(flags)))],
-  [/^SecureBits$/, 'i', one((bits: number) => SECURE_BITS.filter((_, bit) => bits & (1 << bit)).join(' '))],
-  [/^CPUSchedulingPolicy$/, 'i', one((policy: number) => CPU_POLICIES[policy])],
-  [
-    /^SyslogPriority$/,
-    'i',
-    (priority: number) => [
-      ['SyslogLevel', String(priority & 7)],
-      ['SyslogFacility', String(priority >> 3)],
-    ],
-  ],
-  [/^SystemCallErrorNumber$/, 'i', one((errno: number) => (errno > 4095 ? 'kill' : errno))],
-  [/CPU|Nodes$|Mask$/, 'ay', one(cpuList)],
-  [/^CPUQuotaPerSecSec$/, 't', (time: bigint) => [['CPUQuota', time === INFINITY ? '' : percent(Number(time) / 1e6)]]],
-  [/Scale$/, 'u', (share: number, key) => [[key.replace(/Scale$/, ''), percent(share / 2 ** 32)]]],
-  [
-    /Weight$|Shares$/,
-    't',
-    one((weight: bigint) => (weight === INFINITY ? '' : weight === 0n ? 'idle' : String(weight))),
-  ],
-  [/Mode$|^UMask$/, 'u', one((mode: number) => mode.toString(8).padStart(4, '0'))],
-  [/(?<!N)Sec$/, 't', one(span)],
-  [/./, 't', one(amount)],
-  [/./, 'b', one((isOn: boolean) => (isOn ? 'yes' : 'no'))],
+const CONVERTERS: readonly Converter[] = [
+  each(/^Exec/, 'a(sasb)', ([path, argv, ignores]) => command(path, argv, ignores ? ['ignore-failure'] : [])),
+  each(/^Exec/, 'a(sasas)', (entry) => command(...entry)),
+  one(/^ExecSearchPath$/, 'as', (paths) => paths.join(':')),
+  each(/^EnvironmentFiles$/, 'a(sb)', ([path, isOptional]) => (isOptional ? `-${path}` : path)),
+  several(/^(Conditions|Asserts)$/, 'a(sbbs)', (tests) =>
+    tests.map(([key, triggers, negates, text]) => [key, `${triggers ? '|' : ''}${negates ? '!' : ''}${text}`]),
+  ),
+  several(/^TimersMonotonic$/, 'a(st)', (timers) => timers.map(([base, delay]) => [keyOfProperty(base), span(delay)])),
+  several(/^(TimersCalendar|Paths)$/, 'a(ss)', (pairs) => pairs),
+  several(/^Listen$/, 'a(ss)', (pairs) => pairs.map(([kind, address]) => [`Listen${kind}`, address])),
+  several(/^Standard(Input|Output|Error)File(ToAppend|ToTruncate|DescriptorName)?$/, 's', stream),
+  one(/^StandardInputData$/, 'ay', (bytes) => Buffer.from(bytes).toString('base64')),
+  each(/^SetCredential$/, 'a(say)', ([id, data]) => `${id}:${hexEscape(data)}`),
+  each(/^SetCredentialEncrypted$/, 'a(say)', ([id, data]) => `${id}:${Buffer.from(data).toString('base64')}`),
+  each(/^LoadCredential/, 'a(ss)', (pair) => pair.join(':')),
+  each(/^ImportCredential$/, 'as', String),
+  each(/^ImportCredential$/, 'a(ss)', (pair) => pair.filter(Boolean).join(':')),
+  each(/^TemporaryFileSystem$/, 'a(ss)', (pair) => asWord(pair.filter(Boolean).join(':'))),
+  each(/DirectorySymlink$/, 'a(sst)', ([path, link]) => asWord(link ? `${path}:${link}` : path)),
+  each(/^Bind(ReadOnly)?Paths$/, 'a(ssbt)', ([source, destination, isOptional, flags]) =>
+    asWord(`${isOptional ? '-' : ''}${source}:${destination}:${Number(flags) & MS_REC ? 'rbind' : 'norbind'}`),
+  ),
+  each(/^LogExtraFields$/, 'aay', (field) => asWord(Buffer.from(field).toString())),
+  each(/^LogFilterPatterns$/, 'a(bs)', ([allows, pattern]) => (allows ? pattern : `~${pattern}`)),
+  one(/^RestrictAddressFamilies$/, '(bas)', (filter) => filterList(filter) || (filter[0] ? 'none' : '')),
+  one(/./, '(bas)', filterList),
+  one(/ExitStatus$/, '(aiai)', exitStatusList),
+  one(/ActionExitStatus$/, 'i', (code) => (code < 0 ? '' : code)),
+  one(/^(CapabilityBoundingSet|AmbientCapabilities)$/, 't', capabilities),
+  one(/^RestrictNamespaces$/, 't', (flags) => namespaceList(Number(flags))),
+  one(/^SecureBits$/, 'i', (bits) => SECURE_BITS.filter((_, bit) => bits & (1 << bit)).join(' ')),
+  one(/^CPUSchedulingPolicy$/, 'i', (policy) => CPU_POLICIES[policy]),
+  several(/^SyslogPriority$/, 'i', (priority) => [
+    ['SyslogLevel', String(priority & 7)],
+    ['SyslogFacility', String(priority >> 3)],
+  ]),
+  one(/^SystemCallErrorNumber$/, 'i', (errno) => (errno > 4095 ? 'kill' : errno)),
+  one(/CPU|Nodes$|Mask$/, 'ay', cpuList),
+  several(/^CPUQuotaPerSecSec$/, 't', (time) => [['CPUQuota', time === INFINITY ? '' : percent(Number(time) / 1e6)]]),
+  several(/Scale$/, 'u', (share, key) => [[key.replace(/Scale$/, ''), percent(share / 2 ** 32)]]),
+  one(/Weight$|Shares$/, 't', (weight) => (weight === INFINITY ? '' : weight === 0n ? 'idle' : String(weight))),
+  one(/Mode$|^UMask$/, 'u', (mode) => mode.toString(8).padStart(4, '0')),
+  one(/(?<!N)Sec$/, 't', span),
+  one(/./, 't', amount),
+  one(/./, 'b', (isOn) => (isOn ? 'yes' : 'no')),
 ];
 
 function convert(type: UnitType, [name, { signature, value }]: Assignment): readonly Line[] {
   const key = keyOfProperty(name).replace(/Ex$/, '');
-  const converter = CONVERTERS.find(([keys, expected]) => signature === expected && keys.test(key));
-  if (converter) return converter[2](value as never, key);
+  const converter = CONVERTERS.find((row) => row.signature === signature && row.keys.test(key));
+  if (converter) return converter.convert(value as never, key);
   const { row } = directivesOf('Unit').get(key) ?? directivesOf(ownSection(type)).get(key) ?? {};
   if (!row) throw new UnknownSetting(name, []);
   // A command in the grammar of a file would be a second way to say it, with other rules for quoting.

@@ -1,10 +1,11 @@
 // The manager's methods for unit files. They call the same code as `systemctl enable` and its relatives.
+
 import { posix } from 'node:path';
 import type { Value } from '../../dbus/types.js';
-import type { Installer, InstallOptions, PresetMode } from '../../load/install/install.js';
 import { applyChanges, type Change } from '../../load/install/links.js';
 import { overridesOf } from '../../load/install/overrides.js';
 import { canBeEnabled, FileStates } from '../../load/install/state.js';
+import type { InstallRequest, InstallVerb } from '../../load/install/steps.js';
 import { install } from '../../load/install/steps.js';
 import { GENERATOR_FOLDERS } from '../../load/search/layout.js';
 import { pathOf } from '../../load/search/name-map.js';
@@ -16,13 +17,12 @@ import { anyOf } from './listings.js';
 import { type Call, changing, invalidArguments, type Method, reading, standardError, systemdError } from './method.js';
 
 type Names = readonly string[];
-type Step = (installer: Installer, names: Names, files: Names) => void;
-
+type Options = Omit<InstallRequest, 'names'>;
 const [RUNTIME, FORCE] = [1n, 2n];
 const CHANGES = 'changes:a(sss)';
 const WITH_INFO = `carries_install_info:b ${CHANGES}`;
 
-function optionsOf(flags: bigint): InstallOptions {
+function optionsOf(flags: bigint): Options {
   if (flags > (RUNTIME | FORCE)) throw invalidArguments(`Invalid flags ${flags}`);
   return { runtime: Boolean(flags & RUNTIME), force: Boolean(flags & FORCE) };
 }
@@ -40,7 +40,8 @@ const missingFile = ({ rules }: UnitStore, name: string): Error =>
   );
 
 /** The installer refuses these as well. Here they get the error names that clients tell apart. */
-function checkUsable({ target }: Call, store: UnitStore, files: Names): void {
+function checkUsable({ target }: Call, files: Names): void {
+  const store = target.units.readFiles();
   for (const name of files.filter((file) => !file.startsWith('/')).map(nameOf)) {
     const { loadState, fragmentPath } = store.load(name);
     if (fragmentPath === undefined) throw missingFile(store, name);
@@ -51,25 +52,24 @@ function checkUsable({ target }: Call, store: UnitStore, files: Names): void {
 }
 
 function reported({ service }: Call, changes: readonly Change[]): Value {
-  if (changes.length > 0) service.announce('UnitFilesChanged');
+  if (changes.length > 0) service.signals.announce('UnitFilesChanged');
   return changes.map((each) =>
     each.kind === 'link' ? ['symlink', each.path, each.target] : ['unlink', each.path, ''],
   );
 }
 
-function change(call: Call, files: Names, options: InstallOptions, ...steps: Step[]): Value {
-  const names = files.map(nameOf);
-  const bound = steps.map((step) => (installer: Installer) => step(installer, names, files));
-  const { changes, faults } = install(call.target.units.layout, bound, options);
+function change(call: Call, verb: InstallVerb, files: Names, options: Options): Value {
+  const paths = files.filter((file) => file.startsWith('/'));
+  const { changes, faults } = install(call.target.units.layout, verb, { ...options, names: files.map(nameOf), paths });
   const rows = reported(call, changes);
   if (faults.length > 0) throw standardError('Failed', faults.join('; '));
   return rows;
 }
 
 /** Also tells whether any of the units has an [Install] section that does something. */
-function changeWithInfo(call: Call, files: Names, options: InstallOptions, ...steps: Step[]): Value[] {
-  checkUsable(call, call.target.units.readFiles(), files);
-  const changes = change(call, files, options, ...steps);
+function changeWithInfo(call: Call, verb: InstallVerb, files: Names, options: Options): Value[] {
+  checkUsable(call, files);
+  const changes = change(call, verb, files, options);
   return [carriesInstallInfo(call, files), changes];
 }
 
@@ -80,30 +80,11 @@ function carriesInstallInfo({ target }: Call, files: Names): boolean {
     .some((unit) => canBeEnabled(unit) || unit.install.Also.length > 0);
 }
 
-const each =
-  (verb: 'enable' | 'disable' | 'mask' | 'unmask'): Step =>
-  (installer, names) => {
-    for (const name of names) installer[verb](name);
-  };
-
-const linkPaths: Step = (installer, _names, files) => {
-  for (const file of files) if (file.startsWith('/')) installer.linkFile(file);
-};
-
-const unlinking: Step = (installer, names) => {
-  for (const name of names) installer.disable(name, true);
-};
-
-const presetting =
-  (mode: string): Step =>
-  (installer, names) =>
-    installer.preset(names, oneOf<PresetMode>('full', 'enable-only', 'disable-only')(mode || 'full'));
-
-function disable(call: Call, files: Names, options: InstallOptions): Value {
+function disable(call: Call, files: Names, options: Options): Value {
   const store = call.target.units.readFiles();
   const missing = files.map(nameOf).find((name) => store.load(name).fragmentPath === undefined);
   try {
-    return change(call, files, options, each('disable'));
+    return change(call, 'disable', files, options);
   } catch (error) {
     // A unit whose file has gone can still have links to remove, so it is refused only where it has none.
     throw missing ? missingFile(store, missing) : error;
@@ -129,13 +110,17 @@ function listFiles({ target }: Call, states: Names = [], patterns: Names = []): 
   return [rows.filter(([, state]) => states.length === 0 || states.includes(state))];
 }
 
+const enabling = (name: 'Enable' | 'Reenable' | 'Preset', verb: InstallVerb): Method<ManagerView> =>
+  changing(`${name}UnitFiles files:as runtime:b force:b -> ${WITH_INFO}`, (call, _, files, runtime, force) =>
+    changeWithInfo(call, verb, files, { runtime, force }),
+  );
+
 export const FILE_METHODS: readonly Method<ManagerView>[] = [
   reading('ListUnitFiles -> unit_files:a(ss)', (call) => listFiles(call)),
-  reading(
-    'ListUnitFilesByPatterns states:as patterns:as -> unit_files:a(ss)',
-    (call, _, states: Names, patterns: Names) => listFiles(call, states, patterns),
+  reading('ListUnitFilesByPatterns states:as patterns:as -> unit_files:a(ss)', (call, _, states, patterns) =>
+    listFiles(call, states, patterns),
   ),
-  reading('GetUnitFileState file:s -> state:s', ({ target }, _, file: string) => {
+  reading('GetUnitFileState file:s -> state:s', ({ target }, _, file) => {
     const name = nameOf(file);
     const state = target.units.transientFiles.has(name)
       ? 'transient'
@@ -143,96 +128,69 @@ export const FILE_METHODS: readonly Method<ManagerView>[] = [
     if (state === 'not-found') throw standardError('FileNotFound', 'No such file or directory');
     return [state];
   }),
-  reading('GetUnitFileLinks name:s runtime:b -> links:as', ({ target }, _, name: string, runtime: boolean) => {
-    const { changes } = install(target.units.layout, [(installer) => installer.disable(nameOf(name))], {
-      runtime,
-      dryRun: true,
-    });
+  reading('GetUnitFileLinks name:s runtime:b -> links:as', ({ target }, _, name, runtime) => {
+    const { changes } = install(target.units.layout, 'disable', { names: [nameOf(name)], runtime, dryRun: true });
     const isInSearchPath = (path: string): boolean =>
       target.units.layout.searchPath.some((folder) => path.startsWith(`${folder}/`));
     return [changes.map(({ path }) => path).filter(isInSearchPath)];
   }),
   reading('GetDefaultTarget -> name:s', ({ target }) => [target.units.readFiles().realName('default.target')]),
 
-  changing(
-    `EnableUnitFiles files:as runtime:b force:b -> ${WITH_INFO}`,
-    (call, _, files: Names, runtime: boolean, force: boolean) =>
-      changeWithInfo(call, files, { runtime, force }, linkPaths, each('enable')),
+  enabling('Enable', 'enable'),
+  changing(`EnableUnitFilesWithFlags files:as flags:t -> ${WITH_INFO}`, (call, _, files, flags) =>
+    changeWithInfo(call, 'enable', files, optionsOf(flags)),
   ),
-  changing(`EnableUnitFilesWithFlags files:as flags:t -> ${WITH_INFO}`, (call, _, files: Names, flags: bigint) =>
-    changeWithInfo(call, files, optionsOf(flags), linkPaths, each('enable')),
-  ),
-  changing(`DisableUnitFiles files:as runtime:b -> ${CHANGES}`, (call, _, files: Names, runtime: boolean) => [
+  changing(`DisableUnitFiles files:as runtime:b -> ${CHANGES}`, (call, _, files, runtime) => [
     disable(call, files, { runtime }),
   ]),
-  changing(`DisableUnitFilesWithFlags files:as flags:t -> ${CHANGES}`, (call, _, files: Names, flags: bigint) => [
+  changing(`DisableUnitFilesWithFlags files:as flags:t -> ${CHANGES}`, (call, _, files, flags) => [
     disable(call, files, optionsOf(flags)),
   ]),
-  changing(
-    `DisableUnitFilesWithFlagsAndInstallInfo files:as flags:t -> ${WITH_INFO}`,
-    (call, _, files: Names, flags: bigint) => [carriesInstallInfo(call, files), disable(call, files, optionsOf(flags))],
-  ),
-  changing(
-    `ReenableUnitFiles files:as runtime:b force:b -> ${WITH_INFO}`,
-    (call, _, files: Names, runtime: boolean, force: boolean) =>
-      changeWithInfo(call, files, { runtime, force }, linkPaths, unlinking, each('enable')),
-  ),
-  changing(
-    `LinkUnitFiles files:as runtime:b force:b -> ${CHANGES}`,
-    (call, _, files: Names, runtime: boolean, force: boolean) => {
-      const relative = files.find((file) => !file.startsWith('/'));
-      if (relative !== undefined) throw invalidArguments(`${relative} is not an absolute path.`);
-      return [change(call, files, { runtime, force }, linkPaths)];
-    },
-  ),
-  changing(
-    `PresetUnitFiles files:as runtime:b force:b -> ${WITH_INFO}`,
-    (call, _, files: Names, runtime: boolean, force: boolean) =>
-      changeWithInfo(call, files, { runtime, force }, presetting('full')),
-  ),
+  changing(`DisableUnitFilesWithFlagsAndInstallInfo files:as flags:t -> ${WITH_INFO}`, (call, _, files, flags) => [
+    carriesInstallInfo(call, files),
+    disable(call, files, optionsOf(flags)),
+  ]),
+  enabling('Reenable', 'reenable'),
+  changing(`LinkUnitFiles files:as runtime:b force:b -> ${CHANGES}`, (call, _, files, runtime, force) => {
+    const relative = files.find((file) => !file.startsWith('/'));
+    if (relative !== undefined) throw invalidArguments(`${relative} is not an absolute path.`);
+    return [change(call, 'link', files, { runtime, force })];
+  }),
+  enabling('Preset', 'preset'),
   changing(
     `PresetUnitFilesWithMode files:as mode:s runtime:b force:b -> ${WITH_INFO}`,
-    (call, _, files: Names, mode: string, runtime: boolean, force: boolean) =>
-      changeWithInfo(call, files, { runtime, force }, presetting(mode)),
+    (call, _, files, mode, runtime, force) =>
+      changeWithInfo(call, 'preset', files, { runtime, force, presetMode: mode || 'full' }),
   ),
-  changing(
-    `PresetAllUnitFiles mode:s runtime:b force:b -> ${CHANGES}`,
-    (call, _, mode: string, runtime: boolean, force: boolean) => {
-      const store = call.target.units.readFiles();
-      const names = store
-        .fileNames()
-        .filter((name) => store.load(name).fragmentPath && !call.target.units.transientFiles.has(name));
-      return [change(call, names, { runtime, force }, presetting(mode))];
-    },
-  ),
-  changing(
-    `MaskUnitFiles files:as runtime:b force:b -> ${CHANGES}`,
-    (call, _, files: Names, runtime: boolean, force: boolean) => [
-      change(call, files, { runtime, force }, each('mask')),
-    ],
-  ),
-  changing(`UnmaskUnitFiles files:as runtime:b -> ${CHANGES}`, (call, _, files: Names, runtime: boolean) => [
-    change(call, files, { runtime }, each('unmask')),
+  changing(`PresetAllUnitFiles mode:s runtime:b force:b -> ${CHANGES}`, (call, _, mode, runtime, force) => {
+    const store = call.target.units.readFiles();
+    const names = store
+      .fileNames()
+      .filter((name) => store.load(name).fragmentPath && !call.target.units.transientFiles.has(name));
+    return [change(call, 'preset', names, { runtime, force, presetMode: mode || 'full' })];
+  }),
+  changing(`MaskUnitFiles files:as runtime:b force:b -> ${CHANGES}`, (call, _, files, runtime, force) => [
+    change(call, 'mask', files, { runtime, force }),
   ]),
-  changing(`RevertUnitFiles files:as -> ${CHANGES}`, (call, _, files: Names) => {
+  changing(`UnmaskUnitFiles files:as runtime:b -> ${CHANGES}`, (call, _, files, runtime) => [
+    change(call, 'unmask', files, { runtime }),
+  ]),
+  changing(`RevertUnitFiles files:as -> ${CHANGES}`, (call, _, files) => {
     const store = call.target.units.readFiles();
     const changes = overridesOf(store, files.map(nameOf));
     applyChanges(store.root, changes);
     return [reported(call, changes)];
   }),
-  changing(`SetDefaultTarget name:s force:b -> ${CHANGES}`, (call, _, name: string, force: boolean) => {
-    checkUsable(call, call.target.units.readFiles(), [name]);
-    return [change(call, [name], { force }, (installer) => installer.setDefault(nameOf(name)))];
+  changing(`SetDefaultTarget name:s force:b -> ${CHANGES}`, (call, _, name, force) => {
+    checkUsable(call, [name]);
+    return [change(call, 'set-default', [name], { force })];
   }),
   changing(
     `AddDependencyUnitFiles files:as target:s type:s runtime:b force:b -> ${CHANGES}`,
-    (call, _, files: Names, owner: string, type: string, runtime: boolean, force: boolean) => {
+    (call, _, files, owner, type, runtime, force) => {
       const ending = oneOf('wants', 'requires')(type.toLowerCase());
-      checkUsable(call, call.target.units.readFiles(), [owner, ...files]);
-      const add: Step = (installer, names) => {
-        for (const name of names) installer.addDependency(nameOf(owner), ending, name);
-      };
-      return [change(call, files, { runtime, force }, add)];
+      checkUsable(call, [owner, ...files]);
+      return [change(call, `add-${ending}`, [owner, ...files], { runtime, force })];
     },
   ),
 ];

@@ -69,7 +69,7 @@ export function queueJob({ service, client }: Call, submit: () => Submission): {
   service.follow(client);
   const { plan, jobId } = submit();
   if (plan.failure) throw errorFor(plan, plan.failure);
-  return { id: service.announceJob(plan.unit, jobId), plan };
+  return { id: service.signals.announceJob(plan.unit, jobId), plan };
 }
 
 export function queueRequest(call: Call, request: Request): { id: number; plan: Plan } {

@@ -1,12 +1,13 @@
 // The part of org.freedesktop.login1 that lingering, pam_systemd and `systemctl poweroff` need.
+
 import { BusError, type Value } from '../../dbus/types.js';
 import type { UserEntry } from '../../linux/accounts.js';
 import { isLingering, managerUnitOf } from '../linger.js';
 import { escapeLabel, unescapeLabel } from '../properties/paths.js';
-import type { PropertyTable } from '../properties/table.js';
 import { NO_ID } from '../properties/unset.js';
 import { type LoginSession, type Logins, loginsOf } from './logins.js';
 import { shutDown } from './manager.js';
+import type { Takes } from './method.js';
 import {
   type BusObject,
   busObject,
@@ -14,6 +15,7 @@ import {
   changing,
   type Interface,
   type Method,
+  properties,
   reading,
   standardError,
   unsupported,
@@ -28,17 +30,6 @@ const pathOfUser = (uid: number): string => `${PATH}/user/_${uid}`;
 const pathOfSession = (id: string): string => `${PATH}/session/${escapeLabel(id)}`;
 const runtimePathOf = (uid: number): string => `/run/user/${uid}`;
 const loginError = (name: string, message: string): BusError => new BusError(`${NAME}.${name}`, message);
-
-/** @param readers By `Name:signature`. */
-function properties<Subject>(
-  readers: Readonly<Record<string, (subject: Subject) => Value>>,
-): () => PropertyTable<Subject> {
-  const rows = Object.entries(readers).map(([word, read]) => {
-    const [name = '', signature = ''] = word.split(':');
-    return [name, { name, signature, signalling: 'false', read }] as const;
-  });
-  return () => new Map(rows);
-}
 
 async function account({ target, client }: Call, given: number): Promise<UserEntry> {
   const uid = given === NO_ID ? client.uid : given;
@@ -65,24 +56,18 @@ function sessionNamed(call: Call, logins: Logins, id: string): LoginSession {
   throw loginError('NoSuchSession', `No session '${id}' known`);
 }
 
-type Details = [
-  service: string,
-  type: string,
-  kind: string,
-  desktop: string,
-  seat: string,
-  vt: number,
-  tty: string,
-  display: string,
-  isRemote: boolean,
-  remoteUser: string,
-  remoteHost: string,
-];
+type Details = Takes<typeof DETAILS>;
 
 const DETAILS = `service:s type:s class:s desktop:s seat_id:s vtnr:u tty:s display:s remote:b remote_user:s remote_host:s`;
 const CREATED = 'session_id:s object_path:o runtime_path:s fifo_fd:h uid:u seat_id:s vtnr:u existing:b';
 
-async function createSession(call: Call, logins: Logins, uid: number, pid: number, details: Details): Promise<Value[]> {
+async function createSession(
+  call: Call,
+  logins: Logins,
+  uid: number,
+  pid: number,
+  details: [...Details, ...unknown[]],
+): Promise<Value[]> {
   const [service, type, kind, , , , tty, , isRemote, , remoteHost] = details;
   const leader = pid || (call.client.pid ?? 0);
   // pam_systemd goes on without a session of its own then, as for `su` inside a login.
@@ -97,57 +82,49 @@ async function createSession(call: Call, logins: Logins, uid: number, pid: numbe
   return [session.id, pathOfSession(session.id), runtimePathOf(user.uid), index, user.uid, '', 0, false];
 }
 
-const SHUTDOWNS = Object.entries({ PowerOff: 'poweroff', Reboot: 'reboot', Halt: 'halt' }).flatMap(
-  ([name, unit]): Method<Logins>[] => [
-    changing(`${name} interactive:b`, (call) => shutDown(call, `${unit}.target`)),
-    changing(`${name}WithFlags flags:t`, (call) => shutDown(call, `${unit}.target`)),
-    reading(`Can${name} -> result:s`, ({ isPrivileged }) => [isPrivileged ? 'yes' : 'no']),
-  ],
-);
+const SHUTDOWNS = (['PowerOff', 'Reboot', 'Halt'] as const).flatMap((name): Method<Logins>[] => [
+  changing(`${name} interactive:b`, (call) => shutDown(call, `${name.toLowerCase()}.target`)),
+  changing(`${name}WithFlags flags:t`, (call) => shutDown(call, `${name.toLowerCase()}.target`)),
+  reading(`Can${name} -> result:s`, ({ isPrivileged }) => [isPrivileged ? 'yes' : 'no']),
+]);
 
 const NO_TRACKING = "a session's processes are not tracked; stop user@UID.service to end a user's units";
 
 const MANAGER: Interface<Logins> = {
   name: `${NAME}.Manager`,
   methods: [
-    changing(
-      'SetUserLinger uid:u enable:b interactive:b',
-      async (call, logins: Logins, uid: number, lingers: boolean) =>
-        logins.setLinger(await account(call, uid), lingers),
+    changing('SetUserLinger uid:u enable:b interactive:b', async (call, logins, uid, lingers) =>
+      logins.setLinger(await account(call, uid), lingers),
     ),
-    reading('GetUser uid:u -> object_path:o', async ({ client }, logins: Logins, uid: number) => [
+    reading('GetUser uid:u -> object_path:o', async ({ client }, logins, uid) => [
       pathOfUser((await presentUser(logins, uid === NO_ID ? client.uid : uid)).uid),
     ]),
-    reading('ListUsers -> users:a(uso)', async (_, logins: Logins) => [
+    reading('ListUsers -> users:a(uso)', async (_, logins) => [
       (await logins.users()).map(({ uid, name }) => [uid, name, pathOfUser(uid)]),
     ]),
     changing(
       `CreateSession uid:u pid:u ${DETAILS} properties:a(sv) -> ${CREATED}`,
-      (call, logins: Logins, uid: number, pid: number, ...details: Details) =>
-        createSession(call, logins, uid, pid, details),
+      (call, logins, uid, pid, ...details) => createSession(call, logins, uid, pid, details),
     ),
     changing(
       `CreateSessionWithPIDFD uid:u pidfd:h ${DETAILS} flags:t properties:a(sv) -> ${CREATED}`,
-      (call, logins: Logins, uid: number, index: number, ...details: Details) =>
-        createSession(call, logins, uid, pidOfDescriptor(call, index), details),
+      (call, logins, uid, index, ...details) => createSession(call, logins, uid, pidOfDescriptor(call, index), details),
     ),
-    changing('ReleaseSession session_id:s', (call, logins: Logins, id: string) =>
-      logins.close(sessionNamed(call, logins, id)),
-    ),
-    reading('GetSession session_id:s -> object_path:o', (call, logins: Logins, id: string) => [
+    changing('ReleaseSession session_id:s', (call, logins, id) => logins.close(sessionNamed(call, logins, id))),
+    reading('GetSession session_id:s -> object_path:o', (call, logins, id) => [
       pathOfSession(sessionNamed(call, logins, id).id),
     ]),
-    reading('GetSessionByPID pid:u -> object_path:o', (call, logins: Logins, pid: number) => [
+    reading('GetSessionByPID pid:u -> object_path:o', (call, logins, pid) => [
       pathOfSession(sessionOfProcess(call, logins, pid).id),
     ]),
-    reading('ListSessions -> sessions:a(susso)', (_, logins: Logins) => [
+    reading('ListSessions -> sessions:a(susso)', (_, logins) => [
       Array.from(logins.sessions.values(), ({ id, user }) => [id, user.uid, user.name, '', pathOfSession(id)]),
     ]),
     reading('ListSeats -> seats:a(so)', () => [[]]),
     reading('ListInhibitors -> inhibitors:a(ssssuu)', () => [[]]),
     ...SHUTDOWNS,
     // `systemctl poweroff` always calls this, mostly with no message.
-    changing('SetWallMessage wall_message:s enable:b', (_call, _logins: Logins, message: string) => {
+    changing('SetWallMessage wall_message:s enable:b', (_call, _logins, message) => {
       if (message)
         throw standardError('NotSupported', 'A wall message is not supported: bootwave writes to no terminals.');
     }),

@@ -2,10 +2,10 @@
 
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import type { Cancel } from '../../base/cancel.js';
+import { explained } from '../../base/errors.js';
 import type { UserEntry } from '../../linux/accounts.js';
 import type { Poller } from '../../linux/poller.js';
 import { nearestAmong } from '../../linux/proc.js';
-import { explained } from '../../linux/safe-files.js';
 import { pipe } from '../../linux/syscall.js';
 import type { Controlled } from '../controlled.js';
 import { isLingering, LINGER_FOLDER, lingeringUsers, managerUnitOf, switchManagerOf } from '../linger.js';

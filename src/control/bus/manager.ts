@@ -12,7 +12,6 @@ import { pathOfJob, pathOfUnit } from '../properties/paths.js';
 import { MANAGER_PROPERTIES } from '../properties/table.js';
 import type { ManagerView } from '../properties/view.js';
 import { requestFor } from '../requests.js';
-import type { Assignment } from './assignments.js';
 import { FILE_METHODS } from './files.js';
 import { cancelJob, jobNumbered, jobRow, jobsAfter, jobsBefore, queueRequest } from './jobs.js';
 import { dump, listUnits, UNIT_ROWS } from './listings.js';
@@ -44,52 +43,52 @@ const listed = ({ target: { manager } }: Call, states?: Words, patterns?: Words)
 const asDescriptor = ({ given }: Call, text: string): Value[] => [given.push(memoryFile(Buffer.from(text))) - 1];
 
 const LOOK_UPS: Methods = [
-  reading('GetUnit name:s -> unit:o', (call, _, name: string) => [pathOfUnit(unitInMemory(call, name).name)]),
-  reading('LoadUnit name:s -> unit:o', (call, _, name: string) => [pathOfUnit(loadUnit(call, name).name)]),
-  reading('GetUnitByPID pid:u -> unit:o', (call, _, pid: number) => [pathOfUnit(unitOfProcess(call, pid).name)]),
-  reading('GetUnitByPIDFD pidfd:h -> unit:o unit_id:s invocation_id:ay', (call, _, index: number) => {
+  reading('GetUnit name:s -> unit:o', (call, _, name) => [pathOfUnit(unitInMemory(call, name).name)]),
+  reading('LoadUnit name:s -> unit:o', (call, _, name) => [pathOfUnit(loadUnit(call, name).name)]),
+  reading('GetUnitByPID pid:u -> unit:o', (call, _, pid) => [pathOfUnit(unitOfProcess(call, pid).name)]),
+  reading('GetUnitByPIDFD pidfd:h -> unit:o unit_id:s invocation_id:ay', (call, _, index) => {
     const { name, invocationId = '' } = call.target.manager.statusOf(unitOfProcess(call, pidOfDescriptor(call, index)));
     return [pathOfUnit(name), name, Buffer.from(invocationId.padEnd(32, '0'), 'hex')];
   }),
   // The path holds the id, so that it never leads to a later run of the unit.
-  reading('GetUnitByInvocationID invocation_id:ay -> unit:o', (call, _, bytes: Uint8Array) => {
+  reading('GetUnitByInvocationID invocation_id:ay -> unit:o', (call, _, bytes) => {
     if (bytes.length !== 0 && bytes.length !== 16) throw invalidArguments('Invalid invocation ID');
     const unit = bytes.some(Boolean)
       ? unitWithInvocation(call, Buffer.from(bytes).toString('hex'))
       : unitOfProcess(call, 0);
     return [pathOfUnit(call.target.manager.statusOf(unit).invocationId ?? unit.name)];
   }),
-  reading('GetUnitByControlGroup cgroup:s -> unit:o', (call, _, path: string) => [
+  reading('GetUnitByControlGroup cgroup:s -> unit:o', (call, _, path) => [
     pathOfUnit(unitInMemory(call, posix.basename(path) || '-.slice').name),
   ]),
   reading(`ListUnits -> ${UNIT_ROWS}`, (call) => listed(call)),
-  reading(`ListUnitsFiltered states:as -> ${UNIT_ROWS}`, (call, _, states: Words) => listed(call, states)),
-  reading(`ListUnitsByPatterns states:as patterns:as -> ${UNIT_ROWS}`, (call, _, states: Words, patterns: Words) =>
+  reading(`ListUnitsFiltered states:as -> ${UNIT_ROWS}`, (call, _, states) => listed(call, states)),
+  reading(`ListUnitsByPatterns states:as patterns:as -> ${UNIT_ROWS}`, (call, _, states, patterns) =>
     listed(call, states, patterns),
   ),
-  reading(`ListUnitsByNames names:as -> ${UNIT_ROWS}`, (call, _, names: Words) =>
+  reading(`ListUnitsByNames names:as -> ${UNIT_ROWS}`, (call, _, names) =>
     listUnits(
       call.target.manager,
       names.filter((name) => isUnitName(name) && !isTemplate(name)).map((name) => loadUnit(call, name)),
     ),
   ),
   reading('Dump -> output:s', ({ target }) => [dump(target.manager, [])]),
-  reading('DumpUnitsMatchingPatterns patterns:as -> output:s', ({ target }, _, patterns: Words) => [
+  reading('DumpUnitsMatchingPatterns patterns:as -> output:s', ({ target }, _, patterns) => [
     dump(target.manager, patterns),
   ]),
   reading('DumpByFileDescriptor -> fd:h', (call) => asDescriptor(call, dump(call.target.manager, []))),
-  reading('DumpUnitsMatchingPatternsByFileDescriptor patterns:as -> fd:h', (call, _, patterns: Words) =>
+  reading('DumpUnitsMatchingPatternsByFileDescriptor patterns:as -> fd:h', (call, _, patterns) =>
     asDescriptor(call, dump(call.target.manager, patterns)),
   ),
   reading('GetDynamicUsers -> users:a(us)', ({ target }) => [
     Array.from(target.host.dynamicUsers, ([name, { uid }]) => [uid, name]),
   ]),
-  reading('LookupDynamicUserByName name:s -> uid:u', ({ target }, _, name: string) => {
+  reading('LookupDynamicUserByName name:s -> uid:u', ({ target }, _, name) => {
     const user = target.host.dynamicUsers.get(name);
     if (!user) throw systemdError('NoSuchDynamicUser', `Dynamic user ${name} does not exist.`);
     return [user.uid];
   }),
-  reading('LookupDynamicUserByUID uid:u -> name:s', ({ target }, _, uid: number) => {
+  reading('LookupDynamicUserByUID uid:u -> name:s', ({ target }, _, uid) => {
     const [name] = [...target.host.dynamicUsers].find(([, user]) => user.uid === uid) ?? [];
     if (name === undefined) throw systemdError('NoSuchDynamicUser', `Dynamic user ID ${uid} does not exist.`);
     return [name];
@@ -97,31 +96,23 @@ const LOOK_UPS: Methods = [
 ];
 
 const JOBS: Methods = [
-  changing(
-    'StartUnitWithFlags name:s mode:s flags:t -> job:o',
-    (call, _, name: string, mode: string, flags: bigint) => {
-      if (flags !== 0n) throw invalidArguments(`Invalid 'flags' parameter '${flags}'`);
-      return queueVerb(call, loadUnit(call, name), 'start', mode);
-    },
-  ),
-  changing(
-    'StartUnitReplace old_unit:s new_unit:s mode:s -> job:o',
-    (call, _, old: string, name: string, mode: string) => {
-      if (call.target.manager.jobOf(unitInMemory(call, old).name)?.type !== 'start')
-        throw systemdError('NoSuchJob', `No job queued for unit ${old}`);
-      return queueVerb(call, loadUnit(call, name), 'start', mode);
-    },
-  ),
-  changing(
-    'StartTransientUnit name:s mode:s properties:a(sv) aux:a(sa(sv)) -> job:o',
-    (call, _, name: string, mode: string, properties: Assignment[], auxiliary: [string, Assignment[]][]) =>
-      startTransientUnit(call, name, mode, properties, auxiliary),
+  changing('StartUnitWithFlags name:s mode:s flags:t -> job:o', (call, _, name, mode, flags) => {
+    if (flags !== 0n) throw invalidArguments(`Invalid 'flags' parameter '${flags}'`);
+    return queueVerb(call, loadUnit(call, name), 'start', mode);
+  }),
+  changing('StartUnitReplace old_unit:s new_unit:s mode:s -> job:o', (call, _, old, name, mode) => {
+    if (call.target.manager.jobOf(unitInMemory(call, old).name)?.type !== 'start')
+      throw systemdError('NoSuchJob', `No job queued for unit ${old}`);
+    return queueVerb(call, loadUnit(call, name), 'start', mode);
+  }),
+  changing('StartTransientUnit name:s mode:s properties:a(sv) aux:a(sa(sv)) -> job:o', (call, _, ...args) =>
+    startTransientUnit(call, ...args),
   ),
   reading('ListJobs -> jobs:a(usssoo)', ({ target }) => [target.manager.jobs().map(jobRow)]),
-  reading('GetJob id:u -> job:o', (call, _, id: number) => [pathOfJob(jobNumbered(call, id).id)]),
-  reading('GetJobAfter id:u -> jobs:a(usssoo)', (call, _, id: number) => jobsAfter(call, jobNumbered(call, id))),
-  reading('GetJobBefore id:u -> jobs:a(usssoo)', (call, _, id: number) => jobsBefore(call, jobNumbered(call, id))),
-  changing('CancelJob id:u', (call, _, id: number) => cancelJob(call, jobNumbered(call, id))),
+  reading('GetJob id:u -> job:o', (call, _, id) => [pathOfJob(jobNumbered(call, id).id)]),
+  reading('GetJobAfter id:u -> jobs:a(usssoo)', (call, _, id) => jobsAfter(call, jobNumbered(call, id))),
+  reading('GetJobBefore id:u -> jobs:a(usssoo)', (call, _, id) => jobsBefore(call, jobNumbered(call, id))),
+  changing('CancelJob id:u', (call, _, id) => cancelJob(call, jobNumbered(call, id))),
   changing('ClearJobs', ({ target: { manager } }) => {
     for (const { id } of manager.jobs().reverse()) manager.cancel(id);
   }),
@@ -139,11 +130,11 @@ const JOBS: Methods = [
 ];
 
 async function reload({ target, service }: Call): Promise<void> {
-  service.announce('Reloading', [true]);
+  service.signals.announce('Reloading', [true]);
   try {
     await target.manager.reload();
   } finally {
-    service.announce('Reloading', [false]);
+    service.signals.announce('Reloading', [false]);
   }
 }
 
@@ -168,12 +159,12 @@ const WHOLE_MANAGER: Methods = [
   // A package's upgrade asks for this so that the manager runs its new program, which is not ours.
   changing('Reexecute', reload),
   changing('ResetFailed', ({ target }) => target.manager.resetFailed()),
-  changing('SetEnvironment assignments:as', ({ target }, _, set: Words) => changeEnvironment(target.manager, set, [])),
-  changing('UnsetEnvironment names:as', ({ target }, _, unset: Words) => changeEnvironment(target.manager, [], unset)),
-  changing('UnsetAndSetEnvironment names:as assignments:as', ({ target }, _, unset: Words, set: Words) =>
+  changing('SetEnvironment assignments:as', ({ target }, _, set) => changeEnvironment(target.manager, set, [])),
+  changing('UnsetEnvironment names:as', ({ target }, _, unset) => changeEnvironment(target.manager, [], unset)),
+  changing('UnsetAndSetEnvironment names:as assignments:as', ({ target }, _, unset, set) =>
     changeEnvironment(target.manager, set, unset),
   ),
-  changing('SetExitCode number:y', ({ target }, _, code: number) => {
+  changing('SetExitCode number:y', ({ target }, _, code) => {
     target.manager.exitCode = code;
   }),
   changing('Exit', (call) => shutDown(call, 'exit.target')),

@@ -3,6 +3,7 @@
 import type { Cancel } from '../../base/cancel.js';
 import type { BusClient } from '../../dbus/client.js';
 import type { Connection } from '../../dbus/connection.js';
+import type { ValueOf } from '../../dbus/types.js';
 import { BusError, type Value } from '../../dbus/types.js';
 import type { Poller } from '../../linux/poller.js';
 import { splitOnSpace } from '../../unit/words.js';
@@ -25,16 +26,17 @@ export interface Client {
 
 /** What a method may ask of the service around it. */
 export interface Surroundings {
-  readonly target: Controlled;
   readonly poller: Poller;
   /** From now until it leaves, the client gets the manager's signals. */
   follow(client: Client): void;
   /** Ends that, unless it still holds a reference. */
   unfollow(client: Client): void;
-  /** Sends one of the manager's signals, after those that are due already. */
-  announce(member: string, body?: readonly Value[]): void;
-  /** Sends what is due up to the job's JobNew, which clients expect before the reply. With no job, it makes one up that is done. */
-  announceJob(unit: string, id: number | undefined): number;
+  readonly signals: {
+    /** Sends one of the manager's signals, after those that are due already. */
+    announce(member: string, body?: readonly Value[]): void;
+    /** Sends what is due up to the job's JobNew, which clients expect before the reply. With no job, it makes one up that is done. */
+    announceJob(unit: string, id: number | undefined): number;
+  };
 }
 
 export interface Call {
@@ -57,8 +59,20 @@ export interface Argument {
 // biome-ignore lint/suspicious/noConfusingVoidType: a method that gives nothing is written as a function that returns nothing
 type Result = readonly Value[] | void;
 
-/** The arguments have been checked against the signature, so a handler may declare their types. */
-export type Handler<Subject> = (call: Call, subject: Subject, ...args: never[]) => Result | Promise<Result>;
+/** The arguments that a declaration takes. A call is checked against them before its handler runs. */
+export type Takes<Declaration> = Declaration extends `${infer Head} ->${string}`
+  ? Takes<Head>
+  : Declaration extends `${string}:${infer Signature} ${infer Rest}`
+    ? [ValueOf<Signature>, ...Takes<Rest>]
+    : Declaration extends `${string}:${infer Signature}`
+      ? [ValueOf<Signature>]
+      : [];
+
+type Handler<Subject, Args extends unknown[] = never[]> = (
+  call: Call,
+  subject: Subject,
+  ...args: Args
+) => Result | Promise<Result>;
 
 export interface Method<Subject> {
   readonly name: string;
@@ -97,27 +111,36 @@ export const parseArguments = (words: string): Argument[] =>
 
 export const signatureOf = (args: readonly Argument[]): string => args.map(({ signature }) => signature).join('');
 
-/** @param declaration Such as `StartUnit name:s mode:s -> job:o`. */
-function method<Subject>(
-  declaration: string,
-  access: Method<Subject>['access'],
-  run: Handler<Subject>,
-): Method<Subject> {
-  const [, name = '', takes = '', gives = ''] = /^(\w+)(.*?)(?:->(.*))?$/s.exec(declaration) ?? [];
-  return { name, takes: parseArguments(takes), gives: parseArguments(gives), access, run };
-}
+/** Methods are declared in words such as `StartUnit name:s mode:s -> job:o`. */
+const declaring =
+  (access: Method<unknown>['access']) =>
+  <Subject, Declaration extends string>(
+    declaration: Declaration,
+    run: Handler<Subject, Takes<Declaration>>,
+  ): Method<Subject> => {
+    const [, name = '', takes = '', gives = ''] = /^(\w+)(.*?)(?:->(.*))?$/s.exec(declaration) ?? [];
+    return { name, takes: parseArguments(takes), gives: parseArguments(gives), access, run: run as Handler<Subject> };
+  };
 
-export const reading = <Subject>(declaration: string, run: Handler<Subject>): Method<Subject> =>
-  method(declaration, 'anyone', run);
-
-export const changing = <Subject>(declaration: string, run: Handler<Subject>): Method<Subject> =>
-  method(declaration, 'privileged', run);
+export const reading = declaring('anyone');
+export const changing = declaring('privileged');
 
 export function unsupported<Subject>(declaration: string, missing: string): Method<Subject> {
   const refuse = (): never => {
     throw standardError('NotSupported', `${declaration.split(' ')[0]} is not supported: ${missing}.`);
   };
-  return { ...changing<Subject>(declaration, refuse), missing };
+  return { ...changing<Subject, string>(declaration, refuse), missing };
+}
+
+/** Properties that no signal tells of, by `Name:signature`. */
+export function properties<Subject>(
+  readers: Readonly<Record<string, (subject: Subject) => Value>>,
+): () => PropertyTable<Subject> {
+  const rows = Object.entries(readers).map(([word, read]) => {
+    const [name = '', signature = ''] = word.split(':');
+    return [name, { name, signature, signalling: 'false', read }] as const;
+  });
+  return () => new Map(rows);
 }
 
 export const standardError = (name: string, message: string): BusError =>

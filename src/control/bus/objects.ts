@@ -1,12 +1,14 @@
 // Which object is at which path.
 
 import { BusError } from '../../dbus/types.js';
+import { LOG_LEVEL, LOG_TARGET } from '../properties/of-manager.js';
 import { escapeLabel, JOBS_PATH, MANAGER_PATH, UNITS_PATH, unescapeLabel } from '../properties/paths.js';
+import type { ManagerView } from '../properties/view.js';
 import { UnitView } from '../properties/view.js';
 import { JOB_INTERFACE, jobNumbered } from './jobs.js';
-import { LOG_CONTROL_INTERFACE, LOG_CONTROL_PATH } from './log-control.js';
 import { MANAGER_INTERFACE, unitWithInvocation } from './manager.js';
-import { type BusObject, busObject, type Call } from './method.js';
+import type { Interface } from './method.js';
+import { type BusObject, busObject, type Call, properties } from './method.js';
 import { interfacesOf, loadUnit } from './units.js';
 
 /** An object that is there only so that a client can walk down the tree. */
@@ -15,6 +17,19 @@ export const branch = (children: () => readonly string[]): BusObject => ({
   interfaces: [],
   children,
 });
+
+const LOG_CONTROL_PATH = '/org/freedesktop/LogControl1';
+
+/** `systemctl log-level` and `systemd-analyze log-level` read from this. */
+const LOG_CONTROL_INTERFACE: Interface<ManagerView> = {
+  name: 'org.freedesktop.LogControl1',
+  methods: [],
+  properties: properties({
+    'LogLevel:s': () => LOG_LEVEL,
+    'LogTarget:s': () => LOG_TARGET,
+    'SyslogIdentifier:s': () => 'systemd',
+  }),
+};
 
 function below(call: Call, parent: string, label: string): BusObject | undefined {
   if (parent === JOBS_PATH)

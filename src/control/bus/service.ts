@@ -6,7 +6,7 @@ import type { BusClient } from '../../dbus/client.js';
 import { Connection } from '../../dbus/connection.js';
 import { serverHandshake } from '../../dbus/handshake.js';
 import { KIND, type Received } from '../../dbus/message.js';
-import type { Value, Variant } from '../../dbus/types.js';
+import type { Variant } from '../../dbus/types.js';
 import { SYSTEMD } from '../../dbus/types.js';
 import type { Poller } from '../../linux/poller.js';
 import { peerOf } from '../../linux/sockets.js';
@@ -38,7 +38,7 @@ const SYSTEMD_TREE = treeOf('systemd1', systemdObjectAt);
 const LOGIN_TREE = treeOf('login1', loginObjectAt);
 
 export class BusService implements Surroundings {
-  private readonly signals: Signals;
+  readonly signals: Signals;
   private readonly serverId: string;
   /** The clients that get signals, each with what stops us from watching for its leaving. */
   private readonly followed = new Map<Client, Cancel | undefined>();
@@ -125,14 +125,6 @@ export class BusService implements Surroundings {
 
   unfollow(client: Client): void {
     if (client.bus && client.references.size === 0) this.forget(client);
-  }
-
-  announce(member: string, body?: readonly Value[]): void {
-    this.signals.announce(member, body);
-  }
-
-  announceJob(unit: string, id: number | undefined): number {
-    return this.signals.announceJob(unit, id);
   }
 
   close(): void {

@@ -77,36 +77,28 @@ export const STANDARD_INTERFACES: readonly Interface<BusObject>[] = [
   },
   {
     name: 'org.freedesktop.DBus.Introspectable',
-    methods: [reading('Introspect -> xml_data:s', (_, object: BusObject) => [objectXml(object)])],
+    methods: [reading('Introspect -> xml_data:s', (_, object) => [objectXml(object)])],
   },
   {
     name: PROPERTIES_INTERFACE,
     methods: [
-      reading(
-        'Get interface_name:s property_name:s -> value:v',
-        (_, object: BusObject, owner: string, name: string) => {
-          const { signature, read } = propertyOf(object, owner, name);
-          return [new Variant(signature, read(object.subject))];
-        },
-      ),
-      reading('GetAll interface_name:s -> props:a{sv}', (_, object: BusObject, owner: string) => {
-        return [
-          interfacesNamed(object, owner).flatMap(({ properties }) =>
-            properties ? entriesOf(properties()).all(object.subject) : [],
-          ),
-        ];
+      reading('Get interface_name:s property_name:s -> value:v', (_, object, owner, name) => {
+        const { signature, read } = propertyOf(object, owner, name);
+        return [new Variant(signature, read(object.subject))];
       }),
-      changing(
-        'Set interface_name:s property_name:s value:v',
-        (_, object: BusObject, owner: string, name: string, { value }: Variant) => {
-          const { read } = propertyOf(object, owner, name);
-          if (!/^Log(Level|Target)$|Watchdog(s|USec|Pre\w+)$/.test(name))
-            throw standardError('PropertyReadOnly', `Property '${name}' is not writable.`);
-          // systemd lets these be set. Asking for the value that one has anyway can be granted.
-          if (String(read(object.subject)) !== String(value))
-            throw standardError('NotSupported', `${name} cannot be changed: bootwave has no such setting.`);
-        },
-      ),
+      reading('GetAll interface_name:s -> props:a{sv}', (_, object, owner) => [
+        interfacesNamed(object, owner).flatMap(({ properties }) =>
+          properties ? entriesOf(properties()).all(object.subject) : [],
+        ),
+      ]),
+      changing('Set interface_name:s property_name:s value:v', (_, object, owner, name, { value }) => {
+        const { read } = propertyOf(object, owner, name);
+        if (!/^Log(Level|Target)$|Watchdog(s|USec|Pre\w+)$/.test(name))
+          throw standardError('PropertyReadOnly', `Property '${name}' is not writable.`);
+        // systemd lets these be set. Asking for the value that one has anyway can be granted.
+        if (String(read(object.subject)) !== String(value))
+          throw standardError('NotSupported', `${name} cannot be changed: bootwave has no such setting.`);
+      }),
     ],
     signals: { PropertiesChanged: 'interface_name:s changed_properties:a{sv} invalidated_properties:as' },
   },

@@ -16,7 +16,7 @@ import { unitProperties } from '../properties/table.js';
 import { UnitView } from '../properties/view.js';
 import { requestFor } from '../requests.js';
 import { setProperties } from '../set-property.js';
-import { type Assignment, linesOf } from './assignments.js';
+import { linesOf } from './assignments.js';
 import { jobMode, queueRequest } from './jobs.js';
 import {
   type Call,
@@ -144,28 +144,15 @@ async function attach({ target, client }: Call, { unit, status }: UnitView, _pat
   );
 }
 
-interface Operation {
-  readonly method: Method<UnitView>;
-  /** Its name as a method of the manager. */
-  readonly ofManager: string;
-  /** Whether the manager loads a unit that is not in memory. */
-  readonly loads?: boolean;
-  /** The types whose interface has it. Without them, it belongs to the Unit interface. */
-  readonly types?: readonly UnitType[];
-}
+type Methods = readonly Method<UnitView>[];
 
-const verb = (name: string, word: Verb): Operation => ({
-  method: changing(`${name} mode:s -> job:o`, (call, { unit }: UnitView, mode: string) =>
-    queueVerb(call, unit, word, mode),
-  ),
-  ofManager: `${name}Unit`,
-  loads: true,
-});
+const verb = (name: string, word: Verb): Method<UnitView> =>
+  changing(`${name} mode:s -> job:o`, (call, { unit }, mode) => queueVerb(call, unit, word, mode));
 
 const NO_FREEZER = 'it needs the cgroup freezer; send SIGSTOP and SIGCONT instead';
 const NO_LIVE_MOUNTS = "bootwave does not enter a running service's mount namespace";
 
-const OPERATIONS: readonly Operation[] = [
+const OF_EVERY_UNIT: Methods = [
   verb('Start', 'start'),
   verb('Stop', 'stop'),
   verb('Reload', 'reload'),
@@ -173,107 +160,76 @@ const OPERATIONS: readonly Operation[] = [
   verb('TryRestart', 'try-restart'),
   verb('ReloadOrRestart', 'reload-or-restart'),
   verb('ReloadOrTryRestart', 'try-reload-or-restart'),
-  {
-    method: changing(
-      'EnqueueJob job_type:s job_mode:s -> job_id:u job_path:o unit_id:s unit_path:o job_type:s affected_jobs:a(uosos)',
-      enqueue,
-    ),
-    ofManager: 'EnqueueUnitJob',
-    loads: true,
-  },
-  { method: changing('Kill whom:s signal:i', kill), ofManager: 'KillUnit' },
-  {
-    method: unsupported('QueueSignal whom:s signal:i value:i', 'keepers send signals with no value'),
-    ofManager: 'QueueSignalUnit',
-  },
-  {
-    method: changing('ResetFailed', ({ target }, { unit }: UnitView) => target.manager.resetFailed(unit.name)),
-    ofManager: 'ResetFailedUnit',
-  },
-  {
-    method: changing(
-      'SetProperties runtime:b properties:a(sv)',
-      async ({ target }, { unit }: UnitView, isRuntime: boolean, assignments: readonly Assignment[]) => {
-        checkLoaded(unit);
-        const lines = assignments.flatMap(([name, variant]) =>
-          name === 'Markers' && variant.signature === 'as'
-            ? `Markers=${(variant.value as readonly string[]).join(' ')}`
-            : linesOf(unit.type, [[name, variant]]).map(([key, value]) => `${key}=${value}`),
-        );
-        await setProperties(target, unit, lines, isRuntime || target.units.transientFiles.has(unit.name));
-      },
-    ),
-    ofManager: 'SetUnitProperties',
-    loads: true,
-  },
-  {
-    method: changing('Ref', (call, { unit }: UnitView) => {
-      checkLoaded(unit);
-      addReference(call, unit.name);
-    }),
-    ofManager: 'RefUnit',
-    loads: true,
-  },
-  { method: changing('Unref', dropReference), ofManager: 'UnrefUnit' },
-  {
-    method: changing('Clean mask:as', ({ target }, { unit }: UnitView, what: readonly string[]) => {
-      checkLoaded(unit);
-      clean(target, unit, what);
-    }),
-    ofManager: 'CleanUnit',
-    loads: true,
-  },
-  { method: unsupported('Freeze', NO_FREEZER), ofManager: 'FreezeUnit', loads: true },
-  { method: unsupported('Thaw', NO_FREEZER), ofManager: 'ThawUnit', loads: true },
-  {
-    method: reading('GetProcesses -> processes:a(sus)', (_, view: UnitView) => [processesOf(view)]),
-    ofManager: 'GetUnitProcesses',
-    types: WITH_PROCESSES,
-  },
-  {
-    method: changing('AttachProcesses subcgroup:s pids:au', attach),
-    ofManager: 'AttachProcessesToUnit',
-    types: WITH_PROCESSES,
-  },
-  {
-    method: unsupported('Abandon', 'a scope is watched in the same way with a controller or without'),
-    ofManager: 'AbandonScope',
-    types: ['scope'],
-  },
-  {
-    method: unsupported('BindMount source:s destination:s read_only:b mkdir:b', NO_LIVE_MOUNTS),
-    ofManager: 'BindMountUnit',
-    types: ['service'],
-  },
-  {
-    method: unsupported('MountImage source:s destination:s read_only:b mkdir:b options:a(ss)', NO_LIVE_MOUNTS),
-    ofManager: 'MountImageUnit',
-    types: ['service'],
-  },
-  {
-    method: unsupported(
-      'DumpFileDescriptorStore -> entries:a(suuutuusu)',
-      'NFileDescriptorStore has only their number',
-    ),
-    ofManager: 'DumpUnitFileDescriptorStore',
-    types: ['service'],
-  },
+  changing(
+    'EnqueueJob job_type:s job_mode:s -> job_id:u job_path:o unit_id:s unit_path:o job_type:s affected_jobs:a(uosos)',
+    enqueue,
+  ),
+  changing('Kill whom:s signal:i', kill),
+  unsupported('QueueSignal whom:s signal:i value:i', 'keepers send signals with no value'),
+  changing('ResetFailed', ({ target }, { unit }) => target.manager.resetFailed(unit.name)),
+  changing('SetProperties runtime:b properties:a(sv)', async ({ target }, { unit }, isRuntime, assignments) => {
+    checkLoaded(unit);
+    const lines = assignments.flatMap(([name, variant]) =>
+      name === 'Markers' && variant.signature === 'as'
+        ? `Markers=${(variant.value as readonly string[]).join(' ')}`
+        : linesOf(unit.type, [[name, variant]]).map(([key, value]) => `${key}=${value}`),
+    );
+    await setProperties(target, unit, lines, isRuntime || target.units.transientFiles.has(unit.name));
+  }),
+  changing('Ref', (call, { unit }) => {
+    checkLoaded(unit);
+    addReference(call, unit.name);
+  }),
+  changing('Unref', dropReference),
+  changing('Clean mask:as', ({ target }, { unit }, what) => {
+    checkLoaded(unit);
+    clean(target, unit, what);
+  }),
+  unsupported('Freeze', NO_FREEZER),
+  unsupported('Thaw', NO_FREEZER),
 ];
 
+const OF_PROCESSES: Methods = [
+  reading('GetProcesses -> processes:a(sus)', (_, view) => [processesOf(view)]),
+  changing('AttachProcesses subcgroup:s pids:au', attach),
+];
+
+const OF_TYPE: Partial<Record<UnitType, Methods>> = {
+  scope: [unsupported('Abandon', 'a scope is watched in the same way with a controller or without')],
+  service: [
+    unsupported('BindMount source:s destination:s read_only:b mkdir:b', NO_LIVE_MOUNTS),
+    unsupported('MountImage source:s destination:s read_only:b mkdir:b options:a(ss)', NO_LIVE_MOUNTS),
+    unsupported('DumpFileDescriptorStore -> entries:a(suuutuusu)', 'NFileDescriptorStore has only their number'),
+  ],
+};
+
+/** The manager's method has `Unit` after the name, but for these. */
+const NAMES_IN_MANAGER: Readonly<Record<string, string>> = {
+  EnqueueJob: 'EnqueueUnitJob',
+  SetProperties: 'SetUnitProperties',
+  GetProcesses: 'GetUnitProcesses',
+  AttachProcesses: 'AttachProcessesToUnit',
+  Abandon: 'AbandonScope',
+  DumpFileDescriptorStore: 'DumpUnitFileDescriptorStore',
+};
+
+/** For any other method, the manager loads a unit that is not in memory. */
+const ONLY_IN_MEMORY = ['Kill', 'ResetFailed', 'Unref', 'GetProcesses', 'AttachProcesses'];
+
 export const methodsByUnitName = <Subject>(): Method<Subject>[] =>
-  OPERATIONS.map(({ method, ofManager, loads }) => ({
+  [...OF_EVERY_UNIT, ...OF_PROCESSES, ...Object.values(OF_TYPE).flat()].map((method) => ({
     ...method,
-    name: ofManager,
+    name: NAMES_IN_MANAGER[method.name] ?? `${method.name}Unit`,
     takes: [{ name: 'name', signature: 's' }, ...method.takes],
     run(call: Call, _manager: Subject, name: string, ...args: never[]) {
-      const unit = loads || method.missing ? loadUnit(call, name) : unitInMemory(call, name);
+      const unit = (ONLY_IN_MEMORY.includes(method.name) ? unitInMemory : loadUnit)(call, name);
       return method.run(call, new UnitView(call.target, unit, call.isPrivileged), ...args);
     },
   }));
 
 const UNIT_INTERFACE: Interface<UnitView> = {
   name: 'org.freedesktop.systemd1.Unit',
-  methods: OPERATIONS.flatMap(({ method, types }) => (types ? [] : method)),
+  methods: OF_EVERY_UNIT,
   properties: () => unitProperties('unit'),
 };
 
@@ -281,7 +237,7 @@ const UNIT_INTERFACE: Interface<UnitView> = {
 export const interfacesOf = (type: UnitType): readonly Interface<UnitView>[] => [
   {
     name: `org.freedesktop.systemd1.${ownSection(type)}`,
-    methods: OPERATIONS.filter(({ types }) => types?.includes(type)).map(({ method }) => method),
+    methods: [...(WITH_PROCESSES.includes(type) ? OF_PROCESSES : []), ...(OF_TYPE[type] ?? [])],
     signals: type === 'scope' ? { RequestStop: '' } : undefined,
     properties: () => unitProperties(type),
   },

@@ -12,7 +12,11 @@ export interface Declaration {
 }
 
 // Each word is `Name:signature`, and may end in one of these marks. One with no mark changes only with a reload.
+// The signature `@` stands for two properties, which give one moment on the wall clock and on the monotonic one.
 const MARKS: Readonly<Record<string, Declaration['signalling']>> = { '*': 'true', '^': 'invalidates', '~': 'false' };
+
+const LIMITS = 'CPU FSIZE DATA STACK CORE RSS NOFILE AS NPROC MEMLOCK LOCKS SIGPENDING MSGQUEUE NICE RTPRIO RTTIME';
+const limits = (prefix: string): string => LIMITS.replace(/\w+/g, `${prefix}Limit$&:t ${prefix}Limit$&Soft:t`);
 
 const UNIT = `
   Id:s Names:as Following:s~ Requires:as Requisite:as Wants:as BindsTo:as PartOf:as Upholds:as RequiredBy:as
@@ -21,15 +25,13 @@ const UNIT = `
   ReloadPropagatedFrom:as PropagatesStopTo:as StopPropagatedFrom:as JoinsNamespaceOf:as SliceOf:as
   RequiresMountsFor:as WantsMountsFor:as Documentation:as Description:s AccessSELinuxContext:s LoadState:s
   ActiveState:s* FreezerState:s* SubState:s* FragmentPath:s SourcePath:s DropInPaths:as UnitFileState:s~
-  UnitFilePreset:s~ StateChangeTimestamp:t* StateChangeTimestampMonotonic:t* InactiveExitTimestamp:t*
-  InactiveExitTimestampMonotonic:t* ActiveEnterTimestamp:t* ActiveEnterTimestampMonotonic:t* ActiveExitTimestamp:t*
-  ActiveExitTimestampMonotonic:t* InactiveEnterTimestamp:t* InactiveEnterTimestampMonotonic:t* CanStart:b CanStop:b
-  CanReload:b CanIsolate:b CanClean:as CanFreeze:b CanLiveMount:b Job:(uo)* StopWhenUnneeded:b RefuseManualStart:b
-  RefuseManualStop:b AllowIsolate:b DefaultDependencies:b SurviveFinalKillSignal:b OnSuccessJobMode:s
-  OnFailureJobMode:s IgnoreOnIsolate:b NeedDaemonReload:b~ Markers:as~ JobTimeoutUSec:t JobRunningTimeoutUSec:t
-  JobTimeoutAction:s JobTimeoutRebootArgument:s ConditionResult:b* AssertResult:b* ConditionTimestamp:t*
-  ConditionTimestampMonotonic:t* AssertTimestamp:t* AssertTimestampMonotonic:t* Conditions:a(sbbsi)^ Asserts:a(sbbsi)^
-  LoadError:(ss) Transient:b Perpetual:b StartLimitIntervalUSec:t StartLimitBurst:u StartLimitAction:s FailureAction:s
+  UnitFilePreset:s~ StateChangeTimestamp:@* InactiveExitTimestamp:@* ActiveEnterTimestamp:@* ActiveExitTimestamp:@*
+  InactiveEnterTimestamp:@* CanStart:b CanStop:b CanReload:b CanIsolate:b CanClean:as CanFreeze:b CanLiveMount:b
+  Job:(uo)* StopWhenUnneeded:b RefuseManualStart:b RefuseManualStop:b AllowIsolate:b DefaultDependencies:b
+  SurviveFinalKillSignal:b OnSuccessJobMode:s OnFailureJobMode:s IgnoreOnIsolate:b NeedDaemonReload:b~ Markers:as~
+  JobTimeoutUSec:t JobRunningTimeoutUSec:t JobTimeoutAction:s JobTimeoutRebootArgument:s ConditionResult:b*
+  AssertResult:b* ConditionTimestamp:@* AssertTimestamp:@* Conditions:a(sbbsi)^ Asserts:a(sbbsi)^ LoadError:(ss)
+  Transient:b Perpetual:b StartLimitIntervalUSec:t StartLimitBurst:u StartLimitAction:s FailureAction:s
   FailureActionExitStatus:i SuccessAction:s SuccessActionExitStatus:i RebootArgument:s InvocationID:ay* CollectMode:s
   Refs:as~ ActivationDetails:a(ss)* DebugInvocation:b~ OnFailureIsolate:b`;
 
@@ -37,19 +39,17 @@ const SERVICE = `
   Type:s ExitType:s Restart:s RestartMode:s PIDFile:s NotifyAccess:s* RestartUSec:t RestartSteps:u
   RestartMaxDelayUSec:t RestartUSecNext:t~ TimeoutStartUSec:t TimeoutStopUSec:t TimeoutAbortUSec:t~
   TimeoutStartFailureMode:s TimeoutStopFailureMode:s RuntimeMaxUSec:t RuntimeRandomizedExtraUSec:t WatchdogUSec:t~
-  WatchdogTimestamp:t~ WatchdogTimestampMonotonic:t~ RootDirectoryStartOnly:b RemainAfterExit:b GuessMainPID:b
-  RestartPreventExitStatus:(aiai) RestartForceExitStatus:(aiai) SuccessExitStatus:(aiai) MainPID:u* ControlPID:u*
-  BusName:s FileDescriptorStoreMax:u NFileDescriptorStore:u~ FileDescriptorStorePreserve:s~ StatusText:s*
-  StatusErrno:i* StatusBusError:s* StatusVarlinkError:s* Result:s* ReloadResult:s* CleanResult:s* LiveMountResult:s*
-  USBFunctionDescriptors:s USBFunctionStrings:s UID:u* GID:u* NRestarts:u* OOMPolicy:s OpenFile:a(sst)
-  ExtraFileDescriptorNames:as ReloadSignal:i ExecMainStartTimestamp:t* ExecMainStartTimestampMonotonic:t*
-  ExecMainExitTimestamp:t* ExecMainExitTimestampMonotonic:t* ExecMainHandoffTimestamp:t*
-  ExecMainHandoffTimestampMonotonic:t* ExecMainPID:u* ExecMainCode:i* ExecMainStatus:i* ExecCondition:a(sasbttttuii)^
-  ExecConditionEx:a(sasasttttuii)^ ExecStartPre:a(sasbttttuii)^ ExecStartPreEx:a(sasasttttuii)^
-  ExecStart:a(sasbttttuii)^ ExecStartEx:a(sasasttttuii)^ ExecStartPost:a(sasbttttuii)^
-  ExecStartPostEx:a(sasasttttuii)^ ExecReload:a(sasbttttuii)^ ExecReloadEx:a(sasasttttuii)^ ExecStop:a(sasbttttuii)^
-  ExecStopEx:a(sasasttttuii)^ ExecStopPost:a(sasbttttuii)^ ExecStopPostEx:a(sasasttttuii)^ PermissionsStartOnly:b
-  Sockets:as SysVStartPriority:i FsckPassNo:i`;
+  WatchdogTimestamp:@~ RootDirectoryStartOnly:b RemainAfterExit:b GuessMainPID:b RestartPreventExitStatus:(aiai)
+  RestartForceExitStatus:(aiai) SuccessExitStatus:(aiai) MainPID:u* ControlPID:u* BusName:s FileDescriptorStoreMax:u
+  NFileDescriptorStore:u~ FileDescriptorStorePreserve:s~ StatusText:s* StatusErrno:i* StatusBusError:s*
+  StatusVarlinkError:s* Result:s* ReloadResult:s* CleanResult:s* LiveMountResult:s* USBFunctionDescriptors:s
+  USBFunctionStrings:s UID:u* GID:u* NRestarts:u* OOMPolicy:s OpenFile:a(sst) ExtraFileDescriptorNames:as
+  ReloadSignal:i ExecMainStartTimestamp:@* ExecMainExitTimestamp:@* ExecMainHandoffTimestamp:@* ExecMainPID:u*
+  ExecMainCode:i* ExecMainStatus:i* ExecCondition:a(sasbttttuii)^ ExecConditionEx:a(sasasttttuii)^
+  ExecStartPre:a(sasbttttuii)^ ExecStartPreEx:a(sasasttttuii)^ ExecStart:a(sasbttttuii)^ ExecStartEx:a(sasasttttuii)^
+  ExecStartPost:a(sasbttttuii)^ ExecStartPostEx:a(sasasttttuii)^ ExecReload:a(sasbttttuii)^
+  ExecReloadEx:a(sasasttttuii)^ ExecStop:a(sasbttttuii)^ ExecStopEx:a(sasasttttuii)^ ExecStopPost:a(sasbttttuii)^
+  ExecStopPostEx:a(sasasttttuii)^ PermissionsStartOnly:b Sockets:as SysVStartPriority:i FsckPassNo:i`;
 
 const RESOURCES = `
   Slice:s ControlGroup:s ControlGroupId:t MemoryCurrent:t MemoryPeak:t MemorySwapCurrent:t MemorySwapPeak:t
@@ -72,12 +72,8 @@ const RESOURCES = `
   NFTSet:a(iiss) CoredumpReceive:b`;
 
 const EXEC = `
-  Environment:as EnvironmentFiles:a(sb) PassEnvironment:as UnsetEnvironment:as UMask:u LimitCPU:t LimitCPUSoft:t
-  LimitFSIZE:t LimitFSIZESoft:t LimitDATA:t LimitDATASoft:t LimitSTACK:t LimitSTACKSoft:t LimitCORE:t LimitCORESoft:t
-  LimitRSS:t LimitRSSSoft:t LimitNOFILE:t LimitNOFILESoft:t LimitAS:t LimitASSoft:t LimitNPROC:t LimitNPROCSoft:t
-  LimitMEMLOCK:t LimitMEMLOCKSoft:t LimitLOCKS:t LimitLOCKSSoft:t LimitSIGPENDING:t LimitSIGPENDINGSoft:t
-  LimitMSGQUEUE:t LimitMSGQUEUESoft:t LimitNICE:t LimitNICESoft:t LimitRTPRIO:t LimitRTPRIOSoft:t LimitRTTIME:t
-  LimitRTTIMESoft:t WorkingDirectory:s RootDirectory:s RootImage:s RootImageOptions:a(ss) RootHash:ay RootHashPath:s
+  Environment:as EnvironmentFiles:a(sb) PassEnvironment:as UnsetEnvironment:as UMask:u ${limits('')}
+  WorkingDirectory:s RootDirectory:s RootImage:s RootImageOptions:a(ss) RootHash:ay RootHashPath:s
   RootHashSignature:ay RootHashSignaturePath:s RootVerity:s RootEphemeral:b ExtensionDirectories:as
   ExtensionImages:a(sba(ss)) MountImages:a(ssba(ss)) OOMScoreAdjust:i CoredumpFilter:t Nice:i IOSchedulingClass:i
   IOSchedulingPriority:i CPUSchedulingPolicy:i CPUSchedulingPriority:i CPUAffinity:ay CPUAffinityFromNUMA:b
@@ -145,41 +141,27 @@ const DEVICE = 'SysFSPath:s*';
 const JOB = 'Id:u Unit:(so) JobType:s State:s* ActivationDetails:a(ss)';
 
 const MANAGER = `
-  Version:s Features:s Virtualization:s ConfidentialVirtualization:s Architecture:s Tainted:s FirmwareTimestamp:t
-  FirmwareTimestampMonotonic:t LoaderTimestamp:t LoaderTimestampMonotonic:t KernelTimestamp:t
-  KernelTimestampMonotonic:t InitRDTimestamp:t InitRDTimestampMonotonic:t UserspaceTimestamp:t
-  UserspaceTimestampMonotonic:t FinishTimestamp:t FinishTimestampMonotonic:t ShutdownStartTimestamp:t
-  ShutdownStartTimestampMonotonic:t SecurityStartTimestamp:t SecurityStartTimestampMonotonic:t
-  SecurityFinishTimestamp:t SecurityFinishTimestampMonotonic:t GeneratorsStartTimestamp:t
-  GeneratorsStartTimestampMonotonic:t GeneratorsFinishTimestamp:t GeneratorsFinishTimestampMonotonic:t
-  UnitsLoadStartTimestamp:t UnitsLoadStartTimestampMonotonic:t UnitsLoadFinishTimestamp:t
-  UnitsLoadFinishTimestampMonotonic:t UnitsLoadTimestamp:t UnitsLoadTimestampMonotonic:t
-  InitRDSecurityStartTimestamp:t InitRDSecurityStartTimestampMonotonic:t InitRDSecurityFinishTimestamp:t
-  InitRDSecurityFinishTimestampMonotonic:t InitRDGeneratorsStartTimestamp:t InitRDGeneratorsStartTimestampMonotonic:t
-  InitRDGeneratorsFinishTimestamp:t InitRDGeneratorsFinishTimestampMonotonic:t InitRDUnitsLoadStartTimestamp:t
-  InitRDUnitsLoadStartTimestampMonotonic:t InitRDUnitsLoadFinishTimestamp:t InitRDUnitsLoadFinishTimestampMonotonic:t
-  LogLevel:s~ LogTarget:s~ NNames:u~ NFailedUnits:u* NJobs:u~ NInstalledJobs:u~ NFailedJobs:u~ Progress:d~
-  Environment:as~ ConfirmSpawn:b ShowStatus:b~ UnitPath:as DefaultStandardOutput:s DefaultStandardError:s
-  WatchdogDevice:s WatchdogLastPingTimestamp:t~ WatchdogLastPingTimestampMonotonic:t~ RuntimeWatchdogUSec:t~
-  RuntimeWatchdogPreUSec:t~ RuntimeWatchdogPreGovernor:s~ RebootWatchdogUSec:t~ KExecWatchdogUSec:t~
-  ServiceWatchdogs:b~ ControlGroup:s~ SystemState:s~ ExitCode:y~ DefaultTimerAccuracyUSec:t DefaultTimeoutStartUSec:t
-  DefaultTimeoutStopUSec:t DefaultTimeoutAbortUSec:t~ DefaultDeviceTimeoutUSec:t DefaultRestartUSec:t
-  DefaultStartLimitIntervalUSec:t DefaultStartLimitBurst:u DefaultCPUAccounting:b DefaultBlockIOAccounting:b
-  DefaultIOAccounting:b DefaultIPAccounting:b DefaultMemoryAccounting:b DefaultTasksAccounting:b DefaultLimitCPU:t
-  DefaultLimitCPUSoft:t DefaultLimitFSIZE:t DefaultLimitFSIZESoft:t DefaultLimitDATA:t DefaultLimitDATASoft:t
-  DefaultLimitSTACK:t DefaultLimitSTACKSoft:t DefaultLimitCORE:t DefaultLimitCORESoft:t DefaultLimitRSS:t
-  DefaultLimitRSSSoft:t DefaultLimitNOFILE:t DefaultLimitNOFILESoft:t DefaultLimitAS:t DefaultLimitASSoft:t
-  DefaultLimitNPROC:t DefaultLimitNPROCSoft:t DefaultLimitMEMLOCK:t DefaultLimitMEMLOCKSoft:t DefaultLimitLOCKS:t
-  DefaultLimitLOCKSSoft:t DefaultLimitSIGPENDING:t DefaultLimitSIGPENDINGSoft:t DefaultLimitMSGQUEUE:t
-  DefaultLimitMSGQUEUESoft:t DefaultLimitNICE:t DefaultLimitNICESoft:t DefaultLimitRTPRIO:t DefaultLimitRTPRIOSoft:t
-  DefaultLimitRTTIME:t DefaultLimitRTTIMESoft:t DefaultTasksMax:t~ DefaultMemoryPressureThresholdUSec:t~
-  DefaultMemoryPressureWatch:s~ TimerSlackNSec:t DefaultOOMPolicy:s DefaultOOMScoreAdjust:i CtrlAltDelBurstAction:s
-  SoftRebootsCount:u`;
+  Version:s Features:s Virtualization:s ConfidentialVirtualization:s Architecture:s Tainted:s FirmwareTimestamp:@
+  LoaderTimestamp:@ KernelTimestamp:@ InitRDTimestamp:@ UserspaceTimestamp:@ FinishTimestamp:@
+  ShutdownStartTimestamp:@ SecurityStartTimestamp:@ SecurityFinishTimestamp:@ GeneratorsStartTimestamp:@
+  GeneratorsFinishTimestamp:@ UnitsLoadStartTimestamp:@ UnitsLoadFinishTimestamp:@ UnitsLoadTimestamp:@
+  InitRDSecurityStartTimestamp:@ InitRDSecurityFinishTimestamp:@ InitRDGeneratorsStartTimestamp:@
+  InitRDGeneratorsFinishTimestamp:@ InitRDUnitsLoadStartTimestamp:@ InitRDUnitsLoadFinishTimestamp:@ LogLevel:s~
+  LogTarget:s~ NNames:u~ NFailedUnits:u* NJobs:u~ NInstalledJobs:u~ NFailedJobs:u~ Progress:d~ Environment:as~
+  ConfirmSpawn:b ShowStatus:b~ UnitPath:as DefaultStandardOutput:s DefaultStandardError:s WatchdogDevice:s
+  WatchdogLastPingTimestamp:@~ RuntimeWatchdogUSec:t~ RuntimeWatchdogPreUSec:t~ RuntimeWatchdogPreGovernor:s~
+  RebootWatchdogUSec:t~ KExecWatchdogUSec:t~ ServiceWatchdogs:b~ ControlGroup:s~ SystemState:s~ ExitCode:y~
+  DefaultTimerAccuracyUSec:t DefaultTimeoutStartUSec:t DefaultTimeoutStopUSec:t DefaultTimeoutAbortUSec:t~
+  DefaultDeviceTimeoutUSec:t DefaultRestartUSec:t DefaultStartLimitIntervalUSec:t DefaultStartLimitBurst:u
+  DefaultCPUAccounting:b DefaultBlockIOAccounting:b DefaultIOAccounting:b DefaultIPAccounting:b
+  DefaultMemoryAccounting:b DefaultTasksAccounting:b ${limits('Default')} DefaultTasksMax:t~
+  DefaultMemoryPressureThresholdUSec:t~ DefaultMemoryPressureWatch:s~ TimerSlackNSec:t DefaultOOMPolicy:s
+  DefaultOOMScoreAdjust:i CtrlAltDelBurstAction:s SoftRebootsCount:u`;
 
 function declare(words: string, group?: Declaration['group']): Declaration[] {
   // systemd gives no signal for any property of resource control, as the counters among them change all the time.
   const usual = group === 'resources' ? 'false' : 'const';
-  return splitOnSpace(words).map((word) => {
+  return splitOnSpace(words.replace(/(\w+):@(\S?)/g, '$1:t$2 $1Monotonic:t$2')).map((word) => {
     const [, name = '', signature = '', mark = ''] = /^(\w+):(.+?)([*^~]?)$/.exec(word) ?? [];
     return { name, signature, signalling: MARKS[mark] ?? usual, group };
   });

@@ -16,6 +16,8 @@ import { type ManagerView, microseconds, type Readers, timestamps } from './view
 /** What the manager has inherited may hold a container's secrets, so other users see only these of it. */
 const PUBLIC_VARIABLES = /^(PATH|LANG|LANGUAGE|LC_\w+)$/;
 
+export const [LOG_LEVEL, LOG_TARGET] = ['info', 'journal'];
+
 const momentAt = ({ target }: ManagerView, monotonic: number): Moment => ({
   monotonic,
   wall: target.startedAt + monotonic,
@@ -44,8 +46,8 @@ export const OF_MANAGER: Readers<ManagerView> = {
   Version: ({ target }) => `${target.rules.version} (bootwave ${version})`,
   Virtualization: () => containerName(thisSystem()),
   Architecture: architecture,
-  LogLevel: () => 'info',
-  LogTarget: () => 'journal',
+  LogLevel: () => LOG_LEVEL,
+  LogTarget: () => LOG_TARGET,
   NNames: ({ target }) => [...target.manager.graph.units()].reduce((sum, { aliases }) => sum + 1 + aliases.length, 0),
   NFailedUnits: ({ target }) => target.manager.statuses().filter(({ activeState }) => activeState === 'failed').length,
   NJobs: ({ target }) => target.manager.jobs().length,

@@ -1,5 +1,5 @@
 // Properties as the lines that `systemctl show` prints.
-import type { Value } from '../../dbus/types.js';
+import type { Value, ValueOf } from '../../dbus/types.js';
 import { CLONE } from '../../linux/syscall.js';
 import { type TimestampStyle, timestamp } from '../../report/times.js';
 import { CAPABILITIES } from '../../unit/directives/exec-values.js';
@@ -108,14 +108,10 @@ function textOf(name: string, signature: string, value: Value, time: TimeText): 
       return fields[0] ? `${fields[0]} "${fields[1]}"` : [];
     case '(bs)':
       return `${fields[0] ? '-' : ''}${fields[1]}`;
-    case '(bas)': {
-      const [isAllowList, words] = value as [boolean, readonly string[]];
-      return `${isAllowList || words.length === 0 ? '' : '~'}${words.join(' ')}`;
-    }
-    case '(aiai)': {
-      const [codes, signals] = value as [number[], number[]];
-      return [...codes, ...signals.map(signalName)].join(' ');
-    }
+    case '(bas)':
+      return filterList(value as ValueOf<'(bas)'>);
+    case '(aiai)':
+      return exitStatusList(value as ValueOf<'(aiai)'>);
     default: {
       if (!signature.startsWith('a')) return String(value);
       if (signature === 'aay')
@@ -139,6 +135,12 @@ function largeNumber(name: string, value: number | bigint, time: TimeText): stri
   if (/^IP/.test(name)) return '[no data]';
   return /(Weight|Shares|Current|Peak|NSec|Bytes|Operations)$/.test(name) ? '[not set]' : 'infinity';
 }
+
+export const filterList = ([allows, words]: ValueOf<'(bas)'>): string =>
+  `${allows || words.length === 0 ? '' : '~'}${words.join(' ')}`;
+
+export const exitStatusList = ([codes, signals]: ValueOf<'(aiai)'>): string =>
+  [...codes, ...signals.map(signalName)].join(' ');
 
 /** RestrictNamespaces= for the flags of the kinds that stay allowed. */
 export function namespaceList(allowed: number): string {

@@ -1,7 +1,7 @@
 // bootwave.conf.
 
 import { parse } from 'ini';
-import { BootwaveError, causeOf, messageOf } from '../../base/errors.js';
+import { BootwaveError, explained, messageOf } from '../../base/errors.js';
 import { childPath, Root } from '../../base/root.js';
 import { quote } from '../../base/strings.js';
 import { didYouMean } from '../../base/suggest.js';
@@ -10,7 +10,7 @@ import { hasInvalidBytes, INVALID_BYTES, lookalike, splitLines, trimBlanks, utf1
 import { SECOND } from '../../unit/time-span.js';
 import { ValueError } from '../../unit/value-error.js';
 import { splitOnSpace } from '../../unit/words.js';
-import { readGivenFile } from '../install/what-if.js';
+import { readGivenFile } from '../disk.js';
 import type { Layout } from '../search/layout.js';
 import { parseSystemdVersion } from '../search/systemd-version.js';
 
@@ -85,12 +85,7 @@ export function readSettings(layout: Layout, file = layout.project?.marker?.file
     layout.kind === 'folders' ? layout.configFolder : layout.directories.Configuration,
     'bootwave.conf',
   );
-  let content: string | undefined;
-  try {
-    content = new Root(layout.disk).read(path);
-  } catch (error) {
-    throw new BootwaveError(`${path} cannot be read: ${causeOf(error)}`, 2);
-  }
+  const content = explained(`${path} cannot be read`, () => new Root(layout.disk).read(path), 2);
   return content === undefined ? DEFAULT_SETTINGS : parseSettings(content, path);
 }
 

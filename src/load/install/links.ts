@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { BootwaveError, causeOf } from '../../base/errors.js';
+import { explained } from '../../base/errors.js';
 import { childPath, type Root } from '../../base/root.js';
 
 export type Change =
@@ -25,14 +25,9 @@ export function linksIn(root: Root, folder: string, isDependency = false): Link[
 }
 
 export function applyChanges(root: Root, changes: readonly Change[]): void {
-  for (const change of changes) {
-    try {
-      if (change.kind === 'link') root.link(change.path, change.target);
-      else removeLink(root, change.path);
-    } catch (error) {
-      throw new BootwaveError(`cannot ${change.kind === 'link' ? 'make' : 'remove'} ${change.path}: ${causeOf(error)}`);
-    }
-  }
+  for (const change of changes)
+    if (change.kind === 'link') explained(`cannot make ${change.path}`, () => root.link(change.path, change.target));
+    else explained(`cannot remove ${change.path}`, () => removeLink(root, change.path));
 }
 
 function removeLink(root: Root, path: string): void {

@@ -1,7 +1,8 @@
 // The files with which an administrator changes a packaged unit: drop-ins, and copies that hide the package's own.
+
 import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
-import { BootwaveError, causeOf } from '../../base/errors.js';
+import { BootwaveError, explained } from '../../base/errors.js';
 import type { Layout } from '../search/layout.js';
 import type { UnitStore } from '../search/store.js';
 import type { Change } from './links.js';
@@ -52,11 +53,9 @@ export function controlFolder({ searchPath, directories }: Layout, isRuntime: bo
 /** Writes a file, and the folders above it, so that a reader sees the old text or the new and never a part. */
 export function writeWhole(file: string, text: string): void {
   const draft = `${posix.dirname(file)}/.#${posix.basename(file)}.new${process.pid}`;
-  try {
+  explained(`cannot write ${file}`, () => {
     mkdirSync(posix.dirname(file), { recursive: true, mode: 0o755 });
     writeFileSync(draft, text, { mode: 0o644, flag: 'wx' });
     renameSync(draft, file);
-  } catch (error) {
-    throw new BootwaveError(`cannot write ${file}: ${causeOf(error)}`);
-  }
+  });
 }

@@ -1,6 +1,7 @@
 // Carries out the steps of `enable` and its relatives, for the commands and the bus alike.
 
 import { Root } from '../../base/root.js';
+import { oneOf } from '../../unit/directives/values.js';
 import { Overlay } from '../overlay.js';
 import type { Layout } from '../search/layout.js';
 import { UnitStore } from '../search/store.js';
@@ -16,22 +17,66 @@ export interface Installed {
   readonly layout: Layout;
 }
 
-/** Runs the steps in order, each on the links that the one before left. They run in memory first, so a fault changes no file. */
-export function install(
-  layout: Layout,
-  steps: readonly ((installer: Installer) => void)[],
-  options: InstallOptions & { readonly dryRun?: boolean },
-): Installed {
+export interface InstallRequest extends InstallOptions {
+  /** For `add-wants` and `add-requires`, the first is the unit that is to pull in the others. */
+  readonly names: readonly string[];
+  /** The absolute paths of those units that were named by their files. */
+  readonly paths?: readonly string[];
+  readonly presetMode?: string;
+  readonly dryRun?: boolean;
+}
+
+type Step = (installer: Installer, request: InstallRequest) => void;
+
+const each =
+  (verb: 'enable' | 'disable' | 'mask' | 'unmask'): Step =>
+  (installer, { names }) => {
+    for (const name of names) installer[verb](name);
+  };
+
+const linkPaths: Step = (installer, { paths = [] }) => {
+  for (const path of paths) installer.linkFile(path);
+};
+
+const unlinking: Step = (installer, { names }) => {
+  for (const name of names) installer.disable(name, true);
+};
+
+const adding =
+  (ending: 'wants' | 'requires'): Step =>
+  (installer, { names: [owner = '', ...names] }) => {
+    for (const name of names) installer.addDependency(owner, ending, name);
+  };
+
+const presetMode = oneOf('full', 'enable-only', 'disable-only');
+
+const STEPS = {
+  enable: [linkPaths, each('enable')],
+  disable: [each('disable')],
+  reenable: [linkPaths, unlinking, each('enable')],
+  mask: [each('mask')],
+  unmask: [each('unmask')],
+  link: [linkPaths],
+  'add-wants': [adding('wants')],
+  'add-requires': [adding('requires')],
+  preset: [(installer, request) => installer.preset(request.names, presetMode(request.presetMode ?? 'full'))],
+  'set-default': [(installer, { names: [name = ''] }) => installer.setDefault(name)],
+} satisfies Record<string, Step[]>;
+
+export type InstallVerb = keyof typeof STEPS;
+
+/** Runs a verb's steps in order, each on the links that the one before left. They run in memory first, so a fault changes no file. */
+export function install(layout: Layout, verb: InstallVerb, request: InstallRequest): Installed {
   const trial = { ...layout, disk: new Overlay(layout.disk) };
-  const installers = steps.map((step) => {
+  const installers = STEPS[verb].map((step: Step) => {
     const store = new UnitStore(trial);
-    const installer = new Installer(store, options);
-    step(installer);
+    const installer = new Installer(store, request);
+    step(installer, request);
     applyChanges(store.root, installer.changes);
     return installer;
   });
   const changes = installers.flatMap((installer) => installer.changes);
-  if (!options.dryRun) applyChanges(new Root(layout.disk), changes);
+  if (!request.dryRun) applyChanges(new Root(layout.disk), changes);
   const faults = [...new Set(installers.flatMap((installer) => installer.faults))];
   return { changes, faults, warnings: installers.flatMap((installer) => installer.warnings), layout: trial };
 }

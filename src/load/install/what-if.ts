@@ -1,11 +1,11 @@
 // A system as it would be after some changes. No file is touched.
 
 import { basename, dirname, posix, resolve } from 'node:path';
-import { BootwaveError, causeOf } from '../../base/errors.js';
+import { BootwaveError } from '../../base/errors.js';
 import { childPath, Root } from '../../base/root.js';
 import { didYouMean } from '../../base/suggest.js';
 import { completeName, isUnitName } from '../../unit/names.js';
-import { readBounded } from '../disk.js';
+import { readGivenFile } from '../disk.js';
 import { Overlay } from '../overlay.js';
 import type { Layout } from '../search/layout.js';
 import { UnitStore } from '../search/store.js';
@@ -64,14 +64,6 @@ function existingName(store: UnitStore, flag: string, word: string): string {
   if (loadState !== 'not-found' || store.makerOf(name)) return name;
   const hint = didYouMean(name, store.fileNames()) || '; check the name, or supply its file with --add';
   throw new BootwaveError(`${flag} ${word}: there is no unit file for ${name}${hint}`);
-}
-
-export function readGivenFile(file: string): string {
-  try {
-    return readBounded(file).toString();
-  } catch (error) {
-    throw new BootwaveError(`${file} cannot be read: ${causeOf(error)}`, 2);
-  }
 }
 
 function destinationOf(file: string, layout: Layout): string {

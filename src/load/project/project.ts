@@ -1,11 +1,12 @@
 // Finds the project that a folder belongs to: the nearest bootwave.conf with Units=, in the folder or above it.
+
 import { lstatSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { BootwaveError, causeOf, messageOf } from '../../base/errors.js';
+import { BootwaveError, messageOf } from '../../base/errors.js';
 import { quote } from '../../base/strings.js';
 import { splitLines, utf16Diagnostic } from '../../unit/text.js';
 import { splitWords } from '../../unit/words.js';
-import { readBounded } from '../disk.js';
+import { readGivenFile } from '../disk.js';
 
 export const SETTINGS_FILE = 'bootwave.conf';
 
@@ -45,7 +46,7 @@ export function ownerOf(file: string): 'caller' | 'another' | undefined {
 
 function readProject(file: string): Project | undefined {
   const folder = dirname(file);
-  const { lines, utf16 } = splitLines(readMarker(file));
+  const { lines, utf16 } = splitLines(readGivenFile(file));
   if (utf16) throw new BootwaveError(`${file}:1: ${utf16Diagnostic(file).message}`, 2);
   let project: Project | undefined;
   for (const [index, text] of lines.entries()) {
@@ -61,14 +62,6 @@ function readProject(file: string): Project | undefined {
     }
   }
   return project;
-}
-
-function readMarker(file: string): string {
-  try {
-    return readBounded(file).toString();
-  } catch (error) {
-    throw new BootwaveError(`${file} cannot be read: ${causeOf(error)}`, 2);
-  }
 }
 
 function foldersIn(value: string): string[] {

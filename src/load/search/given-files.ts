@@ -3,7 +3,8 @@ import { isAbsolute, posix, relative, resolve, sep } from 'node:path';
 import { BootwaveError } from '../../base/errors.js';
 import { withoutSuffix } from '../../base/strings.js';
 import { isUnitName } from '../../unit/names.js';
-import { readGivenFile, withFiles } from '../install/what-if.js';
+import { readGivenFile } from '../disk.js';
+import { withFiles } from '../install/what-if.js';
 import { type Layout, pathOnDisk } from './layout.js';
 
 export interface GivenFile {

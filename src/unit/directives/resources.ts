@@ -1,7 +1,7 @@
 // The directives of resource control, which systemd carries out with cgroups.
 import { quote } from '../../base/strings.js';
 import { ValueError } from '../value-error.js';
-import { each, inert, noEffect, noted, optional, type Settings, supported, unenforced, unsupported } from './row.js';
+import { each, inert, noEffect, noted, optional, supported, unenforced, unsupported } from './row.js';
 import { boolean, byteSize, integer, unitName } from './values.js';
 
 const NO_ACCOUNTS = noEffect('there are no cgroups to account to');
@@ -58,7 +58,5 @@ export const RESOURCES = {
      SocketBindDeny RestrictNetworkInterfaces NFTSet`,
   ),
 };
-
-export type ResourceSettings = Settings<typeof RESOURCES>;
 
 export const SLICE = inert(unsupported('use --jobs to bound starts'), 'ConcurrencyHardMax ConcurrencySoftMax');

@@ -1,5 +1,5 @@
 // [Scope]. A scope has no file of its own, so these come with the request that makes it, or from a drop-in.
-import { inert, optional, type Settings, setting, unsupported } from './row.js';
+import { inert, optional, setting, unsupported } from './row.js';
 import { timeout, timeSpan } from './values.js';
 
 export const SCOPE = {
@@ -8,5 +8,3 @@ export const SCOPE = {
   RuntimeRandomizedExtraSec: setting(timeSpan, 0),
   ...inert(unsupported('without cgroups, a kill for lack of memory looks like any SIGKILL'), 'OOMPolicy'),
 };
-
-export type ScopeSettings = Settings<typeof SCOPE>;

@@ -2,19 +2,7 @@ import { quote } from '../../base/strings.js';
 import { parseExitStatus } from '../exit-status.js';
 import { parseSignal, SIGNAL } from '../signals.js';
 import { ValueError } from '../value-error.js';
-import {
-  each,
-  inert,
-  list,
-  noEffect,
-  noted,
-  optional,
-  type Parser,
-  type Settings,
-  setting,
-  synonym,
-  unsupported,
-} from './row.js';
+import { each, inert, list, noEffect, noted, optional, type Parser, setting, synonym, unsupported } from './row.js';
 import { absolutePath, checkedPath, commands, flag, integer, oneOf, timeout, timeSpan, unitName } from './values.js';
 
 /** A relative path lies in the runtime folder, and /var/run is another name for /run. */
@@ -84,8 +72,6 @@ export const SERVICE = {
   ...inert(unsupported('open the file in the service, or pass it with a socket unit'), 'OpenFile'),
 };
 
-export type ServiceSettings = Settings<typeof SERVICE>;
-
 export const KILL = {
   KillMode: setting(
     (text) => oneOf('control-group', 'mixed', 'process', 'none')(text || 'control-group'),
@@ -98,5 +84,3 @@ export const KILL = {
   SendSIGHUP: flag(),
   SendSIGKILL: flag(true),
 };
-
-export type KillSettings = Settings<typeof KILL>;

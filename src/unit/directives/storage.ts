@@ -1,5 +1,5 @@
 // [Mount], [Automount] and [Swap].
-import { inert, noEffect, noted, optional, privileged, type Settings, setting, supported, unsupported } from './row.js';
+import { inert, noEffect, noted, optional, privileged, setting, supported, unsupported } from './row.js';
 import { absolutePath, expanded, fileMode, flag, timeout } from './values.js';
 
 export const MOUNT = {
@@ -15,14 +15,10 @@ export const MOUNT = {
   TimeoutSec: optional(timeout),
 };
 
-export type MountSettings = Settings<typeof MOUNT>;
-
 export const AUTOMOUNT = {
   Where: noted('the mount is made at once, not at the first access', optional(absolutePath)),
   ...inert(noEffect('there is no autofs mount'), 'ExtraOptions DirectoryMode TimeoutIdleSec'),
 };
-
-export type AutomountSettings = Settings<typeof AUTOMOUNT>;
 
 const plannedOnly = unsupported('swap is planned, and never switched on');
 
@@ -30,5 +26,3 @@ export const SWAP = {
   What: supported(plannedOnly, optional(absolutePath)),
   ...inert(noEffect('swap is never switched on'), 'Priority Options TimeoutSec'),
 };
-
-export type SwapSettings = Settings<typeof SWAP>;

@@ -2,18 +2,7 @@
 import { type Calendar, parseCalendar } from '../calendar/parse.js';
 import { MINUTE, parseTimeSpan, SECOND } from '../time-span.js';
 import { ValueError } from '../value-error.js';
-import {
-  entries,
-  inert,
-  noEffect,
-  noted,
-  optional,
-  type Setting,
-  type Settings,
-  setting,
-  unsupported,
-  variant,
-} from './row.js';
+import { entries, inert, noEffect, noted, optional, type Setting, setting, unsupported, variant } from './row.js';
 import { absolutePath, fileMode, flag, integer, timeSpan, unitName } from './values.js';
 
 export type TimerBase = 'active' | 'boot' | 'unit-active' | 'unit-inactive';
@@ -59,8 +48,6 @@ export const TIMER = {
   ...inert(noEffect('bootwave does not wake a sleeping machine'), 'WakeSystem'),
 };
 
-export type TimerSettings = Settings<typeof TIMER>;
-
 export interface PathWatch {
   readonly test: 'PathExists' | 'PathExistsGlob' | 'DirectoryNotEmpty' | 'PathChanged' | 'PathModified';
   readonly path: string;
@@ -82,5 +69,3 @@ export const PATH = {
   TriggerLimitIntervalSec: setting(timeSpan, 2 * SECOND),
   TriggerLimitBurst: setting(integer(), 200),
 };
-
-export type PathSettings = Settings<typeof PATH>;

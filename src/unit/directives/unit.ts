@@ -139,5 +139,3 @@ export const INSTALL = {
   ...each(['Alias', 'WantedBy', 'RequiredBy', 'UpheldBy', 'Also'], () => list(verbatim, 'plain')),
   DefaultInstance: optional(verbatim),
 };
-
-export type InstallSettings = Settings<typeof INSTALL>;

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { Client } from '../../../control/client.js';
 import { analyze } from '../../../explain/analyze.js';
 import { parseTraceFile } from '../../../explain/trace.js';
-import { readGivenFile } from '../../../load/install/what-if.js';
+import { readGivenFile } from '../../../load/disk.js';
 import { analysisLines } from '../../../report/analysis.js';
 import { type ControlFlags, examples, managerCommand } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';
@@ -20,5 +20,5 @@ async function runAnalyze(file: string | undefined, flags: ControlFlags & { read
   const analysis = analyze(
     file === undefined ? await new Client(flags).get('/trace') : parseTraceFile(readGivenFile(file), file),
   );
-  printResult(flags.json, { version: 1, ...analysis }, (look) => analysisLines(analysis, flags.all ?? false, look));
+  printResult(flags.json, analysis, (look) => analysisLines(analysis, flags.all ?? false, look));
 }

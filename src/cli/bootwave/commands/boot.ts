@@ -5,11 +5,11 @@ import { BootwaveError } from '../../../base/errors.js';
 import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
 import { parseListen } from '../../../load/config/settings.js';
+import { openSystem } from '../../../load/open-system.js';
 import { chooseRole } from '../../../manager/roles/choose.js';
 import { integer } from '../../../unit/directives/values.js';
 import { isUnitName } from '../../../unit/names.js';
 import { commaSeparated, examples, parsedBy, sourceFlags } from '../../shared/options.js';
-import { systemFrom } from '../../shared/source.js';
 import { detach, isDetachedManager, managerLogIn, reportBack } from '../supervisor/detach.js';
 import { type BootFlags, managerFlags, withFlags } from '../supervisor/flags.js';
 import { Supervisor } from '../supervisor/supervise.js';
@@ -65,9 +65,8 @@ type Attendant = (supervisor: Supervisor, outcome: Promise<JobOutcome>, manager:
 
 async function runBoot(unit: string | undefined, command: readonly string[], flags: BootFlags): Promise<void> {
   checkUsage(command, flags);
-  const system = systemFrom(flags);
-  const layout = system.layout;
-  const settings = withFlags(system.settings, flags);
+  const { layout, settings: stored } = openSystem(flags);
+  const settings = withFlags(stored, flags);
   if (flags.dryRun) {
     process.exitCode = await (await import('../supervisor/dry-run.js')).runDryRun(unit, layout, settings, flags);
     return;

@@ -1,4 +1,5 @@
 // `bootwave bundle`: writes a folder that runs in an image with no Node.
+
 import {
   chmodSync,
   copyFileSync,
@@ -18,10 +19,9 @@ import type { Command } from 'commander';
 import { BootwaveError, causeOf } from '../../../base/errors.js';
 import { native } from '../../../linux/addon.js';
 import { IN_BUNDLE, packageRoot } from '../../../load/package.js';
-import { severityLabel } from '../../../report/diagnostics.js';
 import { safe } from '../../../report/terminal.js';
 import { examples, jsonFlag } from '../../shared/options.js';
-import { complain, printResult } from '../../shared/output.js';
+import { printResult, remark } from '../../shared/output.js';
 import { codeCacheOf } from '../../start/code-cache.js';
 import { bundleScript } from '../../start/scripts.js';
 
@@ -58,7 +58,7 @@ function runBundle(given: string, { json }: { readonly json?: boolean }): void {
   }
   const command = join(folder, IN_BUNDLE.command);
   const platform = basename(nativeFolder);
-  printResult(json, { version: 1, folder, command, node: process.version, platform }, () => [
+  printResult(json, { folder, command, node: process.version, platform }, () => [
     safe(`Wrote a bundle for ${platform} with Node ${process.version}. Its command is ${command}.`),
   ]);
 }
@@ -128,9 +128,10 @@ function licences(): [name: string, path: string][] {
   return Object.entries(places).flatMap(([name, paths]): [string, string][] => {
     const path = [join(packageRoot, 'licenses', name), ...paths].find((each) => existsSync(each));
     if (!path)
-      complain((look) => [
-        `${severityLabel('warning', look)} this system has no copy of the licence "${name}"; add it to the bundle's licenses/ before you ship it`,
-      ]);
+      remark(
+        'warning',
+        `this system has no copy of the licence "${name}"; add it to the bundle's licenses/ before you ship it`,
+      );
     return path ? [[name, path]] : [];
   });
 }

@@ -62,7 +62,7 @@ async function runDiff(before: string, after: string, unit: string | undefined, 
     writeOutput(output, draw({ scene: comparisonScene(old, current, difference), plans: [current, old] }));
   if (flags.sarif)
     printSarif(diffFindings(difference), flags.folders ? undefined : after, flags.folders ? after : undefined);
-  else printResult(flags.json, { version: 1, ...difference }, (look) => diffLines(difference, look));
+  else printResult(flags.json, difference, (look) => diffLines(difference, look));
   process.exitCode = difference.same && !difference.failures.after ? 0 : 1;
 }
 

@@ -2,15 +2,14 @@
 
 import type { Command } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
-import type { ExplainedCycle } from '../../../explain/cycles.js';
 import { planBoot, unitNameFor } from '../../../explain/planned.js';
 import { parseTraceFile } from '../../../explain/trace.js';
-import { readGivenFile } from '../../../load/install/what-if.js';
+import { readGivenFile } from '../../../load/disk.js';
 import { UnitStore } from '../../../load/search/store.js';
 import { toDot } from '../../../report/picture/dot.js';
 import { edgeKindNamed, type Picture, picture } from '../../../report/picture/picture.js';
 import { bootScene } from '../../../report/picture/scene/boot.js';
-import { type PlanReport, problemLines, reportOf } from '../../../report/plan.js';
+import { isExplained, problemLines, reportOf } from '../../../report/plan.js';
 import { toJson } from '../../../report/terminal.js';
 import { integer } from '../../../unit/directives/values.js';
 import { commaSeparated, examples, GOAL_HELP, jsonFlag, parsedBy, whatIfFlags } from '../../shared/options.js';
@@ -84,5 +83,3 @@ async function runGraph(unit: string | undefined, flags: GraphFlags): Promise<vo
   if (output === undefined) printText(content);
   else writeOutput(output, content);
 }
-
-const isExplained = (cycle: PlanReport['cycles'][number]): cycle is ExplainedCycle => cycle.steps !== undefined;

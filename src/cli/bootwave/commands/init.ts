@@ -1,17 +1,17 @@
 // `bootwave init`: writes a starter project into the current folder. It never overwrites a file.
+
 import { existsSync, lstatSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import type { Command } from 'commander';
-import { BootwaveError, causeOf } from '../../../base/errors.js';
+import { BootwaveError, explained } from '../../../base/errors.js';
 import { readSavedText } from '../../../load/project/files.js';
 import { findProject, SETTINGS_FILE } from '../../../load/project/project.js';
 import { EXAMPLE_SERVICE, procfileServices, starterSettings } from '../../../load/project/starter.js';
-import { severityLabel } from '../../../report/diagnostics.js';
 import { safe } from '../../../report/terminal.js';
 import { isUnitName } from '../../../unit/names.js';
 import { parseProcfile } from '../../../unit/procfile.js';
 import { examples, jsonFlag } from '../../shared/options.js';
-import { complain, printResult } from '../../shared/output.js';
+import { printResult, remark } from '../../shared/output.js';
 
 export function addCommands(program: Command): void {
   const init = jsonFlag(program.command('init'))
@@ -41,7 +41,7 @@ function runInit({ procfile, dryRun, json }: InitFlags): void {
   // The settings go last, so that a failure never leaves a project whose folder is missing.
   if (!dryRun) for (const [path, text] of fresh.toReversed()) create(path, text);
   const written = fresh.map(([path]) => path);
-  printResult(json, { version: 1, written, kept }, () => [
+  printResult(json, { written, kept }, () => [
     ...written.map((path) => safe(`${dryRun ? 'would write' : 'wrote'} ${path}`)),
     ...kept.map((path) => safe(`kept ${path}, which was there already`)),
     ...(dryRun ? [] : [safe(`Next: edit the unit files in ${folder}/, and run \`bootwave up\`.`)]),
@@ -65,7 +65,7 @@ function servicesFor(given: string | undefined, folder: string): ReadonlyMap<str
   if (content === undefined && given !== undefined) throw new BootwaveError(`there is no file ${given}`, 2);
   if (content === undefined) return new Map(hasUnitFiles(folder) ? [] : [['example.service', EXAMPLE_SERVICE]]);
   const { entries, warnings } = parseProcfile(content, file);
-  complain((look) => warnings.map((warning) => `${severityLabel('warning', look)} ${safe(warning)}`));
+  remark('warning', ...warnings);
   return procfileServices(entries);
 }
 
@@ -76,10 +76,8 @@ function isThere(path: string): boolean {
 }
 
 function create(path: string, text: string): void {
-  try {
+  explained(`${path} cannot be written`, () => {
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, text, { flag: 'wx' });
-  } catch (error) {
-    throw new BootwaveError(`${path} cannot be written: ${causeOf(error)}`);
-  }
+  });
 }

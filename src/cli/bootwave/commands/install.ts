@@ -1,16 +1,16 @@
 // `bootwave enable`, `disable`, `mask` and `unmask`: change which unit files take part in a boot.
+
 import type { Command } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
 import { diff } from '../../../explain/diff.js';
 import { planBoot } from '../../../explain/planned.js';
+import type { InstallVerb } from '../../../load/install/steps.js';
 import { install } from '../../../load/install/steps.js';
 import { UnitStore } from '../../../load/search/store.js';
-import { severityLabel } from '../../../report/diagnostics.js';
 import { diffLines } from '../../../report/diff.js';
-import { safe } from '../../../report/terminal.js';
 import { checkedName } from '../../shared/names.js';
 import { type ControlFlags, changingCommand, examples, imageFlags } from '../../shared/options.js';
-import { complain, printResult } from '../../shared/output.js';
+import { printResult, remark } from '../../shared/output.js';
 import { describeChange, subjectOf } from '../../shared/unit-files.js';
 import { runJobs } from './jobs.js';
 
@@ -37,11 +37,7 @@ interface InstallFlags extends ControlFlags {
   readonly force?: boolean;
 }
 
-async function runInstall(
-  verb: 'enable' | 'disable' | 'mask' | 'unmask',
-  words: readonly string[],
-  flags: InstallFlags,
-): Promise<void> {
+async function runInstall(verb: InstallVerb, words: readonly string[], flags: InstallFlags): Promise<void> {
   const { dryRun, now, json } = flags;
   const { layout, client } = await subjectOf(flags);
   if (now && !client) throw new BootwaveError('--now needs a running manager');
@@ -49,17 +45,8 @@ async function runInstall(
   const names = words.map((word) => checkedName(word));
   // An alias is gone once its unit is disabled.
   const units = names.map((name) => before.realName(name));
-  const done = install(
-    layout,
-    [
-      (installer) => {
-        for (const name of names) installer[verb](name);
-      },
-    ],
-    flags,
-  );
-  complain((look) => done.warnings.map((warning) => `${severityLabel('warning', look)} ${safe(warning)}`));
-
+  const done = install(layout, verb, { ...flags, names });
+  remark('warning', ...done.warnings);
   const nextBoot = dryRun ? diff(planBoot(before), planBoot(new UnitStore(done.layout))) : undefined;
   if (!dryRun && done.changes.length > 0) await client?.post('/daemon-reload');
   const job = verb === 'enable' ? 'start' : 'stop';
@@ -67,7 +54,7 @@ async function runInstall(
   const results = mayRun && json ? await client?.post('/jobs', { verb: job, units, dryRun }) : undefined;
   const ok = done.faults.length === 0 && (results?.every((result) => result.ok) ?? true);
   process.exitCode = ok ? 0 : 1;
-  printResult(json, { version: 1, ok, changes: done.changes, nextBoot, results }, (look) => [
+  printResult(json, { ok, changes: done.changes, nextBoot, results }, (look) => [
     ...(done.changes.length > 0
       ? done.changes.map((change) => describeChange(change, dryRun))
       : ['Nothing needs to change.']),

@@ -113,7 +113,7 @@ async function runKill(
 ): Promise<void> {
   const { signal = 'SIGTERM', whom, dryRun } = flags;
   const reply = await new Client(flags).post('/unit/{name}/kill', { name: completeName(word), signal, whom, dryRun });
-  printResult(flags.json, { version: 1, ...reply }, () => [
+  printResult(flags.json, reply, () => [
     `${dryRun ? 'would send' : 'sent'} ${safe(signal)} to ${reply.pids.join(', ') || 'no process'}`,
   ]);
 }

@@ -31,15 +31,13 @@ async function runResetFailed(words: readonly string[], flags: ControlFlags): Pr
     units: words.length > 0 ? words : undefined,
     dryRun: flags.dryRun,
   });
-  printResult(flags.json, { version: 1, ...reply }, () =>
-    reply.units.map((unit) => `${flags.dryRun ? 'would reset' : 'reset'} ${unit}`),
-  );
+  printResult(flags.json, reply, () => reply.units.map((unit) => `${flags.dryRun ? 'would reset' : 'reset'} ${unit}`));
 }
 
 async function runDaemonReload(flags: ControlFlags): Promise<void> {
   const reply = await new Client(flags).post('/daemon-reload', { dryRun: flags.dryRun });
   const which = reply.changed.length > 0 ? `: ${reply.changed.join(', ')}` : '';
-  printResult(flags.json, { version: 1, ...reply }, () => [
+  printResult(flags.json, reply, () => [
     `${count(reply.changed.length, 'unit')} ${flags.dryRun ? 'would change' : 'changed'}, with no job and every process left running${which}`,
   ]);
 }

@@ -20,7 +20,7 @@ async function runPs(flags: ControlFlags): Promise<void> {
   const began = performance.now();
   await sleep(MEASURING_TIME);
   const units = withCpu(await client.get('/overview'), before, performance.now() - began);
-  printResult(flags.json, { version: 1, units }, (look) => {
+  printResult(flags.json, { units }, (look) => {
     const troubles = troubleLines(units, look);
     return [...overviewTable(units, Date.now(), look), ...(troubles.length > 0 ? ['', ...troubles] : [])];
   });

@@ -6,11 +6,11 @@ import { BootwaveError } from '../../../base/errors.js';
 import { exitCodeOf } from '../../../engine/exits.js';
 import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
-import { readGivenFile } from '../../../load/install/what-if.js';
+import { readGivenFile } from '../../../load/disk.js';
+import { openSystem } from '../../../load/open-system.js';
 import { isDown } from '../../../plan/job-types.js';
 import { isUnitName } from '../../../unit/names.js';
 import { examples } from '../../shared/options.js';
-import { systemFrom } from '../../shared/source.js';
 import { type BootFlags, managerFlags, withFlags } from '../supervisor/flags.js';
 import { Supervisor } from '../supervisor/supervise.js';
 
@@ -28,7 +28,7 @@ async function runFile(file: string, flags: BootFlags): Promise<void> {
   const unit = basename(file);
   if (!isUnitName(unit)) throw new BootwaveError(`${file} is not named as a unit file is, such as app.service`, 2);
   readGivenFile(file);
-  const { layout, settings } = systemFrom({ ...flags, units: [dirname(file)] });
+  const { layout, settings } = openSystem({ ...flags, units: [dirname(file)] });
   const { json, verbose } = flags;
   const supervisor = new Supervisor({
     layout,

@@ -37,7 +37,7 @@ async function runStatus(words: readonly string[], flags: ControlFlags & { reado
       log: await lastLog(client, name, flags.lines ?? 10),
     })),
   );
-  printResult(flags.json, { version: 1, units }, (look) =>
+  printResult(flags.json, { units }, (look) =>
     units.flatMap((unit, index) => [...(index > 0 ? [''] : []), ...statusLines(unit, unit.log, Date.now(), look)]),
   );
   await warnOfChangedFiles(
@@ -65,7 +65,7 @@ async function showSystem(client: Client, { json }: ControlFlags): Promise<void>
   const units = all.filter(isOfInterest);
   const failed = units.filter(({ activeState }) => activeState === 'failed').length;
   const looping = units.filter(({ crashLoop }) => crashLoop).length;
-  printResult(json, { version: 1, state, unit, pid, jobs, units }, (look) => [
+  printResult(json, { state, unit, pid, jobs, units }, (look) => [
     `${look.paint.bold(unit)} is ${state} under process ${pid}: ${failed} failed, ${looping > 0 ? look.paint.red(`${looping} in a crash loop, `) : ''}${count(jobs.length, 'job')} queued`,
     '',
     ...unitTable(units, look),
@@ -82,5 +82,5 @@ async function runList(
     (flags.failed ? unit.activeState === 'failed' : flags.all || matchers.length > 0 || isOfInterest(unit)) &&
     (matchers.length === 0 || matchers.some((matches) => matches(unit.name)));
   const units = (await new Client(flags).get('/units')).filter(isShown);
-  printResult(flags.json, { version: 1, units }, (look) => unitTable(units, look));
+  printResult(flags.json, { units }, (look) => unitTable(units, look));
 }

@@ -64,13 +64,9 @@ async function runVerify(words: readonly string[], flags: VerifyFlags): Promise<
   if (flags.sarif || flags.format === 'sarif')
     printSarif(diagnostics, flags.root, words.find(looksLikeFile) ?? flags.units?.[0]);
   else {
-    printResult(
-      flags.json || flags.format === 'json',
-      { version: 1, ok, checked: result.checked, diagnostics },
-      (look) => [
-        ...diagnosticLines(diagnostics, look, flags.verbose),
-        `${count(result.checked, 'unit')} checked: ${count(errors, 'error')}, ${count(warnings, 'warning')}`,
-      ],
-    );
+    printResult(flags.json || flags.format === 'json', { ok, checked: result.checked, diagnostics }, (look) => [
+      ...diagnosticLines(diagnostics, look, flags.verbose),
+      `${count(result.checked, 'unit')} checked: ${count(errors, 'error')}, ${count(warnings, 'warning')}`,
+    ]);
   }
 }

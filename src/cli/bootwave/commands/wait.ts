@@ -39,5 +39,5 @@ async function runWait(words: readonly string[], flags: ControlFlags & { readonl
   };
   const ok = (await Promise.all(units.map((unit) => unit.activeState === 'active' || hasRun(unit)))).every(Boolean);
   process.exitCode = ok ? 0 : 1;
-  printResult(flags.json, { version: 1, ok, state: reply.state, units }, (look) => unitTable(units, look));
+  printResult(flags.json, { ok, state: reply.state, units }, (look) => unitTable(units, look));
 }

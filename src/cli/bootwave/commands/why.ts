@@ -34,12 +34,12 @@ async function runWhy(word: string, flags: WhyFlags): Promise<void> {
   const unit = store.realName(unitNameFor(store, word));
   if (flags.after !== undefined) {
     const answer = order(planned, unit, store.realName(unitNameFor(store, flags.after)));
-    printResult(flags.json, { version: 1, ...answer }, (look) => orderLines(answer, look));
+    printResult(flags.json, answer, (look) => orderLines(answer, look));
     return;
   }
   const cycles = explainCycles(planned).filter(({ units }) => units.includes(unit));
   const presence = new Reasons(planned).presence(unit);
-  printResult(flags.json, { version: 1, ...presence, cycles }, (look) => [
+  printResult(flags.json, { ...presence, cycles }, (look) => [
     ...presenceLines(presence, flags.all ?? false, look),
     ...cycles.flatMap((cycle) => ['', ...cycleLines(cycle, look)]),
   ]);

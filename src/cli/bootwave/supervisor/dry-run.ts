@@ -3,7 +3,7 @@ import { analyze } from '../../../explain/analyze.js';
 import { planBoot } from '../../../explain/planned.js';
 import { parseTraceFile, traceFile } from '../../../explain/trace.js';
 import type { Settings } from '../../../load/config/settings.js';
-import { readGivenFile } from '../../../load/install/what-if.js';
+import { readGivenFile } from '../../../load/disk.js';
 import type { Layout } from '../../../load/search/layout.js';
 import { UnitStore } from '../../../load/search/store.js';
 import { dryRun } from '../../../manager/dry-run.js';

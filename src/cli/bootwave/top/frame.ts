@@ -1,9 +1,10 @@
 // Lays out one frame of `top`: a title, the units, what holds the chosen one up, its log, and the keys.
+
 import { stripVTControlCharacters } from 'node:util';
 import { eastAsianWidth } from 'get-east-asian-width';
 import type { SystemState } from '../../../engine/types.js';
 import type { LogEntry } from '../../../journal/format.js';
-import { type MeasuredUnit, overviewTable, troubleOf } from '../../../report/overview.js';
+import { isFailing, type MeasuredUnit, overviewTable, troubleOf } from '../../../report/overview.js';
 import { plainOutput } from '../../../report/progress.js';
 import { count, type Look, safe } from '../../../report/terminal.js';
 import { shortTime } from '../../../report/times.js';
@@ -70,12 +71,7 @@ export function frame(view: View, look: Look, height: number, now: number): stri
   const chosen = view.units.find(({ name }) => name === view.chosen);
   const trouble = chosen && troubleOf(chosen);
   const detail = wrapLine(safe(trouble ?? chosen?.statusText ?? chosen?.description ?? 'There is no unit.'), width);
-  const tone =
-    trouble === undefined
-      ? paint.dim
-      : chosen?.crashLoop || chosen?.activeState === 'failed'
-        ? paint.red
-        : paint.yellow;
+  const tone = !chosen || trouble === undefined ? paint.dim : isFailing(chosen) ? paint.red : paint.yellow;
   const entries = matchingEntries(view);
   const notes = [
     chosen?.name ?? 'log',
@@ -95,7 +91,7 @@ export function frame(view: View, look: Look, height: number, now: number): stri
 }
 
 function titleRow({ title, state, units }: View, { paint, width }: Look): string {
-  const troubled = units.filter(({ activeState, crashLoop }) => activeState === 'failed' || crashLoop).length;
+  const troubled = units.filter(isFailing).length;
   const tally = `${state}: ${count(units.length, 'unit')}${troubled > 0 ? `, ${troubled} failing` : ''}`;
   const name = cut(safe(title), Math.max(8, width - tally.length - 2));
   const gap = ' '.repeat(Math.max(2, width - columnsOf(name) - tally.length));

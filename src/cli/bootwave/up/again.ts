@@ -4,11 +4,11 @@ import type { Client } from '../../../control/client.js';
 import type { UpReply } from '../../../control/schemas.js';
 import type { ManagerEvent } from '../../../engine/types.js';
 import { readDotenv } from '../../../load/project/files.js';
-import { diagnosticLines, severityLabel } from '../../../report/diagnostics.js';
-import { type Look, safe } from '../../../report/terminal.js';
+import { diagnosticLines } from '../../../report/diagnostics.js';
+import type { Look } from '../../../report/terminal.js';
 import { SECOND } from '../../../unit/time-span.js';
 import { lastWords } from '../../shared/last-lines.js';
-import { complain, print, printJson } from '../../shared/output.js';
+import { complain, print, printJson, remark } from '../../shared/output.js';
 import { ForegroundCommand } from '../supervisor/command.js';
 import { causeOfFailed, failedMeanwhileLines, failedSince, notUpLines, type UpCall } from './call.js';
 import { Progress } from './progress.js';
@@ -27,20 +27,12 @@ export async function upAgain(client: Client, { project, units, command, flags }
   const reply = await client.post('/up', { units, watch: flags.watch, environment });
   progress.end();
 
-  complain((look) => [
-    ...reply.warnings.map((warning) => `${severityLabel('warning', look)} ${safe(warning)}`),
-    ...diagnosticLines(reply.diagnostics, look),
-  ]);
+  remark('warning', ...reply.warnings);
+  complain((look) => diagnosticLines(reply.diagnostics, look));
+  const consequence = command.length > 0 ? ', so the command was not run' : '; the others keep running';
   if (flags.json) printJson({ version: 1, ...reply });
   else if (reply.ok) print((look) => [changesLine(reply, look) + (flags.watch ? ' Watching for changes.' : '')]);
-  else
-    complain((look) =>
-      notUpLines(
-        reply.failures,
-        command.length > 0 ? ', so the command was not run' : '; the others keep running',
-        look,
-      ),
-    );
+  else complain((look) => notUpLines(reply.failures, consequence, look));
   if (!reply.ok) return 1;
   return command.length > 0 ? runCommand(client, command, Object.fromEntries(variables)) : 0;
 }
@@ -58,8 +50,7 @@ async function runCommand(
   variables: Readonly<Record<string, string>>,
 ): Promise<number> {
   const began = Date.now();
-  const say = (message: string): void => complain((look) => [`${severityLabel('error', look)} ${safe(message)}`]);
-  const command = new ForegroundCommand(argv, client.socket, say, variables);
+  const command = new ForegroundCommand(argv, client.socket, (message) => remark('error', message), variables);
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const)
     process.on(signal, () => command.end(signal, COMMAND_PATIENCE));
   const code = await command.exitCode;

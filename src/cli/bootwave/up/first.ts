@@ -2,12 +2,12 @@
 
 import { BootwaveError } from '../../../base/errors.js';
 import type { Manager } from '../../../engine/manager.js';
+import { openSystem } from '../../../load/open-system.js';
 import { UnitStore } from '../../../load/search/store.js';
 import { goalsOf } from '../../../manager/project/upkeep.js';
 import { BootVerdict } from '../../../manager/project/verdict.js';
 import { LINES_TO_SEARCH, tellingLines } from '../../../report/excerpt.js';
 import type { Summary } from '../../../report/progress.js';
-import { systemFrom } from '../../shared/source.js';
 import { isDetachedManager, managerLogIn, reportBack, reportProgress } from '../supervisor/detach.js';
 import { withFlags } from '../supervisor/flags.js';
 import { Supervisor } from '../supervisor/supervise.js';
@@ -16,7 +16,7 @@ import { causeOfFailed, failedMeanwhileLines, failedSince, isUntold, notUpLines,
 /** Gives the exit code, once everything has been shut down again. */
 export async function upFirst(call: UpCall): Promise<number> {
   const { project, flags } = call;
-  const system = systemFrom({ ...flags, project, units: project.units });
+  const system = openSystem({ ...flags, project, units: project.units });
   const settings = withFlags(system.settings, flags);
   const files = new UnitStore(system.layout);
   const [unit, ...others] = goalsOf(files, call.units);

@@ -5,6 +5,7 @@ import { posix } from 'node:path';
 import { isatty } from 'node:tty';
 import { BootwaveError, errorCode } from '../../../base/errors.js';
 import { globMatcher, isGlob } from '../../../base/glob.js';
+import type { Client } from '../../../control/client.js';
 import { applyChanges } from '../../../load/install/links.js';
 import { overridesOf, writeWhole } from '../../../load/install/overrides.js';
 import { runtimeUnitFolder } from '../../../load/search/layout.js';
@@ -12,7 +13,7 @@ import { UnitStore } from '../../../load/search/store.js';
 import { safe, safeLines } from '../../../report/terminal.js';
 import type { Unit } from '../../../unit/unit.js';
 import { checkedName } from '../../shared/names.js';
-import { describeChange, type Subject } from '../../shared/unit-files.js';
+import { describeChange } from '../../shared/unit-files.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 import { subject } from '../subject.js';
@@ -21,13 +22,12 @@ const START = '### Write the drop-in below this line.';
 const END = "### Everything from this line on is dropped. It shows the unit's other files.";
 
 /** A pattern stands for the manager's units, as for other verbs. With no manager it stands for the unit files. */
-async function unitsNamed(call: Call, { client }: Subject, store: UnitStore): Promise<Unit[]> {
-  const names = client
-    ? await call.units()
-    : call
-        .required()
-        .flatMap((word) => (isGlob(word) ? store.fileNames().filter(globMatcher(word)) : checkedName(word)));
-  return names.map((name) => store.load(name));
+async function unitsNamed(call: Call): Promise<{ units: Unit[]; store: UnitStore; client: Client | undefined }> {
+  const { layout, client } = await subject(call);
+  const store = new UnitStore(layout);
+  const named = (word: string) => (isGlob(word) ? store.fileNames().filter(globMatcher(word)) : checkedName(word));
+  const names = client ? await call.units() : call.required().flatMap(named);
+  return { units: names.map((name) => store.load(name)), store, client };
 }
 
 const textOf = (store: UnitStore, file: Unit['files'][number]): string =>
@@ -129,9 +129,7 @@ function edit(call: Call, unit: Unit, store: UnitStore): boolean {
 
 export const HANDLERS: Readonly<Record<string, Handler>> = {
   async cat(call) {
-    const found = await subject(call);
-    const store = new UnitStore(found.layout);
-    const units = await unitsNamed(call, found, store);
+    const { units, store } = await unitsNamed(call);
     const blocks = units.flatMap(({ name, loadState, files }) =>
       loadState === 'masked'
         ? [`# Unit ${name} is masked.`]
@@ -151,13 +149,10 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
     if (flags.has('dry-run')) throw new BootwaveError('edit has no --dry-run');
     if (!flags.has('stdin') && !isatty(1))
       throw new BootwaveError('Cannot edit units if not on a tty. --stdin takes the text from a pipe.');
-    const found = await subject(call);
-    const store = new UnitStore(found.layout);
-    const units = await unitsNamed(call, found, store);
+    const { units, store, client } = await unitsNamed(call);
     if (flags.has('stdin') && units.length !== 1) throw new BootwaveError('--stdin edits exactly one unit');
     const written = units.filter((unit) => edit(call, unit, store));
-    if (written.length > 0 && !flags.has('no-reload')) await found.client?.post('/daemon-reload');
-    return 0;
+    if (written.length > 0 && !flags.has('no-reload')) await client?.post('/daemon-reload');
   },
 
   async revert(call) {
@@ -174,6 +169,5 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
       2,
     );
     if (!dryRun && changes.length > 0 && !call.flags.has('no-reload')) await client?.post('/daemon-reload');
-    return 0;
   },
 };

@@ -1,19 +1,19 @@
 // The verbs that work on unit files, and so need no manager.
+
 import { posix } from 'node:path';
 import { BootwaveError } from '../../../base/errors.js';
-import type { Installer, PresetMode } from '../../../load/install/install.js';
 import { readPresets } from '../../../load/install/presets.js';
 import { type FileState, FileStates } from '../../../load/install/state.js';
+import type { InstallVerb } from '../../../load/install/steps.js';
 import { install } from '../../../load/install/steps.js';
 import { UnitStore } from '../../../load/search/store.js';
 import { safe } from '../../../report/terminal.js';
-import { oneOf } from '../../../unit/directives/values.js';
 import { isTemplate, withInstance } from '../../../unit/names.js';
 import { checkedName } from '../../shared/names.js';
 import { describeChange } from '../../shared/unit-files.js';
 import { writeLines } from '../../shared/write.js';
-import type { Call, Handler } from '../call.js';
-import { isSelected, listing } from '../listing.js';
+import type { Handler } from '../call.js';
+import { isSelected, listing, NOTHING } from '../listing.js';
 import { storeOf, subject } from '../subject.js';
 import { runJobs } from './jobs.js';
 
@@ -26,36 +26,7 @@ const COUNTS_AS_ENABLED: readonly FileState[] = [
   'generated',
 ];
 
-type Step = (installer: Installer, names: readonly string[], call: Call, store: UnitStore) => void;
-
-const each =
-  (verb: 'enable' | 'disable' | 'mask' | 'unmask'): Step =>
-  (installer, names) => {
-    for (const name of names) installer[verb](name);
-  };
-
-const linkPaths: Step = (installer, _names, { verb, words }) => {
-  for (const word of words) {
-    if (word.includes('/')) installer.linkFile(posix.resolve(word));
-    else if (verb === 'link') throw new BootwaveError(`link needs a file's path, such as ./${word}`);
-  }
-};
-
-const unlinking: Step = (installer, names) => {
-  for (const name of names) installer.disable(name, true);
-};
-
-const adding =
-  (ending: 'wants' | 'requires'): Step =>
-  (installer, [owner = '', ...names], { verb }) => {
-    if (names.length === 0) throw new BootwaveError(`${verb} needs a target, and then the units that it is to pull in`);
-    for (const name of names) installer.addDependency(owner, ending, name);
-  };
-
-const presetMode = ({ flags }: Call): PresetMode =>
-  oneOf('full', 'enable-only', 'disable-only')(flags.value('preset-mode') ?? 'full');
-
-function changing(steps: readonly Step[], now?: 'start' | 'stop'): Handler {
+function changing(action: InstallVerb, now?: 'start' | 'stop'): Handler {
   return async (call) => {
     const { flags, verb } = call;
     const words = verb === 'preset-all' ? [] : call.required();
@@ -66,8 +37,14 @@ function changing(steps: readonly Step[], now?: 'start' | 'stop'): Handler {
     const { layout, client } = await subject(call);
     const before = new UnitStore(layout);
     const dryRun = flags.has('dry-run');
-    const bound = steps.map((step) => (installer: Installer) => step(installer, names, call, before));
-    const { changes, warnings, faults } = install(layout, bound, {
+    const bare = words.find((word) => !word.includes('/'));
+    if (verb === 'link' && bare) throw new BootwaveError(`link needs a file's path, such as ./${bare}`);
+    if (verb.startsWith('add-') && names.length < 2)
+      throw new BootwaveError(`${verb} needs a target, and then the units that it is to pull in`);
+    const { changes, warnings, faults } = install(layout, action, {
+      names: verb === 'preset-all' ? before.fileNames().filter((name) => before.load(name).fragmentPath) : names,
+      paths: words.filter((word) => word.includes('/')).map((word) => posix.resolve(word)),
+      presetMode: flags.value('preset-mode'),
       dryRun,
       force: flags.has('force'),
       runtime: flags.has('runtime'),
@@ -94,29 +71,18 @@ function changing(steps: readonly Step[], now?: 'start' | 'stop'): Handler {
 }
 
 export const HANDLERS: Readonly<Record<string, Handler>> = {
-  enable: changing([linkPaths, each('enable')], 'start'),
-  disable: changing([each('disable')], 'stop'),
-  reenable: changing([linkPaths, unlinking, each('enable')], 'start'),
-  mask: changing([each('mask')], 'stop'),
-  unmask: changing([each('unmask')]),
-  link: changing([linkPaths]),
-  'add-wants': changing([adding('wants')]),
-  'add-requires': changing([adding('requires')]),
-  preset: changing([(installer, names, call) => installer.preset(names, presetMode(call))]),
-  'preset-all': changing([
-    (installer, _names, call, store) =>
-      installer.preset(
-        store.fileNames().filter((name) => store.load(name).fragmentPath),
-        presetMode(call),
-      ),
-  ]),
-  'set-default': changing([(installer, [name = '']) => installer.setDefault(name)]),
-
-  async 'get-default'(call) {
-    writeLines(1, [(await storeOf(call)).realName('default.target')]);
-    return 0;
-  },
-
+  enable: changing('enable', 'start'),
+  disable: changing('disable', 'stop'),
+  reenable: changing('reenable', 'start'),
+  mask: changing('mask', 'stop'),
+  unmask: changing('unmask'),
+  link: changing('link'),
+  'add-wants': changing('add-wants'),
+  'add-requires': changing('add-requires'),
+  preset: changing('preset'),
+  'preset-all': changing('preset'),
+  'set-default': changing('set-default'),
+  'get-default': async (call) => writeLines(1, [(await storeOf(call)).realName('default.target')]),
   async 'is-enabled'(call) {
     const store = await storeOf(call);
     const states = new FileStates(store);
@@ -130,7 +96,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
       else if (state !== 'not-found' && code !== 0) code = 1;
       const links =
         call.flags.has('full') && state === 'enabled'
-          ? install(store.layout, [(installer) => installer.disable(name)], { dryRun: true }).changes
+          ? install(store.layout, 'disable', { names: [name], dryRun: true }).changes
           : [];
       call.tell([
         state,
@@ -157,7 +123,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
         name,
         state,
         ['static', 'alias', 'generated'].includes(state)
-          ? { text: '-', json: null }
+          ? NOTHING
           : presetOf(name).action === 'enable'
             ? 'enabled'
             : 'disabled',

@@ -2,6 +2,7 @@
 
 import { BootwaveError } from '../../../base/errors.js';
 import type { MarkedUnits, Verb } from '../../../control/api.js';
+import { VERBS } from '../../../control/api.js';
 import { ifRunning } from '../../../control/client.js';
 import type { JobReply } from '../../../control/schemas.js';
 import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
@@ -48,10 +49,11 @@ export async function runJobs(call: Call, verb: Verb, words = call.required()): 
   return ended.units.some(({ activeState }) => activeState === 'failed') ? 1 : 0;
 }
 
+/** @param units Where the verb names none. */
 const job =
-  (verb: Verb): Handler =>
+  (verb: Verb, units?: readonly string[]): Handler =>
   (call) =>
-    runJobs(call, verb);
+    runJobs(call, verb, units);
 
 async function runMarked(call: Call): Promise<number> {
   let code = 0;
@@ -62,16 +64,10 @@ async function runMarked(call: Call): Promise<number> {
   return code;
 }
 
-const isolating =
-  (target: string): Handler =>
-  (call) =>
-    runJobs(call, 'isolate', [target]);
-
-async function shutDown(call: Call, exitCode: number): Promise<number> {
+async function shutDown(call: Call, exitCode: number): Promise<void> {
   const dryRun = call.flags.has('dry-run');
   const plan = await call.client.post('/shutdown', { exitCode, dryRun });
   if (dryRun) writeLines(1, planLines('To shut down', plan, lookOf(false)));
-  return 0;
 }
 
 /** What `--show-transaction` prints. */
@@ -87,35 +83,27 @@ const changingEnvironment =
   async (call) => {
     if (call.flags.has('dry-run')) throw new BootwaveError(`${call.verb} has no --dry-run`);
     await call.client.post('/environment', body(call));
-    return 0;
   };
 
 /** daemon-reload succeeds where no manager runs, as in an image build, since nothing can be out of date there. */
 const reload: Handler = async (call) => {
   if (!call.flags.has('root'))
     await ifRunning(call.client.post('/daemon-reload', { dryRun: call.flags.has('dry-run') }));
-  return 0;
 };
 
 export const HANDLERS: Readonly<Record<string, Handler>> = {
-  start: job('start'),
-  stop: job('stop'),
-  restart: job('restart'),
-  reload: job('reload'),
-  isolate: job('isolate'),
-  'try-restart': job('try-restart'),
+  ...Object.fromEntries(VERBS.map((verb) => [verb, job(verb)])),
   condstop: job('stop'),
   condreload: job('try-reload-or-restart'),
   condrestart: job('try-restart'),
   'reload-or-restart': (call) => (call.flags.has('marked') ? runMarked(call) : runJobs(call, 'reload-or-restart')),
-  'try-reload-or-restart': job('try-reload-or-restart'),
   'reload-or-try-restart': job('try-reload-or-restart'),
   'force-reload': job('try-reload-or-restart'),
   'daemon-reload': reload,
   'daemon-reexec': reload,
-  default: isolating('default.target'),
-  rescue: isolating('rescue.target'),
-  emergency: isolating('emergency.target'),
+  default: job('isolate', ['default.target']),
+  rescue: job('isolate', ['rescue.target']),
+  emergency: job('isolate', ['emergency.target']),
   poweroff: (call) => shutDown(call, 0),
   halt: (call) => shutDown(call, 0),
   reboot: (call) => shutDown(call, REBOOT_EXIT_CODE),
@@ -137,7 +125,6 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
         .map((pair) => safe(pair.join('=')))
         .sort(),
     );
-    return 0;
   },
 
   async 'reset-failed'(call) {
@@ -148,7 +135,6 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
       units: words.length > 0 ? await call.units(words) : undefined,
       dryRun: flags.has('dry-run'),
     });
-    return 0;
   },
 
   async kill(call) {
@@ -162,7 +148,6 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
     const units = await call.units();
     for (const name of units) await client.post('/unit/{name}/kill', { name, ...body });
     if (flags.has('wait') && !body.dryRun && units.length > 0) await client.get('/wait', { units, down: true });
-    return 0;
   },
 
   async clean(call) {
@@ -176,7 +161,6 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
           paths.map((path) => safe(`Would remove ${path}.`)),
         );
     }
-    return 0;
   },
 
   async 'set-property'(call) {
@@ -188,13 +172,11 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
       const { notes } = await call.client.post('/unit/{name}/set-property', { name, ...body });
       if (!call.flags.has('no-warn')) call.tell(notes.map(safe), 2);
     }
-    return 0;
   },
 
   async cancel({ client, words, flags }) {
     if (flags.has('dry-run')) throw new BootwaveError('cancel has no --dry-run');
     const ids = words.length > 0 ? words : (await client.get('/jobs')).map(({ id }) => id).reverse();
     for (const id of ids) await client.post('/job/{id}/cancel', { id });
-    return 0;
   },
 };

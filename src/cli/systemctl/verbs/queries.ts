@@ -73,6 +73,5 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
       1,
       lines.flatMap((block, index) => (index > 0 ? ['', ...block] : block)),
     );
-    return 0;
   },
 };

@@ -1,10 +1,10 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
-import { BootwaveError } from '../../../base/errors.js';
+import { BootwaveError, explained } from '../../../base/errors.js';
 import { expandGlob } from '../../../base/expand-glob.js';
 import { withoutSuffix } from '../../../base/strings.js';
-import { ensureFolder, explained, openSafely, removeSafely } from '../../../linux/safe-files.js';
+import { ensureFolder, openSafely, removeSafely } from '../../../linux/safe-files.js';
 import { setUpStep } from '../../../linux/set-up-failure.js';
 import { readBounded, thisSystem } from '../../../load/disk.js';
 import { findProgram } from '../../../load/search/programs.js';

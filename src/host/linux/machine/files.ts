@@ -2,12 +2,12 @@
 
 import { mkdirSync, openSync, renameSync, writeFileSync } from 'node:fs';
 import type { Cancel } from '../../../base/cancel.js';
-import { BootwaveError } from '../../../base/errors.js';
+import { BootwaveError, explained } from '../../../base/errors.js';
 import { expandGlob } from '../../../base/expand-glob.js';
 import type { HostFiles } from '../../../engine/host.js';
 import type { Poller } from '../../../linux/poller.js';
 import { hasCapability, mountPoints, readProc } from '../../../linux/proc.js';
-import { ensureFolder, explained } from '../../../linux/safe-files.js';
+import { ensureFolder } from '../../../linux/safe-files.js';
 import { close } from '../../../linux/syscall.js';
 import { thisSystem } from '../../../load/disk.js';
 import { PathWatcher } from './path-watcher.js';

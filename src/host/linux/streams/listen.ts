@@ -1,10 +1,10 @@
 // Opens what a socket unit listens on.
 import { constants, openSync, readdirSync, writeSync } from 'node:fs';
 import { posix } from 'node:path';
-import { BootwaveError } from '../../../base/errors.js';
+import { BootwaveError, explained } from '../../../base/errors.js';
 import type { Listener, ListenOptions, Owner } from '../../../engine/host.js';
 import type { Accounts } from '../../../linux/accounts.js';
-import { ensureFolder, explained, type Handle, makeLink, readSafely, removeSafely } from '../../../linux/safe-files.js';
+import { ensureFolder, type Handle, makeLink, readSafely, removeSafely } from '../../../linux/safe-files.js';
 import {
   FAMILY,
   inetAddress,
