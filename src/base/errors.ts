@@ -31,3 +31,13 @@ export function explained<T>(what: string, work: () => T, exitCode = 1): T {
     throw new BootwaveError(`${what}: ${causeOf(error)}`, exitCode);
   }
 }
+
+/** Runs `work`, whose failure costs a warning that says what was being done, and nothing else. */
+export function orWarn<T>(warn: (message: string) => void, what: string, work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    warn(`${what}: ${causeOf(error)}`);
+    return undefined;
+  }
+}

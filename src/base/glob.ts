@@ -28,6 +28,12 @@ export function globMatcher(pattern: string): (text: string) => boolean {
   };
 }
 
+/** With no pattern, every name matches. */
+export function anyOf(patterns: readonly string[]): (name: string) => boolean {
+  const matchers = patterns.map(globMatcher);
+  return (name) => matchers.length === 0 || matchers.some((matches) => matches(name));
+}
+
 function toToken(text: string): Token {
   if (text === '*') return '*';
   if (text === '?') return () => true;

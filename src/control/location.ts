@@ -32,7 +32,7 @@ function belongsOnlyTo(owner: number, folder: string): boolean {
 /** A runtime folder must leave room for its socket's name within the kernel's 107 bytes. */
 const LONGEST_BASE = 55;
 
-export function stackBases(): string[] {
+function stackBases(): string[] {
   const chosen = process.env.XDG_RUNTIME_DIR;
   return [
     ...(chosen?.startsWith('/') && chosen.length <= LONGEST_BASE ? [`${chosen}/bootwave`] : []),

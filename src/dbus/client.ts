@@ -9,7 +9,7 @@ import { clientHandshake } from './handshake.js';
 import { type Header, KIND, type Received } from './message.js';
 import type { Value } from './types.js';
 
-export const DAEMON = 'org.freedesktop.DBus';
+const DAEMON = 'org.freedesktop.DBus';
 /** The specification's own limit. The daemon has checked each message, and one client's must not cost all the others the bus. */
 const MOST_BYTES = 2 ** 27;
 

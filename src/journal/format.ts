@@ -68,7 +68,7 @@ function allFields({ time, monotonic, fields }: Entry): Record<string, FieldValu
   return all;
 }
 
-export function fieldValue(bytes: string): FieldValue {
+function fieldValue(bytes: string): FieldValue {
   const text = textOf(bytes);
   if (!text.includes('\ufffd')) return text;
   const raw = Buffer.from(bytes, 'latin1');

@@ -70,7 +70,7 @@ export function holdsBareUnits({ disk, searchPath }: Layout): boolean {
 }
 
 /** The flag wins over the setting, and both over what the system's files tell. */
-export function withChosenVersion(layout: Layout, { SystemdVersion }: Settings, flag?: number): Layout {
+function withChosenVersion(layout: Layout, { SystemdVersion }: Settings, flag?: number): Layout {
   if (flag !== undefined) return { ...layout, systemd: { version: checkedVersion(flag), source: 'flag' } };
   return SystemdVersion === undefined ? layout : { ...layout, systemd: { version: SystemdVersion, source: 'setting' } };
 }

@@ -92,7 +92,7 @@ export interface Refusal {
 }
 
 /** Why the plan is as it is. The pulls include those of jobs that were dropped later. */
-export interface Decisions {
+interface Decisions {
   readonly pulls: readonly Pull[];
   readonly drops: readonly Drop[];
   readonly refusals: readonly Refusal[];

@@ -33,7 +33,7 @@ export function withCpu(
   });
 }
 
-export const shortName = (name: string): string => withoutSuffix(name, '.service');
+const shortName = (name: string): string => withoutSuffix(name, '.service');
 
 /** One word for a unit's state. */
 function stateWord({ activeState, subState, loadState, crashLoop, job, invocationId, cause }: UnitStatus): string {

@@ -10,7 +10,7 @@ export interface Failure {
   readonly lastLines: readonly string[];
 }
 
-const DONE = {
+export const DONE = {
   start: 'started',
   stop: 'stopped',
   reload: 'reloaded',

@@ -6,8 +6,7 @@ import type { ActiveState } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
 import { diagnosticLine } from './diagnostics.js';
 import { plainOutput } from './progress.js';
-import type { Cell } from './terminal.js';
-import { type Look, safe, table } from './terminal.js';
+import { type Cell, type Look, safe, table } from './terminal.js';
 import { relativeTime, shortTime, type TimestampStyle, timestamp } from './times.js';
 
 export interface UnitDetail extends UnitStatus {

@@ -1,5 +1,5 @@
 // Reads tmpfiles.d and sysusers.d, whose lines are columns of words.
-import { causeOf } from '../base/errors.js';
+import { orWarn } from '../base/errors.js';
 import { thisSystem } from '../load/disk.js';
 import { expandSpecifiers, type SystemSpecifiers } from '../unit/specifiers.js';
 import { splitLines } from '../unit/text.js';
@@ -25,18 +25,13 @@ export function readRows<T>(
 ): T[] {
   const expand = (text: string): string =>
     expandSpecifiers(text, { name: 'init.scope', fragmentPath: undefined, system });
-  const attempt = <Result>(place: string, work: () => Result[]): Result[] => {
-    try {
-      return work();
-    } catch (error) {
-      warn(`${place}: ${causeOf(error)}`);
-      return [];
-    }
-  };
+  const linesOf = (file: string) => splitLines(thisSystem().read(file) ?? '').lines;
   return files.flatMap((file) =>
-    attempt(file, () => [...splitLines(thisSystem().read(file) ?? '').lines]).flatMap((line, index) => {
+    (orWarn(warn, file, () => linesOf(file)) ?? []).flatMap((line, index) => {
       const [text, place] = [line.trim(), `${file}:${index + 1}`];
-      return /^(#|$)/.test(text) ? [] : attempt(place, () => [parse({ text, place, expand, ...split(text) })]);
+      return /^(#|$)/.test(text)
+        ? []
+        : (orWarn(warn, place, () => [parse({ text, place, expand, ...split(text) })]) ?? []);
     }),
   );
 }

@@ -1,5 +1,5 @@
 // Enables the units that the presets ask for, on a system's first boot.
-import { causeOf } from '../base/errors.js';
+import { orWarn } from '../base/errors.js';
 import { Installer } from '../load/install/install.js';
 import { applyChanges } from '../load/install/links.js';
 import type { UnitStore } from '../load/search/store.js';
@@ -8,11 +8,9 @@ import type { UnitStore } from '../load/search/store.js';
 export function enableByPresets(store: UnitStore, warn: (message: string) => void): void {
   const installer = new Installer(store);
   for (const name of store.fileNames()) {
-    try {
+    orWarn(warn, `${name} is not enabled by its preset`, () => {
       if (store.load(name).fragmentPath) installer.preset([name], 'enable-only');
-    } catch (error) {
-      warn(`${name} is not enabled by its preset: ${causeOf(error)}`);
-    }
+    });
   }
   applyChanges(store.root, installer.changes);
 }

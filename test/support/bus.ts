@@ -10,7 +10,7 @@ export const MANAGER = { path: '/org/freedesktop/systemd1', interface: `${SYSTEM
 
 export const callBytes = (header, body = [], serial = 1) => encodeMessage({ kind: KIND.call, ...header }, serial, body);
 
-export async function connectTo(path) {
+async function connectTo(path) {
   const socket = createConnection(path).on('error', () => {});
   onTestFinished(() => void socket.destroy());
   socket.write('\0AUTH EXTERNAL \r\n');

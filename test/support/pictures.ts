@@ -6,8 +6,7 @@ import { folderWith, run } from './live.js';
 import { service, target } from './memory.js';
 import { locate } from './needs.js';
 
-export const MARKUP =
-  '</script></text><img src=x onerror="window.hit=1"> ]]> `a` $$b$$ fa:fa-x %%{init}%% #35; &lt; \x1b[31m';
+const MARKUP = '</script></text><img src=x onerror="window.hit=1"> ]]> `a` $$b$$ fa:fa-x %%{init}%% #35; &lt; \x1b[31m';
 
 const shipped = (name) => `usr/lib/systemd/system/${name}`;
 const enabled = (name, text) => ({

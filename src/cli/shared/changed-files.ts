@@ -1,7 +1,6 @@
 // Warns that a manager goes by an older version of a unit's file than the one on disk.
 
-import type { Client } from '../../control/client.js';
-import { ifGranted } from '../../control/client.js';
+import { type Client, ifGranted } from '../../control/client.js';
 import { PROJECT_TARGET } from '../../load/project/project.js';
 import { some } from '../../report/terminal.js';
 import { remark } from './output.js';

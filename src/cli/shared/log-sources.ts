@@ -19,7 +19,7 @@ const PAGE_LINES = 500;
 
 const fieldsOf = ({ detail, ...query }: LogQuery) => ({ ...query, fields: detail === 'full' || undefined });
 
-export const fromManager = (client: Client): LogSource =>
+const fromManager = (client: Client): LogSource =>
   async function* (query) {
     for (let { lines: left, ...rest } = query; left > 0; left -= PAGE_LINES) {
       const page = [...(await client.get('/logs', fieldsOf({ ...rest, lines: Math.min(left, PAGE_LINES) })))];
@@ -58,7 +58,7 @@ export const followManager = (client: Client, query: LogQuery, show: ShowEntries
 const stackStore = (folder: string): LogStore => ({ folders: [`${folder}/logs`], events: `${folder}/${EVENTS_FILE}` });
 
 /** A manager that cannot write to /var/log keeps the logs beside its socket. */
-export function systemStore(): LogStore {
+function systemStore(): LogStore {
   const [folder] = systemFolders().filter((each) => existsSync(each) && isTrustedFolder(each));
   const { folders = [], events } = folder === undefined ? {} : stackStore(folder);
   return { folders: [SYSTEM_LOG_FOLDER, ...folders], events, isSystem: true };

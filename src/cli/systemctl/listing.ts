@@ -1,6 +1,6 @@
 // What the list-… verbs share: which units they show, and their table or JSON.
 
-import { globMatcher } from '../../base/glob.js';
+import { anyOf } from '../../base/glob.js';
 import type { UnitStatus } from '../../engine/types.js';
 import { table, toJson } from '../../report/terminal.js';
 import { writeAll, writeLines } from '../shared/write.js';
@@ -10,8 +10,7 @@ export const hasLegend = ({ flags }: Call): boolean =>
   !flags.has('no-legend') && !flags.has('quiet') && !/^(0|no|false)$/.test(flags.value('legend') ?? '');
 
 /** Whether a name is listed, going by `--type` and by the patterns after the verb. */
-export const isSelected = (call: Call, name: string): boolean =>
-  call.selectsType(name) && (call.words.length === 0 || call.words.some((pattern) => globMatcher(pattern)(name)));
+export const isSelected = (call: Call, name: string): boolean => call.selectsType(name) && anyOf(call.words)(name);
 
 export const selectedUnits = async (call: Call): Promise<UnitStatus[]> =>
   (await call.client.get('/units')).filter((unit) => call.selects(unit) && isSelected(call, unit.name));

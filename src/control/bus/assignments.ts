@@ -2,11 +2,10 @@
 
 import { quote } from '../../base/strings.js';
 import type { Value, ValueOf, Variant } from '../../dbus/types.js';
-import { CAPABILITIES } from '../../unit/directives/exec-values.js';
+import { CAPABILITIES, CPU_POLICIES, SECURE_BITS } from '../../unit/directives/exec-values.js';
 import { directivesOf, ownSection } from '../../unit/directives/table.js';
-import type { UnitType } from '../../unit/names.js';
-import { hexEscape } from '../../unit/names.js';
-import { CPU_POLICIES, MS_REC, SECURE_BITS } from '../properties/of-execution.js';
+import { hexEscape, type UnitType } from '../../unit/names.js';
+import { MS_REC } from '../properties/of-execution.js';
 import { keyOfProperty } from '../properties/settings.js';
 import { cpuList, exitStatusList, filterList, namespaceList } from '../properties/show.js';
 import { asWord, commandLine, type Line, UnknownSetting } from '../transient/definition.js';

@@ -1,19 +1,18 @@
 // The manager's methods for unit files. They call the same code as `systemctl enable` and its relatives.
 
 import { posix } from 'node:path';
+import { anyOf } from '../../base/glob.js';
 import type { Value } from '../../dbus/types.js';
 import { applyChanges, type Change } from '../../load/install/links.js';
 import { overridesOf } from '../../load/install/overrides.js';
 import { canBeEnabled, FileStates } from '../../load/install/state.js';
-import type { InstallRequest, InstallVerb } from '../../load/install/steps.js';
-import { install } from '../../load/install/steps.js';
+import { type InstallRequest, type InstallVerb, install } from '../../load/install/steps.js';
 import { GENERATOR_FOLDERS } from '../../load/search/layout.js';
 import { pathOf } from '../../load/search/name-map.js';
 import type { UnitStore } from '../../load/search/store.js';
 import { oneOf } from '../../unit/directives/values.js';
 import { isUnitName } from '../../unit/names.js';
 import type { ManagerView } from '../properties/view.js';
-import { anyOf } from './listings.js';
 import { type Call, changing, invalidArguments, type Method, reading, standardError, systemdError } from './method.js';
 
 type Names = readonly string[];

@@ -1,6 +1,6 @@
 // The manager's lists of units.
 
-import { globMatcher } from '../../base/glob.js';
+import { anyOf } from '../../base/glob.js';
 import type { Encoded, Value } from '../../dbus/types.js';
 import { encodeElement, joinElements } from '../../dbus/writer.js';
 import type { Manager, UnitHistory } from '../../engine/manager.js';
@@ -37,12 +37,6 @@ function newRow(manager: Manager, unit: Unit): Row {
   if (job) rows.delete(unit);
   else rows.set(unit, row);
   return row;
-}
-
-/** With no pattern, every name matches. */
-export function anyOf(patterns: readonly string[]): (name: string) => boolean {
-  const matchers = patterns.map(globMatcher);
-  return (name) => matchers.length === 0 || matchers.some((matches) => matches(name));
 }
 
 export function listUnits(

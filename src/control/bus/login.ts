@@ -7,7 +7,6 @@ import { escapeLabel, unescapeLabel } from '../properties/paths.js';
 import { NO_ID } from '../properties/unset.js';
 import { type LoginSession, type Logins, loginsOf } from './logins.js';
 import { shutDown } from './manager.js';
-import type { Takes } from './method.js';
 import {
   type BusObject,
   busObject,
@@ -18,6 +17,7 @@ import {
   properties,
   reading,
   standardError,
+  type Takes,
   unsupported,
 } from './method.js';
 import { branch } from './objects.js';

@@ -3,8 +3,7 @@
 import type { Cancel } from '../../base/cancel.js';
 import type { BusClient } from '../../dbus/client.js';
 import type { Connection } from '../../dbus/connection.js';
-import type { ValueOf } from '../../dbus/types.js';
-import { BusError, type Value } from '../../dbus/types.js';
+import { BusError, type Value, type ValueOf } from '../../dbus/types.js';
 import type { Poller } from '../../linux/poller.js';
 import { splitOnSpace } from '../../unit/words.js';
 import type { Controlled } from '../controlled.js';

@@ -3,12 +3,10 @@
 import { BusError } from '../../dbus/types.js';
 import { LOG_LEVEL, LOG_TARGET } from '../properties/of-manager.js';
 import { escapeLabel, JOBS_PATH, MANAGER_PATH, UNITS_PATH, unescapeLabel } from '../properties/paths.js';
-import type { ManagerView } from '../properties/view.js';
-import { UnitView } from '../properties/view.js';
+import { type ManagerView, UnitView } from '../properties/view.js';
 import { JOB_INTERFACE, jobNumbered } from './jobs.js';
 import { MANAGER_INTERFACE, unitWithInvocation } from './manager.js';
-import type { Interface } from './method.js';
-import { type BusObject, busObject, type Call, properties } from './method.js';
+import { type BusObject, busObject, type Call, type Interface, properties } from './method.js';
 import { interfacesOf, loadUnit } from './units.js';
 
 /** An object that is there only so that a client can walk down the tree. */

@@ -1,4 +1,5 @@
 // The properties of the units that have processes: how those are set up, and what they use.
+
 import { statSync } from 'node:fs';
 import { NONE } from '../../base/lists.js';
 import type { Value } from '../../dbus/types.js';
@@ -10,8 +11,18 @@ import { callsIn } from '../../linux/syscall-sets.js';
 import { isDown } from '../../plan/job-types.js';
 import type { ExecCommand } from '../../unit/command-line.js';
 import { DIRECTORY_KINDS } from '../../unit/directives/exec.js';
-import type { BindPath, Credential, FilterLine, Limit, Stream } from '../../unit/directives/exec-values.js';
-import { fold, LIMIT_KEYS } from '../../unit/directives/exec-values.js';
+import {
+  type BindPath,
+  CPU_POLICIES,
+  type Credential,
+  type FilterLine,
+  fold,
+  IO_CLASSES,
+  LIMIT_KEYS,
+  type Limit,
+  type Stream,
+  secureBits,
+} from '../../unit/directives/exec-values.js';
 import { stemOf } from '../../unit/names.js';
 import { streamsOf } from '../../unit/streams.js';
 import type { ExecutingUnit } from '../../unit/unit.js';
@@ -19,17 +30,6 @@ import { microseconds, onKernelClock, type Readers, UnitView } from './view.js';
 
 type View = UnitView<ExecutingUnit>;
 
-/** Each of these lists is in the order of the kernel's numbers, or bits. */
-export const CPU_POLICIES = ['other', 'fifo', 'rr', 'batch', '', 'idle'];
-export const IO_CLASSES = ['none', 'realtime', 'best-effort', 'idle'];
-export const SECURE_BITS = [
-  'noroot',
-  'noroot-locked',
-  'no-setuid-fixup',
-  'no-setuid-fixup-locked',
-  'keep-caps',
-  'keep-caps-locked',
-];
 export const MS_REC = 0x4000;
 const USUAL_OPEN_FILES = 1024;
 
@@ -176,7 +176,7 @@ export const OF_EXECUTION: Readers<View> = {
     isPrivileged && exec.StandardInputData.length > 0 ? Buffer.concat(exec.StandardInputData) : NONE,
   SyslogPriority: ({ unit: { exec } }) => 8 * exec.SyslogFacility + exec.SyslogLevel,
   LogExtraFields: ({ unit }) => listed(unit.exec.LogExtraFields, (field) => Buffer.from(field)),
-  SecureBits: ({ unit }) => unit.exec.SecureBits.reduce((bits, name) => bits | (1 << SECURE_BITS.indexOf(name)), 0),
+  SecureBits: ({ unit }) => secureBits(unit.exec.SecureBits),
   SetCredential: (view) => secrets(view, view.unit.exec.SetCredential),
   SetCredentialEncrypted: (view) => secrets(view, view.unit.exec.SetCredentialEncrypted),
   LoadCredential: ({ unit }) => listed(unit.exec.LoadCredential, loaded),

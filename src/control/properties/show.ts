@@ -1,15 +1,17 @@
 // Properties as the lines that `systemctl show` prints.
+
 import type { Value, ValueOf } from '../../dbus/types.js';
 import { CLONE } from '../../linux/syscall.js';
 import { type TimestampStyle, timestamp } from '../../report/times.js';
 import { CAPABILITIES } from '../../unit/directives/exec-values.js';
 import { signalName } from '../../unit/signals.js';
+import { parseTimeSpan } from '../../unit/time-span.js';
 import type { Properties } from '../api.js';
 import type { Controlled } from '../controlled.js';
 import { MS_REC } from './of-execution.js';
 import { MANAGER_PROPERTIES, type PropertyTable, unitProperties } from './table.js';
 import { NO_ID } from './unset.js';
-import { UnitView } from './view.js';
+import { microseconds, UnitView } from './view.js';
 
 /** The REST API also serves stacks whose unit files only their owner can read, so it keeps more from other users than the bus does. */
 const NOT_FOR_STRANGERS = /Environment|^Exec(Condition|Start|Reload|Stop)/;
@@ -57,17 +59,9 @@ const yesOrNo = (value: Value | undefined): string => (value ? 'yes' : 'no');
 type TimeText = (microseconds: Value | undefined, never?: string) => string;
 
 /** In microseconds, the largest first. */
-const TIME_UNITS = Object.entries({
-  y: 31_557_600e6,
-  month: 2_629_800e6,
-  w: 604_800e6,
-  d: 86_400e6,
-  h: 3600e6,
-  min: 60e6,
-  s: 1e6,
-  ms: 1e3,
-  us: 1,
-});
+const TIME_UNITS = ['y', 'month', 'w', 'd', 'h', 'min', 's', 'ms', 'us'].map(
+  (unit) => [unit, microseconds(parseTimeSpan(`1${unit}`))] as const,
+);
 
 /** To the microsecond, as `show` has it: `1min 30s`, `1.500000s`. */
 function span(value: Value | undefined): string {

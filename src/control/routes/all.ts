@@ -1,12 +1,10 @@
 import { version } from '../../load/package.js';
 import { openApiDocument } from '../openapi.js';
-import type { Index } from '../schemas.js';
-import { anyObject, INDEX } from '../schemas.js';
+import { anyObject, INDEX, type Index } from '../schemas.js';
 import { JOB_ROUTES } from './jobs.js';
 import { LOG_ROUTES } from './logs.js';
 import { PROJECT_ROUTES } from './project.js';
-import type { Reply } from './route.js';
-import { get } from './route.js';
+import { get, type Reply } from './route.js';
 import { STATE_ROUTES } from './states.js';
 
 export const ROUTES = [

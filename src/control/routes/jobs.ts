@@ -7,15 +7,16 @@ import { VERBS, type Verb } from '../api.js';
 import { clean } from '../clean.js';
 import { changeEnvironment } from '../environment.js';
 import { carryOut, JOB_MODES } from '../requests.js';
-import type { FieldsOf, JobReply } from '../schemas.js';
 import {
   boolean,
   choice,
   DONE,
   described,
   ERROR,
+  type FieldsOf,
   integer,
   JOB_REPLY,
+  type JobReply,
   listOf,
   mapOf,
   object,

@@ -4,8 +4,18 @@ import { isGlob } from '../../base/glob.js';
 import type { LogEntry } from '../../journal/format.js';
 import type { LogQuery } from '../../journal/read.js';
 import { MOST_LOG_LINES } from '../api.js';
-import type { FieldsOf } from '../schemas.js';
-import { boolean, described, ERROR, integer, LOG_ENTRY, listOf, number, string, strings } from '../schemas.js';
+import {
+  boolean,
+  described,
+  ERROR,
+  type FieldsOf,
+  integer,
+  LOG_ENTRY,
+  listOf,
+  number,
+  string,
+  strings,
+} from '../schemas.js';
 import { type Call, get, knownUnit, type Reply, unitNamed } from './route.js';
 
 const FIELDS = {

@@ -1,6 +1,6 @@
 // environment.d: the variables that a user's services get.
 
-import { causeOf } from '../../base/errors.js';
+import { orWarn } from '../../base/errors.js';
 import { LAYERS, layeredFiles, type Root } from '../../base/root.js';
 import { parseAssignments } from '../../unit/environment-file.js';
 
@@ -48,13 +48,11 @@ export function withEnvironmentD(
 ): Map<string, string> {
   const variables = new Map(inherited);
   for (const path of layeredFiles(root, 'environment.d', '.conf', [configFolder, ...LAYERS])) {
-    try {
+    orWarn(warn, `${path} cannot be read`, () => {
       const { assignments, diagnostics } = parseAssignments(root.read(path) ?? '', path);
       for (const { line, message } of diagnostics) warn(`${path}:${line}: ${message}`);
       for (const [key, value] of assignments) variables.set(key, expandVariables(value, variables));
-    } catch (error) {
-      warn(`${path} cannot be read: ${causeOf(error)}`);
-    }
+    });
   }
   return variables;
 }

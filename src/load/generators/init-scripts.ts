@@ -13,7 +13,7 @@ import { Draft, Generated, quoted } from './generated.js';
 
 export const INIT_SCRIPT_FOLDER = '/etc/init.d';
 
-export const RUNLEVEL_TARGETS = {
+const RUNLEVEL_TARGETS = {
   1: 'rescue.target',
   2: 'multi-user.target',
   3: 'multi-user.target',

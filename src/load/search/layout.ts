@@ -88,7 +88,7 @@ const SYSTEM_SEARCH_PATH = [
   GENERATOR_FOLDERS.late,
 ];
 
-export const SYSTEM_DIRECTORIES: Directories = {
+const SYSTEM_DIRECTORIES: Directories = {
   Runtime: '/run',
   State: '/var/lib',
   Cache: '/var/cache',

@@ -8,7 +8,7 @@ type Attributes = Readonly<Record<string, string | number | undefined>>;
 
 const CYCLE = '#d1242f';
 
-export const EDGE_STYLES: Readonly<Record<EdgeKind, { readonly color: string } & Attributes>> = {
+const EDGE_STYLES: Readonly<Record<EdgeKind, { readonly color: string } & Attributes>> = {
   BindsTo: { color: '#8250df', penwidth: 1.8, arrowhead: 'diamond' },
   Requires: { color: '#1f2328', penwidth: 1.4 },
   Requisite: { color: '#1f2328', arrowhead: 'odot' },

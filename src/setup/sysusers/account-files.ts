@@ -1,6 +1,7 @@
 // Reads /etc/passwd and its three companions, and adds the accounts of sysusers.d to them where systemd-sysusers is missing.
+
 import { chownSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { BootwaveError, causeOf } from '../../base/errors.js';
+import { BootwaveError, orWarn } from '../../base/errors.js';
 import { quote } from '../../base/strings.js';
 import { mountPoints } from '../../linux/proc.js';
 import { thisSystem } from '../../load/disk.js';
@@ -101,14 +102,12 @@ export class AccountFiles {
     for (const declaration of [...ofType('g'), ...impliedGroups, ...ofType('u'), ...implied('u', 'name')]) {
       if (this.has(declaration)) continue;
       const { type, name, id, isLocked, place } = declaration;
-      try {
+      orWarn(warn, place, () => {
         if (type === 'g') this.addGroup(name, idIn(id, 'gid'));
         else this.addUser(declaration);
         if (type === 'u')
           passwords.add(name, '!*', Math.floor(Date.now() / DAY), '', '', '', '', isLocked ? 1 : '', '');
-      } catch (error) {
-        warn(`${place}: ${causeOf(error)}`);
-      }
+      });
     }
     for (const [name = ''] of this.groups.rows) if (!known.includes(name)) groupPasswords.add(name, '!*', '', '');
     for (const { name, id } of ofType('m'))

@@ -91,6 +91,14 @@ export const CAPABILITIES: readonly string[] =
   SYS_PACCT SYS_ADMIN SYS_BOOT SYS_NICE SYS_RESOURCE SYS_TIME SYS_TTY_CONFIG MKNOD LEASE AUDIT_WRITE AUDIT_CONTROL SETFCAP
   MAC_OVERRIDE MAC_ADMIN SYSLOG WAKE_ALARM BLOCK_SUSPEND AUDIT_READ PERFMON BPF CHECKPOINT_RESTORE`);
 
+/** Each of these lists is in the order of the kernel's numbers, or bits. */
+export const CPU_POLICIES = ['other', 'fifo', 'rr', 'batch', '', 'idle'];
+export const IO_CLASSES = ['none', 'realtime', 'best-effort', 'idle'];
+export const SECURE_BITS = ['noroot', 'no-setuid-fixup', 'keep-caps'].flatMap((name) => [name, `${name}-locked`]);
+
+export const secureBits = (names: readonly string[]): number =>
+  names.reduce((bits, name) => bits | (1 << SECURE_BITS.indexOf(name)), 0);
+
 export const ALL_CAPABILITIES = (1n << 64n) - 1n;
 
 export function capabilityBit(name: string): bigint {

@@ -8,12 +8,14 @@ import {
   cpuSet,
   credential,
   filterLine,
+  IO_CLASSES,
   inputStream,
   inputText,
   limit,
   managedDirectory,
   matching,
   outputStream,
+  SECURE_BITS,
   sandboxPath,
   temporaryFileSystem,
   variable,
@@ -71,12 +73,7 @@ export const EXEC = {
   SetLoginEnvironment: optional(boolean),
   CapabilityBoundingSet: privileged('CAP_SETPCAP', capabilitySet(ALL_CAPABILITIES)),
   AmbientCapabilities: privileged('the capabilities themselves', capabilitySet(0n)),
-  SecureBits: privileged(
-    'CAP_SETPCAP',
-    list(
-      oneOf('keep-caps', 'keep-caps-locked', 'no-setuid-fixup', 'no-setuid-fixup-locked', 'noroot', 'noroot-locked'),
-    ),
-  ),
+  SecureBits: privileged('CAP_SETPCAP', list(oneOf(...SECURE_BITS.toSorted()))),
   NoNewPrivileges: flag(),
 
   LimitCPU: optional(limit('seconds')),
@@ -101,10 +98,7 @@ export const EXEC = {
   CPUSchedulingPriority: optional(integer(0, 99)),
   CPUSchedulingResetOnFork: flag(),
   CPUAffinity: lines(cpuSet),
-  IOSchedulingClass: privileged(
-    'CAP_SYS_NICE, for `realtime`',
-    optional(oneOf('none', 'realtime', 'best-effort', 'idle', '0', '1', '2', '3')),
-  ),
+  IOSchedulingClass: privileged('CAP_SYS_NICE, for `realtime`', optional(oneOf(...IO_CLASSES, '0', '1', '2', '3'))),
   IOSchedulingPriority: optional(integer(0, 7)),
 
   Environment: list(variable, 'c'),

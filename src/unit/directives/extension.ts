@@ -1,6 +1,6 @@
 // The keys of [X-Bootwave]. systemd ignores a section whose name starts with X-, so the same file still goes to production.
 import { checkProbe, isUrl, type Probe } from '../probe.js';
-import { entries, list, noted, type Parser, type Settings, setting } from './row.js';
+import { entries, list, noted, type Parser, setting } from './row.js';
 import { expanded, fatal, integer, timeout } from './values.js';
 
 export const EXTENSION_SECTION = 'X-Bootwave';
@@ -23,5 +23,3 @@ export const EXTENSION = {
   AliveFailures: noted('how many tries in a row must fail; 3 by default', setting(integer(1), 3)),
   Watch: noted('paths and globs whose change restarts the service under `up --watch`', list(expanded)),
 };
-
-export type ExtensionSettings = Settings<typeof EXTENSION>;

@@ -33,7 +33,7 @@ import {
   verbatim,
 } from './values.js';
 
-export type SocketType = 'stream' | 'datagram' | 'seqpacket';
+type SocketType = 'stream' | 'datagram' | 'seqpacket';
 
 export type ListenAddress =
   /** An abstract name starts with `@`. */

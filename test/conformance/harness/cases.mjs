@@ -1,4 +1,4 @@
-// Reads and writes case files (../README.md has their format) and lays a case out on disk.
+// Reads case files (../README.md has their format) and lays a case out on disk.
 import { mkdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
@@ -18,17 +18,6 @@ export function readCases(file) {
       delete files.expected;
       return { file, name, options, files, script, expected };
     });
-}
-
-export function writeExpected({ file, name }, expected) {
-  const cases = readFileSync(file, 'utf8')
-    .split(/^(?==== )/m)
-    .map((text) =>
-      text.startsWith(`=== ${name}\n`)
-        ? `${text.split(/^-- expected --\n/m)[0].trimEnd()}\n-- expected --\n${expected}\n`
-        : text,
-    );
-  writeFileSync(file, cases.join(''));
 }
 
 /** Writes the case's files under root, with a main.target that wants the units of `wants:` (default: every service). */

@@ -5,7 +5,7 @@ import type { Verb } from '../../../control/api.js';
 import { Client } from '../../../control/client.js';
 import type { JobReply } from '../../../control/schemas.js';
 import { planLines, problemLines } from '../../../report/plan.js';
-import { failureLines } from '../../../report/progress.js';
+import { DONE, failureLines } from '../../../report/progress.js';
 import { safe } from '../../../report/terminal.js';
 import { completeName } from '../../../unit/names.js';
 import { warnOfChangedFiles } from '../../shared/changed-files.js';
@@ -36,13 +36,7 @@ export function addCommands(program: Command): void {
   examples(kill, 'bootwave kill web --signal HUP --whom main');
 }
 
-const PAST: Partial<Record<Verb, string>> = {
-  start: 'started',
-  stop: 'stopped',
-  restart: 'restarted',
-  reload: 'reloaded',
-  isolate: 'isolated',
-};
+const PAST: Partial<Record<Verb, string>> = { ...DONE, isolate: 'isolated' };
 
 export async function runJobs(
   verb: Verb,

@@ -1,7 +1,7 @@
 // `bootwave status` and `list`: show how a running manager's units stand.
 
 import type { Command } from 'commander';
-import { globMatcher } from '../../../base/glob.js';
+import { anyOf } from '../../../base/glob.js';
 import { Client } from '../../../control/client.js';
 import type { UnitStatus } from '../../../engine/types.js';
 import { statusLines, unitTable } from '../../../report/status.js';
@@ -77,10 +77,9 @@ async function runList(
   patterns: readonly string[],
   flags: ControlFlags & { readonly all?: boolean; readonly failed?: boolean },
 ): Promise<void> {
-  const matchers = patterns.map(globMatcher);
+  const matches = anyOf(patterns);
   const isShown = (unit: UnitStatus): boolean =>
-    (flags.failed ? unit.activeState === 'failed' : flags.all || matchers.length > 0 || isOfInterest(unit)) &&
-    (matchers.length === 0 || matchers.some((matches) => matches(unit.name)));
-  const units = (await new Client(flags).get('/units')).filter(isShown);
+    flags.failed ? unit.activeState === 'failed' : flags.all || patterns.length > 0 || isOfInterest(unit);
+  const units = (await new Client(flags).get('/units')).filter((unit) => isShown(unit) && matches(unit.name));
   printResult(flags.json, { units }, (look) => unitTable(units, look));
 }

@@ -1,8 +1,7 @@
 // The verbs that ask a running manager to do something: start, stop, kill, reload, shut down.
 
 import { BootwaveError } from '../../../base/errors.js';
-import type { MarkedUnits, Verb } from '../../../control/api.js';
-import { VERBS } from '../../../control/api.js';
+import { type MarkedUnits, VERBS, type Verb } from '../../../control/api.js';
 import { ifRunning } from '../../../control/client.js';
 import type { JobReply } from '../../../control/schemas.js';
 import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';

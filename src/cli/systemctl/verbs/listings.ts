@@ -1,7 +1,6 @@
 // The verbs that list what a running manager has.
 
-import type { Properties } from '../../../control/api.js';
-import { jobState } from '../../../control/api.js';
+import { jobState, type Properties } from '../../../control/api.js';
 import type { UnitStatus } from '../../../engine/types.js';
 import { relativeTime, timestamp } from '../../../report/times.js';
 import { typeOf, type UnitType } from '../../../unit/names.js';

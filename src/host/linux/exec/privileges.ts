@@ -3,7 +3,7 @@
 import { bitOf, hasCapability, managerUid, ownCapabilities } from '../../../linux/proc.js';
 import { ERRNO } from '../../../linux/syscall.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
-import { ALL_CAPABILITIES, CAPABILITIES } from '../../../unit/directives/exec-values.js';
+import { ALL_CAPABILITIES, CAPABILITIES, secureBits } from '../../../unit/directives/exec-values.js';
 import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import type { Script } from '../processes/keeper-protocol.js';
@@ -13,14 +13,6 @@ import type { Run } from './run.js';
 const PR = { SET_KEEPCAPS: 8, CAPBSET_DROP: 24, SET_SECUREBITS: 28, SET_NO_NEW_PRIVS: 38, CAP_AMBIENT: 47 };
 const AMBIENT_RAISE = 2;
 const CAPABILITY_HEADER = Uint32Array.of(0x20080522, 0);
-const SECURE_BITS = {
-  noroot: 1,
-  'noroot-locked': 2,
-  'no-setuid-fixup': 4,
-  'no-setuid-fixup-locked': 8,
-  'keep-caps': 16,
-  'keep-caps-locked': 32,
-};
 
 /** The capabilities that other settings take out of the bounding set. */
 const TAKEN_BY = {
@@ -77,7 +69,7 @@ export function addPrivileges(
     for (const number of numbersIn(ALL_CAPABILITIES & ~bounding))
       script.add(stakes, 'prctl', [PR.CAPBSET_DROP, number], { needs: ownUsers, excused: ERRNO.EINVAL });
   if (isRestricted && exec.SecureBits.length > 0) {
-    const bits = exec.SecureBits.reduce((all, name) => all | SECURE_BITS[name], ambient ? SECURE_BITS['keep-caps'] : 0);
+    const bits = secureBits([...exec.SecureBits, ...(ambient ? ['keep-caps'] : [])]);
     script.add({ settings: ['SecureBits'], exitCode: EXIT_CODE.SECUREBITS }, 'prctl', [PR.SET_SECUREBITS, bits]);
   }
 

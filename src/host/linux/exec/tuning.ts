@@ -5,7 +5,7 @@ import { hasCapability, isInUserNamespace, readProc } from '../../../linux/proc.
 import { AT_FDCWD, longs, trySyscall } from '../../../linux/syscall.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import type { Limit } from '../../../unit/directives/exec-values.js';
-import { LIMIT_KEYS } from '../../../unit/directives/exec-values.js';
+import { CPU_POLICIES, IO_CLASSES, LIMIT_KEYS } from '../../../unit/directives/exec-values.js';
 import { setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { SIGNAL } from '../../../unit/signals.js';
@@ -13,8 +13,6 @@ import type { Script, Stakes } from '../processes/keeper-protocol.js';
 import type { Run } from './run.js';
 
 const ALWAYS_SET = ['LimitNOFILE'] as const;
-const POLICIES = { other: 0, fifo: 1, rr: 2, batch: 3, idle: 5 };
-const IO_CLASSES = ['none', 'realtime', 'best-effort', 'idle'];
 const SCHED_RESET_ON_FORK = 0x40000000;
 const PR_SET_TIMERSLACK = 29;
 /** Programs that use select() fail with more, so systemd leaves it to each to raise its own. */
@@ -47,8 +45,9 @@ export function addTuning(exec: ExecSettings, script: Script): void {
     script.add(undefined, 'close', [file]);
   }
   if (CPUSchedulingPolicy || CPUSchedulingResetOnFork) {
-    const policy = POLICIES[CPUSchedulingPolicy ?? 'other'];
-    const priority = policy === POLICIES.fifo || policy === POLICIES.rr ? Math.max(1, CPUSchedulingPriority ?? 1) : 0;
+    const policy = CPU_POLICIES.indexOf(CPUSchedulingPolicy ?? 'other');
+    const priority =
+      CPUSchedulingPolicy === 'fifo' || CPUSchedulingPolicy === 'rr' ? Math.max(1, CPUSchedulingPriority ?? 1) : 0;
     script.add(optional('CPUSchedulingPolicy', EXIT_CODE.SETSCHEDULER), 'sched_setscheduler', [
       0,
       policy | (CPUSchedulingResetOnFork ? SCHED_RESET_ON_FORK : 0),

@@ -96,7 +96,7 @@ export function tagsOf({ step, change, isLocal, passedOver, remark }: Card, show
   return tags.filter((each) => typeof each === 'object');
 }
 
-export function faceClasses({ unit, step, change, passedOver }: Card): string {
+function faceClasses({ unit, step, change, passedOver }: Card): string {
   const classes = [
     'face',
     change ? `toned ${CHANGES[change].tone}` : typeOf(unit) === 'target' && 'aim',
