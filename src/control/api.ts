@@ -1,4 +1,4 @@
-// What the server and its clients share, besides the shapes in schemas.ts.
+// What the server and its clients share, besides the shapes in replies.ts.
 
 import type { JobStatus } from '../engine/types.js';
 

@@ -3,7 +3,7 @@ import { createConnection } from 'node:net';
 import { BootwaveError } from '../base/errors.js';
 import { findSocket, runningStacks, type Wanted } from './location.js';
 import type { ROUTES } from './routes/all.js';
-import type { Static } from './schemas.js';
+import type { Static } from './schema.js';
 
 export class NotRunning extends BootwaveError {}
 

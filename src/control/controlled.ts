@@ -13,7 +13,7 @@ import type { UnitFile } from '../unit/syntax.js';
 import type { Unit } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import type { UpRequest } from './api.js';
-import type { UpReply } from './schemas.js';
+import type { UpReply } from './replies.js';
 
 /** The engine, and a way to speak for it. */
 export interface Managed {

@@ -1,7 +1,7 @@
 import { quote } from '../base/strings.js';
 import { didYouMean } from '../base/suggest.js';
 import { HttpError } from './routes/route.js';
-import type { Schema } from './schemas.js';
+import type { Schema } from './schema.js';
 
 /** Checks a request's query and body against what its route takes. A field may come in either. */
 export function readFields(

@@ -1,6 +1,7 @@
 import { version } from '../load/package.js';
+import { ERROR } from './replies.js';
 import type { Route } from './routes/route.js';
-import { ERROR, NAMED, object, type Schema, string } from './schemas.js';
+import { NAMED, object, type Schema, string } from './schema.js';
 
 const MEANINGS: Readonly<Record<string, string>> = {
   200: 'Done',

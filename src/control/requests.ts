@@ -4,7 +4,7 @@ import type { JobMode, Plan, Request } from '../plan/types.js';
 import { planReport } from '../report/plan.js';
 import { canReload } from '../unit/unit.js';
 import type { Verb } from './api.js';
-import type { JobReply } from './schemas.js';
+import type { JobReply } from './replies.js';
 
 /** The modes that a caller may ask for. */
 export const JOB_MODES: readonly JobMode[] = [

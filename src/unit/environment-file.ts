@@ -13,6 +13,8 @@ import type { VersionRules } from './version-rules.js';
 
 export interface EnvironmentFile {
   readonly variables: ReadonlyMap<string, string>;
+  /** In order, with those that a later line replaces. */
+  readonly assignments: readonly (readonly [name: string, value: string])[];
   /** An error means that the file cannot be used. */
   readonly diagnostics: readonly Diagnostic[];
 }
@@ -21,19 +23,9 @@ export const isVariableName = (name: string): boolean => /^[A-Za-z_]\w*$/.test(n
 
 /** The shell-like `NAME=value` format of EnvironmentFile= and os-release. Nothing in it is expanded. */
 export function parseEnvironmentFile(content: string, file: string, rules?: VersionRules): EnvironmentFile {
-  const { assignments, diagnostics } = parseAssignments(content, file, rules);
-  return { variables: new Map(assignments), diagnostics };
-}
-
-/** The same with every assignment in order, also one that a later line replaces. */
-export function parseAssignments(
-  content: string,
-  file: string,
-  rules?: VersionRules,
-): { assignments: [name: string, value: string][]; diagnostics: Diagnostic[] } {
   const assignments: [string, string][] = [];
   const { lines, utf16 } = splitLines(content);
-  if (utf16) return { assignments, diagnostics: [utf16Diagnostic(file)] };
+  if (utf16) return { variables: new Map(), assignments, diagnostics: [utf16Diagnostic(file)] };
 
   const diagnostics: Diagnostic[] = [];
   for (let index = 0; index < lines.length; index++) {
@@ -78,7 +70,7 @@ export function parseAssignments(
       if (odd) warn('lookalike', `${name}: ${odd}`);
     }
   }
-  return { assignments, diagnostics };
+  return { variables: new Map(assignments), assignments, diagnostics };
 }
 
 /** Only a line's start is looked at, as the pattern needs stack for each character. */

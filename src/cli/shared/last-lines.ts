@@ -1,7 +1,6 @@
 // Asks a running manager for a unit's newest lines, and for those that tell why it failed.
 
-import type { Client } from '../../control/client.js';
-import { ifGranted } from '../../control/client.js';
+import { type Client, ifGranted } from '../../control/client.js';
 import type { LogEntry } from '../../journal/format.js';
 import { LINES_TO_SEARCH, tellingLines } from '../../report/excerpt.js';
 

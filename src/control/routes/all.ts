@@ -1,6 +1,7 @@
 import { version } from '../../load/package.js';
 import { openApiDocument } from '../openapi.js';
-import { anyObject, INDEX, type Index } from '../schemas.js';
+import { INDEX, type Index } from '../replies.js';
+import { anyObject } from '../schema.js';
 import { JOB_ROUTES } from './jobs.js';
 import { LOG_ROUTES } from './logs.js';
 import { PROJECT_ROUTES } from './project.js';

@@ -6,24 +6,20 @@ import { parseSignal } from '../../unit/signals.js';
 import { VERBS, type Verb } from '../api.js';
 import { clean } from '../clean.js';
 import { changeEnvironment } from '../environment.js';
+import { DONE, ERROR, JOB_REPLY, type JobReply, PLAN } from '../replies.js';
 import { carryOut, JOB_MODES } from '../requests.js';
 import {
   boolean,
   choice,
-  DONE,
   described,
-  ERROR,
   type FieldsOf,
   integer,
-  JOB_REPLY,
-  type JobReply,
   listOf,
   mapOf,
   object,
-  PLAN,
   string,
   strings,
-} from '../schemas.js';
+} from '../schema.js';
 import { setProperties } from '../set-property.js';
 import { type Call, get, HttpError, knownUnit, post, unitNamed } from './route.js';
 

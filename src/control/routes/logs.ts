@@ -4,18 +4,8 @@ import { isGlob } from '../../base/glob.js';
 import type { LogEntry } from '../../journal/format.js';
 import type { LogQuery } from '../../journal/read.js';
 import { MOST_LOG_LINES } from '../api.js';
-import {
-  boolean,
-  described,
-  ERROR,
-  type FieldsOf,
-  integer,
-  LOG_ENTRY,
-  listOf,
-  number,
-  string,
-  strings,
-} from '../schemas.js';
+import { ERROR, LOG_ENTRY } from '../replies.js';
+import { boolean, described, type FieldsOf, integer, listOf, number, string, strings } from '../schema.js';
 import { type Call, get, knownUnit, type Reply, unitNamed } from './route.js';
 
 const FIELDS = {

@@ -6,7 +6,8 @@ import { isStartable } from '../../load/project/target.js';
 import type { UnitOverview } from '../../report/overview.js';
 import { compareNames } from '../../unit/names.js';
 import type { Controlled } from '../controlled.js';
-import { boolean, described, ERROR, listOf, strings, UNIT_OVERVIEW, UP_REPLY } from '../schemas.js';
+import { ERROR, UNIT_OVERVIEW, UP_REPLY } from '../replies.js';
+import { boolean, described, listOf, strings } from '../schema.js';
 import { type Call, get, HttpError, post } from './route.js';
 
 export const PROJECT_ROUTES = [

@@ -4,7 +4,7 @@ import { quote } from '../../base/strings.js';
 import { completeName, isUnitName } from '../../unit/names.js';
 import type { Unit } from '../../unit/unit.js';
 import type { Controlled } from '../controlled.js';
-import type { Schema, Schemas } from '../schemas.js';
+import type { Schema, Schemas } from '../schema.js';
 
 export class HttpError extends BootwaveError {
   constructor(

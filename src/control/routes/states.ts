@@ -12,25 +12,8 @@ import { planReport } from '../../report/plan.js';
 import type { UnitDetail } from '../../report/status.js';
 import { TIMESTAMP_STYLES } from '../../report/times.js';
 import { markedUnits } from '../markers.js';
-import {
-  anyObject,
-  boolean,
-  choice,
-  DONE,
-  described,
-  ERROR,
-  JOB,
-  listOf,
-  mapOf,
-  object,
-  PLAN,
-  string,
-  strings,
-  systemState,
-  TRACE,
-  UNIT,
-  UNIT_DETAIL,
-} from '../schemas.js';
+import { DONE, ERROR, JOB, PLAN, systemState, TRACE, UNIT, UNIT_DETAIL } from '../replies.js';
+import { anyObject, boolean, choice, described, listOf, mapOf, object, string, strings } from '../schema.js';
 import { type Call, get, HttpError, knownUnit, unitNamed } from './route.js';
 
 /** The boot's unit is up, and nothing that it requires has failed or is starting again. */

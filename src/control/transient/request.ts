@@ -7,8 +7,8 @@ import { plainCommand } from '../../unit/command-line.js';
 import { completeName, isUnitName, stemOf, typeOf } from '../../unit/names.js';
 import type { TransientRequest } from '../api.js';
 import type { Controlled } from '../controlled.js';
+import type { JobReply } from '../replies.js';
 import { type RequestOptions, replyTo } from '../requests.js';
-import type { JobReply } from '../schemas.js';
 import { commandLine, type Definition, type Line, sectionOf } from './definition.js';
 import { transientUnitsOf } from './units.js';
 

@@ -2,7 +2,7 @@
 
 import { orWarn } from '../../base/errors.js';
 import { LAYERS, layeredFiles, type Root } from '../../base/root.js';
-import { parseAssignments } from '../../unit/environment-file.js';
+import { parseEnvironmentFile } from '../../unit/environment-file.js';
 
 type Variables = ReadonlyMap<string, string>;
 
@@ -49,7 +49,7 @@ export function withEnvironmentD(
   const variables = new Map(inherited);
   for (const path of layeredFiles(root, 'environment.d', '.conf', [configFolder, ...LAYERS])) {
     orWarn(warn, `${path} cannot be read`, () => {
-      const { assignments, diagnostics } = parseAssignments(root.read(path) ?? '', path);
+      const { assignments, diagnostics } = parseEnvironmentFile(root.read(path) ?? '', path);
       for (const { line, message } of diagnostics) warn(`${path}:${line}: ${message}`);
       for (const [key, value] of assignments) variables.set(key, expandVariables(value, variables));
     });

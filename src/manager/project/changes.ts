@@ -1,5 +1,5 @@
 // Brings a running stack in line with its files: what `up` does on a running stack, and `--watch` after each save.
-import type { Changes } from '../../control/schemas.js';
+import type { Changes } from '../../control/replies.js';
 import type { Manager } from '../../engine/manager.js';
 import { isDown, isUp } from '../../plan/job-types.js';
 import type { JobType } from '../../plan/types.js';

@@ -3,7 +3,7 @@
 import { BootwaveError, messageOf } from '../../base/errors.js';
 import { didYouMean } from '../../base/suggest.js';
 import type { UpRequest } from '../../control/api.js';
-import type { Changes, UpReply } from '../../control/schemas.js';
+import type { Changes, UpReply } from '../../control/replies.js';
 import { unitNameFor } from '../../explain/planned.js';
 import type { Project } from '../../load/project/project.js';
 import type { UnitStore } from '../../load/search/store.js';

@@ -7,7 +7,7 @@ import { parseTraceFile } from '../../../explain/trace.js';
 import { readGivenFile } from '../../../load/disk.js';
 import { UnitStore } from '../../../load/search/store.js';
 import { toDot } from '../../../report/picture/dot.js';
-import { edgeKindNamed, type Picture, picture } from '../../../report/picture/picture.js';
+import { edgeKindNamed, type PictureOptions, picture } from '../../../report/picture/picture.js';
 import { bootScene } from '../../../report/picture/scene/boot.js';
 import { isExplained, problemLines, reportOf } from '../../../report/plan.js';
 import { toJson } from '../../../report/terminal.js';
@@ -36,22 +36,14 @@ export function addCommands(program: Command): void {
   );
 }
 
-interface GraphFlags extends SourceFlags {
+interface GraphFlags extends SourceFlags, Omit<PictureOptions, 'kinds'> {
   readonly output?: string;
-  readonly all?: boolean;
-  readonly focus?: string;
-  readonly depth?: number;
   readonly kind?: readonly string[];
-  readonly cycles?: boolean;
   readonly timings?: string;
 }
 
 /** These give every job as a node, for other programs to read. */
-const NODE_FORMATS = {
-  '.dot': toDot,
-  '.gv': toDot,
-  '.json': (chosen: Picture) => toJson(chosen),
-};
+const NODE_FORMATS = { '.dot': toDot, '.gv': toDot, '.json': toJson };
 
 async function runGraph(unit: string | undefined, flags: GraphFlags): Promise<void> {
   const { output, focus, depth, all, cycles, timings } = flags;

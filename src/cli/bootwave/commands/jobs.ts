@@ -3,7 +3,7 @@
 import { type Command, Option } from 'commander';
 import type { Verb } from '../../../control/api.js';
 import { Client } from '../../../control/client.js';
-import type { JobReply } from '../../../control/schemas.js';
+import type { JobReply } from '../../../control/replies.js';
 import { planLines, problemLines } from '../../../report/plan.js';
 import { DONE, failureLines } from '../../../report/progress.js';
 import { safe } from '../../../report/terminal.js';

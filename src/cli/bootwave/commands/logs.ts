@@ -44,18 +44,13 @@ export function addCommands(program: Command): void {
   examples(logs, 'bootwave logs -f web worker@1', "bootwave logs -p warning --since '1 hour ago' -g timeout");
 }
 
-interface LogFlags extends ControlFlags {
+interface LogFlags extends ControlFlags, Partial<Pick<LogQuery, 'all' | 'lines' | 'priority' | 'boot' | 'after'>> {
   readonly follow?: boolean;
-  readonly all?: boolean;
-  readonly lines?: number;
   readonly since?: string;
   readonly until?: string;
-  readonly priority?: string;
   readonly tag?: readonly string[];
   readonly grep?: string;
-  readonly boot?: string;
   readonly match?: readonly string[];
-  readonly after?: string;
   readonly fields?: boolean;
 }
 

@@ -2,7 +2,7 @@
 
 import { messageOf } from '../../../base/errors.js';
 import { ApiError, type Client } from '../../../control/client.js';
-import type { Index } from '../../../control/schemas.js';
+import type { Index } from '../../../control/replies.js';
 import type { ManagerEvent } from '../../../engine/types.js';
 import type { LogEntry } from '../../../journal/format.js';
 import { type UnitOverview, withCpu } from '../../../report/overview.js';

@@ -1,7 +1,7 @@
 // `up` on a running stack: has its manager apply what has changed, and leaves the stack running.
 
 import type { Client } from '../../../control/client.js';
-import type { UpReply } from '../../../control/schemas.js';
+import type { UpReply } from '../../../control/replies.js';
 import type { ManagerEvent } from '../../../engine/types.js';
 import { readDotenv } from '../../../load/project/files.js';
 import { diagnosticLines } from '../../../report/diagnostics.js';

@@ -3,7 +3,7 @@
 import { BootwaveError } from '../../../base/errors.js';
 import { type MarkedUnits, VERBS, type Verb } from '../../../control/api.js';
 import { ifRunning } from '../../../control/client.js';
-import type { JobReply } from '../../../control/schemas.js';
+import type { JobReply } from '../../../control/replies.js';
 import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
 import type { PlanFailure } from '../../../plan/types.js';
 import { planLines } from '../../../report/plan.js';

@@ -11,8 +11,8 @@ import { selectedUnits, wantsJson } from '../listing.js';
 /** LSB's code for a status that is unknown. */
 const UNKNOWN = 4;
 
-/** A word of digits is a process id. One that is in no unit is reported, and gives undefined. */
-async function namesOf(call: Call, words: readonly string[]): Promise<(string | undefined)[]> {
+/** Gives the first code that is not 0. A word of digits is a process id, and one that is in no unit has the code `unknown`. */
+async function showEach(call: Call, words: readonly string[], unknown: number, show: typeof showUnit): Promise<number> {
   const names: (string | undefined)[] = [];
   for (const word of words) {
     if (!/^\d+$/.test(word)) names.push(...(await call.units([word])));
@@ -22,7 +22,9 @@ async function namesOf(call: Call, words: readonly string[]): Promise<(string | 
       names.push(unit?.name);
     }
   }
-  return names;
+  const codes: number[] = [];
+  for (const name of names) codes.push(name === undefined ? unknown : await show(call, name, codes.length === 0));
+  return codes.find(Boolean) ?? 0;
 }
 
 async function showSystem({ client }: Call): Promise<void> {
@@ -95,20 +97,8 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
         if (loadState !== 'not-found') await showUnit(call, name, isFiltered && index === 0);
       return 0;
     }
-    let code = 0;
-    for (const [index, name] of (await namesOf(call, words)).entries()) {
-      const own = name === undefined ? UNKNOWN : await showUnit(call, name, index === 0);
-      code ||= own;
-    }
-    return code;
+    return showEach(call, words, UNKNOWN, showUnit);
   },
 
-  async help(call) {
-    let code = 0;
-    for (const name of await namesOf(call, call.required('a unit; --help lists the verbs and options'))) {
-      const own = name === undefined ? 1 : await showDocumentation(call, name);
-      code ||= own;
-    }
-    return code;
-  },
+  help: (call) => showEach(call, call.required('a unit; --help lists the verbs and options'), 1, showDocumentation),
 };

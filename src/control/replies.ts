@@ -1,5 +1,5 @@
-// The JSON Schemas of what the API takes and gives. Each carries the type of its values, so a shape is written once: the
-// routes and their clients get their types from here, and the OpenAPI document its schemas.
+// The shapes of the API's replies. The routes and their clients take their types from here.
+
 import type { JobResult, JobStatus, UnitStatus } from '../engine/types.js';
 import type { Trace } from '../explain/trace.js';
 import type { FieldValue, LogEntry } from '../journal/format.js';
@@ -8,70 +8,23 @@ import type { UnitOverview } from '../report/overview.js';
 import type { PlanReport } from '../report/plan.js';
 import type { UnitDetail } from '../report/status.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
+import {
+  boolean,
+  choice,
+  described,
+  integer,
+  listOf,
+  mapOf,
+  named,
+  namedFor,
+  number,
+  object,
+  type Schema,
+  type Static,
+  string,
+  strings,
+} from './schema.js';
 
-export interface Schema<T = unknown> {
-  /** Never set. It is there for the type checker. */
-  readonly value?: T;
-  readonly $ref?: string;
-  readonly type?: string | readonly string[];
-  readonly description?: string;
-  readonly enum?: readonly string[];
-  readonly minimum?: number;
-  readonly maximum?: number;
-  readonly items?: Schema;
-  readonly properties?: Readonly<Record<string, Schema>>;
-  readonly required?: readonly string[];
-  readonly additionalProperties?: Schema;
-}
-
-export type Static<S> = S extends Schema<infer T> ? T : never;
-export type FieldsOf<S> = { [Key in keyof S]: Static<S[Key]> };
-export type Schemas<T> = { readonly [Key in keyof T]: Schema<T[Key]> };
-
-export const string: Schema<string> = { type: 'string' };
-export const boolean: Schema<boolean> = { type: 'boolean' };
-export const integer: Schema<number> = { type: 'integer' };
-export const number: Schema<number> = { type: 'number' };
-export const choice = <T extends string>(...values: readonly T[]): Schema<T> => ({ type: 'string', enum: values });
-export const listOf = <T>(items: Schema<T>): Schema<readonly T[]> => ({ type: 'array', items });
-export const mapOf = <T>(values: Schema<T>): Schema<Readonly<Record<string, T>>> => ({
-  type: 'object',
-  additionalProperties: values,
-});
-export const described = <T>(description: string, schema: Schema<T>): Schema<T> => ({ ...schema, description });
-
-/** Later releases may add fields. */
-export const object = <Required, Optional>(
-  required: Schemas<Required>,
-  optional?: Schemas<Optional>,
-): Schema<Readonly<Required & Partial<Optional>>> => ({
-  type: 'object',
-  properties: { ...required, ...optional },
-  required: Object.keys(required),
-});
-
-/** The schemas that the OpenAPI document lists by name. */
-export const NAMED: Record<string, Schema> = {};
-
-function named<Required, Optional>(name: string, required: Schemas<Required>, optional?: Schemas<Optional>) {
-  const schema = object(required, optional);
-  NAMED[name] = schema;
-  return { $ref: `#/components/schemas/${name}` } as typeof schema;
-}
-
-type Agree<A, B> = [A, keyof A, keyof B] extends [B, keyof B, keyof A] ? unknown : never;
-
-/**
- * Names the schema of a type that a layer above owns, and which therefore cannot be derived from it. The call compiles only
- * while the two have the same fields, and every value of the type fits the schema.
- */
-const namedFor =
-  <Owned>(name: string) =>
-  <R, O>(required: Schemas<R> & Agree<Owned, R & Partial<O>>, optional?: Schemas<O>) =>
-    named(name, required, optional) as Schema as Schema<Owned>;
-
-export const strings = listOf(string);
-export const anyObject: Schema<object> = { type: 'object' };
 const jobType = choice('start', 'stop', 'restart', 'reload', 'verify-active');
 const time = described('Milliseconds since the Unix epoch', number);
 export const systemState = choice('starting', 'running', 'degraded', 'stopping', 'stopped');
