@@ -77,27 +77,32 @@ test('the command reference has every command with an example, and each shared f
   const cells = ({ flags, description }) => [code(flags), description];
   const takersOf = (option) =>
     commands.filter(({ options }) => options.some((other) => String(cells(other)) === String(cells(option))));
-  const isShared = (option) => takersOf(option).length > 2;
+  // Where a flag has several meanings, only the most common one is shared.
   const shared = new Map();
-  for (const option of commands.flatMap(({ options }) => options).filter(isShared)) {
-    const who = takersOf(option)
-      .map((command) => code(command.name()))
-      .join(', ');
-    shared.set(who, new Map(shared.get(who)).set(option.flags, cells(option)));
-  }
-  const sharedRows = [...shared].flatMap(([who, rows]) =>
-    [...rows.values()].map((row, index) => [...row, index === 0 ? who : 'The same']),
-  );
+  for (const option of commands
+    .flatMap(({ options }) => options)
+    .sort((a, b) => takersOf(a).length - takersOf(b).length))
+    if (takersOf(option).length > 2) shared.set(option.long, cells(option));
+  const isShared = (option) => String(shared.get(option.long)) === String(cells(option));
   const sections = commands.map((command) => {
     const flags = command.options.filter((option) => !isShared(option)).map(cells);
+    const others = command.options.filter(isShared).map(({ long }) => code(long));
     return [
       `### ${command.name()}`,
       `${code(`bootwave ${command.name()} ${command.usage()}`)}: ${command.description()}.`,
       `\`\`\`sh\n${examplesOf(command)}\n\`\`\``,
       ...(flags.length > 0 ? [table(['Flag', 'Meaning'], flags)] : []),
+      ...(others.length > 0 ? [`[Shared flags](#shared-flags): ${others.join(', ')}.`] : []),
     ].join('\n\n');
   });
-  const parts = ['## Shared flags', table(['Flag', 'Meaning', 'Commands'], sharedRows), '## Each command', ...sections];
+  const sharedRows = [...shared.keys()].sort().map((long) => shared.get(long));
+  const parts = [
+    '## Shared flags',
+    'Each command below says which of these it takes.',
+    table(['Flag', 'Meaning'], sharedRows),
+    '## Each command',
+    ...sections,
+  ];
   return holds('docs/commands.md', parts.join('\n\n'));
 });
 
