@@ -20,6 +20,13 @@ export const LIMITS = {
   logEntryBytes: 32 * 1024 * 1024,
   /** What a unit's text log and the manager's output take of such an entry's message. */
   logMessageBytes: 1024 * 1024,
+  /** One entry in a journal file, once it is decompressed. That leaves room for the trusted fields of the largest one taken in. */
+  storedEntryBytes: 48 * 1024 * 1024,
+  storedEntryFields: 16_384,
+  /** How many unreadable entries of one journal file a read passes over before it gives the file up. */
+  damagedEntries: 1000,
+  /** One record of a text log, which spells a byte of a message with up to four. */
+  logRecordBytes: 5 * 1024 * 1024,
   /** Open connections to the journal's stream socket. */
   logStreams: 2048,
   /** What waits for a slow syslog daemon. */

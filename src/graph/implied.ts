@@ -194,11 +194,16 @@ function device({ rules }: Unit, path: string, kinds: readonly DependencyKind[],
     sink.always(AFTER, `blockdev@${escapePath(path)}.target`, 'device', 'What');
 }
 
-function slice(unit: ExecutingUnit | ScopeUnit, sink: EdgeSink): void {
+/** The slice that a unit's processes are in. */
+export function sliceOf(unit: ExecutingUnit | ScopeUnit): string {
   const top = unit.isUsers ? 'app' : 'system';
-  if (unit.resources.Slice) sink.always(NEEDS, unit.resources.Slice, 'slice', 'Slice');
-  else if (instanceOf(unit.name)) sink.always(NEEDS, `${top}-${escapeName(prefixOf(unit.name))}.slice`, 'slice');
-  else sink.always(NEEDS, unit.type === 'mount' && isExtrinsic(unit) ? '-.slice' : `${top}.slice`, 'slice');
+  if (unit.resources.Slice) return unit.resources.Slice;
+  if (instanceOf(unit.name)) return `${top}-${escapeName(prefixOf(unit.name))}.slice`;
+  return unit.type === 'mount' && isExtrinsic(unit) ? '-.slice' : `${top}.slice`;
+}
+
+function slice(unit: ExecutingUnit | ScopeUnit, sink: EdgeSink): void {
+  sink.always(NEEDS, sliceOf(unit), 'slice', unit.resources.Slice ? 'Slice' : undefined);
 }
 
 function processes(unit: ExecutingUnit, sink: EdgeSink): void {

@@ -67,7 +67,8 @@ export function compare(a: Position, b: Position): number {
 /** The cursor of an entry in a journal file is the one that systemd's readers give for it. */
 export function cursorOf({ time, series, rank, fields, monotonic = 0, hash }: Entry): string {
   if (series === '') return `t=${time.toString(16)};n=${rank.toString(16)}`;
-  const boot = valueIn(fields, '_BOOT_ID');
+  const stated = valueIn(fields, '_BOOT_ID') ?? '';
+  const boot = /^[\da-f]{32}$/.test(stated) ? stated : '0'.repeat(32);
   return `s=${series};i=${rank.toString(16)};b=${boot};m=${monotonic.toString(16)};t=${time.toString(16)};x=${hash}`;
 }
 

@@ -1,11 +1,12 @@
 // Which entries a read is after.
+
 import { BootwaveError, messageOf } from '../base/errors.js';
 import { globMatcher } from '../base/glob.js';
 import { groupBy } from '../base/lists.js';
 import { quote } from '../base/strings.js';
 import { isFieldName, logLevel } from '../unit/log-levels.js';
 import { bytesOf, compare, type Field, nameOf, type Position, parseCursor, valueIn } from './entry.js';
-import { unitIn } from './format.js';
+import { MANAGER_UNIT } from './format.js';
 import type { Clause, Search } from './source.js';
 
 /** An entry must pass every test that is given. Within one list, any item will do. */
@@ -34,24 +35,37 @@ export interface LogFilter {
   readonly all?: boolean;
 }
 
-/** Fields by which root's tools speak about a unit. */
-const ABOUT_UNIT = ['OBJECT_SYSTEMD_UNIT', 'COREDUMP_UNIT'];
+/** Units of a user's manager, as the system's journal has them. They count beside `units`. */
+export interface UserUnits {
+  readonly uid: number;
+  /** Names or patterns. */
+  readonly names: readonly string[];
+}
 
-const POSIX_CLASSES: Readonly<Record<string, string>> = {
-  alpha: 'a-zA-Z',
-  digit: '0-9',
-  alnum: 'a-zA-Z0-9',
-  upper: 'A-Z',
-  lower: 'a-z',
-  space: '\\s',
-  blank: ' \\t',
-  xdigit: '0-9a-fA-F',
-  punct: '!-/:-@[-`{-~',
-};
+const COREDUMP = 'MESSAGE_ID=fc2e22bc6ee647b6b90729ab34a250b1';
+
+/** A field that names the unit of an entry, and the fields that the entry must have for it to be believed. */
+type Claim = readonly [name: string, ...proof: Field[]];
+
+const SYSTEM_CLAIMS: readonly Claim[] = [
+  ['_SYSTEMD_UNIT'],
+  ['_SYSTEMD_SLICE'],
+  ['UNIT', `_SYSTEMD_UNIT=${MANAGER_UNIT}`],
+  ['UNIT', '_PID=1'],
+  ['OBJECT_SYSTEMD_UNIT', '_UID=0'],
+  ['COREDUMP_UNIT', '_UID=0', COREDUMP],
+];
+
+const userClaims = (uid: number): Claim[] => [
+  ...['_SYSTEMD_USER_UNIT', '_SYSTEMD_USER_SLICE', 'USER_UNIT'].map((name): Claim => [name, `_UID=${uid}`]),
+  ...['OBJECT_SYSTEMD_USER_UNIT', 'COREDUMP_USER_UNIT'].flatMap((name) =>
+    [uid, 0].map((sender): Claim => [name, `_UID=${sender}`]),
+  ),
+];
 
 /** Everything but the pattern, which can be slow and so is tried apart. `boot` must be an id by now. */
-export function searchFor(filter: LogFilter, isBackward: boolean): Search {
-  const { units = [], tags = [], priority, boot, matches = [], since = 0, until, inclusive } = filter;
+export function searchFor(filter: LogFilter & { readonly userUnits?: UserUnits }, isBackward: boolean): Search {
+  const { units = [], tags = [], priority, boot, matches = [], since = 0, until, inclusive, userUnits } = filter;
   const clauses: Clause[] = [];
   if (tags.length > 0) clauses.push(clauseOf(tags.map((tag) => `SYSLOG_IDENTIFIER=${bytesOf(tag)}`)));
   if (priority !== undefined)
@@ -66,11 +80,13 @@ export function searchFor(filter: LogFilter, isBackward: boolean): Search {
     tests.push((fields) => all.some((group) => group.every((clause) => fulfils(fields, clause))));
     clauses.push(...(all.length === 1 ? all.flat() : [clauseOf(alternatives.flatMap(([first = []]) => first))]));
   }
-  if (units.length > 0) {
-    const matchers = units.map(globMatcher);
-    const isWanted = (unit: string | undefined): boolean => unit !== undefined && matchers.some((test) => test(unit));
-    tests.push((fields) => isAbout(fields, isWanted));
-    clauses.push(new Map(['_SYSTEMD_UNIT', 'UNIT', ...ABOUT_UNIT].map((name) => [name, isWanted])));
+  const claims = [
+    ...claimsOn(units, SYSTEM_CLAIMS),
+    ...(userUnits ? claimsOn(userUnits.names, userClaims(userUnits.uid)) : []),
+  ];
+  if (claims.length > 0) {
+    tests.push((fields) => claims.some(({ holds }) => holds(fields)));
+    clauses.push(new Map(claims.map(({ name, isWanted }) => [name, isWanted])));
   }
 
   const [after, before] = [filter.after, filter.before].map((cursor) =>
@@ -78,10 +94,11 @@ export function searchFor(filter: LogFilter, isBackward: boolean): Search {
   );
   const isOutside = (order: number): boolean => order > 0 || (order === 0 && !inclusive);
   // A whole number of milliseconds stands for all of that millisecond, since an entry's time is given rounded down.
-  const last = until === undefined ? Number.POSITIVE_INFINITY : 1000 * until + (Number.isInteger(until) ? 999 : 0);
+  const last = Math.round(1000 * (until ?? Number.POSITIVE_INFINITY)) + (Number.isInteger(until) ? 999 : 0);
+  const first = Math.round(1000 * since);
   return {
     isBackward,
-    isTooEarly: (at: Position) => at.time < 1000 * since || (after !== undefined && isOutside(compare(after, at))),
+    isTooEarly: (at: Position) => at.time < first || (after !== undefined && isOutside(compare(after, at))),
     isTooLate: (at: Position) => at.time > last || (before !== undefined && isOutside(compare(at, before))),
     accepts: (fields) => tests.every((test) => test(fields)),
     readsMessage: matches.some((match) => match.startsWith('MESSAGE=')),
@@ -90,29 +107,14 @@ export function searchFor(filter: LogFilter, isBackward: boolean): Search {
   };
 }
 
-/** Takes the two things of PCRE's that people type and that JavaScript lacks: a leading `(?i)`, and `[[:digit:]]`. */
-export function patternOf({ pattern, caseSensitive }: LogFilter): RegExp | undefined {
-  if (pattern === undefined) return undefined;
-  const source = pattern
-    .replace(/^\(\?i\)/, '')
-    .replace(/\[:(\w+):\]/g, (whole, name) =>
-      Object.hasOwn(POSIX_CLASSES, name) ? (POSIX_CLASSES[name] as string) : whole,
-    );
-  const ignoresCase = pattern.startsWith('(?i)') || !(caseSensitive ?? /\p{Lu}/u.test(pattern));
-  try {
-    return new RegExp(source, ignoresCase ? 'i' : '');
-  } catch (error) {
-    throw new BootwaveError(
-      `${quote(pattern)} is not a pattern: ${messageOf(error).replace(/^.*: /s, '').toLowerCase()}`,
-      2,
-    );
-  }
-}
-
-/** A sender can name any unit in UNIT=, so that counts only from the manager. */
-function isAbout(fields: readonly Field[], isWanted: (unit: string | undefined) => boolean): boolean {
-  if (isWanted(unitIn(fields)) || isWanted(valueIn(fields, '_SYSTEMD_UNIT'))) return true;
-  return fields.includes('_UID=0') && ABOUT_UNIT.some((name) => isWanted(valueIn(fields, name)));
+function claimsOn(units: readonly string[], claims: readonly Claim[]) {
+  const matchers = units.map(globMatcher);
+  return (units.length > 0 ? claims : []).map(([name, ...proof]) => {
+    const isWanted = (unit: string | undefined): boolean => unit !== undefined && matchers.some((test) => test(unit));
+    const holds = (fields: readonly Field[]): boolean =>
+      isWanted(valueIn(fields, name)) && proof.every((field) => fields.includes(field));
+    return { name, isWanted, holds };
+  });
 }
 
 function fulfils(fields: readonly Field[], clause: Clause): boolean {
@@ -129,7 +131,8 @@ function groupsOf(matches: readonly string[]): Field[][] {
   const groups: Field[][] = [[]];
   for (const match of matches) {
     if (match === '+') groups.push([]);
-    else if (match.includes('=') && isFieldName(nameOf(match))) groups.at(-1)?.push(bytesOf(match));
+    else if (match.includes('=') && isFieldName(nameOf(match)) && !match.startsWith('__'))
+      groups.at(-1)?.push(bytesOf(match));
     else
       throw new BootwaveError(
         `${quote(match)} is not a match; expected FIELD=value, with the field's name in capitals`,

@@ -63,7 +63,8 @@ function allFields({ time, monotonic, fields }: Entry): Record<string, FieldValu
   if (monotonic !== undefined) all.__MONOTONIC_TIMESTAMP = [String(monotonic)];
   for (const field of fields) {
     const name = nameOf(field);
-    all[name] = [...(all[name] ?? []), fieldValue(field.slice(name.length + 1))];
+    all[name] ??= [];
+    all[name].push(fieldValue(field.slice(name.length + 1)));
   }
   return all;
 }

@@ -52,8 +52,8 @@ export interface ManagerLine {
 const USUAL_RATE: Rate = { interval: 30 * SECOND, burst: 10_000 };
 const priorityField = fieldsNamed('PRIORITY');
 const SUPPRESSED_ID = 'MESSAGE_ID=a596d6fe7bfa4994828e72309e95d61e';
-/** A record's header has these in places of their own, or they say nothing that its time does not. */
-const NOT_IN_TEXT = new Set(['MESSAGE', 'SYSLOG_IDENTIFIER', 'SYSLOG_TIMESTAMP']);
+/** A record's header has these in places of their own, or they only repeat its time and its message. */
+const NOT_IN_TEXT = new Set(['MESSAGE', 'SYSLOG_IDENTIFIER', 'SYSLOG_TIMESTAMP', 'SYSLOG_RAW']);
 
 /** It never throws, and never waits for a reader. */
 export class Journal {
@@ -76,6 +76,7 @@ export class Journal {
   get store(): LogStore {
     const { folder, events, isSystem } = this.options;
     this.batches.flush();
+    this.logs.noteGaps();
     return { folders: folder ? [folder] : [], events, isSystem };
   }
 

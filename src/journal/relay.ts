@@ -13,10 +13,12 @@ import type { Sender } from './sender.js';
 
 /** Names the user's unit that wrote a line of output. */
 const RELAYED_FOR = 'BOOTWAVE_RELAYED_FOR';
+const RELAYED_SLICE = 'BOOTWAVE_RELAYED_SLICE';
 
 /** What a field is called on its way. The system's journal would drop any other that starts with an underscore. */
 const IN_OUTPUT: Readonly<Record<string, string>> = {
   _SYSTEMD_UNIT: RELAYED_FOR,
+  _SYSTEMD_SLICE: RELAYED_SLICE,
   _SYSTEMD_INVOCATION_ID: 'USER_INVOCATION_ID',
   _PID: 'SYSLOG_PID',
 };
@@ -85,8 +87,10 @@ export function asRelayed(sender: Sender, given: readonly Field[]): [Sender, Fie
   if (unit === undefined || !isUnitName(unit)) return undefined;
   const kept = (fields: readonly Field[]): Field[] => fields.filter((field) => !OF_PROCESS.test(field));
   const fields = [...kept(sender.fields), `_SYSTEMD_USER_UNIT=${unit}`, `_SYSTEMD_OWNER_UID=${sender.uid}`];
+  const slice = valueIn(given, RELAYED_SLICE);
+  if (slice !== undefined && isUnitName(slice)) fields.push(`_SYSTEMD_USER_SLICE=${slice}`);
   return [
     { ...sender, pid: undefined, fields, details: kept(sender.details) },
-    given.filter((field) => nameOf(field) !== RELAYED_FOR),
+    given.filter((field) => ![RELAYED_FOR, RELAYED_SLICE].includes(nameOf(field))),
   ];
 }

@@ -1,7 +1,9 @@
 // Who sent a message, as far as the kernel and the keepers vouch for it.
+
 import type { Peer } from '../linux/sockets.js';
 import type { ExecSettings } from '../unit/directives/exec.js';
 import type { Field } from './entry.js';
+import { valueIn } from './entry.js';
 
 export type LogSettings = Pick<
   ExecSettings,
@@ -51,4 +53,15 @@ export interface SenderLookup {
   of(peer: Peer): Sender;
   /** A connection can outlive the process that made it, and then keeps what was known of that. */
   again(known: Sender, peer: Peer): Sender;
+  /** Any process. Undefined where there is none with that id. */
+  ofProcess(pid: number): Sender | undefined;
+}
+
+/** Root may say with OBJECT_PID= which process an entry is about. The entry then gets that one's trusted fields as OBJECT_…. */
+export function withObject(given: readonly Field[], sender: Sender, senders: SenderLookup): readonly Field[] {
+  const pid = sender.uid === 0 ? valueIn(given, 'OBJECT_PID') : undefined;
+  const object = pid !== undefined && /^[1-9]\d{0,9}$/.test(pid) ? senders.ofProcess(Number(pid)) : undefined;
+  if (!object) return given;
+  const trusted = [...object.fields, ...object.details].filter((field) => /^_(?!PID=)/.test(field));
+  return [...given, ...trusted.map((field) => `OBJECT${field}`)];
 }

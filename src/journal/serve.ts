@@ -1,12 +1,14 @@
 // Reads the logs inside a running manager, which must go on with its other work meanwhile.
+
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createContext, Script } from 'node:vm';
 import type { Cancel } from '../base/cancel.js';
 import { BootwaveError, errorCode, messageOf } from '../base/errors.js';
 import type { Entry } from './entry.js';
-import { patternOf, searchFor } from './filter.js';
+import { searchFor } from './filter.js';
 import { type LogEntry, MANAGER, STRAY_MESSAGES, toLogEntry } from './format.js';
 import type { Journal } from './journal.js';
+import { patternOf } from './pattern.js';
 import { type LogQuery, matching, resolveBoot, scan } from './read.js';
 import { isEntry } from './source.js';
 import { type LogStore, prepareJournal } from './store.js';

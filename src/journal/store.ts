@@ -70,7 +70,7 @@ export function openReaders(store: LogStore, units: readonly string[], isWhole: 
   if (isWhole && store.events) paths.push(store.events);
   for (const path of paths) {
     try {
-      readers.push(new TextReader(path, onlyVersion1 && path !== store.events));
+      readers.push(new TextReader(path, onlyVersion1 && path !== store.events, store.onDamage));
     } catch (error) {
       // A member of the group adm may read the journal, but not the text logs.
       if (onlyVersion1 && errorCode(error) === 'EACCES') continue;
@@ -88,7 +88,7 @@ export function closeAll(readers: readonly Reader[]): void {
 function logsIn(folder: string, units: readonly string[]): string[] {
   if (!existsSync(folder)) return [];
   const names =
-    units.length > 0 && !units.some(isGlob)
+    units.length > 0 && !units.some((unit) => isGlob(unit) || unit.endsWith('.slice'))
       ? units.map(fileNameOf)
       : // Just after a rotation a log has only older files.
         namesIn(folder).flatMap((name) => /^.+\.log(?=(\.1)?$)/.exec(name)?.[0] ?? []);

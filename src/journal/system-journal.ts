@@ -13,6 +13,7 @@ import { JournalFolder } from './files/folder.js';
 import { JOURNAL_BASES } from './files/header.js';
 import { isOrdinaryUser, UserFiles } from './files/user-files.js';
 import type { NewEntry } from './files/writer.js';
+import { Gaps } from './gaps.js';
 import type { Lines, Sink } from './journal.js';
 import { Losses } from './losses.js';
 import { bootId, machineId } from './machine.js';
@@ -45,8 +46,7 @@ export class SystemJournal implements Sink {
   private machine = '';
   private waiting: Waiting[] = [];
   private waitingBytes = 0;
-  /** Entries that a full disk has cost since the last one that was stored. */
-  private gap: { readonly entries: number; readonly cause: string } | undefined;
+  private readonly gaps = new Gaps();
   private readonly losses: Losses;
   private readonly syslog: SyslogForwarder;
 
@@ -137,7 +137,7 @@ export class SystemJournal implements Sink {
     this.waiting = [];
     this.waitingBytes = 0;
     const hasSyslog = waiting.length > 0 && this.config.ForwardToSyslog && this.syslog.connect();
-    const common = [`_MACHINE_ID=${this.machine}`, `_HOSTNAME=${bytesOf(hostname())}`];
+    const common = this.machineFields();
     const entries: NewEntry[] = [];
     const boot = bootId();
     let folder = this.folder;
@@ -162,6 +162,7 @@ export class SystemJournal implements Sink {
   /** Returns once all that has come in is on the disk. */
   sync(): void {
     this.batches.flush();
+    this.noteGaps(newStamp());
     for (const folder of this.allFolders()) folder.sync();
   }
 
@@ -219,18 +220,25 @@ export class SystemJournal implements Sink {
   }
 
   private store(folder: JournalFolder | undefined, entries: readonly NewEntry[]): void {
-    const { gap } = this;
     const [first] = entries;
     if (!folder || !first) return;
-    if (gap) {
-      const message = `${gap.entries} entries were lost here: ${gap.cause}`;
-      const fields = ownEntry(LEVEL.warning, message, [`N_DROPPED=${gap.entries}`, ...first.fields.slice(-2)]);
-      if (folder.write([{ ...first, fields }]).lost === 0) this.gap = undefined;
-    }
-    const { lost, cause } = this.gap ? { lost: entries.length, cause: this.gap.cause } : folder.write(entries);
+    const { lost, cause } = this.noteGaps(first)
+      ? folder.write(entries)
+      : { lost: entries.length, cause: this.gaps.cause };
     if (lost === 0) return;
-    this.gap = { entries: lost + (this.gap?.entries ?? 0), cause: causeOf(cause) };
-    this.losses.add(lost, this.gap.cause);
+    this.gaps.add(entries.slice(-lost), causeOf(cause));
+    this.losses.add(lost, this.gaps.cause);
+  }
+
+  private noteGaps({ time, monotonic }: Stamp): boolean {
+    return this.gaps.note((message, about) => {
+      const fields = ownEntry(LEVEL.warning, message, [...about, ...this.machineFields()]);
+      return !this.folder?.write([{ time, monotonic, bootId: bootId(), fields }]).lost;
+    });
+  }
+
+  private machineFields(): Field[] {
+    return [`_MACHINE_ID=${this.machine}`, `_HOSTNAME=${bytesOf(hostname())}`];
   }
 }
 

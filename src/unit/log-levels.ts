@@ -10,7 +10,7 @@ export const LEVEL = { emerg: 0, alert: 1, crit: 2, err: 3, warning: 4, notice: 
 export const DAEMON_FACILITY = 3;
 
 /** By number. Four numbers have no name. */
-const FACILITIES = [
+export const FACILITIES = [
   ...'kern user mail daemon auth syslog lpr news uucp cron authpriv ftp'.split(' '),
   ...['', '', '', ''],
   ...'local0 local1 local2 local3 local4 local5 local6 local7'.split(' '),

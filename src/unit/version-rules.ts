@@ -116,6 +116,24 @@ export function rulesFor(known?: number) {
     /** `list-sockets` puts network addresses before paths. */
     listsSocketPathsLast: since(254),
 
+    // journalctl
+    /** `-n` counts the newest entries between `--since` and `--until`. Earlier it counts from `--since` on, or from the journal's end. */
+    countsWithinTimes: since(254),
+    /** `-g` with `-n` shows the newest matches, in reverse. Earlier it searches only the newest entries. */
+    countsMatches: since(252),
+    /** `-e` and `-f` show only the current boot. */
+    tailImpliesBoot: since(252),
+    /** `--list-boots` takes `-n`. */
+    countsBoots: since(256),
+    exportsSequenceNumbers: since(254),
+    isoOffsetHasColon: since(255),
+    /** A whole size is written `8M`, and earlier `8.0M`. */
+    sizesDropZero: since(256),
+    /** `short-monotonic` shows the uptime that the sender stated. Later versions work it out from the sender's time of day. */
+    showsSourceMonotonic: !since(257),
+    /** `--header` suggests rotating a file whose header is smaller. */
+    journalHeaderBytes: since(254) ? 272 : since(252) ? 264 : 256,
+
     /** What the journal says of a unit that has ended well. */
     unitSuccessWords: since(248) ? 'Deactivated successfully.' : 'Succeeded.',
     /** Whether the journal calls a unit `a.service - Its description`, as Debian's builds do, or by its description alone. */

@@ -47,14 +47,22 @@ test('no bytes make a parser throw, or give a trusted field', () => {
 });
 
 test.each([
-  ['<38>Jan  6 08:30:00 sshd[42]: Failed password\n', 'Failed password|6|4|sshd|42|Jan  6 08:30:00 '],
-  ['<11>app:  indented\0', ' indented|3|1|app'],
-  ['no header at all', 'no header at all|6|1'],
-  ['<13>see http://x: y', 'see http://x: y|5|1'],
-])('the syslog message %j', (packet, values) => {
+  ['<38>Jan  6 08:30:00 sshd[42]: Failed password', 'Failed password|6|4|sshd|42|Jan  6 08:30:00 '],
+  ['<14>Jan  6 08:30:00 shop[main]: opened', 'opened|6|1|shop|main|Jan  6 08:30:00 '],
+  ['<14>Jan  6 08:30:00 a: b\n', 'b|6|1|a|Jan  6 08:30:00 |RAW'],
+  ['<14>a[b][12]: c', 'c|6|1|a[b]|12|RAW'],
+  ['<14>a[12]x: c', 'c|6|1|a[12]x|RAW'],
+  ['<14>a[]: c', 'c|6|1|a||RAW'],
+  ['<14>[12]: c', 'c|6|1||12|RAW'],
+  ['<14>a[ 5]: b', 'a[ 5]: b|6|1|RAW'],
+  ['<14>  b', '  b|6|1|RAW'],
+  ['<11>app:  indented\0', ' indented|3|1|app|RAW'],
+  ['no header at all', 'no header at all|6|1|RAW'],
+  ['<13>see http://x: y', 'see http://x: y|5|1|RAW'],
+])('the syslog message %j has the fields that journald gives it', (packet, values) => {
   expect(
     parseSyslog(packet)
-      .fields.map((field) => field.replace(/^\w+=/, ''))
+      .fields.map((field) => (field === `SYSLOG_RAW=${packet}` ? 'RAW' : field.replace(/^\w+=/, '')))
       .join('|'),
   ).toBe(values);
 });

@@ -50,6 +50,20 @@ booted("bootwave's journalctl prints what systemd's does", TIMEOUT, async () => 
   expect(await traceOf(files, script, SLOW)).toEqual(['1', '2']);
 });
 
+booted("an entry is found by its unit's slice, and by the process that root says it is about", TIMEOUT, async () => {
+  const files = {
+    'app.service': `[Service]\nUser=nobody\nSlice=shop-a.slice\nExecStart=sh -c 'echo up; exec sleep 100'`,
+  };
+  const script = String.raw`${OURS} pid=$(systemctl show -P MainPID app)
+    until [[ $(cat /proc/$pid/comm) == sleep && $(journalctl -t sh -o cat) ]]; do sleep 0.05; done
+    say() { printf 'MESSAGE=%s\nSYSLOG_IDENTIFIER=watcher\nOBJECT_PID=%s\n' $1 $2 | setpriv --reuid $3 logger --journald; }
+    say root $pid 0; say user $pid 65534; say gone 99999 0; journalctl --sync
+    for reader in journalctl ours; do $reader -u app -t watcher -o cat; $reader -u shop-a.slice -t sh -o cat; done
+    journalctl -t watcher -o export | grep -E '^OBJECT_(UID|SYSTEMD_(UNIT|SLICE))='`;
+  const fields = ['OBJECT_UID=65534', 'OBJECT_SYSTEMD_SLICE=shop-a.slice', 'OBJECT_SYSTEMD_UNIT=app.service'];
+  expect(await traceOf(files, script, SLOW)).toEqual(['root', 'up', 'root', 'up', ...fields]);
+});
+
 booted('a follower gets each new entry once, across a rotation, and old files can be removed', TIMEOUT, async () => {
   const script = `${OURS}
     logger -t count 0; /tmp/bin/journalctl -f -t count -o cat >/tmp/got &
@@ -77,7 +91,7 @@ booted('a flood is limited and counted, and no message drives a terminal or pass
     # The entry has the sender's command line only if logger is still there when it is read.
     grep -v '^ *_CMDLINE=' /tmp/shown | grep -c forged`;
   const suppressed = 'Suppressed 49900 messages from flood.service';
-  expect(await traceOf(files, script, SLOW)).toEqual(['100', 'grave', suppressed, suppressed, '0', '0', '7']);
+  expect(await traceOf(files, script, SLOW)).toEqual(['100', 'grave', suppressed, suppressed, '0', '0', '4']);
 });
 
 booted('a full disk stops no service, and what it cost is counted', TIMEOUT, async () => {
@@ -87,13 +101,13 @@ booted('a full disk stops no service, and what it cost is counted', TIMEOUT, asy
   };
   const before = ['sh', '-c', 'mount -t tmpfs -o size=16m log /var/log && exec "$@"', '-'];
   const script = `journalctl --sync; cat /dev/zero >/var/log/filler 2>/dev/null
-    systemctl start a; echo "start $?"; journalctl --sync; rm /var/log/filler; systemctl start a; journalctl --sync
+    systemctl start a; echo "start $?"; journalctl --sync; rm /var/log/filler; journalctl --sync
     journalctl --verify &>/dev/null; echo "verify $?"
-    echo $(($(journalctl -u a -o cat | wc -l) + $(journalctl -o cat --output-fields N_DROPPED | paste -s -d +)))
-    bootwave logs a | grep -o '[0-9]* lines were lost.*'`;
+    echo $(($(journalctl -u a -t seq -t systemd -o cat | wc -l) + $(journalctl -u a -o cat --output-fields N_DROPPED | paste -s -d +)))
+    bootwave logs a | grep -o '[0-9]* lines were lost.*'; systemctl start a; journalctl --sync; journalctl -u a -t seq -n 1 -o cat`;
   const { trace, log } = await inContainer(files, script, { ...SLOW, privileged: 'yes', wants: '', before });
-  // Each start has 3,000 lines and three of the manager's.
-  expect(trace, log).toBe('start 0\nverify 0\n6006\n3000 lines were lost here: no space left on device\n');
+  // A start has 3,000 lines and three of the manager's. The unit has ended by the time that there is room for the notes.
+  expect(trace, log).toBe('start 0\nverify 0\n3003\n3000 lines were lost here: no space left on device\n3000\n');
   expect(log).toContain('3000 lines of output were lost');
   expect(log).toMatch(/\d+ entries were lost, and are not in the journal: no space left/);
 });

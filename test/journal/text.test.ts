@@ -181,6 +181,28 @@ test('lines that cannot be written are counted, on the console and in the log on
   expect(journal.lastLines('a.service', 9)).toEqual(['one', 'two', 'three', 'four']);
 });
 
+test.each([
+  ['another unit writes', ({ write }) => write('b.service', 'other\n')],
+  ['someone reads', ({ journal }) => journal.store],
+  ['the manager ends', ({ journal }) => journal.close()],
+])('a unit that ended with lines lost gets its note once there is room and %s', (_, act) => {
+  const folder = `${folderWith()}/later`;
+  const logs = journalIn(folder);
+  logs.write('a.service', 'one\ntwo\n');
+  logs.journal.settle('a.service');
+  fs.mkdirSync(folder);
+  act(logs);
+  expect(messages(folder, { units: ['a.service'] })).toEqual(['2 lines were lost here: no such file or directory']);
+});
+
+test('a log that has no room for its note by the end is named on the console', () => {
+  const folder = `${folderWith()}/never`;
+  const { journal, write, troubles } = journalIn(folder);
+  write('a.service', 'one\ntwo\n');
+  journal.close();
+  expect(troubles.at(-1)).toMatch(`${folder}/a.service.log lacks its last 2 lines`);
+});
+
 test('a flood is cut at its burst and counted when the interval ends, and leaves room for errors', () => {
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());

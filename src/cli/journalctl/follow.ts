@@ -1,10 +1,12 @@
 // `journalctl -f` on the journal's files, which needs no manager and goes on across its restarts.
+
 import { existsSync, type FSWatcher, watch } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { cursorOf } from '../../journal/entry.js';
+import { cursorOf, type Entry } from '../../journal/entry.js';
 import { finish, type LogQuery, resolveBoot, scan } from '../../journal/read.js';
 import type { LogStore } from '../../journal/store.js';
-import { fromFiles, type ShowEntries, showInOrder } from '../shared/log-sources.js';
+import { type ShowEntries, showInOrder } from '../shared/log-sources.js';
+import type { Place } from './places.js';
 
 /** The least time between two looks, in milliseconds, so that a burst of writes is read as one. */
 const PAUSE = 20;
@@ -12,11 +14,7 @@ const PAUSE = 20;
 const POLLING_INTERVAL = 500;
 
 /** Never returns. `where` is asked again for each look, as files and folders come and go. */
-export async function followFiles(
-  where: () => { readonly store: LogStore; readonly folders: readonly string[] },
-  asked: LogQuery,
-  show: ShowEntries,
-): Promise<never> {
+export async function followFiles(where: () => Place, asked: LogQuery, show: ShowEntries<Entry>): Promise<never> {
   const watchers = new Map<string, FSWatcher>();
   let wake = (): void => {};
   let query = asked;
@@ -24,7 +22,7 @@ export async function followFiles(
     const changed = new Promise<void>((resolve) => {
       wake = resolve;
     });
-    const { store, folders } = where();
+    const { store = { folders: [] }, folders } = where();
     const isWatched = folders.every((folder) => keepWatching(watchers, folder, () => wake()));
     if (isFirst) query = { ...query, boot: finish(resolveBoot(store, query)) };
     // Each look ends at the entry that is newest now, whether that matches or not, so that no entry is gone through twice.
@@ -40,11 +38,13 @@ export async function followFiles(
   }
 }
 
-function showUpTo(store: LogStore, query: LogQuery, end: string, show: ShowEntries): Promise<void> {
+function showUpTo(store: LogStore, query: LogQuery, end: string, show: ShowEntries<Entry>): Promise<void> {
   // `inclusive` holds for both cursors, so an entry that is only to be followed is taken out here.
   const skipped = query.inclusive ? undefined : query.after;
-  return showInOrder(fromFiles(store), { ...query, before: end, inclusive: true }, (entries) =>
-    show(entries.filter(({ cursor }) => cursor !== skipped)),
+  return showInOrder(
+    (each) => scan(store, each),
+    { ...query, before: end, inclusive: true },
+    (entries) => show(entries.filter((entry) => cursorOf(entry) !== skipped)),
   );
 }
 

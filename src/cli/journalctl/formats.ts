@@ -1,162 +1,160 @@
-// journalctl's output modes. None lets a message act on the terminal or pass for another entry.
+// journalctl's output modes for people. None lets a message act on the terminal or pass for another entry.
 import { hostname } from 'node:os';
-import type { FieldValue, LogEntry } from '../../journal/format.js';
+import { LIMITS } from '../../base/limits.js';
+import { cursorOf, type Entry, nameOf, textOf, valueIn } from '../../journal/entry.js';
 import { plainOutput } from '../../report/progress.js';
-import { type Paint, safe, safeLines, toJson } from '../../report/terminal.js';
+import { type Paint, safe } from '../../report/terminal.js';
 import { isoTime, shortTime, timestamp } from '../../report/times.js';
 import { LEVEL } from '../../unit/log-levels.js';
+import type { VersionRules } from '../../unit/version-rules.js';
+import { exported, JSON_FORMATS } from './exports.js';
+import type { Format, Page } from './page.js';
+import { fitted, isPrintable, LONG_FIELD, piecesOf, sizeWords, undecorated } from './values.js';
 
-export interface FormatOptions {
-  readonly paint: Paint;
-  /** Spells out a value that is not text, in place of giving its size. */
-  readonly showsAll: boolean;
-  readonly isTerminal: boolean;
-  readonly showsHost: boolean;
-  /** The fields to show, where the mode shows fields. Empty for all. */
-  readonly only: readonly string[];
-  /** Lines that explain an entry. */
-  readonly explain?: (entry: LogEntry) => string[];
+function statedTime({ fields }: Entry, name: string): number | undefined {
+  const digits = valueIn(fields, name);
+  return digits !== undefined && /^[1-9]\d{0,15}$/.test(digits) ? Number(digits) : undefined;
 }
 
-/** Gives whole lines, or nothing for an entry that the mode does not show. */
-type Format = (entry: LogEntry, options: FormatOptions) => string | Buffer;
-
-const ALWAYS_SHOWN = /^(__|_BOOT_ID$)/;
-/** Control characters other than tab and newline. */
-const UNPRINTABLE = /[^\t\n -~\u00a0-\uffff]/;
-
-export const firstValue = (entry: LogEntry, name: string): FieldValue | undefined => entry.fields?.[name]?.[0];
-
-export const asText = (value: FieldValue): string =>
-  typeof value === 'string' ? value : Buffer.from(value).toString();
-
 /** The sender's own time where it is known, in microseconds. */
-const timeOf = (entry: LogEntry): number =>
-  Number(firstValue(entry, '_SOURCE_REALTIME_TIMESTAMP') ?? firstValue(entry, '__REALTIME_TIMESTAMP'));
+const timeOf = (entry: Entry): number => statedTime(entry, '_SOURCE_REALTIME_TIMESTAMP') ?? entry.time;
+
+function monotonicOf(entry: Entry, { showsSourceMonotonic }: VersionRules): number {
+  const { monotonic = 0, time } = entry;
+  if (showsSourceMonotonic) return statedTime(entry, '_SOURCE_MONOTONIC_TIMESTAMP') ?? monotonic;
+  return Math.max(0, monotonic + timeOf(entry) - time);
+}
 
 const micro = (time: number): string => `.${String(time % 1e6).padStart(6, '0')}`;
 const seconds = (time: number): string => `${Math.floor(time / 1e6)}${micro(time)}`;
 /** Puts the microseconds after the time of day. */
 const precise = (text: string, time: number): string => text.replace(/\d\d:\d\d:\d\d/, `$&${micro(time)}`);
 
-export function sizeWords(bytes: number): string {
-  const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
-  return power === 0 ? `${bytes}B` : `${(Math.floor((10 * bytes) / 1024 ** power) / 10).toFixed(1)}${' KMGT'[power]}`;
-}
-
 /** Later lines are indented, so that none of them can look like an entry. */
-function shown(value: FieldValue, indent: number, { showsAll }: FormatOptions): string {
-  const text = asText(value);
-  if (typeof value !== 'string' && !showsAll) return `[${sizeWords(value.length)} blob data]`;
-  return text
-    .replace(/\r?\n$|\r$/, '')
-    .split(/\r?\n/)
-    .map(plainOutput)
-    .join(`\n${' '.repeat(indent)}`);
+function writeLinesOf(
+  pieces: readonly string[],
+  indent: number,
+  page: Page,
+  tone: (text: string) => string = String,
+): void {
+  const margin = `\n${' '.repeat(indent)}`;
+  for (const [index, piece] of pieces.entries()) {
+    const text = textOf(index === pieces.length - 1 ? piece.replace(/\n$/, '') : piece);
+    for (const [number, line] of text.split('\n').entries())
+      page.write((number > 0 ? margin : '') + tone(plainOutput(line)));
+  }
+  page.write('\n');
 }
 
-function toneOf({ priority = LEVEL.info }: LogEntry, paint: Paint): (text: string) => string {
+const writeSize = (bytes: number, page: Page): void => page.write(`[${sizeWords(bytes, page.rules)} blob data]\n`);
+
+function writeMessage(entry: Entry, whole: string, indent: number, page: Page): void {
+  const message = page.showsFirstLineOnly ? (whole.split(/[\n\r\0]/, 1)[0] as string) : whole;
+  // A tab becomes eight spaces, which a message of many megabytes is spared.
+  const plain = page.showsAll || message.length > LIMITS.logMessageBytes ? message : undecorated(message);
+  if (!page.showsAll && !isPrintable(plain)) writeSize(plain.length, page);
+  else {
+    const shown = page.columns === undefined ? plain : fitted(plain, page.columns - indent);
+    writeLinesOf(piecesOf(shown), indent, page, toneOf(entry, page.paint));
+  }
+}
+
+function toneOf({ fields }: Entry, paint: Paint): (text: string) => string {
+  const priority = Number(valueIn(fields, 'PRIORITY') || LEVEL.info);
   if (priority <= LEVEL.err) return paint.red;
-  return priority === LEVEL.warning
-    ? paint.yellow
-    : priority === LEVEL.notice
-      ? paint.bold
-      : priority === LEVEL.debug
-        ? paint.dim
-        : String;
+  if (priority === LEVEL.warning) return paint.yellow;
+  if (priority === LEVEL.notice) return paint.bold;
+  return priority === LEVEL.debug ? paint.dim : String;
 }
 
-const explanation = (entry: LogEntry, { explain }: FormatOptions): string =>
-  (explain?.(entry) ?? []).map((line) => `${line}\n`).join('');
+function writeExplanation(entry: Entry, page: Page): void {
+  for (const line of page.explain?.(entry) ?? []) page.write(`${line}\n`);
+}
+
+/** The short modes take the last of a field's values. */
+const lastValue = ({ fields }: Entry, name: string): string | undefined =>
+  fields.findLast((field) => field[name.length] === '=' && field.startsWith(name))?.slice(name.length + 1);
+
+/** Gives a field's value where that is fit to stand before a message. */
+type Word = (name: string) => string | undefined;
+
+const tagOf = (word: Word): string => word('SYSLOG_IDENTIFIER') ?? word('_COMM') ?? 'unknown';
+
+const unitsOf = (word: Word): string =>
+  [word('_SYSTEMD_UNIT'), word('_SYSTEMD_USER_UNIT')].filter(Boolean).join('/') || tagOf(word);
 
 const short =
-  (when: (time: number, entry: LogEntry) => string, who = (entry: LogEntry) => entry.identifier): Format =>
-  (entry, options) => {
-    const message = firstValue(entry, 'MESSAGE');
-    if (message === undefined) return '';
-    const host = options.showsHost ? ` ${asText(firstValue(entry, '_HOSTNAME') ?? hostname())}` : '';
-    const name = who(entry).replace(/\s/g, ' ');
+  (when: (time: number, page: Page, entry: Entry) => string, who = tagOf): Format =>
+  (entry, page) => {
+    const message = lastValue(entry, 'MESSAGE');
+    const word: Word = (name) => {
+      const value = lastValue(entry, name);
+      const isFit = value !== undefined && (page.showsAll || (value.length < LONG_FIELD && isPrintable(value)));
+      return isFit ? textOf(value.slice(0, LIMITS.logLineBytes)).replace(/\s/g, ' ') : undefined;
+    };
+    if (message === undefined || page.hiddenTags.some((tag) => tag === word('SYSLOG_IDENTIFIER'))) return;
+    // A text log keeps no host name.
+    const host = page.showsHost ? (entry.series === '' ? hostname() : word('_HOSTNAME')) : undefined;
+    const pid = word('_PID') ?? word('SYSLOG_PID');
     const front = safe(
-      `${when(timeOf(entry), entry)}${host} ${name}${entry.pid === undefined ? '' : `[${entry.pid}]`}: `,
+      `${when(timeOf(entry), page, entry)}${host === undefined ? '' : ` ${host}`} ${who(word)}${pid === undefined ? '' : `[${pid}]`}: `,
     );
-    return `${front}${toneOf(entry, options.paint)(shown(message, front.length, options))}\n${explanation(entry, options)}`;
+    page.write(front);
+    writeMessage(entry, message, Math.min(front.length, LONG_FIELD + 100), page);
+    writeExplanation(entry, page);
   };
 
-const fieldsOf = (
-  { cursor = '', fields = {} }: LogEntry,
-  { only }: FormatOptions,
-): [string, readonly FieldValue[]][] => [
-  ['__CURSOR', [cursor]],
-  ...Object.entries(fields).filter(([name]) => only.length === 0 || only.includes(name) || ALWAYS_SHOWN.test(name)),
-];
-
-function verbose(entry: LogEntry, options: FormatOptions): string {
+function verbose(entry: Entry, page: Page): void {
   const time = timeOf(entry);
-  const lines = fieldsOf(entry, options)
-    .filter(([name]) => !name.startsWith('__') && (options.only.length === 0 || options.only.includes(name)))
-    .flatMap(([name, values]) => values.map((value) => `    ${name}=${shown(value, name.length + 5, options)}\n`));
-  return `${precise(timestamp(time / 1000), time)} [${entry.cursor}]\n${lines.join('')}${explanation(entry, options)}`;
+  page.write(`${precise(timestamp(time / 1000), time)} [${cursorOf(entry)}]\n`);
+  for (const field of entry.fields) {
+    const name = nameOf(field);
+    if (page.only.length > 0 && !page.only.includes(name)) continue;
+    const value = field.slice(name.length + 1);
+    const isCut = page.columns !== undefined && field.length >= LONG_FIELD;
+    page.write(`    ${name}=`);
+    if (page.showsAll || (!isCut && isPrintable(value))) writeLinesOf(piecesOf(value), name.length + 5, page);
+    else writeSize(value.length, page);
+  }
+  writeExplanation(entry, page);
 }
 
-function jsonObject(entry: LogEntry, options: FormatOptions): Record<string, unknown> {
-  const one = (value: FieldValue): FieldValue =>
-    typeof value === 'string' && UNPRINTABLE.test(value) ? Array.from(Buffer.from(value)) : value;
-  return Object.fromEntries(
-    fieldsOf(entry, options).map(([name, values]) => {
-      const all = values.map(one);
-      return [name, all.length === 1 ? all[0] : all];
-    }),
-  );
-}
-
-const json = (entry: LogEntry, options: FormatOptions): string => toJson(jsonObject(entry, options), 0);
-
-function prettyJson(entry: LogEntry, options: FormatOptions): string {
-  const members = Object.entries(jsonObject(entry, options)).map(
-    ([name, value]) => `\t"${name}" : ${toJson(value, 0).trimEnd()}`,
-  );
-  return `{\n${members.join(',\n')}\n}\n`;
-}
-
-/** For other programs: a value that is not one printable line goes as it is, behind its length. */
-function exported(entry: LogEntry, options: FormatOptions): Buffer {
-  const parts = fieldsOf(entry, options).flatMap(([name, values]) =>
-    values.flatMap((value) => {
-      if (typeof value === 'string' && !value.includes('\n') && !UNPRINTABLE.test(value))
-        return Buffer.from(`${name}=${value}\n`);
-      const bytes = typeof value === 'string' ? Buffer.from(value, 'utf8') : Buffer.from(value);
-      const length = Buffer.alloc(8);
-      length.writeUInt32LE(bytes.length);
-      return [Buffer.from(`${name}\n`), length, bytes, Buffer.from('\n')];
-    }),
-  );
-  const bytes = Buffer.concat([...parts, Buffer.from('\n')]);
-  return options.isTerminal ? Buffer.from(safeLines(bytes.toString())) : bytes;
-}
-
-function cat(entry: LogEntry, options: FormatOptions): string {
-  const values = (options.only.length > 0 ? options.only : ['MESSAGE']).map((name) => firstValue(entry, name));
-  return values.map((value) => (value === undefined ? '' : `${shown(asText(value), 0, options)}\n`)).join('');
+function cat({ fields }: Entry, page: Page): void {
+  for (const name of page.only.length > 0 ? page.only : ['MESSAGE']) {
+    const value = valueIn(fields, name);
+    if (value !== undefined) writeLinesOf(piecesOf(`${value}\n`), 0, page);
+  }
 }
 
 const fullTime = (time: number): string => timestamp(time / 1000);
 
+const iso = (time: number, { rules }: Page): string =>
+  rules.isoOffsetHasColon ? isoTime(time / 1000).replace(/\d\d$/, ':$&') : isoTime(time / 1000);
+
+const uptime = (entry: Entry, page: Page): string => seconds(monotonicOf(entry, page.rules)).padStart(12);
+
+/** Across boots, and in a text log, only the wall clock can tell, and a star says so. */
+function delta(entry: Entry, { previous, rules }: Page): string {
+  if (!previous) return ' '.repeat(15);
+  const isSure =
+    entry.monotonic !== undefined && valueIn(entry.fields, '_BOOT_ID') === valueIn(previous.fields, '_BOOT_ID');
+  const span = isSure ? monotonicOf(entry, rules) - monotonicOf(previous, rules) : timeOf(entry) - timeOf(previous);
+  return `<${seconds(Math.max(0, span)).padStart(12)}${isSure ? ' ' : '*'}>`;
+}
+
+/** In the order of `-o help`. */
 export const FORMATS: Readonly<Record<string, Format>> = {
   short: short((time) => shortTime(time / 1000)),
   'short-full': short(fullTime),
-  'short-iso': short((time) => isoTime(time / 1000)),
-  'short-iso-precise': short((time) => precise(isoTime(time / 1000), time)),
+  'short-iso': short(iso),
+  'short-iso-precise': short((time, page) => precise(iso(time, page), time)),
   'short-precise': short((time) => precise(shortTime(time / 1000), time)),
-  'short-monotonic': short(
-    (_, entry) => `[${seconds(Number(firstValue(entry, '__MONOTONIC_TIMESTAMP') ?? 0)).padStart(12)}]`,
-  ),
+  'short-monotonic': short((_, page, entry) => `[${uptime(entry, page)}]`),
+  'short-delta': short((_, page, entry) => `[${uptime(entry, page)} ${delta(entry, page)}]`),
   'short-unix': short(seconds),
-  'with-unit': short(fullTime, (entry) => asText(firstValue(entry, '_SYSTEMD_UNIT') ?? entry.identifier)),
   verbose,
   export: exported,
-  json,
-  'json-pretty': prettyJson,
-  'json-sse': (entry, options) => `data: ${json(entry, options)}\n`,
-  'json-seq': (entry, options) => `\x1e${json(entry, options)}`,
+  ...JSON_FORMATS,
   cat,
+  'with-unit': short(fullTime, unitsOf),
 };

@@ -1,37 +1,44 @@
 // `journalctl`: finds the logs that are meant, and shows the entries that its flags ask for.
 
-import { existsSync, renameSync, writeFileSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
-import { isatty } from 'node:tty';
-import { BootwaveError, causeOf } from '../../base/errors.js';
-import { expandGlob } from '../../base/expand-glob.js';
-import { isGlob } from '../../base/glob.js';
-import { Client, ifFound, ifRunning } from '../../control/client.js';
-import { stackFolders, userManagerFolder } from '../../control/location.js';
-import { journalFilesIn, journalFoldersIn } from '../../journal/files/header.js';
-import type { LogQuery } from '../../journal/read.js';
-import { type LogStore, prepareJournal, systemJournalFolders } from '../../journal/store.js';
-import { thisSystem } from '../../load/disk.js';
+import { BootwaveError } from '../../base/errors.js';
+import { Client } from '../../control/client.js';
+import { followedVersion } from '../../control/systemd-version.js';
+import { journalFilesOf, prepareJournal } from '../../journal/store.js';
 import { version } from '../../load/package.js';
-import { safeLines } from '../../report/terminal.js';
+import { safe } from '../../report/terminal.js';
+import { useLocalZone } from '../../unit/calendar/zone.js';
+import { FACILITIES } from '../../unit/log-levels.js';
+import type { VersionRules } from '../../unit/version-rules.js';
+import { rulesFor } from '../../unit/version-rules.js';
 import { Arguments } from '../shared/arguments.js';
-import { followManager, fromFiles, type ShowEntries, showInOrder, sourceFor, storeFor } from '../shared/log-sources.js';
-import { lookFor } from '../shared/output.js';
 import { writeAll, writeLines } from '../shared/write.js';
-import { actOnFiles, FILE_ACTIONS, listFields } from './actions.js';
-import { catalog } from './catalog.js';
-import { followFiles } from './follow.js';
+import { actOnFiles, FILE_ACTIONS } from './actions.js';
+import { listCatalog } from './catalog.js';
+import { framedJson } from './exports.js';
 import { FORMATS } from './formats.js';
-import { queryOf } from './query.js';
+import { isAboutUser, namespaces, placeFor } from './places.js';
+import { selectionOf } from './query.js';
+import { listBoots } from './runs.js';
+import { inTime, readEntries } from './show.js';
 
 /** Those on the last line are accepted because people and tools pass them, and have nothing to do here. */
 const FLAGS = `
-  help|h version user directory|D= file|i=
-  unit|u= user-unit= identifier|t= priority|p= facility= grep|g= case-sensitive boot|b=? dmesg|k since|S= until|U=
+  help|h version system user merge|m directory|D= file|i= root= namespace= machine|M= image=
+  unit|u= user-unit= identifier|t= exclude-identifier|T= priority|p= facility= grep|g= case-sensitive
+  boot|b=? this-boot dmesg|k invocation= newest-invocation|I since|S= until|U=
   cursor|c= after-cursor= cursor-file= lines|n=? no-tail pager-end|e follow|f reverse|r
-  output|o= output-fields= catalog|x all|a quiet|q utc no-hostname show-cursor
-  field|F= fields|N list-boots disk-usage sync flush rotate relinquish-var vacuum-size= vacuum-files= vacuum-time=
-  no-pager system full|l no-full merge|m update-catalog`;
+  output|o= output-fields= catalog|x all|a full|l no-full truncate-newline quiet|q utc no-hostname show-cursor
+  field|F= fields|N list-boots list-invocations list-namespaces list-catalog dump-catalog header verify disk-usage
+  sync flush rotate relinquish-var smart-relinquish-var vacuum-size= vacuum-files= vacuum-time= setup-keys verify-key=
+  no-pager update-catalog image-policy= interval= force`;
+
+/** What systemd's journalctl can do and this one cannot, with what to do instead. */
+const UNSUPPORTED: Readonly<Record<string, string>> = {
+  machine: "pass the container's folder with --root",
+  image: 'mount the image, and pass its folder with --root',
+  'setup-keys': 'the files are not sealed',
+  'verify-key': '--verify checks all but the seals',
+};
 
 const HELP = `Usage: journalctl [OPTION...] [FIELD=VALUE...]
 
@@ -40,6 +47,8 @@ Shows the journal of bootwave's units.
 Which entries:
   -u, --unit UNIT          a unit, or a pattern; repeatable
   -t, --identifier TAG     a program's name in the log; repeatable
+  -T TAG                   leaves a tag out of the short modes; repeatable
+  -I, --invocation ID|N    with -u, the unit's newest run, or -1 for the one before
   -p, --priority LEVEL     such as err, for it and worse, or err..notice
       --facility NAME,...  such as auth or daemon
   -g, --grep PATTERN       ignores case if all in small letters; see --case-sensitive
@@ -49,6 +58,8 @@ Which entries:
   -n, --lines [N|+N|all]   the newest N, or the oldest; -e for the newest 1000
   -f, --follow             go on with new entries
   -D, --directory DIR      other journal files; -i, --file for one
+      --root DIR           the journal of the system in a folder
+      --system, -m, --namespace NAME   only the system's files, every machine's, or a namespace's
       --user               a stack's or this user's manager; also --user-unit UNIT
 
 How:
@@ -58,12 +69,15 @@ How:
     .trimEnd()}
   -r, --reverse            the newest first
   -x, --catalog            with explanations
-  -a, --all                with binary values spelt out
+  -a, --all                with binary values spelt out, and long ones in JSON
   -q, --quiet, --utc, --no-hostname, --show-cursor, --output-fields NAME,...
+      --no-full, --truncate-newline
 
 In place of entries:
-  -F, --field NAME   -N, --fields   --list-boots   --disk-usage   --sync   --flush
-  --rotate   --vacuum-size SIZE   --vacuum-files N   --vacuum-time SPAN
+  -F, --field NAME   -N, --fields   --list-boots   --list-invocations
+  --list-namespaces   --list-catalog   --dump-catalog   --header   --verify
+  --disk-usage   --sync   --flush   --rotate   --relinquish-var
+  --vacuum-size SIZE   --vacuum-files N   --vacuum-time SPAN
 
 Examples:
   journalctl -xeu nginx
@@ -71,138 +85,68 @@ Examples:
 
 export async function journalctl(argv: readonly string[]): Promise<number> {
   const flags = new Arguments(argv, FLAGS);
-  if (flags.has('help') || flags.has('version')) {
-    const systemd = async () => (await import('../../control/systemd-version.js')).followedVersion();
-    writeLines(1, [flags.has('help') ? HELP : `systemd ${await systemd()} (bootwave ${version})`]);
+  const help = await helpFor(flags);
+  if (help) {
+    writeLines(1, help);
     return 0;
   }
+  for (const [flag, advice] of Object.entries(UNSUPPORTED))
+    if (flags.has(flag) && flags.value(flag) !== '.host')
+      throw new BootwaveError(`--${flag} is not supported; ${advice}`);
   // Packages call this after installing a catalog. `-x` reads the catalogs themselves, so there is no index to make.
   if (flags.has('update-catalog')) return 0;
-  if (flags.has('utc')) process.env.TZ = 'UTC';
-  const isUser = flags.has('user') || flags.has('user-unit');
-  const client = new Client({ systemFirst: true, user: isUser });
-  const isGiven = flags.has('directory') || flags.has('file');
-  const locate = () => (isGiven ? givenFiles(flags) : usualFiles(client, isUser));
-  const { store } = locate();
+  if (flags.has('list-catalog') || flags.has('dump-catalog')) listCatalog(flags);
+  else if (flags.has('list-namespaces')) listNamespaces(flags);
+  else return useLogs(flags, rulesFor(await systemdVersion()));
+  return 0;
+}
+
+async function helpFor(flags: Arguments): Promise<readonly string[] | undefined> {
+  if (flags.has('help')) return [HELP];
+  if (flags.has('version')) return [`systemd ${await followedVersion()} (bootwave ${version})`];
+  if (flags.value('output') === 'help') return Object.keys(FORMATS);
+  if (!flags.list('facility').includes('help')) return undefined;
+  return [
+    ...(flags.has('quiet') ? [] : ['Available facilities:']),
+    ...FACILITIES.map((name, number) => name || String(number)),
+  ];
+}
+
+const systemdVersion = async (): Promise<number | undefined> =>
+  (await inTime(followedVersion())) ?? (await inTime(followedVersion('/')));
+
+async function useLogs(flags: Arguments, rules: VersionRules): Promise<number> {
+  const client = new Client({ systemFirst: true, user: isAboutUser(flags) });
+  const place = placeFor(flags, client);
+  const { store } = place;
   const hasJournal = store !== undefined && (await prepareJournal(store));
-  if (FILE_ACTIONS.some((flag) => flags.has(flag))) {
-    await actOnFiles(flags, store);
-    return 0;
+  const files = store ? journalFilesOf(store) : [];
+  if (place.kind === 'files' && files.length === 0 && !flags.has('quiet'))
+    writeLines(2, ['No journal files were found.']);
+  if (flags.has('verify') || flags.has('header')) {
+    const { printHeaders, verifyFiles } = await import('./inspect.js');
+    return (flags.has('verify') ? verifyFiles(files, flags.has('quiet')) : printHeaders(files, rules)) ? 0 : 1;
   }
-
-  const printer = new Printer(flags);
-  const asked = queryOf(flags);
-  // Reading the journal's files directly spares PID 1 the work, and lets their modes decide who may read.
-  const isDirect = store !== undefined && (hasJournal || isGiven);
-  const query = isDirect && !isGiven ? await withRealNames(client, asked) : asked;
-  const { source, absence } = isDirect
-    ? { source: fromFiles(store), absence: undefined }
-    : await sourceFor(client, () => store);
-  if (flags.has('field') || flags.has('fields')) {
-    await listFields(source, query, flags.value('field'));
-    return 0;
+  // The times of `--since` and `--until` are local ones even with `--utc`.
+  const selection = selectionOf(flags, rules, place);
+  if (flags.has('utc')) useLocalZone(() => () => ({ offset: 0, name: 'UTC' }));
+  if (FILE_ACTIONS.some((flag) => flags.has(flag))) await actOnFiles(flags, rules, store);
+  else if (flags.has('list-boots')) listBoots(store ?? { folders: [] }, flags, rules);
+  else {
+    // Reading the journal's files directly spares PID 1 the work, and lets their modes decide who may read.
+    const direct = hasJournal || place.kind === 'files' ? store : undefined;
+    return readEntries(flags, rules, selection, { client, place, direct });
   }
-  if (flags.has('follow') && isDirect) await followFiles(() => ({ store, ...locate() }), query, printer.show);
-  else if (flags.has('follow') && !absence) await followManager(client, query, printer.show);
-  else if (flags.has('reverse')) for await (const entries of source(query)) printer.show(entries);
-  else await showInOrder(source, query, printer.show);
-  printer.finish();
-  if (flags.has('follow') && absence) throw absence;
-  // As with grep, a pattern that finds nothing is a failure.
-  return printer.isEmpty && flags.has('grep') ? 1 : 0;
+  return 0;
 }
 
-const onDamage = (message: string): void => writeLines(2, [safeLines(message)]);
-
-function usualFiles(client: Client, isUser: boolean): { store?: LogStore; folders: string[] } {
-  const here = stackFolders([process.cwd()]);
-  const runtime = process.env.XDG_RUNTIME_DIR ?? `/run/user/${process.geteuid?.()}`;
-  const store = isUser
-    ? storeFor(client, [...here, userManagerFolder(runtime)], false)
-    : (storeFor(client, [], true) ?? storeFor(client, here, false));
-  return store ? { store: { ...store, onDamage }, folders: systemJournalFolders() } : { folders: [] };
-}
-
-function givenFiles(flags: Arguments): { store?: LogStore; folders: string[] } {
-  const missing = flags.all('directory').find((folder) => !existsSync(folder));
-  if (missing !== undefined) throw new BootwaveError(`there is no folder ${missing}`);
-  const folders = flags.all('directory').flatMap(journalFoldersIn);
-  const files = flags.all('file').flatMap((word) => {
-    const paths = isGlob(word) ? expandGlob(thisSystem(), resolve(word)) : [word].filter(existsSync);
-    if (paths.length === 0) throw new BootwaveError(`there is no file ${word}`);
-    return paths;
-  });
-  const journals = [...folders.flatMap(journalFilesIn), ...files];
-  return { store: { folders: [], journals, onDamage }, folders: [...folders, ...files.map(dirname)] };
-}
-
-/** A unit's entries are under its own name, and only the manager knows what an alias such as sshd.service stands for. */
-async function withRealNames(client: Client, query: LogQuery): Promise<LogQuery> {
-  const units = [...(query.units ?? [])];
-  for (const word of units.filter((unit) => !isGlob(unit))) {
-    const status = await ifRunning(ifFound(client.get('/unit/{name}', { name: word }))).catch(() => undefined);
-    if (status && status.name !== word) units.push(status.name);
-  }
-  return { ...query, units };
-}
-
-class Printer {
-  readonly show: ShowEntries;
-  private readonly mode: string;
-  private cursor: string | undefined;
-  private boot: unknown;
-
-  constructor(private readonly flags: Arguments) {
-    const mode = flags.value('output') ?? 'short';
-    const format = Object.hasOwn(FORMATS, mode) ? FORMATS[mode] : undefined;
-    if (!format) throw new BootwaveError(`unknown output "${mode}"; expected ${Object.keys(FORMATS).join(', ')}`);
-    this.mode = mode;
-    const options = {
-      paint: lookFor(1).paint,
-      isTerminal: mode === 'export' && isatty(1),
-      showsAll: flags.has('all'),
-      showsHost: !flags.has('no-hostname'),
-      only: flags.list('output-fields'),
-      explain: flags.has('catalog') ? catalog() : undefined,
-    };
-    this.show = (entries) => {
-      const parts = entries.flatMap((entry) => [this.bootLine(entry.fields?._BOOT_ID?.[0]), format(entry, options)]);
-      writeAll(1, mode === 'export' ? Buffer.concat(parts.filter(Buffer.isBuffer)) : parts.join(''));
-      this.cursor = entries.at(-1)?.cursor ?? this.cursor;
-      // A follower is ended by a signal, so its place is saved as it goes.
-      if (flags.has('follow') && entries.length > 0) this.saveCursor();
-    };
-  }
-
-  get isEmpty(): boolean {
-    return this.cursor === undefined;
-  }
-
-  finish(): void {
-    if (this.isEmpty && this.hasRemarks) writeLines(1, ['-- No entries --']);
-    if (this.cursor && this.flags.has('show-cursor')) writeLines(1, [`-- cursor: ${this.cursor}`]);
-    this.saveCursor();
-  }
-
-  /** Lines that are no entries go only into the modes that people read. */
-  private get hasRemarks(): boolean {
-    return !this.flags.has('quiet') && !/^(json|export|cat)/.test(this.mode);
-  }
-
-  private bootLine(boot: unknown): string {
-    const isNew = this.boot !== undefined && boot !== undefined && boot !== this.boot;
-    this.boot = boot ?? this.boot;
-    return isNew && this.hasRemarks ? `${safeLines(`-- Boot ${boot} --`)}\n` : '';
-  }
-
-  private saveCursor(): void {
-    const file = this.flags.value('cursor-file');
-    if (file === undefined || this.cursor === undefined) return;
-    try {
-      writeFileSync(`${file}.${process.pid}`, `${this.cursor}\n`);
-      renameSync(`${file}.${process.pid}`, file);
-    } catch (error) {
-      throw new BootwaveError(`${file} cannot be written: ${causeOf(error)}`);
-    }
-  }
+function listNamespaces(flags: Arguments): void {
+  const names = namespaces(flags);
+  const json = framedJson(
+    flags.value('output') ?? '',
+    names.map((namespace) => ({ namespace })),
+  );
+  if (json !== undefined) writeAll(1, json);
+  else if (names.length > 0) writeLines(1, [...(flags.has('quiet') ? [] : ['NAMESPACE']), ...names.map(safe)]);
+  else if (!flags.has('quiet')) writeLines(2, ['No namespaces found.']);
 }

@@ -8,6 +8,7 @@ export type FlagSpecs = string;
 export class Arguments {
   readonly words: string[] = [];
   private readonly given = new Map<string, string[]>();
+  private readonly order: string[] = [];
 
   constructor(argv: readonly string[], specs: FlagSpecs) {
     const flags = specs
@@ -24,22 +25,33 @@ export class Arguments {
       else {
         const isLong = word.startsWith('--');
         const [name = '', attached] = isLong ? word.slice(2).split(/=(.*)/s) : [word[1], word.slice(2) || undefined];
-        const flag = flags.find(({ long, short }) => (isLong ? long : short) === name);
+        // A long name may be cut short, as long as no other starts alike.
+        const alike = flags.filter(({ long, short }) => (isLong ? long.startsWith(name) : short === name));
+        const flag = alike.length === 1 ? alike[0] : alike.find(({ long }) => long === name);
+        if (!flag && alike.length > 1)
+          throw new BootwaveError(`--${name} could be ${alike.map(({ long }) => `--${long}`).join(' or ')}`);
         if (!flag)
           throw new BootwaveError(`unknown option ${isLong ? '--' : '-'}${name}; --help lists those that work here`);
         if (!flag.value && !isLong && attached) rest.unshift(`-${attached}`);
         const takesNext =
           attached === undefined &&
-          (flag.value === '=' || (flag.value === '=?' && /^([+-]?\d+|all|[\da-f]{32}([+-]\d+)?)$/.test(rest[0] ?? '')));
+          (flag.value === '=' ||
+            (flag.value === '=?' && /^([+-]?\d+|all|[\da-f]{32}([+-]\d+)?)$/i.test(rest[0] ?? '')));
         const value = takesNext ? rest.shift() : flag.value || isLong ? (attached ?? '') : '';
         if (value === undefined) throw new BootwaveError(`${word} needs a value`);
         this.given.set(flag.long, [...this.all(flag.long), value]);
+        this.order.push(flag.long);
       }
     }
   }
 
   has(flag: string): boolean {
     return this.given.has(flag);
+  }
+
+  /** Which of several flags that undo each other was given last. */
+  lastOf(...flags: readonly string[]): string | undefined {
+    return this.order.findLast((flag) => flags.includes(flag));
   }
 
   /** The last value given. */

@@ -1,4 +1,5 @@
 // Reads logs for `bootwave` and `journalctl` alike: from the manager, or from its files once it has gone.
+
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { MOST_LOG_LINES } from '../../control/api.js';
@@ -8,16 +9,22 @@ import { type LogEntry, toLogEntry } from '../../journal/format.js';
 import { type LogQuery, scan } from '../../journal/read.js';
 import { journalFilesOf, type LogStore, prepareJournal } from '../../journal/store.js';
 import { EVENTS_FILE } from '../../journal/text/records.js';
+import { safeLines } from '../../report/terminal.js';
+import { writeLines } from './write.js';
 
 /** Gives a query's entries in batches: from the newest on, or with `oldest` from the oldest. */
-export type LogSource = (query: LogQuery) => AsyncIterable<LogEntry[]>;
+export type LogSource<T = LogEntry> = (query: LogQuery) => AsyncIterable<T[]> | Iterable<T[]>;
 
-export type ShowEntries = (entries: readonly LogEntry[]) => void;
+export type ShowEntries<T = LogEntry> = (entries: readonly T[]) => void;
 
 /** A long log is asked for in pieces, so that the manager never holds much of it. */
 const PAGE_LINES = 500;
 
-const fieldsOf = ({ detail, ...query }: LogQuery) => ({ ...query, fields: detail === 'full' || undefined });
+/** A user's units are only looked for in the journal's files, which are read without the manager. */
+const fieldsOf = ({ detail, userUnits: _, ...query }: LogQuery) => ({
+  ...query,
+  fields: detail === 'full' || undefined,
+});
 
 const fromManager = (client: Client): LogSource =>
   async function* (query) {
@@ -30,16 +37,16 @@ const fromManager = (client: Client): LogSource =>
     }
   };
 
-export const fromFiles = (store: LogStore): LogSource =>
+const fromFiles = (store: LogStore): LogSource =>
   async function* (query) {
     for (const batch of scan(store, query))
       if (batch.length > 0) yield batch.map((entry) => toLogEntry(entry, query.detail));
   };
 
 /** Shows the entries oldest first. A whole log goes by without ever being held in memory. */
-export async function showInOrder(source: LogSource, query: LogQuery, show: ShowEntries): Promise<void> {
+export async function showInOrder<T>(source: LogSource<T>, query: LogQuery, show: ShowEntries<T>): Promise<void> {
   const oldest = query.oldest || !Number.isFinite(query.lines);
-  const newest: LogEntry[][] = [];
+  const newest: T[][] = [];
   for await (const batch of source({ ...query, oldest })) {
     if (oldest) show(batch);
     else newest.push(batch.reverse());
@@ -54,6 +61,14 @@ export const followManager = (client: Client, query: LogQuery, show: ShowEntries
     { ...fieldsOf(query), lines: Math.min(query.lines, MOST_LOG_LINES), follow: true },
     (entry) => show([entry]),
   );
+
+const reported = new Set<string>();
+
+/** A command may open a file several times, and tells of its damage once. */
+export function reportDamage(message: string): void {
+  if (!reported.has(message)) writeLines(2, [safeLines(message)]);
+  reported.add(message);
+}
 
 const stackStore = (folder: string): LogStore => ({ folders: [`${folder}/logs`], events: `${folder}/${EVENTS_FILE}` });
 
@@ -89,7 +104,7 @@ export async function sourceFor(
   } catch (error) {
     const store = error instanceof NotRunning ? left() : undefined;
     if (store) await prepareJournal(store);
-    if (store) return { source: fromFiles(store), store, absence: error as NotRunning };
+    if (store) return { source: fromFiles({ ...store, onDamage: reportDamage }), store, absence: error as NotRunning };
     if (error instanceof NotRunning) throw error;
   }
   return { source: fromManager(client) };

@@ -11,7 +11,9 @@ export const SIGNATURE = 'LPKSHHRH';
 /** The first bytes of the id of each file that bootwave makes. It changes and removes no other file. */
 export const OWN_MARK = 'b0077a7e';
 
+/** The two depths are beyond the header that bootwave writes. */
 export const HEADER = {
+  compatibleFlags: 8,
   incompatibleFlags: 12,
   state: 16,
   fileId: 24,
@@ -35,16 +37,19 @@ export const HEADER = {
   tailMonotonic: 200,
   dataObjects: 208,
   fieldObjects: 216,
+  tags: 224,
   entryArrays: 232,
   size: 240,
+  dataChainDepth: 240,
+  fieldChainDepth: 248,
 } as const;
 
 export const STATE = { offline: 0, online: 1, archived: 2 } as const;
 
-/** Flags of the header. `known` also covers XZ, LZ4 and the keyed hash. */
-export const INCOMPATIBLE = { zstd: 8, compact: 16, known: 31 } as const;
+/** Flags of the header. `known` also covers XZ and LZ4. */
+export const INCOMPATIBLE = { keyedHash: 4, zstd: 8, compact: 16, known: 31 } as const;
 
-export const TYPE = { data: 1, field: 2, entry: 3, dataTable: 4, fieldTable: 5, entryArray: 6 } as const;
+export const TYPE = { data: 1, field: 2, entry: 3, dataTable: 4, fieldTable: 5, entryArray: 6, tag: 7 } as const;
 
 /** What every object starts with. Data and field objects go on alike for two more numbers. */
 export const OBJECT = { size: 8, payload: 16, hash: 16, nextInBucket: 24 } as const;

@@ -10,6 +10,8 @@ const PAGE_BITS = 12;
 const MOST_PAGES = 128;
 /** Pages are used again, since the memory of a dropped one is freed only by a full collection. */
 const MOST_SPARE = 512;
+/** A damaged file can state an offset that the system call would refuse. */
+const FURTHEST = 2 ** 52;
 
 interface Page {
   readonly bytes: Buffer;
@@ -110,7 +112,8 @@ export class Pages {
   private load(index: number): Page {
     if (this.pages.size >= MOST_PAGES && this.changed.length === 0) this.forget();
     const page = spare.pop() ?? newPage();
-    const length = readSync(this.fd, page.bytes, 0, PAGE_BYTES, index * PAGE_BYTES);
+    const position = index * PAGE_BYTES;
+    const length = position < FURTHEST ? readSync(this.fd, page.bytes, 0, PAGE_BYTES, position) : 0;
     if (length < PAGE_BYTES) page.bytes.fill(0, length);
     page.from = page.words.length;
     page.to = 0;

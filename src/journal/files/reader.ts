@@ -1,29 +1,18 @@
-// Reads one journal file, bootwave's or systemd's, through its indexes. It trusts no offset in it.
+// Searches one journal file through its indexes, and goes on past what is damaged.
 
-import { closeSync, fstatSync } from 'node:fs';
-import { BootwaveError } from '../../base/errors.js';
-import { isFieldName } from '../../unit/log-levels.js';
-import { type Entry, type Field, nameOf, type Position } from '../entry.js';
+import { LIMITS } from '../../base/limits.js';
+import type { Entry, Field, Position } from '../entry.js';
 import { type Clause, firstWhere, merge, type Search, type Source } from '../source.js';
-import { type FileHeader, openForReading, readHeader } from './header.js';
-import {
-  ARRAY,
-  BUCKET_BYTES,
-  COMPRESSED_WITH_ZSTD,
-  DATA,
-  ENTRY,
-  FIELD,
-  HEADER,
-  ITEM_BYTES,
-  OBJECT,
-  OFFSET_BYTES,
-  TYPE,
-} from './layout.js';
-import { Pages } from './pages.js';
-import { unzstd } from './zstd.js';
+import type { FileHeader } from './header.js';
+import { ARRAY, BUCKET_BYTES, DATA, ENTRY, FIELD, HEADER, OBJECT, TYPE } from './layout.js';
+import { damaged, Objects } from './objects.js';
+import type { Pages } from './pages.js';
 
 const MOST_CACHED_FIELDS = 2048;
 const LONGEST_CACHED_FIELD = 512;
+const LONGEST_WAITING_FIELD = 256 * 1024;
+/** In microseconds, in the year 3111. systemd takes a later time for damage too. */
+const LATEST_TIME = 2 ** 55;
 
 /** The offsets of entries, in rising order. */
 interface EntryList {
@@ -33,25 +22,22 @@ interface EntryList {
 
 export class FileReader {
   readonly header: FileHeader;
+  private readonly objects: Objects;
   private readonly pages: Pages;
   /** As of the opening. What is added later is for the next read. */
   private readonly tailObject: number;
   private readonly cache = new Map<number, Field>();
-  private size = 0;
+  private faults = 0;
 
   /** @param onDamage Hears of what cannot be read. The reader goes on with the rest. */
   constructor(
     path: string,
     private readonly onDamage: (error: unknown) => void,
   ) {
-    this.pages = new Pages(openForReading(path));
-    try {
-      this.header = readHeader(this.pages);
-      this.tailObject = this.pages.number(HEADER.tailObject);
-    } catch (error) {
-      this.close();
-      throw error;
-    }
+    this.objects = new Objects(path);
+    this.pages = this.objects.pages;
+    this.header = this.objects.header;
+    this.tailObject = this.pages.number(HEADER.tailObject);
   }
 
   *search(search: Search): Source {
@@ -61,11 +47,19 @@ export class FileReader {
     // A search that ends in a newer file then costs this one no more than its header.
     yield isBackward ? tail : head;
     try {
-      const walks = this.candidates(search.clauses).map((list) => this.walk(list, search));
+      const lists = this.candidates(search.clauses) ?? [this.list(0, this.pages.number(HEADER.entryArray), entries)];
+      const walks = lists.map((list) => this.walk(list, search));
       let previous = 0;
       for (const offset of merge(walks, isBackward ? (a, b) => b - a : (a, b) => a - b)) {
-        const entry = offset === previous ? undefined : this.tryEntryAt(offset);
+        if (offset === previous) continue;
         previous = offset;
+        let entry = this.tryEntryAt(offset);
+        if (entry?.fields.some((field) => field.length > LONGEST_WAITING_FIELD)) {
+          // Each file of a read has its next step waiting, so a large entry is let go and read again in its turn.
+          entry = undefined;
+          yield this.positionAt(offset);
+          entry = this.tryEntryAt(offset);
+        }
         if (entry)
           yield search.accepts(entry.fields) ? entry : { time: entry.time, series: entry.series, rank: entry.rank };
       }
@@ -75,41 +69,48 @@ export class FileReader {
   }
 
   close(): void {
-    this.pages.forget();
-    closeSync(this.pages.fd);
+    this.objects.close();
   }
 
-  /** The shortest lists that hold every entry that fulfils the clauses. */
-  private candidates(clauses: readonly Clause[]): EntryList[] {
-    const fieldObjects = clauses.length > 0 ? this.fieldObjects() : new Map<string, number>();
-    let best: number[] | undefined;
-    let fewest = this.header.entries;
-    for (const clause of clauses) {
-      const objects = [...clause].flatMap(([name, test]) => this.dataObjects(fieldObjects.get(name), test));
-      const count = objects.reduce((sum, data) => sum + this.pages.number(data + DATA.entries), 0);
-      if (count < fewest) [best, fewest] = [objects, count];
-    }
+  /** The shortest lists that hold every entry that fulfils the clauses. Undefined where the indexes are of no help. */
+  private candidates(clauses: readonly Clause[]): EntryList[] | undefined {
+    if (clauses.length === 0) return undefined;
     const { pages } = this;
-    if (!best) return [this.list(0, pages.number(HEADER.entryArray), this.header.entries)];
-    return best.map((data) =>
-      this.list(
-        pages.number(data + DATA.firstEntry),
-        pages.number(data + DATA.entryArray),
-        pages.number(data + DATA.entries),
-      ),
-    );
+    try {
+      const fieldObjects = this.fieldObjects();
+      let best: number[] | undefined;
+      let fewest = this.header.entries;
+      for (const clause of clauses) {
+        const objects = [...clause].flatMap(([name, test]) => this.dataObjects(fieldObjects.get(name), test));
+        const count = objects.reduce((sum, data) => sum + pages.number(data + DATA.entries), 0);
+        if (count < fewest) [best, fewest] = [objects, count];
+      }
+      const seen = new Set<number>();
+      return best?.map((data) =>
+        this.list(
+          pages.number(data + DATA.firstEntry),
+          pages.number(data + DATA.entryArray),
+          pages.number(data + DATA.entries),
+          seen,
+        ),
+      );
+    } catch (error) {
+      this.onDamage(error);
+      return undefined;
+    }
   }
 
   /** By name. Going through the whole small table needs no hash, and so works whichever hash the file uses. */
   private fieldObjects(): Map<string, number> {
-    const { pages } = this;
+    const { pages, objects } = this;
     const found = new Map<string, number>();
     const table = pages.number(HEADER.fieldTable);
-    const end = table + this.sizeOf(table - OBJECT.payload, TYPE.fieldTable) - OBJECT.payload;
+    const end = table + objects.sizeOf(table - OBJECT.payload, TYPE.fieldTable) - OBJECT.payload;
     for (let bucket = table; bucket < end; bucket += BUCKET_BYTES) {
-      for (let field = pages.number(bucket), previous = 0; field > previous; ) {
-        found.set(pages.text(field + FIELD.payload, this.sizeOf(field, TYPE.field) - FIELD.payload), field);
-        [previous, field] = [field, pages.number(field + OBJECT.nextInBucket)];
+      for (let field = pages.number(bucket); field > 0; field = pages.number(field + OBJECT.nextInBucket)) {
+        const name = objects.nameAt(field);
+        if (found.has(name)) throw damaged();
+        found.set(name, field);
       }
     }
     return found;
@@ -126,19 +127,24 @@ export class FileReader {
     return found;
   }
 
-  /** @param first An entry that comes before those in the arrays, or 0. */
-  private list(first: number, firstArray: number, count: number): EntryList {
-    const itemBytes = this.header.isCompact ? 4 : OFFSET_BYTES;
+  /**
+   * @param first An entry that comes before those in the arrays, or 0.
+   * @param seen The arrays of other lists. An array is in one list only, or the work could be the square of the file.
+   */
+  private list(first: number, firstArray: number, count: number, seen = new Set<number>()): EntryList {
+    const { objects } = this;
     const arrays: { readonly items: number; readonly from: number }[] = [];
     let length = first > 0 ? 1 : 0;
     for (let array = firstArray, previous = 0; length < count && array > previous && array <= this.tailObject; ) {
+      if (seen.has(array)) throw damaged();
+      seen.add(array);
       arrays.push({ items: array + ARRAY.items, from: length });
-      length += Math.floor((this.sizeOf(array, TYPE.entryArray) - ARRAY.items) / itemBytes);
+      length += Math.floor((objects.sizeOf(array, TYPE.entryArray) - ARRAY.items) / objects.pointerBytes);
       [previous, array] = [array, this.pages.number(array + ARRAY.next)];
     }
     const at = (index: number): number => {
       const array = arrays[firstWhere(arrays.length, (each) => (arrays[each]?.from ?? 0) > index) - 1];
-      return array ? this.pointerAt(array.items + (index - array.from) * itemBytes) : first;
+      return array ? objects.pointerAt(array.items + (index - array.from) * objects.pointerBytes) : first;
     };
     const isUnwritten = (index: number): boolean => at(index) === 0 || at(index) > this.tailObject;
     length = Math.min(length, count);
@@ -149,7 +155,18 @@ export class FileReader {
     const { head, tail } = this.header;
     const from = isTooEarly(head) ? firstWhere(length, (index) => !isTooEarly(this.positionAt(at(index)))) : 0;
     const to = isTooLate(tail) ? firstWhere(length, (index) => isTooLate(this.positionAt(at(index)))) : length;
-    for (let step = 0; step < to - from; step++) yield at(isBackward ? to - 1 - step : from + step);
+    for (let step = 0, previous = 0; step < to - from; step++) {
+      const offset = at(isBackward ? to - 1 - step : from + step);
+      if (offset === 0 || offset === previous) this.passOver(damaged());
+      else yield offset;
+      previous = offset;
+    }
+  }
+
+  /** Throws once there has been too much damage, since a list can claim more entries than there is time to try. */
+  private passOver(error: unknown): void {
+    if (++this.faults > LIMITS.damagedEntries) throw error;
+    this.onDamage(error);
   }
 
   private positionAt(entry: number): Position {
@@ -164,54 +181,29 @@ export class FileReader {
   private tryEntryAt(entry: number): Entry | undefined {
     const { pages } = this;
     try {
-      const end = entry + this.sizeOf(entry, TYPE.entry);
-      const fields: Field[] = [];
-      for (let item = entry + ENTRY.items; item < end; item += this.header.isCompact ? 4 : ITEM_BYTES)
-        fields.push(this.fieldAt(this.pointerAt(item)));
+      let room: number = LIMITS.storedEntryBytes;
+      const fields = this.objects.itemsOf(entry).map((data) => {
+        const field = this.fieldAt(data, room);
+        room -= field.length;
+        return field;
+      });
       const half = (offset: number): string => (pages.word(entry + ENTRY.hash + offset) >>> 0).toString(16);
       const hash = (half(4) + half(0).padStart(8, '0')).replace(/^0+(?=.)/, '');
       const { time, series, rank } = this.positionAt(entry);
+      if (time >= LATEST_TIME) throw damaged();
       return { time, series, rank, fields, monotonic: pages.number(entry + ENTRY.monotonic), hash };
     } catch (error) {
-      this.onDamage(error);
+      this.passOver(error);
       return undefined;
     }
   }
 
-  private fieldAt(data: number): Field {
+  private fieldAt(data: number, room?: number): Field {
     const known = this.cache.get(data);
     if (known !== undefined) return known;
-    const start = this.header.isCompact ? DATA.payload + 8 : DATA.payload;
-    const stored = this.pages.text(data + start, this.sizeOf(data, TYPE.data) - start);
-    const compression = (this.pages.word(data) >> 8) & 7;
-    if (compression !== 0 && compression !== COMPRESSED_WITH_ZSTD)
-      throw new BootwaveError('some entries are compressed with XZ or LZ4, which only systemd reads');
-    const field = compression ? unzstd(stored) : stored;
-    if (!field.includes('=') || !isFieldName(nameOf(field))) throw new BootwaveError('it is damaged');
+    const field = this.objects.fieldAt(data, room);
     if (this.cache.size >= MOST_CACHED_FIELDS) this.cache.clear();
     if (field.length <= LONGEST_CACHED_FIELD) this.cache.set(data, field);
     return field;
-  }
-
-  private pointerAt(offset: number): number {
-    return this.header.isCompact ? this.pages.word(offset) >>> 0 : this.pages.number(offset);
-  }
-
-  /** Checks that an object of that type is there. */
-  private sizeOf(offset: number, type: number): number {
-    const { pages } = this;
-    const isThere = (): boolean =>
-      offset > 0 &&
-      offset % 8 === 0 &&
-      offset < this.size &&
-      (pages.word(offset) & 0xff) === type &&
-      offset + pages.number(offset + OBJECT.size) <= this.size;
-    if (!isThere()) {
-      // The writer may have added it since this part of the file was read.
-      if (this.size > 0) pages.forget();
-      this.size = fstatSync(pages.fd).size;
-      if (!isThere()) throw new BootwaveError('it is damaged');
-    }
-    return pages.number(offset + OBJECT.size);
   }
 }

@@ -35,7 +35,8 @@ export function parseNative(text: string): Field[][] {
 export const formatNative = (fields: readonly Field[]): string =>
   fields.map((field) => `${field.includes('\n') ? withLength(field) : field}\n`).join('');
 
-function withLength(field: Field): string {
+/** A field whose value may be any bytes. The export format has the same form. */
+export function withLength(field: Field): string {
   const name = nameOf(field);
   const length = Buffer.alloc(LENGTH_BYTES);
   length.writeUInt32LE(field.length - name.length - 1);
@@ -48,18 +49,21 @@ export function parseSyslog(packet: string): { priority: number; fields: Field[]
   let end = nul < 0 ? packet.length : nul;
   while (end > 0 && ' \t\r\n'.includes(packet[end - 1] as string)) end--;
   const line = packet.slice(0, end);
-  const [front = '', code, when, name, pid] =
-    /^[ \t\r\n]*(?:<(\d{1,3})>)?([A-Za-z]{3} [ \d]\d [ \d]\d:[ \d]\d:[ \d]\d )?(?:[ \t]*([^ \t\r\n[]{1,255})(?:\[(\d{1,10})\])?:(?:[ \t\r\n]|$))?/.exec(
+  const [front = '', code, when, tag] =
+    /^[ \t\r\n]*(?:<(\d{1,3})>)?([A-Za-z]{3} [ \d]\d [ \d]\d:[ \d]\d:[ \d]\d )?(?:[ \t\r\n]*(?![ \t\r\n])([^ \t\r\n]*):(?:[ \t\r\n]|$))?/.exec(
       line,
     ) ?? [];
+  // Whatever is in the last brackets counts as the process, as in `shop[main]:`.
+  const bracket = tag?.endsWith(']') ? tag.lastIndexOf('[') : -1;
   const number = code === undefined ? USER_INFO : Number(code);
   const priority = number % 8;
   const fields = [`MESSAGE=${line.slice(front.length)}`, `PRIORITY=${priority}`];
   if (number >= 8) fields.push(`SYSLOG_FACILITY=${Math.floor(number / 8)}`);
-  if (name) fields.push(`SYSLOG_IDENTIFIER=${name}`);
-  if (pid) fields.push(`SYSLOG_PID=${pid}`);
+  if (tag !== undefined) fields.push(`SYSLOG_IDENTIFIER=${bracket < 0 ? tag : tag.slice(0, bracket)}`);
+  if (bracket >= 0) fields.push(`SYSLOG_PID=${tag?.slice(bracket + 1, -1)}`);
   if (when) fields.push(`SYSLOG_TIMESTAMP=${when}`);
-  if (nul >= 0 && nul < packet.length - 1) fields.push(`SYSLOG_RAW=${packet}`);
+  // The packet is kept where the fields do not give it back.
+  if (!when || end < packet.length || /^[ \t\r\n]/.test(packet)) fields.push(`SYSLOG_RAW=${packet}`);
   return { priority, fields };
 }
 

@@ -12,6 +12,7 @@ import type { Journal } from '../journal.js';
 import { Losses } from '../losses.js';
 import { asRelayed } from '../relay.js';
 import type { SenderLookup } from '../sender.js';
+import { withObject } from '../sender.js';
 import { SystemJournal } from '../system-journal.js';
 import { CONTROL_SOCKET, SOCKET_FOLDER, serveControl } from './control.js';
 import { receiveOn } from './datagrams.js';
@@ -103,7 +104,7 @@ export class JournalService {
           const sender = senders.of(from);
           const relayed = asRelayed(sender, fields);
           if (relayed) journal.take(relayed[0], 'stdout', relayed[1]);
-          else journal.take(sender, 'journal', fields);
+          else journal.take(sender, 'journal', withObject(fields, sender, senders));
         }
       },
       refuse,

@@ -1,7 +1,10 @@
 // Reads one text log from either end or from a time, and no more of it than is asked for.
-import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
+
+import { closeSync, fstatSync, readSync } from 'node:fs';
 import { BootwaveError, errorCode } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
 import type { Position } from '../entry.js';
+import { openForReading } from '../files/header.js';
 import { firstWhere, type Search, type Source } from '../source.js';
 import { entryOf, fileHeader, LOG_VERSION, parseRecord, SEPARATOR, type StoredRecord } from './records.js';
 
@@ -10,7 +13,9 @@ const [FIRST_BLOCK, LARGEST_BLOCK] = [4096, 64 * 1024];
 /** Tells apart the records of version 1 that have the same time and offset in different files. */
 const FILE_MARKS = 61;
 
-const block = Buffer.allocUnsafeSlow(LARGEST_BLOCK);
+const grown = (length: number): number => Math.min(4 * length, LARGEST_BLOCK);
+
+const buffer = Buffer.allocUnsafeSlow(LARGEST_BLOCK);
 
 class TextFile {
   /** As it was when the file was opened. What comes later is for the next read. */
@@ -25,9 +30,13 @@ class TextFile {
     this.size = fstatSync(fd).size;
   }
 
-  get isLog(): boolean {
-    const start = this.read(0, fileHeader(1).length);
-    return fileHeader(1).startsWith(start) || fileHeader(LOG_VERSION).startsWith(start);
+  /** The version that its first line gives. Undefined where that line is damaged, as by the zeros that a loss of power leaves. */
+  get version(): number | undefined {
+    const start = this.read(0, 32);
+    // The writer may be in the middle of its first write.
+    if (fileHeader(LOG_VERSION).startsWith(start) || fileHeader(1).startsWith(start)) return LOG_VERSION;
+    const [, digits] = /^bootwave-log (\d+)\n/.exec(start) ?? [];
+    return digits === undefined ? undefined : Number(digits);
   }
 
   get hasVersion1(): boolean {
@@ -59,41 +68,48 @@ class TextFile {
   }
 
   private *placed(start: number): Generator<[offset: number, StoredRecord]> {
-    let [held, heldFrom] = ['', start];
-    for (let at = start, length = FIRST_BLOCK; at < this.size; length = Math.min(4 * length, LARGEST_BLOCK)) {
-      held += this.read(at, length);
-      at += length;
-      for (let from = held.indexOf(SEPARATOR); from >= 0; from = held.indexOf(SEPARATOR)) {
-        const next = held.indexOf(SEPARATOR, from + 1);
-        if (next < 0 && at < this.size) break;
-        const end = next < 0 ? held.length : next;
-        const record = this.parse(held.slice(from + 1, end), heldFrom + from);
-        if (record) yield [heldFrom + from, record];
-        [held, heldFrom] = [held.slice(end), heldFrom + end];
+    let from: number | undefined;
+    for (let at = start, length = FIRST_BLOCK; at < this.size; at += length, length = grown(length)) {
+      const text = this.read(at, length);
+      const isLast = at + length >= this.size;
+      // The end of the file ends the last record, as a separator would.
+      const searched = isLast ? text + SEPARATOR : text;
+      for (let end = searched.indexOf(SEPARATOR); end >= 0; end = searched.indexOf(SEPARATOR, end + 1)) {
+        const record = from === undefined ? undefined : this.recordIn(from, at + end, text, at);
+        if (record) yield [from as number, record];
+        from = at + end;
       }
     }
   }
 
-  private *backward(end: number): Generator<StoredRecord> {
-    let held = '';
-    for (let at = end, length = FIRST_BLOCK; at > 0; length = Math.min(4 * length, LARGEST_BLOCK)) {
+  private *backward(limit: number): Generator<StoredRecord> {
+    let end = limit;
+    for (let at = limit, length = FIRST_BLOCK; at > 0; length = grown(length)) {
       const count = Math.min(at, length);
       at -= count;
-      held = this.read(at, count) + held;
-      for (let from = held.lastIndexOf(SEPARATOR); from >= 0; from = held.lastIndexOf(SEPARATOR)) {
-        const record = this.parse(held.slice(from + 1), at + from);
+      const text = this.read(at, count);
+      for (let from = text.length; from > 0; ) {
+        from = text.lastIndexOf(SEPARATOR, from - 1);
+        if (from < 0) break;
+        const record = this.recordIn(at + from, end, text, at);
         if (record) yield record;
-        held = held.slice(0, from);
+        end = at + from;
       }
     }
   }
 
-  private parse(text: string, offset: number): StoredRecord | undefined {
-    return parseRecord(text, (this.bytesBefore + offset) * FILE_MARKS + this.mark);
+  /** The record between two separators. Only one that reaches beyond the block at `at` is read anew, and only up to a limit. */
+  private recordIn(from: number, end: number, block: string, at: number): StoredRecord | undefined {
+    const text =
+      from >= at && end <= at + block.length
+        ? block.slice(from + 1 - at, end - at)
+        : this.read(from + 1, Math.min(end - from - 1, LIMITS.logRecordBytes));
+    return parseRecord(text, (this.bytesBefore + from) * FILE_MARKS + this.mark);
   }
 
   private read(offset: number, length: number): string {
-    return block.toString('latin1', 0, readSync(this.fd, block, 0, Math.min(length, this.size - offset), offset));
+    const bytes = length > LARGEST_BLOCK ? Buffer.allocUnsafe(length) : buffer;
+    return bytes.toString('latin1', 0, readSync(this.fd, bytes, 0, Math.min(length, this.size - offset), offset));
   }
 }
 
@@ -108,6 +124,7 @@ export class TextReader {
   constructor(
     path: string,
     private readonly onlyVersion1: boolean,
+    private readonly onDamage?: (message: string) => void,
   ) {
     const mark = Array.from(path).reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % FILE_MARKS, 0);
     try {
@@ -146,12 +163,14 @@ export class TextReader {
 
   private open(path: string, mark: number): boolean {
     try {
-      this.files.push(new TextFile(openSync(path, 'r'), mark));
+      this.files.push(new TextFile(openForReading(path), mark));
     } catch (error) {
       if (errorCode(error) === 'ENOENT') return false;
       throw error;
     }
-    if (this.files.at(-1)?.isLog) return true;
+    const version = this.files.at(-1)?.version;
+    if (version === undefined) this.onDamage?.(`${path} is read only in part: its start is damaged`);
+    if (version === undefined || version === 1 || version === LOG_VERSION) return true;
     throw new BootwaveError(`${path} is not a log of version 1 or ${LOG_VERSION}`);
   }
 }

@@ -16,6 +16,7 @@ import { bootId } from '../machine.js';
 export const LOG_VERSION = 2;
 export const fileHeader = (version: number): string => `bootwave-log ${version}\n`;
 export const SEPARATOR = '\x1e';
+export const MOST_HEADER_BYTES = 64 * 1024;
 
 /** The instances that a socket starts for its connections share their template's file, or there would be no end of files. */
 export const fileNameOf = (unit: string): string =>
@@ -98,19 +99,21 @@ const RANKS_IN_A_RECORD = 2 ** 17;
  */
 export function parseRecord(text: string, place = 0): StoredRecord | undefined {
   const headerEnd = text.indexOf('\n');
+  // The flags come on top of the writer's bound.
+  if (headerEnd > 2 * MOST_HEADER_BYTES) return undefined;
   const [, time = '', decimals, pid, unit, rest = ''] =
-    /^(\d+)(?:\.(\d{3}))? (\d+|-) ([^ ]+) (.*)$/s.exec(text.slice(0, Math.max(0, headerEnd))) ?? [];
+    /^(\d{1,13})(?:\.(\d{3}))? (\d{1,10}|-) ([^ ]+) (.*)$/s.exec(text.slice(0, Math.max(0, headerEnd))) ?? [];
   if (unit === undefined) return undefined;
   const isVersion1 = decimals === undefined;
   const [identifier = '', ...words] = isVersion1 ? [rest] : rest.split('\t');
   return {
     time: Number(time + (decimals ?? '000')),
     isVersion1,
-    rank: isVersion1 ? place * RANKS_IN_A_RECORD : Number(valueIn(words, 'from') ?? 0),
+    rank: isVersion1 ? place * RANKS_IN_A_RECORD : Number(/^\d{1,9}$/.exec(valueIn(words, 'from') ?? '')?.[0] ?? 0),
     fields() {
       const fields = isVersion1
         ? assumedFields(Number(time))
-        : words.filter((word) => /^[A-Z_]/.test(word)).map(unspell);
+        : words.filter((word) => /^[A-Z_][A-Z\d_]*=/.test(word)).map(unspell);
       fields.push(`SYSLOG_IDENTIFIER=${isVersion1 ? identifier : unspell(identifier)}`);
       if (pid !== '-') fields.push(`_PID=${pid}`);
       if (unit !== STRAY_MESSAGES && valueIn(fields, '_SYSTEMD_UNIT') === undefined)
@@ -118,7 +121,9 @@ export function parseRecord(text: string, place = 0): StoredRecord | undefined {
       return fields;
     },
     messages() {
-      const lines = text.split('\n').slice(1, -1);
+      // Version 2 spells a NUL out. So one that is there marks a lost block, and what follows may be another record's.
+      const hole = isVersion1 ? -1 : text.indexOf('\0');
+      const lines = (hole < 0 ? text : text.slice(0, hole)).split('\n').slice(1, -1);
       const messages = words.includes('joined') && lines.length > 1 ? [lines.join('\n')] : lines;
       return words.includes('escaped') ? messages.map(unspell) : messages;
     },

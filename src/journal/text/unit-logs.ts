@@ -1,4 +1,5 @@
 // Keeps the text logs, tells followers of each record, and owns up to the lines that a full disk has cost.
+
 import type { Cancel } from '../../base/cancel.js';
 import { LEVEL } from '../../unit/log-levels.js';
 import { MANAGER } from '../format.js';
@@ -8,11 +9,12 @@ import {
   type EncodedRecord,
   encodeRecord,
   fileNameOf,
+  MOST_HEADER_BYTES,
   type NewRecord,
   parseRecord,
   type StoredRecord,
 } from './records.js';
-import { type Loss, type TextLimits, TextWriter } from './writer.js';
+import { countLines, type Loss, type TextLimits, TextWriter } from './writer.js';
 
 export interface UnitLogOptions extends TextLimits {
   /** Without one, nothing is kept but each unit's last lines. */
@@ -25,7 +27,8 @@ export interface UnitLogOptions extends TextLimits {
 /** @param isEvent It is one of the manager's lines about a unit, which are not in the unit's own log. */
 export type Follower = (record: StoredRecord, isEvent: boolean) => void;
 
-const MOST_HEADER_BYTES = 64 * 1024;
+/** The lines that a file has missed since it was last written, with the time and the unit of the last of them. */
+type Gap = Loss & Pick<NewRecord, 'time' | 'unit'>;
 
 export function remarkRecord(time: number, unit: string, priority: number, message: string): NewRecord {
   const fields = [`PRIORITY=${priority}`, `_BOOT_ID=${bootId()}`];
@@ -43,8 +46,8 @@ export function remarkRecord(time: number, unit: string, priority: number, messa
 export class UnitLogs {
   private readonly followers = new Set<Follower>();
   private readonly writer: TextWriter;
-  /** How many lines each file has missed since it was last written. */
-  private readonly gaps = new Map<string, Loss>();
+  /** By the file's path. */
+  private readonly gaps = new Map<string, Gap>();
   private readonly losses: Losses;
 
   constructor(private readonly options: UnitLogOptions) {
@@ -75,13 +78,22 @@ export class UnitLogs {
     if (records.length > 0) this.store(isKept ? this.options.events : undefined, records, true);
   }
 
+  /** Says in each log what it has missed, where there is room by now. A unit that has ended writes nothing that would. */
+  noteGaps(): void {
+    for (const path of this.gaps.keys()) this.noteGap(path);
+  }
+
   close(): void {
+    this.noteGaps();
     this.losses.report();
+    for (const [path, { lines, cause }] of this.gaps)
+      this.options.onTrouble(`${path} lacks its last ${lines} lines, and a note of that cannot be written: ${cause}`);
+    this.gaps.clear();
   }
 
   private store(path: string | undefined, records: readonly NewRecord[], isEvent: boolean): void {
     const encoded = records.map((record) => this.encode(record));
-    if (path) this.write(path, records[0] as NewRecord, encoded);
+    if (path) this.write(path, records.at(-1) as NewRecord, encoded);
     for (const { header, body } of this.hasFollowers ? encoded : []) {
       const record = parseRecord(`${header.slice(1)}\n${body.toString('latin1')}`);
       for (const follower of this.followers) if (record) follower(record, isEvent);
@@ -89,15 +101,26 @@ export class UnitLogs {
   }
 
   private write(path: string, { time, unit }: NewRecord, records: readonly EncodedRecord[]): void {
-    const gap = this.gaps.get(path);
-    if (gap) {
-      const note = remarkRecord(time - 1, unit, LEVEL.warning, `${gap.lines} lines were lost here: ${gap.cause}`);
-      if (!this.writer.append(path, [this.encode(note)])) this.gaps.delete(path);
+    // Lines that got in ahead of the note would put the log out of order.
+    const gap = this.noteGap(path) ? undefined : this.gaps.get(path);
+    const loss = gap
+      ? { cause: gap.cause, lines: records.reduce((sum, { body }) => sum + countLines(body), 0) }
+      : this.writer.append(path, records);
+    if (loss) {
+      this.gaps.set(path, { time, unit, cause: loss.cause, lines: loss.lines + (gap?.lines ?? 0) });
+      this.losses.add(loss.lines, loss.cause);
+    } else if (this.gaps.size > 0) {
+      // There may be room again. Stopping at the first failure keeps the cost of a write down while there is none.
+      for (const other of this.gaps.keys()) if (!this.noteGap(other)) break;
     }
-    const loss = this.writer.append(path, records);
-    if (!loss) return;
-    this.gaps.set(path, { ...loss, lines: loss.lines + (this.gaps.get(path)?.lines ?? 0) });
-    this.losses.add(loss.lines, loss.cause);
+  }
+
+  /** Says no where the note cannot be written. */
+  private noteGap(path: string): boolean {
+    const gap = this.gaps.get(path);
+    if (!gap) return true;
+    const note = remarkRecord(gap.time + 1, gap.unit, LEVEL.warning, `${gap.lines} lines were lost here: ${gap.cause}`);
+    return !this.writer.append(path, [this.encode(note)]) && this.gaps.delete(path);
   }
 
   private encode(record: NewRecord): EncodedRecord {

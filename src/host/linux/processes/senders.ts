@@ -2,6 +2,7 @@
 
 import { fstatSync, readlinkSync } from 'node:fs';
 import type { Launch } from '../../../engine/host.js';
+import { sliceOf } from '../../../graph/implied.js';
 import { bytesOf, type Field } from '../../../journal/entry.js';
 import type { Sender, SenderLookup } from '../../../journal/sender.js';
 import { nearestAmong, readProc } from '../../../linux/proc.js';
@@ -73,6 +74,11 @@ export class Senders implements SenderLookup {
     return known;
   }
 
+  ofProcess(pid: number): Sender | undefined {
+    const status = statusOf(pid);
+    return status && this.of({ pid, uid: status.uid, gid: status.gid });
+  }
+
   /** Whoever writes into a command's pipe counts as its first process, whose user owns the pipe. */
   ofOutput({ keeper, origin }: Kept, pipe: number, known: Sender | undefined): Sender {
     if (known && this.isFresh(known)) return known;
@@ -106,6 +112,7 @@ export class Senders implements SenderLookup {
     const fields = [`_UID=${uid}`, `_GID=${gid}`];
     if (name) fields.push(`_COMM=${bytesOf(name)}`);
     if (origin?.invocationId) fields.push(`_SYSTEMD_INVOCATION_ID=${origin.invocationId}`);
+    if (origin) fields.push(`_SYSTEMD_SLICE=${sliceOf(origin.unit)}`);
     fields.push(...(origin?.unit.exec.LogExtraFields ?? []).map(bytesOf));
     const details = status && this.isSystem ? detailsOf(pid, status) : [];
     // The kernel gives no id for a process outside this namespace.
