@@ -150,16 +150,19 @@ export const TRACE = namedFor<Trace>('Trace')({
   version: integer,
   unit: string,
   jobs: listOf(
-    object({
-      unit: string,
-      type: jobType,
-      after: strings,
-      queued: number,
-      ready: number,
-      started: number,
-      finished: number,
-      result: string,
-    }),
+    object(
+      {
+        unit: string,
+        type: jobType,
+        after: strings,
+        queued: number,
+        ready: number,
+        started: number,
+        finished: number,
+        result: string,
+      },
+      { cause: string },
+    ),
   ),
 });
 

@@ -34,7 +34,8 @@ const timeOf = ({ unit, result, ready, started, finished }: TimedJob): UnitTime 
 const latest = (jobs: readonly TimedJob[]): TimedJob | undefined =>
   jobs.reduce<TimedJob | undefined>((last, job) => (last && last.finished > job.finished ? last : job), undefined);
 
-export function analyze({ unit, jobs }: Trace): Analysis {
+/** In order of time: each waited for the one before, whatever that one's result. */
+export function criticalChainOf({ unit, jobs }: Trace): TimedJob[] {
   const byUnit = groupBy(jobs, (job) => job.unit);
   const goal = byUnit.get(unit)?.[0];
   const last = latest(jobs);
@@ -46,13 +47,18 @@ export function analyze({ unit, jobs }: Trace): Analysis {
       after.flatMap((name) => byUnit.get(name) ?? []).filter(({ finished }) => finished <= ready && finished >= queued),
     );
   }
+  return [...chain].reverse();
+}
+
+export function analyze(trace: Trace): Analysis {
+  const { unit, jobs } = trace;
   const units = jobs.map(timeOf).sort((a, b) => b.duration - a.duration || compareNames(a.unit, b.unit));
   return {
     unit,
     began: jobs[0]?.queued ?? 0,
-    finished: last?.finished ?? 0,
+    finished: latest(jobs)?.finished ?? 0,
     slotWait: units.reduce((sum, { slotWait }) => sum + slotWait, 0),
     units,
-    criticalChain: [...chain].reverse().map(timeOf),
+    criticalChain: criticalChainOf(trace).map(timeOf),
   };
 }

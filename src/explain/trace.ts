@@ -2,7 +2,7 @@
 
 import { BootwaveError } from '../base/errors.js';
 import type { JobResult, ManagerEvent } from '../engine/types.js';
-import type { JobType } from '../plan/types.js';
+import type { JobType, Plan } from '../plan/types.js';
 
 const TRACE_VERSION = 1;
 
@@ -17,6 +17,8 @@ export interface TimedJob {
   readonly started: number;
   readonly finished: number;
   readonly result: JobResult | 'unfinished';
+  /** Why it did not end well. The traces of earlier releases lack it. */
+  readonly cause?: string;
 }
 
 export interface Trace {
@@ -38,7 +40,9 @@ export function traceOf(unit: string, events: readonly ManagerEvent[]): Trace {
     if (!job) continue;
     if (event.kind === 'job-ready') job.ready ??= event.time;
     if (event.kind === 'job-started') job.started ??= event.time;
-    if (event.kind === 'job-finished') [job.finished, job.result] = [event.time, event.result];
+    if (event.kind !== 'job-finished') continue;
+    [job.finished, job.result] = [event.time, event.result];
+    if (event.result !== 'done' && event.cause !== undefined) job.cause = event.cause;
   }
   const timed = Array.from(
     jobs.values(),
@@ -65,10 +69,10 @@ export function traceFile(trace: Trace): object {
     args,
   });
   const lanes = [...trace.jobs].sort((a, b) => a.started - b.started);
-  const traceEvents = lanes.flatMap(({ unit, type, ready, started, finished, result }, index) => [
+  const traceEvents = lanes.flatMap(({ unit, type, ready, started, finished, result, cause }, index) => [
     { name: 'thread_name', ph: 'M', pid: 1, tid: index + 1, args: { name: unit } },
     ...(started - ready >= 1 ? [slice('waiting for a slot', index + 1, ready, started, { unit })] : []),
-    slice(unit, index + 1, started, finished, { type, result }),
+    slice(unit, index + 1, started, finished, { type, result, cause }),
   ]);
   return {
     traceEvents: [{ name: 'process_name', ph: 'M', pid: 1, args: { name: `boot of ${trace.unit}` } }, ...traceEvents],
@@ -98,9 +102,22 @@ export function parseTraceFile(content: string, file: string): Trace {
 
 function isTimedJob(job: Partial<TimedJob> | null): boolean {
   if (!job || !Array.isArray(job.after)) return false;
-  const texts = [job.unit, job.type, job.result, ...job.after];
+  const texts = [job.unit, job.type, job.result, job.cause ?? '', ...job.after];
   return (
     texts.every((text) => typeof text === 'string') &&
     [job.queued, job.ready, job.started, job.finished].every(Number.isFinite)
   );
+}
+
+/** How a recorded boot differs from a plan. Jobs that came up later in the boot, as through a socket, are no difference. */
+export function strayingOf(trace: Trace, plan: Plan): { readonly untimed: string[]; readonly unplanned: string[] } {
+  const [timed, planned] = [trace.jobs, plan.jobs].map((jobs) => new Set(jobs.map(({ unit }) => unit))) as [
+    Set<string>,
+    Set<string>,
+  ];
+  const firstReady = trace.jobs.reduce((first, { ready }) => Math.min(first, ready), Number.POSITIVE_INFINITY);
+  return {
+    untimed: [...planned].filter((unit) => !timed.has(unit)),
+    unplanned: trace.jobs.flatMap(({ unit, queued }) => (queued <= firstReady && !planned.has(unit) ? unit : [])),
+  };
 }

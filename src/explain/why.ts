@@ -85,7 +85,7 @@ export class Reasons {
     return (this.jobs.get(name)?.after ?? []).map((other) => stepAlong(this.planned.graph, name, 'After', other));
   }
 
-  private verdict(unit: Unit): Verdict {
+  verdict(unit: Unit): Verdict {
     const { store, plan } = this.planned;
     const job = this.jobs.get(unit.name);
     if (job) return { reason: 'planned', type: job.type, wave: job.wave, waitsFor: this.waitsOf(unit.name) };

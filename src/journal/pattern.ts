@@ -45,11 +45,11 @@ const SPELLINGS = new Map(
 );
 
 /** A quotation, a class, the start of a named group, a reference to one, or an escape. */
-const TOKEN = /\\Q(.*?)(?:\\E|$)|\[(\^?)(\]?(?:\[:\w+:\]|\\.|[^\]\\])*)\]|\(\?P<|\(\?P=(\w+)\)|\\./gs;
+const TOKEN = /\\Q(.*?)(?:\\E|$)|\[(\^?)(\]?(?:\[:\w+:\]|\\.|[^\]\\])*)\]|\(\?P<|\(\?P=(\w+)\)|\\x\{|\\./gs;
 
-/** JavaScript would take any other letter after a backslash for the letter itself. */
+/** JavaScript would take any other letter after a backslash for the letter itself, and `\x{41}` for 41 of them. */
 function checked(token: string): string {
-  if (/^\\(?![bBcdDfknpPrsStuvwWx])[a-zA-Z]$/.test(token)) throw new Error(`${token} is not supported`);
+  if (/^\\((?![bBcdDfknpPrsStuvwWx])[a-zA-Z]|x\{)$/.test(token)) throw new Error(`${token} is not supported`);
   return token;
 }
 

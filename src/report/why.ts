@@ -29,7 +29,10 @@ export function presenceLines(presence: Presence, all: boolean, look: Look): str
   ];
 }
 
-export function verdictLines({ unit, goal, verdict }: Presence, look: Look): string[] {
+export function verdictLines(
+  { unit, goal, verdict }: Pick<Presence, 'unit' | 'goal' | 'verdict'>,
+  look: Look,
+): string[] {
   const name = look.paint.bold(unit);
   const absent = (why: string, ...more: string[]): string[] => [
     `${name} is not in the plan for ${goal}: ${safe(why)}`,

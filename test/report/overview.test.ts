@@ -43,7 +43,7 @@ test('plumbing is folded, and what someone installed or changed keeps its name a
     'Web server',
     'waits for basic.target and',
     'network-online.target',
-    '13',
+    '12',
   ]);
   expect(cards['systemd-step39.service']).toEqual(expect.arrayContaining(['passed over', 'local', '10']));
   // The three members of multi-user.target have no arrow for that.

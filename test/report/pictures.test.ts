@@ -72,7 +72,7 @@ needs('chromium')('the page works offline: search, details, pan, zoom and timeli
   await page.goto(`file://${out}/boot.html`);
 
   await page.click('[data-view=timeline]');
-  expect(await page.innerText('#timeline')).toContain('42 ms');
+  expect(await page.innerText('#timeline')).toContain('42ms');
   await page.click('[data-view=waves]');
   await page.click('#waves [data-unit="a.service"]');
   const detail = await page.innerText('#detail');

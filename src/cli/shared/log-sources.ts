@@ -73,7 +73,7 @@ export function reportDamage(message: string): void {
 const stackStore = (folder: string): LogStore => ({ folders: [`${folder}/logs`], events: `${folder}/${EVENTS_FILE}` });
 
 /** A manager that cannot write to /var/log keeps the logs beside its socket. */
-function systemStore(): LogStore {
+export function systemStore(): LogStore {
   const [folder] = systemFolders().filter((each) => existsSync(each) && isTrustedFolder(each));
   const { folders = [], events } = folder === undefined ? {} : stackStore(folder);
   return { folders: [SYSTEM_LOG_FOLDER, ...folders], events, isSystem: true };

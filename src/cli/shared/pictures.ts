@@ -3,7 +3,6 @@
 import { extname } from 'node:path';
 import { BootwaveError } from '../../base/errors.js';
 import type { Planned } from '../../explain/planned.js';
-import type { Trace } from '../../explain/trace.js';
 import { toSvg } from '../../report/picture/draw/svg.js';
 import { toMermaid, tooLargeForMermaid } from '../../report/picture/mermaid.js';
 import { toPage } from '../../report/picture/page/page.js';
@@ -14,12 +13,11 @@ interface Drawing {
   readonly scene: Scene;
   /** The plans that the page takes its details from. For each unit, the first that has a job for it counts. */
   readonly plans: readonly Planned[];
-  readonly trace?: Trace;
 }
 
 export const SCENE_FORMATS = {
   '.svg': ({ scene }: Drawing): string => toSvg(scene),
-  '.html': ({ scene, plans, trace }: Drawing): string => toPage(scene, plans, trace),
+  '.html': ({ scene, plans }: Drawing): string => toPage(scene, plans),
   '.mmd': ({ scene }: Drawing): string => {
     const chart = toMermaid(scene);
     const trouble = tooLargeForMermaid(chart);

@@ -1,4 +1,5 @@
 // A scene as a Mermaid flowchart, which GitHub and GitLab draw in a pull request.
+
 import { safe, some, text } from '../terminal.js';
 import { tagsOf } from './draw/card.js';
 import { changesIn, foldedIn, foldLabel } from './draw/fold.js';
@@ -8,6 +9,7 @@ import { moreRingsNote } from './draw/svg.js';
 import { LIGHT } from './draw/theme.js';
 import type { EdgeKind } from './picture.js';
 import type { Card, Phase, Ring, Scene } from './scene/types.js';
+import { chainName } from './scene/types.js';
 
 /** Mermaid's own limits, unless the site that draws it has raised them. */
 const MOST_CHARACTERS = 50_000;
@@ -100,7 +102,7 @@ function phaseLines(phase: Phase, id: string, scene: Scene, idOf: (unit: string)
   if (folded.length > 0) {
     const facts = [
       passedOver > 0 && `${passedOver} passed over`,
-      onChain > 0 && `${onChain} on the longest chain`,
+      onChain > 0 && `${onChain} on the ${chainName(scene)}`,
       ...changesIn(folded).map(({ change, names }) => `${change}: ${some(names, 8)}`),
     ];
     inside.push(`${id}fold[[${label(foldLabel(phase, scene), ...facts)}]]:::fold`);
@@ -120,7 +122,8 @@ const group = (id: string, title: string, lines: readonly string[]): string[] =>
   `style ${id} fill:none,stroke:${line}`,
 ];
 
-function nodeLines(card: Card, id: string, { isComparison, isComplete }: Scene, isMilestone: boolean): string[] {
+function nodeLines(card: Card, id: string, scene: Scene, isMilestone: boolean): string[] {
+  const { isComparison, isComplete } = scene;
   const { unit, description, links, step, change, passedOver, settings = [] } = card;
   const most = isComplete ? Number.POSITIVE_INFINITY : 6;
   const names = (wanted: Card['change']): string[] =>
@@ -136,7 +139,9 @@ function nodeLines(card: Card, id: string, { isComparison, isComplete }: Scene, 
     listed('no longer waits for', names('removed')),
     ...settings.slice(0, 6).map((setting) => `${setting.change}: ${setting.text}`),
     settings.length > 6 && `and ${settings.length - 6} more`,
-    ...tagsOf(card, false).map(([word, tone]) => (tone === 'chain' ? `(longest chain, step ${word})` : `(${word})`)),
+    ...tagsOf(card, false).map(([word, tone]) =>
+      tone === 'chain' ? `(${chainName(scene)}, wave ${word})` : `(${word})`,
+    ),
   );
   const classes = [change ?? (isMilestone && 'goal'), step && 'chain', passedOver && 'skipped'];
   return [

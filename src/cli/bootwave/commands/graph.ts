@@ -6,11 +6,15 @@ import { planBoot, unitNameFor } from '../../../explain/planned.js';
 import { parseTraceFile } from '../../../explain/trace.js';
 import { readGivenFile } from '../../../load/disk.js';
 import { UnitStore } from '../../../load/search/store.js';
+import type { Plan } from '../../../plan/types.js';
+import { severityLabel } from '../../../report/diagnostics.js';
 import { toDot } from '../../../report/picture/dot.js';
 import { edgeKindNamed, type PictureOptions, picture } from '../../../report/picture/picture.js';
 import { bootScene } from '../../../report/picture/scene/boot.js';
+import type { Timings } from '../../../report/picture/scene/timings.js';
+import { timingsOf } from '../../../report/picture/scene/timings.js';
 import { isExplained, problemLines, reportOf } from '../../../report/plan.js';
-import { toJson } from '../../../report/terminal.js';
+import { safe, toJson } from '../../../report/terminal.js';
 import { integer } from '../../../unit/directives/values.js';
 import { commaSeparated, examples, GOAL_HELP, jsonFlag, parsedBy, whatIfFlags } from '../../shared/options.js';
 import { complain, printText, writeOutput } from '../../shared/output.js';
@@ -27,7 +31,7 @@ export function addCommands(program: Command): void {
     .option('--depth <n>', 'how many edges away from the focus to go (default: 1)', parsedBy(integer()))
     .option('--kind <kinds>', 'only these kinds of edge, such as requires,after', commaSeparated)
     .option('--cycles', 'only the ordering cycles')
-    .option('--timings <file>', 'add a timeline to the page, from `boot --trace`')
+    .option('--timings <file>', 'show the times and the critical chain of a boot, from `boot --trace`')
     .action(runGraph);
   examples(
     graph,
@@ -46,7 +50,7 @@ interface GraphFlags extends SourceFlags, Omit<PictureOptions, 'kinds'> {
 const NODE_FORMATS = { '.dot': toDot, '.gv': toDot, '.json': toJson };
 
 async function runGraph(unit: string | undefined, flags: GraphFlags): Promise<void> {
-  const { output, focus, depth, all, cycles, timings } = flags;
+  const { output, focus, depth, all, cycles } = flags;
   const ending =
     output === undefined ? (flags.json ? '.json' : '.dot') : endingOf(output, { ...NODE_FORMATS, ...SCENE_FORMATS });
   if (depth !== undefined && focus === undefined) throw new BootwaveError('--depth needs --focus', 2);
@@ -67,11 +71,20 @@ async function runGraph(unit: string | undefined, flags: GraphFlags): Promise<vo
     ending === '.dot' || ending === '.gv' || ending === '.json'
       ? NODE_FORMATS[ending](picture(graph, plan, options))
       : SCENE_FORMATS[ending]({
-          scene: bootScene({ ...planned, settings }, options, report.cycles.filter(isExplained)),
+          scene: bootScene(
+            { ...planned, settings, timings: timingsIn(flags.timings, plan) },
+            options,
+            report.cycles.filter(isExplained),
+          ),
           plans: [planned],
-          trace:
-            timings === undefined || ending !== '.html' ? undefined : parseTraceFile(readGivenFile(timings), timings),
         });
   if (output === undefined) printText(content);
   else writeOutput(output, content);
+}
+
+function timingsIn(file: string | undefined, plan: Plan): Timings | undefined {
+  if (file === undefined) return undefined;
+  const timings = timingsOf(parseTraceFile(readGivenFile(file), file), plan);
+  if (timings.warning) complain((look) => [`${severityLabel('warning', look)} ${safe(`${file}: ${timings.warning}`)}`]);
+  return timings;
 }

@@ -85,9 +85,14 @@ export function cardContent(card: Card, width: number, { isComplete, isCompariso
 
 export type Tag = readonly [label: string, tone: string];
 
-export function tagsOf({ step, change, isLocal, passedOver, remark }: Card, showsLocal: boolean): Tag[] {
+export function tagsOf(
+  { step, wave, change, isLocal, passedOver, remark, took, hasFailed }: Card,
+  showsLocal: boolean,
+): Tag[] {
   const tags: (Tag | false | undefined | '')[] = [
-    step !== undefined && [String(step), 'chain'],
+    step !== undefined && [String(wave), 'chain'],
+    hasFailed && ['failed', 'solid-red'],
+    took && [took, 'blue'],
     change && [change, `solid-${CHANGES[change].tone}`],
     remark && [remark, 'solid-blue'],
     passedOver && !change && ['passed over', 'grey'],

@@ -98,17 +98,17 @@ function familiesOf(names: readonly string[]): string | false {
   return families.length > 0 && `By name: ${some(families, 8)}.`;
 }
 
-/** The steps of the longest chain that lie in the box: all that fit on one line, or else the first ones and the last. */
+/** The steps of the chain that lie in the box: all that fit on one line, or else the first ones and the last. */
 function drawChain(chain: readonly Card[], y: number): string {
   const nameOf = ({ unit }: Card): string => wrap(unit, 'code', 330, 1).join('');
-  const room = (card: Card): number => tagWidth(String(card.step)) + widthOf(nameOf(card), 'code') + 18;
+  const room = (card: Card): number => tagWidth(String(card.wave)) + widthOf(nameOf(card), 'code') + 18;
   const gap = (skipped: number): string => `… ${skipped} more …`;
   const last = chain.at(-1) as Card;
   const parts: string[] = [];
   let x = LEFT;
   const put = (card: Card): void => {
-    const step = String(card.step);
-    parts.push(tag(step, x, y, 'chain'), write(nameOf(card), x + tagWidth(step) + 5, y + 1, 'code'));
+    const wave = String(card.wave);
+    parts.push(tag(wave, x, y, 'chain'), write(nameOf(card), x + tagWidth(wave) + 5, y + 1, 'code'));
     x += room(card);
   };
   for (const [index, card] of chain.slice(0, -1).entries()) {

@@ -1,6 +1,8 @@
 // The key to a picture. Besides the usual kinds of arrow, it explains only the marks that the picture has.
+
 import { EDGE_KINDS, type EdgeKind } from '../picture.js';
 import type { Card, Scene } from '../scene/types.js';
+import { chainName } from '../scene/types.js';
 import { ARROWS, sample } from './arrows.js';
 import { box, MARGIN, type Slice, tag, tagWidth, WIDTH, widthOf, write } from './pen.js';
 import { showsLocal } from './phase.js';
@@ -42,7 +44,7 @@ export function drawLegend(scene: Scene, cards: readonly Card[]): Slice {
     mark: (x, y) => box(x, y + 4.5, 9, 9, 2, 'cell skipped') + box(x + 14, y + 2, 22, 14, 4, 'face skipped'),
   };
   const marks = [
-    all.some(({ step }) => step) && tagged('1', 'chain', 'step of the longest chain'),
+    all.some(({ step }) => step) && tagged('0', 'chain', `wave of a unit on the ${chainName(scene)}`),
     all.some(({ shown }) => !shown) && square('cell', 'a folded unit'),
     all.some(({ passedOver }) => passedOver) && dashed,
     showsLocal(scene) && tagged('local', 'violet', 'written or changed on this system'),

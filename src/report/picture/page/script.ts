@@ -1,41 +1,45 @@
 /// <reference lib="dom" />
 // What the page does on a click, a key, a search or a change of its address.
 import type { PageData, PageUnit } from './data.js';
-import type { Views } from './views.js';
+import type { MapView, mapView } from './map.js';
+import type { searchUnits } from './search.js';
+import type { timelineView } from './timeline.js';
+import type { pageViews } from './views.js';
+
+/** The other functions that are copied into the page. */
+export interface PageParts {
+  readonly pageViews: typeof pageViews;
+  readonly timelineView: typeof timelineView;
+  readonly mapView: typeof mapView;
+  readonly searchUnits: typeof searchUnits;
+}
 
 /** Runs in the browser. Its source is copied into the page, so it may use nothing from outside itself. */
-export function pageScript(viewsOf: (data: PageData) => Views): void {
+export function pageScript(parts: PageParts): void {
+  const THEME_KEY = 'bootwave-theme';
   const byId = (id: string): HTMLElement => document.getElementById(id) as HTMLElement;
   const all = (selector: string, within: ParentNode = document): HTMLElement[] => [
     ...within.querySelectorAll<HTMLElement>(selector),
   ];
   const data: PageData = JSON.parse(byId('data').textContent ?? '');
-  const views = viewsOf(data);
+  const views = parts.pageViews(data);
   const search = byId('search') as HTMLInputElement;
-  const help = [...byId('detail').childNodes];
+  const [panel, detail] = [byId('panel'), byId('detail')];
+  const help = [...detail.childNodes];
+  /** By the name that a view has in the address. */
+  const tabs = new Map(all('[data-view]').map((tab) => [tab.textContent?.toLowerCase(), tab.dataset.view as string]));
   let chosen: PageUnit | undefined;
+  let view = 'overview';
+  let map: MapView | undefined;
+  /** Gets the focus back when the panel closes. */
+  let opener: HTMLElement | undefined;
 
-  /** The best match first: the name itself, then names that begin with the words, then the rest. */
-  function found(): PageUnit[] {
-    const words = search.value.trim().toLowerCase();
-    const rank = ({ name }: PageUnit): number => {
-      const lower = name.toLowerCase();
-      return [
-        lower === words,
-        lower === `${words}.service`,
-        lower.startsWith(words),
-        lower.includes(words),
-        true,
-      ].indexOf(true);
-    };
-    return data.units
-      .filter(({ name, description }) => `${name}\n${description}`.toLowerCase().includes(words))
-      .sort((a, b) => rank(a) - rank(b));
-  }
+  const found = (): PageUnit[] | undefined =>
+    search.value.trim() ? parts.searchUnits(data.units, search.value) : undefined;
 
   /** Brings the marks on every unit, arrow and box in line with the search and the chosen unit. */
   function mark(): void {
-    const hits = search.value.trim() ? found() : undefined;
+    const hits = found();
     const names = new Set(hits?.map(({ name }) => name));
     const awaited = new Set(chosen?.waits.map(([, other]) => data.words[other]));
     for (const { dataset, classList } of all('main [data-unit]')) {
@@ -84,48 +88,88 @@ export function pageScript(viewsOf: (data: PageData) => Views): void {
     mark();
   }
 
-  function choose(name: string): void {
-    chosen = data.units.find((unit) => unit.name === name || unit.name === `${name}.service`);
-    if (chosen) search.value = '';
-    byId('detail').replaceChildren(...(chosen ? views.details(chosen) : name ? views.matches([]) : help));
-    byId('detail').scrollTop = 0;
-    const visible = (): HTMLElement | undefined =>
-      all('main > :not([hidden]) [data-unit]').find(({ dataset }) => dataset.unit === chosen?.name);
-    if (chosen && chosen.phase >= 0 && !visible()) toggle(byId(`phase-${chosen.phase}`));
-    mark();
-    if (!byId('graph').hidden || document.activeElement?.matches('main .selected')) return;
-    visible()?.focus({ preventScroll: true });
-    visible()?.scrollIntoView({ block: 'center' });
+  /** With nothing to show, the panel closes. */
+  function fill(content: readonly Node[] | undefined): void {
+    panel.hidden = !content;
+    detail.replaceChildren(...(content ?? []));
+    detail.scrollTop = 0;
   }
 
-  /** The address names the chosen unit, so that it can be sent to someone, and so that Back works. */
-  function go(name: string): void {
-    if (name !== (chosen?.name ?? '')) location.hash = encodeURIComponent(name).replaceAll('%40', '@');
-    choose(name);
+  /** Brings the chosen unit into sight in the current view, and gives it where the view has it. */
+  function reveal(): HTMLElement | undefined {
+    const drawn = (): HTMLElement | undefined =>
+      all('[data-unit]', byId(view)).find(({ dataset }) => dataset.unit === chosen?.name);
+    if (view === 'overview' && chosen && chosen.phase >= 0 && !drawn()) toggle(byId(`phase-${chosen.phase}`));
+    const clicked = document.activeElement?.closest<HTMLElement>(`#${view} .selected`);
+    const element = clicked ?? drawn();
+    if (element && view === 'graph') map?.moveTo(element);
+    else element?.scrollIntoView({ block: clicked ? 'nearest' : 'center', inline: 'nearest' });
+    return element;
+  }
+
+  function choose(name: string): void {
+    const spellings = [name, `${name}.service`];
+    chosen =
+      data.units.find((unit) => spellings.includes(unit.name)) ??
+      data.units.find(({ aliases }) => aliases.some((alias) => spellings.includes(alias)));
+    if (chosen) search.value = '';
+    fill(chosen ? views.details(chosen) : name ? views.matches([]) : undefined);
+    mark();
+    if (!chosen) return;
+    opener = reveal();
+    detail.focus();
+  }
+
+  function close(): void {
+    search.value = '';
+    search.blur();
+    go('');
+    opener?.focus({ preventScroll: true });
+    opener = undefined;
+  }
+
+  function show(id: string): void {
+    view = id;
+    for (const section of all('main > section')) section.hidden = section.id !== id;
+    for (const tab of all('[data-view]')) tab.setAttribute('aria-pressed', String(tab.dataset.view === id));
+    const section = byId(id);
+    if (id === 'graph') map ??= parts.mapView(section);
+    else if (id === 'waves' && !section.firstChild) for (const row of views.waves()) section.append(row);
+    else if (data.timeline && id === 'timeline' && !section.firstChild)
+      section.append(...parts.timelineView(data.timeline, views));
+    document.querySelector('main')?.scrollTo(0, 0);
+    mark();
+    if (chosen) opener = reveal();
+  }
+
+  /** The address names the view and the chosen unit, so that it can be sent to someone, and so that Back works. */
+  function go(name: string, id = view): void {
+    if (id !== view) show(id);
+    else choose(name);
+    const [tab] = id === 'overview' ? [] : ([...tabs].find(([, each]) => each === id) ?? []);
+    const unit = encodeURIComponent(chosen?.name ?? '').replaceAll('%40', '@');
+    const address = [tab, unit].filter(Boolean).join('/');
+    if (address !== location.hash.slice(1)) history.pushState(undefined, '', `#${address}`);
   }
 
   function followAddress(): void {
-    let name = location.hash.slice(1);
+    const [first = '', ...rest] = location.hash.slice(1).split('/');
+    const id = tabs.get(first);
+    let name = id ? rest.join('/') : first;
     try {
       name = decodeURIComponent(name);
     } catch {
       // A stray % names no unit, and `choose` says so.
     }
-    if (name !== (chosen?.name ?? '')) choose(name);
-  }
-
-  function show(view: string): void {
-    for (const section of all('main > section')) section.hidden = section.id !== view;
-    for (const tab of all('[data-view]')) tab.setAttribute('aria-pressed', String(tab.dataset.view === view));
-    if (byId(view).childElementCount === 0) for (const part of views.sections[view]?.() ?? []) byId(view).append(part);
-    mark();
+    show(id ?? 'overview');
+    choose(name);
   }
 
   function activate(target: EventTarget | null): void {
     const element = (target as Element).closest<HTMLElement>('[data-unit], [data-view], #overview [aria-expanded]');
     const phase = element?.closest<HTMLElement>('.phase');
     if (element?.dataset.unit) go(element.dataset.unit);
-    else if (element?.dataset.view) show(element.dataset.view);
+    else if (element?.dataset.view) go(chosen?.name ?? '', element.dataset.view);
     else if (phase) {
       toggle(phase);
       all('[aria-expanded]', phase)[0]?.focus();
@@ -134,7 +178,7 @@ export function pageScript(viewsOf: (data: PageData) => Views): void {
 
   /** Moves the focus to the nearest unit or box in a direction. Being out of line counts for more than being far. */
   function move(across: number, down: number): void {
-    const stops = all('main > :not([hidden]) :is([tabindex], button)');
+    const stops = all('main > :not([hidden]) :is([tabindex], [data-unit])');
     const from = stops.find((stop) => stop === document.activeElement)?.getBoundingClientRect();
     const costs = stops.map((stop) => {
       if (!from) return 0;
@@ -157,39 +201,61 @@ export function pageScript(viewsOf: (data: PageData) => Views): void {
       ['ArrowLeft', 'ArrowRight'],
       ['ArrowUp', 'ArrowDown'],
     ].map(([back, on]) => Number(key === on) - Number(key === back)) as [number, number];
-    if (key === 'Escape') {
-      search.value = '';
-      search.blur();
-      go('');
-    } else if (target === search) {
-      const best = search.value.trim() ? found()[0] : undefined;
+    const buttons = all('button', detail);
+    if (key === 'Escape') close();
+    else if (target === search) {
+      const best = found()?.[0];
       if (key === 'Enter' && best) go(best.name);
-      else if (down > 0) all('#detail button')[0]?.focus();
+      else if (down > 0) buttons[0]?.focus();
       else return;
     } else if (key === '/') search.select();
+    else if (key === '?') showHelp();
     else if ((key === 'Enter' || key === ' ') && target instanceof SVGElement) activate(target);
-    else if (down && byId('detail').contains(target as Node)) {
-      const buttons = all('#detail button');
-      (buttons[buttons.indexOf(target as HTMLElement) + down] ?? search).focus();
+    else if (panel.contains(target as Node)) {
+      const next = buttons[buttons.indexOf(target as HTMLElement) + down];
+      if (!down || (!next && (chosen || down > 0))) return;
+      (next ?? search).focus();
     } else if (across || down) move(across, down);
     else return;
     event.preventDefault();
   }
 
+  function showHelp(): void {
+    go('');
+    fill(help);
+    detail.focus();
+  }
+
+  /** A browser may refuse a local file its storage. The choice then lasts only until the page is loaded again. */
+  function useTheme(choice?: string): void {
+    const { dataset } = document.documentElement;
+    if (choice) dataset.theme = choice;
+    try {
+      if (choice) localStorage.setItem(THEME_KEY, choice);
+      const kept = localStorage.getItem(THEME_KEY);
+      if (kept === 'light' || kept === 'dark') dataset.theme = kept;
+    } catch {
+      // The screen's own theme, or the choice just made, holds.
+    }
+  }
+
   search.addEventListener('input', () => {
-    const idle = (): ChildNode[] => (chosen ? views.details(chosen) : help);
-    byId('detail').replaceChildren(...(search.value.trim() ? views.matches(found()) : idle()));
+    const hits = found();
+    fill(hits ? views.matches(hits) : chosen && views.details(chosen));
     mark();
   });
-  byId('theme').addEventListener('click', () => {
-    const root = document.documentElement;
-    root.dataset.theme = getComputedStyle(root).colorScheme === 'dark' ? 'light' : 'dark';
-  });
+  byId('theme').addEventListener('click', () =>
+    useTheme(getComputedStyle(document.documentElement).colorScheme === 'dark' ? 'light' : 'dark'),
+  );
+  byId('help').addEventListener('click', showHelp);
+  byId('close').addEventListener('click', close);
   document.addEventListener('click', ({ target }) => activate(target));
   document.addEventListener('keydown', onKey);
-  window.addEventListener('hashchange', followAddress);
+  window.addEventListener('popstate', followAddress);
 
+  useTheme();
   for (const part of all('#overview > *')) makeOperable(part);
-  show('overview');
   followAddress();
+  // Where the panel would take room from the picture, the help waits to be asked for.
+  if (panel.hidden && view === 'overview' && matchMedia('(width > 79rem)').matches) fill(help);
 }

@@ -1,25 +1,31 @@
 // The scene of one boot: which units get a card of their own, and which are folded into their phase's box.
+
 import { type ExplainedCycle, explainCycles } from '../../../explain/cycles.js';
 import type { Planned } from '../../../explain/planned.js';
 import { passOverRule } from '../../../load/config/passed-over.js';
 import type { Settings } from '../../../load/config/settings.js';
 import type { PlannedJob } from '../../../plan/types.js';
 import { typeOf } from '../../../unit/names.js';
-import { count } from '../../terminal.js';
+import { count, duration } from '../../terminal.js';
 import { type PictureOptions, picture } from '../picture.js';
 import { linksOf } from './links.js';
 import { cutIntoPhases, longestChain, type Stretch } from './phases.js';
 import { isLocal, isPlumbing } from './plumbing.js';
 import { ringsOf } from './rings.js';
+import type { Timings } from './timings.js';
+import { failureOf } from './timings.js';
 import { type Card, cardsOf, type Phase, type Scene } from './types.js';
 
 export interface Boot extends Planned {
   readonly settings: Pick<Settings, 'PassOver' | 'DoNotPassOver'>;
+  readonly timings?: Timings;
 }
 
 /** Nobody reads a phase of more cards than this. It then shows the local and changed ones that most others wait for. */
 const MOST_CARDS = 200;
 const CARDS_OF_A_CROWD = 16;
+/** A job that took this share of a recorded boot gets a card, even if it is plumbing. */
+const NOTABLE_SHARE = 0.1;
 
 /** `cycles` spares the trials of the fixes where the caller has made them already. */
 export function bootScene(boot: Boot, options: PictureOptions = {}, cycles?: readonly ExplainedCycle[]): Scene {
@@ -29,9 +35,10 @@ export function bootScene(boot: Boot, options: PictureOptions = {}, cycles?: rea
   const subject = focus === undefined ? undefined : graph.get(focus)?.name;
   const relevant = (cycles ?? explainCycles(boot)).filter(({ units }) => !subject || units.includes(subject));
   const common = {
-    ...ringsOf(graph, relevant, all || options.cycles === true),
+    ...ringsOf(boot, relevant, all || options.cycles === true),
     isComplete: all || focus !== undefined,
     isComparison: false,
+    timings: boot.timings,
   };
   if (options.cycles)
     return {
@@ -47,25 +54,28 @@ export function bootScene(boot: Boot, options: PictureOptions = {}, cycles?: rea
   return { ...common, title: `Boot of ${plan.unit}`, summary, phases: all ? phases : phases.map(thinned) };
 }
 
-function summaryOf({ plan }: Boot, phases: readonly Phase[]): string {
+function summaryOf({ plan, timings }: Boot, phases: readonly Phase[]): string {
   const passedOver = phases.flatMap(({ cards }) => cards).filter((card) => card.passedOver).length;
   const waves = count((plan.jobs.at(-1)?.wave ?? -1) + 1, 'wave');
   return [
     plan.ok ? `${count(plan.jobs.length, 'job')} in ${waves}` : 'cannot be planned',
+    ...(timings ? [`took ${duration(timings.finished - timings.began)}`] : []),
     ...(passedOver > 0 ? [`a container passes over ${passedOver}`] : []),
     ...(plan.cycles.length > 0 ? [count(plan.cycles.length, 'ordering cycle')] : []),
   ].join(' · ');
 }
 
-export function phasesOf({ graph, plan, settings }: Boot, options: PictureOptions): Phase[] {
+export function phasesOf({ graph, plan, settings, timings }: Boot, options: PictureOptions): Phase[] {
   const isPassedOver = passOverRule(settings);
   const planned = new Set(plan.jobs.map(({ unit }) => unit));
   const named = new Set([plan.unit, ...plan.cycles.flatMap(({ units }) => units)]);
   for (const name of planned) {
     const unit = graph.get(name);
-    if (unit && !isPlumbing(graph, unit)) named.add(name);
+    if ((unit && !isPlumbing(graph, unit)) || (timings && isNotable(name, timings))) named.add(name);
   }
-  const chain = longestChain(plan.jobs, (unit) => named.has(unit));
+  const chain =
+    timings?.criticalChain.flatMap(({ unit }) => (planned.has(unit) ? unit : [])) ??
+    longestChain(plan.jobs, (unit) => named.has(unit));
   const steps = new Map(chain.map((unit, index) => [unit, index + 1]));
 
   return cutIntoPhases(plan).map((stretch) => {
@@ -74,10 +84,11 @@ export function phasesOf({ graph, plan, settings }: Boot, options: PictureOption
     const cardOf = (job: PlannedJob): Card => {
       const unit = graph.get(job.unit);
       const links = linksOf(graph, job, (other) => planned.has(other), options);
-      // The longest chain may run through a wait that cards otherwise leave out, and must not show a gap there.
+      const timed = timings?.jobs.get(job.unit);
+      // The chain may run through a wait that cards otherwise leave out, and must not show a gap there.
       const before = chain[(steps.get(job.unit) ?? 0) - 2];
-      if (before && before !== follows && !options.kinds && !links.some(({ to }) => to === before))
-        links.unshift({ to: before, kind: 'After', waits: true });
+      const isLacking = before !== follows && !options.kinds && !links.some(({ to }) => to === before);
+      if (before && isLacking && job.after.includes(before)) links.unshift({ to: before, kind: 'After', waits: true });
       return {
         unit: job.unit,
         description: unit?.unit.Description ?? '',
@@ -88,12 +99,21 @@ export function phasesOf({ graph, plan, settings }: Boot, options: PictureOption
         isLocal: unit !== undefined && isLocal(unit),
         passedOver: unit !== undefined && isPassedOver(unit),
         step: steps.get(job.unit),
+        took: timed && timed.finished - timed.started >= 1 ? duration(timed.finished - timed.started) : undefined,
+        hasFailed: timed && failureOf(timed) !== undefined,
         remark: job.type === 'start' ? undefined : `${job.type} job`,
       };
     };
     const caption = follows ? `each waits for ${follows}` : 'from the first moment';
     return { name, follows, caption, cards: jobs.map(cardOf), endsWith: end && cardOf(end) };
   });
+}
+
+function isNotable(unit: string, { jobs, began, finished }: Timings): boolean {
+  const job = jobs.get(unit);
+  if (!job) return false;
+  const isOwnFailure = job.result !== 'dependency' && failureOf(job) !== undefined;
+  return isOwnFailure || job.finished - job.started > NOTABLE_SHARE * (finished - began);
 }
 
 /** The targets by way of which one named unit waits for another, as network.target stands between a desktop's services. */

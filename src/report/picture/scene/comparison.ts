@@ -53,7 +53,7 @@ export function comparisonScene(before: Boot, after: Boot, difference: Differenc
   return {
     title: `Changes in the boot of ${after.plan.unit}`,
     summary: summaryOf(difference, cardsOf({ phases: whole })),
-    ...ringsOf(after.graph, difference.cycles.added, false),
+    ...ringsOf(after, difference.cycles.added, false),
     phases: withChangesShown(whole).map(thinned),
     isComplete: false,
     isComparison: true,
@@ -85,13 +85,13 @@ function settingLines({ settings }: UnitChange): Card['settings'] {
     loosens ? 0 : /^(Description|Documentation)$/.test(key) ? 2 : 1;
   return settings
     .toSorted((a, b) => rank(a) - rank(b))
-    .flatMap(({ key, before, after }) => {
+    .flatMap(({ key, before, after }): NonNullable<Card['settings']> => {
       const lacking = (change: Change, side: typeof before, other: typeof before) =>
-        side.flatMap(({ value }) =>
-          other.some((each) => each.value === value) ? [] : { change, text: `${key}=${value}` },
+        side.flatMap(({ value, ...at }) =>
+          other.some((each) => each.value === value) ? [] : { change, text: `${key}=${value}`, at },
         );
       const lines = [...lacking('removed', before, after), ...lacking('added', after, before)];
-      return lines.length > 0 ? lines : { change: 'changed', text: `the order of ${key}=` };
+      return lines.length > 0 ? lines : [{ change: 'changed', text: `the order of ${key}=`, at: after[0] }];
     });
 }
 

@@ -1,12 +1,14 @@
 // Puts an ordering cycle into the words that stand around its ring.
+
 import type { ExplainedCycle } from '../../../explain/cycles.js';
+import type { Planned } from '../../../explain/planned.js';
 import type { Step } from '../../../explain/steps.js';
 import { describeOrigin, describePosition } from '../../../graph/origin.js';
 import { RULES } from '../../../graph/rules.js';
 import type { Graph } from '../../../graph/types.js';
-import { BUILT_IN_FOLDER } from '../../../load/search/search-path.js';
 import { assignmentsOf } from '../../../unit/unit.js';
 import { count, some } from '../../terminal.js';
+import { portablePaths } from './paths.js';
 import type { Ring, RingEdge, Scene } from './types.js';
 
 const MOST_RINGS = 3;
@@ -14,35 +16,41 @@ const MOST_EDGES = 24;
 
 /** `isWanted` says that the reader asked for the cycles, or for everything. */
 export function ringsOf(
-  graph: Graph,
+  planned: Planned,
   cycles: readonly ExplainedCycle[],
   isWanted: boolean,
 ): Pick<Scene, 'rings' | 'moreRings'> {
+  const portable = portablePaths([planned]);
   const drawn = isWanted ? cycles : cycles.slice(0, MOST_RINGS);
   return {
-    rings: drawn.map((cycle) => ringOf(graph, cycle)).map((ring) => (isWanted ? ring : shortened(ring))),
+    rings: drawn
+      .map((cycle) => ringOf(planned.graph, cycle, portable))
+      .map((ring) => (isWanted ? ring : shortened(ring))),
     moreRings: cycles.length - drawn.length,
   };
 }
 
-function ringOf(graph: Graph, { steps, dropped, candidates, fixes, removes }: ExplainedCycle): Ring {
+function ringOf(
+  graph: Graph,
+  { steps, dropped, candidates, fixes, removes }: ExplainedCycle,
+  portable: (text: string) => string,
+): Ring {
   const choice =
     candidates.length > 1
       ? `systemd may drop any of ${some(candidates, 6)}, and can choose differently at each boot.`
       : 'So does systemd.';
   return {
     size: steps.length,
-    edges: steps.map((step, index) => ({
-      from: step.from,
-      to: step.to,
-      ...causeOf(graph, step),
-      removedBy: removes.flatMap((removed, fix) => (removed.includes(index) ? fix + 1 : [])),
-    })),
+    edges: steps.map((step, index) => {
+      const { reason, place } = causeOf(graph, step);
+      const removedBy = removes.flatMap((removed, fix) => (removed.includes(index) ? fix + 1 : []));
+      return { from: step.from, to: step.to, reason, place: portable(place), removedBy };
+    }),
     dropped,
     outcome: dropped
       ? `bootwave drops the job of ${dropped}. ${choice}`
       : 'Every one of them is required, so no job can be dropped and there is no boot.',
-    fixes,
+    fixes: fixes.map(portable),
   };
 }
 
@@ -67,8 +75,6 @@ function shortened(ring: Ring): Ring {
 }
 
 function causeOf(graph: Graph, { from, to, origin }: Step): Pick<RingEdge, 'reason' | 'place'> {
-  // The folder that bootwave is installed in means nothing to whoever the picture is sent to.
-  const place = (text: string): string => text.replace(BUILT_IN_FOLDER, 'bootwave/targets');
   if (origin?.kind === 'file') {
     const keyIn = (name: string, key: string): boolean => {
       const unit = graph.get(name);
@@ -80,14 +86,14 @@ function causeOf(graph: Graph, { from, to, origin }: Step): Pick<RingEdge, 'reas
     return {
       // The reader will not find the setting spelt out in fstab, only the options that come to it.
       reason: origin.file === '/etc/fstab' ? `fstab gives ${owner} ${setting}` : `${owner} has ${setting}`,
-      place: place(describePosition(origin)),
+      place: describePosition(origin),
     };
   }
   if (origin?.kind !== 'default' && origin?.kind !== 'implicit') return { reason: '', place: describeOrigin(origin) };
   const reason = `${origin.kind === 'default' ? 'by default' : 'implicitly'}, ${RULES[origin.rule]}`;
-  if (origin.at) return { reason, place: place(describePosition(origin.at)) };
+  if (origin.at) return { reason, place: describePosition(origin.at) };
   // No line says so. The nearest thing to a place is the file of the unit that the rule applies to.
   const subject = from.endsWith('.target') && origin.rule !== 'target-after-members' ? to : from;
   const file = graph.get(subject)?.fragmentPath;
-  return { reason, place: place(file ?? '') };
+  return { reason, place: file ?? '' };
 }

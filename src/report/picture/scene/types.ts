@@ -1,5 +1,7 @@
 // What the SVG, the page and Mermaid show of a boot, before anything has a place or a colour.
+import type { Position } from '../../../unit/dependency.js';
 import type { EdgeKind } from '../picture.js';
+import type { Timings } from './timings.js';
 
 export type Change = 'added' | 'removed' | 'changed';
 
@@ -27,13 +29,16 @@ export interface Card {
   /** Has a file or a drop-in that no package put there. */
   readonly isLocal: boolean;
   readonly passedOver: boolean;
-  /** Its place on the longest chain, from 1. */
+  /** Its place on the scene's chain, from 1. A reader sees its wave, so that a unit has one number everywhere. */
   readonly step: number | undefined;
+  /** How long its job took in a recorded boot, where that is worth telling, and whether the job failed. */
+  readonly took?: string;
+  readonly hasFailed?: boolean;
   /** What sets it apart, such as that its job is a stop. */
   readonly remark?: string;
   readonly change?: Change;
-  /** In a comparison: the settings that differ, as lines of a unit file. */
-  readonly settings?: readonly { readonly change: Change; readonly text: string }[];
+  /** In a comparison: the settings that differ, as lines of a unit file, each with its file and line. */
+  readonly settings?: readonly { readonly change: Change; readonly text: string; readonly at: Position | undefined }[];
 }
 
 export interface Phase {
@@ -76,7 +81,11 @@ export interface Scene {
   /** Nothing is cut short, however long a card gets. */
   readonly isComplete: boolean;
   readonly isComparison: boolean;
+  /** With these, the scene's chain is the one that took longest, and without them the one with the most jobs. */
+  readonly timings?: Timings;
 }
+
+export const chainName = ({ timings }: Scene): string => (timings ? 'critical chain' : 'longest chain');
 
 export const cardsOf = ({ phases }: Pick<Scene, 'phases'>): Card[] =>
   phases.flatMap(({ cards, endsWith }) => (endsWith ? [...cards, endsWith] : cards));
