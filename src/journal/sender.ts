@@ -2,8 +2,7 @@
 
 import type { Peer } from '../linux/sockets.js';
 import type { ExecSettings } from '../unit/directives/exec.js';
-import type { Field } from './entry.js';
-import { valueIn } from './entry.js';
+import { type Field, valueIn } from './entry.js';
 
 export type LogSettings = Pick<
   ExecSettings,

@@ -20,7 +20,7 @@ export interface LogStore {
   readonly events?: string;
   /** This machine's journal files belong to it. */
   readonly isSystem?: boolean;
-  /** Other journal files to read. */
+  /** The journal files to read, in place of this machine's. */
   readonly journals?: readonly string[];
   /** Hears of each file that can be read only in part. */
   readonly onDamage?: (message: string) => void;
@@ -38,10 +38,8 @@ export function systemJournalFolders(): string[] {
   return [persistent, ...(id ? [`${persistent}/${id}`] : []), ...journalFoldersIn(volatile)];
 }
 
-export const journalFilesOf = ({ isSystem, journals = [] }: LogStore): string[] => [
-  ...journals,
-  ...(isSystem ? systemJournalFolders().flatMap(journalFilesIn) : []),
-];
+export const journalFilesOf = ({ isSystem, journals }: LogStore): readonly string[] =>
+  journals ?? (isSystem ? systemJournalFolders().flatMap(journalFilesIn) : []);
 
 /**
  * Loads what reading the journal's files needs, and says whether they stand for all that the manager has logged, so

@@ -100,6 +100,13 @@ test('what is not supported says so, with what to do instead', () => {
   });
 });
 
+test.each(['\\x{41}', '(?>a)', 'a++'])(
+  'the pattern %s, which JavaScript would misread or refuse, is an error',
+  (pattern) => {
+    expect(ownJournalctl()('-D', folderWith(), '-g', pattern).stderr).toContain('is not a pattern');
+  },
+);
+
 test('a script is found by its name', () => {
   const dir = folderWith({ 'system.journal': SYSTEMDS_FILE, zgrep: '#!/bin/sh\n' });
   expect(ownJournalctl()('-D', dir, '-o', 'cat', `${dir}/zgrep`).all).toBe('script\n');

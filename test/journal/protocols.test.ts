@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { Root } from '../../src/base/root.js';
 import { DEFAULT_CONFIG, readJournalConfig } from '../../src/journal/config.js';
 import { formatNative, parseNative, parseStreamHeader, parseSyslog } from '../../src/journal/intake/protocols.js';
+import { asRelayed } from '../../src/journal/relay.js';
 import { syslogPacket } from '../../src/journal/syslog.js';
 import { realDisk } from '../../src/load/disk.js';
 import { folderWith } from '../support/live.js';
@@ -81,6 +82,14 @@ test('a packet for syslog cannot claim the kernel, or hide a second message in i
   const time = new Date(2030, 0, 6, 8, 30).getTime() * 1000;
   const fields = ['MESSAGE=hi', 'SYSLOG_FACILITY=0', 'SYSLOG_IDENTIFIER=a: b\nc', '_PID=7'];
   expect(syslogPacket(time, 3, fields)).toBe('<11>Jan  6 08:30:00 a:_b_c[7]: hi');
+});
+
+test("a line that a user's manager passes on gets the unit and the slice as the user's, and no one else's does", () => {
+  const sender = { unit: 'user@1000.service', uid: 1000, pid: 7, fields: ['_UID=1000'], details: [] };
+  const given = ['MESSAGE=hi', 'BOOTWAVE_RELAYED_FOR=app.service', 'BOOTWAVE_RELAYED_SLICE=app.slice'];
+  const [{ fields }, rest] = asRelayed(sender, given);
+  expect(fields).toEqual(expect.arrayContaining(['_SYSTEMD_USER_UNIT=app.service', '_SYSTEMD_USER_SLICE=app.slice']));
+  expect([rest, asRelayed({ ...sender, unit: 'web.service' }, given)]).toEqual([['MESSAGE=hi'], undefined]);
 });
 
 function configIn(files) {

@@ -68,7 +68,7 @@ booted('a follower gets each new entry once, across a rotation, and old files ca
   const script = `${OURS}
     logger -t count 0; /tmp/bin/journalctl -f -t count -o cat >/tmp/got &
     until [[ -s /tmp/got ]]; do sleep 0.05; done
-    for from in 1 101 201; do seq $from $((from + 99)) | logger -t count; ours --rotate; done
+    for from in 1 101 201; do seq $from $((from + 99)) | logger -t count; ours --system --rotate; done
     until grep -qx 300 /tmp/got; do sleep 0.05; done; kill $!
     cmp /tmp/got <(seq 0 300) && echo whole
     ours --vacuum-files 2 2>&1 | grep -c ^Deleted; ours -t count -o cat | head -n 1`;
@@ -145,7 +145,7 @@ booted("version 1 logs come before the journal's entries, and no line comes twic
     ),
     'web.service': oneshot('echo newer'),
   };
-  const script = `${OURS} ours --sync; ours -u web -o cat | sed -n '1p;600,$p'; bootwave logs web | wc -l; tail -n 1 /var/log/bootwave/web.service.log`;
+  const script = `${OURS} ours --sync; ours --system -u web -o cat | sed -n '1p;600,$p'; bootwave logs web | wc -l; tail -n 1 /var/log/bootwave/web.service.log`;
   expect(await traceOf(files, script, SLOW)).toEqual([
     ...['request 1001', 'request 3200', 'Starting web.service...', 'newer'],
     ...['web.service: Deactivated successfully.', 'Finished web.service.', '601', 'newer'],

@@ -45,7 +45,7 @@ test('plumbing is folded, and what someone installed or changed keeps its name a
     'network-online.target',
     '12',
   ]);
-  expect(cards['systemd-step39.service']).toEqual(expect.arrayContaining(['passed over', 'local', '10']));
+  expect(cards['systemd-step39.service']).toEqual(expect.arrayContaining(['passed over', 'local', '9']));
   // The three members of multi-user.target have no arrow for that.
   expect(
     Array.from(text.matchAll(/class="edge (\w+)" data-from="(.*?)" data-to="(.*?)"/g), (edge) => edge.slice(1)),

@@ -8,6 +8,8 @@ import { isPrintable, piecesOf } from './values.js';
 
 /** Without `--all`, a field of this many bytes with its name is null in JSON. */
 const LONG_IN_JSON = 4096;
+/** Nearly every value is plain ASCII with no quote or backslash, and so goes into JSON as it is. */
+const NEEDS_ESCAPE = /[^ !#-[\]-~]/;
 
 /** The entry's address comes first, whichever fields are asked for. */
 function fieldsOf(entry: Entry, { only, rules }: Page): Field[] {
@@ -67,6 +69,7 @@ const json =
     const writeValue = (field: Field, depth: number): void => {
       const value = field.slice(field.indexOf('=') + 1);
       if (field.length >= LONG_IN_JSON && !page.showsAll) page.write('null');
+      else if (!NEEDS_ESCAPE.test(value)) page.write(`"${value}"`);
       else if (isPrintable(value)) {
         page.write('"');
         for (const piece of piecesOf(value)) page.write(toJson(textOf(piece)).slice(1, -2));

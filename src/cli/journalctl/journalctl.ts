@@ -8,8 +8,7 @@ import { version } from '../../load/package.js';
 import { safe } from '../../report/terminal.js';
 import { useLocalZone } from '../../unit/calendar/zone.js';
 import { FACILITIES } from '../../unit/log-levels.js';
-import type { VersionRules } from '../../unit/version-rules.js';
-import { rulesFor } from '../../unit/version-rules.js';
+import { rulesFor, type VersionRules } from '../../unit/version-rules.js';
 import { Arguments } from '../shared/arguments.js';
 import { writeAll, writeLines } from '../shared/write.js';
 import { actOnFiles, FILE_ACTIONS } from './actions.js';
@@ -48,7 +47,7 @@ Which entries:
   -u, --unit UNIT          a unit, or a pattern; repeatable
   -t, --identifier TAG     a program's name in the log; repeatable
   -T TAG                   leaves a tag out of the short modes; repeatable
-  -I, --invocation ID|N    with -u, the unit's newest run, or -1 for the one before
+      --invocation ID|N    with -u, a run of the unit: -1 is the last but one; -I the last
   -p, --priority LEVEL     such as err, for it and worse, or err..notice
       --facility NAME,...  such as auth or daemon
   -g, --grep PATTERN       ignores case if all in small letters; see --case-sensitive
@@ -121,9 +120,10 @@ async function useLogs(flags: Arguments, rules: VersionRules): Promise<number> {
   const { store } = place;
   const hasJournal = store !== undefined && (await prepareJournal(store));
   const files = store ? journalFilesOf(store) : [];
-  if (place.kind === 'files' && files.length === 0 && !flags.has('quiet'))
+  const inspects = flags.has('verify') || flags.has('header');
+  if ((place.kind === 'files' || inspects) && files.length === 0 && !flags.has('quiet'))
     writeLines(2, ['No journal files were found.']);
-  if (flags.has('verify') || flags.has('header')) {
+  if (inspects) {
     const { printHeaders, verifyFiles } = await import('./inspect.js');
     return (flags.has('verify') ? verifyFiles(files, flags.has('quiet')) : printHeaders(files, rules)) ? 0 : 1;
   }

@@ -42,12 +42,13 @@ export function placeFor(flags: Arguments, client: Client): Place {
     ? storeFor(client, [...here, userManagerFolder(runtime)], false)
     : (storeFor(client, [], true) ?? storeFor(client, here, false));
   // A user whose manager has left no logs may still have entries in the system's journal.
-  const isNarrowed = store ? store.isSystem && (flags.has('merge') || flags.has('system')) : isAboutUser(flags);
-  if (isNarrowed && journalFilesOf(systemStore()).length > 0) return journalFiles(flags);
+  const choosesFiles = store ? store.isSystem && (flags.has('merge') || flags.has('system')) : isAboutUser(flags);
+  const chosen = choosesFiles && journalFilesOf(systemStore()).length > 0 ? journalFiles(flags) : undefined;
+  if (!store) return chosen ?? { store, folders: [], kind: 'own' };
   return {
-    store: store && { ...store, onDamage },
-    folders: store ? systemJournalFolders() : [],
-    kind: store?.isSystem ? 'system' : 'own',
+    store: { ...store, journals: chosen?.store?.journals, onDamage },
+    folders: chosen?.folders ?? systemJournalFolders(),
+    kind: store.isSystem ? 'system' : 'own',
   };
 }
 

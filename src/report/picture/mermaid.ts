@@ -8,8 +8,7 @@ import { NO_FIX } from './draw/ring.js';
 import { moreRingsNote } from './draw/svg.js';
 import { LIGHT } from './draw/theme.js';
 import type { EdgeKind } from './picture.js';
-import type { Card, Phase, Ring, Scene } from './scene/types.js';
-import { chainName } from './scene/types.js';
+import { type Card, chainName, type Phase, type Ring, type Scene } from './scene/types.js';
 
 /** Mermaid's own limits, unless the site that draws it has raised them. */
 const MOST_CHARACTERS = 50_000;

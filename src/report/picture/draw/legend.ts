@@ -1,8 +1,7 @@
 // The key to a picture. Besides the usual kinds of arrow, it explains only the marks that the picture has.
 
 import { EDGE_KINDS, type EdgeKind } from '../picture.js';
-import type { Card, Scene } from '../scene/types.js';
-import { chainName } from '../scene/types.js';
+import { type Card, chainName, type Scene } from '../scene/types.js';
 import { ARROWS, sample } from './arrows.js';
 import { box, MARGIN, type Slice, tag, tagWidth, WIDTH, widthOf, write } from './pen.js';
 import { showsLocal } from './phase.js';

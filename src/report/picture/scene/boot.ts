@@ -12,8 +12,7 @@ import { linksOf } from './links.js';
 import { cutIntoPhases, longestChain, type Stretch } from './phases.js';
 import { isLocal, isPlumbing } from './plumbing.js';
 import { ringsOf } from './rings.js';
-import type { Timings } from './timings.js';
-import { failureOf } from './timings.js';
+import { failureOf, type Timings } from './timings.js';
 import { type Card, cardsOf, type Phase, type Scene } from './types.js';
 
 export interface Boot extends Planned {
