@@ -3,6 +3,17 @@ export const LIMITS = {
   /** systemd's own bound, which also covers a line with its continuations. */
   lineBytes: 1024 * 1024,
   fileBytes: 16 * 1024 * 1024,
+  /** A larger program is not taken for a script, and so not compared by `diff`. */
+  scriptBytes: 1024 * 1024,
+  fileLines: 250_000,
+  /** For fstab, crypttab and settings, in which each line costs far more than one of a unit does. */
+  tableLines: 16_384,
+  /** The words of all the settings of one unit. */
+  unitWords: 1_000_000,
+  /** The memory that the large unit files of one system may take together, once they are split up. */
+  largeFilesBytes: 128 * 1024 * 1024,
+  /** Of one code about one file. */
+  diagnostics: 100,
   units: 131_072,
   /** Instances of one template that other instances name. */
   derivedInstances: 16_384,

@@ -84,7 +84,7 @@ function editsFor(planned: Planned, { from, to, origin }: Step): Edit[] {
 }
 
 function editLine({ store }: Planned, at: Position, description: string, change: (line: string) => string): Edit[] {
-  const lines = [...splitLines(at.file.startsWith(BUILT_IN_FOLDER) ? '' : (store.root.read(at.file) ?? '')).lines];
+  const lines = splitLines(at.file.startsWith(BUILT_IN_FOLDER) ? '' : (store.root.read(at.file) ?? ''));
   const line = lines[at.line - 1];
   if (line === undefined || change(line) === line) return [];
   lines[at.line - 1] = change(line);
@@ -99,9 +99,7 @@ function fstabEdits(planned: Planned, at: Position): Edit[] {
   const inOptions = (change: (options: string) => string) => (line: string) =>
     line.replace(/^(\s*(?:\S+\s+){3})(\S+)/, (_, fields, options) => fields + change(options));
   const options =
-    splitLines(planned.store.root.read(at.file) ?? '').lines[at.line - 1]?.match(
-      /x-systemd\.(after|before)=[^,\s]+/g,
-    ) ?? [];
+    splitLines(planned.store.root.read(at.file) ?? '')[at.line - 1]?.match(/x-systemd\.(after|before)=[^,\s]+/g) ?? [];
   return [
     ...editLine(
       planned,

@@ -16,19 +16,28 @@ import {
   unlinkSync,
 } from 'node:fs';
 import type { Disk, EntryKind } from '../base/disk.js';
-import { BootwaveError, errorCode, explained } from '../base/errors.js';
+import { BootwaveError, causeOf, errorCode, explained } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { Root } from '../base/root.js';
+import type { Diagnostic } from '../unit/diagnostic.js';
 import { isGarbled, nameFrom, rawPath } from './raw-names.js';
 
 const kindOf = (entry: Stats | Dirent): EntryKind =>
   entry.isFile() ? 'file' : entry.isSymbolicLink() ? 'link' : entry.isDirectory() ? 'directory' : 'other';
 
 export class TooLarge extends BootwaveError {
-  constructor() {
-    super(`it is larger than the limit of ${LIMITS.fileBytes / 2 ** 20} MiB`);
+  constructor(message = `it is larger than the limit of ${LIMITS.fileBytes / 2 ** 20} MiB`) {
+    super(message);
   }
 }
+
+/** A failure to read a file, as a diagnostic. */
+export const readFault = (file: string, error: unknown): Diagnostic => ({
+  severity: 'error',
+  code: error instanceof TooLarge ? 'too-large' : 'unreadable',
+  file,
+  message: `cannot be read: ${causeOf(error)}`,
+});
 
 /** Reads a regular file within the size limit. It never blocks on a FIFO. */
 export function readBounded(path: string | Buffer, flags = 0): Buffer {

@@ -1,6 +1,6 @@
 import { authorship, locate } from '../graph/origin.js';
 import type { Graph } from '../graph/types.js';
-import { type Diagnostic, uniqueDiagnostics } from '../unit/diagnostic.js';
+import { type Diagnostic, Diagnostics, uniqueDiagnostics } from '../unit/diagnostic.js';
 import { originOfWait } from './break-cycles.js';
 import type { Transaction } from './transaction.js';
 import type { Cycle, PlanFailure, Refusal } from './types.js';
@@ -20,8 +20,11 @@ export function diagnose(transaction: Transaction, unit: string, failure: PlanFa
   for (const job of added) if (job.type !== 'stop') reach(job.unit);
   for (const refusal of refusals) reach(refusal.unit);
 
+  const refused = new Diagnostics();
   for (const refusal of refusals)
-    if (refusal.unit === refusal.failure.unit) diagnostics.push(...aboutRefusal(transaction, refusal, failure));
+    if (refusal.unit === refusal.failure.unit)
+      for (const diagnostic of aboutRefusal(transaction, refusal, failure)) refused.add(diagnostic);
+  for (const diagnostic of refused.all) diagnostics.push(diagnostic);
   for (const cycle of cycles) diagnostics.push(describeCycle(graph, cycle));
   if (failure)
     diagnostics.push({

@@ -25,9 +25,8 @@ export function readRows<T>(
 ): T[] {
   const expand = (text: string): string =>
     expandSpecifiers(text, { name: 'init.scope', fragmentPath: undefined, system });
-  const linesOf = (file: string) => splitLines(thisSystem().read(file) ?? '').lines;
   return files.flatMap((file) =>
-    (orWarn(warn, file, () => linesOf(file)) ?? []).flatMap((line, index) => {
+    (orWarn(warn, file, () => splitLines(thisSystem().read(file) ?? '')) ?? []).flatMap((line, index) => {
       const [text, place] = [line.trim(), `${file}:${index + 1}`];
       return /^(#|$)/.test(text)
         ? []

@@ -1,8 +1,10 @@
+import { LIMITS } from '../base/limits.js';
 import { NONE } from '../base/lists.js';
 import { readBoolean } from './booleans.js';
 import { type Condition, PATH_TESTS } from './conditions.js';
 import type { Dependency, Position } from './dependency.js';
 import type { Diagnostic, Severity } from './diagnostic.js';
+import { Diagnostics } from './diagnostic.js';
 import { EXTENSION_SECTION } from './directives/extension.js';
 import { append, type ParseContext, parseWords, type Row, type Setting } from './directives/row.js';
 import {
@@ -51,7 +53,6 @@ export function compileUnit(source: UnitSource, system: SystemSpecifiers): Unit 
     fragment === 'not-found' ? 'not-found' : mask ? 'masked' : file ? builder.read(file) : 'loaded';
   if (loadState === 'loaded' || loadState === 'masked') {
     for (const link of source.links) builder.dependencies.push(link);
-    // A fault in a drop-in ends that file only.
     for (const dropIn of source.dropIns) builder.read(dropIn);
   }
   const unit = builder.finish(loadState, file?.path ?? mask);
@@ -65,6 +66,12 @@ const NOWHERE: Position = { file: '', line: 0 };
 /** A list that has grown has room to spare, which adds up over thousands of units. */
 const trimmed = <T>(list: readonly T[]): readonly T[] => (list.length > 0 ? list.slice() : NONE);
 
+function countWords(value: string): number {
+  let words = 1;
+  for (let at = 1; at < value.length; at++) if (value.charCodeAt(at) <= 32 && value.charCodeAt(at - 1) > 32) words++;
+  return words;
+}
+
 class Builder implements ParseContext {
   readonly dependencies: Dependency[] = [];
   at: Position = NOWHERE;
@@ -77,7 +84,10 @@ class Builder implements ParseContext {
   private conditions: readonly Condition[] = NONE;
   private assertions: readonly Condition[] = NONE;
   private unenforced: readonly Unapplied[] = NONE;
-  private readonly diagnostics: Diagnostic[] = [];
+  private readonly diagnostics = new Diagnostics();
+  /** Each error in a file is one at which the reading stops. */
+  private unread: Diagnostic | undefined;
+  private words = 0;
 
   constructor(
     private readonly scope: SpecifierScope,
@@ -136,7 +146,8 @@ class Builder implements ParseContext {
       conditions: this.conditions,
       assertions: this.assertions,
       unenforced: this.unenforced,
-      diagnostics: trimmed(this.diagnostics),
+      diagnostics: trimmed(this.diagnostics.all),
+      unread: this.unread,
       unit: this.settingsOf('unit'),
       install: this.settingsOf('install'),
     };
@@ -161,8 +172,14 @@ class Builder implements ParseContext {
       return true;
     }
     if (!directive) {
-      if (!key.startsWith('X-')) this.report('warning', ...explainUnknownKey(key, section, this.own));
+      const suggests = !this.diagnostics.isFull({ code: 'unknown-key', file: assignment.file });
+      if (!key.startsWith('X-')) this.report('warning', ...explainUnknownKey(key, section, this.own, suggests));
       return true;
+    }
+    this.words += countWords(value);
+    if (this.words > LIMITS.unitWords) {
+      this.report('error', 'too-large', `the unit's settings have more words than the limit of ${LIMITS.unitWords}`);
+      return false;
     }
     const odd = directive.key === 'Description' ? undefined : lookalike(value);
     if (odd) this.warn('lookalike', odd);
@@ -233,10 +250,15 @@ class Builder implements ParseContext {
   }
 
   private report(severity: Severity, code: string, message: string): void {
-    this.diagnostics.push({ severity, code, unit: this.scope.name, file: this.at.file, line: this.at.line, message });
+    const diagnostic = { severity, code, unit: this.scope.name, file: this.at.file, line: this.at.line, message };
+    if (severity === 'error') this.unread ??= diagnostic;
+    this.diagnostics.add(diagnostic);
   }
 
   private adopt(diagnostics: readonly Diagnostic[]): void {
-    for (const diagnostic of diagnostics) this.diagnostics.push({ ...diagnostic, unit: this.scope.name });
+    for (const diagnostic of diagnostics) {
+      if (diagnostic.severity === 'error') this.unread ??= diagnostic;
+      this.diagnostics.adopt({ ...diagnostic, unit: this.scope.name });
+    }
   }
 }

@@ -1,7 +1,9 @@
 // Reads a project's `.env` as Compose and dotenv do. EnvironmentFile= has systemd's rules, which differ, and its own reader.
+
 import { BootwaveError } from '../base/errors.js';
 import { quote } from '../base/strings.js';
-import { hasInvalidBytes, INVALID_BYTES, lookalike } from './text.js';
+import { firstFaults } from './diagnostic.js';
+import { hasInvalidBytes, INVALID_BYTES, lookalike, tooManyLines } from './text.js';
 import { ValueError } from './value-error.js';
 import { expandVariables } from './variables.js';
 
@@ -13,13 +15,15 @@ export interface Dotenv {
 
 type Environment = Readonly<Record<string, string | undefined>>;
 
-const HEAD = /^(?:export\s+)?([A-Za-z_][\w.-]*)\s*(?:=|:(?=\s|$)|(?=#|$)())/;
+const HEAD = /^(?:export\s+)?(\w[\w.-]*)\s*(?:=|:(?=\s|$)|(?=#|$)())/;
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t', '\\': '\\', '"': '"', $: '$$' };
 
 /** Throws for a line that cannot be read, as a service must not start with half of its settings. No message shows a value. */
 export function parseDotenv(content: string, file: string, caller: Environment): Dotenv {
   const variables = new Map<string, string>();
   const warnings: string[] = [];
+  const excess = tooManyLines(content);
+  if (excess) throw new BootwaveError(`${file}: ${excess}`, 2);
   const lines = content.split(/\r\n?|\n/);
   for (let index = 0; index < lines.length; index++) {
     const place = `${file}:${index + 1}`;
@@ -48,7 +52,7 @@ export function parseDotenv(content: string, file: string, caller: Environment):
       throw error instanceof ValueError ? new BootwaveError(`${place}: ${error.message}`, 2) : error;
     }
   }
-  return { variables, warnings };
+  return { variables, warnings: firstFaults(warnings) };
 }
 
 const ownValue = (environment: Environment, name: string): string | undefined =>

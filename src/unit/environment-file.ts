@@ -1,38 +1,55 @@
+import { LIMITS } from '../base/limits.js';
 import { quote } from '../base/strings.js';
+import type { Position } from './dependency.js';
 import type { Diagnostic } from './diagnostic.js';
+import { Diagnostics } from './diagnostic.js';
 import {
   continues,
   hasInvalidBytes,
   INVALID_BYTES,
+  isTooLong,
+  LINE_TOO_LONG,
   lookalike,
-  splitLines,
+  readLines,
   trimBlanks,
-  utf16Diagnostic,
 } from './text.js';
 import type { VersionRules } from './version-rules.js';
 
 export interface EnvironmentFile {
   readonly variables: ReadonlyMap<string, string>;
-  /** In order, with those that a later line replaces. */
-  readonly assignments: readonly (readonly [name: string, value: string])[];
   /** An error means that the file cannot be used. */
   readonly diagnostics: readonly Diagnostic[];
+}
+
+export interface WrittenVariable extends Position {
+  readonly name: string;
+  readonly value: string;
 }
 
 export const isVariableName = (name: string): boolean => /^[A-Za-z_]\w*$/.test(name);
 
 /** The shell-like `NAME=value` format of EnvironmentFile= and os-release. Nothing in it is expanded. */
 export function parseEnvironmentFile(content: string, file: string, rules?: VersionRules): EnvironmentFile {
-  const assignments: [string, string][] = [];
-  const { lines, utf16 } = splitLines(content);
-  if (utf16) return { variables: new Map(), assignments, diagnostics: [utf16Diagnostic(file)] };
+  const { assignments, diagnostics } = parseAssignments(content, file, rules);
+  return { variables: new Map(assignments.map(({ name, value }) => [name, value])), diagnostics };
+}
 
-  const diagnostics: Diagnostic[] = [];
+/** The same with every assignment in order, also one that a later line replaces. */
+export function parseAssignments(
+  content: string,
+  file: string,
+  rules?: VersionRules,
+): { assignments: WrittenVariable[]; diagnostics: Diagnostic[] } {
+  const assignments: WrittenVariable[] = [];
+  const { lines, refusal } = readLines(content, file);
+  if (refusal) return { assignments, diagnostics: [refusal] };
+
+  const diagnostics = new Diagnostics();
   for (let index = 0; index < lines.length; index++) {
     const text = lines[index] as string;
     const line = index + 1;
-    const warn = (code: string, message: string): number =>
-      diagnostics.push({ severity: 'warning', code, file, line, message });
+    const warn = (code: string, message: string): void =>
+      diagnostics.add({ severity: 'warning', code, file, line, message });
     if (/^[ \t]*([#;]|$)/.test(text)) {
       if (rules?.environmentCommentsContinue === false) continue;
       if (continues(text))
@@ -51,15 +68,19 @@ export function parseEnvironmentFile(content: string, file: string, rules?: Vers
     const name = trimBlanks(text.slice(0, sign));
     const { value, last, fault } = readValue(lines, index, sign + 1);
     index = last;
-    if (hasInvalidBytes(name + value)) {
-      diagnostics.push({ severity: 'error', code: 'encoding', file, line, message: INVALID_BYTES });
+    if (isTooLong(value)) {
+      diagnostics.add({ severity: 'error', code: 'too-large', file, line, message: LINE_TOO_LONG });
+      break;
+    }
+    if (hasInvalidBytes(name) || hasInvalidBytes(value)) {
+      diagnostics.add({ severity: 'error', code: 'encoding', file, line, message: INVALID_BYTES });
     } else if (!isVariableName(name)) {
       const mend = name.startsWith('export ')
         ? 'this is not a shell script; remove "export"'
         : (lookalike(name) ?? 'use letters, digits and _');
       warn('bad-value', `${quote(name)} is not a variable's name and is ignored: ${mend}`);
     } else {
-      assignments.push([name, value]);
+      assignments.push({ name, value, file, line });
       if (fault) warn('bad-value', `${name}: ${fault}`);
       const odd = /^[ \t]*["']/.test(text.slice(sign + 1)) ? undefined : lookalike(value);
       if (hasTrailingComment(text.slice(sign + 1)))
@@ -70,7 +91,7 @@ export function parseEnvironmentFile(content: string, file: string, rules?: Vers
       if (odd) warn('lookalike', `${name}: ${odd}`);
     }
   }
-  return { variables: new Map(assignments), assignments, diagnostics };
+  return { assignments, diagnostics: diagnostics.all };
 }
 
 /** Only a line's start is looked at, as the pattern needs stack for each character. */
@@ -92,6 +113,7 @@ function readValue(
     const text = lines[index] as string;
     let continued = false;
     for (let at = index === first ? column : 0; at < text.length; at++) {
+      if (value.length + blanks.length >= LIMITS.lineBytes) return { value: value + blanks, last: index };
       const character = text[at] as string;
       if (character === state) state = 'between';
       else if (state === "'") value += character;

@@ -1,6 +1,7 @@
+import { LIMITS } from '../base/limits.js';
 import type { Position } from './dependency.js';
 import type { Diagnostic } from './diagnostic.js';
-import { hasInvalidBytes, INVALID_BYTES, lookalike, splitLines, utf16Diagnostic } from './text.js';
+import { hasInvalidBytes, INVALID_BYTES, lookalike, readLines } from './text.js';
 import { splitOnSpace } from './words.js';
 
 export interface FstabEntry {
@@ -18,8 +19,8 @@ export const unescapeMountField = (field: string): string =>
   field.replace(/\\(040|011|012|134)/g, (_, octal: string) => String.fromCharCode(Number.parseInt(octal, 8)));
 
 export function parseFstab(content: string, file: string): { entries: FstabEntry[]; diagnostics: Diagnostic[] } {
-  const { lines, utf16 } = splitLines(content);
-  if (utf16) return { entries: [], diagnostics: [utf16Diagnostic(file)] };
+  const { lines, refusal } = readLines(content, file, LIMITS.tableLines);
+  if (refusal) return { entries: [], diagnostics: [refusal] };
   const entries: FstabEntry[] = [];
   const diagnostics: Diagnostic[] = [];
   lines.forEach((text, index) => {

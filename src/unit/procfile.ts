@@ -1,7 +1,10 @@
 // Reads a Procfile: a `name: command` line for each process.
+
 import { BootwaveError } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
 import { quote } from '../base/strings.js';
-import { hasInvalidBytes, INVALID_BYTES, lookalike } from './text.js';
+import { firstFaults } from './diagnostic.js';
+import { hasInvalidBytes, INVALID_BYTES, lookalike, tooManyLines } from './text.js';
 
 export interface ProcfileEntry {
   readonly name: string;
@@ -13,6 +16,8 @@ export interface ProcfileEntry {
 export function parseProcfile(content: string, file: string): { entries: ProcfileEntry[]; warnings: string[] } {
   const entries = new Map<string, ProcfileEntry>();
   const [faults, warnings]: [string[], string[]] = [[], []];
+  const excess = tooManyLines(content, LIMITS.tableLines);
+  if (excess) throw new BootwaveError(`${file}: ${excess}`, 2);
   const lines = content.split(/\r\n?|\n/);
   for (let index = 0; index < lines.length; index++) {
     const place = `${file}:${index + 1}`;
@@ -31,6 +36,6 @@ export function parseProcfile(content: string, file: string): { entries: Procfil
   }
   if (entries.size + faults.length === 0)
     faults.push(`${file} names no process; expected lines such as "web: npm start"`);
-  if (faults.length > 0) throw new BootwaveError(faults.join('\n'), 2);
-  return { entries: [...entries.values()], warnings };
+  if (faults.length > 0) throw new BootwaveError(firstFaults(faults).join('\n'), 2);
+  return { entries: [...entries.values()], warnings: firstFaults(warnings) };
 }

@@ -1,15 +1,16 @@
-import { LIMITS } from '../base/limits.js';
 import { quote } from '../base/strings.js';
 import type { Position } from './dependency.js';
 import type { Diagnostic, Severity } from './diagnostic.js';
+import { Diagnostics } from './diagnostic.js';
 import {
   continues,
   hasInvalidBytes,
   INVALID_BYTES,
+  isTooLong,
+  LINE_TOO_LONG,
   lookalike,
-  splitLines,
+  readLines,
   trimBlanks,
-  utf16Diagnostic,
 } from './text.js';
 
 export interface Assignment extends Position {
@@ -34,27 +35,29 @@ export interface UnitFile {
 }
 
 export function parseUnitFile(content: string, file: string): UnitFile {
-  const { lines, utf16 } = splitLines(content);
-  // With a byte-order mark the first line is not UTF-8. Without one each letter is a line, and nothing is set.
-  if (utf16)
-    return { path: file, sections: [], diagnostics: [utf16Diagnostic(file)], broken: hasInvalidBytes(content) };
+  const { lines, refusal } = readLines(content, file);
+  // In UTF-16 with no byte-order mark, systemd takes each letter for a line. It then loads the file, with nothing set.
+  if (refusal) {
+    const broken = refusal.code !== 'encoding' || hasInvalidBytes(content);
+    return { path: file, sections: [], diagnostics: [refusal], broken };
+  }
 
   const sections: (Omit<Section, 'assignments'> & { assignments: Assignment[] })[] = [];
-  const diagnostics: Diagnostic[] = [];
+  const diagnostics = new Diagnostics();
   const report = (severity: Severity, code: string, line: number, message: string): void => {
-    diagnostics.push({ severity, code, file, line, message });
+    diagnostics.add({ severity, code, file, line, message });
   };
 
   // Most files have none of these, and so need no look for them in each line.
   const hasBackslash = content.includes('\\');
-  const mayBeFaulty = content.length >= LIMITS.lineBytes || hasInvalidBytes(content);
+  const mayBeFaulty = isTooLong(content) || hasInvalidBytes(content);
 
   let section: (typeof sections)[number] | undefined;
   for (let index = 0; index < lines.length; index++) {
     const line = index + 1;
     let raw = lines[index] as string;
-    if (raw === '' || isComment(raw)) continue;
-    if (hasBackslash && continues(raw)) [raw, index] = joinContinued(lines, index);
+    if (raw === '' || (isComment(raw) && !(mayBeFaulty && isTooLong(raw)))) continue;
+    if (hasBackslash && continues(raw) && !isComment(raw)) [raw, index] = joinContinued(lines, index);
     const text = trimBlanks(raw);
     if (text === '') continue;
 
@@ -62,7 +65,7 @@ export function parseUnitFile(content: string, file: string): UnitFile {
     const fault = mayBeFaulty || isHeader ? fatalFault(text) : undefined;
     if (fault) {
       report('error', fault.code, line, fault.message);
-      return { path: file, sections, diagnostics, broken: true };
+      return { path: file, sections, diagnostics: diagnostics.all, broken: true };
     }
     if (hasBackslash && continues(text)) {
       report(
@@ -100,7 +103,7 @@ export function parseUnitFile(content: string, file: string): UnitFile {
       });
     }
   }
-  return { path: file, sections, diagnostics, broken: false, content };
+  return { path: file, sections, diagnostics: diagnostics.all, broken: false, content };
 }
 
 /** What a unit keeps of a file. */
@@ -125,10 +128,10 @@ class KeptText implements KeptFile {
 }
 
 /** A file that could not be read at all. */
-export const unreadableFile = (file: string, code: string, message: string): UnitFile => ({
-  path: file,
+export const unreadableFile = (path: string, fault: Diagnostic): UnitFile => ({
+  path,
   sections: [],
-  diagnostics: [{ severity: 'error', code, file, message }],
+  diagnostics: [fault],
   broken: true,
 });
 
@@ -154,9 +157,7 @@ function joinContinued(lines: readonly string[], first: number): [string, number
 }
 
 function fatalFault(text: string): { code: string; message: string } | undefined {
-  if (text.length >= LIMITS.lineBytes) {
-    return { code: 'too-large', message: `the line is longer than the limit of ${LIMITS.lineBytes} bytes` };
-  }
+  if (isTooLong(text)) return { code: 'too-large', message: LINE_TOO_LONG };
   if (hasInvalidBytes(text)) return { code: 'encoding', message: INVALID_BYTES };
   if (text.startsWith('[') && !/^\[[ !#-&(-[\]-~\u0080-\uffff]*\]$/.test(text)) {
     const cause = lookalike(text) ?? 'write only [Name] on the line';

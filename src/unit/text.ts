@@ -1,30 +1,48 @@
+import { LIMITS } from '../base/limits.js';
 import type { Diagnostic } from './diagnostic.js';
 
-/** A file's lines. Every reader of a text file starts here, so that all agree on encodings and line ends. */
-export interface Text {
-  readonly lines: readonly string[];
-  readonly utf16: boolean;
-}
-
 const REPLACEMENT = '\ufffd';
+/** As for systemd, a line ends at LF, CR, NUL or a run of different ones. */
+const LINE_END = /(?:\r\n?|\n\r?)\0?|\0/;
 
-/** Takes a file decoded as UTF-8. As for systemd, a line ends at LF, CR, NUL or a run of different ones. */
-export function splitLines(content: string): Text {
+/** Takes a file decoded as UTF-8. Every reader of a text file starts here, so that all agree on line ends. */
+export function splitLines(content: string): string[] {
   const body = content.startsWith('\ufeff') ? content.slice(1) : content;
-  if (!body.includes('\r') && !body.includes('\0')) return { lines: body.split('\n'), utf16: false };
-  const utf16 = /^(\ufffd\ufffd)?(([^\0]\0){2}|(\0[^\0]){2})/.test(body);
-  return { lines: body.split(/(?:\r\n?|\n\r?)\0?|\0/), utf16 };
+  return body.split(body.includes('\r') || body.includes('\0') ? LINE_END : '\n');
 }
 
 export const hasInvalidBytes = (line: string): boolean => line.includes(REPLACEMENT);
 
-export const utf16Diagnostic = (file: string): Diagnostic => ({
-  severity: 'error',
-  code: 'encoding',
-  file,
-  line: 1,
-  message: 'the file is saved as UTF-16, which cannot be read; save it as UTF-8',
-});
+/** It stops counting just past `most`. */
+export const countLines = (content: string, most: number = LIMITS.fileLines): number =>
+  content.split(LINE_END, most + 2).length - 1;
+
+export const tooManyLines = (content: string, most: number = LIMITS.fileLines): string | undefined =>
+  content.length > most && countLines(content, most) > most
+    ? `the file is longer than the limit of ${most} lines`
+    : undefined;
+
+/** The lines of a file, or else the `refusal` that says why none of it can be used. */
+export function readLines(
+  content: string,
+  file: string,
+  most?: number,
+): { readonly lines: readonly string[]; readonly refusal?: Diagnostic } {
+  const refused = (code: string, message: string, line?: number) => ({
+    lines: [],
+    refusal: { severity: 'error', code, file, line, message } as const,
+  });
+  if (/^\ufeff?(\ufffd\ufffd)?(([^\0]\0){2}|(\0[^\0]){2})/.test(content))
+    return refused('encoding', 'the file is saved as UTF-16, which cannot be read; save it as UTF-8', 1);
+  const excess = tooManyLines(content, most);
+  return excess ? refused('too-large', excess) : { lines: splitLines(content) };
+}
+
+/** A character takes up to three bytes for each of its code units, so a short text need not be measured. */
+export const isTooLong = (line: string): boolean =>
+  line.length * 3 >= LIMITS.lineBytes && Buffer.byteLength(line) >= LIMITS.lineBytes;
+
+export const LINE_TOO_LONG = `the line is longer than the limit of ${LIMITS.lineBytes} bytes`;
 
 export const INVALID_BYTES = 'the line holds bytes that are not UTF-8 (Latin-1, perhaps); save the file as UTF-8';
 

@@ -1,6 +1,7 @@
 import type { Condition } from './conditions.js';
 import type { Dependency, Position } from './dependency.js';
 import type { Diagnostic } from './diagnostic.js';
+import { withPlace } from './diagnostic.js';
 import type { Settings } from './directives/row.js';
 import type { GROUPS, Group } from './directives/table.js';
 import { prefixOf, stemOf, unescapePath } from './names.js';
@@ -36,6 +37,11 @@ interface Common extends With<'unit' | 'install'> {
   /** The security settings that it sets and bootwave does not support. */
   readonly unenforced: readonly Unapplied[];
   readonly diagnostics: readonly Diagnostic[];
+  /**
+   * The fault at which the reading of one of its files stopped. Where that is a drop-in, systemd loads the unit all the same, and so
+   * does a plan. But the lost lines may be those that confine it, so its start fails.
+   */
+  readonly unread: Diagnostic | undefined;
 }
 
 type UnitOf<Type, Groups extends Group = never> = Common & { readonly type: Type } & With<Groups>;
@@ -110,3 +116,7 @@ export function positionOf(unit: Unit, key: string): Position | undefined {
 
 /** The key that marks a service as made from an init script with no LSB header. */
 export const HEADERLESS_SCRIPT = 'X-HeaderlessScript';
+
+/** Any user may see why a unit failed, so a bad value itself is left out. */
+export const describeUnread = (fault: Diagnostic): string =>
+  `a file was not read whole: ${withPlace(fault.code === 'bad-value' ? { ...fault, message: fault.message.replace(/:.*/s, '') } : fault)}`;

@@ -15,10 +15,12 @@ export function explainUnknownSection(name: string, own: SectionName): string {
   return `${ignored}: it is not known${didYouMean(name, allowed, (match) => `[${match}]`) || `; expected ${allowed.map((section) => `[${section}]`).join(', ')}`}`;
 }
 
+/** @param suggests Whether to look for a similar key, which takes far longer than the rest. */
 export function explainUnknownKey(
   key: string,
   section: SectionName,
   own: SectionName,
+  suggests: boolean,
 ): [code: string, message: string] {
   const ignored = `${quote(`${key}=`)} is ignored`;
   const allowed: SectionName[] = [section, own, 'Unit', 'Install'];
@@ -32,7 +34,7 @@ export function explainUnknownKey(
   }
   const odd = lookalike(key);
   if (odd) return ['unknown-key', `${ignored}: ${odd}`];
-  const hints = allowed.map((candidate) =>
+  const hints = (suggests ? allowed : []).map((candidate) =>
     didYouMean(key, directivesOf(candidate).keys(), (match) =>
       candidate === section ? `${match}=` : `${match}= in [${candidate}]`,
     ),

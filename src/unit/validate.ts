@@ -15,12 +15,13 @@ import {
   type Unit,
 } from './unit.js';
 import type { VersionRules } from './version-rules.js';
+import { NEWEST_VERSION, rulesFor } from './version-rules.js';
 
 /** The key to point at, and what is wrong. */
 type Fault = readonly [key: string, message: string] | undefined;
 
 export function findInvalidity(unit: Unit): Diagnostic | undefined {
-  const fault = faultOf(unit) ?? sessionFault(unit) ?? isolationFault(unit);
+  const fault = anyFault(unit);
   if (!fault) return undefined;
   const at = positionOf(unit, fault[0]) ?? {
     file: unit.fragmentPath,
@@ -31,8 +32,20 @@ export function findInvalidity(unit: Unit): Diagnostic | undefined {
     code: 'invalid-unit',
     unit: unit.name,
     ...at,
-    message: `${unit.name} cannot be loaded: ${fault[1]}`,
+    message: `${unit.name} cannot be loaded: ${fault[1]}${versionHint(unit)}`,
   };
+}
+
+const anyFault = (unit: Unit): Fault => faultOf(unit) ?? sessionFault(unit) ?? isolationFault(unit);
+
+/** Where the version is only assumed, the fault may lie in that, and not in the unit. */
+function versionHint(unit: Unit): string {
+  const { version, isAssumed } = unit.rules;
+  for (let later = version + 1; isAssumed && later <= NEWEST_VERSION; later++) {
+    if (!anyFault({ ...unit, rules: rulesFor(later) }))
+      return `; nothing tells the version of systemd, so ${version} is assumed, but from ${later} on the unit loads: add --systemd-version N`;
+  }
+  return '';
 }
 
 function faultOf(unit: Unit): Fault {

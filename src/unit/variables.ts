@@ -14,7 +14,7 @@ const LONGEST = 128 * 1024;
 /** Takes `$NAME`, `${NAME}`, `${NAME:-default}`, `${NAME:+other}`, `${NAME:?message}`, those without the colon, and `$$`. */
 export function expandVariables(text: string, variables: Variables, depth = 0): string {
   if (depth > DEEPEST) throw new ValueError('the variables are nested too deeply');
-  const reference = /\$(?:(\$)|([A-Za-z_]\w*)|\{([A-Za-z_]\w*)(?:\}|(:?)([-+?]))|\{)/g;
+  const reference = /\$(?:(\$)|([A-Za-z_]\w*)|\{(\d*[A-Za-z_]\w*)(?:\}|(:?)([-+?]))|\{)/g;
   let result = '';
   let from = 0;
   for (let match = reference.exec(text); match; match = reference.exec(text)) {

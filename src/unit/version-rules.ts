@@ -18,6 +18,8 @@ export function rulesFor(known?: number) {
   const missing = known === undefined ? NOTHING : featuresAfter(known);
   return {
     version,
+    /** Nothing told the version. */
+    isAssumed: known === undefined,
     /** Why a feature, spelt as in `ARRIVALS`, has no effect in this version; undefined where it has one. */
     lacks: (feature: string): string | undefined => {
       const first = missing.get(feature);

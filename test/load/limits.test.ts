@@ -1,8 +1,8 @@
 // Hostile trees, each planned by the real command under a cap on memory and time.
 import { execFileSync } from 'node:child_process';
-import { chmodSync, cpSync, readdirSync, truncateSync } from 'node:fs';
+import { chmodSync, readdirSync, truncateSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { BOOTWAVE, folderWith, project, run, SYSTEMCTL } from '../support/live.js';
+import { folderWith, run, SYSTEMCTL, withoutPrivileges } from '../support/live.js';
 import { service, target } from '../support/memory.js';
 
 const UNITS = 'etc/systemd/system';
@@ -65,15 +65,10 @@ test.each([
 });
 
 test('a file that cannot be read is named', () => {
-  // Root reads anything, so a copy of the command that anyone can reach is run as nobody.
-  const copy = folderWith();
-  for (const part of ['dist/bin', 'targets'])
-    cpSync(`${project}/${part}`, `${copy}/${part}`, { recursive: true, verbatimSymlinks: true });
-  const asNobody = process.getuid() === 0 ? { uid: 65534, gid: 65534, program: BOOTWAVE.replace(project, copy) } : {};
   const { names, messages } = planned(
     { [`${UNITS}/a.service`]: service() },
     (root) => chmodSync(`${root}/${UNITS}/a.service`, 0),
-    asNobody,
+    withoutPrivileges(),
   );
   expect(messages).toMatch(/a\.service: cannot be read: permission denied/);
   expect(names).toContain('good.service');
@@ -87,6 +82,37 @@ test('a file with a hundred thousand faults or commands stays within bounds', ()
     ),
   });
   expect(names).toContain('a.service');
+});
+
+const SMALL_HEAP = { env: { NODE_OPTIONS: '--max-old-space-size=400' } };
+const filling = (line, head = service()) => head + line.repeat(Math.floor((2 ** 24 - 100) / line.length));
+
+test.each([
+  ['short unknown keys', { 'a.service': filling('Wrong=1\n') }, /longer than the limit of 250000 lines/],
+  ['long unknown keys', { 'a.service': filling(`Wrong=${'x'.repeat(93)}\n`) }, /\d{6} more with the code unknown-key/],
+  ['stray lines', { 'a.service': filling(`${'x'.repeat(99)}\n`) }, /\d{6} more with the code not-an-assignment/],
+  ['tiny words', { 'a.service': filling(`Environment=${'a= '.repeat(300_000)}\n`) }, /more words than the limit/],
+  [
+    'faults in an environment file',
+    { 'a.service': `${service()}EnvironmentFile=/${UNITS}/env`, env: filling(`${'x'.repeat(99)}\n`, '') },
+    /env:101: warning: \d{6} more/,
+  ],
+  ['lines of fstab', { 'a.service': service(), '../../fstab': filling('a /b c d\n', '') }, /limit of 16384 lines/],
+  [
+    'drop-ins',
+    {
+      'a.service': service(),
+      ...Object.fromEntries(
+        Array.from({ length: 22 }, (_, n) => [`a.service.d/${n}.conf`, `[Unit]\n${'a=\n'.repeat(240_000)}`]),
+      ),
+    },
+    /large unit files need more than the limit/,
+  ],
+])('16 MB of %s give a short report under a small heap', (_, files, message) => {
+  const root = folderWith(Object.fromEntries(Object.entries(files).map(([name, text]) => [`${UNITS}/${name}`, text])));
+  const { status, stdout, stderr } = run(['verify', '--strict', '--root', root], SMALL_HEAP);
+  expect([status, stderr, stdout.split('\n').length < 300]).toEqual([1, '', true]);
+  expect(stdout).toMatch(message);
 });
 
 test('a template that wants ever more instances of itself is refused', () => {

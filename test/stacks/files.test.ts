@@ -37,6 +37,7 @@ test.each([
   ['E=\nA=${E:-1}${E-2}${U-3}${E+4}${E:+5}${U:-${V:-6}}', '1346'],
   ['A=5$ or $1', '5$ or $1'],
   ['A=1\nA=2', '2'],
+  ['2FA_KEY=k\nA=${2FA_KEY}', 'k'],
   ['B\nA=${constructor:-plain}', 'plain'],
 ])('.env reads %j', (text, value) => expect(dotenv(text).A).toBe(value));
 

@@ -3,6 +3,7 @@ import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import {
   chmodSync,
+  cpSync,
   existsSync,
   mkdirSync,
   mkdtempSync,
@@ -79,6 +80,15 @@ export function run(args, { program = BOOTWAVE, env = {}, before = [], ...option
     ...options,
   });
   return { status, stdout, stderr, all: stdout + stderr, json: () => JSON.parse(stdout) };
+}
+
+/** Options for `run`. Root reads anything, so under root a copy of the command that anyone can reach is run as nobody. */
+export function withoutPrivileges() {
+  if (process.getuid() !== 0) return {};
+  const copy = folderWith();
+  for (const part of ['dist/bin', 'targets'])
+    cpSync(`${project}/${part}`, `${copy}/${part}`, { recursive: true, verbatimSymlinks: true });
+  return { uid: 65534, gid: 65534, program: BOOTWAVE.replace(project, copy) };
 }
 
 /** A folder of units whose main.target wants every plain service in it, with runtime and state folders of its own. */

@@ -5,6 +5,7 @@ import { isDown, isUp } from '../../plan/job-types.js';
 import type { JobType } from '../../plan/types.js';
 import { type Condition, describeCondition, firstUnmet } from '../../unit/conditions.js';
 import { formatTimeSpan } from '../../unit/time-span.js';
+import { describeUnread } from '../../unit/unit.js';
 import { SUCCESS } from '../exits.js';
 import type { JobOutcome } from '../types.js';
 import type { Machine } from '../units/machine.js';
@@ -47,6 +48,10 @@ function start(machine: Machine): Progress {
   }
   if (unit.loadState !== 'loaded') return { result: 'failed', cause: 'its unit file is gone, masked or invalid' };
 
+  if (unit.unread && !machine.isPassedOver) {
+    refuseStart(machine, 'resources', describeUnread(unit.unread));
+    return 'running';
+  }
   if (!machine.isPassedOver) {
     state.moments.checked = machine.now();
     state.unmet = undefined;
@@ -64,7 +69,8 @@ function start(machine: Machine): Progress {
   if (obstacle) return { result: 'failed', cause: obstacle };
   const { StartLimitIntervalSec: interval, StartLimitBurst: burst } = unit.unit;
   if (machine.allows('start', interval, burst)) beginRun(machine);
-  else refuseStart(machine, `it was started more than ${burst} times in ${formatTimeSpan(interval)}`);
+  else
+    refuseStart(machine, 'start-limit-hit', `it was started more than ${burst} times in ${formatTimeSpan(interval)}`);
   return 'running';
 }
 
@@ -79,13 +85,13 @@ function beginRun(machine: Machine): void {
   machine.kind.start(machine);
 }
 
-function refuseStart(machine: Machine, limit: string): void {
+function refuseStart(machine: Machine, result: 'start-limit-hit' | 'resources', cause: string): void {
   const { state } = machine;
   machine.kind.startRefused?.(machine);
-  state.hitStartLimit = true;
-  machine.context.witness?.(machine, { kind: 'start-refused' });
-  if (state.result === 'success') machine.setResult({ result: 'start-limit-hit', cause: limit });
-  else if (!state.cause?.endsWith(limit)) state.cause = `${state.cause}; ${limit}`;
+  state.hitStartLimit = result === 'start-limit-hit' || undefined;
+  if (state.hitStartLimit) machine.context.witness?.(machine, { kind: 'start-refused' });
+  if (state.result === 'success') machine.setResult({ result, cause });
+  else if (!state.cause?.endsWith(cause)) state.cause = `${state.cause}; ${cause}`;
   machine.moveTo('failed');
 }
 

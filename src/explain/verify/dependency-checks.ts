@@ -5,6 +5,7 @@ import { mayBeGenerated } from '../../plan/diagnostics.js';
 import { UNLOADED } from '../../plan/expand.js';
 import type { DependencyKind } from '../../unit/dependency.js';
 import type { Diagnostic } from '../../unit/diagnostic.js';
+import { Diagnostics } from '../../unit/diagnostic.js';
 import type { Unit } from '../../unit/unit.js';
 import { shortestChain, stepAlong } from '../steps.js';
 
@@ -28,7 +29,7 @@ export function checkDependencies(
   store: UnitStore,
 ): Diagnostic[] {
   const { name } = unit;
-  const found: Diagnostic[] = [];
+  const found = new Diagnostics();
   const each = (
     kinds: readonly DependencyKind[],
     look: (
@@ -46,12 +47,12 @@ export function checkDependencies(
         const maker = verb && other.loadState === 'not-found' ? store.makerOf(neighbour) : undefined;
         if (maker) {
           if (verb !== 'wants' || authorship(origin) === 2)
-            found.push({ unit: name, ...place, ...mayBeGenerated(`${name} ${verb}`, neighbour, maker) });
+            found.add({ unit: name, ...place, ...mayBeGenerated(`${name} ${verb}`, neighbour, maker) });
           continue;
         }
         look(
           other,
-          (severity, code, message) => found.push({ severity, code, unit: name, ...place, message }),
+          (severity, code, message) => found.add({ severity, code, unit: name, ...place, message }),
           origin?.kind === 'file',
         );
       }
@@ -86,7 +87,7 @@ export function checkDependencies(
       `nothing pulls in ${ONLINE}, so there is nothing to wait for; add Wants=${ONLINE}`,
     );
   });
-  return found;
+  return found.all;
 }
 
 function areOrdered(graph: Graph, a: string, b: string): boolean {

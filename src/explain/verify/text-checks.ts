@@ -2,6 +2,7 @@
 
 import { quote } from '../../base/strings.js';
 import type { Diagnostic } from '../../unit/diagnostic.js';
+import { Diagnostics } from '../../unit/diagnostic.js';
 import type { Assignment } from '../../unit/syntax.js';
 import { assignmentsOf, type Unit } from '../../unit/unit.js';
 import { splitWords } from '../../unit/words.js';
@@ -12,10 +13,10 @@ const FREE_TEXT = /^(Description|StandardInputText|SetCredential|X-.*)$/;
 const COMMANDS = /^Exec(Condition|Start|Reload|Stop)/;
 
 export function checkText(unit: Unit): Diagnostic[] {
-  const found: Diagnostic[] = [];
-  const warn = ({ file, line }: Assignment, code: string, message: string): number =>
-    found.push({ severity: 'warning', code, unit: unit.name, file, line, message });
-  let hasCommand = false;
+  const found = new Diagnostics();
+  const warn = ({ file, line }: Assignment, code: string, message: string): void =>
+    found.add({ severity: 'warning', code, unit: unit.name, file, line, message });
+  let lastCommand: Assignment | undefined;
   for (const assignment of assignmentsOf(unit)) {
     const { key, value } = assignment;
     const words = FREE_TEXT.test(key)
@@ -40,20 +41,17 @@ export function checkText(unit: Unit): Diagnostic[] {
         `${key}=: no shell runs this line, so the program gets ${quote(operator)} as an argument; use sh -c '…'`,
       );
     if (key !== 'ExecStart') continue;
-    if (hasCommand && value !== '' && assignment.file !== unit.fragmentPath && isFirstInFile(unit, assignment)) {
+    if (lastCommand?.value && value !== '' && assignment.file !== lastCommand.file) {
       warn(
         assignment,
         'exec-start-not-reset',
         'this adds a second ExecStart=; to replace the first, put an empty ExecStart= above it',
       );
     }
-    hasCommand = value !== '';
+    lastCommand = assignment;
   }
-  return found;
+  return found.all;
 }
-
-const isFirstInFile = (unit: Unit, assignment: Assignment): boolean =>
-  assignmentsOf(unit).find(({ file, key }) => file === assignment.file && key === assignment.key) === assignment;
 
 /** Takes a word as written, so that a quoted one never counts. */
 const isShellSyntax = (word: string): boolean =>

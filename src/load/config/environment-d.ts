@@ -2,7 +2,8 @@
 
 import { orWarn } from '../../base/errors.js';
 import { LAYERS, layeredFiles, type Root } from '../../base/root.js';
-import { parseEnvironmentFile } from '../../unit/environment-file.js';
+import { withPlace } from '../../unit/diagnostic.js';
+import { parseAssignments } from '../../unit/environment-file.js';
 
 type Variables = ReadonlyMap<string, string>;
 
@@ -49,9 +50,9 @@ export function withEnvironmentD(
   const variables = new Map(inherited);
   for (const path of layeredFiles(root, 'environment.d', '.conf', [configFolder, ...LAYERS])) {
     orWarn(warn, `${path} cannot be read`, () => {
-      const { assignments, diagnostics } = parseEnvironmentFile(root.read(path) ?? '', path);
-      for (const { line, message } of diagnostics) warn(`${path}:${line}: ${message}`);
-      for (const [key, value] of assignments) variables.set(key, expandVariables(value, variables));
+      const { assignments, diagnostics } = parseAssignments(root.read(path) ?? '', path);
+      for (const diagnostic of diagnostics) warn(withPlace(diagnostic));
+      for (const { name, value } of assignments) variables.set(name, expandVariables(value, variables));
     });
   }
   return variables;

@@ -2,11 +2,13 @@
 
 import { parse } from 'ini';
 import { BootwaveError, explained, messageOf } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
 import { childPath, Root } from '../../base/root.js';
 import { quote } from '../../base/strings.js';
 import { didYouMean } from '../../base/suggest.js';
+import { firstFaults, withPlace } from '../../unit/diagnostic.js';
 import { boolean, byteSize, integer, timeout, timeSpan, verbatim } from '../../unit/directives/values.js';
-import { hasInvalidBytes, INVALID_BYTES, lookalike, splitLines, trimBlanks, utf16Diagnostic } from '../../unit/text.js';
+import { hasInvalidBytes, INVALID_BYTES, lookalike, readLines, trimBlanks } from '../../unit/text.js';
 import { SECOND } from '../../unit/time-span.js';
 import { ValueError } from '../../unit/value-error.js';
 import { splitOnSpace } from '../../unit/words.js';
@@ -91,8 +93,8 @@ export function readSettings(layout: Layout, file = layout.project?.marker?.file
 
 /** Throws one error that names every fault. Lines go to `ini` one at a time, since it gives no line numbers. */
 export function parseSettings(content: string, file: string): Settings {
-  const { lines, utf16 } = splitLines(content);
-  if (utf16) throw new BootwaveError(`${file}:1: ${utf16Diagnostic(file).message}`, 2);
+  const { lines, refusal } = readLines(content, file, LIMITS.tableLines);
+  if (refusal) throw new BootwaveError(withPlace(refusal), 2);
   const settings: Record<string, unknown> = { ...DEFAULT_SETTINGS };
   const faults = lines.flatMap((line, index) => {
     try {
@@ -102,7 +104,7 @@ export function parseSettings(content: string, file: string): Settings {
       return `${file}:${index + 1}: ${messageOf(error)}`;
     }
   });
-  if (faults.length > 0) throw new BootwaveError(faults.join('\n'), 2);
+  if (faults.length > 0) throw new BootwaveError(firstFaults(faults).join('\n'), 2);
   return settings as Settings;
 }
 

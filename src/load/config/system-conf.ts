@@ -1,6 +1,8 @@
 // systemd's own settings: system.conf or user.conf, and their drop-ins.
+
 import { causeOf, messageOf } from '../../base/errors.js';
 import { LAYERS, type Root, withDropIns } from '../../base/root.js';
+import { withPlace } from '../../unit/diagnostic.js';
 import { EXEC } from '../../unit/directives/exec.js';
 import { ALL_CAPABILITIES } from '../../unit/directives/exec-values.js';
 import { optional, type ParseContext, type Setting, type Table } from '../../unit/directives/row.js';
@@ -74,7 +76,7 @@ export function readSystemConf(
       warn(`${path} cannot be read: ${causeOf(error)}`);
     }
     const { sections, diagnostics } = parseUnitFile(content, path);
-    for (const { line, message } of diagnostics) warn(`${path}:${line}: ${message}`);
+    for (const diagnostic of diagnostics) warn(withPlace(diagnostic));
     for (const at of sections.flatMap(({ name, assignments }) => (name === 'Manager' ? assignments : []))) {
       const key = at.key === 'DefaultStartLimitInterval' ? 'DefaultStartLimitIntervalSec' : at.key;
       const context: ParseContext = {

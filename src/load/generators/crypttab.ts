@@ -1,11 +1,12 @@
 // Turns /etc/crypttab into the services that unlock its volumes.
 
+import { LIMITS } from '../../base/limits.js';
 import type { Root } from '../../base/root.js';
 import type { Position } from '../../unit/dependency.js';
 import { deviceFor } from '../../unit/fstab.js';
 import { MountOptions } from '../../unit/mount-options.js';
 import { escapeName, isUnitName, nameForPath } from '../../unit/names.js';
-import { hasInvalidBytes, INVALID_BYTES, lookalike, splitLines, utf16Diagnostic } from '../../unit/text.js';
+import { hasInvalidBytes, INVALID_BYTES, lookalike, readLines } from '../../unit/text.js';
 import { splitOnSpace } from '../../unit/words.js';
 import { Draft, type Generated, quoted } from './generated.js';
 
@@ -13,11 +14,8 @@ export const CRYPTTAB = '/etc/crypttab';
 const PROGRAM = '/lib/systemd/systemd-cryptsetup';
 
 export function generateFromCrypttab(root: Root, out: Generated): void {
-  const { lines, utf16 } = splitLines(out.read(root, CRYPTTAB));
-  if (utf16) {
-    out.diagnostics.push(utf16Diagnostic(CRYPTTAB));
-    return;
-  }
+  const { lines, refusal } = readLines(out.read(root, CRYPTTAB), CRYPTTAB, LIMITS.tableLines);
+  if (refusal) out.diagnostics.add(refusal);
   lines.forEach((text, index) => {
     const fields = splitOnSpace(text);
     if (fields[0] === undefined || fields[0].startsWith('#')) return;

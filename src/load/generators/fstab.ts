@@ -21,7 +21,7 @@ export function generateFromFstab(root: Root, rules: VersionRules): Generated {
   if (rules.fstabWantsRemount)
     out.add(folder, remount, { kind: 'link', path: `${GENERATOR_FOLDERS.normal}/${folder}/${remount}` });
   const { entries, diagnostics } = parseFstab(out.read(root, FSTAB), FSTAB);
-  for (const diagnostic of diagnostics) out.diagnostics.push(diagnostic);
+  for (const diagnostic of diagnostics) out.diagnostics.add(diagnostic);
   for (const entry of entries) new Line(entry, root, rules, out).generate();
   return out;
 }

@@ -1,8 +1,8 @@
-import { causeOf } from '../../base/errors.js';
 import type { Root } from '../../base/root.js';
 import type { Position, WrittenOrigin } from '../../unit/dependency.js';
-import type { Diagnostic } from '../../unit/diagnostic.js';
+import { Diagnostics } from '../../unit/diagnostic.js';
 import type { Assignment, Section, UnitFile } from '../../unit/syntax.js';
+import { readFault } from '../disk.js';
 
 /** What a built-in generator makes. It stays in memory, and each line points back at the line that it came from. */
 export class Generated {
@@ -10,7 +10,7 @@ export class Generated {
   readonly aliases = new Map<string, string>();
   /** By folder, such as `a.target.wants` or `a.device.d`, then by name. */
   readonly folders = new Map<string, Map<string, UnitFile | WrittenOrigin>>();
-  readonly diagnostics: Diagnostic[] = [];
+  readonly diagnostics = new Diagnostics();
 
   add(folder: string, name: string, item: UnitFile | WrittenOrigin): void {
     this.folders.set(folder, (this.folders.get(folder) ?? new Map()).set(name, item));
@@ -21,18 +21,13 @@ export class Generated {
     try {
       return root.read(file) ?? '';
     } catch (error) {
-      this.diagnostics.push({
-        severity: 'error',
-        code: 'unreadable',
-        file,
-        message: `cannot be read: ${causeOf(error)}`,
-      });
+      this.diagnostics.add(readFault(file, error));
       return '';
     }
   }
 
   warn(code: string, at: Position, message: string): void {
-    this.diagnostics.push({ severity: 'warning', code, file: at.file, line: at.line, message });
+    this.diagnostics.add({ severity: 'warning', code, file: at.file, line: at.line, message });
   }
 }
 

@@ -51,7 +51,7 @@ export function generateFromInitScripts(root: Root, hasUnitFile: (name: string) 
     try {
       read();
     } catch (error) {
-      out.diagnostics.push({
+      out.diagnostics.add({
         severity: 'error',
         code: 'unreadable',
         file,
@@ -79,7 +79,7 @@ export function generateFromInitScripts(root: Root, hasUnitFile: (name: string) 
 
 function translate(name: string, path: string, content: string, out: Generated): Draft {
   const unit = new Draft({ file: path, line: 1 }).set('Unit', 'SourcePath', path);
-  const { lines } = splitLines(content);
+  const lines = splitLines(content);
   const described = new Map<string, string>();
   let place: 'before' | 'inside' | 'after' = 'before';
   lines.forEach((text, index) => {
@@ -120,7 +120,7 @@ function translate(name: string, path: string, content: string, out: Generated):
 
 /** Only a usage message tells, on a line of code that may be continued. */
 const offersReload = (script: string): boolean =>
-  splitLines(script.replace(/\\\r?\n/g, ' ')).lines.some(
+  splitLines(script.replace(/\\\r?\n/g, ' ')).some(
     (line) => /[{|]reload[|}"]/i.test(line) && /usage/i.test(line) && !/^\s*#/.test(line),
   );
 

@@ -14,7 +14,7 @@ export interface Preset {
 export function readPresets(root: Root, layout?: Layout): (name: string) => Preset {
   const scope = layout?.configFolder.endsWith('/systemd/user') ? 'user' : 'system';
   const rules = layeredFiles(root, `systemd/${scope}-preset`, '.preset')
-    .flatMap((path) => splitLines(root.read(path) ?? '').lines)
+    .flatMap((path) => splitLines(root.read(path) ?? ''))
     .map(splitOnSpace)
     .flatMap(([action, pattern, ...instances]) =>
       pattern && (action === 'enable' || action === 'disable' || action === 'ignore')

@@ -4,7 +4,8 @@ import { lstatSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { BootwaveError, messageOf } from '../../base/errors.js';
 import { quote } from '../../base/strings.js';
-import { splitLines, utf16Diagnostic } from '../../unit/text.js';
+import { withPlace } from '../../unit/diagnostic.js';
+import { readLines } from '../../unit/text.js';
 import { splitWords } from '../../unit/words.js';
 import { readGivenFile } from '../disk.js';
 
@@ -46,8 +47,8 @@ export function ownerOf(file: string): 'caller' | 'another' | undefined {
 
 function readProject(file: string): Project | undefined {
   const folder = dirname(file);
-  const { lines, utf16 } = splitLines(readGivenFile(file));
-  if (utf16) throw new BootwaveError(`${file}:1: ${utf16Diagnostic(file).message}`, 2);
+  const { lines, refusal } = readLines(readGivenFile(file), file);
+  if (refusal) throw new BootwaveError(withPlace(refusal), 2);
   let project: Project | undefined;
   for (const [index, text] of lines.entries()) {
     const value = /^\s*Units\s*=(.*)$/.exec(text)?.[1];

@@ -8,6 +8,7 @@ import type { WrittenOrigin } from '../../unit/dependency.js';
 import type { Diagnostic } from '../../unit/diagnostic.js';
 import { compareNames } from '../../unit/names.js';
 import type { UnitFile } from '../../unit/syntax.js';
+import { unreadableFile } from '../../unit/syntax.js';
 import type { VersionRules } from '../../unit/version-rules.js';
 import { realDisk } from '../disk.js';
 import { generateFromFstab } from '../generators/fstab.js';
@@ -137,7 +138,7 @@ export class SearchPath {
   }
 
   private index(layer: Layer): void {
-    if (layer instanceof Generated) for (const diagnostic of layer.diagnostics) this.diagnostics.push(diagnostic);
+    if (layer instanceof Generated) for (const diagnostic of layer.diagnostics.all) this.diagnostics.push(diagnostic);
     for (const name of layer instanceof Generated ? layer.folders.keys() : layer.entries.keys()) {
       if (!/\.(d|wants|requires|upholds)$/.test(name)) continue;
       this.holders.set(name, [...(this.holders.get(name) ?? []), layer]);
@@ -162,20 +163,19 @@ export class SearchPath {
           kind,
         }));
       } catch (error) {
-        this.unreadable(folder, error);
-        items = [];
+        const fault = this.unreadable(folder, error);
+        // A unit must not run without the drop-ins that may be in there.
+        items = subfolder.endsWith('.d') ? [{ name: folder, generated: unreadableFile(folder, fault) }] : [];
       }
       this.listings.set(folder, items);
     }
     return items;
   }
 
-  private unreadable(file: string, error: unknown): void {
-    this.diagnostics.push({
-      severity: 'error',
-      code: 'unreadable',
-      file,
-      message: `the folder cannot be read: ${causeOf(error)}`,
-    });
+  private unreadable(file: string, error: unknown): Diagnostic {
+    const message = `the folder cannot be read: ${causeOf(error)}`;
+    const diagnostic = { severity: 'error', code: 'unreadable', file, message } as const;
+    this.diagnostics.push(diagnostic);
+    return diagnostic;
   }
 }

@@ -1,4 +1,5 @@
-import { BootwaveError, causeOf } from '../../base/errors.js';
+import { BootwaveError } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
 import { NONE } from '../../base/lists.js';
 import { childPath, isMask, Root } from '../../base/root.js';
 import { quote } from '../../base/strings.js';
@@ -17,10 +18,11 @@ import {
 } from '../../unit/names.js';
 import type { SystemSpecifiers } from '../../unit/specifiers.js';
 import { type KeptFile, parseUnitFile, type UnitFile, unreadableFile } from '../../unit/syntax.js';
+import { countLines } from '../../unit/text.js';
 import { isPerpetual, type Unit } from '../../unit/unit.js';
 import { isApiMountPoint } from '../../unit/validate.js';
 import type { VersionRules } from '../../unit/version-rules.js';
-import { readBounded, TooLarge } from '../disk.js';
+import { readBounded, readFault, TooLarge } from '../disk.js';
 import { Draft } from '../generators/generated.js';
 import { Generators } from '../generators/generators.js';
 import { isLeftover } from '../generators/init-scripts.js';
@@ -54,6 +56,7 @@ export class UnitStore {
   readonly rules: VersionRules;
   private readonly generators: Generators | undefined;
   private readonly stamp: string;
+  private readonly parse = boundedParser();
 
   constructor(
     readonly layout: Layout,
@@ -76,6 +79,16 @@ export class UnitStore {
   /** Whether something has come or gone in a folder of the search path since it was listed. */
   get isStale(): boolean {
     return stampOf(this.layout) !== this.stamp;
+  }
+
+  /** Whether it has no unit but bootwave's own targets. */
+  get isEmpty(): boolean {
+    return ![...this.names.entries.keys()].some((name) => !this.isBuiltIn(name));
+  }
+
+  isBuiltIn(name: string): boolean {
+    const { fragment } = this.names.resolve(name);
+    return fragment?.kind === 'file' && fragment.folder.path.startsWith(BUILT_IN_FOLDER);
   }
 
   /** Every name that has a file or a link. */
@@ -112,7 +125,8 @@ export class UnitStore {
     const passedOver = this.names.diagnostics.get(name);
     const diagnostics = passedOver ? [passedOver] : [];
     const transient = this.options.transient?.get(name);
-    const read = fragment && !transient && typeOf(name) !== 'scope' ? readFragment(fragment, diagnostics) : undefined;
+    const read =
+      fragment && !transient && typeOf(name) !== 'scope' ? readFragment(fragment, this.parse, diagnostics) : undefined;
     const content = transient ?? read?.fragment ?? (this.isImplied(name) ? 'implied' : 'not-found');
     const stems = content === 'not-found' ? NONE : this.stemsInUse(name, aliases, diagnostics);
     const written =
@@ -124,7 +138,9 @@ export class UnitStore {
     const links =
       name === PROJECT_TARGET && fragment?.kind === 'generated' ? [...written, ...this.projectWants()] : written;
     const dropIns =
-      stems.length === 0 ? NONE : this.itemsIn(stems, '.d').flatMap((item) => readDropIn(item, diagnostics));
+      stems.length === 0
+        ? NONE
+        : this.itemsIn(stems, '.d').flatMap((item) => readDropIn(item, this.parse, diagnostics));
     return compileUnit(
       {
         name,
@@ -259,14 +275,37 @@ function subfolderStems(name: string): string[] {
   ];
 }
 
+/** Nearly every unit file is smaller than this. */
+const LARGE_FILE = 16 * 1024;
+/** What a line takes in memory beyond its text, once it is split up. */
+const LINE_OVERHEAD = 256;
+
+/** Each file is bounded by itself. This bounds the large ones together, of which a small compressed image can hold thousands. */
+function boundedParser(): typeof parseUnitFile {
+  const costs = new Map<string, number>();
+  let total = 0;
+  return (content, path) => {
+    if (content.length < LARGE_FILE) return parseUnitFile(content, path);
+    const cost = content.length + LINE_OVERHEAD * countLines(content);
+    const next = total - (costs.get(path) ?? 0) + cost;
+    if (next > LIMITS.largeFilesBytes)
+      throw new TooLarge(
+        `with it the large unit files need more than the limit of ${LIMITS.largeFilesBytes / 2 ** 20} MiB`,
+      );
+    costs.set(path, cost);
+    total = next;
+    return parseUnitFile(content, path);
+  };
+}
+
 function readFragment(
   fragment: Fragment,
+  parse: typeof parseUnitFile,
   diagnostics: Diagnostic[],
 ): Pick<UnitSource, 'fragment' | 'realPath'> | undefined {
   const path = pathOf(fragment);
   if (fragment.kind === 'generated') return { fragment: fragment.file };
-  if (fragment.kind === 'unreachable')
-    return { fragment: unreadableFile(path, 'unreadable', `cannot be read: ${fragment.cause}`) };
+  if (fragment.kind === 'unreachable') return { fragment: failedRead(path, fragment.cause) };
   const { root, realPath: folder } = fragment.folder;
   try {
     const realPath = fragment.linked ? root.resolve(path).path : childPath(folder, fragment.name);
@@ -284,16 +323,15 @@ function readFragment(
       const message = `the file is empty, which masks ${fragment.name}; write the unit into it or remove it, or link it to /dev/null if a mask is meant`;
       diagnostics.push({ severity: 'warning', code: 'empty-file', file: path, message });
     }
-    return { fragment: content === '' ? { maskedBy: path } : parseUnitFile(content, path), realPath };
+    return { fragment: content === '' ? { maskedBy: path } : parse(content, path), realPath };
   } catch (error) {
     return { fragment: failedRead(path, error) };
   }
 }
 
-const failedRead = (path: string, error: unknown): UnitFile =>
-  unreadableFile(path, error instanceof TooLarge ? 'too-large' : 'unreadable', `cannot be read: ${causeOf(error)}`);
+const failedRead = (path: string, error: unknown): UnitFile => unreadableFile(path, readFault(path, error));
 
-function readDropIn(item: Item, diagnostics: Diagnostic[]): UnitFile[] {
+function readDropIn(item: Item, parse: typeof parseUnitFile, diagnostics: Diagnostic[]): UnitFile[] {
   if ('generated' in item) return 'sections' in item.generated ? [item.generated] : [];
   if (isLeftover(item.name)) return [];
   if (!item.name.endsWith('.conf')) {
@@ -307,9 +345,7 @@ function readDropIn(item: Item, diagnostics: Diagnostic[]): UnitFile[] {
   }
   try {
     const content = item.root.read(item.path);
-    return [
-      content === undefined ? failedRead(item.path, 'its link leads nowhere') : parseUnitFile(content, item.path),
-    ];
+    return [content === undefined ? failedRead(item.path, 'its link leads nowhere') : parse(content, item.path)];
   } catch (error) {
     return [failedRead(item.path, error)];
   }

@@ -1,11 +1,11 @@
-import { BootwaveError, messageOf } from '../../../base/errors.js';
-import { expandGlob } from '../../../base/expand-glob.js';
+import { BootwaveError } from '../../../base/errors.js';
 import { isGlob } from '../../../base/glob.js';
 import type { Launch } from '../../../engine/host.js';
 import { readSafely } from '../../../linux/safe-files.js';
+import { readEnvironmentFiles } from '../../../load/config/environment-files.js';
 import { thisSystem } from '../../../load/disk.js';
+import { withPlace } from '../../../unit/diagnostic.js';
 import type { OptionalPath } from '../../../unit/directives/values.js';
-import { parseEnvironmentFile } from '../../../unit/environment-file.js';
 import type { VersionRules } from '../../../unit/version-rules.js';
 import type { Account, Run } from './run.js';
 
@@ -48,23 +48,14 @@ export function environmentOf(
 }
 
 /** Read afresh for each command, as an earlier one may have written it. */
-function readVariables({ path: pattern, optional }: OptionalPath, run: Run, rules: VersionRules): [string, string][] {
-  try {
-    const paths = isGlob(pattern) ? expandGlob(thisSystem(), pattern) : [pattern];
-    if (paths.length === 0 && !optional) throw new BootwaveError(`EnvironmentFile=${pattern} matches no file`);
-    return paths.flatMap((path) => {
-      const content = readSafely(path);
-      if (!content && !optional) throw new BootwaveError(`EnvironmentFile=${path} does not exist`);
-      const { variables, diagnostics } = parseEnvironmentFile(content?.toString() ?? '', path, rules);
-      for (const { severity, line, message } of diagnostics) {
-        if (severity === 'error') throw new BootwaveError(`${path}:${line}: ${message}`);
-        run.warn(`${path}:${line}: ${message}`);
-      }
-      return [...variables];
-    });
-  } catch (error) {
-    if (!optional) throw error;
-    run.warn(`${messageOf(error)}; the file is passed over`);
-    return [];
+function readVariables(file: OptionalPath, run: Run, rules: VersionRules): [string, string][] {
+  const read = (path: string): string | undefined => readSafely(path)?.toString();
+  const { assignments, diagnostics, isMissing } = readEnvironmentFiles(thisSystem(), file, rules, read);
+  if (isMissing)
+    throw new BootwaveError(`EnvironmentFile=${file.path} ${isGlob(file.path) ? 'matches no file' : 'does not exist'}`);
+  for (const diagnostic of diagnostics) {
+    if (diagnostic.severity === 'error') throw new BootwaveError(withPlace(diagnostic));
+    run.warn(withPlace(diagnostic));
   }
+  return assignments.map(({ name, value }) => [name, value]);
 }
