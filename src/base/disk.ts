@@ -7,6 +7,8 @@ export interface Entry {
   readonly size: number;
   readonly mode: number;
   readonly modified: number;
+  /** Set where the disk knows already that a program is no script, and reading it would be slow. */
+  readonly isBinary?: boolean;
 }
 
 /** The bare operations under a Root. Every path is absolute, and has no link before its last part. */

@@ -13,6 +13,13 @@ export function nameFrom(bytes: Buffer): string {
   return Array.from(bytes, (byte) => String.fromCharCode(byte < 128 ? byte : FIRST_SURROGATE + byte)).join('');
 }
 
+/** Each part is decoded by itself, so that a folder has one name whatever lies below it. */
+export function pathFrom(bytes: Buffer): string {
+  const text = bytes.toString();
+  if (!isGarbled(text)) return text;
+  return bytes.toString('latin1').replace(/[^/]+/g, (part) => nameFrom(Buffer.from(part, 'latin1')));
+}
+
 /** A path as the file system calls take it. */
 export function rawPath(path: string): string | Buffer {
   if (!CARRIED.test(path)) return path;

@@ -55,7 +55,7 @@ export function load(options: LoadOptions = {}): System {
 
 /** `file` is a tar of a root, a `docker save` archive, an OCI layout, or `-` for standard input. */
 export async function loadImage(file: string, options: LoadImageOptions = {}): Promise<System> {
-  checkOptions('loadImage', options, { ...COMMON, image: true, platform: true, checkDigests: true });
+  checkOptions('loadImage', options, { ...COMMON, image: true, platform: true, partition: true, checkDigests: true });
   const source = { ...options, root: file };
   return viewOf(openSystem(source, await findLayout(source)));
 }

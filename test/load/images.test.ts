@@ -82,6 +82,27 @@ describe('layers', () => {
     ]);
   });
 
+  test('a whiteout below a file, a new link or nothing changes nothing', async () => {
+    const root = await layered(
+      { 'etc/file/x': '', 'etc/link/x': '', 'usr/x': 'kept', 'usr/y': '', 'lib -> usr': '' },
+      {
+        'etc/file': 'now a file',
+        'etc/file/.wh.x': '',
+        'etc/link -> /usr': '',
+        'etc/link/.wh.x': '',
+        'etc/link/.wh..wh..opq': '',
+        'etc/none/.wh.x': '',
+        'lib/.wh.y': '',
+      },
+    );
+    expect([root.read('/etc/file'), root.read('/etc/link/x'), root.stat('/etc/none'), root.stat('/usr/y')]).toEqual([
+      'now a file',
+      'kept',
+      undefined,
+      undefined,
+    ]);
+  });
+
   test('a hard link keeps its contents when the other name is replaced', async () => {
     const root = await layered({ 'etc/a': 'old' }, { 'etc/b => etc/a': '' }, { 'etc/a': 'new' });
     expect([root.read('/etc/a'), root.read('/etc/b')]).toEqual(['new', 'old']);
@@ -201,7 +222,8 @@ needs('xz', 'bzip2')('xz and bzip2 are read through their own programs, whose co
     expect((await opened(fileWith(whole))).read('/etc/a')).toBe('a');
     await expect(opened(fileWith(whole.subarray(0, -20)))).rejects.toThrow(`${program}:`);
     await expect(opened(fileWith(execFileSync(program, { input: randomBytes(200_000) })))).rejects.toThrow('not a tar');
-    expect(piped(fileWith(whole), 'plan', '--root', '-').stderr).toContain(`${program} -dc FILE`);
+    expect(piped(fileWith(whole), 'plan', '--root', '-').status).toBe(0);
+    await expect(opened(folderWith(layoutOf({ layers: [whole] })))).rejects.toThrow('which a layer cannot be');
     expect(
       run(['plan', '--root', fileWith(whole)], { env: { PATH: folderWith({ 'mkfifo -> /usr/bin/mkfifo': '' }) } })
         .stderr,

@@ -1,11 +1,11 @@
 // The files that an image is made of, whether they lie in a folder, in a tar that can seek, or go by in a stream.
+
 import { createHash } from 'node:crypto';
 import { constants, fstatSync, openSync } from 'node:fs';
 import { join } from 'node:path';
-import { BootwaveError, causeOf } from '../../base/errors.js';
 import { Root } from '../../base/root.js';
 import { realDisk } from '../disk.js';
-import { Bytes, fileBytes } from './bytes.js';
+import { type Bytes, fileBytes, heldBytes } from './bytes.js';
 import { compressionOf, decompressorFor } from './compression.js';
 import { ImageDisk } from './image-disk.js';
 import { type Allowance, bodyOf, contentOf, type Layer, type Reopen, readLayer } from './layer.js';
@@ -48,17 +48,16 @@ const MEMBER =
 
 /** Reads a tar once. What it holds, a root or an image, shows only afterwards, so it is given both ways. */
 export async function tarArchive(
-  stored: Bytes,
-  reopenStored: Reopen,
+  bytes: Bytes,
+  reopen: Reopen,
   allowance: Allowance,
 ): Promise<{ disk: ImageDisk; archive: Archive }> {
-  const { bytes, reopen } = await decompressed(stored, reopenStored);
   // In a stream the layers go by before the manifest that names them, so each is listed in case it is wanted.
   const passed = new Map<number, ReadLayer | Error>();
   const take = async ({ path, size }: TarEntry, offset: number): Promise<Buffer | undefined> => {
     const body = bytes.part(size);
     if (size <= IMAGE_LIMITS.documentBytes && /^\s*[[{]\s*["{}\]]/.test(body.peek(256).toString('latin1')))
-      return allowance.keepsDocument(size) ? Buffer.from(body.read(size)) : undefined;
+      return allowance.keepsDocument(size) ? Buffer.from(body.readWhole(size)) : undefined;
     const algorithm = path.startsWith('/blobs/sha512/') ? 'sha512' : 'sha256';
     const again = reopen && (() => bodyOf({ reopen, offset, size }));
     passed.set(offset, await scan(body, again, allowance, algorithm).catch((error: Error) => error));
@@ -69,13 +68,14 @@ export async function tarArchive(
     allowance,
     isCheapToReread: bytes.canSeek,
     needsEndMark: true,
-    intercept: (entry, offset) => (MEMBER.test(entry.path) ? take(entry, offset) : undefined),
+    intercept: (entry, offset) => (MEMBER.test(entry.path) && !entry.sparse ? take(entry, offset) : undefined),
   });
   const disk = new ImageDisk().apply(layer, false);
   const archive: Archive = (name) => {
     const item = disk.fileAt(new Root(disk).resolve(name).path);
     if (!item) return undefined;
-    const open = (): Bytes => (item.content || item.size === 0 ? heldBytes(contentOf(item)) : bodyOf(item));
+    const open = (): Bytes =>
+      item.content || item.sparse || item.size === 0 ? heldBytes(contentOf(item)) : bodyOf(item);
     const member = seekingMember(item.size, allowance, open);
     const early = passed.get(item.offset);
     if (!early) return member;
@@ -84,18 +84,13 @@ export async function tarArchive(
   return { disk, archive };
 }
 
-function heldBytes(content: Buffer): Bytes {
-  const chunks = [content];
-  return new Bytes(() => chunks.pop());
-}
-
 const seekingMember = (size: number, allowance: Allowance, open: () => Bytes): Member => ({
   size,
-  read: () => Buffer.from(open().read(size)),
+  read: () => Buffer.from(open().readWhole(size)),
   asLayer: (algorithm, maySkim) => scan(open(), open, allowance, algorithm, maySkim),
 });
 
-async function decompressed(stored: Bytes, reopen: Reopen): Promise<{ bytes: Bytes; reopen: Reopen }> {
+export async function decompressed(stored: Bytes, reopen: Reopen): Promise<{ bytes: Bytes; reopen: Reopen }> {
   const undo = await decompressorFor(stored);
   return undo ? { bytes: undo(stored), reopen: reopen && (() => undo(reopen())) } : { bytes: stored, reopen };
 }
@@ -115,7 +110,3 @@ async function scan(
   const layer = await readLayer(bytes, { reopen, allowance, isCheapToReread, needsEndMark: false });
   return { layer, isCompressed, digest: hash && `${algorithm}:${hash.digest('hex')}` };
 }
-
-/** Puts the name of what was being read before the cause of a failure. */
-export const naming = (subject: string, error: unknown): BootwaveError =>
-  new BootwaveError(`${subject}: ${causeOf(error)}`, error instanceof BootwaveError ? error.exitCode : 1);

@@ -1,6 +1,6 @@
 // Reads a file, a pipe or a decompressor's output from front to back, holding one chunk at a time.
 import { readSync } from 'node:fs';
-import { BootwaveError, errorCode } from '../../base/errors.js';
+import { BootwaveError, causeOf, errorCode } from '../../base/errors.js';
 
 /** Gives the next chunk, which stays valid until the next call, or undefined at the end. */
 export type Pull = () => Buffer | undefined;
@@ -11,7 +11,17 @@ export class CutOff extends BootwaveError {
   }
 }
 
+/** Puts the name of what was being read before the cause of a failure. */
+export const naming = (subject: string, error: unknown): BootwaveError =>
+  Object.assign(
+    new BootwaveError(`${subject}: ${causeOf(error)}`, error instanceof BootwaveError ? error.exitCode : 1),
+    { cause: error },
+  );
+
 const EMPTY: Buffer = Buffer.alloc(0);
+
+/** A buffer that equals itself moved by one byte has the same byte throughout. */
+export const isZeros = (bytes: Buffer): boolean => !bytes[0] && bytes.subarray(1).equals(bytes.subarray(0, -1));
 
 export class Bytes {
   /** How many bytes have been read or skipped. */
@@ -38,6 +48,20 @@ export class Bytes {
     for (let part: Buffer | undefined = first; part; part = this.some(count - filled))
       filled += part.copy(whole, filled);
     return whole.subarray(0, filled);
+  }
+
+  readWhole(count: number): Buffer {
+    const bytes = this.read(count);
+    if (bytes.length < count) throw new CutOff();
+    return bytes;
+  }
+
+  /** Moves on to the next byte that is not zero, or to the end. */
+  skipZeros(): void {
+    while (this.fill() && this.chunk[this.offset] === 0) {
+      const rest = this.chunk.subarray(this.offset);
+      this.some(isZeros(rest) ? rest.length : rest.findIndex(Boolean));
+    }
   }
 
   /** Like `read`, but the bytes come again. */
@@ -100,6 +124,11 @@ export class Bytes {
     }
     return true;
   }
+}
+
+export function heldBytes(content: Buffer): Bytes {
+  const chunks = [content];
+  return new Bytes(() => chunks.pop());
 }
 
 const LARGEST_READ = 256 * 1024;

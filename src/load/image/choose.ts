@@ -9,7 +9,8 @@ export function chooseImage(images: readonly Image[], { image, platform }: Image
   );
   // `linux/arm` means that very platform where there is also a `linux/arm/v7`.
   const exact = fitting.filter((each) => each.platform === platform);
-  const [chosen, other] = exact.length > 0 ? exact : fitting;
+  const same = fitting.filter((each) => platform !== undefined && inFull(each.platform) === inFull(platform));
+  const [chosen, other] = [exact, same].find((some) => some.length > 0) ?? fitting;
   if (chosen && !other) return chosen;
   const wanted = [image && `--image ${image}`, platform && `--platform ${platform}`].filter(Boolean).join(' ');
   const listed = chosen ? fitting : images;
@@ -37,4 +38,14 @@ function isNamed({ id, names }: Image, word: string): boolean {
   return names.some(fits) || (word.length >= 12 && id.startsWith(word.includes(':') ? word : `sha256:${word}`));
 }
 
-const runsOn = ({ platform }: Image, wanted: string): boolean => `/${platform}/`.includes(`/${wanted}/`);
+/** The variant that an architecture has where none is stated. */
+const USUAL_VARIANTS: Readonly<Record<string, string>> = { amd64: 'v1', arm64: 'v8', arm: 'v7' };
+
+const withUsualNames = (platform: string): string =>
+  platform.replace(/\baarch64\b/, 'arm64').replace(/\bx86[_-]64\b/, 'amd64');
+
+const inFull = (platform: string): string =>
+  withUsualNames(platform).replace(/\b(amd64|arm64|arm)$/, (name) => `${name}/${USUAL_VARIANTS[name]}`);
+
+const runsOn = ({ platform }: Image, wanted: string): boolean =>
+  `/${inFull(platform)}/`.includes(`/${withUsualNames(wanted)}/`);

@@ -1,4 +1,5 @@
 // Lists one tar's entries in a single pass, and keeps the contents of the few files that a plan may read.
+
 import { BootwaveError } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { quote } from '../../base/strings.js';
@@ -6,6 +7,7 @@ import { DPKG_STATUS } from '../search/systemd-version.js';
 import { type Bytes, CutOff } from './bytes.js';
 import { IMAGE_LIMITS } from './limits.js';
 import { type TarEntry, tarEntries } from './tar.js';
+import { withHoles } from './tar-sparse.js';
 
 /** Reads a stream again from its start. There is none for a pipe. */
 export type Reopen = (() => Bytes) | undefined;
@@ -17,6 +19,8 @@ export interface Item extends Omit<TarEntry, 'path'> {
   readonly offset: number;
   readonly reopen: Reopen;
   readonly content: Buffer | undefined;
+  /** It is a program and no script, as was seen while it went by. */
+  readonly isBinary?: boolean;
 }
 
 export type Layer = readonly Item[];
@@ -33,12 +37,17 @@ export class Allowance {
   private nameBytes = 0;
   private forNeeded = 48 * 2 ** 20;
   private forDocuments = 16 * 2 ** 20;
+  private forScripts = 16 * 2 ** 20;
   private forOthers = 16 * 2 ** 20;
 
-  count({ path, target }: TarEntry): void {
-    this.nameBytes += path.length + target.length;
+  count({ path, target, sparse }: Pick<TarEntry, 'path' | 'target' | 'sparse'>): void {
+    this.countName(path, target.length + 8 * (sparse?.parts.length ?? 0));
     if (++this.entries > IMAGE_LIMITS.entries)
       throw new BootwaveError(`${quote(path)} is past the limit of ${IMAGE_LIMITS.entries} entries`);
+  }
+
+  countName(path: string, more = 0): void {
+    this.nameBytes += path.length + more;
     if (this.nameBytes > IMAGE_LIMITS.nameBytes)
       throw new BootwaveError(`${quote(path)} is past the limit of ${IMAGE_LIMITS.nameBytes / 2 ** 20} MiB of names`);
   }
@@ -47,6 +56,13 @@ export class Allowance {
   keepsDocument(size: number): boolean {
     this.forDocuments -= size;
     return this.forDocuments >= 0;
+  }
+
+  /** `diff` compares the scripts that units run. */
+  keepsScript(size: number): boolean {
+    if (size > this.forScripts) return false;
+    this.forScripts -= size + 128;
+    return true;
   }
 
   /** A file that is not kept costs a second pass over its layer, should it be read after all. */
@@ -69,7 +85,8 @@ export class Allowance {
 
 export interface LayerOptions {
   readonly reopen: Reopen;
-  readonly allowance: Allowance;
+  /** Absent where the entries have been counted already, and nothing is to be kept. */
+  readonly allowance: Allowance | undefined;
   /** Whether `reopen` can seek, so that nothing need be kept. */
   readonly isCheapToReread: boolean;
   readonly needsEndMark: boolean;
@@ -82,18 +99,37 @@ export async function readLayer(bytes: Bytes, options: LayerOptions): Promise<La
   const items: Item[] = [];
   let folder = '';
   for (const entry of tarEntries(bytes, needsEndMark)) {
-    allowance.count(entry);
-    const { path, kind, mode, size, target } = entry;
+    allowance?.count(entry);
+    const { path, kind, mode, size, target, sparse } = entry;
     const offset = bytes.position;
     let content: Buffer | undefined;
-    if (kind === 'file' && size > 0 && !isCheapToReread) {
+    let isBinary: boolean | undefined;
+    if (kind === 'file' && size > 0 && allowance && !isCheapToReread) {
       const taken = intercept?.(entry, offset);
-      content = taken ? await taken : allowance.keeps(entry) ? Buffer.from(bytes.read(size)) : undefined;
+      if (taken) content = await taken;
+      else if (allowance.keeps(entry)) content = sparse ? withHoles(sparse, bytes) : Buffer.from(bytes.read(size));
+      else if (mode & 0o111 && size <= LIMITS.scriptBytes && !sparse) {
+        const start = Buffer.from(bytes.read(Math.min(2, size)));
+        isBinary = start.toString() !== '#!';
+        if (!isBinary && allowance.keepsScript(size)) content = Buffer.concat([start, bytes.read(size - 2)]);
+      }
     }
     const slash = path.lastIndexOf('/');
     // Neighbours share one string for their folder.
     if (slash !== folder.length || !path.startsWith(folder)) folder = path.slice(0, slash);
-    items.push({ folder, name: path.slice(slash + 1), kind, mode, size, target, offset, reopen, content });
+    items.push({
+      folder,
+      name: path.slice(slash + 1),
+      kind,
+      mode,
+      size,
+      target,
+      sparse,
+      offset,
+      reopen,
+      content,
+      isBinary,
+    });
   }
   // A compressor's checksum comes last, and a program that writes to a pipe should not be cut short.
   if (!bytes.canSeek) while (bytes.some());
@@ -110,5 +146,10 @@ export function bodyOf({ reopen, offset, size }: Pick<Item, 'reopen' | 'offset' 
   return bytes.part(size);
 }
 
-export const contentOf = (item: Item): Buffer =>
-  item.content ?? (item.size === 0 ? Buffer.alloc(0) : Buffer.from(bodyOf(item).read(item.size)));
+export function contentOf(item: Item): Buffer {
+  const { content, size, sparse } = item;
+  if (content || size === 0) return content ?? Buffer.alloc(0);
+  if (sparse && size > LIMITS.fileBytes)
+    throw new BootwaveError('it is stored as a sparse file; make the archive without --sparse');
+  return sparse ? withHoles(sparse, bodyOf(item)) : Buffer.from(bodyOf(item).readWhole(size));
+}

@@ -11,4 +11,14 @@ export const IMAGE_LIMITS = {
   /** An index, a manifest or a configuration. Registries take no larger one. */
   documentBytes: 4 * 2 ** 20,
   documents: 1024,
+  layers: 1024,
+  /** The stretches of data in one sparse file of up to 16 MiB. A larger file is never read, so its map is not kept. */
+  sparseParts: 65_536,
+  /** Archives that follow each other in one initramfs. */
+  cpioArchives: 64,
+  /** The temporary copy of a compressed disk or cpio archive. */
+  copyBytes: 256 * 2 ** 30,
+  /** For one run of debugfs, unsquashfs or partx. */
+  toolOutputBytes: 256 * 2 ** 20,
+  toolSeconds: 300,
 } as const;

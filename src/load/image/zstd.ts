@@ -52,6 +52,12 @@ export async function zstd(): Promise<(input: Bytes) => Bytes> {
           new Uint8Array(library.memory.buffer).set(piece, source);
           [length, used] = [piece.length, 0];
         }
+        // In an initramfs, zeros pad each frame.
+        const padding = isInFrame
+          ? 0
+          : new Uint8Array(library.memory.buffer, source + used, length - used).findIndex(Boolean);
+        used = padding < 0 ? length : used + padding;
+        if (used === length) continue;
         new Uint32Array(library.memory.buffer, structures, 6).set([source, length, used, target, PIECE, 0]);
         const status = library.ZSTD_decompressStream(context, structures + STRUCTURE, structures);
         if (status < 0) throw new BootwaveError('its zstd data is damaged, or needs a window of more than 128 MiB');
