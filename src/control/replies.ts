@@ -1,6 +1,7 @@
 // The shapes of the API's replies. The routes and their clients take their types from here.
 
 import type { JobResult, JobStatus, UnitStatus } from '../engine/types.js';
+import type { Difference } from '../explain/diff.js';
 import type { Trace } from '../explain/trace.js';
 import type { FieldValue, LogEntry } from '../journal/format.js';
 import type { PlanFailure } from '../plan/types.js';
@@ -9,6 +10,7 @@ import type { PlanReport } from '../report/plan.js';
 import type { UnitDetail } from '../report/status.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
 import {
+  anyObject,
   boolean,
   choice,
   described,
@@ -130,7 +132,11 @@ export const PLAN = namedFor<PlanReport>('Plan')(
     cycles: listOf(object({ units: strings, dropped: { type: ['string', 'null'] }, candidates: strings })),
     diagnostics: listOf(DIAGNOSTIC),
   },
-  { cancels: strings, systemd: object({ version: integer, source: string, reason: string }, { file: string }) },
+  {
+    cancels: strings,
+    changes: described('Only `plan` on the command line gives this', anyObject as Schema<Difference>),
+    systemd: object({ version: integer, source: string, reason: string }, { file: string }),
+  },
 );
 
 export const LOG_ENTRY = namedFor<LogEntry>('LogEntry')(

@@ -1,15 +1,28 @@
 import type { Cycle, JobName } from '../plan/types.js';
+import type { Diagnostic } from '../unit/diagnostic.js';
+import { uniqueDiagnostics } from '../unit/diagnostic.js';
 import { compareNames, templateOf } from '../unit/names.js';
 import type { Unit } from '../unit/unit.js';
 import { type ExplainedCycle, explainCycles, signature } from './cycles.js';
 import type { Planned } from './planned.js';
+import { unitsInUse } from './planned.js';
 import type { Step } from './steps.js';
+import type { SettingChange } from './unit-changes.js';
 import { changesIn, type UnitChange } from './unit-changes.js';
+import { changedInputs, Inputs } from './unit-inputs.js';
+import type { Finding } from './verify/identity.js';
+import { isFault, withFingerprints } from './verify/identity.js';
+import { verify } from './verify/verify.js';
 import { Reasons } from './why.js';
 
 export interface ChangedJob extends JobName {
   /** In the system that has the job. */
   readonly pulledBy: Step | undefined;
+}
+
+export interface FindingChanges {
+  readonly added: readonly Finding[];
+  readonly removed: readonly Finding[];
 }
 
 export interface Difference {
@@ -22,21 +35,33 @@ export interface Difference {
   readonly cycles: { readonly added: readonly ExplainedCycle[]; readonly removed: readonly Cycle[] };
   /** Those that both systems have, and whose settings differ. */
   readonly units: readonly UnitChange[];
+  /** The settings of system.conf that differ. */
+  readonly manager: readonly SettingChange[];
+  /** The errors and warnings of `verify` that only one side has. Absent where they were not looked for. */
+  readonly findings?: FindingChanges;
+  /** The files that could not be read. What they hold may differ, so the two are not called the same. */
+  readonly unread: { readonly before: readonly Diagnostic[]; readonly after: readonly Diagnostic[] };
   /** The versions whose rules the two plans follow. */
   readonly systemd: { readonly before: number; readonly after: number };
 }
 
-/** @param scope Whether to look inside every unit, or only inside those that a plan starts or triggers. */
-export function diff(before: Planned, after: Planned, scope: 'all' | 'planned' = 'planned'): Difference {
-  const units = changedUnits(before, after, scope);
+/** Whether to look inside every unit, or only inside those that a plan starts or triggers. */
+type Scope = 'all' | 'planned';
+
+export function diff(before: Planned, after: Planned, scope: Scope = 'planned', findings?: FindingChanges): Difference {
+  const inputs = [new Inputs(before.store, 'old'), new Inputs(after.store, 'new')] as const;
+  const units = changedUnits(before, after, scope, inputs);
+  const manager = changedInputs(inputs[0].ofManager(), inputs[1].ofManager());
+  const unread = { before: unreadIn(before, inputs[0]), after: unreadIn(after, inputs[1]) };
   const gained = onlyIn(after, before);
   const lost = onlyIn(before, after);
   const failures = { before: before.plan.failure?.message, after: after.plan.failure?.message };
   return {
     same:
       failures.before === failures.after &&
-      units.length === 0 &&
-      [gained, lost].every((side) => Object.values(side).every((list) => list.length === 0)),
+      [{ units, manager }, unread, findings ?? {}, gained, lost].every((side: object) =>
+        Object.values(side).every((list) => list.length === 0),
+      ),
     failures,
     jobs: { added: gained.jobs, removed: lost.jobs },
     orderings: { added: gained.orderings, removed: lost.orderings },
@@ -45,20 +70,52 @@ export function diff(before: Planned, after: Planned, scope: 'all' | 'planned' =
       removed: lost.cycles,
     },
     units,
+    manager,
+    findings,
+    unread,
     systemd: { before: before.store.rules.version, after: after.store.rules.version },
   };
 }
 
-function changedUnits(before: Planned, after: Planned, scope: 'all' | 'planned'): UnitChange[] {
-  const planned = [before, after].flatMap(({ graph, plan }) =>
-    plan.jobs.flatMap(({ unit }) => [unit, ...graph.neighbours(unit, 'Triggers')]),
+/** @param ignored The codes that are switched off. */
+export function changedFindings(
+  before: Planned,
+  after: Planned,
+  scope: Scope,
+  ignored: readonly string[],
+): FindingChanges {
+  const inScope = scope === 'planned' ? new Set([before, after].flatMap(unitsInUse)) : undefined;
+  const counts = (found: Diagnostic): boolean =>
+    isFault(found) && !ignored.includes(found.code) && (!inScope || inScope.has(found.unit ?? ''));
+  const [old = [], current = []] = [before, after].map(({ store }) =>
+    withFingerprints(verify(store, { units: [] }).diagnostics.filter(counts), store.layout),
   );
+  const lackedBy = (other: readonly Finding[]): ((finding: Finding) => boolean) => {
+    const known = new Set(other.map(({ fingerprint }) => fingerprint));
+    return ({ fingerprint }) => !known.has(fingerprint);
+  };
+  return { added: current.filter(lackedBy(old)), removed: old.filter(lackedBy(current)) };
+}
+
+const isUnread = ({ severity, code }: Diagnostic): boolean =>
+  severity === 'error' && (code === 'unreadable' || code === 'too-large' || code === 'encoding');
+
+const unreadIn = ({ store }: Planned, { unread }: Inputs): Diagnostic[] =>
+  uniqueDiagnostics([...store.diagnostics, ...unread].filter(isUnread));
+
+function changedUnits(before: Planned, after: Planned, scope: Scope, inputs: readonly [Inputs, Inputs]): UnitChange[] {
+  const planned = [before, after].flatMap((side) => [
+    ...unitsInUse(side),
+    ...side.plan.decisions.refusals.map(({ unit }) => unit),
+  ]);
   const changes = new Map<string, UnitChange>();
   for (const name of new Set([...planned, ...(scope === 'all' ? after.store.fileNames() : [])])) {
     const [old, current] = [before.store.load(name), after.store.load(name)];
     // An alias is compared under its unit's name. A unit that is missing or masked on one side shows among the jobs.
     if (current.name !== name || !isDefined(old) || !isDefined(current)) continue;
-    const settings = changesIn(old, current);
+    if (old.unread) inputs[0].unread.push(old.unread);
+    if (current.unread) inputs[1].unread.push(current.unread);
+    const settings = [...changesIn(old, current), ...changedInputs(inputs[0].of(old), inputs[1].of(current))];
     if (settings.length > 0) changes.set(name, { unit: name, settings });
   }
   const repeatsTemplate = ({ unit, settings }: UnitChange): boolean => {

@@ -9,6 +9,7 @@ import { type Diagnostic, uniqueDiagnostics } from '../unit/diagnostic.js';
 import { completeName, isTemplate, isUnitName, withInstance } from '../unit/names.js';
 import { serviceTypeOf, type Unit } from '../unit/unit.js';
 import { NEWEST_VERSION } from '../unit/version-rules.js';
+import { excuseSkipped } from './skipped.js';
 
 /** A plan with all that it was made from. Everything in this folder reads one. */
 export interface Planned {
@@ -36,7 +37,7 @@ export function planBoot(store: UnitStore, word = 'default.target', graph = new 
   const own = made.diagnostics.map((diagnostic) =>
     diagnostic.code === 'no-plan' ? { ...diagnostic, message: diagnostic.message + hint } : diagnostic,
   );
-  const diagnostics = [...store.diagnostics, ...own, ...aboutVersion(store)];
+  const diagnostics = [...store.diagnostics, ...excuseSkipped(own, graph, store), ...aboutVersion(store)];
   return { store, graph, plan: { ...made, diagnostics: uniqueDiagnostics(diagnostics) } };
 }
 
@@ -78,3 +79,7 @@ export function planShutdown({ store, graph, plan: boot }: Planned): Planned {
   graph.load('shutdown.target');
   return { store, graph, plan: plan(graph, situation, shutdownRequest(graph)) };
 }
+
+/** The units that a plan starts, and those that these start on demand. */
+export const unitsInUse = ({ graph, plan }: Planned): string[] =>
+  plan.jobs.flatMap(({ unit }) => [unit, ...graph.neighbours(unit, 'Triggers')]);

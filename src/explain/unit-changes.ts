@@ -20,6 +20,8 @@ export interface SettingChange {
   readonly after: readonly WrittenValue[];
   /** It confines the unit, and has gone or been switched off. */
   readonly loosens: boolean;
+  /** The unit's own files are not where it differs. `key` is then `$NAME` for a variable, and `file` for a file's contents. */
+  readonly isInOtherFile?: true;
 }
 
 export interface UnitChange {

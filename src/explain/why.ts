@@ -30,6 +30,12 @@ export type Verdict =
   /** `wouldBePulledBy` are units that name it, but have no job or gave up before they got to it. */
   | { readonly reason: 'not-pulled'; readonly wouldBePulledBy: readonly Step[] };
 
+/** An edge along which the plan could not go on. */
+export interface Obstacle extends Step {
+  /** Such as `db.service is masked`. It is about `to`, or about a unit that `to` requires in turn. */
+  readonly cause: string;
+}
+
 export interface Presence {
   readonly unit: string;
   readonly goal: string;
@@ -37,6 +43,10 @@ export interface Presence {
   /** The shortest chain from the goal, also where the job was dropped afterwards. */
   readonly chain: readonly Step[];
   readonly pulledBy: readonly Step[];
+  /** The requirements that cannot start: the unit's own, or those that cut the plan short before it got to the unit. */
+  readonly obstacles: readonly Obstacle[];
+  /** For a unit that cannot start itself: the edges by which the plan would have pulled it in. */
+  readonly missedBy: readonly Step[];
 }
 
 const PULLED_BY = [
@@ -45,6 +55,13 @@ const PULLED_BY = [
   ['WantedBy', 'Wants'],
   ['UpheldBy', 'Upholds'],
 ] as const;
+
+/** The other units whose requirements can be why a unit has no job. */
+function heldUpWith(verdict: Verdict, goal: string, chain: readonly Step[]): string[] {
+  if (verdict.reason === 'no-plan') return [goal];
+  if (verdict.reason === 'not-pulled') return verdict.wouldBePulledBy.map(({ from }) => from);
+  return verdict.reason === 'unneeded' ? chain.map(({ from }) => from) : [];
+}
 
 /** Answers for any number of units why they are in a plan, or why not. */
 export class Reasons {
@@ -69,7 +86,28 @@ export class Reasons {
     const all = (from: string): Step[] => this.pullsFrom.get(from) ?? [];
     const living = (from: string): Step[] => all(from).filter(({ to }) => this.jobs.has(to) || to === unit.name);
     const chain = shortestChain(plan.unit, unit.name, living) ?? shortestChain(plan.unit, unit.name, all) ?? [];
-    return { unit: unit.name, goal: plan.unit, verdict: this.verdict(unit), chain, pulledBy: this.pullers(unit.name) };
+    const verdict = this.verdict(unit);
+    const missedBy = plan.decisions.refusals
+      .filter((refusal) => refusal.unit === unit.name && refusal.failure.unit === unit.name)
+      .map(({ by, kind }) => stepAlong(graph, by, kind, unit.name));
+    const obstacles = this.obstacles([unit.name, ...heldUpWith(verdict, plan.unit, chain)]);
+    return { unit: unit.name, goal: plan.unit, verdict, chain, pulledBy: this.pullers(unit.name), obstacles, missedBy };
+  }
+
+  /** From each of the units down to the requirement that is at fault. */
+  private obstacles(units: readonly string[]): Obstacle[] {
+    const { graph, plan } = this.planned;
+    const hard = plan.decisions.refusals.filter(({ kind }) => kind !== 'Wants' && kind !== 'Upholds');
+    const byUnit = groupBy(hard, ({ by }) => by);
+    const reached = new Set(units);
+    const found = new Map<string, Obstacle>();
+    for (const from of reached) {
+      for (const { kind, unit, failure } of byUnit.get(from) ?? []) {
+        found.set(`${from} ${unit}`, { ...stepAlong(graph, from, kind, unit), cause: failure.message });
+        reached.add(unit);
+      }
+    }
+    return [...found.values()];
   }
 
   pullers(name: string): readonly Step[] {

@@ -1,13 +1,12 @@
 // From a command's flags, or a program's options, to the system that they describe.
+
 import { BootwaveError, messageOf } from '../base/errors.js';
-import { Root } from '../base/root.js';
-import { isUnitName } from '../unit/names.js';
 import { readSettings, type Settings } from './config/settings.js';
 import { withSavedOutput } from './generators/saved-output.js';
 import { type ImageChoice, isImage } from './image/choice.js';
 import { type WhatIf, withChanges } from './install/what-if.js';
 import type { Project } from './project/project.js';
-import { type Layout, layoutOf, type Source, systemLayout } from './search/layout.js';
+import { type Layout, layoutOf, rootLayout, type Source } from './search/layout.js';
 import { parseSystemdVersion } from './search/systemd-version.js';
 import { userLayout } from './search/user-layout.js';
 
@@ -25,6 +24,8 @@ export interface SystemOptions extends Source, WhatIf {
 export interface OpenSystem {
   readonly layout: Layout;
   readonly settings: Settings;
+  /** The layout without `enable`, `disable`, `mask` and `add`, where any of those is given. */
+  readonly unchanged?: Layout;
 }
 
 /**
@@ -38,35 +39,26 @@ export function openSystem(
   const { user } = options;
   const scoped = (layout: Layout): Layout => (user ? userLayout(layout, user === true ? undefined : user) : layout);
   const found = scoped(system);
-  if (options.root !== undefined && holdsBareUnits(system))
-    throw new BootwaveError(
-      `--root ${options.root}: it holds unit files, and is not a system's root; use --units ${options.root}`,
-      2,
-    );
   if (options.console && found.kind !== 'image') throw new BootwaveError('--console needs --root', 2);
   const settings = readSettings(found, options.config);
   // A user's folders depend on the version, which the settings may only now have told.
   const chosen = { ...scoped(withChosenVersion(system, settings, options.systemdVersion)), consoles: options.console };
   const layout = options.generated === undefined ? chosen : withSavedOutput(chosen, options.generated);
-  return { layout: withChanges(layout, options), settings };
+  const changed = withChanges(layout, options);
+  return { layout: changed, settings, unchanged: changed === layout ? undefined : layout };
 }
 
 /** Like `layoutOf`, but `root` may be an image file too. */
-export async function findLayout(source: Source & ImageChoice, project?: Project): Promise<Layout> {
+export async function findLayout(source: Source & ImageChoice, project?: Project, mayBeBlank = false): Promise<Layout> {
   if (source.root !== undefined && !source.units?.length && isImage(source.root)) {
     const { openImage } = await import('./image/open.js');
-    return systemLayout(await openImage(source.root, source), 'image');
+    const name = source.root === '-' ? 'standard input' : source.root;
+    return rootLayout(await openImage(source.root, source), { name, isFolder: false });
   }
-  const layout = layoutOf(source, project);
-  if (source.image !== undefined || source.platform !== undefined)
-    throw new BootwaveError('--image and --platform are for an image file, and none is given', 2);
+  const layout = layoutOf(source, project, mayBeBlank);
+  if (source.image !== undefined || source.platform !== undefined || source.partition !== undefined)
+    throw new BootwaveError('--image, --platform and --partition are for an image file, and none is given', 2);
   return layout;
-}
-
-/** Such a folder would be planned as a system that has no units, and pass every check. */
-export function holdsBareUnits({ disk, searchPath }: Layout): boolean {
-  const root = new Root(disk);
-  return !searchPath.some((folder) => root.stat(folder)) && [...root.list('/').keys()].some(isUnitName);
 }
 
 /** The flag wins over the setting, and both over what the system's files tell. */

@@ -1,6 +1,7 @@
 // `load` for programs.
 
 import { BootwaveError } from '../base/errors.js';
+import { diff } from '../explain/diff.js';
 import { planBoot, unitNameFor } from '../explain/planned.js';
 import { verify } from '../explain/verify/verify.js';
 import { type ImageChoice, isImage } from '../load/image/choice.js';
@@ -53,14 +54,14 @@ export function load(options: LoadOptions = {}): System {
   return viewOf(openSystem(options));
 }
 
-/** `file` is a tar of a root, a `docker save` archive, an OCI layout, or `-` for standard input. */
+/** `file` is a tar or cpio of a root, a `docker save` archive, an OCI layout, a file system or a disk, or `-` for standard input. */
 export async function loadImage(file: string, options: LoadImageOptions = {}): Promise<System> {
   checkOptions('loadImage', options, { ...COMMON, image: true, platform: true, partition: true, checkDigests: true });
   const source = { ...options, root: file };
   return viewOf(openSystem(source, await findLayout(source)));
 }
 
-function viewOf({ layout, settings }: OpenSystem): System {
+function viewOf({ layout, settings, unchanged }: OpenSystem): System {
   const store = new UnitStore(layout);
   const drawn = (unit: string | undefined, { focus, ...rest }: PictureOptions = {}) => {
     const planned = planBoot(store, unit);
@@ -74,10 +75,12 @@ function viewOf({ layout, settings }: OpenSystem): System {
   };
   return {
     unitNames: () => store.fileNames(),
-    plan: (unit) => reportOf(planBoot(store, unit), settings),
-    verify: (units = []) =>
-      verify(store, { units: units.map((word) => unitNameFor(store, word)), callerPath: process.env.PATH?.split(':') })
-        .diagnostics,
+    plan: (unit) => {
+      const planned = planBoot(store, unit);
+      const changes = unchanged && diff(planBoot(new UnitStore(unchanged), unit), planned);
+      return { ...reportOf(planned, settings), ...(changes && { changes }) };
+    },
+    verify: (units = []) => verify(store, { units: units.map((word) => unitNameFor(store, word)) }).diagnostics,
     toDot: (unit, chosen) => {
       const [{ graph, plan }, options] = drawn(unit, chosen);
       return toDot(picture(graph, plan, options));

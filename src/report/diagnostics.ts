@@ -1,4 +1,5 @@
 import { groupBy } from '../base/lists.js';
+import type { Accepted, BaselineEntry } from '../explain/verify/baseline.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
 import { type Look, safe, some } from './terminal.js';
 
@@ -14,11 +15,13 @@ export function diagnosticLine({ severity, code, file, line, message }: Diagnost
   return `${place}${severityLabel(severity, look)} ${safe(message)} ${look.paint.dim(`[${code}]`)}`;
 }
 
+export const isAboutSupport = ({ code }: Diagnostic): boolean => code === 'unsupported-key' || code === 'no-effect';
+
 const MOST_NOTES = 8;
 
 /** Unless `verbose`, a long list of notes about support shrinks to a line for each kind. */
 export function diagnosticLines(diagnostics: readonly Diagnostic[], look: Look, verbose = false): string[] {
-  const aboutSupport = diagnostics.filter(({ code }) => code === 'unsupported-key' || code === 'no-effect');
+  const aboutSupport = diagnostics.filter(isAboutSupport);
   const folded = new Set(verbose || aboutSupport.length <= MOST_NOTES ? [] : aboutSupport);
   const summaries = Array.from(
     groupBy(folded, ({ code }) => code),
@@ -33,5 +36,20 @@ export function diagnosticLines(diagnostics: readonly Diagnostic[], look: Look, 
       .filter((diagnostic) => !folded.has(diagnostic))
       .map((diagnostic) => diagnosticLine(diagnostic, look)),
     ...summaries,
+  ];
+}
+
+const because = (reason: string): string => (reason ? ` (${safe(reason)})` : '');
+
+export const acceptedLine = (finding: Accepted, look: Look): string =>
+  `${look.paint.dim('accepted:')} ${diagnosticLine(finding, look)}${because(finding.reason)}`;
+
+export function staleLines(file: string | undefined, stale: readonly BaselineEntry[], look: Look): string[] {
+  if (stale.length === 0) return [];
+  const which =
+    stale.length === 1 ? `1 entry of ${file} no longer applies` : `${stale.length} entries of ${file} no longer apply`;
+  return [
+    `${severityLabel('note', look)} ${safe(`${which}; --write-baseline ${file} takes out:`)}`,
+    ...stale.map((entry) => `  ${diagnosticLine(entry, look)}${because(entry.reason)}`),
   ];
 }

@@ -1,13 +1,16 @@
 import type { ChangedJob, Difference } from '../explain/diff.js';
 import type { Step } from '../explain/steps.js';
-import type { SettingChange, UnitChange, WrittenValue } from '../explain/unit-changes.js';
+import type { SettingChange, WrittenValue } from '../explain/unit-changes.js';
 import { describeOrigin, describePosition, locate } from '../graph/origin.js';
+import type { WhatIf } from '../load/install/what-if.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
+import { uniqueDiagnostics, withPlace } from '../unit/diagnostic.js';
+import { diagnosticLine } from './diagnostics.js';
 import { cycleLines, stepCells } from './steps.js';
 import { type Cell, type Look, safe, table } from './terminal.js';
 
 export function diffLines(
-  { same, failures, jobs, orderings, cycles, units, systemd }: Difference,
+  { same, failures, jobs, orderings, cycles, units, manager, findings, unread, systemd }: Difference,
   look: Look,
 ): string[] {
   if (same)
@@ -24,6 +27,7 @@ export function diffLines(
     ];
     return rows.length > 0 ? [paint.bold(title), ...table(rows, '  ')] : [];
   };
+  const titled = (title: string, lines: string[]): string[] => (lines.length > 0 ? [paint.bold(title), ...lines] : []);
   const jobCells = ({ type, unit, pulledBy }: ChangedJob): Cell[] => [
     type,
     unit,
@@ -40,14 +44,62 @@ export function diffLines(
       ? [paint.bold('New cycles'), ...cycles.added.flatMap((cycle) => cycleLines(cycle, look))]
       : []),
     ...section('Cycles that are gone', { added: [], removed: cycles.removed }, ({ units }) => [units.join(' -> ')]),
-    ...(units.length > 0 ? [paint.bold('Units'), ...units.flatMap((change) => unitLines(change, look))] : []),
+    ...titled(
+      'Units',
+      units.flatMap(({ unit, settings }) => [`  ${safe(unit)}`, ...settingLines(settings, look)]),
+    ),
+    ...titled('system.conf', settingLines(manager, look)),
+    ...titled('Findings', [
+      ...(findings?.added ?? [])
+        .filter(isToldOnlyThere)
+        .map((found) => `  ${paint.red('+')} ${diagnosticLine(found, look)}`),
+      ...(findings?.removed ?? [])
+        .filter(isToldOnlyThere)
+        .map((found) => `  ${paint.green('-')} ${diagnosticLine(found, look)}`),
+    ]),
+    ...titled(
+      'Not compared, in the first system',
+      unread.before.map((fault) => `  ${safe(withPlace(fault))}`),
+    ),
+    ...titled(
+      'Not compared, in the second system',
+      unread.after.map((fault) => `  ${safe(withPlace(fault))}`),
+    ),
   ];
 }
 
-function unitLines({ unit, settings }: UnitChange, { paint }: Look): string[] {
-  const lines = settings.flatMap((change) => {
+/** What a plan's `--mask` and its like change. */
+export function whatIfLines({ enable, disable, mask, add }: WhatIf, changes: Difference, look: Look): string[] {
+  const flags = Object.entries({ enable, disable, mask, add })
+    .flatMap(([flag, values = []]) => values.map((value) => `--${flag} ${value}`))
+    .join(' ');
+  if (changes.same) return ['', safe(`${flags} changes nothing in this plan.`)];
+  const { before, after } = changes.failures;
+  const failures = [
+    ...(before ? [`Without it there is no plan: ${before}.`] : []),
+    ...(after ? [`With it there is no plan: ${after}.`] : []),
+  ];
+  return [
+    '',
+    look.paint.bold(safe(`What ${flags} changes:`)),
+    ...failures.map(safe),
+    // With no plan, every job would be listed as lost.
+    ...(after ? [] : diffLines({ ...changes, failures: { before: undefined, after } }, look)),
+  ];
+}
+
+/** Cycles and the lack of a plan have places of their own in a comparison. */
+const isToldOnlyThere = ({ code }: Diagnostic): boolean => code !== 'ordering-cycle' && code !== 'no-plan';
+
+/** A file's contents, and the lines of a folder such as tmpfiles.d, are no assignments. */
+const spelt = (key: string, { value }: WrittenValue): string => `${key}${/^[a-z]/.test(key) ? ' ' : '='}${value}`;
+
+function settingLines(settings: readonly SettingChange[], { paint }: Look): string[] {
+  return settings.flatMap((change) => {
+    const place = (written: WrittenValue): string =>
+      change.key === 'file' ? '' : `  ${paint.dim(safe(describePosition(written)))}`;
     const line = (sign: string) => (written: WrittenValue) =>
-      `    ${sign} ${safe(`${change.key}=${written.value}`)}  ${paint.dim(safe(describePosition(written)))}`;
+      `    ${sign} ${safe(spelt(change.key, written))}${place(written)}`;
     const { removed, added } = differingLines(change);
     return [
       ...removed.map(line(paint.red('-'))),
@@ -55,7 +107,6 @@ function unitLines({ unit, settings }: UnitChange, { paint }: Look): string[] {
       ...(change.loosens ? [`      ${paint.yellow(`${change.key}= no longer confines it`)}`] : []),
     ];
   });
-  return [`  ${safe(unit)}`, ...lines];
 }
 
 /** Of a long list, only the lines that one side lacks. Where just their order differs, all of them. */
@@ -69,7 +120,7 @@ function differingLines({ before, after }: SettingChange): Record<'removed' | 'a
 }
 
 /** The differences that a reviewer should look at, as findings for a code scanner. */
-export function diffFindings({ failures, jobs, cycles, units }: Difference): Diagnostic[] {
+export function diffFindings({ failures, jobs, cycles, units, manager, findings, unread }: Difference): Diagnostic[] {
   const aboutJobs = (changed: readonly ChangedJob[], verb: string): Diagnostic[] =>
     changed.map(({ unit, type, pulledBy }) => ({
       severity: 'note',
@@ -77,8 +128,8 @@ export function diffFindings({ failures, jobs, cycles, units }: Difference): Dia
       ...locate(pulledBy?.origin),
       message: `the plan ${verb} a ${type} job for ${unit}`,
     }));
-  const spelt = (key: string, lines: readonly WrittenValue[]): string =>
-    lines.map(({ value }) => `${key}=${value}`).join(', ') || `no ${key}=`;
+  const allSpelt = (key: string, lines: readonly WrittenValue[]): string =>
+    lines.map((line) => spelt(key, line)).join(', ') || `no ${key}=`;
   return [
     ...(failures.after
       ? [{ severity: 'error', code: 'no-plan', message: `there is no plan: ${failures.after}` } as const]
@@ -93,10 +144,14 @@ export function diffFindings({ failures, jobs, cycles, units }: Difference): Dia
     ),
     ...aboutJobs(jobs.added, 'gains'),
     ...aboutJobs(jobs.removed, 'loses'),
-    ...units.flatMap(({ unit, settings }) =>
-      settings.map(({ key, before, after, loosens }): Diagnostic => {
+    ...[...units, { unit: 'system.conf', settings: manager }].flatMap(({ unit, settings }) =>
+      settings.map((change): Diagnostic => {
+        const { key, loosens, isInOtherFile } = change;
+        const { removed: before, added: after } = isInOtherFile
+          ? differingLines(change)
+          : { removed: change.before, added: change.after };
         const { file, line } = after.at(-1) ?? before.at(-1) ?? {};
-        const message = `${unit} had ${spelt(key, before)}, and now has ${spelt(key, after)}`;
+        const message = `${unit} had ${allSpelt(key, before)}, and now has ${allSpelt(key, after)}`;
         return {
           severity: loosens ? 'warning' : 'note',
           code: loosens ? 'less-confined' : 'changed-setting',
@@ -105,6 +160,10 @@ export function diffFindings({ failures, jobs, cycles, units }: Difference): Dia
           message,
         };
       }),
+    ),
+    ...(findings?.added ?? []).filter(isToldOnlyThere),
+    ...uniqueDiagnostics([...unread.before, ...unread.after]).filter(
+      ({ file }) => !findings?.added.some((found) => found.file === file),
     ),
   ];
 }

@@ -1,5 +1,6 @@
 import { groupBy } from '../base/lists.js';
 import { type ExplainedCycle, explainCycles } from '../explain/cycles.js';
+import type { Difference } from '../explain/diff.js';
 import type { Planned } from '../explain/planned.js';
 import type { Graph } from '../graph/types.js';
 import { passOverRule } from '../load/config/passed-over.js';
@@ -7,7 +8,7 @@ import type { Settings } from '../load/config/settings.js';
 import type { SystemdVersion } from '../load/search/systemd-version.js';
 import type { Cycle, JobType, Plan, PlannedJob } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
-import { diagnosticLines } from './diagnostics.js';
+import { diagnosticLines, isAboutSupport } from './diagnostics.js';
 import { cycleLines } from './steps.js';
 import { count, type Look, safe, some, table } from './terminal.js';
 
@@ -32,6 +33,8 @@ export interface PlanReport {
   readonly diagnostics: readonly Diagnostic[];
   /** Units whose queued job the plan cancels. Absent where there are none. */
   readonly cancels?: readonly string[];
+  /** What `enable`, `disable`, `mask` and `add` change. Absent where none is given. */
+  readonly changes?: Difference;
 }
 
 export function planReport(
@@ -66,6 +69,13 @@ function reasonFor({ source, file }: SystemdVersion): string {
   if (source === 'default') return 'as nothing tells the version; --systemd-version sets it';
   return source === 'flag' ? 'as --systemd-version says' : 'as the setting SystemdVersion says';
 }
+
+/** The report without what matters only where bootwave itself boots the system: what it passes over, and what it cannot apply. */
+export const asSystemdBoots = (report: PlanReport): PlanReport => ({
+  ...report,
+  jobs: report.jobs.map(({ passedOver: _, ...job }) => job),
+  diagnostics: report.diagnostics.filter((diagnostic) => !isAboutSupport(diagnostic)),
+});
 
 /** With a graph, each job gets a line of its own with its description. */
 export function planLines(

@@ -1,17 +1,21 @@
 // Findings as SARIF 2.1.0, which code scanners read.
+
 import { CODES } from '../explain/verify/codes.js';
-import type { Diagnostic } from '../unit/diagnostic.js';
+import type { Finding } from '../explain/verify/identity.js';
+
+/** With `baselineState` where the check had a baseline, and with the `reason` where that accepts the finding. */
+export type Result = Finding & { readonly baselineState?: 'new' | 'unchanged'; readonly reason?: string };
 
 /** @param locate Gives a finding's file as a path that the scanner can find. Scanners refuse a result with no place, so it gives one also for a finding that has no file. */
 export function sarif(
-  diagnostics: readonly Diagnostic[],
+  findings: readonly Result[],
   version: string,
   locate: (file: string | undefined) => string,
 ): object {
   const uriOf = (path: string): string =>
     (path.startsWith('/') ? 'file://' : '') + path.split('/').map(encodeURIComponent).join('/');
   const rules = Object.entries(CODES).map(([id, text]) => ({ id, shortDescription: { text: literal(text) } }));
-  const results = diagnostics.map(({ severity, code, file, line, message }) => ({
+  const results = findings.map(({ severity, code, file, line, message, fingerprint, baselineState, reason }) => ({
     ruleId: code,
     level: severity,
     message: { text: literal(message) },
@@ -23,6 +27,10 @@ export function sarif(
         },
       },
     ],
+    // GitHub looks only at the second of these.
+    partialFingerprints: { 'bootwaveFinding/v1': fingerprint, primaryLocationLineHash: fingerprint },
+    baselineState,
+    ...(reason !== undefined && { suppressions: [{ kind: 'external', ...(reason && { justification: reason }) }] }),
   }));
   return {
     $schema: 'https://json.schemastore.org/sarif-2.1.0.json',

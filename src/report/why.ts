@@ -1,6 +1,6 @@
 import type { Fallout } from '../explain/failure.js';
 import type { Step } from '../explain/steps.js';
-import type { Presence } from '../explain/why.js';
+import type { Obstacle, Presence } from '../explain/why.js';
 import { diagnosticLine } from './diagnostics.js';
 import { stepCells, stepLines } from './steps.js';
 import { count, type Look, safe, table } from './terminal.js';
@@ -11,13 +11,15 @@ const section = (title: string, steps: readonly Step[], look: Look): string[] =>
   steps.length > 0 ? ['', title, ...stepLines(steps, look)] : [];
 
 export function presenceLines(presence: Presence, all: boolean, look: Look): string[] {
-  const { verdict, chain, pulledBy } = presence;
+  const { verdict, chain, pulledBy, obstacles, missedBy } = presence;
   const planned = verdict.reason === 'planned';
   const others = pulledBy.length - 1;
   const waits = planned ? verdict.waitsFor : [];
   const shown = all ? waits : waits.slice(0, MOST_WAITS);
   return [
     ...verdictLines(presence, look),
+    ...obstacleLines(obstacles, planned, look),
+    ...section('The plan would have pulled it in through:', missedBy, look),
     ...section(planned ? 'It is pulled in through:' : 'It was pulled in through:', chain, look),
     ...(all
       ? section('Every unit that pulls it in directly:', pulledBy, look)
@@ -26,6 +28,15 @@ export function presenceLines(presence: Presence, all: boolean, look: Look): str
         : []),
     ...section('It waits for:', shown, look),
     ...(waits.length > shown.length ? [`  and ${waits.length - shown.length} more; --all lists them`] : []),
+  ];
+}
+
+function obstacleLines(obstacles: readonly Obstacle[], hasJob: boolean, look: Look): string[] {
+  if (obstacles.length === 0) return [];
+  const causes = [...new Set(obstacles.map(({ cause }) => cause))].join(', and ');
+  return [
+    ...section(look.paint.yellow(safe(`A requirement cannot start, as ${causes}:`)), obstacles, look),
+    ...(hasJob ? ['  this version of systemd starts the unit regardless, without the rest of what it pulls in'] : []),
   ];
 }
 

@@ -41,6 +41,7 @@ const FILES: Readonly<Record<string, readonly CommandFile[]>> = {
     { names: ['reset-failed', 'daemon-reload', 'down'], load: () => import('./commands/manager.js') },
   ],
   'With or without one:': [
+    { names: ['cat', 'show'], load: () => import('./commands/inspect.js') },
     { names: ['enable', 'disable', 'mask', 'unmask'], load: () => import('./commands/install.js') },
     { names: ['bundle'], load: () => import('./commands/bundle.js') },
     { names: ['link-tools'], load: () => import('./commands/link-tools.js') },

@@ -16,12 +16,12 @@ export interface Subject {
 }
 
 /** With no flag to say otherwise, the files are those of the manager that the other commands would reach. */
-export async function subjectOf(flags: SourceFlags & Omit<Wanted, 'user'>): Promise<Subject> {
+export async function subjectOf(flags: SourceFlags & Omit<Wanted, 'user'>, mayBeBlank = false): Promise<Subject> {
   const { user } = flags;
   const chosen = (layout: Layout): Layout =>
     user && layout.kind !== 'folders' ? userLayout(layout, user === true ? undefined : user) : layout;
   if (flags.root !== undefined || typeof user === 'string')
-    return { layout: chosen(await findLayout(flags)), client: undefined };
+    return { layout: chosen(await findLayout(flags, undefined, mayBeBlank)), client: undefined };
   const client = new Client({ ...flags, user });
   const index = await ifRunning(client.get('/'));
   const layout = chosen(layoutOf({ units: flags.units ?? index?.folders }, flags.project));

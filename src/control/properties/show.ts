@@ -11,6 +11,7 @@ import type { Controlled } from '../controlled.js';
 import { MS_REC } from './of-execution.js';
 import { MANAGER_PROPERTIES, type PropertyTable, unitProperties } from './table.js';
 import { NO_ID } from './unset.js';
+import type { AtRest } from './view.js';
 import { microseconds, UnitView } from './view.js';
 
 /** The REST API also serves stacks whose unit files only their owner can read, so it keeps more from other users than the bus does. */
@@ -25,7 +26,7 @@ export interface ShowOptions {
 }
 
 export function propertiesOf(
-  target: Controlled,
+  target: Controlled | AtRest,
   name: string,
   isPrivileged: boolean,
   options: ShowOptions,

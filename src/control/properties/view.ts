@@ -1,6 +1,7 @@
 // What the properties are read from, for the length of one request.
 
 import type { Value } from '../../dbus/types.js';
+import type { Clock } from '../../engine/host.js';
 import type { UnitHistory } from '../../engine/manager.js';
 import type { UnitStatus } from '../../engine/types.js';
 import type { Moment } from '../../engine/units/state.js';
@@ -8,6 +9,13 @@ import { type Usage, usageOf } from '../../linux/usage.js';
 import { assignmentsOf, type Unit } from '../../unit/unit.js';
 import type { Controlled } from '../controlled.js';
 import { type FileFacts, fileFactsOf } from './unit-files.js';
+
+/** A system that does not run, which is all that a unit's properties need. It has a manager that has started nothing. */
+export interface AtRest extends Pick<Controlled, 'manager' | 'startedAt' | 'defaults'> {
+  readonly units: Pick<Controlled['units'], 'transientFiles'>;
+  readonly host: { readonly clock: Clock };
+  factsOf(unit: Unit): FileFacts;
+}
 
 export interface ManagerView {
   readonly target: Controlled;
@@ -19,7 +27,7 @@ export interface ManagerView {
 export type Readers<View> = Readonly<Record<string, (view: View) => Value | undefined>>;
 
 /** Each part that takes work is found at its first use. */
-export class UnitView<U extends Unit = Unit> implements ManagerView {
+export class UnitView<U extends Unit = Unit> {
   readonly history: UnitHistory['state'] | undefined;
   private knownStatus: UnitStatus | undefined;
   private knownUsage: { readonly value: Usage | undefined } | undefined;
@@ -27,7 +35,7 @@ export class UnitView<U extends Unit = Unit> implements ManagerView {
   private knownLines: ReadonlyMap<string, string> | undefined;
 
   constructor(
-    readonly target: Controlled,
+    readonly target: Controlled | AtRest,
     readonly unit: U,
     readonly isPrivileged: boolean,
   ) {
@@ -49,7 +57,7 @@ export class UnitView<U extends Unit = Unit> implements ManagerView {
   }
 
   get files(): FileFacts {
-    this.knownFiles ??= fileFactsOf(this.target, this.unit);
+    this.knownFiles ??= 'factsOf' in this.target ? this.target.factsOf(this.unit) : fileFactsOf(this.target, this.unit);
     return this.knownFiles;
   }
 
@@ -66,10 +74,10 @@ export class UnitView<U extends Unit = Unit> implements ManagerView {
 export const microseconds = (milliseconds: number | undefined): number => Math.round((milliseconds ?? 0) * 1000);
 
 /** Where the zero of each manager's clock lies on the kernel's monotonic clock, in milliseconds. */
-const origins = new WeakMap<Controlled, number>();
+const origins = new WeakMap<object, number>();
 
 /** A time of the manager's clock as clients expect it: in microseconds of CLOCK_MONOTONIC, and 0 for never. */
-export function onKernelClock(target: Controlled, time: number | undefined): number {
+export function onKernelClock(target: Controlled | AtRest, time: number | undefined): number {
   if (time === undefined) return 0;
   const origin = origins.get(target) ?? Number(process.hrtime.bigint()) / 1e6 - target.host.clock.now();
   origins.set(target, origin);
@@ -77,7 +85,7 @@ export function onKernelClock(target: Controlled, time: number | undefined): num
 }
 
 /** For each name, the two properties that give one moment on both clocks. */
-export const timestamps = <View extends ManagerView>(
+export const timestamps = <View extends ManagerView | UnitView>(
   moments: Readonly<Record<string, (view: View) => Moment | undefined>>,
 ): Readers<View> =>
   Object.fromEntries(

@@ -1,7 +1,7 @@
 /** Every code that a diagnostic can have. They are stable; docs/diagnostics.md is made from this table. */
 export const CODES: Readonly<Record<string, string>> = {
   encoding: 'The file is UTF-16, or a line holds bytes that are not UTF-8.',
-  'too-large': 'A line or file is past its size limit.',
+  'too-large': 'A line, a file or a unit is past one of its size limits.',
   unreadable: 'A file or folder cannot be read, its links loop, or it is not a regular file.',
   'bad-section-header': 'A line starts with `[` and is not a section header. systemd gives up on the file there.',
   'not-an-assignment': 'A line has no `=`.',
@@ -44,6 +44,7 @@ export const CODES: Readonly<Record<string, string>> = {
   'changed-job': 'From `diff`: one plan has a job that the other lacks.',
   'changed-setting': 'From `diff`: a directive differs in a unit that both systems have.',
   'less-confined': 'From `diff`: a sandboxing directive has gone or is switched off, or the unit now runs as root.',
+  'no-units': 'A whole system or folder was to be checked, and it has no unit of its own.',
   'no-plan': 'The request cannot be planned.',
   'not-found': 'A unit that was named has no file.',
 };

@@ -2,15 +2,17 @@
 
 import { isGlob } from '../../base/glob.js';
 import { layeredFiles } from '../../base/root.js';
+import { isVendorPath } from '../../graph/origin.js';
+import { readEnvironmentFiles } from '../../load/config/environment-files.js';
 import { DEFAULT_PATH, findProgram } from '../../load/search/programs.js';
 import { readOrEmpty } from '../../load/search/specifiers.js';
 import type { UnitStore } from '../../load/search/store.js';
 import type { ExecCommand } from '../../unit/command-line.js';
 import type { Diagnostic } from '../../unit/diagnostic.js';
-import { parseEnvironmentFile } from '../../unit/environment-file.js';
+import { Diagnostics } from '../../unit/diagnostic.js';
 import { type ExecutingUnit, positionOf } from '../../unit/unit.js';
 
-function commandsOf(unit: ExecutingUnit): ExecCommand[] {
+export function commandsOf(unit: ExecutingUnit): ExecCommand[] {
   if (unit.type === 'socket')
     return [
       unit.socket.ExecStartPre,
@@ -29,11 +31,7 @@ export class SystemChecks {
   private readonly users: ReadonlySet<string>;
   private readonly groups: ReadonlySet<string>;
 
-  /** @param callerPath Where a folder of units looks for programs first. */
-  constructor(
-    private readonly store: UnitStore,
-    private readonly callerPath: readonly string[],
-  ) {
+  constructor(private readonly store: UnitStore) {
     const { root } = store;
     this.hasPrograms = findProgram(root, 'sh') !== undefined;
     const declared = layeredFiles(root, 'sysusers.d', '.conf')
@@ -50,26 +48,37 @@ export class SystemChecks {
   }
 
   check(unit: ExecutingUnit): Diagnostic[] {
-    return [...this.programs(unit), ...this.accounts(unit), ...this.environmentFiles(unit)].map((found) => ({
-      ...found,
-      unit: unit.name,
-    }));
+    const found = new Diagnostics();
+    for (const each of [
+      ...this.programs(
+        unit,
+        commandsOf(unit).filter(({ ignoresFailure }) => !ignoresFailure),
+      ),
+      ...this.accounts(unit),
+    ])
+      found.add({ ...each, unit: unit.name });
+    for (const each of this.environmentFiles(unit)) found.adopt({ ...each, unit: unit.name });
+    return found.all;
   }
 
-  private programs(unit: ExecutingUnit): Diagnostic[] {
+  /** What would end one command before its program runs, in the order in which a start meets each. */
+  obstacleTo(unit: ExecutingUnit, command: ExecCommand): Diagnostic | undefined {
+    const isOwn = unit.type === 'service' || unit.type === 'socket';
+    return [
+      ...this.environmentFiles(unit).filter(({ severity, code }) => severity === 'error' || code === 'missing-file'),
+      ...(command.privileges === 'normal' ? this.accounts(unit) : []),
+      ...this.programs(unit, isOwn ? [command] : []),
+    ].find(({ file }) => this.hasPrograms || !isVendorPath(file ?? ''));
+  }
+
+  private programs(unit: ExecutingUnit, commands: readonly ExecCommand[]): Diagnostic[] {
     const { root, layout } = this.store;
     const { RootDirectory = '', RootImage, ExecSearchPath } = unit.exec;
-    const usual = [...(layout.kind === 'folders' ? this.callerPath : []), ...DEFAULT_PATH.split(':')];
+    const usual = [...(layout.callerPath ?? []), ...DEFAULT_PATH.split(':')];
     const folders = (ExecSearchPath.length > 0 ? ExecSearchPath : usual).map((folder) => RootDirectory + folder);
-    return commandsOf(unit).flatMap(({ program, ignoresFailure, at }) => {
+    return commands.flatMap(({ program, at }) => {
       const path = program.startsWith('/') ? RootDirectory + program : program;
-      if (
-        ignoresFailure ||
-        RootImage ||
-        findProgram(root, path, folders) ||
-        (RootDirectory && findProgram(root, program))
-      )
-        return [];
+      if (RootImage || findProgram(root, path, folders) || (RootDirectory && findProgram(root, program))) return [];
       const fault = program.startsWith('/')
         ? root.stat(path)
           ? 'is not an executable file'
@@ -116,9 +125,11 @@ export class SystemChecks {
 
   private environmentFiles(unit: ExecutingUnit): Diagnostic[] {
     const { root } = this.store;
-    return unit.exec.EnvironmentFile.flatMap(({ path, optional }) => {
-      if (root.stat(path)) return parseEnvironmentFile(readOrEmpty(root, path), path, unit.rules).diagnostics;
-      if (optional || isGlob(path) || /^(\/var)?\/run\//.test(path)) return [];
+    const files = new Map(unit.exec.EnvironmentFile.map((file) => [`${file.optional} ${file.path}`, file]));
+    return [...files.values()].flatMap((file) => {
+      const { path } = file;
+      const { diagnostics, isMissing } = readEnvironmentFiles(root, file, unit.rules);
+      if (!isMissing || isGlob(path) || /^(\/var)?\/run\//.test(path)) return diagnostics;
       const message = `${path} does not exist, so the start fails; write EnvironmentFile=-${path} if it may be missing`;
       return { severity: 'warning', code: 'missing-file', ...positionOf(unit, 'EnvironmentFile'), message };
     });

@@ -11,7 +11,8 @@ import { type Diagnostic, uniqueDiagnostics } from '../../unit/diagnostic.js';
 import { isTemplate, templateOf, withInstance } from '../../unit/names.js';
 import { assignmentsOf, positionOf, type Unit } from '../../unit/unit.js';
 import { explainCycles } from '../cycles.js';
-import { awaitsGenerator, type Planned, planBoot } from '../planned.js';
+import { awaitsGenerator, type Planned, planBoot, unitsInUse } from '../planned.js';
+import { excuseSkipped } from '../skipped.js';
 import { checkDependencies } from './dependency-checks.js';
 import { checkExtension } from './extension.js';
 import { SystemChecks } from './system-checks.js';
@@ -22,7 +23,6 @@ export interface VerifyOptions {
   readonly units: readonly string[];
   /** Units that are not installed, so that nobody expects them to be enabled. */
   readonly uninstalled?: readonly string[];
-  readonly callerPath?: readonly string[];
 }
 
 export interface Verification {
@@ -51,6 +51,12 @@ const ADVICE = [
 const isShipped = (path: string | undefined): boolean =>
   path === CRYPTTAB || (path !== undefined && isVendorPath(path));
 
+const NO_UNITS: Diagnostic = {
+  severity: 'error',
+  code: 'no-units',
+  message: 'there is no unit file, init script or line of fstab, so nothing was checked',
+};
+
 const emptyFileOf = ({ diagnostics }: Unit): Diagnostic | undefined =>
   diagnostics.find(({ code }) => code === 'empty-file');
 
@@ -61,8 +67,8 @@ export function verify(store: UnitStore, options: VerifyOptions): Verification {
 }
 
 function verifySystem(checker: Checker, boot: Planned): Verification {
-  const { store, graph, plan } = boot;
-  const started = plan.jobs.flatMap(({ unit }) => [unit, ...graph.neighbours(unit, 'Triggers')]);
+  const { store, plan } = boot;
+  const started = unitsInUse(boot);
   const inUse = new Set([...started, ...plan.decisions.refusals.map(({ unit }) => unit)]);
   const withInstances = new Set(started.map(templateOf));
   const names = [...inUse, ...store.fileNames().filter((name) => !withInstances.has(name))];
@@ -77,6 +83,7 @@ function verifySystem(checker: Checker, boot: Planned): Verification {
     ({ code }) => code === 'newer-systemd' || (code === 'no-plan' && !awaitsGenerator(boot)),
   );
   const diagnostics = [
+    ...(store.isEmpty ? [NO_UNITS] : []),
     ...store.diagnostics,
     ...store.names.diagnostics.values(),
     ...found,
@@ -157,7 +164,7 @@ class Checker {
     private readonly options: VerifyOptions,
   ) {
     this.graph = new DependencyGraph(boot.store);
-    this.system = new SystemChecks(boot.store, options.callerPath ?? []);
+    this.system = new SystemChecks(boot.store);
     this.states = new FileStates(boot.store);
     this.started = new Set(boot.plan.jobs.map(({ unit }) => unit));
   }
@@ -182,7 +189,7 @@ class Checker {
     const isStarted = (name: string): boolean =>
       this.started.has(name) || this.planOf(unit.name).plan.jobs.some((job) => job.unit === name);
     const outside = [
-      ...checkDependencies(this.graph, unit, isStarted, this.boot.store),
+      ...this.excused(unit, checkDependencies(this.graph, unit, isStarted, this.boot.store)),
       ...this.checkSystem(unit),
       ...this.checkEnabled(unit),
     ];
@@ -192,6 +199,11 @@ class Checker {
       ...checkExtension(unit, this.boot.store),
       ...outside.filter((found) => !this.dependsOnStandIn(unit, found)),
     ];
+  }
+
+  /** Only the boot's graph is sure to hold all that requires a unit at boot. */
+  private excused(unit: Unit, found: readonly Diagnostic[]): Diagnostic[] {
+    return excuseSkipped(found, this.boot.graph.get(unit.name) ? this.boot.graph : this.graph, this.boot.store);
   }
 
   private checkSystem(unit: Unit): Diagnostic[] {

@@ -96,6 +96,8 @@ export interface Conduct {
   readonly delay?: number;
   /** The exit code of a set-up that fails. */
   readonly setUpFailure?: number;
+  /** What went wrong in it. With no exit code, there is no process at all. */
+  readonly setUpFault?: string;
   run?(process: SimulatedProcess): void;
 }
 
@@ -128,15 +130,16 @@ export class SimulatedGroup implements ProcessGroup {
   }
 
   spawn(launch: Launch): ProcessId {
-    const { delay = 0, setUpFailure, run } = this.host.conductOf(launch);
+    const { delay = 0, setUpFailure, setUpFault, run } = this.host.conductOf(launch);
     const process = new SimulatedProcess(this, describeCommand(launch.command), 0);
     process.isFollowed = true;
     process.after(delay, () => {
+      if (setUpFault && setUpFailure === undefined) return process.end({ kind: 'unstarted', failure: setUpFault });
       process.begin();
       this.listener.forked(process.id, process.id);
       if (setUpFailure === undefined) this.listener.executed(process.id);
       if (setUpFailure === undefined) run?.(process);
-      else process.end({ kind: 'exited', code: setUpFailure, failure: 'its set-up failed' });
+      else process.end({ kind: 'exited', code: setUpFailure, failure: setUpFault ?? 'its set-up failed' });
     });
     return process.id;
   }

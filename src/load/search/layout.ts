@@ -2,12 +2,14 @@
 
 import { statSync } from 'node:fs';
 import { homedir, tmpdir } from 'node:os';
-import { parse, posix, resolve, sep } from 'node:path';
+import { delimiter, parse, posix, resolve, sep } from 'node:path';
 import type { Disk } from '../../base/disk.js';
 import { BootwaveError, causeOf } from '../../base/errors.js';
 import { Root } from '../../base/root.js';
 import { realDisk } from '../disk.js';
 import type { Project } from '../project/project.js';
+import type { Given } from './no-root.js';
+import { checkIsRoot } from './no-root.js';
 import { findSystemdVersion, NO_EVIDENCE, rulesOf, type SystemdVersion } from './systemd-version.js';
 
 /** With neither field, this system. */
@@ -46,6 +48,8 @@ export interface Layout {
   readonly configFolder: string;
   /** Set where the folders are a project's. */
   readonly project?: Project;
+  /** Where the units of folders look for programs first. */
+  readonly callerPath?: readonly string[];
   readonly directories: Directories;
   /** Where an older version of systemd kept a user's state and logs. */
   readonly earlierDirectories?: Partial<Directories>;
@@ -118,10 +122,17 @@ export const userUnitLayout = (layout: Layout): Layout => ({
   configFolder: '/etc/systemd/user',
 });
 
-export function layoutOf({ root, units = [] }: Source, project?: Project): Layout {
+/** The layout of what `--root` names. It throws where that is not a system's root. */
+export function rootLayout(disk: Disk, given: Given): Layout {
+  checkIsRoot(new Root(disk), given);
+  return systemLayout(disk, 'image');
+}
+
+export function layoutOf({ root, units = [] }: Source, project?: Project, mayBeBlank = false): Layout {
   if (root !== undefined && units.length > 0)
     throw new BootwaveError('--root and --units cannot be combined; give one', 2);
-  if (root !== undefined) return systemLayout(realDisk(checkedFolder('--root', root)), 'image');
+  if (root !== undefined)
+    return rootLayout(realDisk(checkedFolder('--root', root)), { name: root, isFolder: true, mayBeBlank });
   const folders = units.map((folder) => checkedFolder('--units', folder));
   if (folders[0] === undefined) return systemLayout(realDisk('/'), 'system');
   return {
@@ -129,6 +140,7 @@ export function layoutOf({ root, units = [] }: Source, project?: Project): Layou
     disk: realDisk(parse(folders[0]).root),
     searchPath: folders.map(pathOnDisk),
     configFolder: pathOnDisk(folders[0]),
+    callerPath: process.env.PATH?.split(delimiter),
     directories: userDirectories(),
     project,
     systemd: NO_EVIDENCE,

@@ -9,13 +9,14 @@ import { openSystem } from '../../../load/open-system.js';
 import { chooseRole } from '../../../manager/roles/choose.js';
 import { integer } from '../../../unit/directives/values.js';
 import { isUnitName } from '../../../unit/names.js';
-import { commaSeparated, examples, parsedBy, sourceFlags } from '../../shared/options.js';
+import { commaSeparated, examples, parsedBy, whatIfFlags } from '../../shared/options.js';
+import { systemOrImageFrom } from '../../shared/source.js';
 import { detach, isDetachedManager, managerLogIn, reportBack } from '../supervisor/detach.js';
 import { type BootFlags, managerFlags, withFlags } from '../supervisor/flags.js';
 import { Supervisor } from '../supervisor/supervise.js';
 
 export function addCommands(program: Command): void {
-  const boot = managerFlags(sourceFlags(program.command('boot')))
+  const boot = managerFlags(whatIfFlags(program.command('boot')))
     .description('boot, supervise, and on SIGTERM or SIGINT shut down in reverse order')
     .usage('[options] [unit] [-- command...]')
     .argument('[unit]', 'the unit to boot (default: default.target)')
@@ -55,7 +56,7 @@ export function addCommands(program: Command): void {
     boot,
     'bootwave boot --units deploy/ app.target',
     'bootwave boot --units deploy/ -- npm test',
-    'bootwave boot --root image/ --dry-run',
+    'bootwave boot --root image.tar --dry-run --mask nginx',
     'bootwave boot --pass-environment=DATABASE_URL   # as PID 1',
   );
 }
@@ -65,8 +66,9 @@ type Attendant = (supervisor: Supervisor, outcome: Promise<JobOutcome>, manager:
 
 async function runBoot(unit: string | undefined, command: readonly string[], flags: BootFlags): Promise<void> {
   checkUsage(command, flags);
-  const { layout, settings: stored } = openSystem(flags);
-  const settings = withFlags(stored, flags);
+  const system = flags.dryRun ? await systemOrImageFrom(flags) : openSystem(flags);
+  const layout = system.layout;
+  const settings = withFlags(system.settings, flags);
   if (flags.dryRun) {
     process.exitCode = await (await import('../supervisor/dry-run.js')).runDryRun(unit, layout, settings, flags);
     return;
@@ -98,6 +100,20 @@ async function runBoot(unit: string | undefined, command: readonly string[], fla
   process.exitCode = await supervisor.run((outcome, manager) => attend(supervisor, outcome, manager));
 }
 
+const DRY_RUN_FLAGS = [
+  'timings',
+  'enable',
+  'disable',
+  'mask',
+  'add',
+  'generated',
+  'console',
+  'image',
+  'platform',
+  'partition',
+  'checkDigests',
+] as const;
+
 function checkUsage(command: readonly string[], flags: BootFlags): void {
   const modes = [
     flags.once && '--once',
@@ -105,11 +121,12 @@ function checkUsage(command: readonly string[], flags: BootFlags): void {
     flags.dryRun && '--dry-run',
     command.length > 0 && 'a command',
   ].filter(Boolean);
+  const onlyDry = DRY_RUN_FLAGS.find((flag) => flags[flag] !== undefined);
   const fault =
     (modes.length > 1 && `${modes[0]} and ${modes[1]} cannot be combined`) ||
     (flags.root !== undefined && !flags.dryRun && "an image's programs are never run, so --root needs --dry-run") ||
     (flags.user && flags.detach && '--user and --detach cannot be combined; start user@UID.service instead') ||
-    (flags.timings !== undefined && !flags.dryRun && '--timings needs --dry-run');
+    (!flags.dryRun && onlyDry && `--${onlyDry.replace('checkDigests', 'check-digests')} needs --dry-run`);
   if (fault) throw new BootwaveError(fault, 2);
 }
 

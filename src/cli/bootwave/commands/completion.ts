@@ -1,8 +1,9 @@
 // `bootwave completion`: prints a script with which a shell completes commands, flags and the names of units.
+
+import { statSync } from 'node:fs';
 import { Argument, type Command } from 'commander';
 import { Client } from '../../../control/client.js';
-import { layoutOf } from '../../../load/search/layout.js';
-import { BUILT_IN_FOLDER } from '../../../load/search/search-path.js';
+import { findLayout } from '../../../load/open-system.js';
 import { UnitStore } from '../../../load/search/store.js';
 import { isTemplate } from '../../../unit/names.js';
 import { Arguments } from '../../shared/arguments.js';
@@ -33,31 +34,38 @@ async function unitNames(words: readonly string[]): Promise<string[]> {
     // bash hands `--units=dir` over as three words.
     const line = words.join('\0').replaceAll('\0=\0', '=').split('\0');
     const sourceWords = line.flatMap((word, index) =>
-      /^--(units|root|socket)$/.test(word)
+      /^--(units|root|socket|image|platform|partition)$/.test(word)
         ? [word, line[index + 1] ?? '']
-        : /^--((units|root|socket)=|system$)/.test(word)
+        : /^--((units|root|socket|image|platform|partition)=|system$)/.test(word)
           ? word
           : [],
     );
-    const flags = new Arguments(sourceWords, 'units= root= socket= system');
+    const flags = new Arguments(sourceWords, 'units= root= socket= image= platform= partition= system');
     const [root, socket, system] = [flags.value('root'), flags.value('socket'), flags.has('system')];
     const units = sourceWords.length > 0 ? flags.all('units') : projectHere()?.units;
     const client = root === undefined ? new Client({ units, socket, system }) : undefined;
     const [index, running = []] = await Promise.all([client?.get('/'), client?.get('/units')]).catch(() => []);
-    const store = new UnitStore(layoutOf({ root, units: index?.folders ?? units }));
+    if (root !== undefined && !isQuickToRead(root)) return [];
+    const [image, platform, partition] = ['image', 'platform', 'partition'].map((flag) => flags.value(flag));
+    const store = new UnitStore(await findLayout({ root, units: index?.folders ?? units, image, platform, partition }));
     // Among a handful of a stack's own units, bootwave's thirty targets would only be in the way.
-    const isOwn = (name: string): boolean => {
-      const { fragment } = store.names.resolve(name);
-      return (
-        store.layout.kind !== 'folders' ||
-        (fragment !== undefined && 'folder' in fragment && fragment.folder.path !== BUILT_IN_FOLDER)
-      );
-    };
+    const isOwn = (name: string): boolean =>
+      store.layout.kind !== 'folders' ||
+      (store.names.resolve(name).fragment?.kind === 'file' && !store.isBuiltIn(name));
     const inUse = running.filter(({ loadState }) => loadState === 'loaded').map(({ name }) => name);
     return [...new Set([...store.fileNames(), ...inUse])].filter((name) => !isTemplate(name) && isOwn(name)).sort();
   } catch {
     return [];
   }
+}
+
+/** A pipe would take what is being typed, and a large compressed image would hold the prompt up. */
+function isQuickToRead(root: string): boolean {
+  const stats = root === '-' ? undefined : statSync(root);
+  const isCompressed = /\.(t?gz|zstd?|xz|bz2|lz4|lzma|lzo)$/.test(root);
+  return (
+    stats !== undefined && (stats.isDirectory() || (stats.isFile() && (!isCompressed || stats.size < 64 * 2 ** 20)))
+  );
 }
 
 const flagsOf = (command: Command) => command.options.filter(({ long }) => long !== undefined);

@@ -1,30 +1,35 @@
 // `bootwave diff`: compares two systems' plans, and the units that both have.
+
 import { type Command, Option } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
-import { diff } from '../../../explain/diff.js';
+import { changedFindings, diff } from '../../../explain/diff.js';
+import type { Planned } from '../../../explain/planned.js';
 import { planBoot } from '../../../explain/planned.js';
-import { findLayout, holdsBareUnits, openSystem } from '../../../load/open-system.js';
+import { withFingerprints } from '../../../explain/verify/identity.js';
+import type { Settings } from '../../../load/config/settings.js';
+import type { WhatIf } from '../../../load/install/what-if.js';
+import { findLayout, openSystem } from '../../../load/open-system.js';
 import { UnitStore } from '../../../load/search/store.js';
 import { parseSystemdVersion } from '../../../load/search/systemd-version.js';
 import { diffFindings, diffLines } from '../../../report/diff.js';
-import type { Boot } from '../../../report/picture/scene/boot.js';
 import { comparisonScene } from '../../../report/picture/scene/comparison.js';
-import { examples, GOAL_HELP, jsonFlag, parsedBy, repeatable } from '../../shared/options.js';
+import { changeFlags, examples, GOAL_HELP, jsonFlag, parsedBy, repeatable } from '../../shared/options.js';
 import { printResult, writeOutput } from '../../shared/output.js';
 import { endingOf, SCENE_FORMATS } from '../../shared/pictures.js';
 import { printSarif } from '../../shared/sarif.js';
 
 export function addCommands(program: Command): void {
-  const diff = jsonFlag(program.command('diff'))
+  const diff = changeFlags(jsonFlag(program.command('diff')))
     .description("compare two systems' plans and units; exits with 1 where they differ")
     .argument('<root-a>', 'a folder, an image file, or - for standard input')
-    .argument('<root-b>')
+    .argument('<root-b>', 'the same; --enable, --disable, --mask and --add apply to this one')
     .argument('[unit]', GOAL_HELP)
     .option('-o, --output <file>', 'also draw the two boots as one, in a .svg, .html or .mmd file')
     .option('--folders', 'the two are folders of units, not whole systems')
     .addOption(new Option('--sarif', 'print the result as SARIF').conflicts('json'))
     .option('--image <name>', 'the image to take from a file; once for both sides, or twice', repeatable)
     .option('--platform <os/arch>', 'the platform to take from a file; once or twice', repeatable)
+    .option('--partition <n>', 'the partition to take from a disk; once or twice', repeatable)
     .option('--check-digests', 'check the digests of large uncompressed layers too')
     .option('--generated <dir>', "the saved output of a real boot's generators; once or twice", repeatable)
     .option(
@@ -37,16 +42,18 @@ export function addCommands(program: Command): void {
     diff,
     'bootwave diff old.tar new.tar -o changes.svg',
     'bootwave diff both.tar both.tar --image shop:1 --image shop:2',
+    'bootwave diff new.ext4 new.ext4 --mask dbus.socket',
   );
 }
 
-interface DiffFlags {
+interface DiffFlags extends WhatIf {
   readonly output?: string;
   readonly folders?: boolean;
   readonly json?: boolean;
   readonly sarif?: boolean;
   readonly image?: readonly string[];
   readonly platform?: readonly string[];
+  readonly partition?: readonly string[];
   readonly checkDigests?: boolean;
   readonly generated?: readonly string[];
   readonly systemdVersion?: readonly number[];
@@ -57,16 +64,29 @@ async function runDiff(before: string, after: string, unit: string | undefined, 
   const { output } = flags;
   const draw = output === undefined ? undefined : SCENE_FORMATS[endingOf(output, SCENE_FORMATS)];
   const [old, current] = [await planOf(before, 0, unit, flags), await planOf(after, 1, unit, flags)];
-  const difference = diff(old, current, unit === undefined ? 'all' : 'planned');
+  if (flags.folders && old.store.isEmpty && current.store.isEmpty)
+    throw new BootwaveError(`neither ${before} nor ${after} holds a unit file, so --folders has nothing to compare`, 2);
+  const scope = unit === undefined ? 'all' : 'planned';
+  const ignored = [old, current].flatMap(({ settings }) => settings.VerifyIgnore);
+  const difference = diff(old, current, scope, changedFindings(old, current, scope, ignored));
   if (output && draw)
     writeOutput(output, draw({ scene: comparisonScene(old, current, difference), plans: [current, old] }));
   if (flags.sarif)
-    printSarif(diffFindings(difference), flags.folders ? undefined : after, flags.folders ? after : undefined);
+    printSarif(
+      withFingerprints(diffFindings(difference), current.store.layout),
+      flags.folders ? undefined : after,
+      flags.folders ? after : undefined,
+    );
   else printResult(flags.json, difference, (look) => diffLines(difference, look));
   process.exitCode = difference.same && !difference.failures.after ? 0 : 1;
 }
 
-async function planOf(path: string, side: 0 | 1, unit: string | undefined, flags: DiffFlags): Promise<Boot> {
+async function planOf(
+  path: string,
+  side: 0 | 1,
+  unit: string | undefined,
+  flags: DiffFlags,
+): Promise<Planned & { settings: Settings }> {
   const pick = <T>(values: readonly T[] = []): T | undefined => {
     if (values.length > 2) throw new BootwaveError('a flag is given once for both sides, or twice for one each', 2);
     return values[side] ?? values[0];
@@ -76,13 +96,12 @@ async function planOf(path: string, side: 0 | 1, unit: string | undefined, flags
     // An empty value leaves that side to itself, as when only the other is an image file.
     image: pick(flags.image) || undefined,
     platform: pick(flags.platform) || undefined,
+    partition: pick(flags.partition) || undefined,
     generated: pick(flags.generated) || undefined,
     systemdVersion: pick(flags.systemdVersion),
     checkDigests: flags.checkDigests,
+    ...(side === 1 && { enable: flags.enable, disable: flags.disable, mask: flags.mask, add: flags.add }),
   };
-  const layout = await findLayout(options);
-  if (!flags.folders && holdsBareUnits(layout))
-    throw new BootwaveError(`${path} holds unit files, and is not a system's root; add --folders`, 2);
-  const system = openSystem(options, layout);
+  const system = openSystem(options, await findLayout(options));
   return { ...planBoot(new UnitStore(system.layout), unit), settings: system.settings };
 }

@@ -1,8 +1,10 @@
 // `bootwave plan`: shows the boot as a dry-run plan.
+
 import { type Command, Option } from 'commander';
+import type { Planned } from '../../../explain/planned.js';
 import { planBoot, planShutdown, unitNameFor } from '../../../explain/planned.js';
 import { UnitStore } from '../../../load/search/store.js';
-import { planLines, problemLines, reportOf } from '../../../report/plan.js';
+import { asSystemdBoots, planLines, problemLines, reportOf } from '../../../report/plan.js';
 import { examples, GOAL_HELP, jsonFlag, whatIfFlags } from '../../shared/options.js';
 import { complain, print, printJson } from '../../shared/output.js';
 import { type SourceFlags, systemOrImageFrom } from '../../shared/source.js';
@@ -34,11 +36,15 @@ interface PlanFlags extends SourceFlags {
 const LARGE = 2000;
 
 async function runPlan(unit: string | undefined, flags: PlanFlags): Promise<void> {
-  const { layout, settings } = await systemOrImageFrom(flags);
+  const { layout, settings, unchanged } = await systemOrImageFrom(flags);
   const store = new UnitStore(layout);
   if (store.names.entries.size > LARGE) tuneForLargePlan();
+  const wayOf = (made: Planned): Planned => (flags.shutdown ? planShutdown(made) : made);
   const boot = planBoot(store, unit);
-  const planned = flags.shutdown ? planShutdown(boot) : boot;
+  const planned = wayOf(boot);
+  const changes =
+    unchanged &&
+    (await import('../../../explain/diff.js')).diff(wayOf(planBoot(new UnitStore(unchanged), unit)), planned);
   const report = reportOf(planned, settings);
   const failure =
     flags.fail !== undefined && boot.plan.ok
@@ -46,15 +52,21 @@ async function runPlan(unit: string | undefined, flags: PlanFlags): Promise<void
       : undefined;
   process.exitCode = report.ok ? 0 : 1;
   if (flags.json) {
-    printJson({ ...report, failure });
+    printJson({ ...report, changes, failure });
     return;
   }
+  const isForSystemd = layout.kind === 'image' && !flags.verbose && !flags.console?.includes('container');
+  const shown = isForSystemd ? asSystemdBoots(report) : report;
   const title = flags.shutdown ? `Shutdown after ${boot.plan.unit}` : `Boot plan for ${report.unit}`;
   if (failure) {
     const { falloutLines } = await import('../../../report/why.js');
     print((look) => falloutLines(failure, report.unit, look));
-  } else if (report.ok) print((look) => planLines(title, report, look, flags.verbose ? planned.graph : undefined));
+  } else if (report.ok) print((look) => planLines(title, shown, look, flags.verbose ? planned.graph : undefined));
+  if (changes) {
+    const { whatIfLines } = await import('../../../report/diff.js');
+    print((look) => whatIfLines(flags, changes, look));
+  }
   const idleFolderHint =
     layout.kind === 'folders' ? (await import('../../shared/idle-folder.js')).idleFolderHint : () => [];
-  complain((look) => [...problemLines(report, look, flags.verbose), ...idleFolderHint(boot, look)]);
+  complain((look) => [...problemLines(shown, look, flags.verbose), ...idleFolderHint(boot, look)]);
 }

@@ -9,8 +9,9 @@ import { count } from '../../../report/terminal.js';
 import { changedUnits, warnOfChangedFiles } from '../../shared/changed-files.js';
 import { lastLog } from '../../shared/last-lines.js';
 import { expandNames } from '../../shared/names.js';
-import { type ControlFlags, examples, linesFlag, managerCommand } from '../../shared/options.js';
+import { type ControlFlags, examples, linesFlag, managerCommand, rootFlags } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';
+import type { SourceFlags } from '../../shared/source.js';
 
 export function addCommands(program: Command): void {
   const status = linesFlag(
@@ -19,12 +20,12 @@ export function addCommands(program: Command): void {
     .argument('[unit...]')
     .action(runStatus);
   examples(status, 'bootwave status', 'bootwave status web -n 30');
-  const list = managerCommand(program, 'list', 'list the units')
+  const list = rootFlags(managerCommand(program, 'list', "list a manager's units, or with --root a system's"))
     .argument('[pattern...]')
-    .option('-a, --all', 'every unit in memory')
+    .option('-a, --all', 'every unit in memory or, with --root, targets and slices too')
     .option('--failed', 'only those that have failed')
     .action(runList);
-  examples(list, "bootwave list 'worker@*'");
+  examples(list, "bootwave list 'worker@*'", 'bootwave list --root rootfs.ext4');
 }
 
 async function runStatus(words: readonly string[], flags: ControlFlags & { readonly lines?: number }): Promise<void> {
@@ -75,8 +76,9 @@ async function showSystem(client: Client, { json }: ControlFlags): Promise<void>
 
 async function runList(
   patterns: readonly string[],
-  flags: ControlFlags & { readonly all?: boolean; readonly failed?: boolean },
+  flags: ControlFlags & SourceFlags & { readonly all?: boolean; readonly failed?: boolean },
 ): Promise<void> {
+  if (flags.root !== undefined) return (await import('../list-root.js')).listRoot(patterns, flags);
   const matches = anyOf(patterns);
   const isShown = (unit: UnitStatus): boolean =>
     flags.failed ? unit.activeState === 'failed' : flags.all || patterns.length > 0 || isOfInterest(unit);

@@ -1,4 +1,5 @@
 // `boot --dry-run`: runs the real engine on the simulated host, and prints what would happen.
+
 import { analyze } from '../../../explain/analyze.js';
 import { planBoot } from '../../../explain/planned.js';
 import { parseTraceFile, traceFile } from '../../../explain/trace.js';
@@ -8,7 +9,7 @@ import type { Layout } from '../../../load/search/layout.js';
 import { UnitStore } from '../../../load/search/store.js';
 import { dryRun } from '../../../manager/dry-run.js';
 import { problemLines, reportOf } from '../../../report/plan.js';
-import { Narrator } from '../../../report/progress.js';
+import { failureLines, Narrator } from '../../../report/progress.js';
 import { count, duration, some, toJson } from '../../../report/terminal.js';
 
 import { complain, lookFor, print, printJson, writeOutput } from '../../shared/output.js';
@@ -32,13 +33,15 @@ export async function runDryRun(
   const passedOver = new Set(report.jobs.filter((job) => job.passedOver).map((job) => job.unit));
   const narrator = new Narrator(lookFor(1), timings === undefined, (name) => passedOver.has(name));
   const lines: string[] = [];
-  const { reached, trace } = await dryRun(planned.store, report.unit, settings, {
+  const { reached, trace, faults } = await dryRun(planned.store, report.unit, settings, {
     lockstep: flags.lockstep,
     timings,
     onEvent: (event) => lines.push(...[narrator.line(event) ?? []].flat()),
   });
   if (flags.trace !== undefined) writeOutput(flags.trace, toJson(traceFile(trace), 0));
 
+  const ok = reached && faults.size === 0;
+  const failures = Array.from(faults, ([name, cause]) => ({ unit: name, cause, lastLines: [] }));
   const predicted = timings && analyze(trace).finished;
   const known = new Set(timings?.jobs.map((job) => job.unit));
   const untimed = timings
@@ -49,7 +52,9 @@ export async function runDryRun(
   if (flags.json)
     printJson({
       version: 1,
-      ok: reached,
+      ok,
+      reached,
+      failures: failures.map(({ lastLines: _, ...failure }) => failure),
       unit: report.unit,
       limit: settings.Jobs,
       predicted,
@@ -57,14 +62,15 @@ export async function runDryRun(
       jobs: trace.jobs,
     });
   else {
-    print(({ paint }) => [
+    print((look) => [
       ...(flags.quiet ? [] : lines),
-      paint.bold(
-        `Dry run: ${report.unit} would ${reached ? '' : 'not '}be reached, with ${count(narrator.started, 'unit')} started. Nothing was run.`,
+      look.paint.bold(
+        `Dry run: ${report.unit} would ${reached ? '' : 'not '}be reached, with ${count(narrator.started, 'unit')} started${faults.size > 0 ? ` and ${faults.size} failed` : ''}. Nothing was run.`,
       ),
+      ...failureLines(failures, look),
       ...(predicted === undefined ? [] : [`Predicted boot time with --jobs ${settings.Jobs}: ${duration(predicted)}`]),
       ...(untimed.length > 0 ? [`The recording lacks ${some(untimed, 6)}, so these take no time here.`] : []),
     ]);
   }
-  return reached ? 0 : 1;
+  return ok ? 0 : 1;
 }

@@ -1,19 +1,19 @@
 // `cat`, `edit` and `revert`: the verbs that work on the text of unit files.
+
 import { spawnSync } from 'node:child_process';
 import { readFileSync, rmSync } from 'node:fs';
 import { posix } from 'node:path';
 import { isatty } from 'node:tty';
 import { BootwaveError, errorCode } from '../../../base/errors.js';
-import { globMatcher, isGlob } from '../../../base/glob.js';
-import type { Client } from '../../../control/client.js';
 import { applyChanges } from '../../../load/install/links.js';
 import { overridesOf, writeWhole } from '../../../load/install/overrides.js';
 import { runtimeUnitFolder } from '../../../load/search/layout.js';
 import { UnitStore } from '../../../load/search/store.js';
-import { safe, safeLines } from '../../../report/terminal.js';
+import { safe } from '../../../report/terminal.js';
 import type { Unit } from '../../../unit/unit.js';
 import { checkedName } from '../../shared/names.js';
-import { describeChange } from '../../shared/unit-files.js';
+import { describeChange, type Subject } from '../../shared/unit-files.js';
+import { catLines, namesAmongFiles, textOf } from '../../shared/unit-text.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 import { subject } from '../subject.js';
@@ -22,19 +22,10 @@ const START = '### Write the drop-in below this line.';
 const END = "### Everything from this line on is dropped. It shows the unit's other files.";
 
 /** A pattern stands for the manager's units, as for other verbs. With no manager it stands for the unit files. */
-async function unitsNamed(call: Call): Promise<{ units: Unit[]; store: UnitStore; client: Client | undefined }> {
-  const { layout, client } = await subject(call);
-  const store = new UnitStore(layout);
-  const named = (word: string) => (isGlob(word) ? store.fileNames().filter(globMatcher(word)) : checkedName(word));
-  const names = client ? await call.units() : call.required().flatMap(named);
-  return { units: names.map((name) => store.load(name)), store, client };
+async function unitsNamed(call: Call, { client }: Subject, store: UnitStore): Promise<Unit[]> {
+  const names = client ? await call.units() : namesAmongFiles(store, call.required(), checkedName);
+  return names.map((name) => store.load(name));
 }
-
-const textOf = (store: UnitStore, file: Unit['files'][number]): string =>
-  store
-    .textOf(file)
-    .replace(/\r?\n$/, '')
-    .replaceAll('\r\n', '\n');
 
 /** Opens the editor that the environment names, or else the first of the usual ones that is installed. */
 function runEditor(path: string, line?: number): void {
@@ -129,13 +120,10 @@ function edit(call: Call, unit: Unit, store: UnitStore): boolean {
 
 export const HANDLERS: Readonly<Record<string, Handler>> = {
   async cat(call) {
-    const { units, store } = await unitsNamed(call);
-    const blocks = units.flatMap(({ name, loadState, files }) =>
-      loadState === 'masked'
-        ? [`# Unit ${name} is masked.`]
-        : files.map((file) => `# ${safe(file.path)}\n${safeLines(textOf(store, file))}`),
-    );
-    if (blocks.length > 0) writeLines(1, [blocks.join('\n\n')]);
+    const found = await subject(call);
+    const store = new UnitStore(found.layout);
+    const units = await unitsNamed(call, found, store);
+    writeLines(1, catLines(store, units));
     const missing = units.filter(({ loadState }) => loadState === 'not-found');
     writeLines(
       2,
@@ -149,10 +137,12 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
     if (flags.has('dry-run')) throw new BootwaveError('edit has no --dry-run');
     if (!flags.has('stdin') && !isatty(1))
       throw new BootwaveError('Cannot edit units if not on a tty. --stdin takes the text from a pipe.');
-    const { units, store, client } = await unitsNamed(call);
+    const found = await subject(call);
+    const store = new UnitStore(found.layout);
+    const units = await unitsNamed(call, found, store);
     if (flags.has('stdin') && units.length !== 1) throw new BootwaveError('--stdin edits exactly one unit');
     const written = units.filter((unit) => edit(call, unit, store));
-    if (written.length > 0 && !flags.has('no-reload')) await client?.post('/daemon-reload');
+    if (written.length > 0 && !flags.has('no-reload')) await found.client?.post('/daemon-reload');
   },
 
   async revert(call) {

@@ -5,6 +5,7 @@ import { jobState, type Properties } from '../../../control/api.js';
 import { ifRunning } from '../../../control/client.js';
 import type { UnitStatus } from '../../../engine/types.js';
 import type { ActiveState } from '../../../plan/types.js';
+import { propertyLines } from '../../../report/properties.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 
@@ -30,6 +31,28 @@ async function jobProperties({ client }: Call, word: string): Promise<Properties
   return { Id: [String(job.id)], JobType: [job.type], State: [jobState(job)] };
 }
 
+async function propertiesInManager(call: Call, only: readonly string[]): Promise<Properties[]> {
+  const { client, words } = call;
+  const query = { only, timestamp: call.timestampStyle };
+  const blocks = words.length > 0 ? [] : [await client.get('/properties', query)];
+  for (const word of words) {
+    if (/^\d+$/.test(word)) blocks.push(await jobProperties(call, word));
+    else
+      for (const name of await call.units([word]))
+        blocks.push(await client.get('/unit/{name}/properties', { name, ...query }));
+  }
+  return blocks;
+}
+
+async function propertiesInRoot(call: Call, only: readonly string[]): Promise<Properties[]> {
+  const { propertiesInFiles } = await import('../../shared/at-rest.js');
+  return propertiesInFiles(
+    { root: call.flags.value('root') || '/', user: call.flags.has('user') },
+    call.required(),
+    only,
+  );
+}
+
 export const HANDLERS: Readonly<Record<string, Handler>> = {
   'is-active': isActive,
   check: isActive,
@@ -51,27 +74,10 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   },
 
   async show(call) {
-    const { client, flags, words } = call;
+    const { flags } = call;
     const only = [...flags.list('property'), ...flags.list('P')];
-    const query = { only, timestamp: call.timestampStyle };
-    const blocks = words.length > 0 ? [] : [await client.get('/properties', query)];
-    for (const word of words) {
-      if (/^\d+$/.test(word)) blocks.push(await jobProperties(call, word));
-      else
-        for (const name of await call.units([word]))
-          blocks.push(await client.get('/unit/{name}/properties', { name, ...query }));
-    }
-    const bare = flags.has('value') || flags.has('P');
-    const isShown = (key: string, value: string): boolean =>
-      only.length > 0 ? only.includes(key) : value !== '' || flags.has('all');
-    const lines = blocks.map((block) =>
-      Object.entries(block).flatMap(([key, values]) =>
-        values.filter((value) => isShown(key, value)).map((value) => (bare ? value : `${key}=${value}`)),
-      ),
-    );
-    writeLines(
-      1,
-      lines.flatMap((block, index) => (index > 0 ? ['', ...block] : block)),
-    );
+    const blocks = await (flags.has('root') ? propertiesInRoot : propertiesInManager)(call, only);
+    writeLines(1, propertyLines(blocks, { only, all: flags.has('all'), bare: flags.has('value') || flags.has('P') }));
+    return 0;
   },
 };
