@@ -27,18 +27,22 @@ void *take_room(struct room *room, size_t size) {
 
 const struct step *steps_of(const struct request *request) { return (const struct step *)(const void *)(request + 1); }
 
-static bool argument_is_sound(const struct argument *argument, uint32_t step, const char *bytes, size_t size) {
+/* Data must lie after the steps, since those are rewritten while the addresses are resolved. It ends in a NUL, as any text must. */
+static bool argument_is_sound(const struct argument *argument, uint32_t step, const struct request *request, size_t size) {
+  const char *bytes = (const char *)request;
   uint64_t at = (uint64_t)argument->value;
+  bool is_in_data = at >= sizeof *request + request->step_count * sizeof(struct step) && at < size && !bytes[size - 1];
   switch (argument->kind) {
     case ARGUMENT_NUMBER:
       return true;
     case ARGUMENT_DATA:
-      return at < size;
+      return is_in_data;
     case ARGUMENT_RESULT:
       return at < step;
     case ARGUMENT_FILTER:
-      return at <= size && argument->count <= (size - at) / FILTER_INSTRUCTION_BYTES;
+      return is_in_data && argument->count <= UINT16_MAX && argument->count <= (size - at) / FILTER_INSTRUCTION_BYTES;
     case ARGUMENT_STRINGS:
+      if (!is_in_data) return false;
       for (uint32_t i = 0; i < argument->count; i++, at++) {
         while (at < size && bytes[at]) at++;
         if (at >= size) return false;
@@ -56,7 +60,7 @@ bool request_is_sound(const struct request *request, size_t size) {
     const struct step *step = &steps_of(request)[i];
     if (step->needs >= (int64_t)i || -2 - (int64_t)step->needs >= (int64_t)i) return false;
     for (int j = 0; j < 6; j++)
-      if (!argument_is_sound(&step->arguments[j], i, (const char *)request, size)) return false;
+      if (!argument_is_sound(&step->arguments[j], i, request, size)) return false;
   }
   return true;
 }
