@@ -1,18 +1,13 @@
 import type { Cycle, JobName } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
-import { uniqueDiagnostics } from '../unit/diagnostic.js';
 import { compareNames, templateOf } from '../unit/names.js';
 import type { Unit } from '../unit/unit.js';
 import { type ExplainedCycle, explainCycles, signature } from './cycles.js';
-import type { Planned } from './planned.js';
-import { unitsInUse } from './planned.js';
+import { type Planned, unitsInUse } from './planned.js';
 import type { Step } from './steps.js';
-import type { SettingChange } from './unit-changes.js';
-import { changesIn, type UnitChange } from './unit-changes.js';
-import { changedInputs, Inputs } from './unit-inputs.js';
+import { changesIn, type SettingChange, type UnitChange } from './unit-changes.js';
+import { changedInputs, type Inputs } from './unit-inputs.js';
 import type { Finding } from './verify/identity.js';
-import { isFault, withFingerprints } from './verify/identity.js';
-import { verify } from './verify/verify.js';
 import { Reasons } from './why.js';
 
 export interface ChangedJob extends JobName {
@@ -46,13 +41,20 @@ export interface Difference {
 }
 
 /** Whether to look inside every unit, or only inside those that a plan starts or triggers. */
-type Scope = 'all' | 'planned';
+export type Scope = 'all' | 'planned';
 
-export function diff(before: Planned, after: Planned, scope: Scope = 'planned', findings?: FindingChanges): Difference {
-  const inputs = [new Inputs(before.store, 'old'), new Inputs(after.store, 'new')] as const;
+type BothInputs = readonly [before: Inputs, after: Inputs];
+
+/** @param inputs With these, the other files that units depend on are compared too, and what could not be read is told. */
+export function diff(
+  before: Planned,
+  after: Planned,
+  scope: Scope = 'planned',
+  { inputs, findings }: { inputs?: BothInputs; findings?: FindingChanges } = {},
+): Difference {
   const units = changedUnits(before, after, scope, inputs);
-  const manager = changedInputs(inputs[0].ofManager(), inputs[1].ofManager());
-  const unread = { before: unreadIn(before, inputs[0]), after: unreadIn(after, inputs[1]) };
+  const manager = inputs ? changedInputs(inputs[0].ofManager(), inputs[1].ofManager()) : [];
+  const unread = { before: inputs?.[0].unread ?? [], after: inputs?.[1].unread ?? [] };
   const gained = onlyIn(after, before);
   const lost = onlyIn(before, after);
   const failures = { before: before.plan.failure?.message, after: after.plan.failure?.message };
@@ -77,33 +79,7 @@ export function diff(before: Planned, after: Planned, scope: Scope = 'planned', 
   };
 }
 
-/** @param ignored The codes that are switched off. */
-export function changedFindings(
-  before: Planned,
-  after: Planned,
-  scope: Scope,
-  ignored: readonly string[],
-): FindingChanges {
-  const inScope = scope === 'planned' ? new Set([before, after].flatMap(unitsInUse)) : undefined;
-  const counts = (found: Diagnostic): boolean =>
-    isFault(found) && !ignored.includes(found.code) && (!inScope || inScope.has(found.unit ?? ''));
-  const [old = [], current = []] = [before, after].map(({ store }) =>
-    withFingerprints(verify(store, { units: [] }).diagnostics.filter(counts), store.layout),
-  );
-  const lackedBy = (other: readonly Finding[]): ((finding: Finding) => boolean) => {
-    const known = new Set(other.map(({ fingerprint }) => fingerprint));
-    return ({ fingerprint }) => !known.has(fingerprint);
-  };
-  return { added: current.filter(lackedBy(old)), removed: old.filter(lackedBy(current)) };
-}
-
-const isUnread = ({ severity, code }: Diagnostic): boolean =>
-  severity === 'error' && (code === 'unreadable' || code === 'too-large' || code === 'encoding');
-
-const unreadIn = ({ store }: Planned, { unread }: Inputs): Diagnostic[] =>
-  uniqueDiagnostics([...store.diagnostics, ...unread].filter(isUnread));
-
-function changedUnits(before: Planned, after: Planned, scope: Scope, inputs: readonly [Inputs, Inputs]): UnitChange[] {
+function changedUnits(before: Planned, after: Planned, scope: Scope, inputs?: BothInputs): UnitChange[] {
   const planned = [before, after].flatMap((side) => [
     ...unitsInUse(side),
     ...side.plan.decisions.refusals.map(({ unit }) => unit),
@@ -113,9 +89,10 @@ function changedUnits(before: Planned, after: Planned, scope: Scope, inputs: rea
     const [old, current] = [before.store.load(name), after.store.load(name)];
     // An alias is compared under its unit's name. A unit that is missing or masked on one side shows among the jobs.
     if (current.name !== name || !isDefined(old) || !isDefined(current)) continue;
-    if (old.unread) inputs[0].unread.push(old.unread);
-    if (current.unread) inputs[1].unread.push(current.unread);
-    const settings = [...changesIn(old, current), ...changedInputs(inputs[0].of(old), inputs[1].of(current))];
+    const settings = [
+      ...changesIn(old, current),
+      ...(inputs ? changedInputs(inputs[0].of(old), inputs[1].of(current)) : []),
+    ];
     if (settings.length > 0) changes.set(name, { unit: name, settings });
   }
   const repeatsTemplate = ({ unit, settings }: UnitChange): boolean => {

@@ -7,7 +7,7 @@ import { readEnvironmentFiles } from '../load/config/environment-files.js';
 import { readFault } from '../load/disk.js';
 import { findProgram } from '../load/search/programs.js';
 import type { UnitStore } from '../load/search/store.js';
-import type { Diagnostic } from '../unit/diagnostic.js';
+import { type Diagnostic, uniqueDiagnostics } from '../unit/diagnostic.js';
 import type { WrittenVariable } from '../unit/environment-file.js';
 import { compareNames } from '../unit/names.js';
 import { streamsOf } from '../unit/streams.js';
@@ -36,6 +36,8 @@ const FOLDERS_READ: Readonly<Record<string, string>> = {
   'systemd-modules-load.service': 'modules-load.d',
 };
 
+/** Many units name the same small files, such as /etc/passwd. */
+const LARGEST_REMEMBERED = 64 * 1024;
 const SECRET_NAME = /PASS|SECRET|TOKEN|KEY|CREDENTIAL|AUTH|PRIVATE|DSN/i;
 const PASSWORD_IN_VALUE = /:\/\/[^/@]*@|(pass(word)?|secret|token)[= ]/i;
 
@@ -53,8 +55,7 @@ export function changedInputs(before: readonly Input[], after: readonly Input[])
 
 /** The inputs of one system's units. */
 export class Inputs {
-  /** The files that could not be read, and so were not compared. */
-  readonly unread: Diagnostic[] = [];
+  private readonly faults: Diagnostic[] = [];
   private readonly root: Root;
   private readonly portable: (text: string) => string;
   private readonly texts = new Map<string, string>();
@@ -67,7 +68,15 @@ export class Inputs {
     this.portable = portableIn(store.layout);
   }
 
+  /** Of the files that have been looked at, those that could not be read, and so were not compared. */
+  get unread(): Diagnostic[] {
+    const isUnread = ({ severity, code }: Diagnostic): boolean =>
+      severity === 'error' && (code === 'unreadable' || code === 'too-large' || code === 'encoding');
+    return uniqueDiagnostics([...this.store.diagnostics, ...this.faults].filter(isUnread));
+  }
+
   of(unit: Unit): Input[] {
+    if (unit.unread) this.faults.push(unit.unread);
     const ofProcesses = 'exec' in unit ? [...this.variables(unit), ...this.files(unit), ...this.accounts(unit)] : [];
     return [...ofProcesses, ...this.conditions(unit), ...this.folderRead(unit)];
   }
@@ -91,7 +100,7 @@ export class Inputs {
     const variables = new Map<string, WrittenVariable>();
     for (const setting of unit.exec.EnvironmentFile) {
       const { assignments, diagnostics } = readEnvironmentFiles(this.root, setting, unit.rules);
-      for (const fault of diagnostics) if (fault.severity === 'error') this.unread.push(fault);
+      for (const fault of diagnostics) if (fault.severity === 'error') this.faults.push(fault);
       for (const variable of assignments) variables.set(variable.name, variable);
     }
     return Array.from(variables.values(), ({ name, value, file, line }) => {
@@ -207,15 +216,13 @@ export class Inputs {
     try {
       text ??= this.root.read(path) ?? '';
     } catch (error) {
-      this.unread.push(readFault(path, error));
+      this.faults.push(readFault(path, error));
       text = '';
     }
     if (text.length <= LARGEST_REMEMBERED) this.texts.set(path, text);
     return text;
   }
 }
-
-const LARGEST_REMEMBERED = 64 * 1024;
 
 const written = (key: string, lines: readonly WrittenValue[]): Input => ({
   key,

@@ -11,8 +11,7 @@ import { readSystemConf, withSystemConf } from '../load/config/system-conf.js';
 import { readPresets } from '../load/install/presets.js';
 import { FileStates } from '../load/install/state.js';
 import type { UnitStore } from '../load/search/store.js';
-import type { Unit } from '../unit/unit.js';
-import { assignmentsOf } from '../unit/unit.js';
+import { assignmentsOf, type Unit } from '../unit/unit.js';
 
 /** The properties that tell how a unit runs or has run, and so have no value here. */
 const OF_A_RUN =

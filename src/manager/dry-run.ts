@@ -10,8 +10,7 @@ import { wellBehaved } from '../host/simulated/well-behaved.js';
 import { passOverRule } from '../load/config/passed-over.js';
 import { defaultsFrom, type Settings } from '../load/config/settings.js';
 import type { UnitStore } from '../load/search/store.js';
-import type { Diagnostic } from '../unit/diagnostic.js';
-import { withPlace } from '../unit/diagnostic.js';
+import { type Diagnostic, withPlace } from '../unit/diagnostic.js';
 import { HOUR } from '../unit/time-span.js';
 import { describeUnread } from '../unit/unit.js';
 

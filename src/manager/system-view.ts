@@ -1,7 +1,7 @@
 // `load` for programs.
 
 import { BootwaveError } from '../base/errors.js';
-import { diff } from '../explain/diff.js';
+import { whatChanges } from '../explain/compare.js';
 import { planBoot, unitNameFor } from '../explain/planned.js';
 import { verify } from '../explain/verify/verify.js';
 import { type ImageChoice, isImage } from '../load/image/choice.js';
@@ -77,7 +77,7 @@ function viewOf({ layout, settings, unchanged }: OpenSystem): System {
     unitNames: () => store.fileNames(),
     plan: (unit) => {
       const planned = planBoot(store, unit);
-      const changes = unchanged && diff(planBoot(new UnitStore(unchanged), unit), planned);
+      const changes = unchanged && whatChanges(planBoot(new UnitStore(unchanged), unit), planned, settings);
       return { ...reportOf(planned, settings), ...(changes && { changes }) };
     },
     verify: (units = []) => verify(store, { units: units.map((word) => unitNameFor(store, word)) }).diagnostics,

@@ -2,6 +2,7 @@
 
 import { CODES } from '../explain/verify/codes.js';
 import type { Finding } from '../explain/verify/identity.js';
+import { rawPath } from '../load/raw-names.js';
 
 /** With `baselineState` where the check had a baseline, and with the `reason` where that accepts the finding. */
 export type Result = Finding & { readonly baselineState?: 'new' | 'unchanged'; readonly reason?: string };
@@ -13,7 +14,7 @@ export function sarif(
   locate: (file: string | undefined) => string,
 ): object {
   const uriOf = (path: string): string =>
-    (path.startsWith('/') ? 'file://' : '') + path.split('/').map(encodeURIComponent).join('/');
+    (path.startsWith('/') ? 'file://' : '') + path.split('/').map(encoded).join('/');
   const rules = Object.entries(CODES).map(([id, text]) => ({ id, shortDescription: { text: literal(text) } }));
   const results = findings.map(({ severity, code, file, line, message, fingerprint, baselineState, reason }) => ({
     ruleId: code,
@@ -37,6 +38,12 @@ export function sarif(
     version: '2.1.0',
     runs: [{ tool: { driver: { name: 'bootwave', version, rules } }, results }],
   };
+}
+
+/** A name that is not UTF-8 keeps its bytes. */
+function encoded(name: string): string {
+  const raw = rawPath(name);
+  return typeof raw === 'string' ? encodeURIComponent(raw) : raw.toString('hex').replace(/../g, '%$&');
 }
 
 /** A reader takes `{0}` for a placeholder, and `[text](target)` for a link. */

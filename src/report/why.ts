@@ -17,7 +17,11 @@ export function presenceLines(presence: Presence, all: boolean, look: Look): str
   const waits = planned ? verdict.waitsFor : [];
   const shown = all ? waits : waits.slice(0, MOST_WAITS);
   return [
-    ...verdictLines(presence, look),
+    // The obstacles name a lost requirement, and say why it is lost.
+    ...verdictLines(presence, look).slice(
+      0,
+      verdict.reason === 'lost-requirement' && obstacles.length > 0 ? 1 : undefined,
+    ),
     ...obstacleLines(obstacles, planned, look),
     ...section('The plan would have pulled it in through:', missedBy, look),
     ...section(planned ? 'It is pulled in through:' : 'It was pulled in through:', chain, look),

@@ -3,8 +3,7 @@ import { NONE } from '../base/lists.js';
 import { readBoolean } from './booleans.js';
 import { type Condition, PATH_TESTS } from './conditions.js';
 import type { Dependency, Position } from './dependency.js';
-import type { Diagnostic, Severity } from './diagnostic.js';
-import { Diagnostics } from './diagnostic.js';
+import { type Diagnostic, Diagnostics, type Severity } from './diagnostic.js';
 import { EXTENSION_SECTION } from './directives/extension.js';
 import { append, type ParseContext, parseWords, type Row, type Setting } from './directives/row.js';
 import {
@@ -20,7 +19,7 @@ import { absolutePath, unitName } from './directives/values.js';
 import { resolveTemplate, typeOf, type UnitType } from './names.js';
 import { expandSpecifiers, type SpecifierScope, type SystemSpecifiers } from './specifiers.js';
 import { type Assignment, toKeep, type UnitFile } from './syntax.js';
-import { lookalike, trimBlanks } from './text.js';
+import { aboutQuotes, lookalike, trimBlanks } from './text.js';
 import type { LoadState, Unapplied, Unit } from './unit.js';
 import { explainUnknownKey, explainUnknownSection } from './unknown.js';
 import { findInvalidity } from './validate.js';
@@ -189,8 +188,9 @@ class Builder implements ParseContext {
       return true;
     } catch (error) {
       if (!(error instanceof ValueError)) throw error;
-      if (error.fatal) this.report('error', 'bad-value', `${key}= cannot be used: ${error.message}`);
-      else this.report('warning', 'bad-value', `${key}= is ignored: ${error.message}`);
+      if (error.fatal)
+        this.report('error', 'bad-value', `${key}= cannot be used: ${error.message}${aboutQuotes(value)}`);
+      else this.report('warning', 'bad-value', `${key}= is ignored: ${error.message}${aboutQuotes(value)}`);
       return !error.fatal;
     }
   }

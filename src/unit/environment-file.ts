@@ -1,8 +1,7 @@
 import { LIMITS } from '../base/limits.js';
 import { quote } from '../base/strings.js';
 import type { Position } from './dependency.js';
-import type { Diagnostic } from './diagnostic.js';
-import { Diagnostics } from './diagnostic.js';
+import { type Diagnostic, Diagnostics } from './diagnostic.js';
 import {
   continues,
   hasInvalidBytes,

@@ -1,7 +1,6 @@
 import { quote } from '../base/strings.js';
 import type { Position } from './dependency.js';
-import type { Diagnostic, Severity } from './diagnostic.js';
-import { Diagnostics } from './diagnostic.js';
+import { type Diagnostic, Diagnostics, type Severity } from './diagnostic.js';
 import {
   continues,
   hasInvalidBytes,

@@ -56,6 +56,9 @@ export function lookalike(text: string): string | undefined {
   return undefined;
 }
 
+/** The advice for a value that was refused, where it stands in quotes. Most directives take those as part of the value. */
+export const aboutQuotes = (value: string): string => (/^(["'])[^"']*\1$/.test(value) ? '; remove the quotes' : '');
+
 /** Whether a line ends in a backslash that is not itself escaped. */
 export function continues(line: string): boolean {
   let backslashes = 0;

@@ -14,8 +14,7 @@ import {
   serviceTypeOf,
   type Unit,
 } from './unit.js';
-import type { VersionRules } from './version-rules.js';
-import { NEWEST_VERSION, rulesFor } from './version-rules.js';
+import { NEWEST_VERSION, rulesFor, type VersionRules } from './version-rules.js';
 
 /** The key to point at, and what is wrong. */
 type Fault = readonly [key: string, message: string] | undefined;

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { tarOf } from '../support/images.js';
+import { entryOf, tarOf } from '../support/images.js';
 import { folderWith, run } from '../support/live.js';
 import { service, target } from '../support/memory.js';
 
@@ -132,6 +132,19 @@ test("SARIF has a fingerprint that survives a move, and the baseline's verdict a
     baselineState: 'unchanged',
     suppressions: [{ kind: 'external', justification: 'why unknown-key' }],
   });
+});
+
+test('a file whose name is not UTF-8 has its place in a baseline and in SARIF', () => {
+  const input = Buffer.concat([
+    entryOf({ name: `${UNITS}/b.service.d/\xe9.conf` }, 'stray\n'),
+    imageOf({ 'b.service': service() }),
+  ]);
+  const verify = (...flags) => run(['verify', '--root', '-', '--strict', ...flags], { input });
+  const file = `${folderWith()}/baseline.json`;
+  expect([verify().status, verify('--write-baseline', file).status, verify('--baseline', file).status]).toEqual([
+    1, 0, 0,
+  ]);
+  expect(verify('--sarif').stdout).toContain('b.service.d/%e9');
 });
 
 test('a baseline holds in another checkout, and for a cycle whose lines have moved', () => {

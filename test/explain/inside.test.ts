@@ -194,7 +194,11 @@ describe('--mask', () => {
     expect(inImage({}, 'plan', '--mask', 'web').stdout).toMatch(
       /\nWhat --mask web changes:\nJobs\n +- +start +db.service +pulled in by web.service.*\n +- +start +web.service/,
     );
-    expect(inImage({}, 'plan', '--mask', 'spare').stdout).toContain('--mask spare changes nothing in this plan.');
+    expect(inImage({}, 'plan', '--mask', 'job').stdout).toMatch(
+      /Findings\n +\+ .*job.timer starts job.service, but .* is masked/,
+    );
+    const unread = { [`${ETC}/db.service.d/x.conf -> /gone`]: '' };
+    expect(inImage(unread, 'plan', '--mask', 'spare').stdout).toContain('--mask spare changes nothing in this plan.');
     expect(inImage({}, 'plan', '--mask', 'basic.target')).toMatchObject({
       status: 1,
       stdout: expect.stringContaining('With it there is no plan'),

@@ -28,6 +28,7 @@ test.each([
   ['missing-file a.service:5', running('EnvironmentFile=/etc/os-release')],
   ['shell-syntax a.service:4', service('', 'ExecStart=/bin/true > /log')],
   ['trailing-comment a.service:4', service('', 'ExecStart=/bin/true # why')],
+  ['trailing-comment a.service:2', service('Description=Shop  # checked')],
   ['comma-in-list a.service:2', service('After=b.service,basic.target')],
   ['requires-without-order a.service:2', service('Requires=b.service')],
   ['network-online-not-pulled a.service:2', service('After=network-online.target')],
@@ -52,6 +53,12 @@ test('a sound unit, an excused program and quoted shell syntax give nothing', ()
   expect(findings({ 'a.service': running('User=web | ExecStartPre=-/gone | ExecStop=/bin/true "a > b # c"') })).toEqual(
     [],
   ));
+
+test('a value that is refused in quotes gets the advice to remove them, and a description may have a number sign', () => {
+  const text = service('Description=Worker #1', 'ExecStart=/bin/true | User="web" | NoNewPrivileges="true"');
+  const { diagnostics } = run(['verify', '--root', imageWith({ 'a.service': text }), '--json']).json();
+  expect(diagnostics.map(({ message }) => message.split('; ')[1])).toEqual(['remove the quotes', 'remove the quotes']);
+});
 
 test('errors fail it, warnings only with --strict, and a code can be switched off', () => {
   const status = (text, ...flags) => run(['verify', '--root', imageWith({ 'a.service': text }), ...flags]).status;

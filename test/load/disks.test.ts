@@ -111,6 +111,13 @@ withTools.each([
   expect(servicesIn(made(`(${script}) >image`, files))).toEqual(['a.service', 'b.service']);
 });
 
+withTools('a cpio archive may have sockets, devices, and names that are absolute or climb', () => {
+  const script = `node -e "require('net').createServer().listen('r/socket', process.exit)"
+    (newc r; cd r/usr; printf '%s\\n' /dev/null ../../up/unit | cpio --quiet -o -H newc) >image`;
+  const files = { ...system('r'), 'up/unit': service(), 'r/etc/systemd/system/up.service -> /up/unit': '' };
+  expect(servicesIn(made(script, files), 'up.service')).toEqual(['up.service']);
+});
+
 describe('a disk', () => {
   const FILES = { ...system('a'), ...system('b', 'b'), 'data/notes': '' };
   const TWO = `ext a x; squash b y; ext data z; disk 'label: gpt\n,4M,U\nsize=4M,name="slot a"\nsize=4M,name=b\n,4M\n' - x y z`;
@@ -232,7 +239,7 @@ withTools.each([
   ['squash r image', 'squashfs-tools'],
   ['newc r >image', 'libarchive-tools'],
   [`disk 'label: dos\n,4M\n' -`, 'util-linux'],
-])('a missing tool is named with its package: %s', (script, name) => {
+])('a missing tool is named with its package: %j', (script, name) => {
   const { status, stderr } = run(['plan', '--root', made(script, system('r'))], { env: { PATH: folderWith() } });
   expect([status, stderr]).toEqual([1, expect.stringContaining(`not installed; install the package ${name}`)]);
 });

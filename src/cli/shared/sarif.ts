@@ -4,8 +4,7 @@ import { existsSync } from 'node:fs';
 import { join, relative, resolve } from 'node:path';
 import { isImage } from '../../load/image/choice.js';
 import { version } from '../../load/package.js';
-import type { Result } from '../../report/sarif.js';
-import { sarif } from '../../report/sarif.js';
+import { type Result, sarif } from '../../report/sarif.js';
 import { printJson } from './output.js';
 
 /** @param subject Without a `root`, the file or folder that was checked. A finding that has no file of its own is put there. */

@@ -4,8 +4,7 @@ import type { UnitStore } from '../../load/search/store.js';
 import { mayBeGenerated } from '../../plan/diagnostics.js';
 import { UNLOADED } from '../../plan/expand.js';
 import type { DependencyKind } from '../../unit/dependency.js';
-import type { Diagnostic } from '../../unit/diagnostic.js';
-import { Diagnostics } from '../../unit/diagnostic.js';
+import { type Diagnostic, Diagnostics } from '../../unit/diagnostic.js';
 import type { Unit } from '../../unit/unit.js';
 import { shortestChain, stepAlong } from '../steps.js';
 

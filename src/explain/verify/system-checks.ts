@@ -8,8 +8,8 @@ import { DEFAULT_PATH, findProgram } from '../../load/search/programs.js';
 import { readOrEmpty } from '../../load/search/specifiers.js';
 import type { UnitStore } from '../../load/search/store.js';
 import type { ExecCommand } from '../../unit/command-line.js';
-import type { Diagnostic } from '../../unit/diagnostic.js';
-import { Diagnostics } from '../../unit/diagnostic.js';
+import { type Diagnostic, Diagnostics } from '../../unit/diagnostic.js';
+import { aboutQuotes } from '../../unit/text.js';
 import { type ExecutingUnit, positionOf } from '../../unit/unit.js';
 
 export function commandsOf(unit: ExecutingUnit): ExecCommand[] {
@@ -118,7 +118,7 @@ export class SystemChecks {
         severity: 'error',
         code: 'missing-user',
         ...positionOf(unit, key),
-        message: `${key}=: the system has no ${what} ${name}`,
+        message: `${key}=: the system has no ${what} ${name}${aboutQuotes(name)}`,
       };
     });
   }

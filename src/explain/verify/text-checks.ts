@@ -1,8 +1,7 @@
 // Lines that systemd accepts, and reads differently from how their author meant them.
 
 import { quote } from '../../base/strings.js';
-import type { Diagnostic } from '../../unit/diagnostic.js';
-import { Diagnostics } from '../../unit/diagnostic.js';
+import { type Diagnostic, Diagnostics } from '../../unit/diagnostic.js';
 import type { Assignment } from '../../unit/syntax.js';
 import { assignmentsOf, type Unit } from '../../unit/unit.js';
 import { splitWords } from '../../unit/words.js';
@@ -19,7 +18,9 @@ export function checkText(unit: Unit): Diagnostic[] {
   let lastCommand: Assignment | undefined;
   for (const assignment of assignmentsOf(unit)) {
     const { key, value } = assignment;
-    const words = FREE_TEXT.test(key)
+    // A description can well say `Worker #1`, but hardly has a # that stands alone.
+    const isFreeText = FREE_TEXT.test(key) && !(key === 'Description' && /\s#\s/.test(value));
+    const words = isFreeText
       ? []
       : Array.from(splitWords(value, { escapes: 'literal', lenient: true }), ({ raw }) => raw);
     const comment = words.findIndex((word, index) => index > 0 && word.startsWith('#'));

@@ -8,7 +8,7 @@ export interface ImageChoice {
   /** Such as `linux/arm64`. */
   readonly platform?: string;
   /** Of a disk: a partition's number or label, or those of a root and of its /usr with a comma between. */
-  readonly partition?: string;
+  readonly partition?: string | number;
   /** Reads even a large layer that is not compressed from end to end, to check its digest. */
   readonly checkDigests?: boolean;
 }

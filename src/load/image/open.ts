@@ -6,15 +6,13 @@ import type { Disk } from '../../base/disk.js';
 import { BootwaveError } from '../../base/errors.js';
 import { quote } from '../../base/strings.js';
 import { type Archive, decompressed, folderArchive, tarArchive } from './archive.js';
-import type { Bytes } from './bytes.js';
-import { fileBytes, isZeros, naming, pipeBytes } from './bytes.js';
+import { type Bytes, fileBytes, isZeros, naming, pipeBytes } from './bytes.js';
 import type { ImageChoice } from './choice.js';
 import { chooseImage } from './choose.js';
 import { compressionOf } from './compression.js';
 import { formatOf, HEAD_BYTES, refusalOf, refusalOfUnknown } from './formats.js';
 import { ImageDisk } from './image-disk.js';
-import type { Reopen } from './layer.js';
-import { Allowance } from './layer.js';
+import { Allowance, type Reopen } from './layer.js';
 import { IMAGE_LIMITS } from './limits.js';
 import { algorithmOf, checkDigest, imagesIn, memberFor } from './manifests.js';
 
@@ -71,7 +69,7 @@ async function openPlain(source: Source, choice: ImageChoice): Promise<Disk> {
   const { fd, size } = await fileOf(source);
   const region = { fd, size, offset: 0 };
   if (format.reader === 'partitions')
-    return (await import('./disks/system-on-disk.js')).systemOnDisk(region, choice.partition);
+    return (await import('./disks/system-on-disk.js')).systemOnDisk(region, choice.partition?.toString());
   return (await import('./disks/partitions.js')).openFileSystem(region, format);
 }
 

@@ -8,8 +8,7 @@ import { BootwaveError, causeOf } from '../../base/errors.js';
 import { Root } from '../../base/root.js';
 import { realDisk } from '../disk.js';
 import type { Project } from '../project/project.js';
-import type { Given } from './no-root.js';
-import { checkIsRoot } from './no-root.js';
+import { checkIsRoot, type Given } from './no-root.js';
 import { findSystemdVersion, NO_EVIDENCE, rulesOf, type SystemdVersion } from './systemd-version.js';
 
 /** With neither field, this system. */

@@ -1,5 +1,4 @@
 import { BootwaveError } from '../../base/errors.js';
-import { LIMITS } from '../../base/limits.js';
 import { NONE } from '../../base/lists.js';
 import { childPath, isMask, Root } from '../../base/root.js';
 import { quote } from '../../base/strings.js';
@@ -17,17 +16,17 @@ import {
   unescapePath,
 } from '../../unit/names.js';
 import type { SystemSpecifiers } from '../../unit/specifiers.js';
-import { type KeptFile, parseUnitFile, type UnitFile, unreadableFile } from '../../unit/syntax.js';
-import { countLines } from '../../unit/text.js';
+import { type KeptFile, type parseUnitFile, type UnitFile, unreadableFile } from '../../unit/syntax.js';
 import { isPerpetual, type Unit } from '../../unit/unit.js';
 import { isApiMountPoint } from '../../unit/validate.js';
 import type { VersionRules } from '../../unit/version-rules.js';
-import { readBounded, readFault, TooLarge } from '../disk.js';
+import { readBounded, readFault } from '../disk.js';
 import { Draft } from '../generators/generated.js';
 import { Generators } from '../generators/generators.js';
 import { isLeftover } from '../generators/init-scripts.js';
 import { PROJECT_TARGET } from '../project/project.js';
 import { isStartable, projectWants } from '../project/target.js';
+import { boundedParser } from './bounded-parser.js';
 import type { Layout } from './layout.js';
 import { type Fragment, NameMap, pathOf } from './name-map.js';
 import { BUILT_IN_FOLDER, type Item, SearchPath } from './search-path.js';
@@ -273,29 +272,6 @@ function subfolderStems(name: string): string[] {
     ...plain,
     ...shorter.flatMap((stem) => [`${stem}@${instance}.${type}`, `${stem}@.${type}`]),
   ];
-}
-
-/** Nearly every unit file is smaller than this. */
-const LARGE_FILE = 16 * 1024;
-/** What a line takes in memory beyond its text, once it is split up. */
-const LINE_OVERHEAD = 256;
-
-/** Each file is bounded by itself. This bounds the large ones together, of which a small compressed image can hold thousands. */
-function boundedParser(): typeof parseUnitFile {
-  const costs = new Map<string, number>();
-  let total = 0;
-  return (content, path) => {
-    if (content.length < LARGE_FILE) return parseUnitFile(content, path);
-    const cost = content.length + LINE_OVERHEAD * countLines(content);
-    const next = total - (costs.get(path) ?? 0) + cost;
-    if (next > LIMITS.largeFilesBytes)
-      throw new TooLarge(
-        `with it the large unit files need more than the limit of ${LIMITS.largeFilesBytes / 2 ** 20} MiB`,
-      );
-    costs.set(path, cost);
-    total = next;
-    return parseUnitFile(content, path);
-  };
 }
 
 function readFragment(

@@ -2,9 +2,8 @@
 
 import { type Command, Option } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
-import { changedFindings, diff } from '../../../explain/diff.js';
-import type { Planned } from '../../../explain/planned.js';
-import { planBoot } from '../../../explain/planned.js';
+import { compareSystems } from '../../../explain/compare.js';
+import { type Planned, planBoot } from '../../../explain/planned.js';
 import { withFingerprints } from '../../../explain/verify/identity.js';
 import type { Settings } from '../../../load/config/settings.js';
 import type { WhatIf } from '../../../load/install/what-if.js';
@@ -68,7 +67,7 @@ async function runDiff(before: string, after: string, unit: string | undefined, 
     throw new BootwaveError(`neither ${before} nor ${after} holds a unit file, so --folders has nothing to compare`, 2);
   const scope = unit === undefined ? 'all' : 'planned';
   const ignored = [old, current].flatMap(({ settings }) => settings.VerifyIgnore);
-  const difference = diff(old, current, scope, changedFindings(old, current, scope, ignored));
+  const difference = compareSystems(old, current, scope, ignored);
   if (output && draw)
     writeOutput(output, draw({ scene: comparisonScene(old, current, difference), plans: [current, old] }));
   if (flags.sarif)

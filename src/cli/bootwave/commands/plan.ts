@@ -1,8 +1,7 @@
 // `bootwave plan`: shows the boot as a dry-run plan.
 
 import { type Command, Option } from 'commander';
-import type { Planned } from '../../../explain/planned.js';
-import { planBoot, planShutdown, unitNameFor } from '../../../explain/planned.js';
+import { type Planned, planBoot, planShutdown, unitNameFor } from '../../../explain/planned.js';
 import { UnitStore } from '../../../load/search/store.js';
 import { asSystemdBoots, planLines, problemLines, reportOf } from '../../../report/plan.js';
 import { examples, GOAL_HELP, jsonFlag, whatIfFlags } from '../../shared/options.js';
@@ -44,7 +43,11 @@ async function runPlan(unit: string | undefined, flags: PlanFlags): Promise<void
   const planned = wayOf(boot);
   const changes =
     unchanged &&
-    (await import('../../../explain/diff.js')).diff(wayOf(planBoot(new UnitStore(unchanged), unit)), planned);
+    (await import('../../../explain/compare.js')).whatChanges(
+      wayOf(planBoot(new UnitStore(unchanged), unit)),
+      planned,
+      settings,
+    );
   const report = reportOf(planned, settings);
   const failure =
     flags.fail !== undefined && boot.plan.ok

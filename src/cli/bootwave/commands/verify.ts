@@ -6,8 +6,14 @@ import { type Command, Option } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
 import { didYouMean } from '../../../base/suggest.js';
 import { unitNameFor } from '../../../explain/planned.js';
-import type { BaselineEntry, Covers } from '../../../explain/verify/baseline.js';
-import { baselineFile, compareWithBaseline, parseBaseline, renewedBaseline } from '../../../explain/verify/baseline.js';
+import {
+  type BaselineEntry,
+  baselineFile,
+  type Covers,
+  compareWithBaseline,
+  parseBaseline,
+  renewedBaseline,
+} from '../../../explain/verify/baseline.js';
 import { CODES } from '../../../explain/verify/codes.js';
 import { isFault, withFingerprints } from '../../../explain/verify/identity.js';
 import { verify } from '../../../explain/verify/verify.js';
