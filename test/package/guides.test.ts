@@ -42,16 +42,13 @@ function expectOutput({ command, output }, printed) {
   expect(steady(printed), command).toMatch(new RegExp(`^${pattern}$`));
 }
 
-test.each([
-  'README.md',
-  ...['stacks', 'cycles', 'pictures', 'versions', 'images', 'troubleshooting', 'api'].map((name) => `docs/${name}.md`),
-])('the examples in %s do what it shows', SLOW, (page) => {
+function tryExamples(page) {
   const world = stack({
     'bin/bootwave -> ../project/dist/bin/bootwave.cjs': '',
     [`project -> ${project}`]: '',
     'work/fixtures -> ../project/fixtures': '',
   });
-  const env = { ...world.env, PATH: `${world.dir}/bin:${process.env.PATH}` };
+  const env = { ...world.env, PATH: `${world.dir}/bin:${process.env.PATH}:/usr/sbin` };
   const sh = (script) => run([], { before: ['bash', '-ec', `exec 2>&1\n${script}`], cwd: `${world.dir}/work`, env });
   // The shop in the guide to stacks needs PostgreSQL, and test/stacks/example.test.ts runs it.
   const blocks = blocksOf(page).filter(({ kind }) => page !== 'docs/stacks.md' || kind === 'sh');
@@ -68,7 +65,16 @@ test.each([
   } finally {
     sh('bootwave down');
   }
-});
+}
+
+test.each([
+  'README.md',
+  ...['stacks', 'cycles', 'pictures', 'versions', 'troubleshooting', 'api'].map((name) => `docs/${name}.md`),
+])('the examples in %s do what it shows', SLOW, (page) => tryExamples(page));
+
+needs('mke2fs', 'debugfs')('the examples in docs/images.md do what it shows', SLOW, () =>
+  tryExamples('docs/images.md'),
+);
 
 needs('namespaces', 'python3', 'curl')('the example in docs/containers.md does what it shows', SLOW, async () => {
   const blocks = blocksOf('docs/containers.md');

@@ -41,7 +41,7 @@ const versionFlag = (command: Command): Command =>
     parsedBy(parseSystemdVersion),
   );
 
-export const sourceFlags = (command: Command): Command =>
+const sourceFlags = (command: Command): Command =>
   versionFlag(
     unitsFlag(command)
       .option('--root <dir>', 'a whole system: its folder, an image file, or - for standard input')
