@@ -6,7 +6,8 @@ import { build, transform } from 'esbuild';
 const { version, bin } = JSON.parse(readFileSync('package.json', 'utf8'));
 const define = { BOOTWAVE_VERSION: JSON.stringify(version) };
 
-const PROGRAMS = ['bootwave', 'systemctl', 'journalctl'];
+const PROGRAMS = ['bootwave', 'systemctl', 'journalctl', 'chore'];
+const RESERVE = 'dist/bin/reserve.bundle';
 const common = { bundle: true, write: false, platform: 'node', target: 'node20', logLevel: 'warning', define };
 
 async function compile(entry, options) {
@@ -61,6 +62,7 @@ async function writeChunks(entryPoints) {
     metafile.outputs,
     Object.keys(entryPoints).map((name) => `dist/bin/${name}.bundle`),
   );
+  packs.set(RESERVE, reserveOf(metafile.outputs));
   for (const [path, chunks] of packs) {
     // Pure ASCII is the quickest for Node to read.
     const source = `({${chunks.map((chunk) => functions.get(chunk))}})`.replace(
@@ -68,7 +70,7 @@ async function writeChunks(entryPoints) {
       (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
     );
     write(path, source);
-    write(`${path}.cache`, codeCacheOf(source));
+    if (path !== RESERVE) write(`${path}.cache`, codeCacheOf(source));
   }
   const current = new Set(Array.from(packs.keys(), (path) => basename(path)));
   for (const name of readdirSync('dist/bin'))
@@ -102,6 +104,21 @@ function packsOf(outputs, programs) {
   return packs;
 }
 
+/** The chunks that a manager which is running may load later. */
+function reserveOf(outputs) {
+  const reach = (chunks, kinds) => {
+    for (const chunk of chunks)
+      for (const { path, kind, external } of outputs[chunk].imports)
+        if (!external && kinds.includes(kind)) chunks.add(path);
+    return chunks;
+  };
+  const first = Object.keys(outputs).find(
+    (chunk) => 'src/cli/bootwave/supervisor/supervise.ts' in outputs[chunk].inputs,
+  );
+  const loaded = reach(new Set([first]), ['import-statement']);
+  return [...reach(new Set(loaded), ['import-statement', 'dynamic-import'])].filter((chunk) => !loaded.has(chunk));
+}
+
 /**
  * esbuild would put a getter before each export, so that importers see a `let` change. The getters slow every start
  * down, and the source exports no `let`: test/package/launch.test.ts sees to that.
@@ -118,6 +135,9 @@ const executable = async (path, entry) =>
 await Promise.all([
   executable(bin.bootwave, 'src/cli/start/bootwave.ts'),
   executable(bin['bootwave-systemctl'], 'src/cli/start/systemctl.ts'),
-  writeChunks(Object.fromEntries(PROGRAMS.map((name) => [name, `src/cli/${name}/main.ts`]))),
+  writeChunks({
+    ...Object.fromEntries(PROGRAMS.map((name) => [name, `src/cli/${name}/main.ts`])),
+    anchoring: 'src/cli/start/anchoring.ts',
+  }),
   compile('src/index.ts', { format: 'esm', packages: 'external' }).then((code) => write('dist/lib/index.js', code)),
 ]);

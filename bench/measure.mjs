@@ -60,7 +60,7 @@ export const withManager = (files, use) =>
     try {
       command('wait', '--timeout', '60');
       const socket = timed('find', [`${dir}/run`, '-name', 'control']).stdout.trim();
-      return await use({ pid: child.pid, command, socket });
+      return await use({ pid: JSON.parse(command('status', '--json').stdout).pid, command, socket });
     } finally {
       child.kill();
       await exited;

@@ -7,6 +7,7 @@ import { busCalls } from './bus.mjs';
 import { images } from './images.mjs';
 import { journalFlood, logReading } from './journal.mjs';
 import { pictures } from './pictures.mjs';
+import { recovery } from './recovery.mjs';
 import { atRest, flood, prediction, restarts } from './running.mjs';
 import { scaling } from './scaling.mjs';
 import { stackStart } from './stack.mjs';
@@ -22,6 +23,7 @@ const BENCHMARKS = {
   pictures,
   images,
   atRest,
+  recovery,
   restarts,
   flood,
   journalFlood,

@@ -9,12 +9,13 @@ const instances = (name, count) => Array.from({ length: count }, (_, index) => `
 const resident = (pid) => procFigure(pid, 'status', 'VmRSS') / 1024;
 const childrenOf = (pid) => timed('pgrep', ['-P', pid]).stdout.trim().split('\n');
 
+export const DAEMONS = {
+  'main.target': `[Unit]\nWants=${instances('d', 300)}\n`,
+  'd@.service': '[Service]\nType=exec\nExecStart=/bin/sleep 1000\n',
+};
+
 export function atRest() {
-  const files = {
-    'main.target': `[Unit]\nWants=${instances('d', 300)}\n`,
-    'd@.service': '[Service]\nType=exec\nExecStart=/bin/sleep 1000\n',
-  };
-  return withManager(files, async ({ pid, socket }) => {
+  return withManager(DAEMONS, async ({ pid, socket }) => {
     const wakeUps = () =>
       readdirSync(`/proc/${pid}/task`).reduce(
         (sum, task) => sum + procFigure(pid, `task/${task}/status`, 'voluntary_ctxt_switches'),

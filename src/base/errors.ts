@@ -41,3 +41,6 @@ export function orWarn<T>(warn: (message: string) => void, what: string, work: (
     return undefined;
   }
 }
+
+/** For an error that is bootwave's own fault, where its place in the code is what a report needs. */
+export const stackOf = (error: unknown): string => (error instanceof Error && error.stack) || messageOf(error);

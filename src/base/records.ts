@@ -11,3 +11,24 @@ export interface Records {
 
 /** For a manager that nothing outlives: the library's, or a dry run's. */
 export const NO_RECORDS: Records = { earlier: () => new Map(), put: () => {} };
+
+/** A map whose entries are records, and so are there again for the next manager. */
+export class RecordedMap<T> extends Map<string, T> {
+  constructor(
+    private readonly records: Records,
+    private readonly kind: string,
+  ) {
+    super();
+    for (const [name, [value]] of records.earlier<[T]>(kind)) super.set(name, value);
+  }
+
+  override set(name: string, value: T): this {
+    this.records.put(this.kind, name, [value]);
+    return super.set(name, value);
+  }
+
+  override delete(name: string): boolean {
+    if (this.has(name)) this.records.put(this.kind, name);
+    return super.delete(name);
+  }
+}

@@ -1,7 +1,7 @@
 // Who is asking.
 import { timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import type { Socket } from 'node:net';
+import type { Server, Socket } from 'node:net';
 import { type Peer, peerOf } from '../linux/sockets.js';
 import { HttpError, type Route } from './routes/route.js';
 
@@ -11,10 +11,10 @@ export interface Caller {
 }
 
 /** Node does not offer a socket's descriptor, but has always kept it here. */
-export function peerOfSocket(socket: Socket): Peer | undefined {
-  const fd = (socket as Socket & { _handle?: { fd?: number } })._handle?.fd;
-  return fd === undefined ? undefined : peerOf(fd);
-}
+export const descriptorOf = (socket: Socket | Server): number =>
+  (socket as { _handle?: { fd?: number } })._handle?.fd ?? -1;
+
+export const peerOfSocket = (socket: Socket): Peer | undefined => peerOf(descriptorOf(socket));
 
 export const isPrivilegedUser = (uid: number | undefined): boolean => uid === 0 || uid === process.geteuid?.();
 

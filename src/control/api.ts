@@ -42,3 +42,6 @@ export interface UpRequest {
   /** The caller's variables, which win over `.env`. */
   readonly environment?: Readonly<Record<string, string | undefined>>;
 }
+
+/** A comment that tells a stream's client that nothing more will come. Without it the stream was cut, and can be asked for again. */
+export const END_OF_STREAM = ': end\n\n';

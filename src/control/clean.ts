@@ -1,8 +1,7 @@
 // Removes the folders that a unit's StateDirectory= and its like have made, as `systemctl clean` does.
 
-import { BootwaveError, explained } from '../base/errors.js';
+import { BootwaveError, causeOf } from '../base/errors.js';
 import { quote } from '../base/strings.js';
-import { removeSafely } from '../linux/safe-files.js';
 import { DIRECTORY_KINDS } from '../unit/directives/exec.js';
 import type { Unit } from '../unit/unit.js';
 import type { Controlled } from './controlled.js';
@@ -10,12 +9,12 @@ import type { Controlled } from './controlled.js';
 const KINDS = [...DIRECTORY_KINDS.map((kind) => kind.toLowerCase()), 'fdstore', 'all'];
 
 /** Gives the paths that it removes, or with `dryRun` would. By default these are only the caches and the runtime folders. */
-export function clean(
+export async function clean(
   target: Pick<Controlled, 'manager' | 'units' | 'host'>,
   unit: Unit,
   what: readonly string[] = ['cache', 'runtime'],
   dryRun = false,
-): string[] {
+): Promise<string[]> {
   const unknown = what.find((kind) => !KINDS.includes(kind));
   if (unknown !== undefined)
     throw new BootwaveError(`${quote(unknown)} is not something to clean; expected ${KINDS.join(', ')}`, 2);
@@ -33,7 +32,9 @@ export function clean(
   const hasStamp = unit.type === 'timer' && unit.timer.Persistent && isWanted('state');
   const paths = hasStamp ? [target.host.files.stampOf(unit.name)] : folders;
   if (paths.length === 0) throw new BootwaveError(`${unit.name} has nothing of that kind to clean`);
-  if (!dryRun)
-    for (const path of paths) explained(`cannot remove ${path}`, () => removeSafely(path, { recursive: true }));
+  for (const path of dryRun ? [] : paths)
+    await target.host.removeTree(path).catch((error) => {
+      throw new BootwaveError(`cannot remove ${path}: ${causeOf(error)}`);
+    });
   return paths;
 }

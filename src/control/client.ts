@@ -1,11 +1,21 @@
 // Speaks HTTP/1.0 over a bare socket: loading node:http would double what `systemctl is-active` costs.
+
 import { createConnection } from 'node:net';
 import { BootwaveError } from '../base/errors.js';
+import { END_OF_STREAM } from './api.js';
 import { findSocket, runningStacks, type Wanted } from './location.js';
 import type { ROUTES } from './routes/all.js';
 import type { Static } from './schema.js';
 
 export class NotRunning extends BootwaveError {}
+
+/** The manager ended while it had the request, which may or may not have been carried out. */
+class Cut extends BootwaveError {}
+
+const CUT = 'the manager went away before it had answered';
+
+/** A request that changes nothing is sent this often at most, while managers come and go. */
+const MOST_TRIES = 5;
 
 export class ApiError extends BootwaveError {
   constructor(
@@ -43,28 +53,49 @@ export class Client {
     this.socket = findSocket(wanted);
   }
 
-  get<Path extends Routes<'GET'>['path']>(path: Path, fields: Given<'GET', Path> = {}): Promise<Json<'GET', Path>> {
-    return this.json('GET', path, fields);
+  async get<Path extends Routes<'GET'>['path']>(
+    path: Path,
+    fields: Given<'GET', Path> = {},
+  ): Promise<Json<'GET', Path>> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.json('GET', path, fields);
+      } catch (error) {
+        if (!(error instanceof Cut) || tries === MOST_TRIES) throw error;
+      }
+    }
   }
 
   post<Path extends Routes<'POST'>['path']>(path: Path, fields: Given<'POST', Path> = {}): Promise<Json<'POST', Path>> {
     return this.json('POST', path, fields);
   }
 
-  /** Passes on each server-sent event, until the manager ends the stream. */
-  follow<T>(path: string, fields: object, onEvent: (event: T) => void, signal?: AbortSignal): Promise<void> {
-    let pending = '';
-    const take = (chunk: string): void => {
-      const lines = (pending + chunk).split('\n');
-      pending = lines.pop() ?? '';
-      for (const line of lines) if (line.startsWith('data: ')) onEvent(JSON.parse(line.slice(6)));
-    };
-    return this.send(requestOf('GET', path, fields), take, signal);
+  /**
+   * Passes on each server-sent event, until the last manager has ended.
+   * @param fields Is read again for each new manager, so the caller may change it to say where to go on.
+   */
+  async follow<T>(path: string, fields: object, onEvent: (event: T) => void, signal?: AbortSignal): Promise<void> {
+    for (let [hasBegun, isOver, cuts] = [false, false, 0]; !isOver && !signal?.aborted; ) {
+      let pending = '';
+      const take = (chunk: string): void => {
+        const events = (pending + chunk).split('\n\n');
+        [pending, hasBegun, cuts] = [events.pop() ?? '', true, 0];
+        isOver ||= events.includes(END_OF_STREAM.trim());
+        for (const line of events.flatMap((event) => event.split('\n')))
+          if (line.startsWith('data: ')) onEvent(JSON.parse(line.slice(6)));
+      };
+      await this.send(requestOf('GET', path, fields), take, signal).catch((error) => {
+        if (hasBegun && error instanceof NotRunning) isOver = true;
+        else if (!(error instanceof Cut) || ++cuts === MOST_TRIES) throw error;
+      });
+    }
   }
 
   private async json<T>(method: string, route: string, fields: object): Promise<T> {
     const chunks: string[] = [];
     await this.send(requestOf(method, route, fields), (chunk) => chunks.push(chunk));
+    // Each body ends with a newline, and JSON as the manager writes it has none inside.
+    if (!chunks.at(-1)?.endsWith('\n')) throw new Cut(CUT);
     return JSON.parse(chunks.join(''));
   }
 
@@ -85,10 +116,11 @@ export class Client {
       });
       connection.on('error', ({ code, message }: NodeJS.ErrnoException) => {
         if (code === 'ENOENT' || code === 'ECONNREFUSED') reject(this.notRunning());
-        else if (status === undefined) reject(new BootwaveError(`cannot reach the manager: ${message}`));
+        else if (status === undefined && code !== 'ECONNRESET' && code !== 'EPIPE')
+          reject(new BootwaveError(`cannot reach the manager: ${message}`));
       });
       connection.on('close', () => {
-        if (status === undefined) reject(new BootwaveError('the manager went away before it had answered'));
+        if (status === undefined) reject(new Cut(CUT));
         else if (status >= 400)
           reject(new ApiError(errorIn(held) ?? `the manager answered with status ${status}`, status));
         else resolve();

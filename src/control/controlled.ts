@@ -1,5 +1,6 @@
 // What the front ends see of a manager. A function names only the parts that it uses, so its test need provide no others.
 
+import type { Records } from '../base/records.js';
 import type { Host } from '../engine/host.js';
 import type { Manager } from '../engine/manager.js';
 import type { Defaults } from '../engine/units/machine.js';
@@ -13,7 +14,7 @@ import type { UnitFile } from '../unit/syntax.js';
 import type { Unit } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import type { UpRequest } from './api.js';
-import type { UpReply } from './replies.js';
+import type { Index, UpReply } from './replies.js';
 
 /** The engine, and a way to speak for it. */
 export interface Managed {
@@ -38,8 +39,12 @@ export interface UnitSource {
 export interface ControlHost extends Pick<Host, 'clock' | 'identity' | 'newInvocationId' | 'files' | 'descriptors'> {
   /** The users that DynamicUser= has made up, by name. */
   readonly dynamicUsers: ReadonlyMap<string, { readonly uid: number }>;
+  removeTree(path: string): Promise<void>;
   findUser(nameOrId: string): Promise<UserEntry | undefined>;
 }
+
+export type Lineage = Pick<Index, 'anchorPid' | 'replaced' | 'lastCrash'>;
+export type Crash = NonNullable<Lineage['lastCrash']>;
 
 export interface Controlled extends Managed {
   readonly units: UnitSource;
@@ -53,6 +58,10 @@ export interface Controlled extends Managed {
   readonly baseEnvironment: ReadonlyMap<string, string>;
   /** Its folders of units. A whole system has none. */
   readonly folders: readonly string[];
+  readonly records: Records;
+  readonly lineage: Lineage;
+  /** Settles once it is sure that a new manager will take over, which happens after this turn. The library's only reloads. */
+  reexecute(): Promise<void>;
   /** Undefined unless the manager runs a project. */
   upkeep(): Promise<{ up(request: UpRequest): Promise<UpReply> } | undefined>;
 }

@@ -1,4 +1,5 @@
 // One request and its reply.
+
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { BootwaveError, messageOf } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
@@ -7,12 +8,10 @@ import type { Caller } from './access.js';
 import type { Controlled } from './controlled.js';
 import { readFields } from './fields.js';
 import { ROUTES } from './routes/all.js';
-import { HttpError, type Reply, type Route } from './routes/route.js';
+import { HttpError, type Route } from './routes/route.js';
+import { send } from './sending.js';
 
 export type Admit = (request: IncomingMessage, access: Route['access'] | undefined) => Caller;
-
-/** A stream's client that falls this far behind is cut off. What it asked for at the start does not count. */
-const MOST_BEHIND = 4 * 2 ** 20;
 
 const PATTERNS = ROUTES.map((route) => ({
   route,
@@ -29,6 +28,7 @@ export async function exchange(
 ): Promise<void> {
   const gone = new AbortController();
   response.on('close', () => gone.abort());
+  const sending = { response, streams, signal: gone.signal, isPrivileged: false };
   try {
     const [path = '', query] = (request.url ?? '').split(/\?(.*)/s);
     const matches = PATTERNS.filter(({ pattern }) => pattern.test(path));
@@ -41,13 +41,14 @@ export async function exchange(
     }
     const fields = readFields(match.route.fields ?? {}, new URLSearchParams(query), await readBody(request));
     const subject = decodeURIComponent(match.pattern.exec(path)?.[1] ?? '');
-    send(response, await match.route.handle({ target, ...caller, subject, fields, signal: gone.signal }), streams);
+    const reply = await match.route.handle({ target, ...caller, subject, fields, signal: gone.signal });
+    await send(reply, { ...sending, ...caller });
   } catch (error) {
+    if (response.headersSent) return void response.destroy();
     const status = statusOf(error);
     if (status === 401) response.setHeader('WWW-Authenticate', 'Bearer');
     if (!request.complete) response.setHeader('Connection', 'close');
-    if (response.headersSent) response.destroy();
-    else send(response, { status, json: { error: messageOf(error) } }, streams);
+    await send({ status, json: { error: messageOf(error) } }, sending);
   }
 }
 
@@ -70,35 +71,5 @@ function readBody(request: IncomingMessage): Promise<string> {
       else chunks.push(chunk);
     });
     request.on('end', () => resolve(Buffer.concat(chunks).toString())).on('error', reject);
-  });
-}
-
-function send(response: ServerResponse, reply: Reply, streams: Set<ServerResponse>): void {
-  if (!('stream' in reply)) {
-    const [status, type, body] =
-      'text' in reply
-        ? [200, reply.type, reply.text]
-        : [reply.status ?? 200, 'application/json', `${JSON.stringify(reply.json)}\n`];
-    response.writeHead(status, { 'Content-Type': type, 'Content-Length': Buffer.byteLength(body) }).end(body);
-    return;
-  }
-  if (response.destroyed) return;
-  response.writeHead(200, { 'Content-Type': 'text/event-stream', 'Cache-Control': 'no-store' }).flushHeaders();
-  if (response.req.method === 'HEAD') {
-    response.end();
-    return;
-  }
-  let allowance = Number.POSITIVE_INFINITY;
-  const cancel = reply.stream((event, data) => {
-    if (response.writableLength > allowance) response.destroy();
-    if (response.destroyed || response.writableEnded) return false;
-    response.write(`event: ${event}\ndata: ${JSON.stringify(data)}\n\n`);
-    return true;
-  });
-  allowance = response.writableLength + MOST_BEHIND;
-  streams.add(response);
-  response.on('close', () => {
-    streams.delete(response);
-    cancel();
   });
 }

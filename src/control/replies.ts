@@ -42,15 +42,24 @@ export const INDEX = named(
     /** The version of systemd whose behaviour is followed. */
     systemdVersion: integer,
     state: systemState,
+    /** The manager's own process, which may be replaced. */
     pid: integer,
+    /** The process that was started, and that lasts as long as the boot. A program that uses the library is both. */
+    anchorPid: integer,
+    /** How often the manager has been replaced, after a crash or on request. */
+    replaced: integer,
     /** The unit that was booted. */
     unit: string,
     /** The manager's folders of units; empty for a whole system. */
     folders: strings,
     routes: strings,
   },
-  /** The project's folder, where the manager runs one. */
-  { project: string },
+  {
+    /** The project's folder, where the manager runs one. */
+    project: string,
+    /** `time` is when the next manager took over, in milliseconds since the Unix epoch. */
+    lastCrash: object({ time: number, cause: string }, { stack: string }),
+  },
 );
 export type Index = Static<typeof INDEX>;
 

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { chmodSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { createServer, type Server as HttpServer, type RequestListener, type ServerResponse } from 'node:http';
 import {
   type AddressInfo,
@@ -10,13 +10,20 @@ import {
 } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { BootwaveError, causeOf } from '../base/errors.js';
+import type { Lasting } from '../linux/lasting/lasting.js';
+import { listenAt } from '../linux/sockets.js';
 import type { ListenAddress } from '../load/config/settings.js';
-import { admitLocal, admitRemote, isPrivilegedUser, peerOfSocket } from './access.js';
+import { admitLocal, admitRemote, descriptorOf, isPrivilegedUser, peerOfSocket } from './access.js';
+import { END_OF_STREAM } from './api.js';
 import type { Controlled } from './controlled.js';
 import { type Admit, exchange } from './exchange.js';
 
-/** For all callers together that are not known to be privileged, so that they cannot use up the manager's descriptors. */
-const MOST_STRANGERS = 256;
+/**
+ * How many connections callers may have that are not known to be privileged: all of them together, so that they cannot use up
+ * the manager's descriptors, and one user or address, so that none can shut the others out.
+ */
+const [MOST_STRANGERS, SHARE] = [1024, 128];
+const BACKLOG = 1024;
 const REQUEST_TIMEOUT = 10_000;
 const CLOSING_GRACE = 500;
 
@@ -26,29 +33,44 @@ export class ControlServer {
   private readonly connections = new Set<Socket>();
   private readonly streams = new Set<ServerResponse>();
 
-  constructor(private readonly target: Controlled) {}
+  constructor(
+    private readonly target: Controlled,
+    private readonly lasting: Pick<Lasting, 'named' | 'inherited' | 'passOn'>,
+  ) {}
 
   async listenLocally(path: string): Promise<void> {
-    rmSync(path, { force: true });
-    await this.listen({ path }, path, admitLocal, (socket) => isPrivilegedUser(peerOfSocket(socket)?.uid));
-    chmodSync(path, 0o666);
+    const fd = this.lasting.named('control', () => {
+      rmSync(path, { force: true });
+      return listenAt(path, 0o666, BACKLOG);
+    });
+    await this.listen({ fd }, path, admitLocal, (socket) => {
+      const uid = peerOfSocket(socket)?.uid;
+      return isPrivilegedUser(uid) ? undefined : String(uid);
+    });
   }
 
   /** Returns the address with the port that was taken. */
   async listenOnTcp({ host, port }: ListenAddress, token: string): Promise<ListenAddress> {
+    const fd = this.lasting.inherited('tcp');
     const server = await this.listen(
-      { host, port },
+      fd === undefined ? { host, port } : { fd },
       `${host}:${port}`,
       (request, access) => admitRemote(request, access, host, token),
-      () => false,
+      (socket) => String(socket.remoteAddress),
     );
+    if (fd === undefined) this.lasting.passOn('tcp', descriptorOf(server));
     return { host, port: (server.address() as AddressInfo).port };
   }
 
+  /** The clients that come from now on wait for the next manager, where there is to be one. */
+  stopAccepting(): void {
+    for (const server of this.servers.splice(0)) server.close();
+  }
+
   /** Replies that are on their way get a moment to arrive. */
-  async close(): Promise<void> {
-    for (const server of this.servers) server.close();
-    for (const stream of this.streams) stream.end();
+  async close(hasSuccessor = false): Promise<void> {
+    this.stopAccepting();
+    for (const stream of this.streams) stream.end(hasSuccessor ? '' : END_OF_STREAM);
     await sleep(0);
     for (const connection of this.connections) connection.end();
     for (let waited = 0; this.connections.size > 0 && waited < CLOSING_GRACE; waited += 5) await sleep(5);
@@ -60,10 +82,10 @@ export class ControlServer {
    * clients. Each connection has a timer of its own instead, which runs whenever it is not waiting for a reply.
    */
   private async listen(
-    options: ListenOptions,
+    options: ListenOptions | { readonly fd: number },
     shown: string,
     admit: Admit,
-    isTrusted: (socket: Socket) => boolean,
+    strangerAt: (socket: Socket) => string | undefined,
   ): Promise<Server> {
     const timers = new WeakMap<Socket, NodeJS.Timeout>();
     const expect = (socket: Socket): void => {
@@ -82,24 +104,27 @@ export class ControlServer {
       response.on('finish', () => expect(socket));
       void exchange(this.target, admit, request, response, this.streams);
     };
-    let strangers = 0;
+    const strangers = new Map<Socket, string>();
     const server = createSocketServer({ allowHalfOpen: true }, (socket) => {
-      const weight = isTrusted(socket) ? 0 : 1;
-      strangers += weight;
+      const stranger = strangerAt(socket);
+      if (stranger !== undefined) {
+        const own = [...strangers.values()].filter((each) => each === stranger).length;
+        if (own >= SHARE || strangers.size >= MOST_STRANGERS) return void socket.destroy();
+        strangers.set(socket, stranger);
+      }
       this.connections.add(socket);
       socket.on('close', () => {
-        strangers -= weight;
+        strangers.delete(socket);
         clearTimeout(timers.get(socket));
         this.connections.delete(socket);
       });
       expect(socket);
       http ??= createServer({ requireHostHeader: false }, serve);
-      if (weight > 0 && strangers > MOST_STRANGERS) socket.destroy();
-      else http.emit('connection', socket);
+      http.emit('connection', socket);
     });
     this.servers.push(server);
     try {
-      await once(server.listen({ ...options, backlog: 1024 }), 'listening');
+      await once(server.listen({ ...options, backlog: BACKLOG }), 'listening');
     } catch (error) {
       throw new BootwaveError(`cannot listen on ${shown}: ${causeOf(error)}`);
     }

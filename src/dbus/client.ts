@@ -87,6 +87,8 @@ export interface BusServant {
   otherNames(): readonly string[];
   /** `name` is the one that this connection owns. The descriptors are the servant's to close. */
   called(bus: BusClient, name: string, call: Received, descriptors: readonly number[]): void;
+  /** This connection has come to own systemd's name. */
+  joined(bus: BusClient): void;
   lost(bus: BusClient): void;
   warn(message: string): void;
   /** Sends RequestStop to a scope's controller. */

@@ -127,7 +127,7 @@ export class Connection {
   }
 
   private receive(): void {
-    const result = native().addon.receive(this.fd, scratch);
+    const result = native().addon.receive(this.fd, scratch, 0);
     if (result === -ERRNO.EAGAIN) return;
     if (typeof result === 'number' || result.length === 0) {
       this.close();

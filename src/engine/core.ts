@@ -1,5 +1,5 @@
 import type { Cancel } from '../base/cancel.js';
-import { messageOf } from '../base/errors.js';
+import { messageOf, stackOf } from '../base/errors.js';
 import type { Records } from '../base/records.js';
 import { NO_RECORDS } from '../base/records.js';
 import type { UnitProvider } from '../graph/types.js';
@@ -58,7 +58,7 @@ export class Core implements ReactionContext, Situation {
   readonly deadlines: Deadlines;
   readonly record: CoreState;
   environment: ReadonlyMap<string, string>;
-  readonly loop = new Loop((error) => this.notice(undefined, 'error', `internal error: ${messageOf(error)}`));
+  readonly loop = new Loop((error) => this.notice(undefined, 'error', `internal error: ${stackOf(error)}`));
   readonly registry: Registry;
   readonly queue: JobQueue;
   readonly listeners = new Set<(event: ManagerEvent) => void>();

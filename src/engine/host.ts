@@ -7,7 +7,7 @@ import type { ProcessInfo } from '../base/process.js';
 import type { ExecCommand } from '../unit/command-line.js';
 import type { Condition } from '../unit/conditions.js';
 import type { Probe } from '../unit/probe.js';
-import type { ExecutingUnit, ServiceUnit, SocketUnit } from '../unit/unit.js';
+import type { ExecutingUnit, ServiceUnit, SocketUnit, Unit } from '../unit/unit.js';
 
 /** The host's own number for an open file or a process. A record can hold it, as it means the same to the next manager. */
 export type Descriptor = number;
@@ -50,6 +50,8 @@ export interface ListenOptions {
 }
 
 export interface Clock {
+  /** Where the zero of `now` lies on the kernel's monotonic clock, in milliseconds. */
+  readonly origin: number;
   /** Monotonic, counted from the host's creation. */
   now(): number;
   /** Since the Unix epoch. It can jump. */
@@ -110,6 +112,10 @@ export interface OpenProbe {
 export type ProbeAnswer = { readonly kind: 'holds' } | { readonly kind: 'fails' | 'taken'; readonly why: string };
 
 export interface GroupListener {
+  /** The unit as it is now. */
+  unit(): Unit;
+  /** Asked for a process that an earlier manager had spawned, and that never came to be. Undefined where none waits for it. */
+  launchOf(process: ProcessId): Launch | undefined;
   /** The process exists. Comes first, even if set-up then fails; only `unstarted` skips it, and a signal that ends the command before its user is looked up. */
   forked(process: ProcessId, pid: number): void;
   /** Set-up is done and the program runs. */
@@ -184,6 +190,8 @@ export interface HostDescriptors {
   accept(listener: Listener): Connection | undefined;
   /** Throws away what is pending. */
   flush(listener: Listener): void;
+  /** False where an earlier manager closed it, and ended before its records said so. */
+  isListening(listener: Listener): boolean;
   stopListening(listener: Listener): void;
 }
 

@@ -38,6 +38,12 @@ export interface Submission {
   readonly jobId?: number;
 }
 
+/** The units that were booted, and the end of the first one's job. */
+export interface Resumed {
+  readonly units: readonly string[];
+  readonly outcome: Promise<JobOutcome>;
+}
+
 /** What a unit in use remembers, beyond its status. */
 export type UnitHistory = Readonly<Pick<Machine, 'activeState' | 'startedWith'> & { state: Readonly<UnitState> }>;
 
@@ -132,10 +138,11 @@ export class Manager {
     });
   }
 
-  /** In place of `boot`: goes on from the records, and gives the outcome of their boot. Undefined where they hold none. */
-  resume(): { readonly units: readonly string[]; readonly outcome: Promise<JobOutcome> } | undefined {
-    if (!this.core.record.boot) return undefined;
-    const { units, job, outcome = job === undefined ? DONE : this.core.outcomeOf(job) } = this.core.record.boot;
+  /** In place of `boot`: goes on from the records. Where those hold no boot, the manager is up with no unit. */
+  resume(): Resumed {
+    const { boot = { units: [] } } = this.core.record;
+    const { units, job, outcome = job === undefined ? DONE : this.core.outcomeOf(job) } = boot;
+    this.core.update({ boot });
     this.core.resume();
     return { units, outcome: Promise.resolve(outcome) };
   }

@@ -7,6 +7,7 @@ import { expandGlob } from '../base/expand-glob.js';
 import { globMatcher } from '../base/glob.js';
 import type { Root } from '../base/root.js';
 import { quote } from '../base/strings.js';
+import { leaderPid } from '../linux/anchor.js';
 import { isInUserNamespace, mountPoints, ownCapabilities, readProc } from '../linux/proc.js';
 import { isExecutable } from '../load/search/programs.js';
 import { architecture, osRelease, readOrEmpty } from '../load/search/specifiers.js';
@@ -172,7 +173,7 @@ export function containerName(root: Root): string | undefined {
   const marked = root.stat('/run/.containerenv') ? 'podman' : root.stat('/.dockerenv') ? 'docker' : undefined;
   // `oci` names no runtime, so the files that one leaves say more.
   if (marked && (container === '' || container === 'oci')) return marked;
-  return container || process.pid === 1 || KUBERNETES_SERVICE_HOST ? 'container-other' : undefined;
+  return container || leaderPid() === 1 || KUBERNETES_SERVICE_HOST ? 'container-other' : undefined;
 }
 
 /** The innermost kind of virtualization and its name, if there is any. */

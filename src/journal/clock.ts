@@ -18,3 +18,9 @@ export function newStamp(): Stamp {
   last = time > last || time < last - STEP_BACK ? time : last + 1;
   return { time: last, monotonic };
 }
+
+/** For the next part of what was read at one time. It depends on that time alone, so that every manager gives the same. */
+export function stampAfter({ time, monotonic }: Stamp): Stamp {
+  if (time === last) last++;
+  return { time: time + 1, monotonic };
+}

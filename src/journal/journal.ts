@@ -2,15 +2,20 @@
 
 import type { Cancel } from '../base/cancel.js';
 import { LIMITS } from '../base/limits.js';
+import type { Records } from '../base/records.js';
+import { NO_RECORDS } from '../base/records.js';
+import { leaderPid } from '../linux/anchor.js';
 import { DAEMON_FACILITY, LEVEL } from '../unit/log-levels.js';
 import { SECOND } from '../unit/time-span.js';
+import { Backlog } from './backlog.js';
 import { Batches } from './batches.js';
-import { newStamp } from './clock.js';
+import { newStamp, stampAfter } from './clock.js';
 import { bytesOf, type Field, fieldsNamed, nameOf, type Stamp, textOf, valueIn } from './entry.js';
 import { MANAGER, MANAGER_UNIT, STRAY_MESSAGES } from './format.js';
 import { byLevel } from './levels.js';
 import { bootId } from './machine.js';
 import { type Rate, RateLimits } from './rate-limits.js';
+import type { Recovery } from './recovery.js';
 import type { LogSettings, OutputSink, OutputSource, Sender, Stream } from './sender.js';
 import type { LogStore } from './store.js';
 import { Tails } from './tails.js';
@@ -32,6 +37,8 @@ export interface Lines {
 export interface Sink {
   /** False where no folder for the journal's files can be written. */
   readonly isStoring: boolean;
+  /** Whether it leaves out by itself what an earlier manager has stored already. */
+  readonly findsRepeats?: boolean;
   rateFor?(sender: Sender): Rate;
   addLines(runs: readonly Lines[]): void;
   add(stamp: Stamp, priority: number, fields: readonly Field[]): void;
@@ -65,11 +72,22 @@ export class Journal {
   private readonly limits = new RateLimits((sender, count) => this.reportSuppressed(sender, count));
   private readonly bootField = `_BOOT_ID=${bootId()}`;
   private readonly ownFields = [...ownFields(), this.bootField];
-  private readonly isInit = process.pid === 1;
-  private events: (readonly [Stamp, ManagerLine])[] = [];
+  private readonly isInit = leaderPid() === 1;
+  private readonly events: Backlog<readonly [Stamp, ManagerLine]>;
 
-  constructor(private readonly options: UnitLogOptions & { readonly isSystem?: boolean }) {
+  constructor(private readonly options: UnitLogOptions & { readonly isSystem?: boolean; readonly records?: Records }) {
     this.logs = new UnitLogs(options);
+    this.events = new Backlog(options.records ?? NO_RECORDS, 'manager line');
+  }
+
+  /** Undefined unless this manager has taken over from another. */
+  get recovery(): Recovery | undefined {
+    return this.logs.recovery;
+  }
+
+  /** Loads what a manager needs in order to take over. */
+  async recover(): Promise<void> {
+    this.logs.recovery = new (await import('./recovery.js')).Recovery();
   }
 
   /** Where to read what has been logged up to now. */
@@ -91,29 +109,30 @@ export class Journal {
     return this.logs.follow(follower);
   }
 
-  /** Takes the whole lines of a command's output or of a stream. */
-  write(source: OutputSource, output: Buffer): void {
+  /** Takes the whole lines of a command's output or of a stream, which were read at that time. */
+  write(source: OutputSource, output: Buffer, at = newStamp()): void {
     const { unit, pid, stream = plainStream(source) } = source;
     const { sender } = stream;
     const identifier = bytesOf(source.identifier);
     const facility = stream.facility === undefined ? [] : [`SYSLOG_FACILITY=${stream.facility}`];
     const records: (NewRecord & Pick<Lines, 'stamp' | 'priority'>)[] = [];
+    let stamp: Stamp | undefined;
     for (const [priority, lines] of stream.hasLevelPrefixes
       ? byLevel(output, stream.priority)
       : [[stream.priority, output] as const]) {
+      stamp = stamp ? stampAfter(stamp) : at;
       if (priority > (sender.settings?.LogLevelMax ?? LEVEL.debug)) continue;
       this.echo(source, lines);
       const body = this.withinRate(sender, priority, lines);
       if (body.length === 0) continue;
-      const stamp = newStamp();
       const fields = [priorityField(priority), ...facility, '_TRANSPORT=stdout', ...sender.fields, this.bootField];
       records.push({ time: stamp.time, stamp, priority, unit, identifier, pid, fields, body });
     }
     // The text log comes first, as it is the quicker by far and so the likelier to be written before a crash.
-    this.logs.append(records);
+    const missing = this.logs.append(records);
     const name = identifier ? [`SYSLOG_IDENTIFIER=${identifier}`] : [];
     this.sink?.addLines(
-      records.map(({ stamp, priority, fields, body }) => ({
+      (this.sink.findsRepeats ? records : missing).map(({ stamp, priority, fields, body }) => ({
         stamp,
         priority,
         fields: name.concat(fields, sender.details),
@@ -123,7 +142,7 @@ export class Journal {
   }
 
   /** Takes one message from a socket. `given` holds no trusted field. */
-  take(sender: Sender, transport: 'journal' | 'syslog' | 'stdout', given: readonly Field[]): void {
+  take(sender: Sender, transport: 'journal' | 'syslog' | 'stdout', given: readonly Field[], stamp = newStamp()): void {
     const { unit = STRAY_MESSAGES, pid } = sender;
     const written = valueIn(given, 'PRIORITY') ?? '';
     const priority = /^[0-7]$/.test(written) ? Number(written) : LEVEL.info;
@@ -135,7 +154,6 @@ export class Journal {
     const isRoutine = identifier === 'systemd' && priority >= LEVEL.info && unit.startsWith('user@');
     if (body && !isRoutine) this.echo({ unit, identifier: textOf(identifier), pid }, body);
     if (this.admit(sender, priority, () => 1) === 0) return;
-    const stamp = newStamp();
     const trusted = [`_TRANSPORT=${transport}`, ...sender.fields, this.bootField];
     const fields = [...trusted, ...given.filter((field) => !NOT_IN_TEXT.has(nameOf(field)))];
     if (body)
@@ -161,8 +179,8 @@ export class Journal {
 
   /** Only notes the line for now, as a boot has thousands of them and is timed. */
   tell(line: ManagerLine): void {
-    const count = this.events.push([newStamp(), line]);
-    this.batches.due(line.priority >= LEVEL.info && count < LIMITS.waitingManagerLines);
+    this.events.add([newStamp(), line]);
+    this.batches.due(line.priority >= LEVEL.info && this.events.length < LIMITS.waitingManagerLines);
   }
 
   /** Says now how much of a unit's output was suppressed, since it has ended and someone may be about to look. */
@@ -182,8 +200,7 @@ export class Journal {
   }
 
   private writeBatch(): void {
-    const { events, sink } = this;
-    this.events = [];
+    const [events, { sink }] = [this.events.takeAll(), this];
     if (sink) for (const [stamp, line] of events) sink.add(stamp, line.priority, this.fieldsOf(line));
     if (!sink?.isStoring || this.logs.hasFollowers)
       this.logs.appendEvents(
@@ -263,7 +280,7 @@ const ownFields = (): Field[] => [
   `SYSLOG_FACILITY=${DAEMON_FACILITY}`,
   'SYSLOG_IDENTIFIER=systemd',
   '_TRANSPORT=journal',
-  `_PID=${process.pid}`,
+  `_PID=${leaderPid()}`,
   `_UID=${process.geteuid?.() ?? 0}`,
   `_GID=${process.getegid?.() ?? 0}`,
   '_COMM=systemd',

@@ -2,12 +2,10 @@
 
 import type { Peer } from '../linux/sockets.js';
 import type { ExecSettings } from '../unit/directives/exec.js';
+import type { Stamp } from './entry.js';
 import { type Field, valueIn } from './entry.js';
 
-export type LogSettings = Pick<
-  ExecSettings,
-  'LogLevelMax' | 'LogExtraFields' | 'LogRateLimitIntervalSec' | 'LogRateLimitBurst'
->;
+export type LogSettings = Pick<ExecSettings, 'LogLevelMax' | 'LogRateLimitIntervalSec' | 'LogRateLimitBurst'>;
 
 export interface Sender {
   /** Undefined for a process outside any unit, such as a shell from `docker exec`. */
@@ -39,8 +37,8 @@ export interface OutputSource {
   readonly stream?: Stream;
 }
 
-/** Takes whole lines, each with its newline. The bytes are valid only during the call. */
-export type OutputSink = (source: OutputSource, lines: Buffer) => void;
+/** Takes whole lines, each with its newline. The bytes are valid only during the call. `at` is when they were read. */
+export type OutputSink = (source: OutputSource, lines: Buffer, at?: Stamp) => void;
 
 /** Traces a socket's peer to its unit. */
 export interface SenderLookup {

@@ -1,10 +1,9 @@
-// Reads the logs inside a running manager, which must go on with its other work meanwhile.
+// Reads the logs inside a running manager. It reads only as fast as a client takes the entries, and between other work.
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { createContext, Script } from 'node:vm';
-import type { Cancel } from '../base/cancel.js';
 import { BootwaveError, errorCode, messageOf } from '../base/errors.js';
-import type { Entry } from './entry.js';
+import { cursorOf, type Entry } from './entry.js';
 import { searchFor } from './filter.js';
 import { type LogEntry, MANAGER, STRAY_MESSAGES, toLogEntry } from './format.js';
 import type { Journal } from './journal.js';
@@ -13,11 +12,14 @@ import { type LogQuery, matching, resolveBoot, scan } from './read.js';
 import { isEntry } from './source.js';
 import { type LogStore, prepareJournal } from './store.js';
 import { entriesOf } from './text/reader.js';
+import type { StoredRecord } from './text/records.js';
 
 /** How long a pattern may take for one batch of entries, in milliseconds. */
 const PATTERN_LIMIT = 500;
-/** How many new entries may wait while a follower's older ones are read. */
-const MOST_WAITING = 100_000;
+/** So many of the newest entries are read in one pass. For more, a first pass only finds where they begin. */
+const MOST_HELD = 1000;
+/** A follower that falls this many bytes behind is no longer told of new records. It reads them from the files later. */
+const MOST_BEHIND = 512 * 1024;
 
 let guarded: { readonly script: Script; readonly context: { work?: () => void } } | undefined;
 
@@ -34,64 +36,71 @@ function withTimeLimit(work: () => void): void {
   }
 }
 
+type Pages = AsyncGenerator<LogEntry[], void>;
+
 /** The oldest first. */
-export async function listLog(journal: Journal, query: LogQuery, signal: AbortSignal): Promise<LogEntry[]> {
+export async function* listLog(journal: Journal, query: LogQuery, signal: AbortSignal): Pages {
   if (query.all) await prepareJournal(journal.store);
-  return readGently(journal.store, query, signal);
+  yield* pagesOf(journal.store, query, signal);
 }
 
-async function readGently(store: LogStore, query: LogQuery, signal: AbortSignal): Promise<LogEntry[]> {
-  const entries: LogEntry[] = [];
+/** The first pass sees the files as they are in the turn of the first `next`. */
+async function* pagesOf(store: LogStore, query: LogQuery, signal: AbortSignal): Pages {
+  const pageOf = (entries: readonly Entry[]): LogEntry[] => entries.map((entry) => toLogEntry(entry, query.detail));
+  let [newest, count]: [Entry[], number] = [[], 0];
   for (const batch of scan(store, query, withTimeLimit)) {
-    for (const entry of batch) entries.push(toLogEntry(entry, query.detail));
-    if (entries.length < query.lines) await nextTurn(undefined, { signal });
+    count += batch.length;
+    if (query.oldest) yield pageOf(batch);
+    else newest = count > MOST_HELD ? [...newest, ...batch].slice(-1) : [...newest, ...batch];
+    if (count < query.lines) await nextTurn(undefined, { signal });
   }
-  return query.oldest ? entries : entries.reverse();
+  const [first] = newest;
+  if (count <= MOST_HELD || !first) yield pageOf(newest.reverse());
+  else yield* pagesOf(store, { ...query, oldest: true, after: cursorOf(first), inclusive: true, lines: count }, signal);
 }
 
 /**
- * Reads the entries so far, and returns what sends them and then each new one. None is missed or sent twice, since the
- * files are opened in the same turn in which the listening begins. `send` says whether its client is keeping up.
+ * The entries so far, and then each new one. None is missed or given twice, since the files are opened in the same turn in which
+ * the listening begins.
  */
-export async function followLog(
-  journal: Journal,
-  asked: LogQuery,
-  signal: AbortSignal,
-): Promise<(send: (entry: LogEntry) => boolean) => Cancel> {
+export async function* followLog(journal: Journal, asked: LogQuery, signal: AbortSignal): Pages {
   if (asked.all) await prepareJournal(journal.store);
   const resolving = resolveBoot(journal.store, asked);
   let step = resolving.next();
   for (; !step.done; step = resolving.next()) await nextTurn();
-  const query = { ...asked, boot: step.value };
-  const [search, pattern, { store }] = [searchFor(query, false), patternOf(query), journal];
-  const waiting: LogEntry[] = [];
-  let deliver = (entry: LogEntry): boolean => waiting.push(entry) < MOST_WAITING;
-  const stop = journal.follow((record, isEvent) => {
-    if (isEvent && !query.all) return;
+  let query = { ...asked, boot: step.value };
+  const [search, pattern] = [searchFor(query, false), patternOf(query)];
+  let wake = (): void => {};
+  signal.addEventListener('abort', () => wake());
+  while (!signal.aborted) {
+    const { store } = journal;
+    const waiting: StoredRecord[] = [];
+    let [bytes, isBehind, last] = [0, false, 0];
+    const stop = journal.follow((record, isEvent) => {
+      if (isEvent && !query.all) return;
+      waiting.push(record);
+      bytes += record.bytes;
+      isBehind = bytes > MOST_BEHIND;
+      if (isBehind) stop();
+      wake();
+    });
     try {
-      const entries: Entry[] = [...entriesOf(record, search)].filter(isEntry);
-      if (!matching(entries, pattern, withTimeLimit).every((entry) => deliver(toLogEntry(entry, query.detail))))
-        throw new BootwaveError('the logs grow too fast');
+      yield* pagesOf(store, query, signal);
+      while (!signal.aborted && (waiting.length > 0 || !isBehind)) {
+        const record = waiting.shift();
+        if (!record) await new Promise<void>((resolve) => (wake = resolve));
+        if (!record) continue;
+        [bytes, last] = [bytes - record.bytes, Math.max(last, record.time)];
+        const entries = [...entriesOf(record, search)].filter(isEntry);
+        yield matching(entries, pattern, withTimeLimit).map((entry) => toLogEntry(entry, query.detail));
+      }
     } catch (error) {
+      if (last === 0) throw error;
+      const message = `no more lines follow: ${messageOf(error)}`;
+      return yield [{ time: Date.now(), unit: STRAY_MESSAGES, identifier: MANAGER, pid: undefined, message }];
+    } finally {
       stop();
-      deliver({
-        time: Date.now(),
-        unit: STRAY_MESSAGES,
-        identifier: MANAGER,
-        pid: undefined,
-        message: `no more lines follow: ${messageOf(error)}`,
-      });
     }
-  });
-  signal.addEventListener('abort', stop);
-  if (signal.aborted) stop();
-  const past = await readGently(store, query, signal).catch((error) => {
-    stop();
-    throw error;
-  });
-  return (send) => {
-    for (const entry of [...past.splice(0), ...waiting.splice(0)]) send(entry);
-    deliver = send;
-    return stop;
-  };
+    query = { ...query, since: (last + 1) / 1000, oldest: true, lines: Number.POSITIVE_INFINITY };
+  }
 }

@@ -11,7 +11,7 @@ import { loadZstd } from './files/zstd.js';
 import { machineId } from './machine.js';
 import type { Search, Source } from './source.js';
 import { TextReader } from './text/reader.js';
-import { fileNameOf } from './text/records.js';
+import { fileNameOf, TRANSIENT_FILE } from './text/records.js';
 
 export interface LogStore {
   /** With the units' text logs. */
@@ -87,7 +87,7 @@ function logsIn(folder: string, units: readonly string[]): string[] {
   if (!existsSync(folder)) return [];
   const names =
     units.length > 0 && !units.some((unit) => isGlob(unit) || unit.endsWith('.slice'))
-      ? units.map(fileNameOf)
+      ? [...units.map(fileNameOf), TRANSIENT_FILE]
       : // Just after a rotation a log has only older files.
         namesIn(folder).flatMap((name) => /^.+\.log(?=(\.1)?$)/.exec(name)?.[0] ?? []);
   return Array.from(new Set(names), (name) => `${folder}/${name}`);

@@ -1,5 +1,6 @@
 // Passes messages on to a syslog daemon, as journald does.
 
+import { leaderPid } from '../linux/anchor.js';
 import { DatagramQueue, LONGEST_PACKET } from '../linux/datagram-queue.js';
 import type { Poller } from '../linux/poller.js';
 import { toCivil } from '../unit/calendar/zone.js';
@@ -11,7 +12,7 @@ const FORWARD_TO = '/run/systemd/journal/syslog';
 const USER_FACILITY = 1;
 
 /** Every shutdown has such lines of the manager's after the daemon has stopped, so they are no loss to warn of. */
-const ROUTINE = new RegExp(`^<30>.{15} systemd\\[${process.pid}\\]: `);
+const ROUTINE = new RegExp(`^<30>.{15} systemd\\[${leaderPid()}\\]: `);
 
 let clock = { second: 0, text: '' };
 

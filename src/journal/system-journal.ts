@@ -3,8 +3,11 @@
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { causeOf } from '../base/errors.js';
+import { NO_RECORDS } from '../base/records.js';
+import { leaderPid } from '../linux/anchor.js';
 import type { Poller } from '../linux/poller.js';
 import { DAEMON_FACILITY, LEVEL } from '../unit/log-levels.js';
+import { Backlog } from './backlog.js';
 import type { Batches } from './batches.js';
 import { newStamp } from './clock.js';
 import { DEFAULT_CONFIG, type JournalConfig } from './config.js';
@@ -18,6 +21,7 @@ import type { Lines, Sink } from './journal.js';
 import { Losses } from './losses.js';
 import { bootId, machineId } from './machine.js';
 import type { Rate } from './rate-limits.js';
+import type { Recovery } from './recovery.js';
 import type { Sender } from './sender.js';
 import { SyslogForwarder, syslogPacket } from './syslog.js';
 import { countLines } from './text/writer.js';
@@ -40,11 +44,12 @@ const ID = {
 };
 
 export class SystemJournal implements Sink {
+  readonly findsRepeats = true;
   private config = DEFAULT_CONFIG;
   private folder: JournalFolder | undefined;
   private userFiles: UserFiles | undefined;
   private machine = '';
-  private waiting: Waiting[] = [];
+  private readonly waiting: Backlog<Waiting>;
   private waitingBytes = 0;
   private readonly gaps = new Gaps();
   private readonly losses: Losses;
@@ -54,7 +59,10 @@ export class SystemJournal implements Sink {
     private readonly batches: Batches,
     poller: Poller,
     private readonly warn: (message: string) => void,
+    records = NO_RECORDS,
+    private readonly recovery?: Recovery,
   ) {
+    this.waiting = new Backlog(records, 'journal entry');
     this.losses = new Losses((count, cause) =>
       warn(`${count} entries were lost, and are not in the journal: ${cause}`),
     );
@@ -92,7 +100,7 @@ export class SystemJournal implements Sink {
     // Only root and the groups that read everything can enter the folder in /run.
     if (path && this.isPersistent && config.SplitMode !== 'none')
       this.userFiles = new UserFiles(path, (uid) => new JournalFolder(path, 'System', this.machine, config, uid));
-    if (isFirst) this.announce(LEVEL.info, 'Journal started', [ID.started]);
+    if (isFirst && !this.recovery) this.announce(LEVEL.info, 'Journal started', [ID.started]);
   }
 
   /** journald lets a burst grow with the room that is left: fourfold at 4 GiB. */
@@ -133,8 +141,10 @@ export class SystemJournal implements Sink {
 
   flush(): void {
     // The manager's own lines join the others only now.
-    const waiting = this.waiting.sort((a, b) => a.stamp.monotonic - b.stamp.monotonic || a.stamp.time - b.stamp.time);
-    this.waiting = [];
+    const waiting = this.waiting
+      .takeAll()
+      .sort((a, b) => a.stamp.monotonic - b.stamp.monotonic || a.stamp.time - b.stamp.time);
+    const stored = this.recovery?.countsInJournal(waiting[0]?.stamp.time);
     this.waitingBytes = 0;
     const hasSyslog = waiting.length > 0 && this.config.ForwardToSyslog && this.syslog.connect();
     const common = this.machineFields();
@@ -142,6 +152,8 @@ export class SystemJournal implements Sink {
     const boot = bootId();
     let folder = this.folder;
     const take = ({ stamp: { time, monotonic }, priority }: Waiting, fields: readonly Field[]): void => {
+      const repeats = stored?.get(time);
+      if (repeats) return void stored?.set(time, repeats - 1);
       if (hasSyslog && this.isForwarded(priority) && !fields.includes('_TRANSPORT=syslog'))
         this.syslog.send(syslogPacket(time, priority, fields));
       if (priority > this.config.MaxLevelStore) return;
@@ -199,7 +211,7 @@ export class SystemJournal implements Sink {
   }
 
   private queue(waiting: Waiting, bytes: number): void {
-    this.waiting.push(waiting);
+    this.waiting.add(waiting);
     this.waitingBytes += bytes;
     this.batches.due();
     if (this.waitingBytes > MOST_WAITING_BYTES) this.batches.flush();
@@ -250,7 +262,7 @@ const ownEntry = (priority: number, message: string, fields: readonly Field[]): 
   `SYSLOG_FACILITY=${DAEMON_FACILITY}`,
   'SYSLOG_IDENTIFIER=systemd-journald',
   '_TRANSPORT=driver',
-  `_PID=${process.pid}`,
+  `_PID=${leaderPid()}`,
   `_UID=${process.geteuid?.() ?? 0}`,
   '_SYSTEMD_UNIT=systemd-journald.service',
   `_BOOT_ID=${bootId()}`,

@@ -21,13 +21,18 @@ export interface Addon {
   syscall(number: number, ...args: SyscallArgument[]): number;
   /** Neither of these two blocks. */
   send(socket: number, bytes: Buffer, descriptors: readonly number[]): number;
-  receive(socket: number, buffer: Buffer): Datagram | number;
+  receive(socket: number, buffer: Buffer, flags: number): Datagram | number;
+  /** Maps the start of a file for as long as the process lasts. */
+  mapShared(fd: number, bytes: number): ArrayBuffer | number;
+  checksum(bytes: Buffer, sumSoFar: number): number;
+  /** Replaces this process. It takes the program's path and its further arguments, each with a NUL after it. */
+  execute(words: Buffer): number;
+  /** Node's own epoll descriptor. */
+  loopDescriptor(): number;
   /** Grows the kernel's table of descriptors, in the background. In a process with threads, each doubling stalls for about 10 ms. */
   reserveDescriptors(count: number): void;
   /** Returns the function that stops it, which may be called only once. */
   watchReadable(fd: number, callback: () => void): () => void;
-  /** Writes a byte to `fd` each time that the signal comes. */
-  forwardSignal(signal: number, fd: number): number;
   /** Gives a pipe on which the answer will come. exec/accounts.ts has the questions and the form of the answers. */
   askAccounts(kind: number, name: string, id: number): number;
   writeUtmp(type: number, pid: number, id: string, line: string, user: string): boolean;
@@ -36,6 +41,7 @@ export interface Addon {
 export interface Native {
   readonly addon: Addon;
   readonly keeperPath: string;
+  readonly anchorPath: string;
   readonly syscalls: ReadonlyMap<string, number>;
 }
 
@@ -80,20 +86,22 @@ function load(): Native {
   const folder = process.env.BOOTWAVE_NATIVE ?? join(packageRoot, 'dist', 'native', `linux-${process.arch}-${libc}`);
   try {
     const module = { exports: {} };
-    const keeperPath = join(folder, 'bootwave-keeper');
+    const [keeperPath, anchorPath] = [join(folder, 'bootwave-keeper'), join(folder, 'bootwave-anchor')];
     process.dlopen(module, join(folder, 'addon.node'));
     makeExecutable(keeperPath);
+    makeExecutable(anchorPath);
     const numbers: Record<string, number> = JSON.parse(readFileSync(join(folder, 'syscalls.json'), 'utf8'));
     return {
       addon: module.exports as Addon,
       keeperPath,
+      anchorPath,
       syscalls: new Map(Object.entries({ ...RECENT_SYSCALLS, ...numbers })),
     };
   } catch (error) {
     const compiler = libc === 'musl' ? 'apk add gcc musl-dev' : 'apt-get install gcc libc6-dev';
     throw new BootwaveError(
       `running units needs bootwave's native layer, which cannot be loaded: ${messageOf(error)}\n` +
-        `install a C compiler (${compiler}), then run: ${[process.execPath, join(packageRoot, 'src/host/native/build.mjs')].map(shellWord).join(' ')} --force`,
+        `install a C compiler (${compiler}), then run: ${[process.execPath, join(packageRoot, 'src/linux/native/build.mjs')].map(shellWord).join(' ')} --force`,
     );
   }
 }

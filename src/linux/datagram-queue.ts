@@ -3,7 +3,7 @@ import type { Cancel } from '../base/cancel.js';
 import { LIMITS } from '../base/limits.js';
 import type { Poller } from './poller.js';
 import { FAMILY, MSG_DONTWAIT, MSG_NOSIGNAL, openSocket, SOCKET_TYPE, unixAddress } from './sockets.js';
-import { close, describeErrno, ERRNO, isWritableWithin, trySyscall } from './syscall.js';
+import { close, describeErrno, ERRNO, isReadyWithin, trySyscall } from './syscall.js';
 
 /** The kernel's usual send buffer takes a datagram of this size. */
 export const LONGEST_PACKET = 200 * 1024;
@@ -51,7 +51,7 @@ export class DatagramQueue {
 
   /** @param patience Goes on sending for as long as the reader makes room within this many milliseconds. */
   close(patience = 0): void {
-    while (patience > 0 && this.stopWaiting && isWritableWithin(this.fd ?? -1, patience)) this.drain();
+    while (patience > 0 && this.stopWaiting && isReadyWithin(this.fd ?? -1, 'writable', patience)) this.drain();
     this.giveUp('it had stopped reading');
     if (this.fd !== undefined) close(this.fd);
     this.fd = undefined;

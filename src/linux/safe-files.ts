@@ -9,6 +9,7 @@ import {
   chmodSync,
   closeSync,
   constants,
+  type Dirent,
   fstatSync,
   mkdirSync,
   openSync,
@@ -24,6 +25,7 @@ import { posix } from 'node:path';
 import { BootwaveError, errorCode, explained } from '../base/errors.js';
 import { LIMITS } from '../base/limits.js';
 import { readBounded } from '../load/disk.js';
+import { spend } from './allowance.js';
 import { AT_EMPTY_PATH, F_DUPFD_CLOEXEC, O_PATH, syscall } from './syscall.js';
 
 /** An open reference to a file, which stays the same file whatever happens to its name. */
@@ -47,6 +49,12 @@ export class Handle {
       if (errorCode(error) === 'ENOENT') return undefined;
       throw error;
     }
+  }
+
+  /** A folder's size grows with its entries, so a large one is known before it is read. */
+  list(): Dirent[] {
+    spend(this.stats.size / 512);
+    return readdirSync(this.path, { withFileTypes: true });
   }
 
   chown(uid: number, gid: number): void {
@@ -167,7 +175,8 @@ export function openOrCreate(path: string, mode: number): Handle {
 
 /** Visits all below a folder, the deepest first. It follows no link and enters no other file system. */
 export function forEachBelow(folder: Handle, visit: (entry: Handle, path: string) => void): void {
-  for (const name of readdirSync(folder.path)) {
+  for (const { name } of folder.list()) {
+    spend(1);
     folder.child(name)?.use((entry) => {
       if (entry.stats.isDirectory() && entry.stats.dev !== folder.stats.dev) return;
       if (entry.stats.isDirectory()) forEachBelow(entry, visit);

@@ -8,6 +8,12 @@ export function setUpStep<T>(exitCode: number, what: string, work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw error instanceof SetUpFailure ? error : new SetUpFailure(`${what}: ${causeOf(error)}`, exitCode);
+    return failedStep(exitCode, what)(error);
   }
 }
+
+export const failedStep =
+  (exitCode: number, what: string) =>
+  (error: unknown): never => {
+    throw error instanceof SetUpFailure ? error : new SetUpFailure(`${what}: ${causeOf(error)}`, exitCode);
+  };

@@ -1,12 +1,25 @@
 // Socket addresses and options as the kernel takes them.
+import { chmodSync } from 'node:fs';
 import { isIPv4, isIPv6 } from 'node:net';
 import { BootwaveError } from '../base/errors.js';
-import { close, descriptorPair, ERRNO, O_CLOEXEC, O_NONBLOCK, syscall, trySyscall } from './syscall.js';
+import { native } from './addon.js';
+import {
+  close,
+  descriptorPair,
+  ERRNO,
+  isReadyWithin,
+  O_CLOEXEC,
+  O_NONBLOCK,
+  SystemError,
+  syscall,
+  trySyscall,
+} from './syscall.js';
 
 export const FAMILY = { unix: 1, inet: 2, inet6: 10 } as const;
 export const SOCKET_TYPE = { stream: 1, datagram: 2, seqpacket: 5 } as const;
 export const SOL_SOCKET = 1;
 export const SO_PASSCRED = 16;
+export const MSG_PEEK = 2;
 export const MSG_DONTWAIT = 0x40;
 export const MSG_NOSIGNAL = 0x4000;
 export const MOST_PATH_BYTES = 107;
@@ -94,13 +107,14 @@ export function peerOf(fd: number): Peer | undefined {
   return result < 0 ? undefined : { pid, uid, gid };
 }
 
-/** A datagram socket whose messages come with their sender. */
+/** A datagram socket whose messages come with their sender. Anyone may send to it. */
 export function bindDatagramSocket(path: string): number {
   const address = unixAddress(path);
   const fd = openSocket(FAMILY.unix, SOCKET_TYPE.datagram);
   try {
     setOption(fd, SOL_SOCKET, SO_PASSCRED, 1);
     syscall(`cannot bind ${path}`, 'bind', fd, address, address.length);
+    if (!path.startsWith('@')) chmodSync(path, 0o666);
     return fd;
   } catch (error) {
     close(fd);
@@ -116,4 +130,42 @@ export function isDeadSocket(path: string): boolean {
   const result = trySyscall('connect', fd, address, address.length);
   close(fd);
   return result === -ERRNO.ECONNREFUSED;
+}
+
+/**
+ * Sends all the bytes, the first of them with the descriptors. It waits for a full socket for `patience` milliseconds: one of
+ * bootwave's own small processes catches up in a few, so one that has not is stuck.
+ */
+export function sendWhole(
+  socket: number,
+  bytes: Buffer,
+  descriptors: readonly number[],
+  what: string,
+  patience = 5000,
+): void {
+  for (let sent = 0; sent < bytes.length; ) {
+    const result = native().addon.send(
+      socket,
+      sent === 0 ? bytes : bytes.subarray(sent),
+      sent === 0 ? descriptors : [],
+    );
+    if (result >= 0) sent += result;
+    else if (result !== -ERRNO.EAGAIN || !isReadyWithin(socket, 'writable', patience))
+      throw new SystemError(-result, what);
+  }
+}
+
+/** A stream socket at a path, which nobody can connect to before it has its mode. */
+export function listenAt(path: string, mode: number, backlog: number): number {
+  const address = unixAddress(path);
+  const fd = openSocket(FAMILY.unix, SOCKET_TYPE.stream);
+  try {
+    syscall(`cannot bind ${path}`, 'bind', fd, address, address.length);
+    chmodSync(path, mode);
+    syscall(`cannot listen on ${path}`, 'listen', fd, backlog);
+    return fd;
+  } catch (error) {
+    close(fd);
+    throw error;
+  }
 }

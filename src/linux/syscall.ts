@@ -12,10 +12,12 @@ export const O_PATH = 0o10000000;
 export const AT_FDCWD = -100;
 export const AT_EMPTY_PATH = 0x1000;
 export const F_DUPFD_CLOEXEC = 1030;
+export const [F_SETFD, FD_CLOEXEC] = [2, 1];
 export const F_GETFL = 3;
 export const F_SETFL = 4;
 
-const [O_RDWR, POLLOUT] = [2, 4];
+const O_RDWR = 2;
+const POLL = { readable: 1, writable: 4 };
 
 /** Node makes the map anew for each call. */
 let errorTexts: ReturnType<typeof getSystemErrorMap> | undefined;
@@ -77,9 +79,11 @@ export function nullDevice(): number {
   return nullFd;
 }
 
-/** Also true where a write would fail at once. */
-export const isWritableWithin = (fd: number, timeout: number): boolean =>
-  trySyscall('ppoll', Int32Array.of(fd, POLLOUT), 1, longs(timeout / 1000, (timeout % 1000) * 1e6), 0, 0) > 0;
+/** Also true where a read or write would fail at once. */
+export function isReadyWithin(fd: number, what: keyof typeof POLL, timeout: number): boolean {
+  const limit = Number.isFinite(timeout) ? longs(timeout / 1000, (timeout % 1000) * 1e6) : 0;
+  return trySyscall('ppoll', Int32Array.of(fd, POLL[what]), 1, limit, 0, 0) > 0;
+}
 
 export function setNonBlocking(fd: number, on: boolean): void {
   const flags = trySyscall('fcntl', fd, F_GETFL);

@@ -32,15 +32,10 @@ export class Configuration {
     private readonly environmentWith: (defaults: Variables, warn: Warn) => (generated: Variables) => Variables,
   ) {}
 
-  async refresh({ defaults, environment }: Configured, warn: Warn): Promise<void> {
+  async refresh(configured: Configured, warn: Warn): Promise<void> {
     const { layout, settings, environment: given = {} } = this.options;
-    const { user, directories } = layout;
-    const conf = readSystemConf(
-      thisSystem(),
-      systemSpecifiers(layout, thisSystem()),
-      warn,
-      user && directories.Configuration,
-    );
+    const { directories } = layout;
+    const conf = this.read(warn);
     const { DefaultEnvironment = [], ManagerEnvironment = [] } = conf;
     const own = this.environmentWith(DefaultEnvironment, warn);
     const servicesGet = (generated: Variables): Variables => new Map([...own(generated), ...Object.entries(given)]);
@@ -58,14 +53,36 @@ export class Configuration {
     });
     const variables = servicesGet(await runEnvironmentGenerators(options(servicesGet([]))));
     await runGenerators(options(variables));
+    this.put(configured, conf, variables);
+  }
 
-    this.conf = conf;
-    Object.assign(defaults, defaultsFrom(settings, conf));
-    environment.clear();
-    for (const [name, value] of variables) environment.set(name, value);
+  /** For a manager that takes over, and so runs no generator. `variables` is what those had made of the environment. */
+  restore(configured: Configured, variables: Variables): void {
+    this.put(
+      configured,
+      this.read(() => {}),
+      variables,
+    );
   }
 
   applyTo(unit: Unit): Unit {
     return withSystemConf(unit, this.conf);
+  }
+
+  private read(warn: Warn): SystemConf {
+    const { layout } = this.options;
+    return readSystemConf(
+      thisSystem(),
+      systemSpecifiers(layout, thisSystem()),
+      warn,
+      layout.user && layout.directories.Configuration,
+    );
+  }
+
+  private put({ defaults, environment }: Configured, conf: SystemConf, variables: Variables): void {
+    this.conf = conf;
+    Object.assign(defaults, defaultsFrom(this.options.settings, conf));
+    environment.clear();
+    for (const [name, value] of variables) environment.set(name, value);
   }
 }

@@ -1,4 +1,5 @@
 import { globMatcher } from '../base/glob.js';
+import { leaderPid } from '../linux/anchor.js';
 import { withEnvironmentD } from '../load/config/environment-d.js';
 import { thisSystem } from '../load/disk.js';
 import type { Layout } from '../load/search/layout.js';
@@ -30,7 +31,7 @@ export function userEnvironment(
 ): Map<string, string> {
   // No socket is passed on, so that a plain `systemctl` in a user's service still means the system.
   const own = new Map([...stackEnvironment(undefined).set('XDG_RUNTIME_DIR', directories.Runtime), ...configured]);
-  return withEnvironmentD(thisSystem(), directories.Configuration, own, warn).set('MANAGERPID', String(process.pid));
+  return withEnvironmentD(thisSystem(), directories.Configuration, own, warn).set('MANAGERPID', String(leaderPid()));
 }
 
 /** Clean, as systemd's, but for what the system has `configured` and the variables that match `passed`. */

@@ -1,3 +1,5 @@
+import type { Records } from '../base/records.js';
+import { RecordedMap } from '../base/records.js';
 import type { JobOutcome, ManagerEvent } from '../engine/types.js';
 import type { Journal } from '../journal/journal.js';
 import { LINES_TO_SEARCH, tellingLines } from '../report/excerpt.js';
@@ -7,9 +9,14 @@ const MOST_KEPT = 1000;
 
 /** Which units have failed during a session, and why. A unit that comes up after all is taken off the list. */
 export class Failures {
-  private readonly causes = new Map<string, string>();
+  private readonly causes: Map<string, string>;
 
-  constructor(private readonly journal: Journal) {}
+  constructor(
+    private readonly journal: Journal,
+    records: Records,
+  ) {
+    this.causes = new RecordedMap(records, 'failure');
+  }
 
   get all(): Failure[] {
     return Array.from(this.causes, ([unit, cause]) => ({

@@ -1,6 +1,8 @@
 import { accessSync, closeSync, constants, mkdirSync, openSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { BootwaveError } from '../base/errors.js';
 import { isTrustedFolder, STACK_FILE_VERSION, type StackFile, sharedBases, socketIn } from '../control/location.js';
+import { leaderPid } from '../linux/anchor.js';
+import type { Lasting } from '../linux/lasting/lasting.js';
 import { readProc } from '../linux/proc.js';
 import { ERRNO, trySyscall } from '../linux/syscall.js';
 import { fallbackRuntimeDirectory } from '../load/search/layout.js';
@@ -37,12 +39,13 @@ export class RuntimeFolder {
 
   constructor(
     readonly path: string,
+    private readonly lasting: Lasting,
     units: readonly string[],
     marker?: string,
   ) {
     this.socket = socketIn(path);
     this.pidFile = `${path}/manager.pid`;
-    this.lock = openSync(`${path}/lock`, 'w', 0o600);
+    this.lock = lasting.named('lock', () => openSync(`${path}/lock`, 'w', 0o600));
     if (trySyscall('flock', this.lock, LOCK_EX | LOCK_NB) === -ERRNO.EAGAIN) {
       closeSync(this.lock);
       const [which, flags] =
@@ -55,8 +58,9 @@ export class RuntimeFolder {
         `a manager is already running for ${which}, as process ${readProc(this.pidFile).trim()}; stop it with: bootwave down${flags}`,
       );
     }
-    // What a manager that crashed has left is written over.
-    writeFileSync(this.pidFile, `${process.pid}\n`);
+    if (lasting.isResuming) return;
+    // What an anchor that was killed has left is written over.
+    writeFileSync(this.pidFile, `${leaderPid()}\n`);
     const stack: StackFile = {
       version: STACK_FILE_VERSION,
       units: units.map((folder) => realpathSync(folder)),
@@ -79,5 +83,6 @@ export class RuntimeFolder {
     for (const name of ['control', 'manager.pid', 'stack.json', 'token'])
       rmSync(`${this.path}/${name}`, { force: true });
     closeSync(this.lock);
+    this.lasting.forget('lock');
   }
 }

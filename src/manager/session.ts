@@ -1,17 +1,24 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BootwaveError, messageOf } from '../base/errors.js';
+import { BootwaveError, stackOf } from '../base/errors.js';
+import type { Records } from '../base/records.js';
 import { Root } from '../base/root.js';
 import { BusFront } from '../control/bus/front.js';
+import type { Crash, Lineage } from '../control/controlled.js';
 import { ControlServer } from '../control/server.js';
+import type { Resumed } from '../engine/manager.js';
 import { Manager, type Submission } from '../engine/manager.js';
 import type { ManagerEvent, UnitStatus } from '../engine/types.js';
 import type { Defaults } from '../engine/units/machine.js';
 import { unitNameFor } from '../explain/planned.js';
+import type { UnitProvider } from '../graph/types.js';
 import { LinuxHost } from '../host/linux/host.js';
+import { kernelTime } from '../host/linux/machine/clock.js';
 import { Journal } from '../journal/journal.js';
 import { EVENTS_FILE } from '../journal/text/records.js';
 import { UnitLines } from '../journal/unit-lines.js';
 import { native } from '../linux/addon.js';
+import type { Anchor } from '../linux/anchor.js';
+import { Lasting } from '../linux/lasting/lasting.js';
 import { randomHex } from '../linux/random.js';
 import { passOverRule } from '../load/config/passed-over.js';
 import { defaultsFrom } from '../load/config/settings.js';
@@ -22,6 +29,7 @@ import type { Plan } from '../plan/types.js';
 import { hostAndPort } from '../unit/directives/socket.js';
 import { serviceTypeOf } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
+import { crashOf } from './crash.js';
 import { Failures } from './failures.js';
 import { ProjectEnvironment } from './project/environment.js';
 import type { Upkeep } from './project/upkeep.js';
@@ -32,13 +40,31 @@ import { LiveUnits } from './units.js';
 
 export interface SessionOptions extends RoleOptions {
   readonly lockstep?: boolean;
+  /** Undefined for a program that is its own manager. */
+  readonly anchor?: Anchor;
+  /** Ends this process, so that the anchor can run that command in its own place. */
+  readonly handOver?: (command: [string, ...string[]]) => void;
+}
+
+/** What a session keeps for the next manager, besides what its parts keep. */
+interface SessionRecord {
+  readonly startedAt: number;
+  readonly clockOrigin: number;
+  readonly token?: string;
+  readonly lastCrash?: Crash;
+  /** What the generators have made of the environment. Undefined while they run. */
+  readonly generated?: readonly (readonly [string, string])[];
 }
 
 const SETTLING_TIME = 100;
+/** Has the processes whose units are no longer known. */
+const SALVAGE_UNIT = 'salvaged.service';
 
 /** One manager with all that it needs around it: its host, its logs, its lock and its API. */
 export class Session implements Stage {
   readonly role: Role;
+  readonly lasting: Lasting;
+  readonly records: Records;
   readonly host: LinuxHost;
   readonly journal: Journal;
   readonly failures: Failures;
@@ -49,15 +75,15 @@ export class Session implements Stage {
   readonly baseEnvironment: Map<string, string>;
   readonly dotenv: ProjectEnvironment;
   readonly units: LiveUnits;
-  readonly startedAt = Date.now();
   readonly warn = (message: string): void => this.say('warning', message);
+  private record: SessionRecord;
   private goals: readonly string[] = [];
   private projectUpkeep: Promise<Upkeep> | undefined;
   private running: Manager | undefined;
-  private readonly server = new ControlServer(this);
+  private readonly server: ControlServer;
   private readonly listeners = new Set<(event: ManagerEvent) => void>();
   private readonly lines: UnitLines;
-  private busApi: BusFront | undefined;
+  private readonly busApi: BusFront;
   private isBooting = true;
 
   /** Takes the lock, and starts nothing yet. Whoever makes one calls `close`. */
@@ -66,30 +92,41 @@ export class Session implements Stage {
     const role = chooseRole(options);
     const { isSystem, configuration } = role;
     native();
+    const lasting = new Lasting(options.anchor);
+    const { records } = lasting;
+    this.lasting = lasting;
+    this.records = records;
+    this.record = records.earlier<SessionRecord>('session').get('state') ?? {
+      startedAt: Date.now(),
+      clockOrigin: kernelTime(),
+    };
+    this.update({});
     this.role = role;
     this.folders = role.folders;
     this.rules = rulesOf(layout.systemd);
     this.defaults = defaultsFrom(settings);
-    role.begin?.();
+    role.begin?.(lasting);
     const folder = role.runtimeFolder();
     this.runtime =
-      folder === undefined ? folder : new RuntimeFolder(folder, this.folders, layout.project?.marker?.file);
+      folder === undefined ? folder : new RuntimeFolder(folder, lasting, this.folders, layout.project?.marker?.file);
     try {
       this.journal = new Journal({
         folder: [role.logFolder, folder && `${folder}/logs`].find((path) => path && isUsableFolder(path, 0o700)),
         events: folder && `${folder}/${EVENTS_FILE}`,
         isSystem,
+        records,
+        isTransient: (unit) => this.units.transientFiles.has(unit),
         fileSize: settings.LogFileSize,
         files: settings.LogFiles,
         onTrouble: this.warn,
       });
       this.lines = new UnitLines(this.journal, role.logsSuccess);
-      this.failures = new Failures(this.journal);
+      this.failures = new Failures(this.journal, records);
       this.baseEnvironment = new Map([
         ...role.environment(this.runtime?.socket),
         ...Object.entries(options.environment ?? {}),
       ]);
-      this.dotenv = new ProjectEnvironment(layout.project, this.baseEnvironment, options.environment);
+      this.dotenv = new ProjectEnvironment(layout.project, this.baseEnvironment, records, options.environment);
       this.host = new LinuxHost({
         isSystem,
         workingFolder: layout.project?.folder,
@@ -101,19 +138,35 @@ export class Session implements Stage {
         strict: settings.Strict,
         runtimeFolder: folder,
         stampFolder: role.stampFolder,
-        output: (source, lines) => this.journal.write(source, lines),
-        onError: (error) => this.say('error', `internal error: ${messageOf(error)}`),
+        lasting,
+        clockOrigin: this.record.clockOrigin,
+        output: (source, lines, at) => this.journal.write(source, lines, at),
+        earlierOutput: (unit, run) => this.journal.recovery?.outputOf(this.journal.store, unit, run) ?? Buffer.alloc(0),
+        onError: (error) => this.say('error', `internal error: ${stackOf(error)}`),
       });
     } catch (error) {
-      this.runtime?.release();
+      if (!lasting.isResuming) this.runtime?.release();
       throw error;
     }
     this.units = new LiveUnits(
       layout,
+      records,
       (path) => this.host.files.isMounted(path),
-      async () => configuration?.refresh({ defaults: this.defaults, environment: this.baseEnvironment }, this.warn),
+      () => this.configure(),
       (unit) => configuration?.applyTo(unit) ?? unit,
     );
+    this.server = new ControlServer(this, lasting);
+    this.busApi = new BusFront(this, this.host.poller, () => role.servesLogins?.(this) ?? false);
+    this.host.bus.servant = this.busApi;
+  }
+
+  get startedAt(): number {
+    return this.record.startedAt;
+  }
+
+  get lineage(): Lineage {
+    const { pid = process.pid, replaced = 0 } = this.lasting.anchor ?? {};
+    return { anchorPid: pid, replaced, lastCrash: this.record.lastCrash };
   }
 
   get isRunning(): boolean {
@@ -136,28 +189,45 @@ export class Session implements Stage {
 
   /** Sets the system up, reads the units and opens the API. */
   async prepare(): Promise<Manager> {
-    const { settings, lockstep } = this.options;
-    const { role, host } = this;
     for (const warning of this.dotenv.warnings) this.warn(warning);
-    await role.prepare?.(this);
-    this.running = new Manager({
-      witness: (subject, what) => this.lines.take(subject, what),
-      host,
-      units: await this.units.reload(),
-      jobs: settings.Jobs,
-      lockstep,
-      defaults: this.defaults,
-      isPassedOver: passOverRule(settings, host.files.mountRefusal() === undefined),
-      refreshUnits: () => this.units.openIfStale(),
-      reloadUnits: () => this.units.reload(),
-    });
-    this.running.subscribe((event) => this.emit(event));
-    role.attach?.(this);
+    await this.role.prepare?.(this);
+    this.noteCrash();
+    this.startEngine(await this.units.reload());
     await this.listen();
-    this.busApi = new BusFront(this, host.poller, () => role.servesLogins?.(this) ?? false);
-    host.bus.servant = this.busApi;
-    if (role.privateSocket) this.busApi.listen(role.privateSocket);
-    return this.running;
+    return this.manager;
+  }
+
+  /**
+   * In place of `prepare` and `boot`: goes on from where an earlier manager was. All that takes a wait comes first, since no
+   * event may be handled until every part has its state back.
+   */
+  async resume(): Promise<Resumed> {
+    const { lasting, role, host, records, journal } = this;
+    const { generated } = this.record;
+    await journal.recover();
+    const resumeBus = await this.busApi.prepareToResume();
+    const transient = this.units.transientFiles.size > 0 && (await import('../control/transient/units.js'));
+    await role.prepare?.(this);
+    role.configuration?.restore(
+      { defaults: this.defaults, environment: this.baseEnvironment },
+      generated ?? [...this.baseEnvironment],
+    );
+    this.noteCrash();
+    const manager = this.startEngine(this.units.open());
+    if (transient) transient.transientUnitsOf(this);
+    resumeBus();
+    const resumed = manager.resume();
+    host.resume(manager.unit(SALVAGE_UNIT));
+    this.goals = resumed.units;
+    this.isBooting = manager.state === 'starting';
+    journal.batches.setBusy(manager.state === 'stopping');
+    journal.batches.due();
+    if (this.isBooting) role.booting?.(this);
+    if (records.earlier('upkeep').size > 0) await this.upkeep();
+    lasting.resumed();
+    if (role.configuration && !generated) void manager.reload();
+    await this.listen();
+    return resumed;
   }
 
   /** @param others More units to start, in the order that their dependencies give. `onPlanned` sees each one's plan. */
@@ -166,7 +236,20 @@ export class Session implements Stage {
     this.goals = [name, ...others];
     const submission = this.manager.boot(name, onPlanned, others);
     if (submission.plan.ok) this.role.booting?.(this);
+    this.lasting.markBooted();
     return submission;
+  }
+
+  async reexecute(): Promise<void> {
+    const { anchor, handOver } = this.options;
+    const command = anchor && (await (await import('./successor.js')).findSuccessor(anchor));
+    await this.manager.reload();
+    if (!command) return;
+    this.server.stopAccepting();
+    this.busApi.stopAccepting();
+    setImmediate(
+      () => void Promise.all([this.server.close(true), this.busApi.close(true)]).then(() => handOver?.(command)),
+    );
   }
 
   async upkeep(): Promise<Upkeep | undefined> {
@@ -198,20 +281,69 @@ export class Session implements Stage {
   }
 
   /** Ends every process that is left, and lets go of everything. `lastWords` runs when no more output can come. */
-  async close(lastWords?: () => void): Promise<void> {
+  async close(lastWords?: () => Promise<void>): Promise<void> {
     await this.host.endProcesses();
-    await this.busApi?.close();
+    await this.busApi.close();
     this.journal.close();
     this.role.close?.();
     this.journal.sink = undefined;
-    lastWords?.();
+    await lastWords?.();
     this.host.close();
     this.runtime?.release();
     await this.server.close();
   }
 
+  private update(change: Partial<SessionRecord>): void {
+    this.record = { ...this.record, ...change };
+    this.records.put('session', 'state', this.record);
+  }
+
+  private async configure(): Promise<void> {
+    const { configuration } = this.role;
+    if (!configuration) return;
+    this.update({ generated: undefined });
+    await configuration.refresh({ defaults: this.defaults, environment: this.baseEnvironment }, this.warn);
+    this.update({ generated: [...this.baseEnvironment] });
+  }
+
+  private startEngine(units: UnitProvider): Manager {
+    const { settings, lockstep } = this.options;
+    const { host, records } = this;
+    this.running = new Manager({
+      witness: (subject, what) => this.lines.take(subject, what),
+      host,
+      records,
+      units,
+      jobs: settings.Jobs,
+      lockstep,
+      defaults: this.defaults,
+      isPassedOver: passOverRule(settings, host.files.mountRefusal() === undefined),
+      refreshUnits: () => this.units.openIfStale(),
+      reloadUnits: () => this.units.reload(),
+    });
+    this.running.subscribe((event) => this.emit(event));
+    this.role.attach?.(this);
+    return this.running;
+  }
+
+  private noteCrash(): void {
+    const [lastCrash, { damage }] = [crashOf(this.lasting), this.lasting];
+    if (lastCrash) this.update({ lastCrash });
+    if (lastCrash)
+      this.say(
+        'error',
+        `the manager has been replaced, as ${lastCrash.cause}${lastCrash.stack?.replace(/^.*/, '') ?? ''}`,
+      );
+    if (damage)
+      this.say(
+        'error',
+        `the states of all units are lost, as the earlier manager's records are damaged: ${damage}. Every process runs on, and ends with the manager`,
+      );
+  }
+
   private async listen(): Promise<void> {
     const { Listen, TokenFile } = this.options.settings;
+    if (this.role.privateSocket) this.busApi.listen(this.role.privateSocket, this.lasting);
     if (this.runtime) await this.server.listenLocally(this.runtime.socket);
     else
       this.say(
@@ -219,11 +351,13 @@ export class Session implements Stage {
         'neither /run, /tmp nor /dev/shm can be written, so there is no control socket and no log is kept',
       );
     if (!Listen) return;
+    if (this.record.token) return void (await this.server.listenOnTcp(Listen, this.record.token));
     const given = TokenFile === undefined ? process.env.BOOTWAVE_TOKEN || undefined : readGivenFile(TokenFile).trim();
     if (given === '') throw new BootwaveError(`${TokenFile} is empty; put the token in it`, 2);
     const token = given ?? randomHex(32);
     const kept = given === undefined ? this.runtime?.keepSecret('token', `${token}\n`) : undefined;
     const { host, port } = await this.server.listenOnTcp(Listen, token);
+    this.update({ token });
     this.say(
       'note',
       `the API listens on http://${hostAndPort(host, port)}${kept ? `, and its token is in ${kept}` : ''}`,

@@ -1,3 +1,5 @@
+import type { Records } from '../base/records.js';
+import { RecordedMap } from '../base/records.js';
 import type { UnitSource } from '../control/controlled.js';
 import type { UnitProvider } from '../graph/types.js';
 import type { Layout } from '../load/search/layout.js';
@@ -9,17 +11,20 @@ import type { Unit } from '../unit/unit.js';
 
 /** A running manager's unit files, which may change under it. */
 export class LiveUnits implements UnitSource {
-  readonly transientFiles = new Map<string, UnitFile>();
+  readonly transientFiles: Map<string, UnitFile>;
   private store: UnitStore | undefined;
   private reloading: Promise<void> | undefined;
   private readonly readAt = new WeakMap<Unit, number>();
 
   constructor(
     readonly layout: Layout,
+    records: Records,
     private readonly isMounted: (path: string) => boolean,
     private readonly generate: () => Promise<void>,
     private readonly withDefaults: (unit: Unit) => Unit = (unit) => unit,
-  ) {}
+  ) {
+    this.transientFiles = new RecordedMap(records, 'transient file');
+  }
 
   /** The store that the manager reads from. */
   get current(): UnitStore {
@@ -50,7 +55,8 @@ export class LiveUnits implements UnitSource {
     );
   }
 
-  private open(): UnitProvider {
+  /** Runs no generator. */
+  open(): UnitProvider {
     const store = this.readFiles();
     this.store = store;
     return {

@@ -77,8 +77,11 @@ export class Narrator {
         if (event.activeState !== 'failed') return undefined;
         this.lastFailure = `${event.unit}: ${event.cause}`;
         return say('failed', paint.red, `${this.lastFailure}${event.willRestart ? '; it will be restarted' : ''}`);
-      case 'notice':
-        return `${severityLabel(event.severity, this.look)} ${safe(event.unit ? `${event.unit}: ${event.message}` : event.message)}`;
+      case 'notice': {
+        // Only the frames of a stack get lines of their own.
+        const lines = (event.unit ? `${event.unit}: ${event.message}` : event.message).split(/\n(?= {4}at )/);
+        return `${severityLabel(event.severity, this.look)} ${lines.map(safe).join('\n')}`;
+      }
       default:
         return undefined;
     }

@@ -1,9 +1,10 @@
 // Runs one of the system's own programs to its end, for a step of the boot that comes before any unit.
+
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, readFileSync } from 'node:fs';
 import { BootwaveError, causeOf } from '../base/errors.js';
 import { credentialFolders } from '../host/conditions.js';
-import { spawnChild } from '../linux/children.js';
 import { memoryFile } from '../linux/syscall.js';
 import { thisSystem } from '../load/disk.js';
 import { DEFAULT_PATH, findProgram } from '../load/search/programs.js';
@@ -13,6 +14,7 @@ export interface ProgramOptions {
   readonly env: Readonly<Record<string, string | undefined>>;
   readonly timeout: number;
   readonly input?: string;
+  readonly cwd?: string;
   /** The stream that is returned. Any other output goes to the manager's standard error. */
   readonly capture?: 'stdout' | 'stderr';
 }
@@ -21,7 +23,7 @@ export interface ProgramOptions {
 export async function runProgram(
   path: string,
   args: readonly string[],
-  { env, timeout, input = '', capture }: ProgramOptions,
+  { env, timeout, input = '', capture, cwd = '/' }: ProgramOptions,
 ): Promise<{ code: number; output: string }> {
   // Files serve in place of pipes, which a child that the program leaves behind would keep open.
   const [given, taken] = [memoryFile(Buffer.from(input)), memoryFile(Buffer.alloc(0))];
@@ -29,7 +31,7 @@ export async function runProgram(
   let timer: NodeJS.Timeout | undefined;
   let isLate = false;
   try {
-    const child = spawnChild(path, args, { stdio, env, cwd: '/', detached: true });
+    const child = spawn(path, args, { stdio, env, cwd, detached: true });
     const end = (): void => {
       isLate = true;
       // It has not been reaped, so the process group is still its own.

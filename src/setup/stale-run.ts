@@ -34,15 +34,14 @@ interface Inventory {
   readonly endedAt?: number;
 }
 
-/** Returns what is to be called when the manager ends. */
-export function clearStaleRun(): () => void {
-  if (!lstatSync('/run', { throwIfNoEntry: false })?.isDirectory()) return () => {};
+export function clearStaleRun(): void {
+  if (!lstatSync('/run', { throwIfNoEntry: false })?.isDirectory()) return;
   const mounts = mountPoints();
   // A /run that is mounted may be shared, so only what is surely dead goes from there.
   const isOwn = !mounts.has('/run');
   const earlier = isOwn ? readInventory() : undefined;
-  // The script that has become this process may have prepared files for this boot.
-  const newSince = earlier ? (earlier.endedAt ?? startOfThisProcess() - CLOCK_SLACK) : 0;
+  // The script that has become PID 1 may have prepared files for this boot.
+  const newSince = earlier ? (earlier.endedAt ?? startOfInit() - CLOCK_SLACK) : 0;
   const paths: Record<string, boolean> = {};
 
   const visit = (folder: string, depth: number): void => {
@@ -64,9 +63,12 @@ export function clearStaleRun(): () => void {
     }
   };
   visit('/run', 0);
-  if (!isOwn) return () => {};
-  writeInventory({ version: INVENTORY_VERSION, paths });
-  return () => writeInventory({ version: INVENTORY_VERSION, paths, endedAt: Date.now() + CLOCK_SLACK });
+  if (isOwn) writeInventory({ version: INVENTORY_VERSION, paths });
+}
+
+export function noteOrderlyEnd(): void {
+  const inventory = mountPoints().has('/run') ? undefined : readInventory();
+  if (inventory) writeInventory({ ...inventory, endedAt: Date.now() + CLOCK_SLACK });
 }
 
 /** PID 1 knows that no process of an earlier run lives, so these can go even where it is not known who made them. */
@@ -75,8 +77,8 @@ function isSurelyDead(path: string, stats: Stats): boolean {
   return stats.isFile() && (/[/.]pid$|\/\.s\.PGSQL\.\d+\.lock$/.test(path) || path === '/run/nologin');
 }
 
-function startOfThisProcess(): number {
-  const stat = readProc('/proc/self/stat');
+function startOfInit(): number {
+  const stat = readProc('/proc/1/stat');
   const ticks = Number(stat.slice(stat.lastIndexOf(')') + 2).split(' ')[19]);
   const age = Number.parseFloat(readProc('/proc/uptime')) * 1000 - ticks * 10;
   // A runtime may show a container its own uptime, and then the two do not fit together.

@@ -1,6 +1,6 @@
 // What a system's boot does once, before any unit: the machine id, the first boot's presets, sysusers.d and tmpfiles.d.
 
-import { causeOf } from '../base/errors.js';
+import { causeOf, orWarn } from '../base/errors.js';
 import { layeredFiles } from '../base/root.js';
 import type { Manager } from '../engine/manager.js';
 import type { LinuxHost } from '../host/linux/host.js';
@@ -14,12 +14,8 @@ import { applyTmpfiles } from './tmpfiles.js';
 
 type Warn = (message: string) => void;
 
-/** A step that fails costs a warning. Gives what is to be called with the manager, so that a first boot ends with its jobs. */
-export async function setUpSystem(
-  { accounts }: LinuxHost,
-  layout: Layout,
-  warn: Warn,
-): Promise<(manager: Manager) => void> {
+/** A step that fails costs a warning. */
+export async function setUpSystem({ accounts }: LinuxHost, layout: Layout, warn: Warn): Promise<void> {
   const attempt = async <T>(what: string, work: () => T): Promise<Awaited<T> | undefined> => {
     try {
       return await work();
@@ -33,13 +29,14 @@ export async function setUpSystem(
   if (isFirstBoot) await attempt('the presets are not applied', () => applyPresets(layout, warn));
   await attempt('sysusers.d is not applied', () => applySysusers(specifiers, warn));
   await attempt('tmpfiles.d is not applied', () => applyTmpfiles(specifiers, accounts, warn));
-  return (manager) => {
-    if (!isFirstBoot) return;
-    const isCutShort = (): boolean => manager.state === 'stopping' || manager.state === 'stopped';
-    void manager.booted.then(() =>
-      isCutShort() ? undefined : attempt('the next boot will count as the first again', finishFirstBoot),
-    );
-  };
+}
+
+/** A first boot ends with its jobs, unless it is cut short. */
+export function endFirstBootWith(manager: Manager, warn: Warn): void {
+  void manager.booted.then(() => {
+    if (manager.state !== 'stopping' && manager.state !== 'stopped')
+      orWarn(warn, 'the next boot will count as the first again', finishFirstBoot);
+  });
 }
 
 /**

@@ -72,7 +72,7 @@ export const serviceTypeOf = ({ loadState, service, exec, rules }: ServiceUnit):
   return rules.credentialsImplyTypeExec && CREDENTIAL_KEYS.some((key) => exec[key].length > 0) ? 'exec' : 'simple';
 };
 
-const CREDENTIAL_KEYS = [
+export const CREDENTIAL_KEYS = [
   'SetCredential',
   'LoadCredential',
   'ImportCredential',

@@ -89,7 +89,8 @@ withCurl('every route answers as the document says', async () => {
   }
   expect(await status('/jobs', ['-d', '{"verb":"start","units":["main.target"]}'])).toBe(200);
   expect(await status('/transient', ['-d', '{"command":["true"]}'])).toBe(200);
-  for (const path of ['/reset-failed', '/daemon-reload', '/environment']) expect(await status(path, POST)).toBe(200);
+  for (const path of ['/reset-failed', '/daemon-reload', '/daemon-reexec', '/environment'])
+    expect(await status(path, POST)).toBe(200);
   expect(await status('/unit/a/kill', ['-d', '{"signal":"KILL"}'])).toBe(200);
   await until(async () => (await status('/readyz')) === 503);
   expect(await status('/shutdown', ['-d', '{"exitCode":9}'])).toBe(202);

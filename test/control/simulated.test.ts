@@ -1,5 +1,7 @@
 // The front ends against the real engine on the simulated host: no process, socket or file is involved.
+
 import { expect, test } from 'vitest';
+import { NO_RECORDS } from '../../src/base/records.js';
 import { markedUnits } from '../../src/control/markers.js';
 import { propertiesOf } from '../../src/control/properties/show.js';
 import { setProperties } from '../../src/control/set-property.js';
@@ -18,6 +20,7 @@ async function controlled(files = {}) {
   const layout = { ...read, searchPath: read.searchPath.filter((path) => !path.endsWith('/transient')) };
   const units = new LiveUnits(
     layout,
+    NO_RECORDS,
     () => false,
     async () => {},
   );

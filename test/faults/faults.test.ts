@@ -4,6 +4,7 @@ import { chownSync, existsSync, readdirSync, statSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { inContainer } from '../support/container.js';
 import { folderWith, isAlive, node, parentOf, stack, until } from '../support/live.js';
+import { managerUnder } from '../support/managers.js';
 import { service } from '../support/memory.js';
 import { needs } from '../support/needs.js';
 
@@ -33,11 +34,11 @@ test('a flood of messages, garbage and descriptors leaves the manager whole', as
     'a.service': service('', `Type=notify | ExecStart=${flood}`),
   });
   const { child } = await boot();
-  const before = descriptorsOf(child.pid);
+  const before = descriptorsOf(managerUnder(child.pid));
   expect(command('start', 'a').status).toBe(0);
   expect(status('a')).toMatchObject({ activeState: 'active', statusText: 'done' });
   expect(status('a').mainPid).not.toBe(1);
-  expect(descriptorsOf(child.pid)).toBeLessThan(before + 10);
+  expect(descriptorsOf(managerUnder(child.pid))).toBeLessThan(before + 10);
 });
 
 test.each([
@@ -172,7 +173,7 @@ test('a jump of the wall clock fires no timeout early or late', async () => {
   });
   const manager = await boot([], { env: { NODE_OPTIONS: `-r ${dir}/jump.cjs` } });
   for (const said of [/jumped 1/, /jumped -1/]) {
-    manager.child.kill('SIGUSR2');
+    process.kill(managerUnder(manager.child.pid), 'SIGUSR2');
     await manager.says(said);
     expect(status('long').activeState).toBe('active');
   }

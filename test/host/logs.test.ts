@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { expect, test } from 'vitest';
 import { readLog } from '../../src/journal/read.js';
 import { folderWith, stack, until } from '../support/live.js';
+import { managerUnder } from '../support/managers.js';
 import { service } from '../support/memory.js';
 
 const oneshot = (command, unit = '') => service(unit, `Type=oneshot | ExecStart=${command}`);
@@ -41,7 +42,12 @@ test('a flood neither grows the manager nor starves another unit, even when nobo
     'other.service': oneshot('echo still here'),
   });
   const { child } = await boot();
-  const figure = (file, key) => Number(readFileSync(`/proc/${child.pid}/${file}`, 'utf8').split(key)[1].match(/\d+/));
+  const figure = (file, key) =>
+    Number(
+      readFileSync(`/proc/${managerUnder(child.pid)}/${file}`, 'utf8')
+        .split(key)[1]
+        .match(/\d+/),
+    );
   child.stdout.pause();
   const before = figure('status', 'VmRSS:');
   command('start', 'flood');

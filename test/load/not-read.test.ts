@@ -124,7 +124,7 @@ describe('a file that was not read whole', () => {
       'failed',
       'failed',
     ]);
-    expect([world.launches, world.host.listeners.size]).toEqual([[], 0]);
+    expect([world.launches, world.host.descriptors.listening.size]).toEqual([[], 0]);
     expect(world.manager.status('d.service').cause).not.toContain('secret');
     await world.end();
   });

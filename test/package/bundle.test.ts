@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { debianRoot } from '../conformance/harness/debian.mjs';
 import { folderWith, project, run, SYSTEMCTL, stack } from '../support/live.js';
 import { service } from '../support/memory.js';
-import { needs } from '../support/needs.js';
+import { locate, needs } from '../support/needs.js';
 
 const SANDBOX = `${project}/test/conformance/harness/sandbox`;
 const SLOW = { timeout: 1_200_000 };
@@ -37,6 +37,17 @@ test('a bundle runs units wherever it is, and passes NODE_OPTIONS on without obe
   expect(readdirSync(`${folder}/bin`)).toEqual(['bootwave']);
   expect(readFileSync(`${folder}/node_modules/commander/LICENSE`, 'utf8')).toContain('MIT');
   expect(readFileSync(`${folder}/licenses/node`, 'utf8')).toContain('Node.js');
+});
+
+needs('strace')("a bundle's manager starts Node only once", () => {
+  const folder = bundle();
+  const { dir, env } = stack({ 'a.service': service('', 'Type=oneshot | ExecStart=/bin/true') });
+  const boot = [`${folder}/bin/bootwave`, 'boot', '--units', dir, 'main.target', '--once'];
+  const { status, stderr } = direct(locate('strace'), ['-f', '-e', 'trace=execve', ...boot], env);
+  expect([
+    status,
+    stderr.match(/execve\("[^"]*\/(node|bootwave-anchor)"/g).map((call) => call.split('/').at(-1)),
+  ]).toEqual([0, ['bootwave-anchor"', 'node"']]);
 });
 
 test('bundle leaves a folder with files in it alone', () => {

@@ -69,7 +69,9 @@ function tryExamples(page) {
 
 test.each([
   'README.md',
-  ...['stacks', 'cycles', 'pictures', 'versions', 'troubleshooting', 'api'].map((name) => `docs/${name}.md`),
+  ...['stacks', 'cycles', 'pictures', 'versions', 'troubleshooting', 'api', 'upgrades'].map(
+    (name) => `docs/${name}.md`,
+  ),
 ])('the examples in %s do what it shows', SLOW, (page) => tryExamples(page));
 
 needs('mke2fs', 'debugfs')('the examples in docs/images.md do what it shows', SLOW, () =>

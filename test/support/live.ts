@@ -106,8 +106,11 @@ export function stack(files) {
   const read = (name) => (existsSync(join(dir, name)) ? readFileSync(join(dir, name), 'utf8') : '');
 
   /** A manager in the background, which is ended with the test. */
-  function start(args = ['main.target'], { before = [], verb = ['boot', '--units', dir], ...options } = {}) {
-    const [program, ...rest] = [...before, process.execPath, BOOTWAVE, ...verb, ...args];
+  function start(
+    args = ['main.target'],
+    { before = [], program: script = BOOTWAVE, verb = ['boot', '--units', dir], ...options } = {},
+  ) {
+    const [program, ...rest] = [...before, process.execPath, script, ...verb, ...args];
     const child = spawn(program, rest, {
       stdio: ['ignore', 'pipe', 'pipe'],
       ...options,

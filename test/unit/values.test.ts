@@ -100,7 +100,6 @@ describe('an environment file', () => {
     'means the same as %j',
     (text) => {
       expect(parseEnvironmentFile(text, 'f')).toEqual({
-        assignments: expect.any(Array),
         variables: new Map([
           ['A', 'one two'],
           ['B', 'x\ny'],

@@ -38,7 +38,7 @@ const FILES: Readonly<Record<string, readonly CommandFile[]>> = {
     { names: ['logs'], load: () => import('./commands/logs.js') },
     { names: ['wait'], load: () => import('./commands/wait.js') },
     { names: ['analyze'], load: () => import('./commands/analyze.js') },
-    { names: ['reset-failed', 'daemon-reload', 'down'], load: () => import('./commands/manager.js') },
+    { names: ['reset-failed', 'daemon-reload', 'daemon-reexec', 'down'], load: () => import('./commands/manager.js') },
   ],
   'With or without one:': [
     { names: ['cat', 'show'], load: () => import('./commands/inspect.js') },

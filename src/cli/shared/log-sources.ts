@@ -54,13 +54,16 @@ export async function showInOrder<T>(source: LogSource<T>, query: LogQuery, show
   for (const batch of newest.reverse()) show(batch);
 }
 
-/** Shows the newest lines and then each new one, until the manager exits. */
-export const followManager = (client: Client, query: LogQuery, show: ShowEntries): Promise<void> =>
-  client.follow<LogEntry>(
-    '/logs',
-    { ...fieldsOf(query), lines: Math.min(query.lines, MOST_LOG_LINES), follow: true },
-    (entry) => show([entry]),
-  );
+/** Shows the newest lines and then each new one, until the last manager exits. */
+export function followManager(client: Client, query: LogQuery, show: ShowEntries, signal?: AbortSignal): Promise<void> {
+  const fields = { ...fieldsOf(query), lines: Math.min(query.lines, MOST_LOG_LINES), follow: true };
+  const take = (entry: LogEntry): void => {
+    if (entry.cursor)
+      Object.assign(fields, { after: entry.cursor, inclusive: undefined, oldest: true, lines: MOST_LOG_LINES });
+    show([entry]);
+  };
+  return client.follow('/logs', fields, take, signal);
+}
 
 const reported = new Set<string>();
 

@@ -16,6 +16,7 @@ const HEAVY = [
   'node:http',
   'node:net',
   'node:os',
+  'node:readline',
   'node:timers/promises',
   'node:tty',
   'node:v8',
@@ -24,10 +25,13 @@ const HEAVY = [
 const build = nodeBuild();
 const definitions: Record<string, (chunk: { exports: object }, require: typeof load, folder: string) => void> = {};
 const chunks = new Map<string, object>();
+/** A manager may run for years, and an upgrade takes its files away. So it holds the source of all that it may yet load. */
+const reserve = process.env.BOOTWAVE_ANCHOR ? readFileSync(`${import.meta.dirname}/reserve.bundle`) : undefined;
 
-export function launch(program: string): void {
+/** Gives what the program exports. */
+export function launch(program: string): unknown {
   restoreHeldVariables();
-  load(`./${program}.bundle`);
+  return load(`./${program}.bundle`);
 }
 
 /** The `require` that chunks are given. */
@@ -38,15 +42,24 @@ function load(name: string): unknown {
 
 function runChunk(name: string): object {
   const folder = import.meta.dirname;
-  if (!definitions[name]) {
-    const filename = `${folder}${name.slice(1)}`;
-    const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData: cacheFor(filename) });
-    Object.assign(definitions, script.runInThisContext());
+  try {
+    if (!definitions[name]) define(`${folder}${name.slice(1)}`);
+  } catch (error) {
+    if (!reserve) throw error;
   }
+  if (reserve && !definitions[name])
+    Object.assign(definitions, new Script(reserve.toString('latin1')).runInThisContext());
   const chunk = { exports: {} };
-  definitions[name]?.(chunk, load, folder);
+  const definition = definitions[name];
+  if (!definition) throw new Error(`${folder}${name.slice(1)} is missing or damaged; install bootwave again`);
+  definition(chunk, load, folder);
   chunks.set(name, chunk.exports);
   return chunk.exports;
+}
+
+function define(filename: string): void {
+  const script = new Script(readFileSync(filename, 'utf8'), { filename, cachedData: cacheFor(filename) });
+  Object.assign(definitions, script.runInThisContext());
 }
 
 /** A stand-in for one of Node's modules, which loads it when the first of its exports is read. */

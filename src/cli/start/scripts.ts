@@ -18,12 +18,18 @@ const hold = (name: (typeof HELD_VARIABLES)[number]): string =>
 const findLibraries = (root: string): string =>
   `${hold('LD_LIBRARY_PATH')}; export LD_LIBRARY_PATH=${LIBRARY_FOLDERS.join(':')}:${root}/lib`;
 
-/** A bundle's `bin/bootwave`. It ends in an exec, so the manager has the script's process id, which may be 1. */
-export const bundleScript = (): string => `#!/bin/sh
+/** A bundle's `bin/bootwave`. It ends in an exec, so the anchor has the script's process id, which may be 1. */
+export const bundleScript = (anchor: string): string => `#!/bin/sh
 # Runs bootwave with the Node of this folder, wherever the folder is.
 bootwave_self=$0
 [ ! -L "$bootwave_self" ] || bootwave_self=$(PATH=$PATH:/usr/bin:/bin readlink -f -- "$bootwave_self") || exit
 case $bootwave_self in */*) bootwave_root=\${bootwave_self%/*}/.. ;; *) bootwave_root=.. ;; esac
+# A manager runs under the anchor, which runs this script again. Node would see to that too, but would then start twice.
+if [ "$1" = boot ] && [ -z "$BOOTWAVE_ANCHOR$BOOTWAVE_SUCCESSOR" ]; then
+  for bootwave_word in "$@" --; do
+    case $bootwave_word in --) exec "$bootwave_root/${anchor}" "$0" "$@" ;; --dry-run | --detach | --help | -[dh]* | -[!-]*[dh]*) break ;; esac
+  done
+fi
 ${hold('NODE_OPTIONS')}
 ${findLibraries('"$bootwave_root"')}
 bootwave_root=$(CDPATH= cd -P -- "$bootwave_root" && pwd) || exit

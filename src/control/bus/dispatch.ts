@@ -1,6 +1,6 @@
 // One call, from its message to its reply. This is the one place where a caller's rights are checked.
 
-import { BootwaveError, messageOf } from '../../base/errors.js';
+import { BootwaveError, messageOf, stackOf } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import { type Header, KIND, NO_REPLY_EXPECTED, type Received } from '../../dbus/message.js';
 import { BusError, Malformed, SYSTEMD, type Value } from '../../dbus/types.js';
@@ -67,7 +67,7 @@ function asBusError({ target }: Call, error: unknown): BusError {
     error instanceof Malformed ||
     (error instanceof BootwaveError && error.exitCode === 2);
   if (isCallersFault) return invalidArguments(error.message);
-  if (!(error instanceof BootwaveError)) target.say('error', `internal error in a bus call: ${messageOf(error)}`);
+  if (!(error instanceof BootwaveError)) target.say('error', `internal error in a bus call: ${stackOf(error)}`);
   return standardError('Failed', messageOf(error));
 }
 

@@ -1,14 +1,15 @@
 // All of the bus API that a boot pays for: a listening socket, and a hook on the bus. The rest is loaded for the first client.
 
-import { chmodSync, mkdirSync, rmSync } from 'node:fs';
+import { mkdirSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Cancel } from '../../base/cancel.js';
-import { causeOf } from '../../base/errors.js';
+import { causeOf, stackOf } from '../../base/errors.js';
 import type { BusClient, BusServant } from '../../dbus/client.js';
 import type { Received } from '../../dbus/message.js';
+import type { Lasting } from '../../linux/lasting/lasting.js';
 import type { Poller } from '../../linux/poller.js';
-import { FAMILY, isDeadSocket, openSocket, SOCKET_TYPE, unixAddress } from '../../linux/sockets.js';
-import { close, ERRNO, O_CLOEXEC, O_NONBLOCK, syscall, trySyscall } from '../../linux/syscall.js';
+import { isDeadSocket, listenAt } from '../../linux/sockets.js';
+import { close, ERRNO, O_CLOEXEC, O_NONBLOCK, trySyscall } from '../../linux/syscall.js';
 import type { Controlled } from '../controlled.js';
 import type { BusService } from './service.js';
 
@@ -20,6 +21,7 @@ const PAUSE = 1000;
 export class BusFront implements BusServant {
   private service: Promise<BusService> | undefined;
   private stopListening: Cancel | undefined;
+  private path: string | undefined;
 
   /** @param servesLogins Whether bootwave stands in for logind. */
   constructor(
@@ -29,20 +31,19 @@ export class BusFront implements BusServant {
   ) {}
 
   /** Where the socket cannot be made, as without root, the API is still served on the bus. */
-  listen(path: string): void {
-    const fd = openSocket(FAMILY.unix, SOCKET_TYPE.stream);
+  listen(path: string, lasting: Pick<Lasting, 'named'>): void {
+    let fd: number;
     try {
-      const address = unixAddress(path);
-      mkdirSync(dirname(path), { recursive: true, mode: 0o755 });
-      if (isDeadSocket(path)) rmSync(path);
-      syscall('cannot bind it', 'bind', fd, address, address.length);
-      chmodSync(path, 0o700);
-      syscall('cannot listen on it', 'listen', fd, BACKLOG);
+      fd = lasting.named('private', () => {
+        mkdirSync(dirname(path), { recursive: true, mode: 0o755 });
+        if (isDeadSocket(path)) rmSync(path);
+        return listenAt(path, 0o700, BACKLOG);
+      });
     } catch (error) {
-      close(fd);
       this.target.say('note', `there is no ${path}: ${causeOf(error)}`);
       return;
     }
+    this.path = path;
     const { poller } = this;
     const { clock } = this.target.host;
     const watch = (): Cancel =>
@@ -59,8 +60,25 @@ export class BusFront implements BusServant {
     this.stopListening = () => {
       cancel();
       close(fd);
-      rmSync(path, { force: true });
     };
+  }
+
+  /** Loads what the clients of an earlier manager need. Gives what takes them back, once there is an engine. */
+  async prepareToResume(): Promise<() => void> {
+    const { target, poller } = this;
+    const has = (kind: string): boolean => target.records.earlier(kind).size > 0;
+    const [service, logins] = [
+      has('bus client') && (await import('./service.js')),
+      has('login') && (await import('./logins.js')),
+    ];
+    return () => {
+      if (service) this.service = Promise.resolve(new service.BusService(target, poller));
+      if (logins) logins.loginsOf(target);
+    };
+  }
+
+  joined(bus: BusClient): void {
+    if (this.service) this.withService((service) => service.joined(bus));
   }
 
   otherNames(): readonly string[] {
@@ -83,14 +101,19 @@ export class BusFront implements BusServant {
     this.target.say('warning', message);
   }
 
-  async close(): Promise<void> {
+  stopAccepting(): void {
     this.stopListening?.();
     this.stopListening = undefined;
+  }
+
+  async close(hasSuccessor = false): Promise<void> {
+    this.stopAccepting();
+    if (this.path && !hasSuccessor) rmSync(this.path, { force: true });
     (await this.service)?.close();
   }
 
   private withService(use: (service: BusService) => void): void {
     this.service ??= import('./service.js').then(({ BusService }) => new BusService(this.target, this.poller));
-    this.service.then(use).catch((error) => this.target.say('error', `internal error on the bus: ${causeOf(error)}`));
+    this.service.then(use).catch((error) => this.target.say('error', `internal error on the bus: ${stackOf(error)}`));
   }
 }

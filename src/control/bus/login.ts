@@ -73,10 +73,7 @@ async function createSession(
   // pam_systemd goes on without a session of its own then, as for `su` inside a login.
   if (logins.sessionOfProcess(leader)) throw loginError('SessionBusy', 'Already running in a session or user slice');
   const user = await account(call, uid);
-  const { session, lifeline } = logins.open(
-    { user, leader, service, type, kind, tty, isRemote, remoteHost },
-    call.service.poller,
-  );
+  const { session, lifeline } = logins.open({ user, leader, service, type, kind, tty, isRemote, remoteHost });
   const index = call.given.push(lifeline) - 1;
   await logins.startManager(user);
   return [session.id, pathOfSession(session.id), runtimePathOf(user.uid), index, user.uid, '', 0, false];

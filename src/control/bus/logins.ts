@@ -3,10 +3,10 @@
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import type { Cancel } from '../../base/cancel.js';
 import { explained } from '../../base/errors.js';
+import type { Descriptor } from '../../engine/host.js';
 import type { UserEntry } from '../../linux/accounts.js';
-import type { Poller } from '../../linux/poller.js';
 import { nearestAmong } from '../../linux/proc.js';
-import { pipe } from '../../linux/syscall.js';
+import { close, pipe } from '../../linux/syscall.js';
 import type { Controlled } from '../controlled.js';
 import { isLingering, LINGER_FOLDER, lingeringUsers, managerUnitOf, switchManagerOf } from '../linger.js';
 
@@ -24,7 +24,8 @@ export interface Login {
 
 export interface LoginSession extends Login {
   readonly id: string;
-  readonly stopWatching: Cancel;
+  /** The manager's end of the caller's pipe. Undefined for a session that is over, and whose user's manager is still to stop. */
+  readonly watched: Descriptor | undefined;
 }
 
 /** How long a caller waits for a user's manager to come up. After that the login goes on, and the manager comes when it can. */
@@ -35,12 +36,17 @@ const STOP_DELAY = 10_000;
 export class Logins {
   readonly sessions = new Map<string, LoginSession>();
   private readonly stops = new Map<number, Cancel>();
+  private readonly watches = new Map<string, Cancel>();
   private lastId = 0;
 
   constructor(private readonly target: Controlled) {
+    for (const [id, session] of target.records.earlier<LoginSession>('login')) {
+      this.lastId = Math.max(this.lastId, Number(id.slice(1)));
+      if (session.watched === undefined) this.stopSoon(session);
+      else this.watch(session, session.watched);
+    }
     void target.manager.stopped.then(() => {
-      for (const cancel of this.stops.values()) cancel();
-      for (const { stopWatching } of this.sessions.values()) stopWatching();
+      for (const cancel of [...this.stops.values(), ...this.watches.values()]) cancel();
     });
   }
 
@@ -59,22 +65,22 @@ export class Logins {
   }
 
   /** Gives the caller a descriptor to hold. The session lasts until every copy of it is closed. */
-  open(login: Login, poller: Poller): { readonly session: LoginSession; readonly lifeline: number } {
-    const [watched, lifeline] = pipe();
-    const id = `c${++this.lastId}`;
-    const session = { ...login, id, stopWatching: poller.own(watched, () => this.close(session)) };
-    this.sessions.set(id, session);
+  open(login: Login): { readonly session: LoginSession; readonly lifeline: number } {
+    const [reading, lifeline] = pipe();
+    const session = { ...login, id: `c${++this.lastId}`, watched: this.target.host.descriptors.copyOf(reading) };
+    close(reading);
+    this.target.records.put('login', session.id, session);
+    this.watch(session, session.watched);
     return { session, lifeline };
   }
 
-  close({ id, user, stopWatching }: LoginSession): void {
-    stopWatching();
+  close(session: LoginSession): void {
+    const { id, watched } = session;
+    this.watches.get(id)?.();
+    this.watches.delete(id);
     this.sessions.delete(id);
-    this.stops.get(user.uid)?.();
-    this.stops.set(
-      user.uid,
-      this.target.host.clock.after(STOP_DELAY, () => this.stopIfUnneeded(user)),
-    );
+    if (watched !== undefined) this.target.host.descriptors.close(watched);
+    this.stopSoon(session);
   }
 
   async setLinger(user: UserEntry, lingers: boolean): Promise<void> {
@@ -97,6 +103,26 @@ export class Logins {
     await new Promise<void>((resolve) => {
       const cancel = this.target.host.clock.after(MOST_WAIT, resolve);
       void outcome.then(cancel).then(resolve);
+    });
+  }
+
+  private watch(session: LoginSession, watched: Descriptor): void {
+    this.sessions.set(session.id, session);
+    this.watches.set(
+      session.id,
+      this.target.host.descriptors.onHangUp(watched, () => this.close(session)),
+    );
+  }
+
+  private stopSoon(session: LoginSession): void {
+    const { records, host } = this.target;
+    const { id, user } = session;
+    this.stops.get(user.uid)?.();
+    records.put('login', id, { ...session, watched: undefined });
+    const cancel = host.clock.after(STOP_DELAY, () => this.stopIfUnneeded(user));
+    this.stops.set(user.uid, () => {
+      cancel();
+      records.put('login', id);
     });
   }
 

@@ -129,10 +129,10 @@ const JOBS: Methods = [
   ),
 ];
 
-async function reload({ target, service }: Call): Promise<void> {
+async function reloading({ service }: Call, work: () => Promise<void>): Promise<void> {
   service.signals.announce('Reloading', [true]);
   try {
-    await target.manager.reload();
+    await work();
   } finally {
     service.signals.announce('Reloading', [false]);
   }
@@ -155,9 +155,8 @@ const WHOLE_MANAGER: Methods = [
     client.isSubscribed = false;
     service.unfollow(client);
   }),
-  changing('Reload', reload),
-  // A package's upgrade asks for this so that the manager runs its new program, which is not ours.
-  changing('Reexecute', reload),
+  changing('Reload', (call) => reloading(call, () => call.target.manager.reload())),
+  changing('Reexecute', (call) => reloading(call, () => call.target.reexecute())),
   changing('ResetFailed', ({ target }) => target.manager.resetFailed()),
   changing('SetEnvironment assignments:as', ({ target }, _, set) => changeEnvironment(target.manager, set, [])),
   changing('UnsetEnvironment names:as', ({ target }, _, unset) => changeEnvironment(target.manager, [], unset)),

@@ -20,6 +20,13 @@ import { Signals } from './signals.js';
 
 const MOST_PEERS = 1024;
 const MOST_REMEMBERED = 1024;
+const MOST_MISSED = 10_000;
+
+/** What a client on the bus is owed by the next manager too. A client of the private socket loses its connection instead. */
+interface ClientRecord extends Pick<Client, 'uid' | 'pid' | 'isSubscribed'> {
+  /** A unit's name for each reference. */
+  readonly references: readonly string[];
+}
 
 type Remembered = Map<string, Client | Promise<Client>>;
 
@@ -43,6 +50,8 @@ export class BusService implements Surroundings {
   private readonly followed = new Map<Client, Cancel | undefined>();
   /** The clients that have called over each connection, by name. A bus never gives a name out twice, so an entry cannot go wrong. */
   private readonly remembered = new Map<BusClient, Remembered>();
+  /** The clients of an earlier manager, and the signals that they miss until this one is on the bus. */
+  private earlier: { readonly clients: Omit<Client, 'connection' | 'bus'>[]; readonly missed: Buffer[] } | undefined;
 
   constructor(
     readonly target: Controlled,
@@ -50,6 +59,26 @@ export class BusService implements Surroundings {
   ) {
     this.signals = new Signals(target);
     this.serverId = target.host.newInvocationId();
+    const clients = Array.from(target.records.earlier<ClientRecord>('bus client'), ([name, record]) => {
+      const references = new Map<string, Cancel[]>();
+      for (const unit of record.references)
+        references.set(unit, [...(references.get(unit) ?? []), target.manager.hold(unit, name)]);
+      return { ...record, name, references };
+    });
+    if (clients.length > 0) this.earlier = { clients, missed: [] };
+    this.updateAudience();
+  }
+
+  joined(bus: BusClient): void {
+    this.signals.flush();
+    const { clients = [], missed = [] } = this.earlier ?? {};
+    this.earlier = undefined;
+    for (const known of clients) {
+      const client = { ...known, bus, connection: bus.connection };
+      this.rememberedOn(bus).set(client.name, client);
+      this.follow(client);
+    }
+    if (missed.length > 0) bus.connection.forward(missed);
   }
 
   /** Takes a connection to the private socket. As in systemd, only the privileged get one, and it gets every signal. */
@@ -89,8 +118,7 @@ export class BusService implements Surroundings {
   /** The sender's name is the bus's word, and so are the credentials behind it. Calls that wait for them keep their order. */
   called(bus: BusClient, owned: string, message: Received, descriptors: readonly number[]): void {
     const name = message.sender ?? '';
-    const remembered: Remembered = this.remembered.get(bus) ?? new Map();
-    this.remembered.set(bus, remembered);
+    const remembered = this.rememberedOn(bus);
     const client = remembered.get(name) ?? this.identify(bus, name, remembered);
     const serve = (known: Client): void =>
       this.serve(known, owned === SYSTEMD ? SYSTEMD_TREE : LOGIN_TREE, message, descriptors);
@@ -113,7 +141,12 @@ export class BusService implements Surroundings {
     });
   }
 
+  /** To be called whenever a client has subscribed, or its references have changed. */
   follow(client: Client): void {
+    const { name, uid, pid, isSubscribed } = client;
+    const references = [...client.references].flatMap(([unit, holds]) => holds.map(() => unit));
+    if (client.bus)
+      this.target.records.put('bus client', name, { uid, pid, isSubscribed, references } satisfies ClientRecord);
     if (this.followed.has(client)) return;
     this.followed.set(
       client,
@@ -124,11 +157,18 @@ export class BusService implements Surroundings {
 
   unfollow(client: Client): void {
     if (client.bus && client.references.size === 0) this.forget(client);
+    else this.follow(client);
   }
 
   close(): void {
     this.signals.flush();
     for (const client of [...this.followed.keys()]) if (!client.bus) client.connection.close();
+  }
+
+  private rememberedOn(bus: BusClient): Remembered {
+    const remembered: Remembered = this.remembered.get(bus) ?? new Map();
+    this.remembered.set(bus, remembered);
+    return remembered;
   }
 
   private identify(bus: BusClient, name: string, remembered: Remembered): Promise<Client> {
@@ -166,12 +206,17 @@ export class BusService implements Surroundings {
   private forget(client: Client): void {
     this.followed.get(client)?.();
     this.followed.delete(client);
+    if (client.bus) this.target.records.put('bus client', client.name);
     this.updateAudience();
     for (const release of [...client.references.values()].flat()) release();
     client.references.clear();
   }
 
   private updateAudience(): void {
-    this.signals.sendTo([...new Set(Array.from(this.followed.keys(), ({ connection }) => connection))]);
+    const missed = this.earlier?.missed;
+    const later = missed
+      ? [{ forward: (messages: readonly Buffer[]) => void (missed.length < MOST_MISSED && missed.push(...messages)) }]
+      : [];
+    this.signals.sendTo([...new Set(Array.from(this.followed.keys(), ({ connection }) => connection)), ...later]);
   }
 }

@@ -37,7 +37,7 @@ function isFleeting(unit: Unit, subState: string): boolean {
 }
 
 export class Signals {
-  private audience: readonly Connection[] = [];
+  private audience: readonly Pick<Connection, 'forward'>[] = [];
   private due: Due[] = [];
   private stopListening: Cancel | undefined;
   /** The units that clients know of, which need no UnitNew. */
@@ -52,7 +52,7 @@ export class Signals {
   }
 
   /** Sets the connections that get every signal. */
-  sendTo(audience: readonly Connection[]): void {
+  sendTo(audience: readonly Pick<Connection, 'forward'>[]): void {
     const { manager } = this.target;
     this.flush();
     this.audience = audience;

@@ -2,6 +2,7 @@
 
 import type { Value } from '../../dbus/types.js';
 import { NoProcess } from '../../engine/manager.js';
+import { leaderPid } from '../../linux/anchor.js';
 import { isDown } from '../../plan/job-types.js';
 import type { RequestType } from '../../plan/types.js';
 import { ownSection } from '../../unit/directives/table.js';
@@ -37,7 +38,7 @@ export function checkUnitName(name: string): void {
 
 export function unitOfProcess({ target, client }: Call, given: number): Unit {
   const pid = given || client.pid;
-  const name = pid === process.pid ? 'init.scope' : pid && target.manager.unitOf(pid);
+  const name = pid === process.pid || pid === leaderPid() ? 'init.scope' : pid && target.manager.unitOf(pid);
   if (name) return target.manager.unit(name);
   throw systemdError('NoUnitForPID', `PID ${pid} does not belong to any loaded unit.`);
 }
@@ -120,14 +121,15 @@ function kill({ target: { manager } }: Call, { unit }: UnitView, word: string, s
 }
 
 export function addReference({ target, service, client }: Call, name: string): void {
-  service.follow(client);
   client.references.set(name, [...(client.references.get(name) ?? []), target.manager.hold(name, client.name)]);
+  service.follow(client);
 }
 
-function dropReference({ client }: Call, { unit }: UnitView): void {
+function dropReference({ client, service }: Call, { unit }: UnitView): void {
   const release = client.references.get(unit.name)?.pop();
   if (!release) throw systemdError('NotReferenced', 'Unit has not been referenced yet.');
   if (client.references.get(unit.name)?.length === 0) client.references.delete(unit.name);
+  service.follow(client);
   release();
 }
 
@@ -183,7 +185,7 @@ const OF_EVERY_UNIT: Methods = [
   changing('Unref', dropReference),
   changing('Clean mask:as', ({ target }, { unit }, what) => {
     checkLoaded(unit);
-    clean(target, unit, what);
+    return clean(target, unit, what).then(() => {});
   }),
   unsupported('Freeze', NO_FREEZER),
   unsupported('Thaw', NO_FREEZER),

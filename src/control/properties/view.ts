@@ -73,16 +73,9 @@ export class UnitView<U extends Unit = Unit> {
 
 export const microseconds = (milliseconds: number | undefined): number => Math.round((milliseconds ?? 0) * 1000);
 
-/** Where the zero of each manager's clock lies on the kernel's monotonic clock, in milliseconds. */
-const origins = new WeakMap<object, number>();
-
 /** A time of the manager's clock as clients expect it: in microseconds of CLOCK_MONOTONIC, and 0 for never. */
-export function onKernelClock(target: Controlled | AtRest, time: number | undefined): number {
-  if (time === undefined) return 0;
-  const origin = origins.get(target) ?? Number(process.hrtime.bigint()) / 1e6 - target.host.clock.now();
-  origins.set(target, origin);
-  return microseconds(origin + time);
-}
+export const onKernelClock = ({ host }: Controlled | AtRest, time: number | undefined): number =>
+  time === undefined ? 0 : microseconds(host.clock.origin + time);
 
 /** For each name, the two properties that give one moment on both clocks. */
 export const timestamps = <View extends ManagerView | UnitView>(

@@ -12,13 +12,14 @@ export const ROUTES = [
   get('/', {
     summary: "The manager's state, and the routes",
     replies: { 200: INDEX },
-    handle: ({ target: { manager, folders, rules, units } }): Reply<Index> => ({
+    handle: ({ target: { manager, folders, rules, units, lineage } }): Reply<Index> => ({
       json: {
         name: 'bootwave',
         version,
         systemdVersion: rules.version,
         state: manager.state,
         pid: process.pid,
+        ...lineage,
         unit: manager.bootPlan?.unit ?? '',
         folders,
         project: units.layout.project?.folder,

@@ -132,8 +132,10 @@ export const JOB_ROUTES = [
     summary: "Removes an inactive unit's cache and runtime folders, or those of other kinds",
     fields: { what: described('runtime, state, cache, logs, configuration or all', strings), dryRun },
     replies: { 200: object({ ok: boolean, paths: strings }) },
-    handle(call) {
-      return { json: { ok: true, paths: clean(call.target, knownUnit(call), call.fields.what, call.fields.dryRun) } };
+    async handle(call) {
+      return {
+        json: { ok: true, paths: await clean(call.target, knownUnit(call), call.fields.what, call.fields.dryRun) },
+      };
     },
   }),
   post('/reset-failed', {
@@ -162,6 +164,11 @@ export const JOB_ROUTES = [
       if (!fields.dryRun) await target.manager.reload();
       return { json: { ok: true, changed: changed.sort() } };
     },
+  }),
+  post('/daemon-reexec', {
+    summary: 'Reloads, and has the bootwave that is now installed take over. The next request reaches the new manager',
+    replies: { 200: DONE, 409: ERROR },
+    handle: ({ target }) => target.reexecute().then(() => OK),
   }),
   post('/shutdown', {
     summary: 'Stops every unit in reverse order, after which the manager exits',

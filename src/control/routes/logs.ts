@@ -36,9 +36,9 @@ async function logs(
   const query: LogQuery = { lines: 100, ...asked, units, detail: fields ? 'full' : 'brief' };
   // A manager whose logs nobody asks for never loads the readers.
   const { followLog, listLog } = await import('../../journal/serve.js');
-  if (!follow) return { json: await listLog(journal, query, signal) };
-  const start = await followLog(journal, query, signal);
-  return { stream: (send) => start((entry) => send('log', entry)) };
+  return follow
+    ? { pages: followLog(journal, query, signal), event: 'log' }
+    : { pages: listLog(journal, query, signal) };
 }
 
 export const LOG_ROUTES = [

@@ -31,8 +31,10 @@ export interface Call<Fields = object> {
 export type Reply<Json = unknown> =
   | { readonly status?: number; readonly json: Json }
   | { readonly text: string; readonly type: string }
-  /** Server-sent events. `send` says whether the client is still keeping up. */
-  | { readonly stream: (send: (event: string, data: unknown) => boolean) => Cancel };
+  /** A list that is sent as the client takes it: as one array, or with `event` as server-sent events of that name. */
+  | { readonly pages: AsyncIterable<Json & readonly unknown[]>; readonly event?: string }
+  /** Server-sent events. */
+  | { readonly stream: (send: (event: string, data: unknown) => void) => Cancel };
 
 interface Definition<Fields, Json> {
   /** `probe` needs no token, `state` is for any local user, and `privileged` is for the rest. */

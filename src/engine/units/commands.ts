@@ -20,6 +20,12 @@ export const subjectOf = (role: CommandRole, command: ExecCommand): string =>
 export function groupOf(unit: Machine): ProcessGroup {
   const { kind, state, context } = unit;
   unit.group ??= context.host.groupOf(unit.name, {
+    unit: () => unit.unit,
+    launchOf(id) {
+      const { role = 'ExecStart', command } =
+        id === state.control?.id ? (state.phase as Phase) : id === state.main?.id ? { command: state.mainCommand } : {};
+      return command && launchOf(unit as Executing, role, command);
+    },
     forked: unit.guarded((id, pid) => {
       for (const process of [state.main, state.control, ...runsOf(unit, id)]) if (process?.id === id) process.pid = pid;
       if (id === state.main?.id) kind.mainReached?.(unit, 'forked');

@@ -18,6 +18,7 @@ interface SocketState
   /** Each with the Listen line that it was opened for. */
   listeners?: readonly (Listener & { readonly address: string })[];
   isFindingOwner?: boolean;
+  owner?: Owner;
 }
 
 type Socket = Machine<SocketUnit, SocketState>;
@@ -113,6 +114,10 @@ export const SOCKET: Kind<Socket> = {
 
   /** What the unit's files no longer name is closed, and that is everything once they have gone. A restart opens new lines. */
   reconfigured(socket) {
+    if (socket.state.listeners?.some((listener) => !socket.context.host.descriptors.isListening(listener))) {
+      close(socket);
+      listen(socket);
+    }
     const wanted = new Set(socket.unit.socket.ListenStream.map((address) => JSON.stringify(address)));
     if (!socket.state.listeners?.some(({ address }) => !wanted.has(address))) return;
     close(socket, wanted);
@@ -140,23 +145,28 @@ function found(socket: Socket, owner: Owner | Outcome | string): void {
 }
 
 function open(socket: Socket, owner: Owner): void {
-  const { unit, context, state } = socket;
-  const service = acceptsEach(unit) ? undefined : triggeredBy(socket).unit;
+  socket.state.owner = owner;
   try {
-    const listeners = context.host.listen(unit, {
-      service: service?.type === 'service' ? service : undefined,
-      owner,
-      unapplied: (setting, reason) => noteUnapplied(socket, [setting], reason),
-    });
-    state.listeners = listeners.map((each, index) => ({
-      ...each,
-      address: JSON.stringify(unit.socket.ListenStream[index]),
-    }));
+    listen(socket);
   } catch (error) {
     if (!(error instanceof BootwaveError)) throw error;
     return void socket.enter('stop-pre', { result: 'resources', cause: error.message });
   }
   socket.enter('start-post');
+}
+
+function listen(socket: Socket): void {
+  const { unit, context, state } = socket;
+  const service = acceptsEach(unit) ? undefined : triggeredBy(socket).unit;
+  const listeners = context.host.listen(unit, {
+    service: service?.type === 'service' ? service : undefined,
+    owner: state.owner ?? {},
+    unapplied: (setting, reason) => noteUnapplied(socket, [setting], reason),
+  });
+  state.listeners = listeners.map((each, index) => ({
+    ...each,
+    address: JSON.stringify(unit.socket.ListenStream[index]),
+  }));
 }
 
 function traffic(socket: Socket, listener: Listener): void {

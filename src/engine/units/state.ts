@@ -35,6 +35,8 @@ export interface UnitState<Substate extends string = string> {
   markers?: readonly Marker[];
 
   main?: OwnProcess;
+  /** What the main process was, or is about to be, started with. */
+  mainCommand?: ExecCommand;
   /** The process of any other command. */
   control?: OwnProcess;
   /** The list of commands that the control process comes from. */

@@ -4,11 +4,12 @@ import { mkdirSync, readlinkSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cancel } from '../../base/cancel.js';
 import { BootwaveError, messageOf } from '../../base/errors.js';
-import type { GroupListener, Host, Listener, ListenOptions, Owner, ProcessGroup } from '../../engine/host.js';
+import type { GroupListener, Host, Listener, ListenOptions, Owner } from '../../engine/host.js';
 import type { OutputSink } from '../../journal/sender.js';
 import type { UserEntry } from '../../linux/accounts.js';
 import { Accounts } from '../../linux/accounts.js';
 import { native } from '../../linux/addon.js';
+import type { Lasting } from '../../linux/lasting/lasting.js';
 import { followLocalZone } from '../../linux/local-zone.js';
 import { Poller } from '../../linux/poller.js';
 import { nearestAmong } from '../../linux/proc.js';
@@ -19,13 +20,18 @@ import { type Directories, homeDirectory } from '../../load/search/layout.js';
 import type { Condition } from '../../unit/conditions.js';
 import { SIGNAL } from '../../unit/signals.js';
 import type { SystemSpecifiers } from '../../unit/specifiers.js';
-import type { SocketUnit } from '../../unit/unit.js';
+import type { SocketUnit, Unit } from '../../unit/unit.js';
 import { CONDITION_TESTS } from '../conditions.js';
+import { choresDone, doChore, REMOVING } from './exec/chores.js';
+import type { Setting } from './exec/run.js';
 import { LinuxBus } from './machine/bus.js';
 import { LinuxClock } from './machine/clock.js';
 import { LinuxFiles } from './machine/files.js';
-import { LinuxGroup, type Shared } from './processes/group.js';
+import type { GroupState } from './processes/group.js';
+import { LinuxGroup } from './processes/group.js';
+import { deafListener, salvage } from './processes/salvage.js';
 import { Senders } from './processes/senders.js';
+import type { Shared } from './processes/shared.js';
 import { Spawner } from './processes/spawner.js';
 import { LinuxDescriptors } from './streams/descriptors.js';
 import { listen, ownerOf } from './streams/listen.js';
@@ -45,7 +51,11 @@ export interface LinuxHostOptions {
   /** The manager's own, for its sockets. Without one they are abstract. */
   readonly runtimeFolder: string | undefined;
   readonly stampFolder: string;
+  readonly lasting: Lasting;
+  /** Where the zero of the manager's clock lies on the kernel's monotonic one, in milliseconds. */
+  readonly clockOrigin: number;
   readonly output: OutputSink;
+  readonly earlierOutput: Shared<LinuxGroup>['earlierOutput'];
   readonly onError: (error: unknown) => void;
 }
 
@@ -62,35 +72,40 @@ export class LinuxHost implements Host {
   readonly bus: LinuxBus;
   readonly descriptors: LinuxDescriptors;
   readonly accounts: Accounts;
-  readonly dynamicUsers: Shared['setting']['dynamicUsers'] = new Map();
+  readonly dynamicUsers: Setting['dynamicUsers'] = new Map();
   readonly senders: Senders;
-  private readonly shared: Shared;
+  private readonly shared: Shared<LinuxGroup>;
+  /** The groups of an earlier manager that no unit has asked for yet. */
+  private readonly unclaimed: Map<string, GroupState>;
   private readonly notifyFolder: string | undefined;
-  private lastId = 0;
 
   constructor(private readonly options: LinuxHostOptions) {
     checkProc();
     followLocalZone();
     native().addon.reserveDescriptors(USUAL_DESCRIPTORS);
-    const { isSystem, directories, environment, strict, output, onError, runtimeFolder } = options;
+    const { isSystem, directories, environment, strict, output, onError, runtimeFolder, lasting } = options;
+    this.unclaimed = new Map(lasting.records.earlier('group'));
     this.poller = new Poller(onError);
     this.accounts = new Accounts(this.poller);
-    this.clock = new LinuxClock(this.poller);
+    this.clock = new LinuxClock(this.poller, options.clockOrigin);
     this.files = new LinuxFiles(this.poller, options.stampFolder);
-    this.descriptors = new LinuxDescriptors(this.poller);
+    this.descriptors = new LinuxDescriptors(this.poller, lasting);
     this.bus = new LinuxBus(this.poller, onError);
     this.notifyFolder = runtimeFolder && `${runtimeFolder}/notify`;
-    if (this.notifyFolder) rmSync(this.notifyFolder, { recursive: true, force: true });
+    if (this.notifyFolder && !lasting.isResuming) rmSync(this.notifyFolder, { recursive: true, force: true });
     let home: string | undefined;
-    const keepers: Shared['keepers'] = new Map();
+    const keepers: Shared<LinuxGroup>['keepers'] = new Map();
     const learnIds = (): void => {
-      for (const group of [...this.shared.groups]) group.learnIds();
+      for (const group of [...this.shared.groups.values()]) group.learnIds();
     };
     this.senders = new Senders(keepers, learnIds, isSystem);
     this.shared = {
       senders: this.senders,
       poller: this.poller,
-      spawner: new Spawner(this.poller),
+      lasting,
+      descriptors: this.descriptors,
+      earlierOutput: options.earlierOutput,
+      spawner: new Spawner(this.poller, lasting),
       setting: {
         isSystem,
         directories,
@@ -104,8 +119,7 @@ export class LinuxHost implements Host {
       },
       output,
       keepers,
-      groups: new Set(),
-      nextId: () => ++this.lastId,
+      groups: new Map(),
       notifyPath: (mustBeAbstract) => this.notifyPath(mustBeAbstract),
     };
   }
@@ -122,13 +136,32 @@ export class LinuxHost implements Host {
     return Math.random();
   }
 
-  groupOf(unit: string, listener: GroupListener): ProcessGroup {
-    return new LinuxGroup(unit, this.shared, listener);
+  groupOf(unit: string, listener: GroupListener): LinuxGroup {
+    const state = this.unclaimed.get(unit);
+    const group = new LinuxGroup(unit, this.shared, listener, state);
+    if (this.unclaimed.delete(unit)) this.shared.groups.set(unit, group);
+    return group;
+  }
+
+  /**
+   * For when the engine has taken back the units of an earlier manager. It takes in again what that one had read, and does what
+   * it had only meant to do. Where the records were lost, the processes that are found go on in one group, which is `stray`'s.
+   */
+  resume(stray: Unit): void {
+    const { lasting } = this.options;
+    if (lasting.damage) this.unclaimed.set(stray.name, salvage(lasting));
+    for (const unit of [...this.unclaimed.keys()]) this.groupOf(unit, deafListener(stray)).save();
+    lasting.inbox.replay(this.options.onError);
+    for (const group of [...this.shared.groups.values()]) group.catchUp();
   }
 
   unitOf(pid: number): string | undefined {
     const { groups, keepers } = this.shared;
-    return ([...groups].find((group) => group.hasAttached(pid)) ?? nearestAmong(pid, keepers)?.group)?.unit;
+    return ([...groups.values()].find((group) => group.hasAttached(pid)) ?? nearestAmong(pid, keepers)?.group)?.unit;
+  }
+
+  removeTree(path: string): Promise<void> {
+    return doChore(REMOVING, path);
   }
 
   findUser(nameOrId: string): Promise<UserEntry | undefined> {
@@ -146,7 +179,10 @@ export class LinuxHost implements Host {
   }
 
   listen(unit: SocketUnit, options: ListenOptions): readonly Listener[] {
-    return listen(unit, options);
+    return listen(unit, options).map(({ descriptors: [first, ...others], ...rest }) => ({
+      ...rest,
+      descriptors: [this.descriptors.take(first), ...others.map((fd) => this.descriptors.take(fd))],
+    }));
   }
 
   holds(
@@ -164,22 +200,24 @@ export class LinuxHost implements Host {
 
   /** Reads what the units have written so far. */
   flushOutput(): void {
-    for (const group of [...this.shared.groups]) group.flushOutput();
+    for (const group of [...this.shared.groups.values()]) group.flushOutput();
   }
 
   /** Signals every process of every unit. */
   signalEverything(...signals: number[]): void {
-    for (const group of this.shared.groups) group.signalAll(signals);
+    for (const group of this.shared.groups.values()) group.signalAll(signals);
   }
 
   /** Ends what KillMode= has left running, and settles when no process is left. */
   async endProcesses(): Promise<void> {
     const { groups, spawner } = this.shared;
-    this.signalEverything(SIGNAL.TERM, SIGNAL.CONT);
-    const deadline = this.clock.now() + LEFTOVER_GRACE;
-    while ([...groups].some(({ empty }) => !empty) && this.clock.now() < deadline) await sleep(5);
-    for (const group of [...groups]) group.close();
-    await spawner.close();
+    for (const signals of [[SIGNAL.TERM, SIGNAL.CONT], [SIGNAL.KILL]]) {
+      const deadline = this.clock.now() + LEFTOVER_GRACE;
+      this.signalEverything(...signals);
+      while ([...groups.values()].some(({ empty }) => !empty) && this.clock.now() < deadline) await sleep(5);
+    }
+    for (const group of [...groups.values()]) group.close();
+    await Promise.all([spawner.close(), choresDone()]);
   }
 
   close(): void {
@@ -189,7 +227,7 @@ export class LinuxHost implements Host {
   }
 
   private notifyPath(mustBeAbstract: boolean): string {
-    const name = String(++this.lastId);
+    const name = String(this.options.lasting.nextId());
     const path = `${this.notifyFolder}/${name}`;
     const abstract = `@bootwave/${process.pid}/${this.random().toString(36).slice(2)}/${name}`;
     if (mustBeAbstract || !this.notifyFolder || Buffer.byteLength(path) > MOST_PATH_BYTES) return abstract;

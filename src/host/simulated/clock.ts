@@ -15,6 +15,7 @@ const settle = (): Promise<void> => new Promise((resolve) => setImmediate(resolv
 
 /** A clock that moves only when it is told to. */
 export class ManualClock implements Clock {
+  readonly origin = 0;
   private time = 0;
   private readonly timers = new Set<Timer>();
   private readonly jumpListeners = new Set<() => void>();

@@ -84,6 +84,8 @@ export class SimulatedHost implements Host {
 
   async findUser(): Promise<undefined> {}
 
+  async removeTree(): Promise<void> {}
+
   findOwner({ name }: SocketUnit, done: (owner: Owner) => void): Cancel {
     return this.soon(`owner of ${name}`, () => done({}));
   }
@@ -250,6 +252,10 @@ class SimulatedDescriptors implements HostDescriptors {
 
   flush({ descriptors }: Listener): void {
     this.open.get(descriptors[0])?.splice(0);
+  }
+
+  isListening({ descriptors }: Listener): boolean {
+    return this.open.has(descriptors[0]);
   }
 
   stopListening({ descriptors }: Listener): void {

@@ -10,7 +10,9 @@ const INTERFACE = 'io.systemd.Journal';
 
 export type JournalMethod = 'Synchronize' | 'Rotate' | 'FlushToVar' | 'RelinquishVar';
 
+/** Takes the listening socket over. */
 export function serveControl(
+  fd: number,
   methods: Readonly<Record<JournalMethod, () => void>>,
   onError: (error: unknown) => void,
 ): Cancel {
@@ -26,13 +28,7 @@ export function serveControl(
       if (pending.length > LIMITS.requestBytes) client.destroy();
     });
   });
-  // Only the manager's own user may connect, from the socket's first moment.
-  const mask = process.umask(0o177);
-  try {
-    server.on('error', onError).listen({ path: CONTROL_SOCKET, exclusive: true });
-  } finally {
-    process.umask(mask);
-  }
+  server.on('error', onError).listen({ fd });
   return () => {
     server.close();
     for (const client of clients) client.destroy();

@@ -1,11 +1,17 @@
 // The journal's two datagram sockets: the native one of sd_journal_send(3), and /dev/log.
+
 import { fstatSync, readlinkSync, readSync } from 'node:fs';
 import { BootwaveError, causeOf } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import type { Datagram } from '../../linux/addon.js';
+import type { DescriptorName, Lasting } from '../../linux/lasting/lasting.js';
+import { sourceOf } from '../../linux/lasting/lasting.js';
 import { discard, MessageSocket } from '../../linux/message-socket.js';
 import type { Poller } from '../../linux/poller.js';
+import type { Peer } from '../../linux/sockets.js';
 import { trySyscall } from '../../linux/syscall.js';
+import { newStamp } from '../clock.js';
+import type { Stamp } from '../entry.js';
 
 const F_GET_SEALS = 1034;
 /** libsystemd asks for a send buffer of 8 MiB, which the kernel doubles. Only the pages that get used take memory. */
@@ -13,32 +19,39 @@ const LARGEST_DATAGRAM = 16 * 2 ** 20;
 
 let buffer: Buffer | undefined;
 
-/**
- * @param deliver Gets the text with one character for each byte.
- * @param refuse Hears of each message that cannot be taken.
- */
+/** A message with one character for each byte, or why it cannot be taken. */
+type Message = { readonly text: string; readonly from: Peer } | { readonly refusal: string };
+
+/** @param refuse Hears of each message that cannot be taken. */
 export function receiveOn(
-  path: string,
+  name: DescriptorName,
+  fd: number,
   poller: Poller,
-  deliver: (text: string, from: Datagram) => void,
+  lasting: Lasting,
+  deliver: (text: string, from: Peer, at: Stamp) => void,
   refuse: (cause: string) => void,
-): MessageSocket {
+): MessageSocket<unknown> {
   buffer ??= Buffer.allocUnsafeSlow(LARGEST_DATAGRAM);
-  const receive = (message: Datagram, bytes: Buffer): void => {
-    const [file] = message.descriptors;
-    let text: string;
-    try {
-      if (message.truncated) throw new BootwaveError('a datagram is too large');
-      text = file === undefined || bytes.length > 0 ? bytes.toString('latin1') : contentOf(file);
-    } catch (error) {
-      refuse(causeOf(error));
-      return;
-    } finally {
-      discard(message);
-    }
-    if (text !== '') deliver(text, message);
-  };
-  return new MessageSocket(path, poller, receive, buffer);
+  return new MessageSocket<Message>(fd, sourceOf(name), poller, lasting.inbox, {
+    buffer,
+    describe,
+    stamp: newStamp,
+    deliver: (message, at) => ('text' in message ? deliver(message.text, message.from, at) : refuse(message.refusal)),
+  });
+}
+
+function describe(message: Datagram, bytes: Buffer): Message | undefined {
+  const { pid, uid, gid, truncated, descriptors } = message;
+  try {
+    if (truncated) throw new BootwaveError('a datagram is too large');
+    const text =
+      descriptors[0] === undefined || bytes.length > 0 ? bytes.toString('latin1') : contentOf(descriptors[0]);
+    return text === '' ? undefined : { text, from: { pid, uid, gid } };
+  } catch (error) {
+    return { refusal: causeOf(error) };
+  } finally {
+    discard(message);
+  }
 }
 
 /** An entry that is too large for a datagram comes as a file. */

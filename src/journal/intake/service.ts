@@ -2,12 +2,16 @@
 
 import { lstatSync, mkdirSync, readlinkSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import type { Cancel } from '../../base/cancel.js';
-import { BootwaveError, causeOf } from '../../base/errors.js';
-import type { MessageSocket } from '../../linux/message-socket.js';
+import { BootwaveError, causeOf, stackOf } from '../../base/errors.js';
+import { LIMITS } from '../../base/limits.js';
+import type { DescriptorName, Lasting } from '../../linux/lasting/lasting.js';
 import { Poller } from '../../linux/poller.js';
-import { isDeadSocket } from '../../linux/sockets.js';
+import type { Peer } from '../../linux/sockets.js';
+import { bindDatagramSocket, isDeadSocket, listenAt } from '../../linux/sockets.js';
+import { close } from '../../linux/syscall.js';
 import { thisSystem } from '../../load/disk.js';
 import { readJournalConfig } from '../config.js';
+import type { Stamp } from '../entry.js';
 import type { Journal } from '../journal.js';
 import { Losses } from '../losses.js';
 import { asRelayed } from '../relay.js';
@@ -37,35 +41,35 @@ export interface JournalHost {
 /** What cannot be set up, as without root or with a read-only /run, is said once and left out. */
 export class JournalService {
   private readonly sink: SystemJournal;
-  private readonly datagrams: MessageSocket[] = [];
-  private streams: StreamSocket | undefined;
-  private stopControl: Cancel | undefined;
+  private readonly closers: Cancel[] = [];
+  private hasSockets = false;
   private readonly refused: Losses;
   /** The sockets have one of their own, so that one system call tells whether anything waits on any of them. */
-  private readonly poller = new Poller((error) => this.warn(`internal error: ${causeOf(error)}`));
+  private readonly poller = new Poller((error) => this.warn(`internal error: ${stackOf(error)}`));
 
   constructor(
     private readonly host: JournalHost,
     private readonly journal: Journal,
+    private readonly lasting: Lasting,
     private readonly warn: (message: string) => void,
   ) {
     this.refused = new Losses((count, cause) =>
       warn(`${count} messages or streams for the journal were refused: ${cause}`),
     );
-    this.sink = new SystemJournal(journal.batches, host.poller, warn);
+    this.sink = new SystemJournal(journal.batches, host.poller, warn, lasting.records, journal.recovery);
     journal.sink = this.sink;
-    const hasSockets = this.attempt('the journal has no sockets', () => this.openSockets());
-    this.attempt(`there is no ${DEV_LOG}`, () => this.provideDevLog(hasSockets));
+    this.hasSockets = this.attempt('the journal has no sockets', () => this.openSockets());
+    this.attempt(`there is no ${DEV_LOG}`, () => this.provideDevLog());
     this.configure();
-    if (this.datagrams.length > 0) host.senders.beforeExit = () => this.drain();
-    host.senders.hasNativeSocket = hasSockets;
+    if (this.closers.length > 0) host.senders.beforeExit = () => this.drain();
+    host.senders.hasNativeSocket = this.hasSockets;
   }
 
   /** Reads journald.conf anew, as a restart of journald would. */
   configure(storage?: 'volatile'): void {
     const config = readJournalConfig(thisSystem(), this.warn);
     this.sink.configure(storage && config.Storage !== 'none' ? { ...config, Storage: storage } : config);
-    if (!this.streams) return;
+    if (!this.hasSockets) return;
     if (this.sink.isPersistent) this.attempt(`there is no ${FLUSHED}`, () => writeFileSync(FLUSHED, ''));
     else rmSync(FLUSHED, { force: true });
   }
@@ -73,10 +77,8 @@ export class JournalService {
   close(): void {
     this.drain();
     this.host.senders.beforeExit = undefined;
-    this.stopControl?.();
-    this.streams?.close();
-    for (const socket of this.datagrams) socket.close();
-    if (this.streams && isLinkToUs()) rmSync(DEV_LOG, { force: true });
+    for (const each of this.closers.reverse()) each();
+    if (this.hasSockets && isLinkToUs()) rmSync(DEV_LOG, { force: true });
     this.poller.close();
     this.refused.report();
     this.journal.close();
@@ -89,36 +91,29 @@ export class JournalService {
   }
 
   private openSockets(): void {
-    const { host, journal, sink, poller } = this;
+    const { host, journal, sink, poller, lasting } = this;
     const { senders } = host;
     const refuse = (cause: string): void => this.refused.add(1, cause);
     mkdirSync(SOCKET_FOLDER, { recursive: true, mode: 0o755 });
-    const native = receiveOn(
-      vacate(`${SOCKET_FOLDER}/socket`),
-      poller,
-      (text, from) => {
-        const entries = parseNative(text);
-        if (entries.length === 0) refuse('a message has no field that a sender may set');
-        for (const fields of entries) {
-          const sender = senders.of(from);
-          const relayed = asRelayed(sender, fields);
-          if (relayed) journal.take(relayed[0], 'stdout', relayed[1]);
-          else journal.take(sender, 'journal', withObject(fields, sender, senders));
-        }
-      },
-      refuse,
-    );
-    this.datagrams.push(native);
+    this.receiveOn('journal', `${SOCKET_FOLDER}/socket`, (text, from, at) => {
+      const entries = parseNative(text);
+      if (entries.length === 0) refuse('a message has no field that a sender may set');
+      for (const fields of entries) {
+        const sender = senders.of(from);
+        const relayed = asRelayed(sender, fields);
+        if (relayed) journal.take(relayed[0], 'stdout', relayed[1], at);
+        else journal.take(sender, 'journal', withObject(fields, sender, senders), at);
+      }
+    });
     this.receiveSyslog(SYSLOG_SOCKET);
-    this.streams = new StreamSocket(
-      vacate(`${SOCKET_FOLDER}/stdout`),
-      poller,
-      senders,
-      (source, lines) => journal.write(source, lines),
-      refuse,
+    const fd = this.open('stdout', `${SOCKET_FOLDER}/stdout`, (path) => listenAt(path, 0o666, LIMITS.logStreams));
+    const streams = new StreamSocket(fd, poller, lasting, senders, (...output) => journal.write(...output), refuse);
+    this.closers.push(
+      () => close(fd),
+      () => streams.stop(),
     );
-    vacate(CONTROL_SOCKET);
-    this.stopControl = serveControl(
+    const stopControl = serveControl(
+      this.open('varlink', CONTROL_SOCKET, (path) => listenAt(path, 0o600, LIMITS.logStreams)),
       {
         Synchronize: () => {
           host.flushOutput();
@@ -134,29 +129,39 @@ export class JournalService {
       },
       (error) => this.warn(`there is no ${CONTROL_SOCKET}: ${causeOf(error)}`),
     );
+    this.closers.push(stopControl);
   }
 
   /** A socket that is already there, such as the host's, stays. A syslog daemon that binds /dev/log later takes over. */
-  private provideDevLog(hasSockets: boolean): void {
-    if (isLive(DEV_LOG)) return;
-    if (hasSockets) symlinkSync(SYSLOG_SOCKET, vacate(DEV_LOG));
+  private provideDevLog(): void {
+    if (this.lasting.isResuming ? !this.lasting.hasInherited('dev-log') : isLive(DEV_LOG)) return;
+    if (this.hasSockets) symlinkSync(SYSLOG_SOCKET, vacate(DEV_LOG));
     else this.receiveSyslog(DEV_LOG);
   }
 
   private receiveSyslog(path: string): void {
-    const socket = receiveOn(
-      vacate(path),
-      this.poller,
-      (packet, from) => {
-        // The sender is looked up first, as it may be about to exit.
-        const sender = this.host.senders.of(from);
-        const { priority, fields } = parseSyslog(packet);
-        if (priority <= (sender.settings?.LogLevelMax ?? priority)) this.sink.forward(packet, priority);
-        this.journal.take(sender, 'syslog', fields);
-      },
-      (cause) => this.refused.add(1, cause),
+    this.receiveOn('dev-log', path, (packet, from, at) => {
+      // The sender is looked up first, as it may be about to exit.
+      const sender = this.host.senders.of(from);
+      const { priority, fields } = parseSyslog(packet);
+      if (priority <= (sender.settings?.LogLevelMax ?? priority)) this.sink.forward(packet, priority);
+      this.journal.take(sender, 'syslog', fields, at);
+    });
+  }
+
+  private receiveOn(name: DescriptorName, path: string, deliver: (text: string, from: Peer, at: Stamp) => void): void {
+    const fd = this.open(name, path, bindDatagramSocket);
+    const socket = receiveOn(name, fd, this.poller, this.lasting, deliver, (cause) => this.refused.add(1, cause));
+    this.closers.push(
+      () => close(fd),
+      () => socket.stop(),
     );
-    this.datagrams.push(socket);
+  }
+
+  private open(name: DescriptorName, path: string, bind: (path: string) => number): number {
+    const fd = this.lasting.named(name, () => bind(vacate(path)));
+    this.closers.push(() => rmSync(path, { force: true }));
+    return fd;
   }
 
   private attempt(what: string, work: () => void): boolean {

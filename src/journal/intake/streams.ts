@@ -1,52 +1,52 @@
 // The journal's stream socket, to which `systemd-cat` and sd_journal_stream_fd(3) connect.
 
-import { chmodSync, rmSync } from 'node:fs';
 import type { Cancel } from '../../base/cancel.js';
 import { LIMITS } from '../../base/limits.js';
-import { OutputPipe } from '../../linux/output-pipe.js';
+import type { Lasting } from '../../linux/lasting/lasting.js';
 import type { Poller } from '../../linux/poller.js';
-import { FAMILY, openSocket, type Peer, peerOf, SOCKET_TYPE, unixAddress } from '../../linux/sockets.js';
-import { close, ERRNO, O_CLOEXEC, O_NONBLOCK, syscall, trySyscall } from '../../linux/syscall.js';
+import { type Peer, peerOf } from '../../linux/sockets.js';
+import { close, ERRNO, O_CLOEXEC, O_NONBLOCK, trySyscall } from '../../linux/syscall.js';
+import type { Stamp } from '../entry.js';
 import { textOf, valueIn } from '../entry.js';
 import { STRAY_MESSAGES } from '../format.js';
-import type { OutputSink, SenderLookup } from '../sender.js';
-import { parseStreamHeader, STREAM_HEADER_LINES, type StreamHeader } from './protocols.js';
+import type { OutputSink, Sender, SenderLookup } from '../sender.js';
+import { OutputPipe } from './pipe.js';
+import { parseStreamHeader, STREAM_HEADER_LINES } from './protocols.js';
 
 const SHUT_WR = 1;
 const MOST_AT_ONCE = 64;
 /** How long the socket is left alone after the manager has run out of descriptors, in milliseconds. */
 const PAUSE = 1000;
 
+interface Connection {
+  readonly peer: Peer;
+  readonly headerLines: string[];
+  /** As it was when the connection came. */
+  readonly sender: Sender;
+}
+
 export class StreamSocket {
-  private readonly fd = openSocket(FAMILY.unix, SOCKET_TYPE.stream);
   private stopWatching: Cancel;
   private readonly connections = new Map<OutputPipe, Peer>();
 
   /** @param refuse Hears of each connection that is turned away. */
   constructor(
-    private readonly path: string,
+    private readonly fd: number,
     private readonly poller: Poller,
+    private readonly lasting: Lasting,
     private readonly senders: SenderLookup,
     private readonly output: OutputSink,
     private readonly refuse: (cause: string) => void,
   ) {
-    const address = unixAddress(path);
-    try {
-      syscall(`cannot bind ${path}`, 'bind', this.fd, address, address.length);
-      syscall(`cannot listen on ${path}`, 'listen', this.fd, LIMITS.logStreams);
-      chmodSync(path, 0o666);
-      this.stopWatching = this.watch();
-    } catch (error) {
-      close(this.fd);
-      throw error;
-    }
+    this.stopWatching = this.watch();
+    for (const [id, connection] of lasting.records.earlier<Connection>('journal stream'))
+      this.serve(lasting.claim(Number(id)), connection);
   }
 
-  close(): void {
+  /** The listening socket stays the caller's. */
+  stop(): void {
     for (const pipe of this.connections.keys()) pipe.close();
     this.stopWatching();
-    close(this.fd);
-    rmSync(this.path, { force: true });
   }
 
   private watch(): Cancel {
@@ -59,8 +59,10 @@ export class StreamSocket {
       if (fd === -ERRNO.EMFILE || fd === -ERRNO.ENFILE) this.pause();
       if (fd < 0) return;
       const peer = peerOf(fd);
-      if (peer && this.hasRoomFor(peer)) this.serve(fd, peer);
-      else {
+      if (peer && this.hasRoomFor(peer)) {
+        trySyscall('shutdown', fd, SHUT_WR);
+        this.serve(this.lasting.keep(fd, 'output'), { peer, headerLines: [], sender: this.senders.of(peer) });
+      } else {
         close(fd);
         this.refuse('too many streams are open');
       }
@@ -84,12 +86,17 @@ export class StreamSocket {
     return this.connections.size < LIMITS.logStreams && (uid === 0 || own < share);
   }
 
-  private serve(fd: number, peer: Peer): void {
-    trySyscall('shutdown', fd, SHUT_WR);
-    let sender = this.senders.of(peer);
-    const headerLines: string[] = [];
-    let header: StreamHeader | undefined;
-    const deliver = (bytes: Buffer): void => {
+  private serve(id: number, connection: Connection): void {
+    const { lasting } = this;
+    const { peer, headerLines, sender: first } = connection;
+    const { LogLevelMax, LogRateLimitIntervalSec, LogRateLimitBurst } = first.settings ?? {};
+    const settings = first.settings && { LogLevelMax, LogRateLimitIntervalSec, LogRateLimitBurst };
+    const save = (): void =>
+      lasting.records.put('journal stream', id, { ...connection, sender: { ...first, settings } });
+    let sender = first;
+    let header = headerLines.length === STREAM_HEADER_LINES ? parseStreamHeader(headerLines) : undefined;
+    const deliver = (bytes: Buffer, readAt: Stamp): void => {
+      if (!header) save();
       let at = 0;
       while (headerLines.length < STREAM_HEADER_LINES && at < bytes.length) {
         const end = bytes.indexOf('\n', at);
@@ -106,9 +113,14 @@ export class StreamSocket {
       this.output(
         { unit: sender.unit ?? STRAY_MESSAGES, identifier, pid: sender.pid, stream: { ...header, sender } },
         bytes.subarray(at),
+        readAt,
       );
     };
-    const pipe: OutputPipe = new OutputPipe(fd, this.poller, deliver, () => this.connections.delete(pipe));
+    const pipe: OutputPipe = new OutputPipe(id, this.poller, lasting, deliver, () => {
+      this.connections.delete(pipe);
+      lasting.records.put('journal stream', id);
+    });
+    save();
     this.connections.set(pipe, peer);
   }
 }

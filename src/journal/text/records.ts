@@ -22,6 +22,9 @@ export const MOST_HEADER_BYTES = 64 * 1024;
 export const fileNameOf = (unit: string): string =>
   `${unit.replace(/@\d+-[^@]+-[^@]+(?=\.service$)/, '@').slice(0, 240)}.log`;
 
+/** The transient units share this file, for the same reason. */
+export const TRANSIENT_FILE = 'transient.log';
+
 /** Where a text log is all that there is, this file takes the manager's lines about every unit. */
 export const EVENTS_FILE = 'events.log';
 
@@ -83,6 +86,7 @@ export interface StoredRecord {
   /** In microseconds. */
   readonly time: number;
   readonly isVersion1: boolean;
+  readonly bytes: number;
   /** All but the message. */
   fields(): readonly Field[];
   messages(): string[];
@@ -109,6 +113,7 @@ export function parseRecord(text: string, place = 0): StoredRecord | undefined {
   return {
     time: Number(time + (decimals ?? '000')),
     isVersion1,
+    bytes: text.length,
     rank: isVersion1 ? place * RANKS_IN_A_RECORD : Number(/^\d{1,9}$/.exec(valueIn(words, 'from') ?? '')?.[0] ?? 0),
     fields() {
       const fields = isVersion1

@@ -5,6 +5,7 @@ import { LEVEL } from '../../unit/log-levels.js';
 import { MANAGER } from '../format.js';
 import { Losses } from '../losses.js';
 import { bootId } from '../machine.js';
+import type { Recovery } from '../recovery.js';
 import {
   type EncodedRecord,
   encodeRecord,
@@ -13,6 +14,7 @@ import {
   type NewRecord,
   parseRecord,
   type StoredRecord,
+  TRANSIENT_FILE,
 } from './records.js';
 import { countLines, type Loss, type TextLimits, TextWriter } from './writer.js';
 
@@ -21,6 +23,7 @@ export interface UnitLogOptions extends TextLimits {
   readonly folder: string | undefined;
   /** The file for the manager's lines about each unit, where no journal takes them. */
   readonly events?: string;
+  readonly isTransient?: (unit: string) => boolean;
   readonly onTrouble: (message: string) => void;
 }
 
@@ -44,6 +47,7 @@ export function remarkRecord(time: number, unit: string, priority: number, messa
 }
 
 export class UnitLogs {
+  recovery: Recovery | undefined;
   private readonly followers = new Set<Follower>();
   private readonly writer: TextWriter;
   /** By the file's path. */
@@ -66,11 +70,13 @@ export class UnitLogs {
     return () => this.followers.delete(follower);
   }
 
-  /** The records are all of one unit. */
-  append(records: readonly NewRecord[]): void {
+  /** The records are all of one unit. Gives those that its log did not have yet. */
+  append<T extends NewRecord>(records: readonly T[]): readonly T[] {
     const { folder } = this.options;
     const [first] = records;
-    if (first) this.store(folder && `${folder}/${fileNameOf(first.unit)}`, records, false);
+    if (!first) return records;
+    const name = this.options.isTransient?.(first.unit) ? TRANSIENT_FILE : fileNameOf(first.unit);
+    return this.store(folder && `${folder}/${name}`, records, false);
   }
 
   /** @param isKept False where only the followers need them. */
@@ -91,13 +97,16 @@ export class UnitLogs {
     this.gaps.clear();
   }
 
-  private store(path: string | undefined, records: readonly NewRecord[], isEvent: boolean): void {
+  private store<T extends NewRecord>(path: string | undefined, given: readonly T[], isEvent: boolean): readonly T[] {
+    const records = (path && this.recovery?.missingFrom(path, given)) || given;
+    if (records.length === 0) return records;
     const encoded = records.map((record) => this.encode(record));
     if (path) this.write(path, records.at(-1) as NewRecord, encoded);
     for (const { header, body } of this.hasFollowers ? encoded : []) {
       const record = parseRecord(`${header.slice(1)}\n${body.toString('latin1')}`);
       for (const follower of this.followers) if (record) follower(record, isEvent);
     }
+    return records;
   }
 
   private write(path: string, { time, unit }: NewRecord, records: readonly EncodedRecord[]): void {

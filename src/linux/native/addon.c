@@ -1,9 +1,11 @@
-/* The system calls that Node lacks. linux/kernel/addon.ts declares what each function takes and gives. */
+/* The system calls that Node lacks. linux/addon.ts declares what each function takes and gives. */
 #include "addon.h"
 
 #include <fcntl.h>
 #include <limits.h>
 #include <pthread.h>
+#include <stdlib.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "descriptors.h"
@@ -37,7 +39,7 @@ static napi_value send_with_descriptors(napi_env env, napi_callback_info info) {
   void *data;
   int descriptors[DESCRIPTOR_BATCH];
   if (napi_get_buffer_info(env, call.arguments[1], &data, &size) != napi_ok ||
-      napi_get_array_length(env, call.arguments[2], &count) != napi_ok || count == 0 || count > DESCRIPTOR_BATCH)
+      napi_get_array_length(env, call.arguments[2], &count) != napi_ok || count > DESCRIPTOR_BATCH)
     return number(env, -EINVAL);
   for (uint32_t i = 0; i < count; i++) {
     napi_value element;
@@ -53,7 +55,7 @@ static napi_value receive(napi_env env, napi_callback_info info) {
   void *data;
   struct received received;
   if (napi_get_buffer_info(env, call.arguments[1], &data, &size) != napi_ok) return number(env, -EINVAL);
-  ssize_t length = receive_message((int)number_at(&call, 0), data, size, MSG_DONTWAIT, &received);
+  ssize_t length = receive_message((int)number_at(&call, 0), data, size, MSG_DONTWAIT | (int)number_at(&call, 2), &received);
   if (length < 0) return number(env, -errno);
 
   napi_value message, descriptors, truncated;
@@ -68,6 +70,42 @@ static napi_value receive(napi_env env, napi_callback_info info) {
   napi_set_named_property(env, message, "gid", number(env, received.sender.gid));
   napi_set_named_property(env, message, "descriptors", descriptors);
   return message;
+}
+
+/* The mapping lasts as long as the process. */
+static napi_value map_shared(napi_env env, napi_callback_info info) {
+  struct call call = call_of(env, info);
+  size_t size = (size_t)number_at(&call, 1);
+  napi_value buffer;
+  void *start = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, (int)number_at(&call, 0), 0);
+  if (start == MAP_FAILED) return number(env, -errno);
+  return napi_create_external_arraybuffer(env, start, size, NULL, NULL, &buffer) == napi_ok ? buffer : number(env, -EINVAL);
+}
+
+/* FNV-1a, going on from an earlier sum. */
+static napi_value checksum(napi_env env, napi_callback_info info) {
+  struct call call = call_of(env, info);
+  uint32_t sum = (uint32_t)number_at(&call, 1);
+  size_t size = 0;
+  void *data;
+  napi_get_buffer_info(env, call.arguments[0], &data, &size);
+  for (size_t i = 0; i < size; i++) sum = (sum ^ ((const unsigned char *)data)[i]) * 16777619U;
+  return number(env, sum);
+}
+
+/* Takes the path and the arguments in one buffer, each with its NUL. */
+static napi_value execute(napi_env env, napi_callback_info info) {
+  struct call call = call_of(env, info);
+  size_t size = 0, count = 0;
+  char *text;
+  napi_get_buffer_info(env, call.arguments[0], (void **)&text, &size);
+  char **arguments = size > 0 && text[size - 1] == '\0' ? calloc(size + 1, sizeof *arguments) : NULL;
+  if (!arguments) return number(env, -EINVAL);
+  for (size_t at = 0; at < size; at += strlen(text + at) + 1) arguments[count++] = text + at;
+  execv(arguments[0], arguments);
+  int error = errno;
+  free(arguments);
+  return number(env, -error);
 }
 
 static void *grow_table(void *count) {
@@ -90,9 +128,12 @@ NAPI_MODULE_INIT() {
       {.utf8name = "syscall", .method = system_call},
       {.utf8name = "send", .method = send_with_descriptors},
       {.utf8name = "receive", .method = receive},
+      {.utf8name = "mapShared", .method = map_shared},
+      {.utf8name = "checksum", .method = checksum},
+      {.utf8name = "execute", .method = execute},
+      {.utf8name = "loopDescriptor", .method = loop_descriptor},
       {.utf8name = "reserveDescriptors", .method = reserve_descriptors},
       {.utf8name = "watchReadable", .method = watch_readable},
-      {.utf8name = "forwardSignal", .method = forward_signal},
       {.utf8name = "askAccounts", .method = ask_accounts},
       {.utf8name = "writeUtmp", .method = write_utmp},
   };

@@ -45,4 +45,4 @@ napi_value write_utmp(napi_env env, napi_callback_info info);
 
 /* events.c */
 napi_value watch_readable(napi_env env, napi_callback_info info);
-napi_value forward_signal(napi_env env, napi_callback_info info);
+napi_value loop_descriptor(napi_env env, napi_callback_info info);

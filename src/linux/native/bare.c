@@ -1,5 +1,5 @@
 /*
- * The little that the keeper needs of a C library, in place of one. A sanitized build links the real library instead.
+ * The little that the keeper and the anchor need of a C library, in place of one. A sanitized build links the real library instead.
  *
  * There is a keeper for each running service, so what it costs to fork one and to end it decides much of a boot and a
  * shutdown. That cost is page faults and page tables, and in some virtual machines each of those is a call to the hypervisor.
@@ -29,7 +29,7 @@
 /* No page is larger, on either processor. */
 #define LARGEST_PAGE 65536UL
 
-int main(void);
+int main(int count, char **arguments, char **variables);
 
 static int error_number;
 unsigned long __stack_chk_guard;
@@ -65,6 +65,7 @@ __asm__(
 /* `first` is the stack that the kernel has made: the count of arguments, the arguments, the environment, and then facts in pairs. */
 __attribute__((used, no_stack_protector)) static void begin(unsigned long *first) {
   unsigned long *fact = first + first[0] + 2, page = LARGEST_PAGE, top = 0;
+  char **variables = (char **)fact;
   while (*fact++) continue;
   for (; fact[0] != AT_NULL; fact += 2) {
     if (fact[0] == AT_RANDOM) memcpy(&__stack_chk_guard, (void *)fact[1], sizeof __stack_chk_guard);
@@ -74,7 +75,7 @@ __attribute__((used, no_stack_protector)) static void begin(unsigned long *first
   /* That stack would cost each keeper three more page tables. Without it, ps shows a keeper's name in brackets. */
   unsigned long bottom = (unsigned long)first / page * page;
   if (top > bottom) madvise((void *)bottom, top - bottom, MADV_DONTFORK);
-  _exit(main());
+  _exit(main((int)first[0], (char **)(first + 1), variables));
 }
 
 void _exit(int code) {

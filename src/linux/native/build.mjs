@@ -1,4 +1,4 @@
-// Compiles the addon and the keeper into dist/native/<platform>/.
+// Compiles the addon, the keeper and the anchor into dist/native/<platform>/.
 //
 //   node build.mjs              for this machine; with no compiler it warns, since planning needs none of this
 //   node build.mjs --all        also for each other platform whose cross compiler is installed
@@ -27,6 +27,7 @@ const FLAGS = [
 ];
 const ADDON = ['addon.c', 'accounts.c', 'events.c'];
 const KEEPER = ['spawner.c', 'keeper.c', 'proc.c', 'scheduling.c', 'steps.c', 'tree.c', 'users.c'];
+const ANCHOR = ['anchor.c', 'held.c', 'last-resort.c', 'proc.c', 'tree.c', 'users.c'];
 const CROSS_COMPILERS = {
   'linux-x64-glibc': 'x86_64-linux-gnu-gcc',
   'linux-arm64-glibc': 'aarch64-linux-gnu-gcc',
@@ -68,6 +69,7 @@ function build(folder, compiler, sanitize) {
   const unlinked = sanitize || isMusl ? [] : ['-nodefaultlibs', '-lgcc'];
   compile('addon.node', '-shared', '-fPIC', '-fvisibility=hidden', `-I${headers}`, ...ADDON, ...unlinked);
   compile('bootwave-keeper', ...KEEPER, ...(sanitize ? [] : withoutLibrary(folder)));
+  compile('bootwave-anchor', ...ANCHOR, ...(sanitize ? [] : withoutLibrary(folder)));
   writeFileSync(join(folder, 'syscalls.json'), JSON.stringify(systemCalls(compiler)));
   writeFileSync(stampFile, stamp);
 }

@@ -46,13 +46,13 @@ static inline ssize_t receive_message(int socket, void *data, size_t size, int f
   return length;
 }
 
-/* Sends bytes with one to DESCRIPTOR_BATCH descriptors. */
+/* Sends bytes with up to DESCRIPTOR_BATCH descriptors. */
 static inline ssize_t send_message(int socket, void *data, size_t size, const int *descriptors, size_t count) {
   union control control;
   memset(&control, 0, sizeof control);
   struct iovec vector = {.iov_base = data, .iov_len = size};
   struct msghdr header = {
-      .msg_iov = &vector, .msg_iovlen = 1, .msg_control = &control, .msg_controllen = CMSG_SPACE(sizeof(int) * count)};
+      .msg_iov = &vector, .msg_iovlen = 1, .msg_control = &control, .msg_controllen = count ? CMSG_SPACE(sizeof(int) * count) : 0};
   control.alignment.cmsg_level = SOL_SOCKET;
   control.alignment.cmsg_type = SCM_RIGHTS;
   control.alignment.cmsg_len = CMSG_LEN(sizeof(int) * count);

@@ -1,6 +1,5 @@
 /* Ties a descriptor into Node's event loop, and a signal to a descriptor. */
 #include <errno.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -14,6 +13,7 @@ void *uv_handle_get_data(const uv_handle *handle);
 void uv_handle_set_data(uv_handle *handle, void *data);
 int uv_poll_init(struct uv_loop_s *loop, uv_handle *handle, int fd);
 int uv_poll_start(uv_handle *handle, int events, void (*callback)(uv_handle *, int, int));
+int uv_backend_fd(const struct uv_loop_s *loop);
 void uv_close(uv_handle *handle, void (*closed)(uv_handle *));
 
 struct watch {
@@ -76,17 +76,7 @@ napi_value watch_readable(napi_env env, napi_callback_info info) {
   return stop;
 }
 
-static volatile sig_atomic_t signal_pipe = -1;
-
-static void on_signal(int signal) {
-  int saved = errno;
-  (void)!write(signal_pipe, &(unsigned char){(unsigned char)signal}, 1);
-  errno = saved;
-}
-
-napi_value forward_signal(napi_env env, napi_callback_info info) {
-  struct call call = call_of(env, info);
-  const struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_RESTART};
-  signal_pipe = (int)number_at(&call, 1);
-  return number(env, sigaction((int)number_at(&call, 0), &action, NULL) < 0 ? -errno : 0);
+napi_value loop_descriptor(napi_env env, __attribute__((unused)) napi_callback_info info) {
+  struct uv_loop_s *loop;
+  return number(env, napi_get_uv_event_loop(env, &loop) == napi_ok ? uv_backend_fd(loop) : -1);
 }

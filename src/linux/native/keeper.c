@@ -1,6 +1,6 @@
 /*
  * A keeper runs one command at a time and, as a subreaper, inherits whatever that command orphans. A unit's processes are
- * therefore exactly its keepers' descendants. It reports each exit, and ends them all if the manager goes away.
+ * therefore exactly its keepers' descendants. It reports each exit, and ends them all if its channel closes.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -32,6 +32,8 @@ struct keeper {
   int watched_fd;
   /* Set by SIGKILL for all: whatever turns up later gets it too. */
   bool killing;
+  /* The number of the last order about this command. */
+  int32_t obeyed;
 
   /* The rest serves the set-up only. `setting_up` is open until a forked child has made its exec, or died. */
   int setting_up;
@@ -132,6 +134,7 @@ static void start_command(struct keeper *keeper, size_t size, bool brief, struct
   keeper->child = brief ? start_briefly(keeper) : start_patiently(keeper);
   if (keeper->child < 0) give_up(keeper, errno);
   keeper->busy = true;
+  keeper->obeyed = 0;
   for (uint32_t i = 0; i < keeper->request->descriptor_count; i++) close(keeper->descriptors[i]);
   if (brief) report_set_up(keeper);
 }
@@ -182,6 +185,7 @@ static void watch(struct keeper *keeper, pid_t pid) {
 }
 
 static void signal_one(const struct keeper *keeper, pid_t pid, int signal) {
+  if (pid == 0) pid = keeper->child;
   if (pid <= 0) return;
   if (pid == keeper->watched && keeper->watched_fd >= 0) signal_as_owner(pid, keeper->watched_fd, signal);
   else if (pid == keeper->child || (pid == keeper->watched && is_descendant(pid))) signal_as_owner(pid, -1, signal);
@@ -192,12 +196,15 @@ static bool obey(struct keeper *keeper) {
   struct message order;
   struct received attached;
   if (receive_message(keeper->channel, &order, sizeof order, MSG_WAITALL, &attached) != sizeof order) return false;
-  if (!keeper->busy) {
-    if (order.kind == ORDER_START) start_command(keeper, (uint32_t)order.a, order.b, &attached);
-  } else if (order.kind == ORDER_SIGNAL) signal_one(keeper, order.pid, order.a);
-  else if (order.kind == ORDER_WATCH) watch(keeper, order.pid);
-  else if (order.kind == ORDER_SIGNAL_ALL && order.a == SIGKILL) kill_all(keeper);
-  else if (order.kind == ORDER_SIGNAL_ALL) signal_descendants((int[]){order.a, order.b, order.pid}, order.pid ? 3 : order.b ? 2 : 1, NULL);
+  int32_t kind = order.kind & 0xff, number = order.kind >> 8;
+  if (!keeper->busy && kind == ORDER_START) start_command(keeper, (uint32_t)order.a, order.b, &attached);
+  if (!keeper->busy && kind == ORDER_ASK) give_up(keeper, 0);
+  if (!keeper->busy || number <= keeper->obeyed) return true;
+  keeper->obeyed = number;
+  if (kind == ORDER_SIGNAL) signal_one(keeper, order.pid, order.a);
+  else if (kind == ORDER_WATCH) watch(keeper, order.pid);
+  else if (kind == ORDER_SIGNAL_ALL && order.a == SIGKILL) kill_all(keeper);
+  else if (kind == ORDER_SIGNAL_ALL) signal_descendants((int[]){order.a, order.b, order.pid}, order.pid ? 3 : order.b ? 2 : 1, NULL);
   return true;
 }
 

@@ -11,6 +11,12 @@
 /* By the system call, as the keeper has no C library. */
 static inline pid_t bare_fork(void) { return (pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0); }
 
+/* An ignored signal would stay ignored in every child. The system call reaches those that the C library hides, too. */
+static inline void reset_signal_actions(void) {
+  const unsigned long default_action[4] = {0};
+  for (long signal = 1; signal <= 64; signal++) syscall(SYS_rt_sigaction, signal, default_action, NULL, 8L);
+}
+
 /* proc.c */
 
 /* Enough for any process id in decimal, with its NUL. */
@@ -57,6 +63,8 @@ struct processes {
 void clear_processes(struct processes *list);
 bool add_process(struct processes *list, pid_t pid, unsigned long long start_time);
 struct process *find_process(const struct processes *list, pid_t pid);
+/* Lists our descendants, but for those in `spared` and all below them. */
+void find_descendants(struct processes *found, const struct processes *spared);
 /* Signals each of our descendants once, but for those in `spared` and all below them. Returns how many there were. */
 size_t signal_descendants(const int *signals, size_t signal_count, const struct processes *spared);
 /* Finds out how this kernel lists a process's children. The spawner calls it once, and the keepers inherit the answer. */

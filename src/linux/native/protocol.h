@@ -53,16 +53,18 @@ enum message_kind {
   REPORT_STEP_FAILED, /* a: the step; b: errno */
   REPORT_EXECUTED,
   REPORT_EXITED,      /* pid; a: the wait status; b: whether nothing is left */
-  REPORT_NOT_STARTED, /* a: errno */
+  REPORT_NOT_STARTED, /* a: errno, or 0 in answer to ORDER_ASK */
   /* From the manager. */
-  ORDER_SIGNAL,       /* pid; a: the signal */
+  ORDER_SIGNAL,       /* pid, or 0 for the command's own process; a: the signal */
   ORDER_SIGNAL_ALL,   /* a, b, and pid as a third: signals, or 0 */
   ORDER_WATCH,        /* pid */
   ORDER_DESCRIPTORS,  /* follows a request, with more of its descriptors */
   ORDER_START,        /* carries the first descriptors; a: the size of the request that follows; b: whether it is brief */
+  ORDER_ASK,          /* from a new manager, which does not know whether the order to start was sent */
 };
 
 struct message {
+  /* In the lowest byte. Above it, an order about a running command has its number among those, so that it can be sent twice. */
   int32_t kind;
   int32_t pid;
   int32_t a;

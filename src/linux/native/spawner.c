@@ -15,17 +15,6 @@
 #include "keeper.h"
 
 #define REQUESTS 3
-#define LAST_SIGNAL 64
-
-
-/* An ignored signal would stay ignored in every service. The system call reaches those that the C library hides, too. */
-static void reset_signals(void) {
-  const unsigned long default_action[4] = {0};
-  for (int signal = 1; signal <= LAST_SIGNAL; signal++) syscall(SYS_rt_sigaction, signal, default_action, NULL, LAST_SIGNAL / 8);
-  sigset_t all;
-  sigfillset(&all);
-  sigprocmask(SIG_SETMASK, &all, NULL);
-}
 
 /* What the manager inherited and could not mark would otherwise reach every service. */
 static void close_inherited(void) {
@@ -69,14 +58,17 @@ static bool reap(struct processes *keepers) {
   return pid == 0;
 }
 
-int main(void) {
+int main(__attribute__((unused)) int count, __attribute__((unused)) char **arguments, __attribute__((unused)) char **variables) {
   int type;
   if (getsockopt(REQUESTS, SOL_SOCKET, SO_TYPE, &type, &(socklen_t){sizeof type}) < 0) {
     static const char complaint[] = "This program is started by bootwave, not by hand.\n";
     (void)!write(STDERR_FILENO, complaint, sizeof complaint - 1);
     return 2;
   }
-  reset_signals();
+  sigset_t all;
+  sigfillset(&all);
+  sigprocmask(SIG_SETMASK, &all, NULL);
+  reset_signal_actions();
   close_inherited();
   stop_preempting();
   learn_proc();

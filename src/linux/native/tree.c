@@ -148,20 +148,24 @@ static void signal_process(struct process process, const int *signals, size_t co
   if (pidfd >= 0) close(pidfd);
 }
 
+void find_descendants(struct processes *found, const struct processes *spared) {
+  found->count = 0;
+  add_children(found, getpid(), spared);
+  for (size_t i = 0; i < found->count; i++) {
+    size_t known = found->count;
+    add_children(found, found->items[i].pid, spared);
+    /* If the id changed hands meanwhile, those were a stranger's children. */
+    if (found->count > known && !is_still(found->items[i])) found->count = known;
+  }
+}
+
 size_t signal_descendants(const int *signals, size_t signal_count, const struct processes *spared) {
   struct processes signalled = {0}, found = {0};
   size_t before;
   int passes = 0;
   do {
     before = signalled.count;
-    found.count = 0;
-    add_children(&found, getpid(), spared);
-    for (size_t i = 0; i < found.count; i++) {
-      size_t known = found.count;
-      add_children(&found, found.items[i].pid, spared);
-      /* If the id changed hands meanwhile, those were a stranger's children. */
-      if (found.count > known && !is_still(found.items[i])) found.count = known;
-    }
+    find_descendants(&found, spared);
     for (size_t i = 0; i < found.count; i++) {
       if (passes > 0 && find_process(&signalled, found.items[i].pid)) continue;
       signal_process(found.items[i], signals, signal_count);

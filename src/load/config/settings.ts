@@ -54,6 +54,7 @@ const KEYS = {
   DefaultTimeoutStopSec: key<number | undefined>(timeout, undefined),
   DefaultRestartSec: key<number | undefined>(timeSpan, undefined),
   GeneratorTimeoutSec: key(timeout, 10 * SECOND),
+  ManagerWatchdogSec: key(timeout, 10 * SECOND),
   LogFileSize: key(logFileSize, 4 * 2 ** 20),
   LogFiles: key(integer(1, 100), 3),
   Listen: key<ListenAddress | undefined>(parseListen, undefined),

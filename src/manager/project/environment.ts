@@ -1,10 +1,16 @@
 // Keeps the services' environment in step with a project's `.env`.
 
+import type { Records } from '../../base/records.js';
 import { readDotenv } from '../../load/project/files.js';
 import type { Project } from '../../load/project/project.js';
 import type { Dotenv } from '../../unit/dotenv.js';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
+
+interface Reading extends Pick<Dotenv, 'warnings'> {
+  readonly variables: readonly (readonly [string, string])[];
+  readonly caller: Environment;
+}
 
 export class ProjectEnvironment {
   private current: Dotenv = { variables: new Map(), warnings: [] };
@@ -19,11 +25,14 @@ export class ProjectEnvironment {
   constructor(
     private readonly project: Project | undefined,
     private readonly base: Map<string, string>,
+    private readonly records: Records,
     given: Environment = {},
   ) {
     this.without = new Map(base);
+    const earlier = records.earlier<Reading>('dotenv').get('read');
     this.caller = project ? { ...process.env, ...given } : {};
-    this.read();
+    if (earlier) this.use(earlier);
+    else this.read();
   }
 
   get variables(): ReadonlyMap<string, string> {
@@ -37,7 +46,14 @@ export class ProjectEnvironment {
   /** Reads the file, under the environment of a later `up` where one is given. If it throws, nothing has changed. */
   read(caller = this.caller): void {
     if (!this.project) return;
-    const next = readDotenv(this.project.folder, caller);
+    const { variables, warnings } = readDotenv(this.project.folder, caller);
+    this.use({ variables: [...variables], warnings, caller });
+  }
+
+  private use(reading: Reading): void {
+    const { caller, warnings } = reading;
+    const next = { variables: new Map(reading.variables), warnings };
+    this.records.put('dotenv', 'read', reading);
     for (const name of this.variables.keys()) {
       const earlier = this.without.get(name);
       if (earlier === undefined) this.base.delete(name);

@@ -1,4 +1,5 @@
 // What `up` and `--watch` need of a running manager.
+import type { Records } from '../../base/records.js';
 import type { Manager } from '../../engine/manager.js';
 import type { Journal } from '../../journal/journal.js';
 import type { LiveUnits } from '../units.js';
@@ -7,6 +8,7 @@ import type { ProjectEnvironment } from './environment.js';
 export interface RunningStack {
   readonly manager: Manager;
   readonly journal: Journal;
+  readonly records: Records;
   readonly units: LiveUnits;
   readonly dotenv: ProjectEnvironment;
   say(severity: 'error' | 'warning' | 'note', message: string): void;

@@ -16,6 +16,11 @@ import type { ProjectWatch } from './watch.js';
 /** One save can be seen by several watchers, a moment apart. They then lead to one set of restarts. */
 const GATHERING_TIME = 50;
 
+interface UpkeepRecord {
+  readonly goals: readonly string[];
+  readonly isWatching: boolean;
+}
+
 export class Upkeep {
   /** All that any `up` has asked for. */
   private readonly goals = new Set<string>();
@@ -29,7 +34,9 @@ export class Upkeep {
     private readonly project: Project,
     bootGoals: readonly string[],
   ) {
-    for (const goal of bootGoals) this.goals.add(goal);
+    const earlier = stack.records.earlier<UpkeepRecord>('upkeep').get('asked');
+    for (const goal of earlier?.goals ?? bootGoals) this.goals.add(goal);
+    if (earlier?.isWatching) void this.watch();
   }
 
   async up({ units, watch, environment }: UpRequest): Promise<UpReply> {
@@ -38,6 +45,7 @@ export class Upkeep {
     if (watch) await this.watch();
     const { changes, verdict } = await this.apply({ goals, isNamed: units.length > 0, environment });
     for (const goal of goals) this.goals.add(goal);
+    this.save();
     const failures = await verdict.failures();
     if (this.isEnding) throw new BootwaveError('the manager is shutting down');
     const all = pulledIn(manager, goals).map(({ name }) => name);
@@ -50,7 +58,15 @@ export class Upkeep {
       void this.stack.manager.stopped.then(() => watch.close());
       return watch;
     });
+    this.save();
     await this.watching;
+  }
+
+  private save(): void {
+    this.stack.records.put('upkeep', 'asked', {
+      goals: [...this.goals],
+      isWatching: this.watching !== undefined,
+    } satisfies UpkeepRecord);
   }
 
   private get isEnding(): boolean {

@@ -72,6 +72,14 @@ export class Verdict {
       if (dropped) this.fail(dropped, `its start is dropped to break the ordering cycle ${units.join(', ')}`);
   }
 
+  /** Takes in what has happened to the boot so far, which may have been under an earlier manager. */
+  recall(): void {
+    const { manager } = this.stack;
+    for (const event of manager.bootEvents) this.take(event);
+    for (const { name, activeState, cause, result } of manager.statuses())
+      if (activeState === 'failed' && !this.seen.has(name)) this.seen.set(name, cause ?? result);
+  }
+
   /** Gives the faults that were clear before any job ran, and waits for nothing. */
   abandon(): ReadonlyMap<string, string> {
     this.unsubscribe();
@@ -168,6 +176,7 @@ export class BootVerdict {
 
   async failures(): Promise<Failure[]> {
     const { verdict, plans, stack } = this;
+    verdict?.recall();
     verdict?.expect(
       pulledIn(
         stack.manager,

@@ -2,6 +2,7 @@
 
 import type { Controlled } from '../../control/controlled.js';
 import type { LinuxHost } from '../../host/linux/host.js';
+import type { Lasting } from '../../linux/lasting/lasting.js';
 import type { Settings } from '../../load/config/settings.js';
 import type { Layout } from '../../load/search/layout.js';
 import type { Configuration } from '../configuration.js';
@@ -18,6 +19,7 @@ export interface RoleOptions {
 /** The manager that a role is played in. */
 export interface Stage extends Controlled {
   readonly host: LinuxHost;
+  readonly lasting: Lasting;
   warn(message: string): void;
 }
 
@@ -49,8 +51,8 @@ export interface Role {
   servesLogins?(stage: Stage): boolean;
 
   /** Comes before the runtime folder is made. */
-  begin?(): void;
-  /** Comes before any unit is read. */
+  begin?(lasting: Lasting): void;
+  /** Comes before any unit is read. Where the manager takes over from another, no event may come between its end and `attach`. */
   prepare?(stage: Stage): Promise<void>;
   /** There is an engine now, and it has no job yet. */
   attach?(stage: Stage): void;

@@ -1,6 +1,7 @@
 // A developer's folders of units. Their services get the caller's environment, and the manager touches nothing else.
 
 import { stackFolders, stackName } from '../../control/location.js';
+import { leaderPid } from '../../linux/anchor.js';
 import { stackEnvironment } from '../environment.js';
 import { checkOwnRuntimeDirectory, isUsableFolder } from '../runtime-folder.js';
 import type { Role, RoleOptions } from './role.js';
@@ -11,7 +12,7 @@ export function stackRole({ layout: { searchPath, directories }, stack = searchP
     folders: searchPath,
     stampFolder: `${directories.State}/bootwave/${stackName(stack)}/timers`,
     logsSuccess: true,
-    reloadsOnHangUp: process.pid === 1,
+    reloadsOnHangUp: leaderPid() === 1,
     environment: stackEnvironment,
     runtimeFolder() {
       checkOwnRuntimeDirectory(directories.Runtime);

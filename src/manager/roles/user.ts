@@ -44,9 +44,9 @@ export function userRole(options: RoleOptions): Role {
       );
     },
 
-    async prepare({ host, journal, warn }) {
+    async prepare({ host, journal, lasting, warn }) {
       // A second manager would start the user's services again, and its generators would replace what the first one's have made.
-      if (existsSync(privateSocket) && !isDeadSocket(privateSocket))
+      if (!lasting.hasInherited('private') && existsSync(privateSocket) && !isDeadSocket(privateSocket))
         throw new BootwaveError(
           `systemd already runs this user's units, and listens on ${privateSocket}; pass --units DIR for a folder of your own`,
           2,

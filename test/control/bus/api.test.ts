@@ -9,6 +9,7 @@ import { Variant } from '../../../src/dbus/types.js';
 import { UNIT_TYPES } from '../../../src/unit/names.js';
 import { callBytes, MANAGER, SYSTEMD, userManager } from '../../support/bus.js';
 import { project, until } from '../../support/live.js';
+import { managerUnder } from '../../support/managers.js';
 import { locate, needs } from '../../support/needs.js';
 import { ALL_INTERFACES, SYSTEMD_INTERFACES } from './interfaces.js';
 
@@ -168,7 +169,7 @@ test('a subscriber that stops reading is dropped, and leaves no descriptor behin
   const { connect, manager } = await userManager({ 'long.target': `[Unit]\nDescription=${'x'.repeat(500_000)}\n` });
   const bystander = await connect();
   await bystander.manager('StartUnit', 'ss', 'long.target', 'replace');
-  const descriptors = () => readdirSync(`/proc/${manager.child.pid}/fd`).length;
+  const descriptors = () => readdirSync(`/proc/${managerUnder(manager.child.pid)}/fd`).length;
   const before = descriptors();
   const { socket } = await connect();
   socket.pause();

@@ -7,10 +7,12 @@ import type { JobOutcome } from '../../../engine/types.js';
 import { parseListen } from '../../../load/config/settings.js';
 import { openSystem } from '../../../load/open-system.js';
 import { chooseRole } from '../../../manager/roles/choose.js';
+import type { Summary } from '../../../report/progress.js';
 import { integer } from '../../../unit/directives/values.js';
 import { isUnitName } from '../../../unit/names.js';
 import { commaSeparated, examples, parsedBy, whatIfFlags } from '../../shared/options.js';
 import { systemOrImageFrom } from '../../shared/source.js';
+import { isSuccessor } from '../supervisor/anchored.js';
 import { detach, isDetachedManager, managerLogIn, reportBack } from '../supervisor/detach.js';
 import { type BootFlags, managerFlags, withFlags } from '../supervisor/flags.js';
 import { Supervisor } from '../supervisor/supervise.js';
@@ -74,7 +76,7 @@ async function runBoot(unit: string | undefined, command: readonly string[], fla
     return;
   }
   const role = chooseRole({ layout, settings });
-  role.check?.(flags.system ?? false);
+  if (!isSuccessor()) role.check?.(flags.system ?? false);
   const isDaemon = isDetachedManager();
   if (flags.detach && !isDaemon) {
     process.exitCode = await detach(role.runtimeFolder(), flags.json);
@@ -135,7 +137,7 @@ const wasCutShort = ({ result }: JobOutcome): boolean => result === 'canceled';
 const untilStopped: Attendant = async (supervisor, outcome, manager) => {
   const reached = await outcome;
   await manager.booted;
-  if (!wasCutShort(reached)) supervisor.summarise(reached);
+  if (!wasCutShort(reached)) await supervisor.once('summary', () => supervisor.summarise(reached));
   const { exitCode } = await manager.stopped;
   supervisor.summariseLateFailures();
   return exitCode ?? (reached.result === 'done' || wasCutShort(reached) ? 0 : 1);
@@ -144,8 +146,9 @@ const untilStopped: Attendant = async (supervisor, outcome, manager) => {
 const once: Attendant = async (supervisor, outcome, manager) => {
   const reached = await outcome;
   await manager.booted;
-  await supervisor.session.settle();
-  const { failures } = supervisor.summarise(reached);
+  const { failures } = await supervisor.once('summary', () =>
+    supervisor.session.settle().then(() => supervisor.summarise(reached)),
+  );
   manager.shutdown({ cause: '--once' });
   const { exitCode } = await manager.stopped;
   supervisor.summariseLateFailures();
@@ -154,12 +157,18 @@ const once: Attendant = async (supervisor, outcome, manager) => {
   );
 };
 
+/** The unit counts as reached only where all that it requires is still up. */
+const judge = (supervisor: Supervisor, outcome: Promise<JobOutcome>): Promise<Summary> =>
+  supervisor.once('summary', async () => {
+    const reached = await outcome;
+    const isUp = reached.result === 'done' && (await supervisor.session.requirementsHold());
+    return supervisor.summarise(isUp ? reached : { result: 'failed', cause: undefined });
+  });
+
 const withCommand =
   (command: readonly string[]): Attendant =>
   async (supervisor, outcome, manager) => {
-    const reached = await outcome;
-    const mayRun = reached.result === 'done' && (await supervisor.session.requirementsHold());
-    supervisor.summarise(mayRun ? reached : { result: 'failed', cause: undefined });
+    const { reached: mayRun } = await judge(supervisor, outcome);
     const code = mayRun ? await supervisor.runCommand(command) : 1;
     manager.shutdown({ cause: mayRun ? `the command has exited with code ${code}` : 'the command is not run' });
     const { exitCode } = await manager.stopped;
@@ -168,12 +177,9 @@ const withCommand =
   };
 
 const asDaemon: Attendant = async (supervisor, outcome, manager) => {
-  const reached = await outcome;
-  const isUp = reached.result === 'done' && (await supervisor.session.requirementsHold());
-  const { runtime } = supervisor.session;
-  const summary = supervisor.summarise(isUp ? reached : { result: 'failed', cause: undefined });
-  supervisor.console.drain();
-  reportBack({ ...summary, pid: process.pid, pidFile: runtime?.pidFile, socket: runtime?.socket });
-  if (!isUp) manager.shutdown({ cause: `${summary.unit} is not reached`, exitCode: 1 });
+  const summary = await judge(supervisor, outcome);
+  await supervisor.console.drain();
+  reportBack(supervisor.session, summary);
+  if (!summary.reached) manager.shutdown({ cause: `${summary.unit} is not reached`, exitCode: 1 });
   return (await manager.stopped).exitCode ?? 0;
 };

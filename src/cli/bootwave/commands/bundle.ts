@@ -76,9 +76,15 @@ function gather(into: string, nativeFolder: string, libraries: readonly string[]
   for (const library of libraries) copyFileSync(library, place(`lib/${basename(library)}`));
   for (const [name, path] of licences()) copyFileSync(path, place(`licenses/${name}`));
   // The package's caches may have been made by another build of Node.
-  for (const name of readdirSync(join(into, 'dist/bin')).filter((each) => each.endsWith('.bundle')))
-    writeFileSync(place(`dist/bin/${name}.cache`), codeCacheOf(readFileSync(place(`dist/bin/${name}`), 'utf8')));
-  writeFileSync(place(IN_BUNDLE.command), bundleScript());
+  for (const name of readdirSync(join(into, 'dist/bin')).filter((each) => each.endsWith('.cache')))
+    writeFileSync(
+      place(`dist/bin/${name}`),
+      codeCacheOf(readFileSync(place(`dist/bin/${basename(name, '.cache')}`), 'utf8')),
+    );
+  writeFileSync(
+    place(IN_BUNDLE.command),
+    bundleScript(`dist/native/${basename(nativeFolder)}/${basename(native().anchorPath)}`),
+  );
   chmodSync(place(IN_BUNDLE.command), 0o755);
 }
 

@@ -1,4 +1,4 @@
-// `bootwave reset-failed`, `daemon-reload` and `down`: act on a running manager as a whole.
+// `bootwave reset-failed`, `daemon-reload`, `daemon-reexec` and `down`: act on a running manager as a whole.
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
@@ -6,8 +6,9 @@ import { Client } from '../../../control/client.js';
 import { parentOf } from '../../../linux/proc.js';
 import { planLines } from '../../../report/plan.js';
 import { count } from '../../../report/terminal.js';
-import { type ControlFlags, changingCommand, examples } from '../../shared/options.js';
+import { type ControlFlags, changingCommand, examples, managerCommand } from '../../shared/options.js';
 import { printResult } from '../../shared/output.js';
+import { reexecute } from '../../shared/reexecute.js';
 
 export function addCommands(program: Command): void {
   const reset = changingCommand(program, 'reset-failed', 'forget failures and start counts')
@@ -19,6 +20,14 @@ export function addCommands(program: Command): void {
       runDaemonReload,
     ),
     'bootwave daemon-reload --dry-run',
+  );
+  examples(
+    managerCommand(
+      program,
+      'daemon-reexec',
+      'hand over to the bootwave that is installed now; every process keeps running',
+    ).action(runDaemonReexec),
+    'bootwave daemon-reexec',
   );
   examples(
     changingCommand(program, 'down', 'stop every unit in reverse order, and end the manager').action(runDown),
@@ -42,10 +51,21 @@ async function runDaemonReload(flags: ControlFlags): Promise<void> {
   ]);
 }
 
+async function runDaemonReexec(flags: ControlFlags): Promise<void> {
+  const { version, pid, anchorPid, replaced } = await reexecute(new Client(flags));
+  printResult(flags.json, { ok: true, bootwave: version, pid, replaced }, () => [
+    pid === anchorPid
+      ? 'the manager is part of another program, so it has only read its files again'
+      : `bootwave ${version} has taken over, as process ${pid}`,
+  ]);
+}
+
 /** Returns once the manager has gone. */
 async function runDown(flags: ControlFlags): Promise<void> {
   const client = new Client(flags);
-  const { pid } = await client.get('/');
+  const index = await client.get('/');
+  // A manager of an earlier release has no anchor.
+  const pid = index.anchorPid ?? index.pid;
   const ended = flags.dryRun ? undefined : client.follow('/events', {}, () => {}).catch(() => {});
   const plan = await client.post('/shutdown', { dryRun: flags.dryRun });
   await ended;

@@ -4,7 +4,6 @@ import { basename, dirname, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
 import { exitCodeOf } from '../../../engine/exits.js';
-import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
 import { readGivenFile } from '../../../load/disk.js';
 import { openSystem } from '../../../load/open-system.js';
@@ -38,15 +37,16 @@ async function runFile(file: string, flags: BootFlags): Promise<void> {
     stack: [resolve(file)],
     console: () => ({ json, bare: json ? undefined : unit }),
   });
-  process.exitCode = await supervisor.run((outcome, manager) => untilItEnds(manager, unit, outcome));
+  process.exitCode = await supervisor.run((outcome) => untilItEnds(supervisor, unit, outcome));
 }
 
-async function untilItEnds(manager: Manager, unit: string, outcome: Promise<JobOutcome>): Promise<number> {
+async function untilItEnds(supervisor: Supervisor, unit: string, outcome: Promise<JobOutcome>): Promise<number> {
+  const { manager } = supervisor.session;
   const { result } = await outcome;
   await manager.until(
     () => manager.state === 'stopped' || (isDown(manager.status(unit).activeState) && !manager.status(unit).job),
   );
-  const { mainExit, activeState } = manager.status(unit);
+  const { mainExit, activeState } = await supervisor.once('end', () => manager.status(unit));
   manager.shutdown({ cause: `${unit} has ended` });
   const { exitCode } = await manager.stopped;
   const hasFailed = activeState === 'failed' || (result !== 'done' && result !== 'canceled' && !mainExit);

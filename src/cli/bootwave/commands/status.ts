@@ -5,7 +5,7 @@ import { anyOf } from '../../../base/glob.js';
 import { Client } from '../../../control/client.js';
 import type { UnitStatus } from '../../../engine/types.js';
 import { statusLines, unitTable } from '../../../report/status.js';
-import { count } from '../../../report/terminal.js';
+import { count, duration, safe } from '../../../report/terminal.js';
 import { changedUnits, warnOfChangedFiles } from '../../shared/changed-files.js';
 import { lastLog } from '../../shared/last-lines.js';
 import { expandNames } from '../../shared/names.js';
@@ -58,7 +58,7 @@ const isOfInterest = ({ name, activeState, job, passedOver, loadState, invocatio
     (activeState !== 'inactive' || (invocationId ?? cause) !== undefined));
 
 async function showSystem(client: Client, { json }: ControlFlags): Promise<void> {
-  const [{ state, unit, pid }, all, jobs] = await Promise.all([
+  const [{ state, unit, pid, anchorPid, replaced, lastCrash }, all, jobs] = await Promise.all([
     client.get('/'),
     client.get('/units'),
     client.get('/jobs'),
@@ -66,8 +66,12 @@ async function showSystem(client: Client, { json }: ControlFlags): Promise<void>
   const units = all.filter(isOfInterest);
   const failed = units.filter(({ activeState }) => activeState === 'failed').length;
   const looping = units.filter(({ crashLoop }) => crashLoop).length;
-  printResult(json, { state, unit, pid, jobs, units }, (look) => [
+  printResult(json, { state, unit, pid, anchorPid, replaced, lastCrash, jobs, units }, (look) => [
     `${look.paint.bold(unit)} is ${state} under process ${pid}: ${failed} failed, ${looping > 0 ? look.paint.red(`${looping} in a crash loop, `) : ''}${count(jobs.length, 'job')} queued`,
+    ...(replaced > 0 ? [`The manager has been replaced ${count(replaced, 'time')}.`] : []),
+    ...(lastCrash
+      ? [look.paint.yellow(safe(`It last crashed ${duration(Date.now() - lastCrash.time)} ago: ${lastCrash.cause}`))]
+      : []),
     '',
     ...unitTable(units, look),
   ]);

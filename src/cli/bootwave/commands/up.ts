@@ -1,4 +1,5 @@
 // `bootwave up`: starts a project's services, or applies what has changed where they already run.
+
 import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { Command } from 'commander';
@@ -8,7 +9,7 @@ import { ownerOf, type Project, SETTINGS_FILE } from '../../../load/project/proj
 import { isUnitName } from '../../../unit/names.js';
 import { examples, repeatable } from '../../shared/options.js';
 import { projectHere, socketOfEarlierFolders } from '../../shared/project.js';
-import { isDetachedManager } from '../supervisor/detach.js';
+import { isAnchored } from '../supervisor/anchored.js';
 import { managerFlags } from '../supervisor/flags.js';
 import type { UpCall, UpFlags } from '../up/call.js';
 
@@ -38,14 +39,15 @@ export function addCommands(program: Command): void {
 }
 
 async function runUp(call: UpCall): Promise<number> {
+  if (isAnchored()) return (await import('../up/first.js')).upFirst(call);
   if (socketOfEarlierFolders(call.project))
     throw new BootwaveError(
       'the project is running with other folders than Units= now names; run `bootwave down` first',
     );
   const client = new Client({ units: call.project.units });
-  const isRunning = !isDetachedManager() && (await ifRunning(client.get('/'))) !== undefined;
+  const isRunning = (await ifRunning(client.get('/'))) !== undefined;
   if (isRunning) return (await import('../up/again.js')).upAgain(client, call);
-  if (call.flags.detach && !isDetachedManager()) return (await import('../up/detached.js')).upDetached(call);
+  if (call.flags.detach) return (await import('../up/detached.js')).upDetached(call);
   return (await import('../up/first.js')).upFirst(call);
 }
 

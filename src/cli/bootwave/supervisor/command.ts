@@ -1,45 +1,58 @@
 // Runs the COMMAND of `boot -- COMMAND` and `up -- COMMAND`.
-import type { ChildProcess } from 'node:child_process';
+
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { constants } from 'node:os';
 import { isatty } from 'node:tty';
-import { spawnChild } from '../../../linux/children.js';
-import { describeErrno } from '../../../linux/syscall.js';
+import { describeErrno, ERRNO } from '../../../linux/syscall.js';
+
+type Environment = Readonly<Record<string, string | undefined>>;
+
+/** A signal's number is that of the one which killed it, and an errno says why it could not be started. */
+export type CommandEnd = { readonly code: number } | { readonly signal: number } | { readonly errno: number };
+
+export type Start = (
+  argv: readonly string[],
+  environment: Environment,
+) => { readonly ended: Promise<CommandEnd>; signal(name: NodeJS.Signals): void };
+
+export const startAsChild: Start = ([program = '', ...args], env) => {
+  const child = spawn(program, args, { stdio: 'inherit', env });
+  const ended = once(child, 'exit').then(
+    ([code, signal]) => (code === null ? { signal: constants.signals[signal as NodeJS.Signals] } : { code }),
+    ({ errno = 0 }: NodeJS.ErrnoException) => ({ errno: -errno }),
+  );
+  return { ended, signal: (name) => void (child.pid !== undefined && child.kill(name)) };
+};
 
 /** The COMMAND of `boot -- COMMAND`, on the manager's own standard streams. */
 export class ForegroundCommand {
   /** The exit code as a shell would give it: 128 plus the signal, 127 if not found, 126 if it cannot run. */
   readonly exitCode: Promise<number>;
-  private readonly child: ChildProcess;
+  private readonly process: ReturnType<Start>;
   private killer: NodeJS.Timeout | undefined;
 
   constructor(
-    [program = '', ...args]: readonly string[],
+    start: Start,
+    argv: readonly string[],
     socket: string | undefined,
     complain: (message: string) => void,
-    variables: Readonly<Record<string, string>> = {},
+    variables: Environment = {},
   ) {
     const { BOOTWAVE_TOKEN: _token, ...env } = process.env;
-    this.child = spawnChild(program, args, {
-      stdio: 'inherit',
-      env: { ...env, ...variables, BOOTWAVE_SOCKET: socket },
+    this.process = start(argv, { ...env, ...variables, BOOTWAVE_SOCKET: socket });
+    this.exitCode = this.process.ended.then((end) => {
+      clearTimeout(this.killer);
+      if (!('errno' in end)) return 'code' in end ? end.code : 128 + end.signal;
+      complain(`cannot run ${argv[0]}: ${describeErrno(end.errno)}`);
+      return end.errno === ERRNO.ENOENT ? 127 : 126;
     });
-    this.exitCode = once(this.child, 'exit')
-      .then(
-        ([code, signal]) => code ?? 128 + constants.signals[signal as NodeJS.Signals],
-        (error: NodeJS.ErrnoException) => {
-          complain(`cannot run ${program}: ${describeErrno(-(error.errno ?? 0))}`);
-          return error.code === 'ENOENT' ? 127 : 126;
-        },
-      )
-      .finally(() => clearTimeout(this.killer));
   }
 
   /** Signals the command, and kills it if it is still there after `patience` milliseconds. */
   end(signal: NodeJS.Signals, patience: number): void {
-    if (this.child.pid === undefined || this.child.exitCode !== null || this.child.signalCode !== null) return;
     // A terminal has sent Ctrl-C to the command already, and a second one would make many programs quit without cleaning up.
-    if (signal !== 'SIGINT' || !isatty(0)) this.child.kill(signal);
-    this.killer ??= setTimeout(() => this.child.kill('SIGKILL'), Math.min(patience, 2 ** 31 - 1));
+    if (signal !== 'SIGINT' || !isatty(0)) this.process.signal(signal);
+    this.killer ??= setTimeout(() => this.process.signal('SIGKILL'), Math.min(patience, 2 ** 31 - 1));
   }
 }

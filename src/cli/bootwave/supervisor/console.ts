@@ -64,6 +64,11 @@ export class BootConsole {
     session.journal.subscribe((source, lines) => this.output(source, lines));
   }
 
+  /** Learns of the jobs that an earlier manager has told of. */
+  recall(events: readonly ManagerEvent[]): void {
+    for (const event of events) this.narrator.line(event);
+  }
+
   /** Prints the lines of a result, or with `--json` the object that stands for it. */
   print(lines: readonly string[], json?: object): void {
     if (!this.options.json) this.write(this.options.bare ? this.err : this.out, this.fitted(lines));
@@ -74,24 +79,23 @@ export class BootConsole {
     this.write(this.err, this.fitted(lines));
   }
 
-  /** Stops the live display while another program has the terminal. Returns a function that brings it back. */
-  yieldTerminal(): () => void {
+  /** Stops the live display while another program has the terminal. `isEmpty` settles once all has been printed. */
+  yieldTerminal(): { readonly isEmpty: Promise<void>; takeBack(): void } {
     const wasLive = this.isLive;
     this.erase();
     this.isLive = false;
-    this.drain();
-    return () => {
+    const takeBack = (): void => {
       this.isLive = wasLive;
     };
+    return { isEmpty: this.drain(), takeBack };
   }
 
-  drain(): void {
+  async drain(patience = DRAIN_PATIENCE): Promise<void> {
     this.unapplied.flush();
     clearTimeout(this.redraw);
     this.redraw = undefined;
     this.erase();
-    this.out.drain(DRAIN_PATIENCE);
-    this.err.drain(DRAIN_PATIENCE);
+    await Promise.all([this.out.drain(patience), this.err.drain(patience)]);
   }
 
   private fitted(lines: readonly string[]): string {

@@ -3,11 +3,17 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, fstatSync, openSync, readFileSync } from 'node:fs';
+import { createInterface } from 'node:readline';
+import type { Readable } from 'node:stream';
 import { BootwaveError } from '../../../base/errors.js';
 import type { ManagerEvent } from '../../../engine/types.js';
-import { ownCommand } from '../../../load/package.js';
+import { leaderPid } from '../../../linux/anchor.js';
+import { Writer } from '../../../linux/writer.js';
+import type { Session } from '../../../manager/session.js';
 import { type Summary, summaryLines } from '../../../report/progress.js';
 import { complain, printResult } from '../../shared/output.js';
+import { anchoredCommand } from '../../start/anchoring.js';
+import { isAnchored } from './anchored.js';
 
 export interface Detached extends Summary {
   readonly pid: number;
@@ -15,22 +21,38 @@ export interface Detached extends Summary {
   readonly socket: string | undefined;
 }
 
-export const isDetachedManager = (): boolean => process.env.BOOTWAVE_DETACHED === '1' && process.send !== undefined;
+export const isDetachedManager = (): boolean => process.env.BOOTWAVE_DETACHED === '1' && isAnchored();
 
 export const managerLogIn = (folder: string): string => `${folder}/manager.log`;
 
+/** The daemon writes to the waiting command here, one JSON object a line. A command that has gone is no fault. */
+const REPORTS = 3;
+let reports: Writer | undefined;
 let hasReported = false;
 
-/** Called in the daemon, to let the waiting command show what is happening. A command that has gone is no fault. */
-export function reportProgress(event: ManagerEvent): void {
-  if (process.connected && !hasReported) process.send?.(event, undefined, undefined, () => {});
+function tell({ host }: Session, message: object): void {
+  if (hasReported || !isDetachedManager()) return;
+  reports ??= new Writer(REPORTS, host.poller);
+  // An earlier manager may have ended in the middle of a line.
+  reports.write(`\n${JSON.stringify(message)}\n`);
 }
 
+/** Called in the daemon, to let the waiting command show what is happening. */
+export const reportProgress = (session: Session): void => session.subscribe((event) => tell(session, event));
+
 /** Called in the daemon, to tell the waiting command how the boot went. */
-export function reportBack(report: Detached): void {
+export function reportBack(session: Session, summary: Summary): void {
+  const { pidFile, socket } = session.runtime ?? {};
+  tell(session, { ...summary, pid: leaderPid(), pidFile, socket } satisfies Detached);
   hasReported = true;
-  if (isDetachedManager() && process.connected)
-    process.send?.(report, undefined, undefined, () => process.connected && process.disconnect());
+}
+
+function messageIn(line: string): Detached | ManagerEvent | undefined {
+  try {
+    return JSON.parse(line);
+  } catch {
+    return undefined;
+  }
 }
 
 /** Starts the daemon for `boot`, and gives the command's exit code. */
@@ -61,23 +83,25 @@ export async function startDaemon(
   const log = managerLogIn(folder);
   const fd = openSync(log, 'a', 0o600);
   const start = fstatSync(fd).size;
-  const [program, ...script] = ownCommand();
-  const nodeFlags = script.length > 0 ? process.execArgv : [];
-  const child = spawn(program, [...nodeFlags, ...script, ...process.argv.slice(2)], {
+  const [program, ...args] = anchoredCommand();
+  const child = spawn(program, args, {
     detached: true,
-    stdio: ['ignore', fd, fd, 'ipc'],
+    stdio: ['ignore', fd, fd, 'pipe'],
     env: { ...process.env, BOOTWAVE_DETACHED: '1' },
   });
   closeSync(fd);
   for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => child.kill(signal));
 
   const exited = once(child, 'exit');
-  const report = await new Promise<Detached | undefined>((resolve) => {
-    child.on('message', (message: Detached | ManagerEvent) =>
-      'kind' in message ? onEvent?.(message) : resolve(message),
-    );
-    child.on('disconnect', () => resolve(undefined));
-  });
+  const lines = child.stdio[REPORTS] as Readable;
+  let report: Detached | undefined;
+  for await (const line of createInterface(lines)) {
+    const message = line === '' ? undefined : messageIn(line);
+    if (message && 'kind' in message) onEvent?.(message);
+    else report = message;
+    if (report) break;
+  }
+  lines.destroy();
   const [code] = report?.reached ? [0] : await exited;
   child.unref();
   // What went wrong before the boot began, and any warning, is only in the log.

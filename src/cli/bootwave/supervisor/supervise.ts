@@ -1,9 +1,10 @@
 // Looks after a manager that a command has started, from its boot to its exit.
 
-import { messageOf } from '../../../base/errors.js';
+import { BootwaveError, messageOf, stackOf } from '../../../base/errors.js';
+import { RecordedMap } from '../../../base/records.js';
 import { shutdownFor } from '../../../engine/actions.js';
 import type { Manager } from '../../../engine/manager.js';
-import type { JobOutcome } from '../../../engine/types.js';
+import type { JobOutcome, ManagerEvent } from '../../../engine/types.js';
 import { planBoot } from '../../../explain/planned.js';
 import { traceFile, traceOf } from '../../../explain/trace.js';
 import { Session, type SessionOptions } from '../../../manager/session.js';
@@ -13,8 +14,10 @@ import { failureLines, type Summary, summaryLines } from '../../../report/progre
 import { toJson } from '../../../report/terminal.js';
 import { SIGNAL } from '../../../unit/signals.js';
 import { idleFolderHint } from '../../shared/idle-folder.js';
-import { writeOutput } from '../../shared/output.js';
+import { reportFailure, writeOutput } from '../../shared/output.js';
 import { tuneForBooting, tuneForManaging } from '../../start/tuning.js';
+import { underAnchor } from './anchored.js';
+import { startByAnchor } from './anchors-child.js';
 import { ForegroundCommand } from './command.js';
 import { BootConsole, type ConsoleOptions } from './console.js';
 import { handleSignals } from './signals.js';
@@ -32,22 +35,35 @@ export interface SupervisorOptions extends SessionOptions {
   readonly isDaemon?: boolean;
 }
 
-const KILLED = 130;
+const [KILLED, CRASHED] = [130, 70];
+const HAND_OVER_PATIENCE = 200;
 
 export class Supervisor {
   readonly session: Session;
   readonly console: BootConsole;
   private command: ForegroundCommand | undefined;
   private earlyExitCode: number | undefined;
-  private summarised = new Set<string>();
+  private hasBooted = false;
+  private readonly anchor = underAnchor();
+  /** What `once` has found out. */
+  private readonly memory: Map<string, unknown>;
   private readonly killed: Promise<number>;
+  private lookAtCommand = (): void => {};
+  private actOnSignals = (): void => {};
 
   constructor(private readonly options: SupervisorOptions) {
-    const session = new Session(options);
+    const { anchor } = this;
+    const session = new Session({ ...options, anchor, handOver: (command) => void this.handOver(command) });
     this.session = session;
+    this.memory = new RecordedMap(session.records, 'supervisor');
+    anchor.setStage('managing');
+    anchor.setPatience(options.settings.ManagerWatchdogSec, session.defaults.timeoutStop);
+    anchor.watchOver();
+    process.on('uncaughtException', (error) => this.crash(error));
+    process.on('unhandledRejection', (error) => session.say('error', `internal error: ${stackOf(error)}`));
     this.console = new BootConsole(session, { verbose: options.verbose, ...options.console(session) });
-    const reload = (): void =>
-      void (session.isRunning && session.manager.reload().catch((error) => session.say('error', messageOf(error))));
+    const attempt = (work: () => Promise<void>) => (): void =>
+      void (session.isRunning && work().catch((error) => session.say('error', messageOf(error))));
     this.killed = new Promise((resolve) => {
       const kill = (exitCode = KILLED): void => {
         session.say('note', 'killing every process');
@@ -55,26 +71,48 @@ export class Supervisor {
         session.host.signalEverything(SIGNAL.KILL);
         resolve(exitCode);
       };
-      handleSignals(session, {
+      this.actOnSignals = handleSignals(session, {
         stop: (name, target) => this.stop(name, target),
         kill,
-        reload: options.isDaemon || session.role.reloadsOnHangUp ? reload : undefined,
+        reexecute: attempt(() => session.reexecute()),
+        reload: options.isDaemon || session.role.reloadsOnHangUp ? attempt(() => session.manager.reload()) : undefined,
       });
     });
   }
 
   /** Boots, lets `attend` decide what happens then, and cleans up. Gives the exit code. */
   async run(attend: (outcome: Promise<JobOutcome>, manager: Manager) => Promise<number>): Promise<number> {
+    const { session, anchor } = this;
+    let exitCode = 1;
     try {
-      return await Promise.race([this.boot(attend), this.killed]);
+      exitCode = await Promise.race([
+        session.lasting.isResuming ? this.resume(attend) : this.boot(attend),
+        this.killed,
+      ]);
+      return exitCode;
+    } catch (error) {
+      // Once units may be running, no error is a reason to end them.
+      if (session.lasting.isResuming || this.hasBooted) this.crash(error);
+      if (error instanceof BootwaveError) exitCode = error.exitCode;
+      throw error;
     } finally {
-      await this.session.close(() => this.console.drain());
+      await session.close(() => this.console.drain());
+      anchor.leave(exitCode);
     }
+  }
+
+  /**
+   * A manager that takes over runs `attend` from its start. So each step that has to happen only once, or that looks at what
+   * will have changed by then, goes through here. What it gives must be plain data.
+   */
+  async once<T>(step: string, work: () => T | Promise<T>): Promise<T> {
+    if (!this.memory.has(step)) this.memory.set(step, await work());
+    return this.memory.get(step) as T;
   }
 
   summarise({ result }: JobOutcome): Summary {
     const { manager, failures, host } = this.session;
-    const { unit, jobs } = manager.bootPlan as Plan;
+    const { unit = 'nothing', jobs = [] } = manager.bootPlan ?? {};
     const passedOver = jobs.filter((job) => manager.isPassedOver(job.unit)).length;
     const time = manager.bootEvents.at(-1)?.time ?? host.clock.now();
     const summary = {
@@ -85,14 +123,18 @@ export class Supervisor {
       passedOver,
       failures: failures.all,
     };
-    this.summarised = new Set(summary.failures.map((failure) => failure.unit));
+    this.memory.set(
+      'summarised',
+      summary.failures.map((failure) => failure.unit),
+    );
     this.console.print(summaryLines(summary, this.console.look), { kind: 'summary', ...summary });
     return summary;
   }
 
   /** Names the units that have failed since the summary. */
   summariseLateFailures(): void {
-    const failures = this.session.failures.all.filter(({ unit }) => !this.summarised.has(unit));
+    const summarised = new Set(this.memory.get('summarised') as string[] | undefined);
+    const failures = this.session.failures.all.filter(({ unit }) => !summarised.has(unit));
     if (failures.length > 0)
       this.console.print(['Failed since the boot:', ...failureLines(failures, this.console.look)], {
         kind: 'late-failures',
@@ -101,15 +143,21 @@ export class Supervisor {
   }
 
   async runCommand(argv: readonly string[], variables?: Readonly<Record<string, string>>): Promise<number> {
-    const { manager, runtime, defaults } = this.session;
-    const takeBack = this.console.yieldTerminal();
+    const { manager, defaults, lasting, runtime } = this.session;
+    const { isEmpty, takeBack } = this.console.yieldTerminal();
+    if (!this.anchor.command) await isEmpty;
+    const start = startByAnchor(this.anchor, lasting, (look) => {
+      this.lookAtCommand = look;
+    });
     const command = new ForegroundCommand(
+      start,
       argv,
       runtime?.socket,
       (message) => this.session.say('error', message),
       variables,
     );
     this.command = command;
+    if (manager.state === 'stopping' || manager.state === 'stopped') command.end('SIGTERM', defaults.timeoutStop);
     const unsubscribe = manager.subscribe(
       (event) =>
         event.kind === 'system-changed' && event.state === 'stopping' && command.end('SIGTERM', defaults.timeoutStop),
@@ -126,13 +174,59 @@ export class Supervisor {
     // A halt or power-off leaves the exit code to how the boot went, as SIGTERM does.
     const exitCode = (target && shutdownFor(target)?.exitCode) || undefined;
     if (this.command) this.command.end(name === 'SIGINT' ? name : 'SIGTERM', this.session.defaults.timeoutStop);
-    else if (this.session.isRunning && this.session.manager.bootPlan)
-      this.session.manager.shutdown({ cause: name, exitCode, target });
+    else if (this.hasBooted) this.session.manager.shutdown({ cause: name, exitCode, target });
     else this.earlyExitCode = exitCode ?? 0;
+  }
+
+  private hearAnchor(): void {
+    const hear = (): void => {
+      this.anchor.answerBell();
+      this.lookAtCommand();
+      this.actOnSignals();
+    };
+    this.session.host.poller.watch(this.anchor.bell, 'readable', hear);
+    hear();
+  }
+
+  /** Nothing of the step that was under way is committed. */
+  private crash(error: unknown): never {
+    this.session.lasting.lastWords = stackOf(error);
+    if (!this.hasBooted) reportFailure(error);
+    return process.exit(CRASHED);
+  }
+
+  private async handOver(command: [string, ...string[]]): Promise<void> {
+    const { journal, lasting } = this.session;
+    await this.console.drain(HAND_OVER_PATIENCE);
+    journal.batches.flush();
+    lasting.commit();
+    this.anchor.replaceWith(command);
+    process.exit(0);
+  }
+
+  private async resume(attend: (outcome: Promise<JobOutcome>, manager: Manager) => Promise<number>): Promise<number> {
+    const { session, options } = this;
+    const earlier = [...session.records.earlier<ManagerEvent>('boot event').values()];
+    const { units, outcome } = await session.resume();
+    const { manager } = session;
+    this.hasBooted = true;
+    this.anchor.setStage('serving');
+    tuneForBooting();
+    this.console.recall(earlier);
+    if (!this.memory.has('summary'))
+      for (const unit of units) options.onPlanned?.(manager.preview({ unit, type: 'start', mode: 'replace' }));
+    if (!this.memory.has('trace')) this.whenBooted();
+    else tuneForManaging();
+    const attended = attend(outcome, manager);
+    // By then `attend` has found a command that is running, which gets a signal first.
+    setImmediate(() => this.hearAnchor());
+    if (this.earlyExitCode !== undefined) setImmediate(() => this.stop('a signal'));
+    return attended;
   }
 
   private async boot(attend: (outcome: Promise<JobOutcome>, manager: Manager) => Promise<number>): Promise<number> {
     const { session, options } = this;
+    this.hearAnchor();
     const manager = await session.prepare();
     if (this.earlyExitCode !== undefined) return this.earlyExitCode;
     // V8 refuses cached code once its flags have changed, so they change only now that the code for a boot is loaded.
@@ -143,13 +237,23 @@ export class Supervisor {
     };
     const { outcome, plan } = session.boot(options.unit, onPlanned, options.others);
     if (!plan.ok) return 1;
-    void manager.booted.then(tuneForManaging);
-    const { trace } = options;
-    const traced = manager.booted.then(
-      () => trace !== undefined && writeOutput(trace, toJson(traceFile(traceOf(plan.unit, manager.bootEvents)), 0)),
-    );
-    traced.catch((error) => session.say('error', messageOf(error)));
+    this.hasBooted = true;
+    this.anchor.setStage('serving');
+    this.whenBooted();
     return attend(outcome, manager);
+  }
+
+  private whenBooted(): void {
+    const { session, options } = this;
+    const { manager } = session;
+    const write = (): boolean => {
+      const { trace } = options;
+      if (trace !== undefined)
+        writeOutput(trace, toJson(traceFile(traceOf(manager.bootPlan?.unit ?? '', manager.bootEvents)), 0));
+      return true;
+    };
+    void manager.booted.then(tuneForManaging);
+    manager.booted.then(() => this.once('trace', write)).catch((error) => session.say('error', messageOf(error)));
   }
 
   /** Prints what is wrong with the plan. Finding fixes and near names needs a second plan, so only a faulty one gets that. */

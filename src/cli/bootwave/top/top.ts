@@ -6,6 +6,7 @@ import type { Index } from '../../../control/replies.js';
 import type { ManagerEvent } from '../../../engine/types.js';
 import type { LogEntry } from '../../../journal/format.js';
 import { type UnitOverview, withCpu } from '../../../report/overview.js';
+import { followManager } from '../../shared/log-sources.js';
 import { lookFor, print } from '../../shared/output.js';
 import { frame, matchingEntries, paneHeights, type View } from './frame.js';
 import { Screen } from './screen.js';
@@ -117,10 +118,10 @@ export class Top {
     if (name === undefined) return;
     this.following = new AbortController();
     const { signal } = this.following;
-    const query = { units: [name], lines: MOST_LOG_ENTRIES, follow: true };
-    this.client
-      .follow<LogEntry>('/logs', query, (entry) => signal.aborted || this.append(entry), signal)
-      .catch((error) => error instanceof ApiError && !signal.aborted && this.say(`no log: ${error.message}`, true));
+    const query = { units: [name], lines: MOST_LOG_ENTRIES };
+    followManager(this.client, query, ([entry]) => entry && !signal.aborted && this.append(entry), signal).catch(
+      (error) => error instanceof ApiError && !signal.aborted && this.say(`no log: ${error.message}`, true),
+    );
   }
 
   private append(entry: LogEntry): void {

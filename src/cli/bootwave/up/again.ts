@@ -9,7 +9,7 @@ import type { Look } from '../../../report/terminal.js';
 import { SECOND } from '../../../unit/time-span.js';
 import { lastWords } from '../../shared/last-lines.js';
 import { complain, print, printJson, remark } from '../../shared/output.js';
-import { ForegroundCommand } from '../supervisor/command.js';
+import { ForegroundCommand, startAsChild } from '../supervisor/command.js';
 import { causeOfFailed, failedMeanwhileLines, failedSince, notUpLines, type UpCall } from './call.js';
 import { Progress } from './progress.js';
 
@@ -50,7 +50,13 @@ async function runCommand(
   variables: Readonly<Record<string, string>>,
 ): Promise<number> {
   const began = Date.now();
-  const command = new ForegroundCommand(argv, client.socket, (message) => remark('error', message), variables);
+  const command = new ForegroundCommand(
+    startAsChild,
+    argv,
+    client.socket,
+    (message) => remark('error', message),
+    variables,
+  );
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const)
     process.on(signal, () => command.end(signal, COMMAND_PATIENCE));
   const code = await command.exitCode;

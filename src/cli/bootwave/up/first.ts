@@ -2,12 +2,15 @@
 
 import { BootwaveError } from '../../../base/errors.js';
 import type { Manager } from '../../../engine/manager.js';
+import { ownAnchor } from '../../../linux/anchor.js';
+import { hasBooted } from '../../../linux/lasting/lasting.js';
 import { openSystem } from '../../../load/open-system.js';
 import { UnitStore } from '../../../load/search/store.js';
 import { goalsOf } from '../../../manager/project/upkeep.js';
 import { BootVerdict } from '../../../manager/project/verdict.js';
 import { LINES_TO_SEARCH, tellingLines } from '../../../report/excerpt.js';
 import type { Summary } from '../../../report/progress.js';
+import { isSuccessor } from '../supervisor/anchored.js';
 import { isDetachedManager, managerLogIn, reportBack, reportProgress } from '../supervisor/detach.js';
 import { withFlags } from '../supervisor/flags.js';
 import { Supervisor } from '../supervisor/supervise.js';
@@ -19,8 +22,10 @@ export async function upFirst(call: UpCall): Promise<number> {
   const system = openSystem({ ...flags, project, units: project.units });
   const settings = withFlags(system.settings, flags);
   const files = new UnitStore(system.layout);
-  const [unit, ...others] = goalsOf(files, call.units);
-  if (files.fileNames().every(isUntold))
+  // A manager that takes over has its goals from the records, whatever has become of their files.
+  const isResuming = isSuccessor() && hasBooted(ownAnchor());
+  const [unit, ...others] = isResuming ? [] : goalsOf(files, call.units);
+  if (!isResuming && files.fileNames().every(isUntold))
     throw new BootwaveError(
       `there is nothing to start: ${project.units.join(', ')} has no unit file such as web.service`,
     );
@@ -41,7 +46,7 @@ export async function upFirst(call: UpCall): Promise<number> {
     }),
   });
   const verdict: BootVerdict = new BootVerdict(supervisor.session);
-  if (isDaemon) supervisor.session.subscribe(reportProgress);
+  if (isDaemon) reportProgress(supervisor.session);
   return supervisor.run((_, manager) => attend(supervisor, manager, verdict, call));
 }
 
@@ -52,24 +57,27 @@ async function attend(
   { command, flags }: UpCall,
 ): Promise<number> {
   const { session, console } = supervisor;
-  const judged = verdict.failures();
-  if (flags.watch) await (await session.upkeep())?.watch();
-  const failures = await judged;
-  if (manager.state === 'stopping' || manager.state === 'stopped') {
+  const { summary, isCutShort } = await supervisor.once('summary', async () => {
+    const judged = verdict.failures();
+    if (flags.watch) await (await session.upkeep())?.watch();
+    const failures = await judged;
+    const summary: Summary = {
+      unit: manager.bootPlan?.unit ?? '',
+      reached: failures.length === 0,
+      time: manager.bootEvents.at(-1)?.time ?? 0,
+      started: console.narrator.started,
+      passedOver: 0,
+      failures,
+    };
+    return { summary, isCutShort: manager.state === 'stopping' || manager.state === 'stopped' };
+  });
+  const { failures } = summary;
+  if (isCutShort) {
     // Ctrl-C is the usual end of `up`, but it is no success where a command or a running stack was asked for.
     const { exitCode } = await manager.stopped;
     return exitCode || (command.length > 0 || flags.detach || failures.length > 0 ? 1 : 0);
   }
-  const summary: Summary = {
-    unit: manager.bootPlan?.unit ?? '',
-    reached: failures.length === 0,
-    time: manager.bootEvents.at(-1)?.time ?? 0,
-    started: console.narrator.started,
-    passedOver: 0,
-    failures,
-  };
-  const { runtime } = session;
-  reportBack({ ...summary, pid: process.pid, pidFile: runtime?.pidFile, socket: runtime?.socket });
+  reportBack(session, summary);
   if (!summary.reached) {
     manager.shutdown({ cause: 'a unit failed to start' });
     await manager.stopped;
@@ -81,7 +89,9 @@ async function attend(
   }
   const hint =
     command.length > 0 || flags.detach ? '' : `${flags.watch ? ' Watching for changes.' : ''} Ctrl-C stops it.`;
-  console.print([upLine(summary, console.look) + hint], { kind: 'summary', ...summary });
+  await supervisor.once('up', () =>
+    console.print([upLine(summary, console.look) + hint], { kind: 'summary', ...summary }),
+  );
   if (command.length > 0) return runCommand(supervisor, manager, command);
   const { exitCode } = await manager.stopped;
   supervisor.summariseLateFailures();
@@ -90,13 +100,15 @@ async function attend(
 
 async function runCommand(supervisor: Supervisor, manager: Manager, command: readonly string[]): Promise<number> {
   const { session, console } = supervisor;
-  const began = Date.now();
+  const began = await supervisor.once('command', Date.now);
   const code = await supervisor.runCommand(command, Object.fromEntries(session.dotenv.variables));
-  const failures = failedSince(manager.statuses(), began).map((unit) => ({
-    unit: unit.name,
-    cause: causeOfFailed(unit),
-    lastLines: tellingLines(session.journal.lastLines(unit.name, LINES_TO_SEARCH)),
-  }));
+  const failures = await supervisor.once('failed meanwhile', () =>
+    failedSince(manager.statuses(), began).map((unit) => ({
+      unit: unit.name,
+      cause: causeOfFailed(unit),
+      lastLines: tellingLines(session.journal.lastLines(unit.name, LINES_TO_SEARCH)),
+    })),
+  );
   manager.shutdown({ cause: `the command has exited with code ${code}` });
   const { exitCode } = await manager.stopped;
   if (failures.length === 0) return exitCode || code;

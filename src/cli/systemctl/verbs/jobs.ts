@@ -8,6 +8,7 @@ import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
 import type { PlanFailure } from '../../../plan/types.js';
 import { planLines } from '../../../report/plan.js';
 import { lookOf, safe } from '../../../report/terminal.js';
+import { reexecute } from '../../shared/reexecute.js';
 import { writeLines } from '../../shared/write.js';
 import type { Call, Handler } from '../call.js';
 
@@ -99,7 +100,9 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   'reload-or-try-restart': job('try-reload-or-restart'),
   'force-reload': job('try-reload-or-restart'),
   'daemon-reload': reload,
-  'daemon-reexec': reload,
+  'daemon-reexec': async (call) => {
+    await (call.flags.has('root') || call.flags.has('dry-run') ? reload(call) : ifRunning(reexecute(call.client)));
+  },
   default: job('isolate', ['default.target']),
   rescue: job('isolate', ['rescue.target']),
   emergency: job('isolate', ['emergency.target']),

@@ -9,7 +9,8 @@ export function spawnMain(service: Service, mainCommand: ExecCommand): void {
   const run = spawn(service, 'ExecStart', mainCommand);
   service.state.main = { id: run.id };
   service.state.mainRun = { ...run };
-  Object.assign(runOf(service), { mainCommand, mainWasKnown: true });
+  service.state.mainCommand = mainCommand;
+  runOf(service).mainWasKnown = true;
 }
 
 /** Says whether `pid` is now the main process. Only one of the unit's own can be. */

@@ -191,7 +191,7 @@ function mainEnded(service: Service, exit: Exit): void {
   if (PIDFile && !empty && adoptFromPidFile(service, PIDFile) === undefined) return;
   run.mainExit = exit;
   const isOneshot = serviceTypeOf(unit) === 'oneshot';
-  const command = run.mainCommand ?? ExecStart[0];
+  const command = state.mainCommand ?? ExecStart[0];
   const outcome = judge(exit, () => (isOneshot && command ? subjectOf('ExecStart', command) : 'the main process'), {
     isDaemon: !isOneshot,
     ignoresFailure: command?.ignoresFailure ?? false,

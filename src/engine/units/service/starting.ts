@@ -56,6 +56,7 @@ export function start(service: Service): void {
   state.restart = undefined;
   state.endsByItself = true;
   state.main = undefined;
+  state.mainCommand = undefined;
   state.mainRun = undefined;
   state.run = { beganAt: service.context.host.clock.now() };
   state.up = { watchdogInterval: finite(unit.service.WatchdogSec) };
@@ -76,7 +77,7 @@ export function runMain(service: Service): void {
   service.updateWatches();
   if (type !== 'idle') return void spawnMain(service, command);
   up.isHeldBack = true;
-  runOf(service).mainCommand = command;
+  service.state.mainCommand = command;
   service.setTimer('idle', IDLE_LIMIT);
   ready(service);
 }
@@ -89,11 +90,11 @@ function runOneshot(service: Service, [command, ...remaining]: readonly ExecComm
 }
 
 export function releaseIdle(service: Service): void {
-  const { up, run } = service.state;
-  if (!up?.isHeldBack || !run?.mainCommand) return;
+  const { up, mainCommand } = service.state;
+  if (!up?.isHeldBack || !mainCommand) return;
   up.isHeldBack = undefined;
   service.setTimer('idle');
-  spawnMain(service, run.mainCommand);
+  spawnMain(service, mainCommand);
 }
 
 /** Type= is satisfied. */

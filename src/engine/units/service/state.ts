@@ -37,8 +37,7 @@ export interface ServiceState extends UnitState<ServiceSubstate>, Serving {
 export interface Run {
   /** Undefined once the run is over. */
   beganAt?: number;
-  mainCommand?: ExecCommand;
-  /** Of a oneshot: the commands after that one. */
+  /** Of a oneshot: the commands after the present one. */
   remaining?: readonly ExecCommand[];
   /** Not set for a forking service whose main process has not been found. */
   mainWasKnown?: boolean;

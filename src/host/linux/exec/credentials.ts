@@ -1,16 +1,20 @@
 import { spawnSync } from 'node:child_process';
-import { readdirSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import { BootwaveError, explained } from '../../../base/errors.js';
 import { expandGlob } from '../../../base/expand-glob.js';
 import { withoutSuffix } from '../../../base/strings.js';
-import { ensureFolder, openSafely, removeSafely } from '../../../linux/safe-files.js';
-import { setUpStep } from '../../../linux/set-up-failure.js';
+import { spend } from '../../../linux/allowance.js';
+import { ensureFolder, openSafely } from '../../../linux/safe-files.js';
+import { failedStep, setUpStep } from '../../../linux/set-up-failure.js';
 import { readBounded, thisSystem } from '../../../load/disk.js';
 import { findProgram } from '../../../load/search/programs.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
+import { CREDENTIAL_KEYS } from '../../../unit/unit.js';
 import { credentialFolders } from '../../conditions.js';
+import type { Chore } from './chores.js';
+import { doChore, removeTree } from './chores.js';
 import type { Identity } from './identity.js';
 import type { Run } from './run.js';
 
@@ -22,22 +26,28 @@ const stores = (ending: string): string[] => [
   ...['/etc', '/run', '/usr/local/lib', '/usr/lib'].map((base) => `${base}/credstore${ending}`),
 ];
 
-export const hasCredentials = (exec: ExecSettings): boolean =>
-  [
-    exec.SetCredential,
-    exec.LoadCredential,
-    exec.ImportCredential,
-    exec.SetCredentialEncrypted,
-    exec.LoadCredentialEncrypted,
-  ].some((list) => list.length > 0);
+export const hasCredentials = (exec: ExecSettings): boolean => CREDENTIAL_KEYS.some((key) => exec[key].length > 0);
+
+type Wanted = Pick<ExecSettings, (typeof CREDENTIAL_KEYS)[number]>;
+
+/** A folder of credentials can have any number of files, and decrypting one runs a program. */
+export const GATHERING: Chore<Wanted, Map<string, Buffer>> = { name: 'credentials', work: gather };
 
 /** Fills the unit's folder of credentials, once in a run, and returns its path. Only the unit's user can read it. */
-export function provideCredentials(unit: string, exec: ExecSettings, { uid, gid }: Identity, run: Run): string {
+export async function provideCredentials(
+  unit: string,
+  exec: ExecSettings,
+  { uid, gid }: Identity,
+  run: Run,
+): Promise<string> {
+  if (run.state.folders?.credentials) return run.state.folders.credentials;
+  const [code, what] = [EXIT_CODE.CREDENTIALS, 'cannot set up its credentials'];
+  const wanted = Object.fromEntries(CREDENTIAL_KEYS.map((key) => [key, exec[key]])) as Wanted;
+  const credentials = await doChore(GATHERING, wanted).catch(failedStep(code, what));
   const fill = (path: string): void => {
-    const credentials = gather(exec);
     if ([...credentials.values()].reduce((sum, { length }) => sum + length, 0) > MOST_BYTES)
       throw new BootwaveError('together they are larger than 1 MiB');
-    removeSafely(path, { recursive: true });
+    removeTree(path);
     ensureFolder(posix.dirname(path)).close();
     ensureFolder(path, 0o700).use((folder) => {
       for (const [id, content] of credentials) {
@@ -49,13 +59,11 @@ export function provideCredentials(unit: string, exec: ExecSettings, { uid, gid 
     });
   };
   const pathOf = (): string => `${run.setting.directories.Runtime}/credentials/${unit}`;
-  return setUpStep(EXIT_CODE.CREDENTIALS, 'cannot set up its credentials', () =>
-    run.folder('credentials', pathOf, fill),
-  );
+  return setUpStep(code, what, () => run.folder('credentials', pathOf, fill));
 }
 
 /** What is loaded wins over what is imported, and that over what is set, which thus serves as the default. */
-function gather(exec: ExecSettings): Map<string, Buffer> {
+function gather(exec: Wanted): Map<string, Buffer> {
   const found = new Map<string, Buffer>();
   for (const { id, value } of exec.SetCredential) found.set(id, Buffer.from(value));
   for (const { id, value } of exec.SetCredentialEncrypted) found.set(id, decrypt(id, Buffer.from(value)));
@@ -88,10 +96,9 @@ function gather(exec: ExecSettings): Map<string, Buffer> {
 
 /** A folder gives a credential for each file below it. */
 function load(id: string, path: string): [string, Buffer][] {
+  spend(4);
   const content = explained(`cannot read ${path}`, () =>
-    openSafely(path)?.use((file) =>
-      file.stats.isDirectory() ? readdirSync(file.path, { withFileTypes: true }) : readBounded(file.path),
-    ),
+    openSafely(path)?.use((file) => (file.stats.isDirectory() ? file.list() : readBounded(file.path))),
   );
   if (!Array.isArray(content)) return content ? [[id, content]] : [];
   return content
@@ -102,6 +109,7 @@ function load(id: string, path: string): [string, Buffer][] {
 function decrypt(id: string, input: Buffer): Buffer {
   const program = findProgram(thisSystem(), 'systemd-creds');
   if (!program) throw new BootwaveError(`${id} is encrypted, and systemd-creds, which decrypts it, is not installed`);
+  spend();
   const { status, stdout, stderr, error } = spawnSync(program, ['decrypt', `--name=${id}`, '-', '-'], {
     input,
     timeout: DECRYPT_TIMEOUT,

@@ -4,12 +4,14 @@ import { existsSync, statSync } from 'node:fs';
 import { posix } from 'node:path';
 import { hasCapability, managerUid } from '../../../linux/proc.js';
 import { chownBelow, ensureFolder, isWithin, makeLink } from '../../../linux/safe-files.js';
-import { setUpStep } from '../../../linux/set-up-failure.js';
+import { failedStep } from '../../../linux/set-up-failure.js';
 import { AT_FDCWD } from '../../../linux/syscall.js';
 import { DIRECTORY_KINDS, type ExecSettings } from '../../../unit/directives/exec.js';
 import type { ManagedDirectory } from '../../../unit/directives/exec-values.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import type { Script, StepArgument } from '../processes/keeper-protocol.js';
+import type { Chore } from './chores.js';
+import { doChore } from './chores.js';
 import type { Identity } from './identity.js';
 import { makePrivate, makePublic, ownedFoldersIn } from './private-folders.js';
 import type { Run } from './run.js';
@@ -51,45 +53,71 @@ export interface MadeDirectory {
 const PASSABLE = 0o711;
 const OWNER_ONLY = 0o7700;
 
-export function makeDirectories(exec: ExecSettings, identity: Identity, run: Run): MadeDirectory[] {
-  return DIRECTORY_KINDS.flatMap((kind) =>
+export async function makeDirectories(exec: ExecSettings, { uid, gid }: Identity, run: Run): Promise<MadeDirectory[]> {
+  const { isSystem, directories, earlierDirectories } = run.setting;
+  const made: MadeDirectory[] = [];
+  for (const kind of DIRECTORY_KINDS) {
+    const [base, earlierBase] = [directories[kind], earlierDirectories?.[kind]];
+    const mayBePrivate = isSystem && managerUid() === 0 && kind !== 'Configuration';
+    const outlivesUser =
+      mayBePrivate && exec.DynamicUser && (kind !== 'Runtime' || exec.RuntimeDirectoryPreserve !== 'no');
+    const { TemporaryFileSystem, RootDirectory, [`${kind}DirectoryMode` as const]: mode } = exec;
+    const common = {
+      kind,
+      base,
+      earlierBase,
+      mayBePrivate,
+      outlivesUser,
+      mode,
+      uid,
+      gid,
+      TemporaryFileSystem,
+      RootDirectory,
+    };
     // A folder goes before those inside it, which move with it.
-    [...exec[`${kind}Directory`]]
-      .sort((a, b) => a.path.length - b.path.length)
-      .map((entry) =>
-        setUpStep(EXIT_CODE[variableOf(kind)], `cannot set up ${run.setting.directories[kind]}/${entry.path}`, () =>
-          makeDirectory(kind, entry, exec, identity, run),
-        ),
-      ),
-  );
+    for (const entry of exec[`${kind}Directory`].toSorted((a, b) => a.path.length - b.path.length)) {
+      const failed = failedStep(EXIT_CODE[variableOf(kind)], `cannot set up ${base}/${entry.path}`);
+      const folder = await doChore(MAKING_DIRECTORY, { ...common, entry }).catch(failed);
+      const { runtimeDirectories = [] } = run.state;
+      if (kind === 'Runtime')
+        run.state.runtimeDirectories = [
+          ...new Set([...runtimeDirectories, ...[folder, ...folder.links].map(({ path }) => path)]),
+        ];
+      made.push(folder);
+    }
+  }
+  return made;
 }
 
-function makeDirectory(
-  kind: Kind,
-  { path: name, link, readOnly }: ManagedDirectory,
-  exec: ExecSettings,
-  { uid, gid }: Identity,
-  run: Run,
-): MadeDirectory {
-  const base = run.setting.directories[kind];
-  const mayBePrivate = run.setting.isSystem && managerUid() === 0 && kind !== 'Configuration';
-  const outlivesUser =
-    mayBePrivate && exec.DynamicUser && (kind !== 'Runtime' || exec.RuntimeDirectoryPreserve !== 'no');
+interface DirectoryOrder
+  extends Pick<Identity, 'uid' | 'gid'>,
+    Pick<ExecSettings, 'TemporaryFileSystem' | 'RootDirectory'> {
+  readonly kind: Kind;
+  readonly entry: ManagedDirectory;
+  readonly base: string;
+  readonly earlierBase: string | undefined;
+  readonly mode: number;
+  readonly mayBePrivate: boolean;
+  readonly outlivesUser: boolean;
+}
+
+/** Moving a folder, or giving all in it a new owner, takes as long as the folder is large. */
+export const MAKING_DIRECTORY: Chore<DirectoryOrder, MadeDirectory> = { name: 'directory', work: makeDirectory };
+
+function makeDirectory(order: DirectoryOrder): MadeDirectory {
+  const { kind, base, earlierBase, mayBePrivate, outlivesUser, uid, gid } = order;
+  const { path: name, link, readOnly } = order.entry;
   const privateFolder = outlivesUser && makePrivate(base, name) ? `${base}/private` : undefined;
   if (mayBePrivate && !outlivesUser) makePublic(base, name);
   const path = `${privateFolder ?? base}/${name}`;
   const isHidden = privateFolder && hasCapability('SYS_ADMIN') && (statSync(privateFolder).mode & 0o011) === 0;
-  const mode = exec[`${kind}DirectoryMode`] & (outlivesUser && !isHidden ? OWNER_ONLY : 0o7777);
+  const mode = order.mode & (outlivesUser && !isHidden ? OWNER_ONLY : 0o7777);
 
   const linkTo = (target: string, from: string) => ({
     path: `${base}/${from}`,
     target: posix.relative(posix.dirname(`${base}/${from}`), target),
   });
   const links = [...(privateFolder ? [linkTo(path, name)] : []), ...(link ? [linkTo(`${base}/${name}`, link)] : [])];
-  const { runtimeDirectories = [] } = run.state;
-  if (kind === 'Runtime')
-    run.state.runtimeDirectories = [...new Set([...runtimeDirectories, path, ...links.map((each) => each.path)])];
-  const earlierBase = run.setting.earlierDirectories?.[kind];
   // After an upgrade of systemd the files stay where they were, and the new name leads to them.
   if (earlierBase && existsSync(`${earlierBase}/${name}`))
     makeLink(path, linkTo(`${earlierBase}/${name}`, name).target);
@@ -104,13 +132,15 @@ function makeDirectory(
     chownBelow(folder, uid ?? -1, gid ?? -1);
     folder.chown(uid ?? -1, gid ?? -1);
   });
-  for (const each of links) if (!isCovered(each.path, exec)) makeLink(each.path, each.target);
+  for (const each of links) if (!isCovered(each.path, order)) makeLink(each.path, each.target);
   return { kind, path, readOnly, privateFolder, links };
 }
 
 /** Whether the unit sees another file system than the manager there. A link at such a path is the unit's alone. */
-const isCovered = (path: string, { TemporaryFileSystem, RootDirectory }: ExecSettings): boolean =>
-  RootDirectory !== undefined || TemporaryFileSystem.some((mount) => isWithin(path, mount.path));
+const isCovered = (
+  path: string,
+  { TemporaryFileSystem, RootDirectory }: Pick<ExecSettings, 'TemporaryFileSystem' | 'RootDirectory'>,
+): boolean => RootDirectory !== undefined || TemporaryFileSystem.some((mount) => isWithin(path, mount.path));
 
 /**
  * What lets a command reach its folders without a mount namespace. The private folder has to let it pass, so each folder in

@@ -2,7 +2,7 @@
 
 import { Root } from '../../../base/root.js';
 import type { Launch } from '../../../engine/host.js';
-import { hasCapability, managerUid } from '../../../linux/proc.js';
+import { managerUid } from '../../../linux/proc.js';
 import { SetUpFailure } from '../../../linux/set-up-failure.js';
 import { close } from '../../../linux/syscall.js';
 import { realDisk, thisSystem } from '../../../load/disk.js';
@@ -12,13 +12,13 @@ import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { defaultsOf, setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { Script } from '../processes/keeper-protocol.js';
-import { hasCredentials, provideCredentials } from './credentials.js';
-import { addDirectoryFallbacks, directoryVariables, hasDirectories, makeDirectories } from './directories.js';
+import { addDirectoryFallbacks, directoryVariables, hasDirectories } from './directories.js';
 import { environmentOf } from './environment.js';
 import type { Identity } from './identity.js';
 import { effectiveSettings } from './mounts.js';
 import { addNamespaces, addUserNamespace } from './namespaces.js';
 import { addGroups, addNoNewPrivileges, addPrivileges, type Scope } from './privileges.js';
+import type { Provided } from './provide.js';
 import type { Run } from './run.js';
 import { filtersOf } from './seccomp/filters.js';
 import { Streams } from './streams.js';
@@ -46,7 +46,7 @@ const SET_FILTER = 1;
  */
 export function prepare(
   launch: Launch,
-  lookedUp: () => Identity,
+  provided: () => Provided,
   run: Run,
   sockets: Sockets,
   borrowed: number[],
@@ -54,8 +54,9 @@ export function prepare(
   const script = new Script(run.setting.strict);
   const streams = new Streams(launch, script, borrowed);
   try {
-    const identity = lookedUp();
-    fill(launch, identity, run, sockets, script, streams);
+    const given = provided();
+    const { identity } = given;
+    fill(launch, given, run, sockets, script, streams);
     const { exec } = launch.unit;
     const isLogin = exec.UtmpIdentifier !== undefined && launch.role === 'ExecStart';
     return {
@@ -80,7 +81,7 @@ function scopeOf({ unit, role, command }: Launch): Scope & { readonly changesRoo
 /** The order matters: each step needs privileges that a later one gives up. */
 function fill(
   launch: Launch,
-  identity: Identity,
+  { identity, directories, credentials }: Provided,
   run: Run,
   { notifyPath, hasJournal }: Sockets,
   script: Script,
@@ -101,11 +102,6 @@ function fill(
 
   run.state.account = { user: identity.user, login: identity.login };
   run.state.uid = identity.uid ?? managerUid();
-  if (identity.uid !== undefined && identity.uid !== managerUid() && !hasCapability('SETUID')) {
-    throw new SetUpFailure(`cannot become the user ${identity.user?.name} without CAP_SETUID`, EXIT_CODE.USER);
-  }
-  const directories = hasDirectories(exec) ? makeDirectories(exec, identity, run) : [];
-  const credentials = hasCredentials(exec) ? provideCredentials(unit.name, exec, identity, run) : undefined;
 
   const provided = hasDirectories(exec) ? directoryVariables(exec, run) : [];
   if (credentials) provided.push(['CREDENTIALS_DIRECTORY', credentials]);

@@ -2,18 +2,22 @@
  * A dynamic user's id goes to another unit later, so its state lies in /var/lib/private, and likewise for its cache and logs.
  * Only root may enter such a folder. The unit's usual path is a link into it.
  */
+
 import { spawnSync } from 'node:child_process';
-import { lstatSync, readdirSync, renameSync, rmdirSync, type Stats } from 'node:fs';
+import { closeSync, lstatSync, openSync, readdirSync, renameSync, rmdirSync, type Stats } from 'node:fs';
 import { posix } from 'node:path';
 import { BootwaveError, errorCode } from '../../../base/errors.js';
+import { spend } from '../../../linux/allowance.js';
 import { mountPoints } from '../../../linux/proc.js';
 import { ensureFolder, isWithin, makeLink, removeSafely } from '../../../linux/safe-files.js';
+import { trySyscall } from '../../../linux/syscall.js';
 import { thisSystem } from '../../../load/disk.js';
 import { findProgram } from '../../../load/search/programs.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import type { Run } from './run.js';
 
 const MOST_DEPTH = 4;
+const LOCK_EX = 2;
 
 const entryAt = (path: string): Stats | undefined => lstatSync(path, { throwIfNoEntry: false });
 const realPath = (path: string): string => thisSystem().resolve(path).path;
@@ -110,9 +114,16 @@ function finishMove(from: string, to: string): boolean {
 
 /** `cp` keeps owners, times, hard links, holes and extended attributes. */
 function copy(from: string, to: string): void {
+  spend();
+  // A copy that an earlier manager began may still be going on. `cp` inherits the lock, and keeps it until it ends.
+  const lock = openSync(posix.dirname(to), 'r');
+  trySyscall('flock', lock, LOCK_EX);
   removeSafely(to, { recursive: true });
   const program = findProgram(thisSystem(), 'cp');
-  const { status, stderr } = program ? spawnSync(program, ['-a', from, to]) : { status: 1, stderr: 'there is no cp' };
+  const { status, stderr } = program
+    ? spawnSync(program, ['-a', from, to], { stdio: ['ignore', 'ignore', 'pipe', lock] })
+    : { status: 1, stderr: 'there is no cp' };
+  closeSync(lock);
   if (status === 0) return;
   removeSafely(to, { recursive: true });
   throw new BootwaveError(`cannot copy ${from}, which stays as it is: ${String(stderr).trim().split('\n')[0]}`);

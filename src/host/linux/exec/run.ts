@@ -3,8 +3,8 @@
 import { BootwaveError } from '../../../base/errors.js';
 import type { Accounts, UserEntry } from '../../../linux/accounts.js';
 import { native } from '../../../linux/addon.js';
-import { removeSafely } from '../../../linux/safe-files.js';
 import type { Directories } from '../../../load/search/layout.js';
+import { removeTree } from './chores.js';
 
 /** What is the same for every command that a host runs. */
 export interface Setting {
@@ -43,16 +43,23 @@ const DEAD_PROCESS = 8;
 
 /** What the commands of one unit share from its start to its stop. */
 export class Run {
-  /** Replaced at the end of the run. */
-  state: RunState = {};
-
   constructor(
     readonly setting: Setting,
+    private readonly record: { run: RunState },
     readonly reportUnapplied: (settings: readonly string[], reason: string) => void,
     readonly warn: (message: string) => void,
     /** The command runs with a setting that is not quite what the unit asks for. `--strict` allows that. */
     readonly adjusted: (setting: string, how: string) => void,
-  ) {}
+  ) {
+    const { dynamicUser } = record.run;
+    const runs = (dynamicUser && setting.dynamicUsers.get(dynamicUser.name)?.runs) ?? 0;
+    if (dynamicUser) setting.dynamicUsers.set(dynamicUser.name, { uid: dynamicUser.uid, runs: runs + 1 });
+  }
+
+  /** Replaced at the end of the run. */
+  get state(): RunState {
+    return this.record.run;
+  }
 
   /** A folder that is made at its first use in a run, and removed at the end. One that `fill` leaves half made goes too. */
   folder(purpose: string, pathOf: () => string, fill: (path: string) => void): string {
@@ -62,7 +69,7 @@ export class Run {
     try {
       fill(path);
     } catch (error) {
-      remove(path);
+      removeTree(path);
       throw error;
     }
     this.state.folders = { ...this.state.folders, [purpose]: path };
@@ -78,19 +85,11 @@ export class Run {
 
   cleanUp(keepRuntimeDirectory: boolean): void {
     const { uid, account, runtimeDirectories, folders = {}, logins = [], dynamicUser } = this.state;
-    this.state = { uid, account, runtimeDirectories: keepRuntimeDirectory ? runtimeDirectories : undefined };
+    this.record.run = { uid, account, runtimeDirectories: keepRuntimeDirectory ? runtimeDirectories : undefined };
     for (const path of [...((!keepRuntimeDirectory && runtimeDirectories) || []), ...Object.values(folders)])
-      remove(path);
+      removeTree(path);
     for (const { pid, id, line } of logins) native().addon.writeUtmp(DEAD_PROCESS, pid, id, line, '');
     const lease = dynamicUser && this.setting.dynamicUsers.get(dynamicUser.name);
     if (lease && --lease.runs === 0) this.setting.dynamicUsers.delete(dynamicUser.name);
-  }
-}
-
-function remove(path: string): void {
-  try {
-    removeSafely(path, { recursive: true });
-  } catch {
-    // What cannot be removed stays, and the next run makes use of it or says why it cannot.
   }
 }

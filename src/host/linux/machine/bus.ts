@@ -49,9 +49,12 @@ export class LinuxBus implements HostBus {
           if (member === 'ActivationRequest') void activate(bus, String(unit), start);
         };
         bus.onCall = (call, descriptors) => this.servant?.called(bus, name, call, descriptors);
-        bus.ask('RequestName', 'su', name, NO_FLAGS).catch((error) => {
-          if (bus.connection.isOpen) this.servant?.warn(`${name} is not served on the bus: ${messageOf(error)}`);
-        });
+        bus.ask('RequestName', 'su', name, NO_FLAGS).then(
+          () => name === SYSTEMD && this.servant?.joined(bus),
+          (error) => {
+            if (bus.connection.isOpen) this.servant?.warn(`${name} is not served on the bus: ${messageOf(error)}`);
+          },
+        );
       };
       return this.stayConnected(socket, connected, (bus) => this.servant?.lost(bus));
     });

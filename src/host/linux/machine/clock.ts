@@ -10,14 +10,23 @@ const CLOCK_REALTIME = 0;
 const [ABSOLUTE, CANCEL_ON_SET] = [1, 2];
 const END_OF_TIME = 2 ** 33;
 
-export class LinuxClock implements Clock {
-  /** When the manager started, in seconds of the process's life. `now` counts milliseconds from there. */
-  private readonly origin = process.uptime();
+/** The kernel's monotonic clock, in milliseconds. */
+export const kernelTime = (): number => Number(process.hrtime.bigint()) / 1e6;
 
-  constructor(private readonly poller: Poller) {}
+export class LinuxClock implements Clock {
+  /** What to add to this process's age, which is the quickest clock to read. */
+  private readonly offset: number;
+
+  /** @param origin When the first manager started, on the kernel's clock. `now` counts milliseconds from there. */
+  constructor(
+    private readonly poller: Poller,
+    readonly origin: number,
+  ) {
+    this.offset = kernelTime() - origin - process.uptime() * 1000;
+  }
 
   now(): number {
-    return (process.uptime() - this.origin) * 1000;
+    return process.uptime() * 1000 + this.offset;
   }
 
   wall(): number {

@@ -46,7 +46,7 @@ export function openProbe(probe: Probe, launch: Launch, subject: ProbeSubject): 
       : target;
   // A oneshot leaves no process of its own, so what it waits for is always another's.
   const mustOwn = probe.key === 'Ready' && launch.unit.type === 'service' && serviceTypeOf(launch.unit) !== 'oneshot';
-  const ownership = mustOwn ? new Ownership(address, launch, subject) : undefined;
+  const ownership = mustOwn ? new Ownership(address, subject) : undefined;
   return {
     // A URL stays as it is written, since a variable in it may hold a password.
     label:

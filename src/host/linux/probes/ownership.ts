@@ -1,6 +1,5 @@
 // Checks that what listens on a probe's address is the unit itself. Another process there would give a false "ready".
 import { existsSync, fstatSync } from 'node:fs';
-import type { Launch } from '../../../engine/host.js';
 import { holderOf, listeningSockets, socketsOf, unixListenersAt } from '../../../linux/listening.js';
 import { readProc } from '../../../linux/proc.js';
 import { type Address, loopbackAddresses } from './connection.js';
@@ -12,10 +11,9 @@ export class Ownership {
 
   constructor(
     private readonly address: Address,
-    launch: Launch,
     private readonly subject: ProbeSubject,
   ) {
-    this.passed = launch.sockets.map(({ descriptor }) => fstatSync(descriptor).ino);
+    this.passed = subject.sockets.map((fd) => fstatSync(fd).ino);
   }
 
   /**

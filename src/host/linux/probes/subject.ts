@@ -8,6 +8,8 @@ export interface ProbeSubject {
   readonly environment: ReadonlyMap<string, string>;
   /** Where the unit's commands start. */
   readonly folder: string;
+  /** The descriptors that the manager holds for the unit, and passes to it. */
+  readonly sockets: readonly number[];
   processes(): readonly ProcessInfo[];
   /** The unit among whose processes `pid` is. */
   unitOf(pid: number): string | undefined;

@@ -1,10 +1,10 @@
 // The socket between the manager and one keeper: orders go out on it, and reports come back.
 import type { Cancel } from '../../../base/cancel.js';
-import { native } from '../../../linux/addon.js';
+import type { Lasting } from '../../../linux/lasting/lasting.js';
 import type { Poller } from '../../../linux/poller.js';
-import { MSG_DONTWAIT, MSG_NOSIGNAL } from '../../../linux/sockets.js';
-import { ERRNO, isWritableWithin, SystemError, trySyscall } from '../../../linux/syscall.js';
-import { DESCRIPTOR_BATCH, MESSAGE, MESSAGE_BYTES, type Script } from './keeper-protocol.js';
+import { MSG_DONTWAIT, MSG_NOSIGNAL, sendWhole } from '../../../linux/sockets.js';
+import { ERRNO, SystemError, trySyscall } from '../../../linux/syscall.js';
+import { DESCRIPTOR_BATCH, MESSAGE, MESSAGE_BYTES } from './keeper-protocol.js';
 
 export interface ChannelUser {
   handle(kind: number, pid: number, a: number, b: number): void;
@@ -12,78 +12,103 @@ export interface ChannelUser {
   lost(): void;
 }
 
-/** How long a full socket is waited for. A busy keeper or spawner catches up within milliseconds, so one that has not is stuck. */
-const PATIENCE = 5000;
-const WORDS = MESSAGE_BYTES / 4;
+export type Order = readonly [number: number, kind: number, pid: number, a: number, b: number];
 
-const inbox = new Int32Array(64 * WORDS);
-const outbox = new Int32Array(WORDS);
+export const HANDING_OVER = 'cannot hand the command to a keeper';
+/** Well within what an empty socket takes in one go. */
+const SURE_BYTES = 64 * 1024;
+const MOST_REPORTS = 64;
 
-/** Sends all the bytes, the first of them with the descriptors. */
-export function sendWhole(socket: number, bytes: Buffer, descriptors: readonly number[]): void {
-  for (let sent = 0; sent < bytes.length; ) {
-    const rest = sent === 0 ? bytes : bytes.subarray(sent);
-    const result =
-      sent === 0
-        ? native().addon.send(socket, rest, descriptors)
-        : trySyscall('sendto', socket, rest, rest.length, MSG_DONTWAIT | MSG_NOSIGNAL, 0, 0);
-    if (result >= 0) sent += result;
-    else if (result !== -ERRNO.EAGAIN || !isWritableWithin(socket, PATIENCE))
-      throw new SystemError(-result, 'cannot hand the command to a keeper');
-  }
-}
+const outbox = new Int32Array(MESSAGE_BYTES / 4);
+
+export const isGone = (error: unknown): boolean => error instanceof SystemError && error.errno === ERRNO.EPIPE;
 
 /** The connection to one keeper process, which serves one command after another. */
 export class Channel {
   /** Who gets the reports on the present command. Undefined while the keeper is idle. */
   user: ChannelUser | undefined;
   isOpen = true;
+  /** Its keeper has run a command before. */
+  isUsed = false;
+  /** The answer to `ask` may still come, and the next command would take it for its own. */
+  wasAsked = false;
+  private readonly fd: number;
   private readonly stopWatching: Cancel;
+  /** Reports that have been read, and wait for their turn. */
+  private readonly waiting: number[] = [];
 
   constructor(
-    private readonly fd: number,
+    readonly id: number,
+    private readonly lasting: Lasting,
     poller: Poller,
   ) {
-    this.stopWatching = poller.own(fd, () => this.receive());
+    this.fd = lasting.fdOf(id);
+    this.stopWatching = poller.watch(this.fd, 'readable', () => this.receive());
+    lasting.inbox.expect(id, () => this.receive());
   }
 
-  start(script: Script): void {
-    const { descriptors } = script;
-    sendWhole(this.fd, script.encode(), descriptors.slice(0, DESCRIPTOR_BATCH));
+  takesAtOnce(request: Buffer, descriptors: readonly number[]): boolean {
+    return request.length <= SURE_BYTES && descriptors.length <= DESCRIPTOR_BATCH;
+  }
+
+  start(request: Buffer, descriptors: readonly number[]): void {
+    sendWhole(this.fd, request, descriptors.slice(0, DESCRIPTOR_BATCH), HANDING_OVER);
     for (let at = DESCRIPTOR_BATCH; at < descriptors.length; at += DESCRIPTOR_BATCH) {
       const order = Buffer.from(Int32Array.of(MESSAGE.descriptors, 0, 0, 0).buffer);
-      sendWhole(this.fd, order, descriptors.slice(at, at + DESCRIPTOR_BATCH));
+      sendWhole(this.fd, order, descriptors.slice(at, at + DESCRIPTOR_BATCH), HANDING_OVER);
     }
   }
 
-  order(kind: number, pid: number, a = 0, b = 0): void {
-    outbox.set([kind, pid, a, b]);
+  order([number, kind, pid, a, b]: Order): void {
+    outbox.set([kind | (number << 8), pid, a, b]);
     if (this.isOpen) trySyscall('sendto', this.fd, outbox, MESSAGE_BYTES, MSG_DONTWAIT | MSG_NOSIGNAL, 0, 0);
   }
 
+  /** A keeper that has no command answers that it has not started one. */
+  ask(): void {
+    this.wasAsked = true;
+    this.order([0, MESSAGE.ask, 0, 0, 0]);
+  }
+
   /** Takes in at most `most` reports. */
-  receive(most = inbox.length / WORDS): void {
-    if (!this.isOpen) return;
-    const length = trySyscall('recvfrom', this.fd, inbox, most * MESSAGE_BYTES, MSG_DONTWAIT, 0, 0);
-    if (length === -ERRNO.EAGAIN) return;
-    const { user } = this;
-    if (length <= 0) {
-      this.close();
-      user?.lost();
-      return;
+  receive(most = MOST_REPORTS): void {
+    const { user, waiting } = this;
+    if (!this.isOpen || (waiting.length === 0 && !this.read(most))) return;
+    for (let count = 0; count < most && waiting.length > 0 && this.user === user; count++) {
+      const [kind = 0, pid = 0, a = 0, b = 0] = waiting.splice(0, 4);
+      user?.handle(kind, pid, a, b);
     }
-    // The reports are copied first, because handling one can read another channel into the same buffer.
-    const words: number[] = [];
-    for (let at = 0; at < length / 4; at++) words.push(inbox[at] as number);
-    for (let at = 0; at < words.length && this.user === user; at += WORDS) {
-      user?.handle(words[at] ?? 0, words[at + 1] ?? 0, words[at + 2] ?? 0, words[at + 3] ?? 0);
-    }
+    if (this.user !== user) waiting.length = 0;
+    else if (waiting.length > 0) queueMicrotask(() => this.receive());
   }
 
   /** A keeper whose channel closes kills all the processes below it, and ends. */
   close(): void {
+    if (this.isOpen) this.lasting.release(this.id);
     this.isOpen = false;
     this.user = undefined;
     this.stopWatching();
+  }
+
+  private read(most: number): boolean {
+    const { fd, id, user } = this;
+    const { inbox } = this.lasting;
+    const taken =
+      inbox.left(id) ??
+      inbox.read(id, most * MESSAGE_BYTES, (into) => trySyscall('recvfrom', fd, into, into.length, MSG_DONTWAIT, 0, 0));
+    if (taken === -ERRNO.EAGAIN) return false;
+    if (typeof taken === 'number') {
+      this.close();
+      user?.lost();
+      return false;
+    }
+    // The zeros at the end of a read are missing where a manager ended in the middle of it.
+    const { bytes } = taken;
+    const whole =
+      bytes.length % MESSAGE_BYTES === 0
+        ? bytes
+        : Buffer.concat([bytes], MESSAGE_BYTES * Math.ceil(bytes.length / MESSAGE_BYTES));
+    for (let at = 0; at < whole.length; at += 4) this.waiting.push(whole.readInt32LE(at));
+    return true;
   }
 }

@@ -6,10 +6,12 @@
  *
  * Each is held by a pidfd, which tells of its end, and through which a signal can never reach a process that reuses its id.
  */
+
 import { readdirSync } from 'node:fs';
 import type { Cancel } from '../../../base/cancel.js';
 import { BootwaveError } from '../../../base/errors.js';
 import type { ProcessInfo } from '../../../base/process.js';
+import { leaderPid } from '../../../linux/anchor.js';
 import type { Poller } from '../../../linux/poller.js';
 import { descendantsOf, readProc } from '../../../linux/proc.js';
 import { close, longs, SystemError, trySyscall } from '../../../linux/syscall.js';
@@ -45,35 +47,56 @@ function markOf(pid: number): number | undefined {
   return soft >= LEAST_MARK ? soft : undefined;
 }
 
+/** What a new manager needs in order to find the same processes again. */
+export interface ForeignState {
+  readonly mark: number;
+  readonly members: readonly Sighting[];
+  readonly outsiders: readonly (readonly [pid: number, startTime: number])[];
+  readonly earliest: number;
+}
+
+export interface ForeignListener {
+  emptied(): void;
+  changed(state: ForeignState): void;
+}
+
 export class ForeignProcesses {
   private readonly members = new Map<number, Member>();
   /** The start times of the children that a process had before it joined. As in systemd, those stay outside. */
-  private readonly outsiders = new Map<number, number | undefined>();
-  private readonly mark = LEAST_MARK + Math.floor(Math.random() * LEAST_MARK);
-  private earliest = Number.POSITIVE_INFINITY;
+  private readonly outsiders: Map<number, number>;
+  private readonly mark: number;
+  private earliest: number;
   private isKilling = false;
 
   constructor(
     private readonly poller: Poller,
-    private emptied: (() => void) | undefined,
-  ) {}
+    earlier: ForeignState | undefined,
+    private listener: ForeignListener | undefined,
+  ) {
+    this.outsiders = new Map(earlier?.outsiders);
+    this.mark = earlier?.mark ?? LEAST_MARK + Math.floor(Math.random() * LEAST_MARK);
+    this.earliest = earlier?.earliest ?? Number.MAX_SAFE_INTEGER;
+    for (const member of earlier?.members ?? []) this.hold(member);
+    if (earlier) this.search();
+  }
 
   get empty(): boolean {
     return this.members.size === 0;
   }
 
   attach(pid: number): void {
-    if (pid <= 1 || pid === process.pid)
+    if (pid <= 1 || pid === process.pid || pid === leaderPid())
       throw new BootwaveError(`process ${pid} is a manager, and cannot join a scope`, 2);
     const seen = sight(pid);
     if (!seen) throw new BootwaveError(`there is no process ${pid}`, 2);
     if (this.members.has(pid)) return;
-    for (const child of descendantsOf([pid])) this.outsiders.set(child.pid, sight(child.pid)?.startTime);
+    for (const child of descendantsOf([pid])) this.outsiders.set(child.pid, sight(child.pid)?.startTime ?? 0);
     // Without CAP_SYS_RESOURCE this fails for another user's process, whose children are then found by descent alone.
     trySyscall('prlimit64', pid, RLIMIT_LOCKS, longs(this.mark, Number.POSITIVE_INFINITY), 0);
     const result = this.hold(seen);
     if (result < 0) throw new SystemError(-result, `cannot follow process ${pid} with a pidfd`);
     this.earliest = Math.min(this.earliest, seen.startTime);
+    this.save();
   }
 
   processes(): readonly ProcessInfo[] {
@@ -94,8 +117,7 @@ export class ForeignProcesses {
 
   /** The processes go on running. */
   close(): void {
-    this.emptied = undefined;
-    this.earliest = Number.POSITIVE_INFINITY;
+    this.listener = undefined;
     for (const member of this.members.values()) this.drop(member);
   }
 
@@ -144,6 +166,12 @@ export class ForeignProcesses {
       const parent = this.members.get(seen.parent);
       if (mark === this.mark || (parent && (mark === undefined || mark === parent.mark))) this.hold(seen);
     }
-    if (this.empty) queueMicrotask(() => this.empty && this.emptied?.());
+    this.save();
+    if (this.empty) queueMicrotask(() => this.empty && this.listener?.emptied());
+  }
+
+  private save(): void {
+    const members = Array.from(this.members.values(), ({ pid, parent, startTime }) => ({ pid, parent, startTime }));
+    this.listener?.changed({ mark: this.mark, members, outsiders: [...this.outsiders], earliest: this.earliest });
   }
 }

@@ -1,136 +1,140 @@
-// All the processes of one unit. It does the job of systemd's control group, with a keeper for each command.
+// All the processes of one unit, with a keeper for each of its commands.
 
-import type { Cancel } from '../../../base/cancel.js';
 import { BootwaveError, causeOf } from '../../../base/errors.js';
-import { NONE } from '../../../base/lists.js';
 import type { ProcessInfo } from '../../../base/process.js';
-import { withoutSuffix } from '../../../base/strings.js';
 import type { Exit, GroupListener, Launch, OpenProbe, ProcessGroup, ProcessId } from '../../../engine/host.js';
-import type { OutputSink, Sender } from '../../../journal/sender.js';
-import type { Datagram } from '../../../linux/addon.js';
-import { discard, MessageSocket } from '../../../linux/message-socket.js';
-import { OutputPipe } from '../../../linux/output-pipe.js';
-import type { Poller } from '../../../linux/poller.js';
-import { descendantsOf, hasCapability, nearestAmong, parentOf, readProc } from '../../../linux/proc.js';
+import type { Lasting } from '../../../linux/lasting/lasting.js';
+import { descendantsOf, nearestAmong, parentOf } from '../../../linux/proc.js';
 import { readSafely, removeSafely } from '../../../linux/safe-files.js';
 import { AT_FDCWD, close, ERRNO, trySyscall } from '../../../linux/syscall.js';
 import type { Probe } from '../../../unit/probe.js';
 import { SIGNAL } from '../../../unit/signals.js';
-import { type Identity, identityOf, MANAGERS_OWN, namesAccounts } from '../exec/identity.js';
-import { type Prepared, prepare } from '../exec/prepare.js';
-import { Run, type Setting } from '../exec/run.js';
+import { prepare } from '../exec/prepare.js';
+import type { Provided } from '../exec/provide.js';
+import { NOTHING_PROVIDED, needsProviding, provide } from '../exec/provide.js';
+import type { RunState } from '../exec/run.js';
+import { Run } from '../exec/run.js';
 import { openProbe } from '../probes/open.js';
 import { surroundingsOf } from '../probes/surroundings.js';
-import { AwaitingIdentity } from './awaiting-identity.js';
-import { ForeignProcesses } from './foreign.js';
-import type { Process, ProcessListener } from './keeper.js';
-import { Keeper, type KeeperListener } from './keeper.js';
-import type { Kept, Origin, Senders } from './senders.js';
+import { Command, type CommandOwner, type CommandState } from './command.js';
+import { ForeignProcesses, type ForeignState } from './foreign.js';
+import { NotifySocket, type NotifyState, openNotifySocket } from './notify.js';
+import { type Capture, Outputs } from './outputs.js';
+import type { Shared } from './shared.js';
 import type { Spawner } from './spawner.js';
 
-/** What all the groups of a host share. */
-export interface Shared {
-  readonly poller: Poller;
-  readonly spawner: Spawner;
-  readonly setting: Setting;
-  readonly output: OutputSink;
-  /** Every keeper that runs a command, by the keeper's own process id. */
-  readonly keepers: Map<number, Kept & { readonly group: LinuxGroup }>;
-  readonly senders: Senders;
-  /** The groups that have a process or a notify socket, and so must be closed at the end. */
-  readonly groups: Set<LinuxGroup>;
-  /** A name for a new notify socket. */
-  notifyPath(mustBeAbstract: boolean): string;
-  nextId(): ProcessId;
+/** A group's record. */
+export interface GroupState {
+  commands: readonly CommandState[];
+  run: RunState;
+  notify?: NotifyState;
+  foreign?: ForeignState;
+  /** Pipes that belong to no known command. */
+  readonly strayPipes?: readonly number[];
 }
 
-type Capture = (lines: Buffer) => void;
-
-const NO_PROCESS: Process = { pid: undefined, signal: () => {} };
-
-export class LinuxGroup implements ProcessGroup {
-  private readonly keepers = new Map<Keeper, OutputPipe | undefined>();
-  private readonly awaiting = new Set<AwaitingIdentity>();
-  /** The processes that the unit knows by their ids. */
-  private readonly known = new Map<ProcessId, Process>();
-  private foreign: ForeignProcesses | undefined;
+export class LinuxGroup implements ProcessGroup, CommandOwner {
+  readonly lasting: Lasting;
+  readonly spawner: Spawner;
+  readonly isStrict: boolean;
+  private readonly commands = new Set<Command>();
+  /** Who waits for the end of each probe's command. */
+  private readonly asides = new Map<ProcessId, (exit: Exit) => void>();
+  private readonly outputs: Outputs;
   private readonly run: Run;
-  /** The `log:` probes that are reading the output. */
-  private readers: readonly ((lines: Buffer) => void)[] = NONE;
-  private notifySocket: MessageSocket | undefined;
+  private foreign: ForeignProcesses | undefined;
+  private notifySocket: NotifySocket | undefined;
+  /** What is to be done once a command has its pid. */
+  private readonly onForked = new Map<Command, (pid: number) => void>();
 
+  /** @param state That of an earlier manager, if the unit had any. */
   constructor(
     public unit: string,
-    private readonly shared: Shared,
+    private readonly shared: Shared<LinuxGroup>,
     private readonly listener: GroupListener,
+    private readonly state: GroupState = { commands: [], run: {} },
   ) {
+    ({ lasting: this.lasting, spawner: this.spawner } = shared);
+    this.isStrict = shared.setting.strict;
+    this.outputs = new Outputs(this, shared, listener);
     this.run = new Run(
       shared.setting,
+      state,
       (settings, reason) => queueMicrotask(() => listener.unapplied(settings, reason)),
       (message) => queueMicrotask(() => listener.warned(message)),
       (setting, how) => queueMicrotask(() => listener.adjusted(setting, how)),
     );
+    for (const each of state.commands) {
+      const command = new Command(each, this);
+      this.commands.add(command);
+      this.identify(command);
+      this.outputs.open(command, each.isAside ? () => {} : undefined);
+      command.resume();
+    }
+    for (const output of state.strayPipes ?? [])
+      this.outputs.open(new Command({ id: 0, program: 'unknown', invocationId: undefined, output }, this), undefined);
+    if (state.notify) this.listenOn(state.notify);
+    if (state.foreign) this.foreignProcesses();
   }
 
   get empty(): boolean {
-    return this.keepers.size + this.awaiting.size === 0 && this.foreign?.empty !== false;
+    return this.commands.size === 0 && this.foreign?.empty !== false;
+  }
+
+  save(): void {
+    this.shared.groups.set(this.unit, this);
+    this.lasting.records.put('group', this.unit, this.state);
+  }
+
+  /** Does what the earlier manager may not have got to. Nobody waits for its probes any more. */
+  catchUp(): void {
+    for (const command of [...this.commands]) {
+      command.catchUp();
+      if (command.state.isAside && !this.asides.has(command.state.id)) command.signalAll([SIGNAL.KILL]);
+    }
   }
 
   rename(unit: string): void {
+    const hasRecord = this.forget();
     this.unit = unit;
+    if (hasRecord) this.save();
   }
 
   spawn(launch: Launch): ProcessId {
-    const id = this.shared.nextId();
-    const forked = (pid: number): void => this.listener.forked(id, pid);
-    this.known.set(
-      id,
-      this.begin(launch, { forked, executed: () => this.listener.executed(id), exited: this.exitOf(id) }),
-    );
+    return this.begin(launch, this.lasting.nextId()).state.id;
+  }
+
+  adopt(pid: number): ProcessId | undefined {
+    const owner = this.shared.keepers.has(pid) ? undefined : nearestAmong(pid, this.shared.keepers);
+    if (owner?.group !== this) return undefined;
+    const id = this.lasting.nextId();
+    owner.command.follow(pid, id);
     return id;
   }
 
-  signal(id: ProcessId, signal: number): void {
-    this.known.get(id)?.signal(signal);
-  }
-
   attach(pid: number): void {
-    this.shared.groups.add(this);
-    this.foreign ??= new ForeignProcesses(this.shared.poller, () => this.listener.emptied());
-    this.foreign.attach(pid);
+    this.foreignProcesses().attach(pid);
   }
 
   hasAttached(pid: number): boolean {
     return this.foreign?.processes().some((each) => each.pid === pid) ?? false;
   }
 
-  private exitOf(id: ProcessId): (exit: Exit) => void {
-    return (exit) => this.known.delete(id) && this.listener.exited(id, exit);
+  signal(id: ProcessId, signal: number): void {
+    for (const command of this.commands) if (command.signal(id, signal)) return;
   }
 
-  /** @param capture Takes the command's output in place of the log. */
-  private begin(launch: Launch, listener: ProcessListener, capture?: Capture): Process {
-    this.shared.groups.add(this);
-    try {
-      return namesAccounts(launch.unit.exec)
-        ? this.spawnAfterLookUp(launch, listener, capture)
-        : this.spawnAs(() => MANAGERS_OWN, launch, listener, capture);
-    } catch (error) {
-      setImmediate(() => listener.exited({ kind: 'unstarted', failure: causeOf(error) }));
-      return NO_PROCESS;
-    }
+  signalAll(signals: readonly number[]): void {
+    this.foreign?.signalAll(signals);
+    for (const command of this.commands) command.signalAll(signals);
+  }
+
+  processes(): readonly ProcessInfo[] {
+    return this.foreign?.processes() ?? descendantsOf(this.state.commands.flatMap(({ keeper }) => keeper ?? []));
   }
 
   isOpaque(pid: number): boolean {
     return trySyscall('readlinkat', AT_FDCWD, `/proc/${pid}/exe`, new Uint8Array(1), 1) === -ERRNO.EACCES;
-  }
-
-  adopt(pid: number): ProcessId | undefined {
-    const owner = this.shared.keepers.has(pid) ? undefined : nearestAmong(pid, this.shared.keepers);
-    if (owner?.group !== this) return undefined;
-    const id = this.shared.nextId();
-    this.known.set(id, owner.keeper.follow(pid, this.exitOf(id)));
-    return id;
   }
 
   readPidFile(path: string): number | undefined {
@@ -148,21 +152,24 @@ export class LinuxGroup implements ProcessGroup {
     }
   }
 
-  processes(): readonly ProcessInfo[] {
-    return this.foreign?.processes() ?? descendantsOf([...this.keepers.keys()].flatMap(({ pid }) => pid ?? []));
-  }
-
   openProbe(probe: Probe, launch: Launch): OpenProbe {
+    const { shared, outputs } = this;
     return openProbe(probe, launch, {
       ...surroundingsOf(launch, this.run),
+      sockets: launch.sockets.map(({ descriptor }) => this.lasting.fdOf(descriptor)),
       processes: () => this.processes(),
-      unitOf: (pid) => nearestAmong(pid, this.shared.keepers)?.group.unit,
-      run: (side, output, exited) => this.runAside(side, output, exited),
-      log: (identifier, text) => this.shared.output({ unit: this.unit, identifier, pid: undefined }, Buffer.from(text)),
+      unitOf: (pid) => nearestAmong(pid, shared.keepers)?.group.unit,
+      log: (identifier, text) => shared.output({ unit: this.unit, identifier, pid: undefined }, Buffer.from(text)),
       onOutput: (reader) => {
-        this.readers = [...this.readers, reader];
+        reader(shared.earlierOutput(this.unit, launch.variables.INVOCATION_ID));
+        return outputs.follow(reader);
+      },
+      run: (side, capture, exited) => {
+        const command = this.begin(side, this.lasting.nextId(), capture);
+        this.asides.set(command.state.id, exited);
         return () => {
-          this.readers = this.readers.filter((other) => other !== reader);
+          this.asides.delete(command.state.id);
+          if (this.commands.has(command)) command.signalAll([SIGNAL.KILL]);
         };
       },
     });
@@ -170,205 +177,172 @@ export class LinuxGroup implements ProcessGroup {
 
   /** Takes in the first reports of its keepers, where they have come, so that a new process is known as the unit's. */
   learnIds(): void {
-    for (const keeper of [...this.keepers.keys()]) if (keeper.pid === undefined) keeper.learnIds();
+    for (const command of [...this.commands]) command.learnIds();
   }
 
   flushOutput(): void {
-    for (const pipe of this.keepers.values()) pipe?.flush();
-  }
-
-  signalAll(signals: readonly number[]): void {
-    this.foreign?.signalAll(signals);
-    for (const keeper of this.keepers.keys()) keeper.signalAll(signals);
-    for (const command of this.awaiting) for (const signal of signals) command.signal(signal);
+    for (const command of this.commands) this.outputs.flush(command);
   }
 
   cleanUp({ keepRuntimeDirectory }: { readonly keepRuntimeDirectory: boolean }): void {
     this.run.cleanUp(keepRuntimeDirectory);
     if (this.empty) this.close();
+    if (!this.empty || this.state.run.runtimeDirectories) this.save();
   }
 
-  /** Lets go of the keepers and the notify socket. A keeper that still has processes then kills them. */
   close(): void {
-    for (const [keeper, output] of this.keepers) {
-      keeper.abandon();
-      output?.close();
+    for (const command of [...this.commands]) {
+      command.abandon();
+      this.remove(command);
     }
-    this.keepers.clear();
-    this.known.clear();
     this.foreign?.close();
-    this.foreign = undefined;
-    for (const command of this.awaiting) command.abandon();
-    this.awaiting.clear();
     this.notifySocket?.close();
-    this.notifySocket = undefined;
-    this.shared.groups.delete(this);
+    [this.foreign, this.notifySocket] = [undefined, undefined];
+    Object.assign(this.state, { foreign: undefined, notify: undefined });
+    this.forget();
   }
 
-  private runAside(launch: Launch, output: (lines: Buffer) => void, exited: (exit: Exit) => void): Cancel {
-    let isWanted = true;
-    const listener = { forked: () => {}, executed: () => {}, exited: (exit: Exit) => isWanted && exited(exit) };
-    const process = this.begin(launch, listener, output);
-    return () => {
-      isWanted = false;
-      const first = process instanceof AwaitingIdentity ? process.made : process;
-      if (!first) process.signal(SIGNAL.KILL);
-      for (const keeper of this.keepers.keys()) if (keeper.first === first) keeper.signalAll([SIGNAL.KILL]);
-    };
+  forked(command: Command, pid: number): void {
+    this.identify(command);
+    this.onForked.get(command)?.(pid);
+    this.onForked.delete(command);
+    this.listener.forked(command.state.id, pid);
   }
 
-  private spawnAfterLookUp(launch: Launch, listener: ProcessListener, capture?: Capture): Process {
-    const ended = (report: () => void): void => {
-      this.awaiting.delete(command);
-      report();
-      if (this.empty) this.listener.emptied();
+  executed({ state }: Command): void {
+    this.listener.executed(state.id);
+  }
+
+  unapplied(settings: readonly string[], reason: string): void {
+    this.listener.unapplied(settings, reason);
+  }
+
+  flush(command: Command): void {
+    this.outputs.flush(command);
+    this.shared.senders.beforeExit?.();
+    this.notifySocket?.flush();
+  }
+
+  exited(command: Command, exits: readonly (readonly [ProcessId, Exit])[], isOver: boolean): void {
+    if (isOver) this.remove(command);
+    for (const [id, exit] of exits) {
+      if (command.state.isAside) this.asides.get(id)?.(exit);
+      else this.listener.exited(id, exit);
+      this.asides.delete(id);
+    }
+    if (isOver && this.empty) this.listener.emptied();
+  }
+
+  neverSent(command: Command): void {
+    const { fatalSignal, state } = command;
+    const launch = fatalSignal === undefined ? this.listener.launchOf(state.id) : undefined;
+    if (!launch) return void command.end({ kind: 'killed', signal: fatalSignal ?? SIGNAL.KILL });
+    command.abandon();
+    this.remove(command);
+    this.begin(launch, state.id);
+  }
+
+  /** @param capture Takes the command's output in place of the log. */
+  private begin(launch: Launch, id: ProcessId, capture?: Capture): Command {
+    const { INVOCATION_ID: invocationId } = launch.variables;
+    const command = new Command({ id, program: launch.command.program, invocationId, isAside: capture && true }, this);
+    this.commands.add(command);
+    this.state.commands = [...this.state.commands, command.state];
+    this.save();
+    // Their unit may close the descriptors before a keeper has got them.
+    const borrowed: number[] = [];
+    const giveUp = (error: unknown): void => {
+      borrowed.forEach(close);
+      this.lasting.afterCommit(() => command.isAbandoned || command.fail(causeOf(error)));
     };
-    const command = new AwaitingIdentity(launch, listener, ended);
-    const proceed = (identity: () => Identity): void =>
-      command.proceed(() => {
-        this.awaiting.delete(command);
-        try {
-          return this.spawnAs(identity, command.launch, listener, capture);
-        } catch (error) {
-          listener.exited({ kind: 'unstarted', failure: causeOf(error) });
-          return NO_PROCESS;
-        }
-      });
-    this.awaiting.add(command);
-    identityOf(this.unit, launch.unit.exec, this.run).then(
-      (identity) => proceed(() => identity),
-      (error) =>
-        proceed(() => {
-          throw error;
-        }),
-    );
+    const start = (copy: Launch, provided: () => Provided): void => {
+      if (command.isAbandoned || command.fatalSignal !== undefined) return void borrowed.forEach(close);
+      const notifyPath = copy.notify ? this.notifyPathFor(copy) : undefined;
+      const sockets = { notifyPath, hasJournal: this.shared.senders.hasNativeSocket && !capture };
+      const { script, outputFd, onForked } = prepare(copy, provided, this.run, sockets, borrowed);
+      if (outputFd !== undefined) command.state.output = this.lasting.keep(outputFd, 'output');
+      if (onForked) this.onForked.set(command, onForked);
+      this.outputs.open(command, capture);
+      command.start(script, borrowed);
+    };
+    try {
+      const copy = this.shared.descriptors.lend(launch, borrowed);
+      if (!needsProviding(launch.unit.exec)) start(copy, () => NOTHING_PROVIDED);
+      else
+        provide(this.unit, copy, this.run)
+          .then((provided) => start(copy, provided))
+          .catch(giveUp);
+    } catch (error) {
+      giveUp(error);
+    }
     return command;
   }
 
-  /** @param identity Gives the result of the look-up, or throws its failure. */
-  private spawnAs(identity: () => Identity, launch: Launch, listener: ProcessListener, capture?: Capture): Process {
-    const borrowed: number[] = [];
-    try {
-      const notifyPath = launch.notify ? this.notifyPathFor(launch) : undefined;
-      const sockets = { notifyPath, hasJournal: this.shared.senders.hasNativeSocket && !capture };
-      return this.start(launch, prepare(launch, identity, this.run, sockets, borrowed), listener, capture);
-    } finally {
-      for (const fd of borrowed) close(fd);
-    }
+  private identify(command: Command): void {
+    const { keeper } = command.state;
+    if (keeper !== undefined) this.shared.keepers.set(keeper, { command, unit: this.listener.unit, group: this });
   }
 
-  private start(
-    { unit, command, variables }: Launch,
-    { script, outputFd, onForked }: Prepared,
-    listener: ProcessListener,
-    capture: ((lines: Buffer) => void) | undefined,
-  ): Process {
-    const { poller, spawner, output, senders } = this.shared;
-    const identifier = unit.exec.SyslogIdentifier ?? command.program.slice(command.program.lastIndexOf('/') + 1);
-    const origin: Origin = { unit, invocationId: variables.INVOCATION_ID, program: command.program };
-    let sender: Sender | undefined;
-    const deliver = (lines: Buffer): void => {
-      const { SyslogLevel: priority, SyslogFacility: facility, SyslogLevelPrefix: hasLevelPrefixes } = unit.exec;
-      // A quick command can write before its keeper has told the manager of it.
-      if (keeper.pid === undefined) keeper.learnIds();
-      sender = senders.ofOutput({ keeper, origin }, outputFd as number, sender);
-      output(
-        {
-          unit: this.unit,
-          identifier,
-          pid: keeper.first.pid,
-          stream: { sender, priority, facility, hasLevelPrefixes },
-        },
-        lines,
-      );
-    };
-    const take = (lines: Buffer): void => {
-      for (const reader of this.readers) reader(lines);
-      deliver(lines);
-    };
-    const pipe = outputFd === undefined ? undefined : new OutputPipe(outputFd, poller, capture ?? take);
-    const forked = (pid: number): void => {
-      onForked?.(pid);
-      listener.forked(pid);
-    };
-    let keeper: Keeper;
-    try {
-      keeper = new Keeper(
-        spawner,
-        script,
-        { forked, executed: listener.executed, exited: listener.exited },
-        this.keeperListener(pipe, origin),
-      );
-    } catch (error) {
-      pipe?.close();
-      throw error;
-    }
-    this.keepers.set(keeper, pipe);
-    return keeper.first;
+  private remove(command: Command): void {
+    const { keepers } = this.shared;
+    const { keeper = 0 } = command.state;
+    this.outputs.close(command);
+    this.commands.delete(command);
+    this.onForked.delete(command);
+    this.state.commands = this.state.commands.filter((each) => each !== command.state);
+    if (keepers.get(keeper)?.command === command) keepers.delete(keeper);
+    this.save();
   }
 
-  private keeperListener(pipe: OutputPipe | undefined, origin: Origin): KeeperListener {
-    return {
-      identified: (keeper) => this.shared.keepers.set(keeper.pid ?? 0, { keeper, origin, group: this }),
-      flush: () => {
-        pipe?.flush();
-        this.shared.senders.beforeExit?.();
-        this.notifySocket?.flush();
+  /** Says whether it had a record. */
+  private forget(): boolean {
+    const hasRecord = this.shared.groups.get(this.unit) === this && this.shared.groups.delete(this.unit);
+    if (hasRecord) this.lasting.records.put('group', this.unit);
+    return hasRecord;
+  }
+
+  private foreignProcesses(): ForeignProcesses {
+    this.foreign ??= new ForeignProcesses(this.shared.poller, this.state.foreign, {
+      emptied: () => this.listener.emptied(),
+      changed: (foreign) => {
+        this.state.foreign = foreign;
+        this.save();
       },
-      unapplied: (settings, reason) => this.listener.unapplied(settings, reason),
-      ended: (keeper, report) => {
-        pipe?.close();
-        this.keepers.delete(keeper);
-        if (this.shared.keepers.get(keeper.pid ?? 0)?.keeper === keeper) this.shared.keepers.delete(keeper.pid ?? 0);
-        report();
-        if (this.empty) this.listener.emptied();
-      },
-    };
+    });
+    return this.foreign;
   }
 
-  /** Each unit has a socket of its own, so a message's unit is known even after its sender has exited. */
   private notifyPathFor({ unit: { exec } }: Launch): string {
-    const { poller, setting } = this.shared;
     // The manager's folder may be out of the service's reach.
     const isHidden =
       exec.RootDirectory !== undefined ||
       exec.TemporaryFileSystem.length > 0 ||
-      (!setting.isSystem &&
+      (!this.shared.setting.isSystem &&
         (exec.User !== undefined || exec.DynamicUser || exec.PrivateTmp !== 'no' || exec.ProtectHome !== 'no'));
-    this.notifySocket ??= new MessageSocket(
-      this.shared.notifyPath(isHidden && !exec.PrivateNetwork),
-      poller,
-      (message, bytes) => this.notified(message, bytes),
+    this.state.notify ??= this.listenOn(
+      openNotifySocket(this.shared.notifyPath(isHidden && !exec.PrivateNetwork), this.shared),
     );
-    return this.notifySocket.path;
+    return this.state.notify.path;
   }
 
-  private notified(message: Datagram, bytes: Buffer): void {
-    const text = withoutSuffix(bytes.toString(), '\0');
+  private listenOn(state: NotifyState): NotifyState {
+    this.notifySocket = new NotifySocket(state, this.shared, {
+      senderOf: (pid, uid) => this.senderOf(pid, uid),
+      notified: (message) => {
+        this.learnIds();
+        this.listener.notified(message);
+      },
+    });
+    return state;
+  }
+
+  private senderOf(pid: number, uid: number): number | undefined {
     this.learnIds();
-    const pid =
-      message.truncated || text.includes('\0')
-        ? undefined
-        : this.senderOf({ ...message, pid: speakerOf(message, text) });
-    if (pid === undefined) discard(message);
-    else this.listener.notified({ pid, text, descriptors: message.descriptors });
-  }
-
-  private senderOf({ pid, uid }: Datagram): number | undefined {
     // Where it has the privilege, systemd-notify gives its parent as the sender, and that parent can be a keeper.
-    for (const { first, pid: own } of this.keepers.keys()) if (pid === first.pid || pid === own) return first.pid;
+    for (const { pid: first, keeper } of this.state.commands) if (pid === first || pid === keeper) return first;
     const owner = nearestAmong(pid, this.shared.keepers);
     if (owner) return owner.group === this ? pid : undefined;
     const hasGone = pid > 0 && parentOf(pid) === undefined;
-    return hasGone && (uid === 0 || uid === this.run.state.uid) ? pid : undefined;
+    return hasGone && (uid === 0 || uid === this.state.run.uid) ? pid : undefined;
   }
-}
-
-/**
- * Run by root, systemd-notify speaks in the name of its parent, or of the process that --pid names. The kernel allows that
- * only with CAP_SYS_ADMIN, so in a container without it the manager makes up for it.
- */
-function speakerOf({ pid, uid }: Datagram, text: string): number {
-  if (uid !== 0 || hasCapability('SYS_ADMIN') || readProc(`/proc/${pid}/comm`) !== 'systemd-notify\n') return pid;
-  return Number(/^MAINPID=(\d+)$/m.exec(text)?.[1] ?? parentOf(pid) ?? pid);
 }

@@ -15,6 +15,7 @@ export const MESSAGE = {
   watch: 7,
   descriptors: 8,
   start: 9,
+  ask: 10,
 } as const;
 
 /** The one step that is no system call. It takes the contents of uid_map, gid_map and setgroups. */
@@ -87,11 +88,18 @@ export class Script {
     );
   }
 
+  /** What the failure of a step means, from each index on. */
+  get stakes(): (readonly [from: number, stakes: Stakes | null])[] {
+    return this.steps.flatMap(({ stakes }, index) =>
+      stakes === this.steps[index - 1]?.stakes ? [] : [[index, stakes ?? null] as const],
+    );
+  }
+
   isFatal({ stakes }: Step): boolean {
     return stakes !== undefined && ('what' in stakes || this.strict);
   }
 
-  /** Gives the order to start, followed by the steps, as the keeper reads them. The bytes are valid until the next call. */
+  /** Gives the order to start, followed by the steps, as the keeper reads them. */
   encode(): Buffer {
     const { steps } = this;
     size = MESSAGE_BYTES + HEADER_BYTES + STEP_BYTES * steps.length;
@@ -110,7 +118,7 @@ export class Script {
       isBrief &&= !NEEDS_FORK.has(step.syscall);
     }
     words.set([MESSAGE.start, 0, size - MESSAGE_BYTES, Number(isBrief), steps.length, this.descriptors.length]);
-    return scratch.subarray(0, size);
+    return Buffer.from(scratch.subarray(0, size));
   }
 }
 

@@ -1,25 +1,24 @@
 // Finds out who is behind a message or a line of output, from the kernel and the keepers alone.
 
 import { fstatSync, readlinkSync } from 'node:fs';
-import type { Launch } from '../../../engine/host.js';
 import { sliceOf } from '../../../graph/implied.js';
 import { bytesOf, type Field } from '../../../journal/entry.js';
-import type { Sender, SenderLookup } from '../../../journal/sender.js';
+import type { LogSettings, Sender, SenderLookup } from '../../../journal/sender.js';
 import { nearestAmong, readProc } from '../../../linux/proc.js';
 import type { Peer } from '../../../linux/sockets.js';
-import type { Keeper } from './keeper.js';
+import type { ExecSettings } from '../../../unit/directives/exec.js';
+import { defaultsOf } from '../../../unit/directives/table.js';
+import type { Unit } from '../../../unit/unit.js';
+import type { Command } from './command.js';
 
-/** The run of a unit that a keeper belongs to. */
-export interface Origin {
-  readonly unit: Launch['unit'];
-  readonly invocationId: string | undefined;
-  readonly program: string;
-}
-
+/** The command that a keeper runs, and its unit as that is now. */
 export interface Kept {
-  readonly keeper: Keeper;
-  readonly origin: Origin;
+  readonly command: Command;
+  unit(): Unit;
 }
+
+/** A scope has no such settings, and its processes log by the defaults. */
+export const execOf = (unit: Unit): ExecSettings => ('exec' in unit ? unit.exec : (defaultsOf('exec') as ExecSettings));
 
 interface Status {
   readonly name: string;
@@ -80,12 +79,12 @@ export class Senders implements SenderLookup {
   }
 
   /** Whoever writes into a command's pipe counts as its first process, whose user owns the pipe. */
-  ofOutput({ keeper, origin }: Kept, pipe: number, known: Sender | undefined): Sender {
+  ofOutput(origin: Kept, pipe: number, known: Sender | undefined): Sender {
     if (known && this.isFresh(known)) return known;
-    const { pid = 0 } = keeper.first;
+    const { pid = 0, keeper } = origin.command.state;
     const found = statusOf(pid);
     // Once the first process has gone, its id may be a stranger's.
-    const status = found?.parent === keeper.pid ? found : undefined;
+    const status = found?.parent === keeper ? found : undefined;
     if (known && !status) {
       this.madeAt.set(known, Date.now());
       return known;
@@ -99,28 +98,30 @@ export class Senders implements SenderLookup {
   }
 
   /** A command's first process is known even after it has gone. Any other is found through its parents. */
-  private originOf(pid: number, status: Status | undefined): Origin | undefined {
+  private originOf(pid: number, status: Status | undefined): Kept | undefined {
     const kept = status && nearestAmong(status.parent, this.keepers);
-    if (kept) return kept.origin;
+    if (kept) return kept;
     if (status && statusOf(pid)) return undefined;
-    for (const { keeper, origin } of this.keepers.values()) if (keeper.first.pid === pid) return origin;
-    return undefined;
+    return [...this.keepers.values()].find(({ command }) => command.state.pid === pid);
   }
 
-  private describe({ pid, uid, gid }: Peer, status: Status | undefined, origin: Origin | undefined): Sender {
+  private describe({ pid, uid, gid }: Peer, status: Status | undefined, kept: Kept | undefined): Sender {
+    const origin = kept?.command.state;
+    const unit = kept?.unit();
+    const exec = unit && execOf(unit);
     const name = status?.name ?? origin?.program.slice(origin.program.lastIndexOf('/') + 1).slice(0, LONGEST_NAME);
     const fields = [`_UID=${uid}`, `_GID=${gid}`];
     if (name) fields.push(`_COMM=${bytesOf(name)}`);
     if (origin?.invocationId) fields.push(`_SYSTEMD_INVOCATION_ID=${origin.invocationId}`);
-    if (origin) fields.push(`_SYSTEMD_SLICE=${sliceOf(origin.unit)}`);
-    fields.push(...(origin?.unit.exec.LogExtraFields ?? []).map(bytesOf));
+    if (unit && 'exec' in unit) fields.push(`_SYSTEMD_SLICE=${sliceOf(unit)}`);
+    fields.push(...(exec?.LogExtraFields ?? []).map(bytesOf));
     const details = status && this.isSystem ? detailsOf(pid, status) : [];
     // The kernel gives no id for a process outside this namespace.
     if (pid > 0) details.push(`_PID=${pid}`);
-    if (origin) details.push(`_SYSTEMD_UNIT=${origin.unit.name}`);
+    if (unit) details.push(`_SYSTEMD_UNIT=${unit.name}`);
     const sender = {
-      unit: origin?.unit.name,
-      settings: origin?.unit.exec,
+      unit: unit?.name,
+      settings: exec && logSettingsOf(exec),
       pid: pid || undefined,
       uid,
       fields,
@@ -155,3 +156,10 @@ function detailsOf(pid: number, { capabilities }: Status): Field[] {
   }
   return details;
 }
+
+/** A sender is plain data, as it goes through the inbox. */
+const logSettingsOf = ({ LogLevelMax, LogRateLimitIntervalSec, LogRateLimitBurst }: ExecSettings): LogSettings => ({
+  LogLevelMax,
+  LogRateLimitIntervalSec,
+  LogRateLimitBurst,
+});

@@ -1,13 +1,14 @@
 // Gets a keeper for each command: an idle one where there is one, or else a new one from native/spawner.c.
-import type { ChildProcess } from 'node:child_process';
+
+import { type ChildProcess, spawn } from 'node:child_process';
 import { BootwaveError } from '../../../base/errors.js';
 import { native } from '../../../linux/addon.js';
-import { spawnChild } from '../../../linux/children.js';
+import type { Lasting } from '../../../linux/lasting/lasting.js';
 import type { Poller } from '../../../linux/poller.js';
-import { socketPair } from '../../../linux/sockets.js';
-import { close, ERRNO, SystemError } from '../../../linux/syscall.js';
-import { Channel, sendWhole } from './channel.js';
-import type { Script } from './keeper-protocol.js';
+import { sendWhole, socketPair } from '../../../linux/sockets.js';
+import { close } from '../../../linux/syscall.js';
+import type { ChannelUser } from './channel.js';
+import { Channel, HANDING_OVER, isGone } from './channel.js';
 
 /**
  * How long keepers with nothing to do are kept for the next command. It also puts their exits off while many units stop, where
@@ -17,8 +18,6 @@ const IDLE_TIME = 1000;
 const EXIT_PATIENCE = 5000;
 const ONE_BYTE = Buffer.alloc(1);
 
-const isGone = (error: unknown): boolean => error instanceof SystemError && error.errno === ERRNO.EPIPE;
-
 /** Provides keepers, through the small process that forks them. If that dies, the next start brings a new one. */
 export class Spawner {
   private current: { readonly socket: number; readonly child: ChildProcess } | undefined;
@@ -26,31 +25,32 @@ export class Spawner {
   private retirement: NodeJS.Timeout | undefined;
 
   /** The spawner process is started here, so that it gets ready while the manager is still reading units. */
-  constructor(private readonly poller: Poller) {
+  constructor(
+    private readonly poller: Poller,
+    private readonly lasting: Lasting,
+  ) {
     this.connect();
   }
 
-  /** Hands a script to a keeper, and returns the channel to it. */
-  launch(script: Script): Channel {
-    for (;;) {
-      const used = this.idle.pop();
-      if (used?.isOpen === false) continue;
-      const channel = used ?? this.newKeeper();
-      try {
-        channel.start(script);
-        return channel;
-      } catch (error) {
-        // No keeper could be made, and the reason is waiting in the channel.
-        if (!used && isGone(error)) return channel;
-        channel.close();
-        if (!isGone(error)) throw error;
-      }
-    }
+  channelFor(user: ChannelUser): Channel {
+    let channel = this.idle.pop();
+    while (channel?.isOpen === false) channel = this.idle.pop();
+    channel ??= this.newKeeper();
+    channel.user = user;
+    return channel;
+  }
+
+  /** The channel of a keeper that an earlier manager had. Undefined where the anchor does not hold it. */
+  resume(id: number, user: ChannelUser): Channel | undefined {
+    if (this.lasting.fdOf(this.lasting.claim(id)) < 0) return undefined;
+    return Object.assign(new Channel(id, this.lasting, this.poller), { user });
   }
 
   /** Takes back a keeper whose command has ended, to use it for another. */
   takeBack(channel: Channel): void {
+    if (channel.wasAsked) return void channel.close();
     channel.user = undefined;
+    channel.isUsed = true;
     this.idle.push(channel);
     this.retirement ??= setTimeout(() => this.retire(), IDLE_TIME);
   }
@@ -75,7 +75,7 @@ export class Spawner {
 
   private newKeeper(): Channel {
     const [ours, theirs] = socketPair();
-    const ask = (): void => sendWhole(this.connect(), ONE_BYTE, [theirs]);
+    const ask = (): void => sendWhole(this.connect(), ONE_BYTE, [theirs], HANDING_OVER);
     try {
       try {
         ask();
@@ -90,7 +90,7 @@ export class Spawner {
     } finally {
       close(theirs);
     }
-    return new Channel(ours, this.poller);
+    return new Channel(this.lasting.keep(ours, 'keeper'), this.lasting, this.poller);
   }
 
   private connect(): number {
@@ -100,7 +100,7 @@ export class Spawner {
     try {
       // Of the environment it needs only the sanitizers' options, where it was built with them.
       const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => name.endsWith('SAN_OPTIONS')));
-      const child = spawnChild(keeperPath, [], {
+      const child = spawn(keeperPath, [], {
         argv0: 'bootwave-keeper',
         stdio: ['ignore', 'ignore', 'ignore', theirs],
         detached: true,

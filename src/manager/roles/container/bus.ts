@@ -3,6 +3,7 @@
 import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import type { Cancel } from '../../../base/cancel.js';
 import { messageOf } from '../../../base/errors.js';
+import { RecordedMap } from '../../../base/records.js';
 import { SYSTEMD } from '../../../dbus/types.js';
 import { passOverRule } from '../../../load/config/passed-over.js';
 import type { Settings } from '../../../load/config/settings.js';
@@ -42,14 +43,14 @@ export function servesLogins({ manager, units, host }: Stage, settings: Settings
 
 /** The bus may be installed long after the boot, so this waits for its start. Returns what removes the files again. */
 export function prepareForBus(stage: Stage, settings: Settings): Cancel {
-  const written = new Set<string>();
+  const written = new RecordedMap<true>(stage.records, 'bus file');
   stage.manager.subscribe((event) => {
     if (event.kind !== 'job-started' || !BUS_UNITS.includes(event.unit)) return;
     for (const { unless, path, text } of STAND_INS) {
       if (written.has(path) || unless.some(existsSync) || !existsSync('/usr/share/dbus-1/system.conf')) continue;
       try {
         writeWhole(path, text);
-        written.add(path);
+        written.set(path, true);
       } catch (error) {
         stage.warn(`the bus may not let bootwave start services: ${messageOf(error)}`);
       }
@@ -62,6 +63,6 @@ export function prepareForBus(stage: Stage, settings: Settings): Cancel {
     }
   });
   return () => {
-    for (const path of written) rmSync(path, { force: true });
+    for (const path of written.keys()) rmSync(path, { force: true });
   };
 }

@@ -1,20 +1,19 @@
 // A whole system's init in a container, or with `--system` beside something else that is PID 1.
 
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync } from 'node:fs';
 import type { Cancel } from '../../../base/cancel.js';
-import { BootwaveError, causeOf } from '../../../base/errors.js';
+import { BootwaveError, orWarn } from '../../../base/errors.js';
+import { RecordedMap } from '../../../base/records.js';
 import { SYSTEM_LOG_FOLDER, systemFolders } from '../../../control/location.js';
-import type { Manager } from '../../../engine/manager.js';
 import type { JournalService } from '../../../journal/intake/service.js';
-import { reapOrphans } from '../../../linux/children.js';
+import { leaderPid } from '../../../linux/anchor.js';
 import { readProc } from '../../../linux/proc.js';
 import { isDeadSocket } from '../../../linux/sockets.js';
-import type { Settings } from '../../../load/config/settings.js';
 import { thisSystem } from '../../../load/disk.js';
 import { RUNTIME_UNIT_FOLDER } from '../../../load/search/layout.js';
 import { rulesOf } from '../../../load/search/systemd-version.js';
-import { clearStaleRun } from '../../../setup/stale-run.js';
-import { setUpSystem } from '../../../setup/system.js';
+import { clearStaleRun, noteOrderlyEnd } from '../../../setup/stale-run.js';
+import { endFirstBootWith, setUpSystem } from '../../../setup/system.js';
 import { Configuration } from '../../configuration.js';
 import { systemEnvironment } from '../../environment.js';
 import { isUsableFolder } from '../../runtime-folder.js';
@@ -24,14 +23,13 @@ import { provideUserUnits, startLingeringUsers } from './user-managers.js';
 
 const SYSTEMD_SOCKET = '/run/systemd/private';
 
-const isInit = (): boolean => process.pid === 1;
+const isInit = (): boolean => leaderPid() === 1;
 
 export function containerRole(options: RoleOptions): Role {
   const { layout, settings } = options;
   const environment = (configured?: Iterable<readonly [string, string]>): Map<string, string> =>
     systemEnvironment(rulesOf(layout.systemd), settings.PassEnvironment, configured);
   const undo: Cancel[] = [];
-  let finishSetUp: ((manager: Manager) => void) | undefined;
   let journald: JournalService | undefined;
   return {
     isSystem: true,
@@ -52,21 +50,28 @@ export function containerRole(options: RoleOptions): Role {
     servesLogins: (stage) => servesLogins(stage, settings),
     booting: (stage) => void startLingeringUsers(stage),
 
-    begin() {
-      if (isInit()) undo.push(clearStaleRun(), reapOrphans());
+    begin({ records, isResuming }) {
+      const done = new RecordedMap<true>(records, 'set-up');
+      if (!isInit() || isResuming || done.has('run')) return;
+      clearStaleRun();
+      done.set('run', true);
     },
 
-    async prepare({ host, journal, warn }) {
-      becomeInit(settings, warn);
-      finishSetUp = await setUpSystem(host, layout, warn);
+    async prepare({ host, journal, lasting, warn }) {
+      const { JournalService } = await import('../../../journal/intake/service.js');
+      if (isInit()) lasting.anchor?.setName(settings.ProcessName ?? usualProcessName());
+      // Scripts and configuration tools take this folder to mean that `systemctl` works.
+      if (!lasting.isResuming)
+        orWarn(warn, `there is no ${RUNTIME_UNIT_FOLDER}`, () => mkdirSync(RUNTIME_UNIT_FOLDER, { recursive: true }));
+      if (!lasting.isResuming) await setUpSystem(host, layout, warn);
       // The journal's folder is named after the machine id, and belongs to a group that sysusers.d may only now have made.
-      journald = new (await import('../../../journal/intake/service.js')).JournalService(host, journal, warn);
+      journald = new JournalService(host, journal, lasting, warn);
       provideUserUnits(warn);
     },
 
     attach(stage) {
       const { manager } = stage;
-      finishSetUp?.(manager);
+      endFirstBootWith(manager, stage.warn);
       undo.push(prepareForBus(stage, settings));
       // That unit runs nothing here, but restarting it is how people apply a change to journald.conf.
       manager.subscribe((event) => {
@@ -79,6 +84,7 @@ export function containerRole(options: RoleOptions): Role {
     close() {
       journald?.close();
       for (const each of undo.reverse()) each();
+      if (isInit()) noteOrderlyEnd();
     },
   };
 }
@@ -107,21 +113,4 @@ function usualProcessName(): string {
   const bootsSystemd =
     root.resolve('/sbin/init').path.endsWith('/systemd') && root.stat('/lib/systemd/system/sysinit.target');
   return bootsSystemd ? 'systemd' : 'init';
-}
-
-/** With a read-only root or without being root, what cannot be done is said and left out. */
-function becomeInit(settings: Settings, warn: (message: string) => void): void {
-  const attempt = (what: string, work: () => void): void => {
-    try {
-      work();
-    } catch (error) {
-      warn(`${what}: ${causeOf(error)}`);
-    }
-  };
-  if (isInit())
-    attempt('the process keeps its name', () =>
-      writeFileSync('/proc/self/comm', settings.ProcessName ?? usualProcessName()),
-    );
-  // Scripts and configuration tools take this folder to mean that `systemctl` works.
-  attempt(`there is no ${RUNTIME_UNIT_FOLDER}`, () => mkdirSync(RUNTIME_UNIT_FOLDER, { recursive: true }));
 }

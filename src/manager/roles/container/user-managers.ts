@@ -20,6 +20,7 @@ IgnoreOnIsolate=yes
 
 [Service]
 Type=notify
+NotifyAccess=all
 User=%i
 Environment=XDG_RUNTIME_DIR=/run/user/%i
 ExecStart=:${ownCommand().map(quoted).join(' ').replaceAll('%', '%%')} boot --user --quiet

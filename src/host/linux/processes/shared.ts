@@ -1,0 +1,26 @@
+import type { OutputSink } from '../../../journal/sender.js';
+import type { Lasting } from '../../../linux/lasting/lasting.js';
+import type { Poller } from '../../../linux/poller.js';
+import type { Setting } from '../exec/run.js';
+import type { LinuxDescriptors } from '../streams/descriptors.js';
+import type { Kept, Senders } from './senders.js';
+import type { Spawner } from './spawner.js';
+
+/** What all the groups of a host share. */
+export interface Shared<Group> {
+  readonly poller: Poller;
+  readonly lasting: Lasting;
+  readonly descriptors: LinuxDescriptors;
+  readonly spawner: Spawner;
+  readonly setting: Setting;
+  readonly output: OutputSink;
+  /** The lines that a run of a unit has logged so far. Only a manager that has taken over is asked to read them. */
+  earlierOutput(unit: string, invocationId: string | undefined): Buffer;
+  /** Every keeper that runs a command, by the keeper's own process id. */
+  readonly keepers: Map<number, Kept & { readonly group: Group }>;
+  readonly senders: Senders;
+  /** The groups that have a record, by their units' names. */
+  readonly groups: Map<string, Group>;
+  /** A name for a new notify socket. */
+  notifyPath(mustBeAbstract: boolean): string;
+}
