@@ -1,7 +1,9 @@
 // Looks users and groups up through the system's name services, without making the manager wait for them.
+
 import { EXIT_CODE } from '../unit/exit-status.js';
 import { native } from './addon.js';
 import type { Poller } from './poller.js';
+import { managerUid } from './proc.js';
 import { SetUpFailure } from './set-up-failure.js';
 import { read, SystemError } from './syscall.js';
 
@@ -18,6 +20,10 @@ const QUESTIONS = ['user', 'group', 'memberships'] as const;
 
 const isId = (text: string): boolean => /^\d+$/.test(text);
 
+/** Root and nobody always exist. So does the manager's own account, which `docker run --user` adds to no file. */
+const needsNoEntry = (text: string, own: number | undefined): boolean =>
+  isId(text) && [0, 65534, own].includes(Number(text));
+
 /** Nothing is remembered, since a service may add an account for the next one to run as. */
 export class Accounts {
   constructor(private readonly poller: Poller) {}
@@ -32,17 +38,24 @@ export class Accounts {
     return (await this.askAbout('group', nameOrId)).map(Number)[0];
   }
 
-  /** Fails for an unknown name. A number needs no entry, as is usual in containers. */
-  async user(name: string): Promise<UserEntry> {
-    const entry = await this.findUser(name);
-    if (!entry && !isId(name)) throw new SetUpFailure(`there is no user ${name}`, EXIT_CODE.USER);
-    return entry ?? { name, uid: Number(name), gid: Number(name), home: '/', shell: '/bin/sh' };
+  /** Fails where there is no entry. */
+  async user(nameOrId: string): Promise<UserEntry> {
+    const entry = await this.findUser(nameOrId);
+    if (entry) return entry;
+    if (!needsNoEntry(nameOrId, managerUid())) throw new SetUpFailure(`there is no user ${nameOrId}`, EXIT_CODE.USER);
+    return { name: nameOrId, uid: Number(nameOrId), gid: Number(nameOrId), home: '/', shell: '/bin/sh' };
   }
 
-  async group(name: string): Promise<number> {
-    const gid = isId(name) ? Number(name) : await this.findGroup(name);
-    if (gid === undefined) throw new SetUpFailure(`there is no group ${name}`, EXIT_CODE.GROUP);
+  async group(nameOrId: string): Promise<number> {
+    const gid = needsNoEntry(nameOrId, process.getegid?.()) ? Number(nameOrId) : await this.findGroup(nameOrId);
+    if (gid === undefined) throw new SetUpFailure(`there is no group ${nameOrId}`, EXIT_CODE.GROUP);
     return gid;
+  }
+
+  /** For a file's owner, where any number will do. */
+  async idOf(kind: 'user' | 'group', nameOrId: string): Promise<number> {
+    if (isId(nameOrId)) return Number(nameOrId);
+    return kind === 'user' ? (await this.user(nameOrId)).uid : this.group(nameOrId);
   }
 
   /** `gid` and every group that lists the user as a member. */

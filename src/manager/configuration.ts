@@ -1,12 +1,15 @@
 // What a system's or a user's manager reads and runs before it loads units, at the boot and again at each reload.
 
 import type { Defaults } from '../engine/units/machine.js';
+import { readProc } from '../linux/proc.js';
 import { defaultsFrom, type Settings } from '../load/config/settings.js';
 import { readSystemConf, type SystemConf, withSystemConf } from '../load/config/system-conf.js';
 import { thisSystem } from '../load/disk.js';
 import type { Layout } from '../load/search/layout.js';
 import { systemSpecifiers } from '../load/search/specifiers.js';
 import { type GeneratorOptions, runEnvironmentGenerators, runGenerators } from '../setup/generators.js';
+import type { ExecSettings } from '../unit/directives/exec.js';
+import { listedNumbers } from '../unit/directives/process-values.js';
 import type { Unit } from '../unit/unit.js';
 
 /** The engine and the host hold on to `defaults` and `environment`, so a reload changes both in place. */
@@ -71,12 +74,13 @@ export class Configuration {
 
   private read(warn: Warn): SystemConf {
     const { layout } = this.options;
-    return readSystemConf(
+    const conf = readSystemConf(
       thisSystem(),
       systemSpecifiers(layout, thisSystem()),
       warn,
       layout.user && layout.directories.Configuration,
     );
+    return withUsableCpus(conf, warn);
   }
 
   private put({ defaults, environment }: Configured, conf: SystemConf, variables: Variables): void {
@@ -85,4 +89,14 @@ export class Configuration {
     environment.clear();
     for (const [name, value] of variables) environment.set(name, value);
   }
+}
+
+/** A unit fails where its own CPUAffinity= cannot be met. That of system.conf would fail them all, so it costs only a warning. */
+function withUsableCpus(conf: SystemConf, warn: Warn): SystemConf {
+  const wanted = (conf.CPUAffinity ?? []) as ExecSettings['CPUAffinity'];
+  if (wanted.length === 0) return conf;
+  const [, usable = ''] = /^Cpus_allowed_list:\s*(.*)/m.exec(readProc('/proc/self/status')) ?? [];
+  if (wanted !== 'numa' && listedNumbers(usable).some((cpu) => wanted.includes(cpu))) return conf;
+  warn(`the manager's CPUAffinity= is ignored: it has none of the CPUs that can be used here, which are ${usable}`);
+  return { ...conf, CPUAffinity: undefined };
 }

@@ -87,6 +87,10 @@ export function rulesFor(known?: number) {
     manualStartResetsRestarts: since(257),
     /** A start ends the wait for RestartSec= at once. */
     startHurriesRestart: since(257),
+    /** A service that has sent RELOADING=1 is in the substate `reload-notify`, and earlier in `reload`. */
+    namesNotifiedReload: since(253),
+    /** PAMName= opens a session for root where there is no User=, and earlier does nothing then. */
+    pamNeedsNoUser: since(257),
     /** $USER is set without User= too. */
     alwaysSetsUser: since(255),
     /** A user's units keep their state and logs in ~/.local/state, and earlier in ~/.config. */
@@ -109,7 +113,7 @@ export function rulesFor(known?: number) {
     // systemctl
     /** `is-active`, `is-failed` and `is-enabled` exit with 4 for a unit that does not exist. */
     missingUnitHasOwnExitCode: since(253),
-    /** The manager says `Unit X does not exist` of a unit that cannot be enabled, and earlier `Unit file X does not exist.` */
+    /** The errors of enabling have new words: `Unit X does not exist`, for one, was `Unit file X does not exist.` */
     missingUnitFileSaysUnit: since(256),
     /** `is-failed` with no unit asks about the system. */
     isFailedCoversSystem: since(255),

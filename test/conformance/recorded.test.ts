@@ -8,7 +8,7 @@ import { readCases } from './harness/cases.mjs';
 import { runLive } from './harness/live.mjs';
 import { managers } from './harness/managers.mjs';
 
-const TOOLS = ['namespaces', 'python3', 'pgrep', 'ip', 'dbus-daemon'];
+const TOOLS = ['namespaces', 'python3', 'pgrep', 'ip', 'dbus-daemon', 'busctl'];
 const inSandbox = needs(...TOOLS);
 /** A Debian image takes minutes to build, so the cases that need one have to be asked for. */
 const inImage = needs('DAEMONS=1', 'mmdebstrap', ...TOOLS);
@@ -19,8 +19,9 @@ const suites = readdirSync(folder)
 
 describe.each(suites)('as PID 1, bootwave does what systemd does: %s', (_suite, cases) => {
   for (const testCase of cases) {
+    const { packages, release, needs: more } = testCase.options;
     const [test, timeout] =
-      testCase.options.packages || testCase.options.release ? [inImage, 900_000] : [inSandbox, 200_000];
+      packages || release ? [inImage, 900_000] : [more ? needs(...TOOLS, more) : inSandbox, 200_000];
     test(testCase.name, { timeout }, async () => {
       const { trace, log } = await runLive(testCase, managers[process.env.MANAGER ?? 'bootwave']);
       expect(trace, log).toBe(testCase.expected);

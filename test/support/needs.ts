@@ -4,6 +4,7 @@ import { test } from 'vitest';
 const CHECKS = {
   'INSTALLS=1': () => process.env.INSTALLS === '1',
   'DAEMONS=1': () => process.env.DAEMONS === '1',
+  'nss-systemd': () => /libnss_systemd/.test(spawnSync('/sbin/ldconfig', ['-p'], { encoding: 'utf8' }).stdout ?? ''),
   root: () => process.getuid?.() === 0,
   namespaces: () =>
     process.getuid?.() === 0 && spawnSync('unshare', ['--pid', '--fork', '--mount', '--net', 'true']).status === 0,

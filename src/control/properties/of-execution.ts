@@ -5,6 +5,7 @@ import { NONE } from '../../base/lists.js';
 import type { Value } from '../../dbus/types.js';
 import type { CommandRole, Exit } from '../../engine/host.js';
 import { runKey } from '../../engine/units/state.js';
+import { cpusOf, nodesOf, policyOf } from '../../host/numa.js';
 import { readProc } from '../../linux/proc.js';
 import { CLONE, ERRNO } from '../../linux/syscall.js';
 import { callsIn } from '../../linux/syscall-sets.js';
@@ -23,6 +24,7 @@ import {
   type Stream,
   secureBits,
 } from '../../unit/directives/exec-values.js';
+import { bitMask, NUMA_POLICIES } from '../../unit/directives/process-values.js';
 import { stemOf } from '../../unit/names.js';
 import { streamsOf } from '../../unit/streams.js';
 import type { ExecutingUnit } from '../../unit/unit.js';
@@ -113,12 +115,8 @@ function allowedNamespaces(lines: readonly FilterLine[]): number | undefined {
   return allowed.reduce((flags, [, flag]) => flags | flag, 0);
 }
 
-function cpuMask(cpus: readonly number[]): Uint8Array | undefined {
-  if (cpus.length === 0) return undefined;
-  const mask = new Uint8Array(8 * (1 + (cpus.reduce((a, b) => Math.max(a, b)) >> 6)));
-  for (const cpu of cpus) mask[cpu >> 3] = (mask[cpu >> 3] ?? 0) | (1 << (cpu & 7));
-  return mask;
-}
+const maskOf = (numbers: readonly number[]): Uint8Array | undefined =>
+  numbers.length > 0 ? bitMask(numbers) : undefined;
 
 /** /proc gives a process's folder to the user and group that it runs as. */
 function ownerOf({ unit, status: { mainPid, controlPid } }: View) {
@@ -163,7 +161,10 @@ export const OF_EXECUTION: Readers<View> = {
     exec.IOSchedulingClass &&
     (Number(exec.IOSchedulingClass) || Math.max(0, IO_CLASSES.indexOf(exec.IOSchedulingClass))),
   CPUSchedulingPolicy: ({ unit }) => CPU_POLICIES.indexOf(unit.exec.CPUSchedulingPolicy ?? 'other'),
-  CPUAffinity: ({ unit }) => cpuMask(unit.exec.CPUAffinity),
+  CPUAffinity: ({ unit }) => maskOf(cpusOf(unit.exec)),
+  CPUAffinityFromNUMA: ({ unit }) => unit.exec.CPUAffinity === 'numa',
+  NUMAPolicy: ({ unit }) => (NUMA_POLICIES as readonly unknown[]).indexOf(policyOf(unit.exec)),
+  NUMAMask: ({ unit }) => maskOf(nodesOf(unit.exec)),
   TimerSlackNSec: ({ unit: { exec } }) => exec.TimerSlackNSec && Math.round(exec.TimerSlackNSec * 1e6),
   NonBlocking: ({ unit }) => unit.type === 'service' && unit.service.NonBlocking,
   StandardInput: ({ unit }) => streamsOf(unit).input.kind,
@@ -234,6 +235,7 @@ export function processesOf(view: UnitView): [controlGroup: string, pid: number,
 export const OF_RESOURCES: Readers<UnitView> = {
   Slice: sliceOf,
   ControlGroup: (view) => (isDown(view.status.activeState) ? '' : controlGroupOf(view)),
+  DelegateControllers: ({ unit }) => ('resources' in unit ? unit.resources.Delegate : undefined),
   MemoryCurrent: ({ usage }) => usage?.memoryBytes,
   TasksCurrent: ({ usage }) => usage?.tasks,
   CPUUsageNSec: ({ usage }) => usage?.cpuNanoseconds,

@@ -4,6 +4,7 @@ import type { Value, ValueOf } from '../../dbus/types.js';
 import { CLONE } from '../../linux/syscall.js';
 import { type TimestampStyle, timestamp } from '../../report/times.js';
 import { CAPABILITIES } from '../../unit/directives/exec-values.js';
+import { NUMA_POLICIES } from '../../unit/directives/process-values.js';
 import { signalName } from '../../unit/signals.js';
 import { parseTimeSpan } from '../../unit/time-span.js';
 import type { Properties } from '../api.js';
@@ -17,7 +18,7 @@ import { microseconds, UnitView } from './view.js';
 /** The REST API also serves stacks whose unit files only their owner can read, so it keeps more from other users than the bus does. */
 const NOT_FOR_STRANGERS = /Environment|^Exec(Condition|Start|Reload|Stop)/;
 /** Secrets and raw bytes. */
-const NEVER_PRINTED = /^(Set|Load|Import)Credential|^(StandardInputData|Conditions|Asserts)$/;
+const NEVER_PRINTED = /^(Set|Load|Import)Credential|^(StandardInputData|Conditions|Asserts|ActivationDetails)$/;
 
 export interface ShowOptions {
   /** The names of the properties that are wanted. */
@@ -92,10 +93,14 @@ function textOf(name: string, signature: string, value: Value, time: TimeText): 
     case 'u':
       if (/Mode$|^UMask$/.test(name)) return value.toString(8).padStart(4, '0');
       return value === NO_ID && /^[UG]ID$/.test(name) ? '[not set]' : String(value);
+    case 'i':
+      return name === 'NUMAPolicy' ? (NUMA_POLICIES[value as number] ?? 'n/a') : String(value);
     case 'as':
       return (value as readonly string[]).map(quotedWord).join(' ');
     case 'ay':
-      return name === 'CPUAffinity' ? cpuList(value as Uint8Array) : Buffer.from(value as Uint8Array).toString('hex');
+      return name === 'CPUAffinity' || name === 'NUMAMask'
+        ? cpuList(value as Uint8Array)
+        : Buffer.from(value as Uint8Array).toString('hex');
     case '(uo)':
       return fields[0] ? String(fields[0]) : '';
     case '(ss)':

@@ -2,6 +2,7 @@
 
 import { NONE } from '../../base/lists.js';
 import { singleType, type Type, type Value } from '../../dbus/types.js';
+import { USUAL_COREDUMP_FILTER } from '../../unit/directives/process-values.js';
 import type { Declaration } from './catalogue.js';
 
 export const NO_ID = 2 ** 32 - 1;
@@ -26,7 +27,7 @@ const UNUSUAL: readonly (readonly [RegExp, Value])[] = [
   [/^Timestamping$/, 'off'],
   [/^IOSchedulingClass$/, 2],
   [/^IOSchedulingPriority$/, 4],
-  [/^CoredumpFilter$/, 0x33],
+  [/^CoredumpFilter$/, USUAL_COREDUMP_FILTER],
   [/^TimerSlackNSec$/, 50_000],
   [/^SystemCallErrorNumber$/, 2 ** 31 - 2],
   [/^MemoryZSwapWriteback$|(CPU|Memory|Tasks)Accounting$/, true],

@@ -73,8 +73,8 @@ export async function applyLines(
 async function actionOf(line: Line, accounts: Accounts): Promise<(path: string) => void> {
   const { type, argument = '', modifiers } = line;
   const [user, group] = [line.user, line.group].map((name) => name?.replace(/^:/, ''));
-  const uid = user ? (await accounts.user(user)).uid : undefined;
-  const order: Order = { ...line, uid, gid: group ? await accounts.group(group) : undefined };
+  const uid = user ? await accounts.idOf('user', user) : undefined;
+  const order: Order = { ...line, uid, gid: group ? await accounts.idOf('group', group) : undefined };
   /** The capital letter of a type reaches all that is below the path too. */
   const changing = (change: (entry: Handle) => void) => (path: string) =>
     openWithoutFollowing(path)?.use((entry) => {
@@ -105,7 +105,7 @@ async function actionOf(line: Line, accounts: Accounts): Promise<(path: string) 
     case 'a':
       return changing(await accessListSetter(argument, modifiers.includes('+'), accounts));
     default:
-      // `x` and `X` only spare paths from being aged, and bootwave never deletes a file for its age.
+      // `x` and `X` only spare paths from being aged, which is not part of the boot.
       return () => {};
   }
 }

@@ -103,7 +103,7 @@ async function parseGrant(text: string, accounts: Accounts) {
   return {
     list: isDefault ? 'default' : 'access',
     tag,
-    id: !name ? NO_ID : kind === 'u' ? (await accounts.user(name)).uid : await accounts.group(name),
+    id: !name ? NO_ID : await accounts.idOf(kind === 'u' ? 'user' : 'group', name),
     rights: ['x', 'w', 'r'].reduce((all, letter, bit) => all | (Number(rights.includes(letter)) << bit), 0),
     runsIfOthersDo: rights.includes('X'),
   };

@@ -205,13 +205,6 @@ export const credential =
     return { id, value: kind === 'set' ? unescapeC(value) : context.expand(value) };
   };
 
-export function cpuSet(text: string): number[] {
-  return text.split(/[\s,]+/).flatMap((range) => {
-    const [first = 0, last = first] = range.split('-').map(integer(0, 1023));
-    return Array.from({ length: last - first + 1 }, (_, index) => first + index);
-  });
-}
-
 /** The first line says which kind of list it is. A line of the same kind adds to it, and one of the other takes from it. */
 export function fold(lines: readonly FilterLine[], expand: (word: string) => string[]) {
   const isAllowList = !lines[0]?.denies;

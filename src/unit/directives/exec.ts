@@ -5,7 +5,6 @@ import {
   base64,
   bindPath,
   capabilitySet,
-  cpuSet,
   credential,
   filterLine,
   IO_CLASSES,
@@ -21,6 +20,7 @@ import {
   variable,
   workingDirectory,
 } from './exec-values.js';
+import { coredumpFilter, NUMA_POLICIES, numbersOr, PERSONALITIES } from './process-values.js';
 import {
   each,
   entries,
@@ -97,7 +97,14 @@ export const EXEC = {
   ),
   CPUSchedulingPriority: optional(integer(0, 99)),
   CPUSchedulingResetOnFork: flag(),
-  CPUAffinity: lines(cpuSet),
+  CPUAffinity: numbersOr('numa'),
+  NUMAPolicy: privileged(
+    "the right to call `set_mempolicy`, which Docker's filter gives with CAP_SYS_NICE",
+    optional(oneOf(...NUMA_POLICIES)),
+  ),
+  NUMAMask: numbersOr('all'),
+  Personality: optional(oneOf(...PERSONALITIES)),
+  CoredumpFilter: coredumpFilter,
   IOSchedulingClass: privileged('CAP_SYS_NICE, for `realtime`', optional(oneOf(...IO_CLASSES, '0', '1', '2', '3'))),
   IOSchedulingPriority: optional(integer(0, 7)),
 
@@ -183,6 +190,7 @@ export const EXEC = {
   ...each(['BindPaths', 'BindReadOnlyPaths'], () => namespaced(list(bindPath, 'kept'))),
   TemporaryFileSystem: namespaced(list(temporaryFileSystem)),
 
+  PAMName: supported(unenforced('no PAM session is opened'), optional(expanded)),
   // These two are read because they bring dependencies.
   RootImage: supported(unenforced('disk images are not mounted, so the start fails'), optional(fatal(absolutePath))),
   LogNamespace: supported(
@@ -204,11 +212,7 @@ export const EXEC = {
     'SELinuxContext AppArmorProfile SmackProcessLabel RestrictFileSystems',
   ),
   ...inert(unenforced("another process's user namespace is not joined"), 'UserNamespacePath'),
-  ...inert(unenforced('no PAM session is opened'), 'PAMName'),
-  ...inert(
-    unsupported('the process keeps what the manager has'),
-    'KeyringMode Personality NUMAPolicy NUMAMask CoredumpFilter MemoryKSM',
-  ),
+  ...inert(unsupported('the process keeps what the manager has'), 'KeyringMode MemoryKSM'),
   ...inert(unsupported('IPC objects stay when the unit stops'), 'RemoveIPC'),
   ...inert(unsupported("a unit's own mounts never reach the manager's namespace"), 'MountFlags BindLogSockets'),
   ...inert(unsupported('there are no virtual consoles to free'), 'TTYVTDisallocate'),

@@ -67,7 +67,10 @@ export const optional = <T>(parse: Parser<T>): Setting<T | undefined> =>
   setting<T | undefined>((text, context) => (text === '' ? undefined : parse(text, context)), undefined);
 
 /** A value that each assignment builds on, and an empty one resets. */
-const cumulative = <T>(fallback: T, add: (text: string, context: ParseContext, previous: T) => T): Setting<T> => ({
+export const cumulative = <T>(
+  fallback: T,
+  add: (text: string, context: ParseContext, previous: T) => T,
+): Setting<T> => ({
   kind: 'setting',
   support: HONOURED,
   fallback,

@@ -109,10 +109,14 @@ function nameHint(name: string): string {
   return isUnitName(`${name}.service`) ? `; add its type, as in ${name}.service` : '';
 }
 
+export const isAccountId = (text: string): boolean =>
+  /^\d+$/.test(text) && Number(text) < 2 ** 32 - 1 && Number(text) !== 65535;
+
+export const isAccountName = (text: string): boolean => !/^(-?\d*|\.\.?)$|[^ -~\u0080-\uffff]|[:/]/.test(text);
+
 export const accountName: Parser<string> = fatal((text, context) => {
   const name = context.expand(text);
-  const isId = /^\d+$/.test(name) && Number(name) < 2 ** 32 - 1 && Number(name) !== 65535;
-  if (!isId && /^(-?\d*|\.\.?)$|[^ -~\u0080-\uffff]|[:/]/.test(name))
+  if (!isAccountId(name) && !isAccountName(name))
     throw new ValueError(`${quote(name)} cannot be the name of a user or group`);
   return name;
 });

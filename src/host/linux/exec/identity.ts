@@ -1,14 +1,17 @@
 // Who a command runs as.
 
+import { orWarn } from '../../../base/errors.js';
 import type { UserEntry } from '../../../linux/accounts.js';
 import { DYNAMIC_COUNT, FIRST_DYNAMIC, isDynamicUid } from '../../../linux/accounts.js';
 import { hasCapability, managerUid, readProc } from '../../../linux/proc.js';
 import { SetUpFailure } from '../../../linux/set-up-failure.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
+import { isAccountId } from '../../../unit/directives/values.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { prefixOf } from '../../../unit/names.js';
 import { privateOwners } from './private-folders.js';
 import type { Account, Run } from './run.js';
+import { DYNAMIC_ACCOUNT, publishUser, withdrawUser } from './user-records.js';
 
 export interface Identity {
   readonly user: UserEntry | undefined;
@@ -79,15 +82,51 @@ function joinable(listed: readonly number[], user: UserEntry | undefined, run: R
 }
 
 async function dynamicUser(unit: string, exec: ExecSettings, run: Run): Promise<UserEntry | undefined> {
-  const name = exec.User ?? prefixOf(unit);
-  const existing = await run.setting.accounts.findUser(name);
-  if (existing) return existing;
+  const { accounts, dynamicUsers, isSystem } = run.setting;
+  const name = exec.User ?? userNameFor(unit);
+  const isLeased = dynamicUsers.has(name);
+  if (!isLeased && isSystem && !isAccountId(name)) withdrawUser(name);
+  const existing = isLeased ? undefined : await accounts.findUser(name);
+  // During the look-up, another unit may have made up a user of this name.
+  if (existing && !dynamicUsers.has(name)) return existing;
   if (!hasCapability('SETUID') && managerUid() !== 0 && exec.User === undefined) {
     run.unapplied(['DynamicUser'], "it needs CAP_SETUID, so the service runs as the manager's own unprivileged user");
     return undefined;
   }
+  if (isAccountId(name)) return { name, uid: Number(name), gid: Number(name), ...DYNAMIC_ACCOUNT };
   const uid = run.state.dynamicUser?.uid ?? (await lease(name, exec, run));
-  return { name, uid, gid: uid, home: '/', shell: '/usr/sbin/nologin' };
+  await makeKnown(name, uid, exec, run);
+  return { name, uid, gid: uid, ...DYNAMIC_ACCOUNT };
+}
+
+/** As in systemd, a unit whose name could not be a user's gets one that is made from its hash. */
+function userNameFor(unit: string): string {
+  const prefix = prefixOf(unit);
+  return /^[a-z_][\w-]{0,30}$/i.test(prefix)
+    ? prefix
+    : `_du${hashOf(prefix, 2 ** 47)
+        .toString(16)
+        .padStart(16, '0')}`;
+}
+
+const hashOf = (name: string, range: number): number =>
+  Array.from(name).reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % range, 0);
+
+/** The accounts of a machine on which a stack runs are not the stack's to add to. */
+async function makeKnown(name: string, uid: number, { Group = name }: ExecSettings, run: Run): Promise<void> {
+  const { accounts, isSystem } = run.setting;
+  const { state } = run;
+  const isKnown = async (): Promise<boolean> => (await accounts.findUser(String(uid))) !== undefined;
+  if (!isSystem || (await isKnown())) return;
+  const group = isAccountId(Group) || (await accounts.findGroup(Group)) !== undefined ? undefined : Group;
+  // The run may have ended meanwhile, and nothing would then remove the records.
+  if (run.state !== state) return;
+  orWarn(run.warn, `the dynamic user ${name} has no record`, () => publishUser(name, uid, group));
+  if (!(await isKnown()))
+    run.adjusted(
+      'DynamicUser',
+      `programs that look the user ${uid} up find no name, as that needs nss-systemd 249 or later in /etc/nsswitch.conf`,
+    );
 }
 
 /**
@@ -99,7 +138,7 @@ async function lease(name: string, exec: ExecSettings, run: Run): Promise<number
   const { state } = run;
   const isOver = (): boolean => run.state !== state;
   const { own, others } = privateOwners(exec, run);
-  const hash = Array.from(name).reduce((sum, character) => (sum * 31 + character.charCodeAt(0)) % DYNAMIC_COUNT, 0);
+  const hash = hashOf(name, DYNAMIC_COUNT);
   const former = own.filter(isDynamicUid);
   for (let step = -former.length; !dynamicUsers.has(name) && !isOver() && step < DYNAMIC_COUNT; step++) {
     const uid = former[step + former.length] ?? FIRST_DYNAMIC + ((hash + step) % DYNAMIC_COUNT);

@@ -1,16 +1,25 @@
 // What a command's own view of the file system is to be. namespaces.ts turns that into steps.
+
 import { chmodSync, mkdirSync, mkdtempSync } from 'node:fs';
+import { readProc } from '../../../linux/proc.js';
 import { thisSystem } from '../../../load/disk.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import type { MadeDirectory } from './directories.js';
 import type { Run } from './run.js';
+import { MS, tmpfsOptions } from './tmpfs-options.js';
 
 export type Mount = { readonly setting: string; readonly path: string; readonly optional: boolean } & (
   | { readonly kind: 'read-only' | 'hidden' | 'devices' | 'no-exec' | 'exec' }
   | { readonly kind: 'link'; readonly target: string }
   /** A path that stays writable is bound onto itself. */
   | { readonly kind: 'bind'; readonly source: string; readonly recursive: boolean; readonly readOnly: boolean }
-  | { readonly kind: 'fresh'; readonly type: 'tmpfs' | 'proc'; readonly options: string; readonly readOnly: boolean }
+  | {
+      readonly kind: 'fresh';
+      readonly type: 'tmpfs' | 'proc';
+      readonly options: string;
+      readonly flags: number;
+      readonly readOnly: boolean;
+    }
 );
 
 /** What the manager has made for a unit. */
@@ -76,9 +85,9 @@ export function mountsOf(
     type: 'tmpfs' | 'proc',
     path: string,
     options: string,
-    { readOnly = false, optional = true } = {},
+    { readOnly = false, optional = true, flags = MS.NOSUID | MS.NODEV } = {},
   ): void => {
-    mounts.push({ setting, kind: 'fresh', type, path, options, readOnly, optional });
+    mounts.push({ setting, kind: 'fresh', type, path, options, flags, readOnly, optional });
   };
 
   if (exec.ProtectSystem === 'strict') {
@@ -105,13 +114,9 @@ export function mountsOf(
   if (exec.PrivateTmp !== 'no')
     for (const path of ['/tmp', '/var/tmp']) if (thisSystem().stat(path)) bind('PrivateTmp', privateFolder(path), path);
 
-  for (const { path, options } of exec.TemporaryFileSystem) {
-    const words = options.split(',');
-    const rest = words.filter((word) => word.includes('='));
-    fresh('TemporaryFileSystem', 'tmpfs', path, ['mode=755', ...rest].join(','), {
-      readOnly: words.includes('ro'),
-      optional: false,
-    });
+  for (const { path, options: written } of exec.TemporaryFileSystem) {
+    const { options, ...rest } = tmpfsOptions(written);
+    fresh('TemporaryFileSystem', 'tmpfs', path, options, { ...rest, optional: false });
   }
   // Without `+`, a path in these lists is the host's even where there is a RootDirectory=.
   const inside = (list: ExecSettings['ReadOnlyPaths']) =>
@@ -147,11 +152,15 @@ export function mountsOf(
   return mounts;
 }
 
-/** The unit's own /tmp or /var/tmp, which all its commands share until it stops. */
+/**
+ * The unit's own /tmp or /var/tmp, which all its commands share until it stops. Its name starts as systemd's do, because
+ * tmpfiles.d spares such a folder when it deletes what is old.
+ */
 export function privateTemporaryFolder(base: string, run: Run): string {
+  const bootId = readProc('/proc/sys/kernel/random/boot_id').replace(/\W/g, '');
   const fill = (outer: string): void => {
     mkdirSync(`${outer}/tmp`);
     chmodSync(`${outer}/tmp`, 0o1777);
   };
-  return `${run.folder(base, () => mkdtempSync(`${base}/bootwave-private-`), fill)}/tmp`;
+  return `${run.folder(base, () => mkdtempSync(`${base}/systemd-private-${bootId}-bootwave-`), fill)}/tmp`;
 }

@@ -12,8 +12,8 @@ import { type Script, type StepArgument, type StepOptions, USER_NAMESPACE } from
 import type { Identity } from './identity.js';
 import { type Mount, mountsOf, type Provided, privateTemporaryFolder } from './mounts.js';
 import type { Run } from './run.js';
+import { MS } from './tmpfs-options.js';
 
-const MS = { NOSUID: 2, NODEV: 4, NOEXEC: 8, BIND: 0x1000, REC: 0x4000, SLAVE: 0x80000 };
 const [OPEN_TREE_CLONE, MOVE_FROM_DESCRIPTOR, MOVE_FOLLOWS_LINKS, AT_RECURSIVE] = [1, 0x4, 0x10, 0x8000];
 const [READ_ONLY, NO_DEVICES] = [longs(1, 0, 0, 0), longs(1 | 4, 0, 0, 0)];
 const [NO_EXEC, MAY_EXEC] = [longs(8, 0, 0, 0), longs(0, 8, 0, 0)];
@@ -138,7 +138,7 @@ class MountSteps {
       call('mount_setattr', [AT_FDCWD, path, flags, READ_ONLY, READ_ONLY.byteLength], { needs });
     const isFolder = (source: string): boolean => thisSystem().stat(source)?.kind === 'directory';
     const fresh = (type: string, flags: number, options: string): number =>
-      call('mount', [type, path, type, MS.NOSUID | flags, options]);
+      call('mount', [type, path, type, flags, options]);
 
     switch (mount.kind) {
       case 'read-only':
@@ -180,7 +180,7 @@ class MountSteps {
       }
       case 'hidden': {
         if (isFolder(path))
-          return () => this.sealedLater(seal, fresh('tmpfs', MS.NODEV | MS.NOEXEC, 'mode=000,size=4k'));
+          return () => this.sealedLater(seal, fresh('tmpfs', MS.NOSUID | MS.NODEV | MS.NOEXEC, 'mode=000,size=4k'));
         // A device on a mount that allows none cannot be opened by anyone.
         const tree = copy('/dev/null', false);
         call('mount_setattr', [tree, '', AT_EMPTY_PATH, NO_DEVICES, NO_DEVICES.byteLength]);
@@ -191,7 +191,7 @@ class MountSteps {
         return () => {
           if (mount.type === 'proc') return this.addProc(mount.setting, path, mount.options);
           if (!mount.optional) this.makeMountPoint(path, true);
-          const made = fresh(mount.type, MS.NODEV, mount.options);
+          const made = fresh(mount.type, mount.flags, mount.options);
           return mount.readOnly ? this.sealedLater(seal, made) : undefined;
         };
       case 'devices': {
@@ -200,7 +200,7 @@ class MountSteps {
           tree: copy(`/dev/${name}`),
         }));
         return () => {
-          const made = fresh('tmpfs', MS.NOEXEC, 'mode=755,size=4m');
+          const made = fresh('tmpfs', MS.NOSUID | MS.NOEXEC, 'mode=755,size=4m');
           for (const { name, tree } of kept) {
             this.makeMountPoint(`${path}/${name}`, isFolder(`/dev/${name}`));
             attach(tree, `${path}/${name}`);

@@ -17,6 +17,8 @@ import { environmentOf } from './environment.js';
 import type { Identity } from './identity.js';
 import { effectiveSettings } from './mounts.js';
 import { addNamespaces, addUserNamespace } from './namespaces.js';
+import { checkPamService } from './pam.js';
+import { addPlacement } from './placement.js';
 import { addGroups, addNoNewPrivileges, addPrivileges, type Scope } from './privileges.js';
 import type { Provided } from './provide.js';
 import type { Run } from './run.js';
@@ -126,7 +128,9 @@ function fill(
   const isolated = scope.isRestricted ? addNamespaces(exec, { directories, credentials }, script, run) : undefined;
   if (directories.length > 0 && scope.isRestricted) addDirectoryFallbacks(exec, directories, isolated, script);
   addTuning(exec, script);
+  addPlacement(exec, script, run);
   addLimits(scope.isRestricted ? exec : UNRESTRICTED, script, run);
+  if (scope.changesUser) checkPamService(unit, identity);
   if (scope.changesUser) addGroups(identity, script);
   const ownUsers = scope.isRestricted ? addUserNamespace(exec, identity, script) : undefined;
   if (exec.RootDirectory)

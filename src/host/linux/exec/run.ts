@@ -5,6 +5,7 @@ import type { Accounts, UserEntry } from '../../../linux/accounts.js';
 import { native } from '../../../linux/addon.js';
 import type { Directories } from '../../../load/search/layout.js';
 import { removeTree } from './chores.js';
+import { withdrawUser } from './user-records.js';
 
 /** What is the same for every command that a host runs. */
 export interface Setting {
@@ -91,5 +92,6 @@ export class Run {
     for (const { pid, id, line } of logins) native().addon.writeUtmp(DEAD_PROCESS, pid, id, line, '');
     const lease = dynamicUser && this.setting.dynamicUsers.get(dynamicUser.name);
     if (lease && --lease.runs === 0) this.setting.dynamicUsers.delete(dynamicUser.name);
+    if (lease?.runs === 0 && dynamicUser && this.setting.isSystem) withdrawUser(dynamicUser.name);
   }
 }

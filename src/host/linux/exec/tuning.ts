@@ -30,7 +30,7 @@ export function addTuning(exec: ExecSettings, script: Script): void {
     CPUSchedulingPolicy,
     CPUSchedulingPriority,
     CPUSchedulingResetOnFork,
-    CPUAffinity,
+    CoredumpFilter,
     IOSchedulingClass,
     IOSchedulingPriority,
     TimerSlackNSec,
@@ -38,12 +38,10 @@ export function addTuning(exec: ExecSettings, script: Script): void {
   script.add(undefined, 'umask', [exec.UMask]);
   if (exec.IgnoreSIGPIPE) script.add(undefined, 'rt_sigaction', [SIGNAL.PIPE, IGNORE, 0, 8]);
   if (Nice !== undefined) script.add(optional('Nice', EXIT_CODE.NICE), 'setpriority', [0, 0, Nice]);
-  if (OOMScoreAdjust !== undefined) {
-    const stakes = optional('OOMScoreAdjust', EXIT_CODE.OOM_ADJUST);
-    const file = { resultOf: script.add(stakes, 'openat', [AT_FDCWD, '/proc/self/oom_score_adj', constants.O_WRONLY]) };
-    script.add(stakes, 'write', [file, String(OOMScoreAdjust), String(OOMScoreAdjust).length]);
-    script.add(undefined, 'close', [file]);
-  }
+  if (OOMScoreAdjust !== undefined)
+    addWrite('oom_score_adj', String(OOMScoreAdjust), optional('OOMScoreAdjust', EXIT_CODE.OOM_ADJUST), script);
+  if (CoredumpFilter !== undefined)
+    addWrite('coredump_filter', String(CoredumpFilter), optional('CoredumpFilter', EXIT_CODE.LIMITS), script);
   if (CPUSchedulingPolicy || CPUSchedulingResetOnFork) {
     const policy = CPU_POLICIES.indexOf(CPUSchedulingPolicy ?? 'other');
     const priority =
@@ -53,11 +51,6 @@ export function addTuning(exec: ExecSettings, script: Script): void {
       policy | (CPUSchedulingResetOnFork ? SCHED_RESET_ON_FORK : 0),
       Int32Array.of(priority),
     ]);
-  }
-  if (CPUAffinity.length > 0) {
-    const mask = new Uint8Array(128);
-    for (const cpu of CPUAffinity) mask[cpu >> 3] = (mask[cpu >> 3] ?? 0) | (1 << (cpu & 7));
-    script.add(optional('CPUAffinity', EXIT_CODE.CPUAFFINITY), 'sched_setaffinity', [0, mask.length, mask]);
   }
   if (IOSchedulingClass || IOSchedulingPriority !== undefined) {
     const name = IOSchedulingClass ?? 'best-effort';
@@ -73,6 +66,12 @@ export function addTuning(exec: ExecSettings, script: Script): void {
       PR_SET_TIMERSLACK,
       Math.min(2 ** 53, Math.round(TimerSlackNSec * 1e6)),
     ]);
+}
+
+function addWrite(name: string, text: string, stakes: Stakes, script: Script): void {
+  const file = { resultOf: script.add(stakes, 'openat', [AT_FDCWD, `/proc/self/${name}`, constants.O_WRONLY]) };
+  script.add(stakes, 'write', [file, text, text.length]);
+  script.add(undefined, 'close', [file]);
 }
 
 /** A limit above the manager's own, which it may not raise, is brought down to that, as systemd does. */

@@ -7,6 +7,7 @@ import type { ExecSettings } from '../../../../unit/directives/exec.js';
 import type { FilterLine } from '../../../../unit/directives/exec-values.js';
 import { fold } from '../../../../unit/directives/exec-values.js';
 import { splitOnSpace } from '../../../../unit/words.js';
+import { personalityOf } from '../placement.js';
 import { ALLOW, type ArgumentTest, assemble, failWith, KILL, LOG, type Rule } from './bpf.js';
 
 export interface Filter {
@@ -67,7 +68,11 @@ const RESTRICTIONS: { readonly [Key in keyof ExecSettings]?: (exec: ExecSettings
   RestrictSUIDSGID: (exec) => exec.RestrictSUIDSGID && [...[0o4000, 0o2000].flatMap(refuseMode), hide('openat2')],
   LockPersonality: (exec) =>
     exec.LockPersonality && [
-      refuse('personality', isNot(0, QUERY_PERSONALITY), isNot(0, trySyscall('personality', QUERY_PERSONALITY))),
+      refuse(
+        'personality',
+        isNot(0, QUERY_PERSONALITY),
+        isNot(0, personalityOf(exec) ?? trySyscall('personality', QUERY_PERSONALITY)),
+      ),
     ],
   ProtectClock: (exec) => exec.ProtectClock && refuseAll('@clock'),
   ProtectHostname: (exec) => exec.ProtectHostname !== 'no' && [refuse('sethostname'), refuse('setdomainname')],
