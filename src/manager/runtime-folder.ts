@@ -7,7 +7,7 @@ import { readProc } from '../linux/proc.js';
 import { ERRNO, trySyscall } from '../linux/syscall.js';
 import { fallbackRuntimeDirectory } from '../load/search/layout.js';
 
-const [LOCK_EX, LOCK_NB] = [2, 4];
+const [LOCK_SH, LOCK_EX, LOCK_NB] = [1, 2, 4];
 
 /** Makes a folder, and says whether this process can trust it and write to it. */
 export function isUsableFolder(folder: string, mode = 0o755): boolean {
@@ -36,6 +36,8 @@ export class RuntimeFolder {
   readonly socket: string;
   readonly pidFile: string;
   private readonly lock: number;
+  /** The folder may lie in /tmp. A lock on it keeps systemd-tmpfiles from deleting its files for their age. */
+  private readonly folderLock: number;
 
   constructor(
     readonly path: string,
@@ -58,6 +60,8 @@ export class RuntimeFolder {
         `a manager is already running for ${which}, as process ${readProc(this.pidFile).trim()}; stop it with: bootwave down${flags}`,
       );
     }
+    this.folderLock = openSync(path, 'r');
+    trySyscall('flock', this.folderLock, LOCK_SH | LOCK_NB);
     if (lasting.isResuming) return;
     // What an anchor that was killed has left is written over.
     writeFileSync(this.pidFile, `${leaderPid()}\n`);
@@ -82,6 +86,7 @@ export class RuntimeFolder {
   release(): void {
     for (const name of ['control', 'manager.pid', 'stack.json', 'token'])
       rmSync(`${this.path}/${name}`, { force: true });
+    closeSync(this.folderLock);
     closeSync(this.lock);
     this.lasting.forget('lock');
   }

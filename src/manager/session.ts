@@ -317,7 +317,7 @@ export class Session implements Stage {
       jobs: settings.Jobs,
       lockstep,
       defaults: this.defaults,
-      isPassedOver: passOverRule(settings, host.files.mountRefusal() === undefined),
+      isPassedOver: passOverRule(settings, host.files.mountRefusal() === undefined, process.geteuid?.() === 0),
       refreshUnits: () => this.units.openIfStale(),
       reloadUnits: () => this.units.reload(),
     });

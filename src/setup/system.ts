@@ -10,7 +10,9 @@ import { systemSpecifiers } from '../load/search/specifiers.js';
 import { UnitStore } from '../load/search/store.js';
 import { finishFirstBoot, setUpMachineId } from './machine-id.js';
 import { applySysusers } from './sysusers.js';
-import { applyTmpfiles } from './tmpfiles.js';
+import { hasAge } from './tmpfiles/lines.js';
+import { provideCleaningTimer } from './tmpfiles/timer.js';
+import { applyTmpfiles, readTmpfiles } from './tmpfiles.js';
 
 type Warn = (message: string) => void;
 
@@ -28,7 +30,9 @@ export async function setUpSystem({ accounts }: LinuxHost, layout: Layout, warn:
   const isFirstBoot = await attempt('the machine has no id', setUpMachineId);
   if (isFirstBoot) await attempt('the presets are not applied', () => applyPresets(layout, warn));
   await attempt('sysusers.d is not applied', () => applySysusers(specifiers, warn));
-  await attempt('tmpfiles.d is not applied', () => applyTmpfiles(specifiers, accounts, warn));
+  const lines = (await attempt('tmpfiles.d is not read', () => readTmpfiles(specifiers, warn))) ?? [];
+  await attempt('tmpfiles.d is not applied', () => applyTmpfiles(lines, accounts, warn));
+  if (lines.some(hasAge)) await attempt('old temporary files will not be deleted', provideCleaningTimer);
 }
 
 /** A first boot ends with its jobs, unless it is cut short. */

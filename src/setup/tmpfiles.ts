@@ -14,17 +14,22 @@ import { isAdministrators, type Line, makesPath, mayRemoveVolume, parseLine } fr
 /** The kernel's file systems, systemd's own state, and the file that would keep users out until systemd removed it. */
 const NOT_FOR_PACKAGES = /^\/(sys|proc|(run|var)\/log\/journal)(\/|$)|^\/run\/nologin$|^\/(run|var\/lib)\/systemd\//;
 
+export function readTmpfiles(system: SystemSpecifiers, warn: (message: string) => void): Line[] {
+  const made = new Set<string>();
+  // Of two lines that make the same path, the first counts.
+  return readRows(layeredFiles(thisSystem(), 'tmpfiles.d', '.conf'), system, warn, parseLine).filter(
+    (line) => !makesPath(line) || made.size !== made.add(line.path).size,
+  );
+}
+
+export const applies = (line: Line): boolean => isAdministrators(line) || suitsContainer(line);
+
 export async function applyTmpfiles(
-  system: SystemSpecifiers,
+  all: readonly Line[],
   accounts: Accounts,
   warn: (message: string) => void,
 ): Promise<void> {
-  const made = new Set<string>();
-  const lines = readRows(layeredFiles(thisSystem(), 'tmpfiles.d', '.conf'), system, warn, parseLine).filter((line) => {
-    // Of two lines that make the same path, the first counts.
-    const isRepeat = makesPath(line) && made.size === made.add(line.path).size;
-    return !isRepeat && (isAdministrators(line) || suitsContainer(line));
-  });
+  const lines = all.filter(applies);
   // The tool cannot tell a volume from a folder, and cannot be told to fail in silence where the manager is not root.
   const isForTool = (line: Line): boolean => managerUid() === 0 && !mayRemoveVolume(line);
   // `D` asks for the folder to be emptied too. It may hold a volume's files or the image's, so that is never done.

@@ -41,6 +41,44 @@ inSandbox.each(['', NO_TOOLS])('tmpfiles.d empties no folder and removes no volu
 });
 
 inSandbox.each(['', NO_TOOLS])(
+  'an image with no timer for old files gets one, which spares mounts and private folders, after "%s"',
+  async (command) => {
+    const files = {
+      'a.service': service(
+        '',
+        'Type=exec | PrivateTmp=yes | ExecStartPre=/bin/touch /tmp/own | ExecStart=/bin/sleep 100',
+      ),
+      '/etc/tmpfiles.d/a.conf': 'd /tmp 1777 - - 0\n',
+      ...first(
+        `${command}\nmkdir /tmp/volume /srv/data; touch /tmp/old /srv/data/file; mount --bind /srv/data /tmp/volume`,
+      ),
+    };
+    const script = `systemctl show -P SubState systemd-tmpfiles-clean.timer; systemctl start systemd-tmpfiles-clean; echo $?
+      find /tmp -mindepth 1 | sed 's/private-[^/]*/private/' | sort`;
+    const options = { before: ['first'], privileged: 'yes', wants: 'a.service timers.target' };
+    const { trace, log } = await inContainer(files, script, options);
+    expect(trace, log).toBe(
+      'waiting\n0\n/tmp/systemd-private\n/tmp/systemd-private/tmp\n/tmp/volume\n/tmp/volume/file\n',
+    );
+  },
+);
+
+inSandbox('where nothing in tmpfiles.d has an age, there is no timer for it', async () => {
+  const files = { '/etc/tmpfiles.d/a.conf': 'd /tmp 1777 - - -\nd! /srv - - - 1d\n' };
+  const { trace } = await inContainer(files, 'systemctl show -P LoadState systemd-tmpfiles-clean.timer');
+  expect(trace).toBe('not-found\n');
+});
+
+inSandbox(
+  "a dynamic user whom the image's name service cannot learn of is reported, and leaves no record",
+  async () => {
+    const files = { 'a.service': service('', 'Type=exec | DynamicUser=yes | ExecStart=/bin/sleep 100') };
+    const script = "bootwave status a | grep -om1 'find no name'; systemctl stop a; ls -A /run/userdb";
+    expect((await inContainer(files, script, { privileged: 'yes' })).trace).toBe('find no name\n');
+  },
+);
+
+inSandbox.each(['', NO_TOOLS])(
   'an account with no id gets the highest free one and a locked password, after "%s"',
   async (command) => {
     const files = {

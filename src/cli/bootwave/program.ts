@@ -50,6 +50,11 @@ const FILES: Readonly<Record<string, readonly CommandFile[]>> = {
   ],
 };
 
+/** For the units that bootwave writes. No help and no completion lists these. */
+const INTERNAL: readonly CommandFile[] = [
+  { names: ['clean-tmpfiles'], load: () => import('./commands/clean-tmpfiles.js') },
+];
+
 /** Gives a program that can run the named command. For any other word, such as `--help` or a typing error, it has them all. */
 export async function createProgram(word = ''): Promise<Command> {
   const program = new Command('bootwave')
@@ -62,7 +67,9 @@ export async function createProgram(word = ''): Promise<Command> {
     .hook('preAction', (_, command) => useProject(command))
     .exitOverride();
   const all = Object.entries(FILES).flatMap(([heading, files]) => files.map((file) => ({ heading, ...file })));
-  const named = all.filter(({ names }) => names.includes(word));
+  const named = [...all, ...INTERNAL.map((file) => ({ heading: '', ...file }))].filter(({ names }) =>
+    names.includes(word),
+  );
   for (const { heading, load } of named.length > 0 ? named : all)
     (await load()).addCommands(program.commandsGroup(heading));
   return examples(program, 'bootwave up -- npm test', 'bootwave plan --root image/', 'bootwave help boot');

@@ -58,12 +58,16 @@ const matcher = (patterns: readonly string[]): ((name: string) => boolean) => {
 /** The services behind `hostnamectl`, `timedatectl` and `localectl`. No boot starts them; the bus does, for a client. */
 const ON_DEMAND = ['systemd-hostnamed.service', 'systemd-timedated.service', 'systemd-localed.service'];
 
+/** These delete the files that have reached their age in tmpfiles.d, which only root can do for every user. */
+const CLEANERS = ['systemd-tmpfiles-clean.timer', 'systemd-tmpfiles-clean.service'];
+
 /** Distributions put a tmpfs on these folders. Where nothing can be mounted, the plain folders serve as well. */
 const SCRATCH_MOUNTS = ['tmp.mount', 'run-lock.mount'];
 
 export function passOverRule(
   settings: Pick<Settings, 'PassOver' | 'DoNotPassOver'>,
   canMount = true,
+  isRoot = true,
 ): (unit: Unit) => boolean {
   const listed = matcher(Object.values(PASSED_OVER).flat());
   const added = matcher(settings.PassOver);
@@ -77,6 +81,7 @@ export function passOverRule(
       fragmentPath === undefined ||
       /^(\/usr)?\/lib\/|^\/etc\/(fstab$|init\.d\/)/.test(fragmentPath);
     const isScratch = !canMount && SCRATCH_MOUNTS.includes(name) && /^(\/usr)?\/lib\//.test(fragmentPath ?? '');
-    return added(name) || isScratch || (isShipped && listed(name) && !ON_DEMAND.includes(name));
+    const runs = ON_DEMAND.includes(name) || (isRoot && CLEANERS.includes(name));
+    return added(name) || isScratch || (isShipped && listed(name) && !runs);
   };
 }

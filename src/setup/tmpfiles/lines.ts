@@ -19,11 +19,12 @@ export interface Line extends Pick<Row, 'text' | 'place'> {
   readonly mode: string | undefined;
   readonly user: string | undefined;
   readonly group: string | undefined;
+  readonly age: string | undefined;
   readonly argument: string | undefined;
 }
 
 export function parseLine({ text, place, columns, rest, expand }: Row): Line {
-  const [kind = '', written = '', mode, user, group] = columns;
+  const [kind = '', written = '', mode, user, group, age] = columns;
   if (!/^[fFwdDevqQpLcbCxXrRzZmtThHaA][-+!=~^?$]*$/.test(kind))
     throw new BootwaveError(`${quote(kind)} is not a type of line`);
   const path = simplifyPath(expand(written)).replace(/^\/var\/run\//, '/run/');
@@ -35,13 +36,17 @@ export function parseLine({ text, place, columns, rest, expand }: Row): Line {
       : kind.includes('~')
         ? rest
         : expand(/^[tT]/.test(kind) ? rest : unescapeC(rest));
-  return { text, place, type: kind.charAt(0), modifiers: kind.slice(1), path, mode, user, group, argument };
+  return { text, place, type: kind.charAt(0), modifiers: kind.slice(1), path, mode, user, group, age, argument };
 }
 
 export const isAdministrators = ({ place }: Line): boolean => /^\/(etc|run)\//.test(place);
 
 /** Such a line takes no pattern. */
 export const makesPath = ({ type }: Line): boolean => 'fFdDvqQpLcbC'.includes(type);
+
+/** Whether the line has old files deleted. One that is only for the boot never does. */
+export const hasAge = ({ type, modifiers, age }: Line): boolean =>
+  age !== undefined && 'dDevqQCxX'.includes(type) && !modifiers.includes('!');
 
 /** The paths that a line is about. */
 export const pathsOf = (line: Line): string[] =>

@@ -4,12 +4,7 @@ import { existsSync } from 'node:fs';
 import { messageOf } from '../../../base/errors.js';
 import type { Controlled } from '../../../control/controlled.js';
 import { LINGER_FOLDER, lingeringUsers, switchManagerOf } from '../../../control/linger.js';
-import { quoted } from '../../../load/generators/generated.js';
-import { writeWhole } from '../../../load/install/overrides.js';
-import { ownCommand } from '../../../load/package.js';
-
-/** It hides the packaged units of the same names, and leaves /etc and /run/systemd/system to the administrator. */
-const UNIT_FOLDER = '/run/systemd/system.attached';
+import { ownCommandLine, provideUnit } from '../../../setup/provided-units.js';
 
 const units = (): Record<string, string> => ({
   'user@.service': `[Unit]
@@ -23,7 +18,7 @@ Type=notify
 NotifyAccess=all
 User=%i
 Environment=XDG_RUNTIME_DIR=/run/user/%i
-ExecStart=:${ownCommand().map(quoted).join(' ').replaceAll('%', '%%')} boot --user --quiet
+ExecStart=${ownCommandLine()} boot --user --quiet
 ExecReload=/bin/sh -c 'kill -HUP "$$MAINPID"'
 Slice=user-%i.slice
 KillMode=mixed
@@ -49,8 +44,7 @@ Slice=user-%i.slice
 export function provideUserUnits(warn: (message: string) => void): void {
   if (process.geteuid?.() !== 0) return;
   try {
-    for (const [name, text] of Object.entries(units()))
-      writeWhole(`${UNIT_FOLDER}/${name}`, `# Written by bootwave at each boot. A drop-in changes it.\n${text}`);
+    for (const [name, text] of Object.entries(units())) provideUnit(name, text);
   } catch (error) {
     // Where /run cannot be written, the boot has said so already.
     if (existsSync('/run/systemd/system')) warn(`users get no managers: ${messageOf(error)}`);
