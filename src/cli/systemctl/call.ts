@@ -19,6 +19,8 @@ export type Handler = (call: Call) => Promise<number | void>;
 /** Ends a verb that needs the manager, in a chroot. systemctl then says that it ignores the verb, and exits with 0. */
 export class Offline extends BootwaveError {}
 
+const isLoadState = (word: string): boolean => /^(stub|loaded|not-found|bad-setting|error|merged|masked)$/.test(word);
+
 export class Call {
   readonly verb: string;
   readonly words: readonly string[];
@@ -74,9 +76,13 @@ export class Call {
     return expandNames(this.client, words, type, (unit) => this.selects(unit));
   }
 
-  /** The states that `--state` and `--failed` ask for. */
+  /** The states that `--state` and `--failed` ask for. `--type` takes load states too, as it did before there was `--state`. */
   get states(): string[] {
-    return [...this.flags.list('state'), ...(this.flags.has('failed') ? ['failed'] : [])];
+    return [
+      ...this.flags.list('state'),
+      ...this.flags.list('type').filter(isLoadState),
+      ...(this.flags.has('failed') ? ['failed'] : []),
+    ];
   }
 
   /** Goes by `--type`, `--state`, `--failed` and `--all`. With none of them, a unit that is inactive and has no job is left out. */
@@ -88,7 +94,7 @@ export class Call {
   }
 
   selectsType(name: string): boolean {
-    const types = this.flags.list('type');
+    const types = this.flags.list('type').filter((word) => !isLoadState(word));
     const unknown = types.find((type) => !(UNIT_TYPES as readonly string[]).includes(type));
     if (unknown) throw new BootwaveError(`"${unknown}" is not a type of unit; expected ${UNIT_TYPES.join(', ')}`);
     return types.length === 0 || types.includes(typeOf(name));

@@ -50,6 +50,9 @@ const NO_WORDS = ['poweroff', 'halt', 'soft-reboot', 'rescue', 'emergency', 'def
 
 const OUTPUTS = /^(short(-[a-z-]+)?|verbose|export|json(-pretty|-sse|-seq)?|cat|with-unit)$/;
 
+/** With the value `help`, each of these lists the values that it takes. */
+const WITH_CHOICES = ['type', 'state', 'output', 'signal', 'preset-mode', 'what', 'timestamp'];
+
 const verbsOf = (verbs: string): string[] => verbs.split(/\s+/);
 
 export async function systemctl(argv: readonly string[]): Promise<number> {
@@ -57,15 +60,17 @@ export async function systemctl(argv: readonly string[]): Promise<number> {
   const call = new Call(flags);
   if (flags.has('version')) {
     // Tools read the number to decide what they may use, so it is the version whose behaviour is followed.
-    const { followedVersion } = await import('../../control/systemd-version.js');
-    writeLines(1, [
-      `systemd ${await followedVersion(flags.value('root') ?? (call.isOffline ? '/' : undefined))} (bootwave ${version})`,
-      'bootwave stands in for systemd here',
-    ]);
+    writeLines(1, [`systemd ${await versionFor(call)} (bootwave ${version})`, 'bootwave stands in for systemd here']);
     return 0;
   }
   if (flags.has('help')) {
     writeLines(1, help());
+    return 0;
+  }
+  for (const flag of WITH_CHOICES) {
+    const word = flags.list(flag).find((each) => each === 'help' || (each === 'list' && flag === 'signal'));
+    if (!word) continue;
+    writeLines(1, (await import('./choices.js')).choicesOf(flag, word, await versionFor(call)));
     return 0;
   }
   checkFlags(call);
@@ -80,7 +85,14 @@ export async function systemctl(argv: readonly string[]): Promise<number> {
   throw new BootwaveError(`unknown verb "${call.verb}"${hint}`);
 }
 
+async function versionFor(call: Call): Promise<number> {
+  const { followedVersion } = await import('../../control/systemd-version.js');
+  return followedVersion(call.flags.value('root') ?? (call.isOffline ? '/' : undefined));
+}
+
 function checkFlags({ flags, otherUser }: Call): void {
+  const empty = ['type', 'state'].find((name) => flags.all(name).includes(''));
+  if (empty) throw new BootwaveError(`--${empty} needs a value; --${empty}=help lists them`);
   const scopes = ['system', 'user', 'global'].filter((name) => flags.has(name));
   if (scopes.length > 1) throw new BootwaveError(`--${scopes[0]} and --${scopes[1]} cannot be combined`);
   if (flags.has('machine') && !(flags.has('user') && otherUser))
