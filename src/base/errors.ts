@@ -13,6 +13,17 @@ export class BootwaveError extends Error {
   }
 }
 
+/** A failure that a front end may report under a name of its own. */
+export class KnownFailure extends BootwaveError {
+  constructor(
+    readonly kind: 'exists' | 'busy' | 'nothing-to-clean' | 'unsupported' | 'bad-setting',
+    message: string,
+    exitCode?: number,
+  ) {
+    super(message, exitCode);
+  }
+}
+
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
 export const errorCode = (error: unknown): string | undefined => (error as NodeJS.ErrnoException | undefined)?.code;

@@ -7,10 +7,12 @@ import { isVariableName } from '../unit/environment-file.js';
 
 const nameOf = (entry: string): string => entry.split('=', 1)[0] ?? '';
 
-/** Nothing changes unless every entry of `set` is right. An entry of `unset` that has a value removes only that value. */
+/** Nothing changes unless every entry is right. An entry of `unset` that has a value removes only that value. */
 export function changeEnvironment(manager: Manager, set: readonly string[], unset: readonly string[]): void {
   const bad = set.find((entry) => !entry.includes('=') || entry.includes('\0') || !isVariableName(nameOf(entry)));
   if (bad !== undefined) throw new BootwaveError(`${quote(bad)} is not NAME=value`, 2);
+  const nameless = unset.find((entry) => !isVariableName(nameOf(entry)));
+  if (nameless !== undefined) throw new BootwaveError(`${quote(nameless)} is not a variable's name`, 2);
   const environment = new Map(manager.environment);
   for (const entry of unset) {
     const name = nameOf(entry);

@@ -15,6 +15,7 @@ export const JOB_MODES: readonly JobMode[] = [
   'replace-irreversibly',
   'ignore-dependencies',
   'ignore-requirements',
+  'triggering',
 ];
 
 export interface RequestOptions {

@@ -3,7 +3,7 @@
 import { BootwaveError, messageOf } from '../base/errors.js';
 import { quote } from '../base/strings.js';
 import type { Marker } from '../engine/units/state.js';
-import { controlFolder, writeWhole } from '../load/install/overrides.js';
+import { controlFolder, transientFolder, writeWhole } from '../load/install/overrides.js';
 import { directivesOf, ownSection } from '../unit/directives/table.js';
 import type { Unit } from '../unit/unit.js';
 import { splitOnSpace } from '../unit/words.js';
@@ -24,10 +24,12 @@ export async function setProperties(
   const section = ownSection(unit.type);
   const allowed = new Map(
     [...directivesOf('Unit'), ...directivesOf(section)].filter(
-      ([key, { group }]) => key === 'Description' || (group === 'resources' && key !== 'Slice'),
+      ([key, { group }]) => key === 'Description' || (group === 'resources' && !/^(Slice|Delegate)/.test(key)),
     ),
   );
-  const folder = `${controlFolder(target.units.readFiles().layout, isRuntime)}/${unit.name}.d`;
+  const { layout, transientFiles } = target.units;
+  const base = (transientFiles.has(unit.name) && transientFolder(layout)) || controlFolder(layout, isRuntime);
+  const folder = `${base}/${unit.name}.d`;
   const texts = new Map<string, string>();
   const notes = new Set<string>();
   let markers: Marker[] | undefined;

@@ -190,10 +190,10 @@ export class Core implements ReactionContext, Situation {
     return this.enqueue(request, options).plan;
   }
 
-  switchTo(units: UnitProvider, keepsLoaded: boolean): void {
+  switchTo(units: UnitProvider, keepsLoaded: boolean, except?: string): void {
     if (this.record.ending) return;
     this.loop.run(() => {
-      this.registry.switchTo(units, keepsLoaded);
+      this.registry.switchTo(units, keepsLoaded, except);
       this.queue.rewire();
       this.reactions.graphChanged();
     });

@@ -48,7 +48,7 @@ export interface Resumed {
 export type UnitHistory = Readonly<Pick<Machine, 'activeState' | 'startedWith'> & { state: Readonly<UnitState> }>;
 
 /** What comes with a transient unit and cannot be written in a unit file. The unit takes the descriptors over. */
-export interface Handover extends Pick<UnitState, 'streams' | 'controller'> {
+export interface Handover extends Pick<UnitState, 'streams' | 'controller' | 'markers'> {
   /** The first processes of a scope. */
   readonly pids?: readonly number[];
 }
@@ -272,9 +272,9 @@ export class Manager {
     return () => this.core.registry.onForgotten.delete(listener);
   }
 
-  /** Loads a unit that has just been defined with no file, and that others may have named before. */
+  /** Loads a unit that has just been defined with no file, and that others may have named or, if a slice, used before. */
   admit(name: string, { pids = [], ...rest }: Handover): void {
-    if (this.graph.get(name)?.loadState === 'not-found') this.core.switchTo(this.core.registry.provider, true);
+    if (this.graph.get(name)) this.core.switchTo(this.core.registry.provider, true, name);
     const machine = this.core.machine(name);
     Object.assign(machine.state, rest);
     machine.save();
@@ -286,6 +286,13 @@ export class Manager {
     if (machine?.state.kind !== 'scope' || (isDown(machine.activeState) && !this.jobOf(name)))
       throw new BootwaveError(`${name} is not a scope that is running`, 2);
     for (const pid of pids) groupOf(machine).attach(pid);
+  }
+
+  /** For a scope that is up. Its controller is no longer asked to stop it. */
+  abandon(name: string): void {
+    const machine = this.core.machine(name);
+    machine.state.controller = undefined;
+    machine.step(() => machine.enter('abandoned'));
   }
 
   setMarkers(name: string, markers: readonly Marker[]): void {

@@ -69,11 +69,15 @@ export class Registry {
     return machine?.activeState ?? 'inactive';
   }
 
-  /** Builds the graph anew. With `keepsLoaded`, only what was missing is read again. If it throws, nothing has changed. */
-  switchTo(provider: UnitProvider, keepsLoaded: boolean): void {
+  /**
+   * Builds the graph anew. With `keepsLoaded`, only what was missing is read again, and the unit named in `except`.
+   * If it throws, nothing has changed.
+   */
+  switchTo(provider: UnitProvider, keepsLoaded: boolean, except?: string): void {
     const pinned = new Map<string, Unit>();
     if (keepsLoaded)
       for (const unit of this.graph.units()) if (unit.loadState !== 'not-found') pinned.set(unit.name, unit);
+    if (except) pinned.delete(except);
     const inUse = [...this.machines.values()].filter((machine) => this.isInUse(machine));
     // An upgrade may rename a running unit, and leave the old name as an alias. The unit then goes on under the new name.
     // It keeps the old one for now where it has a job, or where another unit is running under the new one.

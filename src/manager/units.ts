@@ -13,6 +13,8 @@ import type { Unit } from '../unit/unit.js';
 export class LiveUnits implements UnitSource {
   readonly transientFiles: Map<string, UnitFile>;
   private store: UnitStore | undefined;
+  /** The newest listing, for as long as whoever asked for it still has it. */
+  private newest: WeakRef<UnitStore> | undefined;
   private reloading: Promise<void> | undefined;
   private readonly readAt = new WeakMap<Unit, number>();
 
@@ -43,7 +45,9 @@ export class LiveUnits implements UnitSource {
   }
 
   readFiles(): UnitStore {
-    return new UnitStore(this.layout, { isMounted: this.isMounted, transient: this.transientFiles });
+    const store = new UnitStore(this.layout, { isMounted: this.isMounted, transient: this.transientFiles });
+    this.newest = new WeakRef(store);
+    return store;
   }
 
   /** A unit that sets nothing, and so has the manager's default for everything. */
@@ -62,7 +66,9 @@ export class LiveUnits implements UnitSource {
     return {
       realName: (name) => store.realName(name),
       load: (name) => {
-        const unit = this.withDefaults(store.load(name));
+        // A transient unit gets the drop-ins that are there when it is made, with no reload before.
+        const files = (this.transientFiles.has(name) && this.newest?.deref()) || store;
+        const unit = this.withDefaults(files.load(name));
         this.readAt.set(unit, Date.now());
         return unit;
       },

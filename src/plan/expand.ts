@@ -33,10 +33,12 @@ const STEPS: Readonly<Record<JobType, readonly Step[]>> = {
 };
 
 const STOP_WITHOUT_PROPAGATION = steps('stop', 'hard', ...DEPENDENTS);
+const STOP_WITH_TRIGGERS = [...STEPS.stop, ...steps('stop', 'hard', 'TriggeredBy')];
 const RESTART_WITH_PROPAGATION = [...STEPS.restart, ...steps('stop', 'hard', 'PropagatesStopTo')];
 
 /** @param via The kind of edge by which the job came. The requested job has none. */
-function stepsFor({ rules, anchor }: Transaction, job: Job, via: DependencyKind | undefined): readonly Step[] {
+function stepsFor({ rules, anchor, request }: Transaction, job: Job, via: DependencyKind | undefined): readonly Step[] {
+  if (job === anchor && job.type === 'stop' && request.mode === 'triggering') return STOP_WITH_TRIGGERS;
   if (!rules.propagatesStopGracefully) return STEPS[job.type];
   const propagates = job === anchor || via === 'PropagatesStopTo';
   if (job.type === 'restart' && propagates) return RESTART_WITH_PROPAGATION;

@@ -16,6 +16,8 @@ export type JobMode =
   | 'replace-irreversibly'
   | 'ignore-dependencies'
   | 'ignore-requirements'
+  /** A stop also stops the sockets, timers and paths that would start the unit again. */
+  | 'triggering'
   /** Starts the unit irreversibly, and stops all that it does not pull in, whatever IgnoreOnIsolate= says. */
   | 'shutdown';
 

@@ -7,10 +7,7 @@ import type { UnitStore } from '../load/search/store.js';
 /** A unit whose [Install] section is at fault does not keep the others from being enabled. */
 export function enableByPresets(store: UnitStore, warn: (message: string) => void): void {
   const installer = new Installer(store);
-  for (const name of store.fileNames()) {
-    orWarn(warn, `${name} is not enabled by its preset`, () => {
-      if (store.load(name).fragmentPath) installer.preset([name], 'enable-only');
-    });
-  }
+  for (const name of store.fileNames())
+    orWarn(warn, `${name} is not enabled by its preset`, () => installer.presetAll('enable-only', [name]));
   applyChanges(store.root, installer.changes);
 }

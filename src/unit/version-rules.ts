@@ -114,7 +114,7 @@ export function rulesFor(known?: number) {
     /** `is-active`, `is-failed` and `is-enabled` exit with 4 for a unit that does not exist. */
     missingUnitHasOwnExitCode: since(253),
     /** The errors of enabling have new words: `Unit X does not exist`, for one, was `Unit file X does not exist.` */
-    missingUnitFileSaysUnit: since(256),
+    installErrorsAreReworded: since(256),
     /** `is-failed` with no unit asks about the system. */
     isFailedCoversSystem: since(255),
     /** `edit` tells the editor the line at which a drop-in's text goes. */

@@ -1,15 +1,18 @@
 // From the typed properties that a client sets, to lines of a unit file. The table of directives then judges those.
 
 import { quote } from '../../base/strings.js';
-import type { Value, ValueOf, Variant } from '../../dbus/types.js';
+import type { ValueOf, Variant } from '../../dbus/types.js';
+import { INVERSE } from '../../unit/dependency.js';
 import { CAPABILITIES, CPU_POLICIES, SECURE_BITS } from '../../unit/directives/exec-values.js';
+import { NUMA_POLICIES } from '../../unit/directives/process-values.js';
 import { directivesOf, ownSection } from '../../unit/directives/table.js';
 import { hexEscape, type UnitType } from '../../unit/names.js';
 import { MS_REC } from '../properties/of-execution.js';
 import { keyOfProperty } from '../properties/settings.js';
 import { cpuList, exitStatusList, filterList, namespaceList } from '../properties/show.js';
+import { unitProperties } from '../properties/table.js';
 import { asWord, commandLine, type Line, UnknownSetting } from '../transient/definition.js';
-import { invalidArguments } from './method.js';
+import { invalidArguments, wrongType } from './method.js';
 
 export type Assignment = readonly [name: string, value: Variant];
 
@@ -67,12 +70,39 @@ function stream(value: string, key: string): Line[] {
   return [[name, `${kind}:${value}`]];
 }
 
+const optionally = (isOptional: boolean, text: string): string => (isOptional ? `-${text}` : text);
+
+const FAMILIES: Readonly<Record<number, string>> = { 2: 'ipv4', 10: 'ipv6' };
+const PROTOCOLS: Readonly<Record<number, string>> = { 6: 'tcp', 17: 'udp' };
+const TABLE_FAMILIES: Readonly<Record<number, string>> = {
+  1: 'inet',
+  2: 'ip',
+  3: 'arp',
+  5: 'netdev',
+  7: 'bridge',
+  10: 'ip6',
+};
+const PROPAGATIONS: Readonly<Record<string, string>> = { 262144: 'private', 524288: 'slave', 1048576: 'shared' };
+const OPEN_FLAGS = ['read-only', 'append', 'truncate', 'graceful'];
+
+const addressText = (bytes: Uint8Array): string =>
+  bytes.length === 4
+    ? bytes.join('.')
+    : Buffer.from(bytes)
+        .toString('hex')
+        .replace(/.{4}(?!$)/g, '$&:');
+
+function bindRule([family, protocol, count, first]: ValueOf<'(iiqq)'>): string {
+  const ports = count > 1 ? `${first}-${first + count - 1}` : count === 1 && String(first);
+  return [FAMILIES[family], PROTOCOLS[protocol], ports].filter(Boolean).join(':') || 'any';
+}
+
 /** The properties whose form on the bus is not their form in a file. The first row that fits the key and the signature counts. */
 const CONVERTERS: readonly Converter[] = [
   each(/^Exec/, 'a(sasb)', ([path, argv, ignores]) => command(path, argv, ignores ? ['ignore-failure'] : [])),
   each(/^Exec/, 'a(sasas)', (entry) => command(...entry)),
   one(/^ExecSearchPath$/, 'as', (paths) => paths.join(':')),
-  each(/^EnvironmentFiles$/, 'a(sb)', ([path, isOptional]) => (isOptional ? `-${path}` : path)),
+  each(/^EnvironmentFiles$/, 'a(sb)', ([path, isOptional]) => optionally(isOptional, path)),
   several(/^(Conditions|Asserts)$/, 'a(sbbs)', (tests) =>
     tests.map(([key, triggers, negates, text]) => [key, `${triggers ? '|' : ''}${negates ? '!' : ''}${text}`]),
   ),
@@ -80,7 +110,10 @@ const CONVERTERS: readonly Converter[] = [
   several(/^(TimersCalendar|Paths)$/, 'a(ss)', (pairs) => pairs),
   several(/^Listen$/, 'a(ss)', (pairs) => pairs.map(([kind, address]) => [`Listen${kind}`, address])),
   several(/^Standard(Input|Output|Error)File(ToAppend|ToTruncate|DescriptorName)?$/, 's', stream),
-  one(/^StandardInputData$/, 'ay', (bytes) => Buffer.from(bytes).toString('base64')),
+  // `systemd-run` sends the text of StandardInputText= as bytes.
+  several(/^StandardInput(Data|Text)$/, 'ay', (bytes) => [
+    ['StandardInputData', Buffer.from(bytes).toString('base64')],
+  ]),
   each(/^SetCredential$/, 'a(say)', ([id, data]) => `${id}:${hexEscape(data)}`),
   each(/^SetCredentialEncrypted$/, 'a(say)', ([id, data]) => `${id}:${Buffer.from(data).toString('base64')}`),
   each(/^LoadCredential/, 'a(ss)', (pair) => pair.join(':')),
@@ -93,6 +126,34 @@ const CONVERTERS: readonly Converter[] = [
   ),
   each(/^LogExtraFields$/, 'aay', (field) => asWord(Buffer.from(field).toString())),
   each(/^LogFilterPatterns$/, 'a(bs)', ([allows, pattern]) => (allows ? pattern : `~${pattern}`)),
+  each(/^OpenFile$/, 'a(sst)', ([path, name, flags]) =>
+    [path, name, OPEN_FLAGS.filter((_, bit) => flags & (1n << BigInt(bit))).join(',')].join(':'),
+  ),
+  one(/./, '(bs)', ([isOptional, text]) => optionally(isOptional, text)),
+  several(/^CPUAffinityFromNUMA$/, 'b', (isOn) => (isOn ? [['CPUAffinity', 'numa']] : [])),
+  one(/^NUMAPolicy$/, 'i', (policy) => NUMA_POLICIES[policy]),
+  one(/^CoredumpFilter$/, 't', (mask) => `0x${mask.toString(16)}`),
+  one(/^MountFlags$/, 't', (flags) => (flags === 0n ? '' : PROPAGATIONS[String(flags)])),
+  several(/^RootHash(Signature)?Path$/, 's', (path, key) => [[key.replace(/Path$/, ''), path]]),
+  one(/^RootHash$/, 'ay', (bytes) => Buffer.from(bytes).toString('hex')),
+  one(/^RootHashSignature$/, 'ay', (bytes) => `base64:${Buffer.from(bytes).toString('base64')}`),
+  each(/^MountImages$/, 'a(ssba(ss))', ([source, path, isOptional, options]) =>
+    asWord(optionally(isOptional, [source, path, ...options.flat()].join(':'))),
+  ),
+  each(/^ExtensionImages$/, 'a(sba(ss))', ([source, isOptional, options]) =>
+    asWord(optionally(isOptional, [source, ...options.flat()].join(':'))),
+  ),
+  each(/^(RootImageOptions|BPFProgram)$/, 'a(ss)', (pair) => pair.join(':')),
+  several(/^DelegateControllers$/, 'as', (controllers) => [['Delegate', controllers.join(' ')]]),
+  each(/^DeviceAllow$/, 'a(ss)', (pair) => pair.join(' ').trim()),
+  each(/^IODeviceLatency/, 'a(st)', ([path, time]) => `${path} ${span(time)}`),
+  each(/^(Block)?IO/, 'a(st)', ([path, most]) => `${path} ${amount(most)}`),
+  each(/^IPAddress/, 'a(iayu)', ([, bytes, length]) => `${addressText(bytes)}/${length}`),
+  each(/^SocketBind/, 'a(iiqq)', bindRule),
+  each(/^NFTSet$/, 'a(iiss)', ([source, family, ...names]) =>
+    [['address', 'prefix', 'ifindex', 'cgroup', 'user', 'group'][source], TABLE_FAMILIES[family], ...names].join(':'),
+  ),
+  one(/^ManagedOOMMemoryPressureLimit$/, 'u', (share) => percent(share / 2 ** 32)),
   one(/^RestrictAddressFamilies$/, '(bas)', (filter) => filterList(filter) || (filter[0] ? 'none' : '')),
   one(/./, '(bas)', filterList),
   one(/ExitStatus$/, '(aiai)', exitStatusList),
@@ -116,19 +177,30 @@ const CONVERTERS: readonly Converter[] = [
   one(/./, 'b', (isOn) => (isOn ? 'yes' : 'no')),
 ];
 
+/** Numbers of any width count as one kind, since systemd takes some in another width than it gives them. */
+const kindOf = (signature: string): string => (/^[ynqiuxt]$/.test(signature) ? 'number' : signature);
+
+/** A line of a file has no type, so a wrong one has to be caught here. */
+function checkType(type: UnitType, name: string, signature: string): void {
+  const declared = (unitProperties(type).get(name) ?? unitProperties('unit').get(name))?.signature;
+  if (declared?.length === 1 && signature.length === 1 && kindOf(declared) !== kindOf(signature))
+    throw wrongType(name, signature);
+}
+
 function convert(type: UnitType, [name, { signature, value }]: Assignment): readonly Line[] {
   const key = keyOfProperty(name).replace(/Ex$/, '');
+  checkType(type, name, signature);
   const converter = CONVERTERS.find((row) => row.signature === signature && row.keys.test(key));
   if (converter) return converter.convert(value as never, key);
   const { row } = directivesOf('Unit').get(key) ?? directivesOf(ownSection(type)).get(key) ?? {};
+  if (!row && Object.hasOwn(INVERSE, key))
+    throw invalidArguments(`Dependency type ${key} may not be created transiently.`);
   if (!row) throw new UnknownSetting(name, []);
   // A command in the grammar of a file would be a second way to say it, with other rules for quoting.
   if (/^[synqiux]$/.test(signature) && !/^Exec(Start|Stop|Reload|Condition)/.test(key)) return [[key, String(value)]];
   if (signature === 'as' && !/^Exec(Start|Stop|Reload|Condition)/.test(key))
     return [[key, listOf(key, value as string[], row.kind === 'dependency' || PLAIN_LISTS.test(key))]];
-  // Nothing reads this setting, so it only has to show that it was given.
-  if (row.kind === 'inert') return [[key, [value as Value[]].flat(3).join(' ')]];
-  throw invalidArguments(`Property ${name} cannot have the type ${signature}.`);
+  throw wrongType(name, signature);
 }
 
 function listOf(key: string, words: readonly string[], isPlain: boolean): string {

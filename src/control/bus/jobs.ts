@@ -8,6 +8,7 @@ import { jobState } from '../api.js';
 import { LOAD_ERRORS, loadErrorText } from '../properties/of-unit.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';
 import { JOB_PROPERTIES } from '../properties/table.js';
+import type { JobView } from '../properties/view.js';
 import { JOB_MODES } from '../requests.js';
 import {
   type Call,
@@ -22,7 +23,7 @@ import {
 export function jobMode(word: string): JobMode {
   const mode = JOB_MODES.find((each) => each === word);
   if (mode) return mode;
-  if (word !== 'triggering' && word !== 'restart-dependencies') throw invalidArguments(`Job mode ${word} invalid`);
+  if (word !== 'restart-dependencies') throw invalidArguments(`Job mode ${word} invalid`);
   throw standardError(
     'NotSupported',
     `Job mode ${word} is not supported: name the other units in requests of their own.`,
@@ -32,8 +33,8 @@ export function jobMode(word: string): JobMode {
 /** The names and the words are systemd's, since `systemctl` picks its exit code by the one and scripts look for the other. */
 function errorFor({ request }: Plan, { unit, message, ...failure }: PlanFailure): BusError {
   // systemd looks at AllowIsolate= before it looks at whether the unit has loaded.
-  const isMissingGoal = request.mode === 'isolate' && unit === request.unit && failure.reason === 'not-found';
-  const reason = isMissingGoal ? 'not-isolatable' : failure.reason;
+  const isUnloadedGoal = request.mode === 'isolate' && unit === request.unit && failure.reason in LOAD_ERRORS;
+  const reason = isUnloadedGoal ? 'not-isolatable' : failure.reason;
   switch (reason) {
     case 'not-found':
     case 'masked':
@@ -75,6 +76,8 @@ export function queueJob({ service, client }: Call, submit: () => Submission): {
 export function queueRequest(call: Call, request: Request): { id: number; plan: Plan } {
   if (request.mode === 'isolate' && request.type !== 'start')
     throw invalidArguments('Isolate is only valid for start.');
+  if (request.mode === 'triggering' && request.type !== 'stop')
+    throw invalidArguments('--job-mode=triggering is only valid for stop.');
   return queueJob(call, () => call.target.manager.submit(request, call.client.pid));
 }
 
@@ -108,12 +111,12 @@ export function cancelJob({ target }: Call, { id }: JobStatus): void {
   if (!target.manager.cancel(id)) throw standardError('Failed', `Job ${id} is irreversible, and cannot be cancelled.`);
 }
 
-export const JOB_INTERFACE: Interface<JobStatus> = {
+export const JOB_INTERFACE: Interface<JobView> = {
   name: 'org.freedesktop.systemd1.Job',
   methods: [
-    changing('Cancel', cancelJob),
-    reading('GetAfter -> jobs:a(usssoo)', jobsAfter),
-    reading('GetBefore -> jobs:a(usssoo)', jobsBefore),
+    changing('Cancel', (call, { job }) => cancelJob(call, job)),
+    reading('GetAfter -> jobs:a(usssoo)', (call, { job }) => jobsAfter(call, job)),
+    reading('GetBefore -> jobs:a(usssoo)', (call, { job }) => jobsBefore(call, job)),
   ],
   properties: () => JOB_PROPERTIES,
 };

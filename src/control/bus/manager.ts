@@ -1,9 +1,9 @@
 // The Manager interface.
 
-import { posix } from 'node:path';
 import type { Value } from '../../dbus/types.js';
 import { memoryFile } from '../../linux/syscall.js';
-import { isTemplate, isUnitName } from '../../unit/names.js';
+import { isAccountId, isAccountName } from '../../unit/directives/values.js';
+import { isUnitName } from '../../unit/names.js';
 import type { Unit } from '../../unit/unit.js';
 import type { MarkedUnits } from '../api.js';
 import { changeEnvironment } from '../environment.js';
@@ -37,6 +37,14 @@ export function unitWithInvocation({ target: { manager } }: Pick<Call, 'target'>
   throw systemdError('NoUnitForInvocationID', `No unit with the specified invocation ID ${id} known.`);
 }
 
+/** A path below a unit's own counts as that unit's. */
+function unitInControlGroup({ target: { manager } }: Call, path: string): string {
+  if (!path.startsWith('/')) throw invalidArguments(`Control group path is not absolute: ${path}`);
+  const name = path === '/' ? '-.slice' : path.split('/').findLast((part) => manager.graph.get(part));
+  if (name) return name;
+  throw systemdError('NoSuchUnit', `Control group '${path}' is not valid or not managed by this instance`);
+}
+
 const listed = ({ target: { manager } }: Call, states?: Words, patterns?: Words): Value[] =>
   listUnits(manager, manager.graph.units(), states, patterns);
 
@@ -58,9 +66,7 @@ const LOOK_UPS: Methods = [
       : unitOfProcess(call, 0);
     return [pathOfUnit(call.target.manager.statusOf(unit).invocationId ?? unit.name)];
   }),
-  reading('GetUnitByControlGroup cgroup:s -> unit:o', (call, _, path) => [
-    pathOfUnit(unitInMemory(call, posix.basename(path) || '-.slice').name),
-  ]),
+  reading('GetUnitByControlGroup cgroup:s -> unit:o', (call, _, path) => [pathOfUnit(unitInControlGroup(call, path))]),
   reading(`ListUnits -> ${UNIT_ROWS}`, (call) => listed(call)),
   reading(`ListUnitsFiltered states:as -> ${UNIT_ROWS}`, (call, _, states) => listed(call, states)),
   reading(`ListUnitsByPatterns states:as patterns:as -> ${UNIT_ROWS}`, (call, _, states, patterns) =>
@@ -69,7 +75,7 @@ const LOOK_UPS: Methods = [
   reading(`ListUnitsByNames names:as -> ${UNIT_ROWS}`, (call, _, names) =>
     listUnits(
       call.target.manager,
-      names.filter((name) => isUnitName(name) && !isTemplate(name)).map((name) => loadUnit(call, name)),
+      names.filter(isUnitName).map((name) => loadUnit(call, name)),
     ),
   ),
   reading('Dump -> output:s', ({ target }) => [dump(target.manager, [])]),
@@ -84,11 +90,13 @@ const LOOK_UPS: Methods = [
     Array.from(target.host.dynamicUsers, ([name, { uid }]) => [uid, name]),
   ]),
   reading('LookupDynamicUserByName name:s -> uid:u', ({ target }, _, name) => {
+    if (!isAccountName(name)) throw invalidArguments(`User name invalid: ${name}`);
     const user = target.host.dynamicUsers.get(name);
     if (!user) throw systemdError('NoSuchDynamicUser', `Dynamic user ${name} does not exist.`);
     return [user.uid];
   }),
   reading('LookupDynamicUserByUID uid:u -> name:s', ({ target }, _, uid) => {
+    if (!isAccountId(String(uid))) throw invalidArguments(`User ID invalid: ${uid}`);
     const [name] = [...target.host.dynamicUsers].find(([, user]) => user.uid === uid) ?? [];
     if (name === undefined) throw systemdError('NoSuchDynamicUser', `Dynamic user ID ${uid} does not exist.`);
     return [name];

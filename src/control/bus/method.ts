@@ -97,6 +97,8 @@ export interface BusObject<Subject = unknown> {
   readonly subject: Subject;
   readonly interfaces: readonly Interface<Subject>[];
   children?(): readonly string[];
+  /** It only leads down to other objects, and answers nothing but Introspect. */
+  readonly isBare?: boolean;
 }
 
 /** Ties a subject to interfaces that suit it. After that, the dispatcher need not know its type. */
@@ -149,5 +151,8 @@ export const systemdError = (name: string, message: string): BusError =>
   new BusError(`org.freedesktop.systemd1.${name}`, message);
 
 export const invalidArguments = (message: string): BusError => standardError('InvalidArgs', message);
+
+export const wrongType = (property: string, signature: string): BusError =>
+  new BusError('System.Error.ENXIO', `Property ${property} cannot have the type ${signature}.`);
 
 export const accessDenied = (): BusError => standardError('AccessDenied', 'Access denied');

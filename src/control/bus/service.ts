@@ -34,14 +34,14 @@ const loginObjectAt: FindObject = async (call, path) => (await import('./login.j
 
 /** The objects of one name, with the branches that lead down to them. */
 const treeOf =
-  (last: string, findObject: FindObject): FindObject =>
+  (last: readonly string[], findObject: FindObject): FindObject =>
   (call, path) => {
-    const next = { '/': 'org', '/org': 'freedesktop', '/org/freedesktop': last }[path];
-    return next ? branch(() => [next]) : findObject(call, path);
+    const next = { '/': ['org'], '/org': ['freedesktop'], '/org/freedesktop': last }[path];
+    return next ? { ...branch(() => next), isBare: true } : findObject(call, path);
   };
 
-const SYSTEMD_TREE = treeOf('systemd1', systemdObjectAt);
-const LOGIN_TREE = treeOf('login1', loginObjectAt);
+const SYSTEMD_TREE = treeOf(['LogControl1', 'systemd1'], systemdObjectAt);
+const LOGIN_TREE = treeOf(['login1'], loginObjectAt);
 
 export class BusService implements Surroundings {
   readonly signals: Signals;

@@ -1,4 +1,5 @@
 // The three interfaces that every object has: Peer, Introspectable and Properties.
+
 import { Variant } from '../../dbus/types.js';
 import type { Property } from '../properties/table.js';
 import { entriesOf } from './entries.js';
@@ -7,6 +8,7 @@ import {
   type BusObject,
   changing,
   type Interface,
+  invalidArguments,
   parseArguments,
   reading,
   standardError,
@@ -67,14 +69,16 @@ const objectXml = ({ interfaces, children }: BusObject): string =>
     '</node>\n',
   ].join('\n');
 
+export const PEER: Interface<unknown> = {
+  name: 'org.freedesktop.DBus.Peer',
+  methods: [
+    reading('Ping', () => {}),
+    reading('GetMachineId -> machine_uuid:s', ({ target }) => [target.host.identity]),
+  ],
+};
+
 export const STANDARD_INTERFACES: readonly Interface<BusObject>[] = [
-  {
-    name: 'org.freedesktop.DBus.Peer',
-    methods: [
-      reading('Ping', () => {}),
-      reading('GetMachineId -> machine_uuid:s', ({ target }) => [target.host.identity]),
-    ],
-  },
+  PEER,
   {
     name: 'org.freedesktop.DBus.Introspectable',
     methods: [reading('Introspect -> xml_data:s', (_, object) => [objectXml(object)])],
@@ -91,14 +95,21 @@ export const STANDARD_INTERFACES: readonly Interface<BusObject>[] = [
           properties ? entriesOf(properties()).all(object.subject) : [],
         ),
       ]),
-      changing('Set interface_name:s property_name:s value:v', (_, object, owner, name, { value }) => {
-        const { read } = propertyOf(object, owner, name);
-        if (!/^Log(Level|Target)$|Watchdog(s|USec|Pre\w+)$/.test(name))
-          throw standardError('PropertyReadOnly', `Property '${name}' is not writable.`);
-        // systemd lets these be set. Asking for the value that one has anyway can be granted.
-        if (String(read(object.subject)) !== String(value))
-          throw standardError('NotSupported', `${name} cannot be changed: bootwave has no such setting.`);
-      }),
+      changing(
+        'Set interface_name:s property_name:s value:v',
+        (_, object, owner, name, { value, signature: given }) => {
+          const { read, signature } = propertyOf(object, owner, name);
+          if (!/^Log(Level|Target)$|Watchdog(s|USec|Pre\w+)$/.test(name))
+            throw standardError('PropertyReadOnly', `Property '${name}' is not writable.`);
+          if (given !== signature)
+            throw invalidArguments(
+              `Incorrect parameters for property '${name}', expected '${signature}', got '${given}'.`,
+            );
+          // systemd lets these be set. Asking for the value that one has anyway can be granted.
+          if (String(read(object.subject)) !== String(value))
+            throw standardError('NotSupported', `${name} cannot be changed: bootwave has no such setting.`);
+        },
+      ),
     ],
     signals: { PropertiesChanged: 'interface_name:s changed_properties:a{sv} invalidated_properties:as' },
   },

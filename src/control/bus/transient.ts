@@ -1,12 +1,13 @@
 import type { Value, Variant } from '../../dbus/types.js';
-import { readProc } from '../../linux/proc.js';
+import { parentOf, readProc } from '../../linux/proc.js';
 import { typeOf } from '../../unit/names.js';
+import { changedMarkers } from '../markers.js';
 import { pathOfJob } from '../properties/paths.js';
 import type { Definition } from '../transient/definition.js';
-import { transientUnitsOf, UnitExists } from '../transient/units.js';
+import { transientUnitsOf } from '../transient/units.js';
 import { type Assignment, linesOf } from './assignments.js';
 import { jobMode, queueJob } from './jobs.js';
-import { type Call, invalidArguments, systemdError } from './method.js';
+import { type Call, invalidArguments, standardError } from './method.js';
 import { addReference, checkUnitName } from './units.js';
 
 const STREAMS = ['StandardInputFileDescriptor', 'StandardOutputFileDescriptor', 'StandardErrorFileDescriptor'];
@@ -44,19 +45,22 @@ function definitionOf(
             .at(-1),
         )
       : [];
+  const markers = changedMarkers([], (take('Markers', 'as') as string[][]).flat());
   const rest = (): Assignment[] => assignments.filter((assignment) => !taken.has(assignment));
-  if (type !== 'scope') return { name, isReferenced, streams, lines: linesOf(type, rest()) };
+  if (type !== 'scope') return { name, isReferenced, markers, streams, lines: linesOf(type, rest()) };
 
   const pids = [
     ...(take('PIDs', 'au') as number[][]).flat().map((pid) => pid || (call.client.pid ?? 0)),
     ...(take('PIDFDs', 'ah') as number[][]).flat().map((index) => pidOfDescriptor(call, index)),
   ];
+  const gone = pids.find((pid) => parentOf(pid) === undefined);
+  if (gone !== undefined) throw standardError('UnixProcessIdUnknown', `Process with ID ${gone} does not exist.`);
   const controller = String(take('Controller', 's').at(-1) ?? '');
   if (!/^(:?[\w-]+(\.[\w-]+)+)?$/.test(controller) || controller.length > 255)
     throw invalidArguments(`Controller '${controller}' is not a valid bus name.`);
   // These only say whom the scope's cgroup is given to.
   for (const key of ['User', 'Group']) take(key, 's');
-  return { name, isReferenced, pids, lines: linesOf(type, rest()), controller: controller || undefined };
+  return { name, isReferenced, markers, pids, lines: linesOf(type, rest()), controller: controller || undefined };
 }
 
 export function startTransientUnit(
@@ -68,13 +72,9 @@ export function startTransientUnit(
 ): Value[] {
   const main = definitionOf(call, name, assignments);
   const others = auxiliary.map((each) => definitionOf(call, ...each));
-  try {
-    const { id } = queueJob(call, () =>
-      transientUnitsOf(call.target).start([main, ...others], jobMode(mode), call.client.pid),
-    );
-    for (const each of [main, ...others]) if (each.isReferenced) addReference(call, each.name);
-    return [pathOfJob(id)];
-  } catch (error) {
-    throw error instanceof UnitExists ? systemdError('UnitExists', error.message) : error;
-  }
+  const { id } = queueJob(call, () =>
+    transientUnitsOf(call.target).start([main, ...others], jobMode(mode), call.client.pid),
+  );
+  for (const each of [main, ...others]) if (each.isReferenced) addReference(call, each.name);
+  return [pathOfJob(id)];
 }

@@ -1,6 +1,7 @@
 // What can be done to one unit. Each of these is a method of the unit's object, and one of the manager's that takes its name.
 
 import type { Value } from '../../dbus/types.js';
+import { BusError } from '../../dbus/types.js';
 import { NoProcess } from '../../engine/manager.js';
 import { leaderPid } from '../../linux/anchor.js';
 import { isDown } from '../../plan/job-types.js';
@@ -12,6 +13,7 @@ import type { Unit } from '../../unit/unit.js';
 import type { Verb } from '../api.js';
 import { clean } from '../clean.js';
 import { processesOf } from '../properties/of-execution.js';
+import { LOAD_ERRORS, loadErrorText } from '../properties/of-unit.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';
 import { unitProperties } from '../properties/table.js';
 import { UnitView } from '../properties/view.js';
@@ -36,28 +38,37 @@ export function checkUnitName(name: string): void {
   if (isTemplate(name)) throw invalidArguments(`Unit name ${name} is missing the instance name.`);
 }
 
+function unitAround({ manager }: Call['target'], pid: number | undefined): Unit | undefined {
+  const name = pid === process.pid || pid === leaderPid() ? 'init.scope' : pid && manager.unitOf(pid);
+  return name ? manager.unit(name) : undefined;
+}
+
+export const callersUnit = ({ target, client }: Call): Unit | undefined => unitAround(target, client.pid);
+
 export function unitOfProcess({ target, client }: Call, given: number): Unit {
+  if (given >= 2 ** 31) throw invalidArguments(`Invalid PID ${given | 0}`);
   const pid = given || client.pid;
-  const name = pid === process.pid || pid === leaderPid() ? 'init.scope' : pid && target.manager.unitOf(pid);
-  if (name) return target.manager.unit(name);
+  const unit = unitAround(target, pid);
+  if (unit) return unit;
   throw systemdError('NoUnitForPID', `PID ${pid} does not belong to any loaded unit.`);
 }
 
-/** Loads it if need be. The empty name stands for the caller's own unit. */
+/** Loads it if need be. */
 export function loadUnit(call: Call, name: string): Unit {
-  if (name === '') return unitOfProcess(call, 0);
+  if (name === '') return unitInMemory(call, name);
   checkUnitName(name);
   return call.target.manager.unit(name);
 }
 
+/** The empty name stands for the caller's own unit. */
 export function unitInMemory(call: Call, name: string): Unit {
-  const unit = name === '' ? unitOfProcess(call, 0) : isUnitName(name) && call.target.manager.graph.get(name);
+  const unit = name === '' ? callersUnit(call) : isUnitName(name) && call.target.manager.graph.get(name);
   if (unit) return unit;
-  throw systemdError('NoSuchUnit', `Unit ${name} not loaded.`);
+  throw systemdError('NoSuchUnit', name === '' ? 'Client not member of any unit.' : `Unit ${name} not loaded.`);
 }
 
 function checkLoaded({ name, loadState }: Unit): void {
-  if (loadState === 'not-found') throw systemdError('NoSuchUnit', `Unit ${name} not found.`);
+  if (loadState !== 'loaded') throw new BusError(LOAD_ERRORS[loadState], loadErrorText(name, loadState));
 }
 
 export function queueVerb(call: Call, unit: Unit, verb: Verb, mode: string): Value[] {
@@ -77,6 +88,11 @@ const JOB_TYPES: readonly RequestType[] = [
 
 function enqueue(call: Call, { unit }: UnitView, word: string, mode: string): Value[] {
   const { manager } = call.target;
+  if (word === 'nop') {
+    checkLoaded(unit);
+    const id = call.service.signals.announceJob(unit.name, undefined);
+    return [id, pathOfJob(id), unit.name, pathOfUnit(unit.name), word, []];
+  }
   const type = JOB_TYPES.find((each) => each === word);
   const verb =
     word === 'reload-or-restart' ? word : word === 'reload-or-try-restart' ? 'try-reload-or-restart' : undefined;
@@ -109,6 +125,7 @@ function kill({ target: { manager } }: Call, { unit }: UnitView, word: string, s
   );
   if (!whom) throw invalidArguments(`Invalid who argument ${word}`);
   if (signal < 1 || signal > SIGNAL.RTMAX) throw invalidArguments('Signal number out of range.');
+  if (!WITH_PROCESSES.includes(unit.type)) throw standardError('NotSupported', 'Operation not supported');
   try {
     manager.kill(unit.name, whom, signal, !word.endsWith('-fail'));
   } catch (error) {
@@ -134,6 +151,8 @@ function dropReference({ client, service }: Call, { unit }: UnitView): void {
 }
 
 async function attach({ target, client }: Call, { unit, status }: UnitView, _path: string, pids: readonly number[]) {
+  if (unit.type !== 'scope' && !('resources' in unit && unit.resources.Delegate))
+    throw invalidArguments('Process migration not available on non-delegated units.');
   if (unit.type !== 'scope')
     throw standardError(
       'NotSupported',
@@ -144,6 +163,13 @@ async function attach({ target, client }: Call, { unit, status }: UnitView, _pat
     unit.name,
     pids.map((pid) => pid || (client.pid ?? 0)),
   );
+}
+
+function abandon({ target }: Call, { unit, status }: UnitView): void {
+  if (unit.type !== 'scope') throw invalidArguments(`Unit '${unit.name}' is not a scope unit, refusing.`);
+  if (status.activeState !== 'active')
+    throw systemdError('ScopeNotRunning', `Scope ${unit.name} is not running, cannot abandon.`);
+  target.manager.abandon(unit.name);
 }
 
 type Methods = readonly Method<UnitView>[];
@@ -176,7 +202,7 @@ const OF_EVERY_UNIT: Methods = [
         ? `Markers=${(variant.value as readonly string[]).join(' ')}`
         : linesOf(unit.type, [[name, variant]]).map(([key, value]) => `${key}=${value}`),
     );
-    await setProperties(target, unit, lines, isRuntime || target.units.transientFiles.has(unit.name));
+    await setProperties(target, unit, lines, isRuntime);
   }),
   changing('Ref', (call, { unit }) => {
     checkLoaded(unit);
@@ -197,7 +223,7 @@ const OF_PROCESSES: Methods = [
 ];
 
 const OF_TYPE: Partial<Record<UnitType, Methods>> = {
-  scope: [unsupported('Abandon', 'a scope is watched in the same way with a controller or without')],
+  scope: [changing('Abandon', abandon)],
   service: [
     unsupported('BindMount source:s destination:s read_only:b mkdir:b', NO_LIVE_MOUNTS),
     unsupported('MountImage source:s destination:s read_only:b mkdir:b options:a(ss)', NO_LIVE_MOUNTS),
@@ -216,7 +242,7 @@ const NAMES_IN_MANAGER: Readonly<Record<string, string>> = {
 };
 
 /** For any other method, the manager loads a unit that is not in memory. */
-const ONLY_IN_MEMORY = ['Kill', 'ResetFailed', 'Unref', 'GetProcesses', 'AttachProcesses'];
+const ONLY_IN_MEMORY = ['Kill', 'ResetFailed', 'Unref', 'GetProcesses', 'AttachProcesses', 'Abandon'];
 
 export const methodsByUnitName = <Subject>(): Method<Subject>[] =>
   [...OF_EVERY_UNIT, ...OF_PROCESSES, ...Object.values(OF_TYPE).flat()].map((method) => ({

@@ -1,6 +1,5 @@
 // The properties of the manager itself, and of a job.
 
-import type { JobStatus } from '../../engine/types.js';
 import type { Moment } from '../../engine/units/state.js';
 import { containerName } from '../../host/conditions.js';
 import { thisSystem } from '../../load/disk.js';
@@ -9,8 +8,10 @@ import { architecture } from '../../load/search/specifiers.js';
 import type { ServiceUnit, TimerUnit } from '../../unit/unit.js';
 import { jobState } from '../api.js';
 import { limitReaders } from './of-execution.js';
+import { activationDetails } from './of-unit.js';
 import { pathOfUnit } from './paths.js';
 import { shareOf } from './settings.js';
+import type { JobView } from './view.js';
 import { type ManagerView, microseconds, type Readers, timestamps } from './view.js';
 
 /** What the manager has inherited may hold a container's secrets, so other users see only these of it. */
@@ -78,9 +79,13 @@ export const OF_MANAGER: Readers<ManagerView> = {
 };
 
 /** systemd has no state for a job that waits only for a free slot. */
-export const OF_JOB: Readers<JobStatus> = {
-  Id: ({ id }) => id,
-  Unit: ({ unit }) => [unit, pathOfUnit(unit)],
-  JobType: ({ type }) => type,
-  State: jobState,
+export const OF_JOB: Readers<JobView> = {
+  Id: ({ job }) => job.id,
+  Unit: ({ job: { unit } }) => [unit, pathOfUnit(unit)],
+  JobType: ({ job }) => job.type,
+  State: ({ job }) => jobState(job),
+  ActivationDetails({ target, job }) {
+    const { activation, activatedWith } = target.manager.historyOf(job.unit)?.state ?? {};
+    return job.type === 'start' ? activationDetails(job.state === 'running' ? activatedWith : activation) : undefined;
+  },
 };

@@ -1,6 +1,8 @@
 // The properties that every unit has.
 
 import { NONE } from '../../base/lists.js';
+import type { Value } from '../../dbus/types.js';
+import type { UnitState } from '../../engine/units/state.js';
 import { UNLOADED } from '../../plan/expand.js';
 import { isDown } from '../../plan/job-types.js';
 import type { Condition } from '../../unit/conditions.js';
@@ -51,6 +53,12 @@ function cleanable(unit: Unit): readonly string[] {
   return kinds.map((kind) => kind.toLowerCase());
 }
 
+/** What a timer or a path has told the unit that it starts, under the names of those variables in lower case. */
+export const activationDetails = (variables: UnitState['activation']): Value | undefined =>
+  variables?.TRIGGER_UNIT === undefined
+    ? undefined
+    : Object.entries(variables).map(([name, value]) => [name.toLowerCase(), value]);
+
 export const OF_UNIT: Readers<UnitView> = {
   ...dependencies,
   ...timestamps<UnitView>({
@@ -96,5 +104,7 @@ export const OF_UNIT: Readers<UnitView> = {
   Transient: ({ target, unit }) => target.units.transientFiles.has(unit.name),
   Perpetual: ({ unit }) => isPerpetual(unit.name),
   InvocationID: ({ status: { invocationId } }) => invocationId && Buffer.from(invocationId, 'hex'),
+  ActivationDetails: ({ history, status }) =>
+    isDown(status.activeState) && !history?.endsByItself ? undefined : activationDetails(history?.activatedWith),
   Refs: ({ target, unit }) => target.manager.holdersOf(unit.name),
 };

@@ -16,6 +16,7 @@ type Reader = (view: UnitView) => Value | undefined;
 
 /** The bus gives a time in microseconds, and names it so. */
 export const keyOfProperty = (name: string): string => name.replace('USec', 'Sec');
+export const propertyOfKey = (key: string): string => key.replace(/(?<![UN])Sec$/, 'USec');
 
 /** Undefined where the section has no such setting. */
 export function settingReader(section: SectionName, declaration: Declaration): Reader | undefined {

@@ -1,7 +1,6 @@
 // The one table of properties. The bus sends its values as they are, and `systemctl show` and the REST API print them.
 
 import type { Value } from '../../dbus/types.js';
-import type { JobStatus } from '../../engine/types.js';
 import { type Group, ownSection } from '../../unit/directives/table.js';
 import type { UnitType } from '../../unit/names.js';
 import { type Declaration, declarationsOf } from './catalogue.js';
@@ -11,7 +10,7 @@ import { OF_TYPE } from './of-types.js';
 import { OF_UNIT } from './of-unit.js';
 import { settingReader } from './settings.js';
 import { unsetValue } from './unset.js';
-import type { ManagerView, Readers, UnitView } from './view.js';
+import type { JobView, ManagerView, Readers, UnitView } from './view.js';
 
 export type Source<View> = (view: View) => object | undefined;
 
@@ -90,4 +89,4 @@ export const MANAGER_PROPERTIES: PropertyTable<ManagerView> = tableOf(
   ({ name }) => OF_MANAGER[name],
 );
 
-export const JOB_PROPERTIES: PropertyTable<JobStatus> = tableOf(declarationsOf('job'), ({ name }) => OF_JOB[name]);
+export const JOB_PROPERTIES: PropertyTable<JobView> = tableOf(declarationsOf('job'), ({ name }) => OF_JOB[name]);

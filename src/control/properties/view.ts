@@ -3,7 +3,7 @@
 import type { Value } from '../../dbus/types.js';
 import type { Clock } from '../../engine/host.js';
 import type { UnitHistory } from '../../engine/manager.js';
-import type { UnitStatus } from '../../engine/types.js';
+import type { JobStatus, UnitStatus } from '../../engine/types.js';
 import type { Moment } from '../../engine/units/state.js';
 import { type Usage, usageOf } from '../../linux/usage.js';
 import { assignmentsOf, type Unit } from '../../unit/unit.js';
@@ -21,6 +21,10 @@ export interface ManagerView {
   readonly target: Controlled;
   /** Whether the caller may see secrets. */
   readonly isPrivileged: boolean;
+}
+
+export interface JobView extends ManagerView {
+  readonly job: JobStatus;
 }
 
 /** How to read each of some properties. Undefined stands for the value that systemd gives where nothing is set. */

@@ -4,6 +4,7 @@ import { BootwaveError } from '../../base/errors.js';
 import { groupBy } from '../../base/lists.js';
 import { quote } from '../../base/strings.js';
 import { didYouMean } from '../../base/suggest.js';
+import type { Marker } from '../../engine/units/state.js';
 import type { ExecCommand } from '../../unit/command-line.js';
 import { directivesOf, ownSection, type SectionName } from '../../unit/directives/table.js';
 import { typeOf } from '../../unit/names.js';
@@ -21,6 +22,7 @@ export interface Definition {
   readonly pids?: readonly number[];
   /** The name on the bus that is asked to stop a scope. */
   readonly controller?: string;
+  readonly markers?: readonly Marker[];
 }
 
 /** A setting that does not exist, or cannot be set in this way. */

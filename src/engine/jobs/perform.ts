@@ -80,6 +80,9 @@ function beginRun(machine: Machine): void {
   state.neverBegan = undefined;
   state.hitStartLimit = undefined;
   state.runs = undefined;
+  state.activatedWith = state.activation;
+  // Only a service has a use for it from here on, and drops it when its runs are over.
+  if (state.kind !== 'service') state.activation = undefined;
   machine.setResult(SUCCESS);
   machine.startedWith = machine.unit;
   machine.kind.start(machine);

@@ -8,7 +8,12 @@ import type { Substate } from './kind.js';
 import type { Kind, Machine } from './machine.js';
 import type { UnitState } from './state.js';
 
-type Scope = Machine<ScopeUnit, UnitState<'running' | 'stop-sigterm' | 'stop-sigkill'>>;
+interface ScopeState extends UnitState<'running' | 'abandoned' | 'stop-sigterm' | 'stop-sigkill'> {
+  /** Its share of RuntimeRandomizedExtraSec=, drawn once so that a reload does not move its end. */
+  share?: number;
+}
+
+type Scope = Machine<ScopeUnit, ScopeState>;
 
 /** The processes that are left go on running, outside any unit. */
 function finish(scope: Scope, outcome?: Outcome): void {
@@ -26,13 +31,11 @@ export const SCOPE: Kind<Scope> = {
   substates: {
     running: {
       general: 'active',
-      limit({ unit, context }) {
-        const { RuntimeMaxSec, RuntimeRandomizedExtraSec: extra } = unit.scope;
-        return RuntimeMaxSec + (Number.isFinite(extra) ? extra * context.host.random() : 0);
-      },
+      limit: runtimeOf,
       overdue: ({ unit }) => `it ran for longer than RuntimeMaxSec=${formatTimeSpan(unit.scope.RuntimeMaxSec)}`,
       timeout: 'stop-sigterm',
     },
+    abandoned: { general: 'active' },
     'stop-sigterm': {
       ...STOPPING,
       instead: (scope) => (askController(scope) || signalProcesses(scope, 'sigterm') ? undefined : 'stop-sigkill'),
@@ -45,16 +48,28 @@ export const SCOPE: Kind<Scope> = {
     },
   },
   start: (scope) => scope.enter('running'),
-  stop: (scope) => scope.state.subState === 'running' && scope.enter('stop-sigterm'),
+  stop: (scope) => scope.activeState === 'active' && scope.enter('stop-sigterm'),
   emptied: (scope) => !isDown(scope.activeState) && scope.settle(),
   startAbandoned: ({ group }) => group?.close(),
   release: ({ group }) => group?.close(),
+
+  reconfigured(scope) {
+    const { state, unit } = scope;
+    if (state.subState !== 'running' || unit.loadState !== 'loaded') return;
+    scope.setDeadline(runtimeOf(scope), scope.now().monotonic - (state.moments.active?.monotonic ?? 0));
+  },
 
   obstacle({ state, group }) {
     if (state.moments.started) return 'a scope can be started only once';
     return group?.empty === false ? undefined : 'none of its processes is left';
   },
 };
+
+function runtimeOf({ unit, state, context }: Scope): number {
+  const { RuntimeMaxSec, RuntimeRandomizedExtraSec: extra } = unit.scope;
+  state.share ??= context.host.random();
+  return RuntimeMaxSec + (Number.isFinite(extra) ? extra * state.share : 0);
+}
 
 /** A scope has no main process, so under these two modes there is nobody to stop. */
 const askController = ({ unit, state, context, name }: Scope): boolean =>

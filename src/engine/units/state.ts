@@ -28,6 +28,8 @@ export interface UnitState<Substate extends string = string> {
   invocationId?: string;
   /** What the unit that caused the next start has to say to it, such as TRIGGER_UNIT. */
   activation?: Readonly<Record<string, string>>;
+  /** That same message, as it was when the last run began. */
+  activatedWith?: Readonly<Record<string, string>>;
   /** Its last run did not end because a job stopped it. Only a service can end by itself. */
   endsByItself?: boolean;
   /** Which slot of the job limit it holds: 0 for a shared one, or the id of the job that borrowed one. */

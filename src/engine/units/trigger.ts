@@ -30,7 +30,7 @@ export function fire(
   variables: Readonly<Record<string, string>>,
   borrowsSlot = false,
 ): Outcome | undefined {
-  other.state.activation = { TRIGGER_UNIT: trigger.name, ...variables };
+  if (trigger.unit.type !== 'socket') other.state.activation = { TRIGGER_UNIT: trigger.name, ...variables };
   other.save();
   const { failure } = trigger.context.request({ unit: other.name, type: 'start', mode: 'replace' }, { borrowsSlot });
   return failure && { result: 'resources', cause: `cannot start ${other.name}: ${failure.message}` };

@@ -11,10 +11,11 @@ import { ValueError } from '../../unit/value-error.js';
 import { runtimeUnitFolder } from '../search/layout.js';
 import { aliasFault, pathOf } from '../search/name-map.js';
 import type { UnitStore } from '../search/store.js';
+import { InstallFault } from './fault.js';
 import { type Change, linksIn } from './links.js';
 import { readPresets } from './presets.js';
 import { scriptFor, switchScript } from './runlevels.js';
-import { canBeEnabled, enabledName, expandInstall, INSTALL_FOLDERS } from './state.js';
+import { canBeEnabled, enabledName, expandInstall, fleetingOriginOf, INSTALL_FOLDERS } from './state.js';
 
 export interface InstallOptions {
   /** Makes links under /run, which last until the next boot. */
@@ -25,11 +26,15 @@ export interface InstallOptions {
 
 export type PresetMode = 'full' | 'enable-only' | 'disable-only';
 
+export type Passed = readonly [why: 'masked' | 'missing', what: string];
+
 export class Installer {
   readonly changes: Change[] = [];
   readonly warnings: string[] = [];
   /** Words of [Install] sections that make no link. As in systemd the other links are still made, and then the command fails. */
-  readonly faults: string[] = [];
+  readonly faults: InstallFault[] = [];
+  /** The files of the masked units that were passed over, and the names of those in Also= that have no file. */
+  readonly passed: Passed[] = [];
   private readonly folder: string;
   private readonly done = new Set<string>();
 
@@ -44,6 +49,8 @@ export class Installer {
   enable(name: string): void {
     const unit = this.unmasked(name);
     const isScript = this.switchScript(unit, 'S');
+    if (!isScript) this.checkLasts(unit);
+    this.checkIsNoOwnAlias(name, unit);
     if (!isScript && !canBeEnabled(unit) && unit.install.Also.length === 0) {
       this.warnings.push(
         `${unit.name} has nothing to enable: its [Install] section has no WantedBy=, RequiredBy=, Alias= or Also=`,
@@ -57,9 +64,14 @@ export class Installer {
     const unit = this.store.load(name);
     const before = this.changes.length;
     if (unit.loadState === 'masked') this.warnings.push(`${unit.name} is masked, and stays as it is`);
-    else this.removeLinks(unit, keepsFile);
+    this.removeLinks(unit, keepsFile);
     if (unit.loadState !== 'not-found') this.switchScript(unit, 'K');
     else if (this.changes.length === before) this.existing(name);
+  }
+
+  /** Only the links, and for a unit with no file too. */
+  unlink(name: string): void {
+    this.removeLinks(this.store.load(name), false);
   }
 
   mask(name: string): void {
@@ -75,8 +87,9 @@ export class Installer {
   linkFile(path: string): void {
     const name = posix.basename(path);
     if (!isUnitName(name)) throw new BootwaveError(`${quote(name)} is not a unit's name`, 2);
-    if (this.store.root.stat(path)?.kind !== 'file') throw new BootwaveError(`${path} is not a file`);
     const { root, searchPath, names, layout } = this.store;
+    const kind = root.stat(path)?.kind;
+    if (kind !== 'file') throw new InstallFault(`${path} is not a file`, kind ? 'not-a-file' : 'missing', path);
     const isInPlace = searchPath.contains(path);
     const { fragment } = names.resolve(name);
     // A link that is not about to be replaced, and comes first in the search path, would go on deciding what the name means.
@@ -88,16 +101,22 @@ export class Installer {
         current !== root.resolve(path).path &&
         current !== '/dev/null'
       )
-        throw new BootwaveError(`${pathOf(fragment)} already leads to ${current}; disable ${name} first`);
+        throw inTheWay(pathOf(fragment), current, `disable ${name} first`);
     }
     if (!isInPlace) this.link(childPath(this.folder, name), path);
   }
 
   preset(names: readonly string[], mode: PresetMode): void {
+    for (const name of names) this.linkable(name);
+    this.presetAll(mode, names);
+  }
+
+  /** Passes over the units that cannot be enabled. */
+  presetAll(mode: PresetMode, names: readonly string[] = this.store.fileNames()): void {
     const presetOf = readPresets(this.store.root, this.store.layout);
     for (const name of names) {
-      const unit = this.existing(name);
-      if (unit.loadState === 'masked' || unit.name !== name) continue;
+      const unit = this.store.load(name);
+      if (unit.fragmentPath === undefined || unit.loadState === 'masked' || unit.name !== name) continue;
       const { action, instances } = presetOf(name);
       if (action === 'disable' && mode !== 'enable-only') this.removeOwnLinks(unit);
       if (action !== 'enable' || mode === 'disable-only') continue;
@@ -109,26 +128,61 @@ export class Installer {
 
   /** Makes `owner` pull a unit in, whatever that unit's [Install] section says. */
   addDependency(owner: string, ending: 'wants' | 'requires', name: string): void {
-    const unit = this.unmasked(name);
-    const folder = `${this.unmasked(owner).name}.${ending}`;
-    this.link(childPath(this.folder, `${folder}/${unit.name}`), this.sourceOf(unit.fragmentPath ?? name), true);
+    const puller = this.linkable(owner).name;
+    const unit = this.linkable(name);
+    checkMayPull(puller, enabledName(unit));
+    const path = childPath(this.folder, `${puller}.${ending}/${enabledName(unit)}`);
+    this.link(path, this.sourceOf(unit.fragmentPath ?? name), true);
   }
 
   setDefault(name: string): void {
-    if (typeOf(name) !== 'target') throw new BootwaveError(`${name} cannot be the default: it is not a target`);
-    this.link(childPath(this.folder, 'default.target'), this.existing(name).fragmentPath ?? name, true);
+    const objection = typeOf(name) !== 'target' ? 'is not a target' : name === DEFAULT && 'would lead to itself';
+    if (objection) throw new InstallFault(`${name} cannot be the default: it ${objection}`, 'not-a-default', name);
+    this.link(childPath(this.folder, DEFAULT), this.linkable(name).fragmentPath ?? name);
+  }
+
+  private linkable(name: string): Unit {
+    const unit = this.unmasked(name);
+    this.checkLasts(unit);
+    return unit;
+  }
+
+  /** A project's made-up units are the same at each start, so links may name them. */
+  private checkLasts(unit: Unit): void {
+    const { name } = unit;
+    const fragmentPath = unit.fragmentPath ?? name;
+    const origin = this.store.layout.kind === 'folders' ? undefined : fleetingOriginOf(this.store, unit);
+    if (!origin) return;
+    const source =
+      origin === 'generated' ? `is generated from ${unit.unit.SourcePath ?? 'other files'}` : 'is transient';
+    throw new InstallFault(
+      `${name} ${source}, so it has no lasting file that a link could lead to`,
+      'generated',
+      fragmentPath,
+    );
+  }
+
+  /** As in systemd, an alias that a package ships stands for its unit, and one that enabling has made does not. */
+  private checkIsNoOwnAlias(name: string, unit: Unit): void {
+    const { names, layout } = this.store;
+    const entry = names.entries.get(name);
+    if (entry?.kind !== 'alias' || layout.kind === 'folders') return;
+    if ([layout.configFolder, runtimeUnitFolder(layout)].includes(posix.dirname(entry.path ?? '')))
+      throw new InstallFault(`${name} is an alias; enable ${unit.name} itself`, 'alias', name);
   }
 
   private unmasked(name: string): Unit {
     const unit = this.existing(name);
     if (unit.loadState !== 'masked') return unit;
-    throw new BootwaveError(`${unit.name} is masked by ${unit.fragmentPath}; unmask it first`);
+    const mask = unit.fragmentPath ?? name;
+    throw new InstallFault(`${unit.name} is masked by ${mask}; unmask it first`, 'masked', mask);
   }
 
   private existing(name: string): Unit {
     const unit = this.store.load(name);
     if (unit.fragmentPath !== undefined) return unit;
-    throw new BootwaveError(`there is no unit file for ${name}${didYouMean(name, this.store.fileNames())}`);
+    const hint = didYouMean(name, this.store.fileNames());
+    throw new InstallFault(`there is no unit file for ${name}${hint}`, 'missing', name);
   }
 
   /** An init script is kept in step with the unit of its name. Says whether the unit is nothing but that script. */
@@ -143,20 +197,22 @@ export class Installer {
 
   private addLinks(unit: Unit): void {
     const { fragmentPath } = unit;
-    if (fragmentPath === undefined || unit.loadState === 'masked' || !this.isFirst(`enable ${unit.name}`)) return;
+    if (!this.isFirst(`enable ${unit.name}`) || this.passesMasked(unit)) return;
+    if (fragmentPath === undefined) return void this.passed.push(['missing', unit.name]);
     const path = this.sourceOf(fragmentPath);
     const name = enabledName(unit);
     for (const written of this.namesIn(unit, 'Alias')) {
       const alias = isTemplate(written) ? withInstance(written, instanceOf(unit.name) ?? '') : written;
       const fault = aliasFault(alias, unit.name);
-      if (fault) this.faults.push(`Alias=${alias} of ${unit.name}: ${fault}`);
-      else if (alias !== unit.name) this.link(childPath(this.folder, alias), path);
+      const link = childPath(this.folder, alias);
+      if (fault)
+        this.faults.push(new InstallFault(`Alias=${alias} of ${unit.name}: ${fault}`, 'bad-alias', unit.name, alias));
+      // A removed package can leave its alias behind, leading nowhere.
+      else if (alias !== unit.name) this.link(link, path, this.options.force || this.isBroken(link));
     }
     for (const [key, ending] of INSTALL_FOLDERS) {
       for (const owner of this.namesIn(unit, key)) {
-        if (isTemplate(name) && instanceOf(owner) === undefined) {
-          throw new BootwaveError(`${name} is a template; enable an instance, such as ${withInstance(name, 'one')}`);
-        }
+        checkMayPull(owner, name);
         this.link(childPath(this.folder, `${owner}.${ending}/${name}`), path, true);
       }
     }
@@ -171,9 +227,14 @@ export class Installer {
   }
 
   private removeLinks(unit: Unit, keepsFile: boolean): void {
-    if (!this.isFirst(`disable ${unit.name}`)) return;
+    if (!this.isFirst(`disable ${unit.name}`) || this.passesMasked(unit)) return;
     this.removeOwnLinks(unit, keepsFile);
     for (const other of this.namesIn(unit, 'Also')) this.removeLinks(this.store.load(other), keepsFile);
+  }
+
+  private passesMasked({ loadState, name, fragmentPath = name }: Unit): boolean {
+    if (loadState === 'masked') this.passed.push(['masked', fragmentPath]);
+    return loadState === 'masked';
   }
 
   private removeOwnLinks(unit: Unit, keepsFile = false): void {
@@ -195,10 +256,11 @@ export class Installer {
       try {
         const name = expandInstall(this.store, unit, word);
         if (isUnitName(name)) return [name];
-        this.faults.push(`${key}= of ${unit.name} holds ${quote(name)}, which is not a unit's name`);
+        const message = `${key}= of ${unit.name} holds ${quote(name)}, which is not a unit's name`;
+        this.faults.push(new InstallFault(message, 'bad-name', name));
       } catch (error) {
         if (!(error instanceof ValueError)) throw error;
-        this.faults.push(`${key}=${word} of ${unit.name}: ${error.message}`);
+        this.faults.push(new InstallFault(`${key}=${word} of ${unit.name}: ${error.message}`, 'bad-specifier', word));
       }
       return [];
     });
@@ -216,6 +278,11 @@ export class Installer {
     );
   }
 
+  private isBroken(link: string): boolean {
+    const { root } = this.store;
+    return root.readLink(link) !== '/dev/null' && !root.stat(link);
+  }
+
   private link(path: string, destination: string, replaces = this.options.force): void {
     const { root, layout } = this.store;
     if (!this.isFirst(`link ${path}`)) return;
@@ -225,12 +292,11 @@ export class Installer {
     const target = isLocal ? posix.relative(posix.dirname(path), destination) : destination;
     const { entry } = root.resolve(path, false);
     if (entry && entry.kind !== 'link')
-      throw new BootwaveError(`${path} already exists, and is not a link; move it away first`);
+      throw new InstallFault(`${path} already exists, and is not a link; move it away first`, 'in-the-way', path);
     if (entry) {
       const current = root.readLink(path) ?? '';
       if (current === target || (target !== '/dev/null' && this.isEquivalent(path, destination))) return;
-      if (!replaces && (current === '/dev/null' || root.stat(path)))
-        throw new BootwaveError(`${path} already leads to ${current}; use --force to replace it`);
+      if (!replaces) throw inTheWay(path, current, 'use --force to replace it');
       this.remove(path);
     }
     this.changes.push({ kind: 'link', path, target });
@@ -243,4 +309,16 @@ export class Installer {
   private isFirst(step: string): boolean {
     return this.done.size !== this.done.add(step).size;
   }
+}
+
+const DEFAULT = 'default.target';
+
+const inTheWay = (link: string, target: string, advice: string): InstallFault =>
+  new InstallFault(`${link} already leads to ${target}; ${advice}`, 'in-the-way', link, target);
+
+/** A template is pulled in only by a unit that has an instance to give it. */
+function checkMayPull(owner: string, name: string): void {
+  if (!isTemplate(name) || instanceOf(owner) !== undefined) return;
+  const message = `${name} is a template; enable an instance, such as ${withInstance(name, 'one')}`;
+  throw new InstallFault(message, 'needs-instance', name, owner);
 }

@@ -40,6 +40,10 @@ export function overridesOf({ root, layout }: UnitStore, names: readonly string[
   return paths.map((path) => ({ kind: 'remove', path }));
 }
 
+/** Undefined for a folder of units, which has no place for the files of transient units. */
+export const transientFolder = ({ searchPath }: Layout): string | undefined =>
+  searchPath.find((path) => path.endsWith('/systemd/transient'));
+
 /** Where `set-property` keeps its drop-ins: a folder that comes before all others in the search path. */
 export function controlFolder({ searchPath, directories }: Layout, isRuntime: boolean): string {
   const folder = searchPath.find(

@@ -50,6 +50,16 @@ export function expandInstall({ root, specifiers }: UnitStore, unit: Unit, word:
   return expandSpecifiers(word, { name: enabledName(unit), fragmentPath: unit.fragmentPath, system }, 'name');
 }
 
+/** Set for a unit whose file does not outlast the boot, or that has no file at all. No lasting link may lead to it. */
+export function fleetingOriginOf(
+  { names, layout }: UnitStore,
+  { name, fragmentPath }: Unit,
+): 'generated' | 'transient' | undefined {
+  if (fragmentPath === `${layout.directories.Runtime}/systemd/transient/${name}`) return 'transient';
+  const isInOutput = layout.kind !== 'folders' && fragmentPath?.startsWith(generatedIn(layout));
+  return isInOutput || names.resolve(name).fragment?.kind === 'generated' ? 'generated' : undefined;
+}
+
 /** Answers `is-enabled` for any number of units from one reading of the links. */
 export class FileStates {
   private readonly persistent: readonly Link[];
@@ -78,12 +88,11 @@ export class FileStates {
     const unit = store.load(name);
     const inRun =
       store.layout.kind !== 'folders' && unit.fragmentPath?.startsWith(`${store.layout.directories.Runtime}/`);
-    if (unit.fragmentPath === `${store.layout.directories.Runtime}/systemd/transient/${name}`) return 'transient';
     if (unit.loadState === 'masked') return inRun ? 'masked-runtime' : 'masked';
     if (unit.loadState === 'error' || unit.loadState === 'not-found') return 'bad';
     if (unit.name !== name && !instanceOf(name)) return 'alias';
-    if (fragment.kind === 'generated' || (inRun && unit.fragmentPath?.startsWith(generatedIn(store.layout))))
-      return 'generated';
+    const origin = fleetingOriginOf(store, unit);
+    if (origin) return origin;
 
     const known = new Set([unit.name, enabledName(unit), ...unit.install.Alias]);
     const leadsHere = (link: Link): boolean =>

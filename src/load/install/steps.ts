@@ -5,6 +5,8 @@ import { oneOf } from '../../unit/directives/values.js';
 import { Overlay } from '../overlay.js';
 import type { Layout } from '../search/layout.js';
 import { UnitStore } from '../search/store.js';
+import type { InstallFault } from './fault.js';
+import type { Passed, PresetMode } from './install.js';
 import { Installer, type InstallOptions } from './install.js';
 import { applyChanges, type Change } from './links.js';
 
@@ -12,7 +14,8 @@ export interface Installed {
   readonly changes: readonly Change[];
   readonly warnings: readonly string[];
   /** Links that could not be made beside those that were. With any, the command fails. */
-  readonly faults: readonly string[];
+  readonly faults: readonly InstallFault[];
+  readonly passed: readonly Passed[];
   /** The system as it is afterwards, or with `dryRun` would be. */
   readonly layout: Layout;
 }
@@ -48,7 +51,8 @@ const adding =
     for (const name of names) installer.addDependency(owner, ending, name);
   };
 
-const presetMode = oneOf('full', 'enable-only', 'disable-only');
+const modeOf = ({ presetMode = 'full' }: InstallRequest): PresetMode =>
+  oneOf('full', 'enable-only', 'disable-only')(presetMode);
 
 const STEPS = {
   enable: [linkPaths, each('enable')],
@@ -57,9 +61,10 @@ const STEPS = {
   mask: [each('mask')],
   unmask: [each('unmask')],
   link: [linkPaths],
-  'add-wants': [adding('wants')],
-  'add-requires': [adding('requires')],
-  preset: [(installer, request) => installer.preset(request.names, presetMode(request.presetMode ?? 'full'))],
+  'add-wants': [linkPaths, adding('wants')],
+  'add-requires': [linkPaths, adding('requires')],
+  preset: [(installer, request) => installer.preset(request.names, modeOf(request))],
+  'preset-all': [(installer, request) => installer.presetAll(modeOf(request))],
   'set-default': [(installer, { names: [name = ''] }) => installer.setDefault(name)],
 } satisfies Record<string, Step[]>;
 
@@ -77,6 +82,11 @@ export function install(layout: Layout, verb: InstallVerb, request: InstallReque
   });
   const changes = installers.flatMap((installer) => installer.changes);
   if (!request.dryRun) applyChanges(new Root(layout.disk), changes);
-  const faults = [...new Set(installers.flatMap((installer) => installer.faults))];
-  return { changes, faults, warnings: installers.flatMap((installer) => installer.warnings), layout: trial };
+  return {
+    changes,
+    faults: installers.flatMap(({ faults }) => faults),
+    passed: installers.flatMap(({ passed }) => passed),
+    warnings: installers.flatMap(({ warnings }) => warnings),
+    layout: trial,
+  };
 }

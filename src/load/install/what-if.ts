@@ -9,6 +9,7 @@ import { readGivenFile } from '../disk.js';
 import { Overlay } from '../overlay.js';
 import type { Layout } from '../search/layout.js';
 import { UnitStore } from '../search/store.js';
+import { failOn } from './fault.js';
 import { Installer } from './install.js';
 import { applyChanges, linksIn } from './links.js';
 
@@ -48,7 +49,7 @@ export function withChanges(layout: Layout, { add = [], enable = [], disable = [
       installer[verb](
         linked.includes(completeName(name)) ? completeName(name) : existingName(store, `--${verb}`, name),
       );
-    if (installer.faults.length > 0) throw new BootwaveError(installer.faults.join('\n'));
+    failOn(installer.faults);
     applyChanges(store.root, installer.changes);
   }
   const store = new UnitStore(changed);

@@ -91,6 +91,24 @@ test('typed properties become the settings that they stand for', () => {
   ]).toEqual([{ soft: 10, hard: 20 }, 0o027, 1n, [0, 1, 3], { kind: 'append', path: '/log' }, '25%']);
 });
 
+test.each([
+  ['DelegateControllers', 'as', ['cpu', 'io'], 'Delegate=cpu io'],
+  ['DeviceAllow', 'a(ss)', [['/dev/null', 'rw']], 'DeviceAllow=/dev/null rw'],
+  ['IODeviceLatencyTargetUSec', 'a(st)', [['/dev/a', 25n]], 'IODeviceLatencyTargetSec=/dev/a 25us'],
+  ['IOReadBandwidthMax', 'a(st)', [['/dev/a', 1000n]], 'IOReadBandwidthMax=/dev/a 1000'],
+  ['IPAddressAllow', 'a(iayu)', [[2, Uint8Array.of(10, 0, 0, 0), 8]], 'IPAddressAllow=10.0.0.0/8'],
+  ['IPAddressDeny', 'a(iayu)', [[10, new Uint8Array(16), 0]], `IPAddressDeny=${'0000:'.repeat(7)}0000/0`],
+  ['SocketBindAllow', 'a(iiqq)', [[2, 6, 11, 80]], 'SocketBindAllow=ipv4:tcp:80-90'],
+  ['SocketBindDeny', 'a(iiqq)', [[0, 0, 0, 0]], 'SocketBindDeny=any'],
+  ['NFTSet', 'a(iiss)', [[3, 1, 'table', 'set']], 'NFTSet=cgroup:inet:table:set'],
+  ['OpenFile', 'a(sst)', [['/a', 'b', 9n]], 'OpenFile=/a:b:read-only,graceful'],
+  ['MountImages', 'a(ssba(ss))', [['/a', '/b', true, [['root', 'ro']]]], 'MountImages=-/a:/b:root:ro'],
+  ['RootHashPath', 's', '/hash', 'RootHash=/hash'],
+  ['MountFlags', 't', 0x80000n, 'MountFlags=slave'],
+])('%s is written as a unit file has it', (name, signature, value, line) => {
+  expect(linesOf('service', [[name, new Variant(signature, value)]]).map((pair) => pair.join('='))).toEqual([line]);
+});
+
 test('a line break in a value adds no setting, also after a reload, and the file goes with the unit', async () => {
   const { start, show, systemctl, dir } = await overRest();
   const description = `one\n[Service]\nExecStartPre=/bin/touch ${dir}/injected`;

@@ -4,6 +4,7 @@ import type { Command } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
 import { diff } from '../../../explain/diff.js';
 import { planBoot } from '../../../explain/planned.js';
+import { failOn } from '../../../load/install/fault.js';
 import { type InstallVerb, install } from '../../../load/install/steps.js';
 import { UnitStore } from '../../../load/search/store.js';
 import { diffLines } from '../../../report/diff.js';
@@ -44,7 +45,7 @@ async function runInstall(verb: InstallVerb, words: readonly string[], flags: In
   const names = words.map((word) => checkedName(word));
   // An alias is gone once its unit is disabled.
   const units = names.map((name) => before.realName(name));
-  const done = install(layout, verb, { ...flags, names });
+  const done = install(layout, verb, { ...flags, names: verb === 'enable' ? units : names });
   remark('warning', ...done.warnings);
   const nextBoot = dryRun ? diff(planBoot(before), planBoot(new UnitStore(done.layout))) : undefined;
   if (!dryRun && done.changes.length > 0) await client?.post('/daemon-reload');
@@ -59,6 +60,6 @@ async function runInstall(verb: InstallVerb, words: readonly string[], flags: In
       : ['Nothing needs to change.']),
     ...(nextBoot && !nextBoot.same ? ['', 'The next boot would differ:', ...diffLines(nextBoot, look)] : []),
   ]);
-  if (done.faults.length > 0) throw new BootwaveError(done.faults.join('\n'));
+  failOn(done.faults);
   if (mayRun && !json) await runJobs(job, units, flags);
 }

@@ -2,6 +2,7 @@
 
 import { posix } from 'node:path';
 import { BootwaveError } from '../../../base/errors.js';
+import { failOn } from '../../../load/install/fault.js';
 import { readPresets } from '../../../load/install/presets.js';
 import { type FileState, FileStates } from '../../../load/install/state.js';
 import { type InstallVerb, install } from '../../../load/install/steps.js';
@@ -41,11 +42,11 @@ function changing(action: InstallVerb, now?: 'start' | 'stop'): Handler {
     if (verb.startsWith('add-') && names.length < 2)
       throw new BootwaveError(`${verb} needs a target, and then the units that it is to pull in`);
     const { changes, warnings, faults } = install(layout, action, {
-      names: verb === 'preset-all' ? before.fileNames().filter((name) => before.load(name).fragmentPath) : names,
+      names,
       paths: words.filter((word) => word.includes('/')).map((word) => posix.resolve(word)),
       presetMode: flags.value('preset-mode'),
       dryRun,
-      force: flags.has('force'),
+      force: flags.has('force') || verb === 'set-default',
       runtime: flags.has('runtime'),
     });
     call.tell(
@@ -53,7 +54,7 @@ function changing(action: InstallVerb, now?: 'start' | 'stop'): Handler {
       2,
     );
     if (!dryRun && !flags.has('no-reload') && changes.length > 0) await client?.post('/daemon-reload');
-    if (faults.length > 0) throw new BootwaveError(faults.join('\n'));
+    failOn(faults);
     if (!now || !flags.has('now')) return 0;
     // A template stands for its instances: for a stop those that run, and for a start the one that has been enabled.
     const units = names
@@ -79,7 +80,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   'add-wants': changing('add-wants'),
   'add-requires': changing('add-requires'),
   preset: changing('preset'),
-  'preset-all': changing('preset'),
+  'preset-all': changing('preset-all'),
   'set-default': changing('set-default'),
   'get-default': async (call) => writeLines(1, [(await storeOf(call)).realName('default.target')]),
   async 'is-enabled'(call) {
@@ -121,7 +122,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
       .map(([name, state]) => [
         name,
         state,
-        ['static', 'alias', 'generated'].includes(state)
+        ['static', 'alias', 'generated', 'transient'].includes(state)
           ? NOTHING
           : presetOf(name).action === 'enable'
             ? 'enabled'

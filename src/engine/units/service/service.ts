@@ -163,10 +163,12 @@ export const SERVICE: Kind<Service> = {
 };
 
 function details(service: Service): Partial<UnitStatus> {
-  const { state, activeState, context } = service;
+  const { state, unit, activeState, context } = service;
   const { mainExit, statusText, statusErrno, lastReload } = runOf(service);
   const probe = awaitedProbe(service);
+  const hasNoSuchState = !unit.rules.namesNotifiedReload && unit.service.Type !== 'notify-reload';
   return {
+    subState: activeState === 'reloading' && hasNoSuchState ? 'reload' : state.subState,
     mainPid: state.main?.pid,
     mainExit,
     storedDescriptors: state.store?.length ?? 0,
