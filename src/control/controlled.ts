@@ -1,20 +1,22 @@
 // What the front ends see of a manager. A function names only the parts that it uses, so its test need provide no others.
 
+import type { Cancel } from '../base/cancel.js';
 import type { Records } from '../base/records.js';
 import type { Host } from '../engine/host.js';
 import type { Manager } from '../engine/manager.js';
 import type { Defaults } from '../engine/units/machine.js';
 import type { Journal } from '../journal/journal.js';
 import type { UserEntry } from '../linux/accounts.js';
+import type { TerminalSize } from '../linux/pseudo-terminal.js';
 import type { Layout } from '../load/search/layout.js';
 import type { UnitStore } from '../load/search/store.js';
 import type { Severity } from '../unit/diagnostic.js';
 import type { UnitType } from '../unit/names.js';
 import type { UnitFile } from '../unit/syntax.js';
-import type { Unit } from '../unit/unit.js';
+import type { ServiceUnit, Unit } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import type { UpRequest } from './api.js';
-import type { Index, UpReply } from './replies.js';
+import type { Index, ServiceSurroundings, UpReply } from './replies.js';
 
 /** The engine, and a way to speak for it. */
 export interface Managed {
@@ -43,6 +45,16 @@ export interface ControlHost extends Pick<Host, 'clock' | 'identity' | 'newInvoc
   findUser(nameOrId: string): Promise<UserEntry | undefined>;
 }
 
+/** The terminals of the services with TTY=yes, by their units' names. */
+export interface ServiceTerminals {
+  /** What stands on the terminal's last line. Undefined where the unit has no terminal now. */
+  promptOf(unit: string): Buffer | undefined;
+  view(unit: string, viewer: (bytes: Buffer) => void): Cancel;
+  /** Gives how many bytes the terminal had room for. */
+  type(unit: string, input: Buffer): number;
+  resize(unit: string, size: TerminalSize): void;
+}
+
 export type Lineage = Pick<Index, 'anchorPid' | 'replaced' | 'lastCrash'>;
 export type Crash = NonNullable<Lineage['lastCrash']>;
 
@@ -60,6 +72,8 @@ export interface Controlled extends Managed {
   readonly folders: readonly string[];
   readonly records: Records;
   readonly lineage: Lineage;
+  readonly terminals: ServiceTerminals;
+  surroundingsOf(unit: ServiceUnit): Promise<ServiceSurroundings>;
   /** Settles once it is sure that a new manager will take over, which happens after this turn. The library's only reloads. */
   reexecute(): Promise<void>;
   /** Undefined unless the manager runs a project. */

@@ -201,6 +201,16 @@ export const JOB_REPLY = named(
 );
 export type JobReply = Static<typeof JOB_REPLY>;
 
+/** `output` has the `data`, in base64. `ended` has the `unit`, which is down with no job. */
+export const TERMINAL_EVENT = object({ kind: choice('output', 'ended') }, { data: string, unit: UNIT });
+export type TerminalEvent = Static<typeof TERMINAL_EVENT>;
+
+export const SURROUNDINGS = object(
+  { environment: mapOf(string), folder: string },
+  { user: object({ uid: integer, gid: integer, groups: listOf(integer) }) },
+);
+export type ServiceSurroundings = Static<typeof SURROUNDINGS>;
+
 export const UP_REPLY = object({
   ok: boolean,
   started: strings,

@@ -3,7 +3,8 @@ import { BootwaveError, stackOf } from '../base/errors.js';
 import type { Records } from '../base/records.js';
 import { Root } from '../base/root.js';
 import { BusFront } from '../control/bus/front.js';
-import type { Crash, Lineage } from '../control/controlled.js';
+import type { Crash, Lineage, ServiceTerminals } from '../control/controlled.js';
+import type { ServiceSurroundings } from '../control/replies.js';
 import { ControlServer } from '../control/server.js';
 import type { Resumed } from '../engine/manager.js';
 import { Manager, type Submission } from '../engine/manager.js';
@@ -27,6 +28,7 @@ import { systemSpecifiers } from '../load/search/specifiers.js';
 import { rulesOf } from '../load/search/systemd-version.js';
 import type { Plan } from '../plan/types.js';
 import { hostAndPort } from '../unit/directives/socket.js';
+import type { ServiceUnit } from '../unit/unit.js';
 import { serviceTypeOf } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import { crashOf } from './crash.js';
@@ -176,6 +178,14 @@ export class Session implements Stage {
   get manager(): Manager {
     if (!this.running) throw new BootwaveError('the manager has not started yet');
     return this.running;
+  }
+
+  get terminals(): ServiceTerminals {
+    return this.host.terminals;
+  }
+
+  surroundingsOf(unit: ServiceUnit): Promise<ServiceSurroundings> {
+    return this.host.surroundingsOf(unit, this.manager.environment);
   }
 
   /** The manager's events, and the session's own notices. */

@@ -1,4 +1,5 @@
 // Chooses the lines of a failed service's output that tell why it failed.
+import { withoutColours } from './progress.js';
 
 const MOST_LINES = 8;
 const STACK_FRAME = /^\s+at \S.*(:\d+\)?|\(<anonymous>\)|\))( \{)?$/;
@@ -9,7 +10,9 @@ const ERROR = /\b(\w*Error|\w*Exception|error|ERROR|FATAL|fatal|PANIC|panic)\b( 
  * the last lines names one, the nearest line that does comes first.
  */
 export function tellingLines(output: readonly string[]): string[] {
-  const lines = output.filter((line) => line.trim() !== '' && !STACK_FRAME.test(line.slice(0, 400)));
+  const lines = output
+    .map(withoutColours)
+    .filter((line) => line.trim() !== '' && !STACK_FRAME.test(line.slice(0, 400)));
   const last = lines.slice(-MOST_LINES);
   const at = lines.findLastIndex((line) => ERROR.test(line.slice(0, 400)));
   const skipped = lines.length - last.length - at - 1;

@@ -1,4 +1,5 @@
 // What a boot says as it goes.
+import { withoutSuffix } from '../base/strings.js';
 import type { JobStatus, ManagerEvent } from '../engine/types.js';
 import { typeOf } from '../unit/names.js';
 import { severityLabel } from './diagnostics.js';
@@ -116,15 +117,25 @@ export function liveLines(
 // biome-ignore lint/suspicious/noControlCharactersInRegex: it is control characters that are looked for.
 const UNUSUAL = /[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]/;
 // biome-ignore lint/suspicious/noControlCharactersInRegex: a colour sequence starts with one.
-const COLOUR = /\x1b\[[\d;]*m|\r$/g;
+const COLOUR = /(\x1b\[[\d;:]*m)/g;
+
+export const withoutColours = (line: string): string => line.replace(COLOUR, '');
 
 /** A service's line with its colours taken out, and anything else that could act on a terminal spelt out. */
-export const plainOutput = (line: string): string => safe(line.replace(COLOUR, ''));
+export const plainOutput = (line: string): string => safe(withoutSuffix(withoutColours(line), '\r'));
+
+/** The same with its colours, which end with the line. */
+export function colouredOutput(line: string): string {
+  const parts = withoutSuffix(line, '\r').split(COLOUR);
+  return (
+    parts.map((part, index) => (index % 2 === 0 ? safe(part) : part)).join('') + (parts.length > 1 ? '\x1b[0m' : '')
+  );
+}
 
 /** Whole lines of a service's output, each behind a prefix. */
-export function prefixed(prefix: string, lines: string): string {
+export function prefixed(prefix: string, lines: string, shown = plainOutput): string {
   const body = lines.slice(0, -1);
-  return `${prefix}${(UNUSUAL.test(body) ? body.split('\n').map(plainOutput).join('\n') : body).replaceAll('\n', `\n${prefix}`)}\n`;
+  return `${prefix}${(UNUSUAL.test(body) ? body.split('\n').map(shown).join('\n') : body).replaceAll('\n', `\n${prefix}`)}\n`;
 }
 
 export function outputPrefix(unit: string, { paint }: Look): string {

@@ -23,8 +23,12 @@ export interface UnitDetail extends UnitStatus {
 export const toneOfState = (state: ActiveState, { paint }: Look): ((text: string) => string) =>
   state === 'failed' ? paint.red : state === 'active' ? paint.green : state === 'inactive' ? String : paint.yellow;
 
-export const logLine = ({ time, identifier, pid, message }: LogEntry, where: string, when = shortTime(time)): string =>
-  `${when} ${where} ${safe(identifier)}${pid === undefined ? '' : `[${pid}]`}: ${plainOutput(message)}`;
+export const logLine = (
+  { time, identifier, pid, message }: LogEntry,
+  where: string,
+  when = shortTime(time),
+  shown = plainOutput,
+): string => `${when} ${where} ${safe(identifier)}${pid === undefined ? '' : `[${pid}]`}: ${shown(message)}`;
 
 const bothStates = ({ activeState, subState }: UnitStatus): string =>
   activeState === subState ? activeState : `${activeState} (${subState})`;

@@ -8,6 +8,7 @@ export type Paint = Readonly<Record<(typeof STYLES)[number], (text: string) => s
 
 export interface Look {
   readonly paint: Paint;
+  readonly hasColour: boolean;
   readonly width: number;
   /** Only a terminal gets long lines broken. In a file or a pipe, a message stays on one line for `grep`. */
   readonly isTerminal?: boolean;
@@ -18,7 +19,7 @@ export function lookOf(colour: boolean, width = 100): Look {
     style,
     colour ? (text: string) => styleText(style, text, { validateStream: false }) : String,
   ]);
-  return { paint: Object.fromEntries(painters), width };
+  return { paint: Object.fromEntries(painters), hasColour: colour, width };
 }
 
 /** Control characters, and those that turn the direction of text round. Tabs pass. */

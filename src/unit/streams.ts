@@ -26,3 +26,5 @@ export function streamsOf({ type, exec }: ExecutingUnit): Streams {
   const twoWay = input.kind !== 'null' && input.kind !== 'data' && input.kind !== 'file';
   return { input, output: output.kind === 'inherit' && !twoWay ? JOURNAL : output, error };
 }
+
+export const hasOwnTerminal = (unit: ExecutingUnit): boolean => unit.type === 'service' && unit.extension.TTY;

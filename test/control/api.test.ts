@@ -67,7 +67,7 @@ withCurl('every route answers as the document says', async () => {
   const { ask, unvisited, manager } = await serve();
   const status = async (path, args) => (await ask(path, args)).status;
   const reads = `/ /openapi.json /healthz /readyz /units /unit/a /unit/a/state /unit/a/properties /unit/a/logs /logs /jobs
-    /wait /plan /graph?json=true /trace /environment /properties`;
+    /wait /plan /graph?json=true /trace /environment /properties /unit/a/surroundings`;
   for (const path of reads.split(/\s+/)) expect(await status(path), path).toBe(200);
   expect(await status('/unit/nosuch')).toBe(404);
   expect(await status('/unit/bad/start', POST)).toBe(500);
@@ -78,7 +78,7 @@ withCurl('every route answers as the document says', async () => {
   expect(await status(`/job/${(await ask('/jobs')).json[0].id}/cancel`, POST)).toBe(200);
   // A folder of units has no place for drop-ins of set-property's, is no project, and its unit here has nothing to clean.
   for (const path of ['/unit/a/set-property', '/unit/a/clean']) expect(await status(path, POST), path).toBe(409);
-  expect(await status('/up', POST)).toBe(409);
+  expect([await status('/up', POST), await status('/unit/a/terminal')]).toEqual([409, 409]);
   expect((await ask(`/process/${(await ask('/unit/a/state')).json.mainPid}`)).json.name).toBe('a.service');
   expect([await status('/process/1'), await status('/overview')]).toEqual([404, 200]);
   expect((await ask('/marked')).json['try-restart']).toEqual([]);

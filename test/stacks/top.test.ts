@@ -1,28 +1,9 @@
-// `top` in a real terminal.
-import { execFileSync, spawnSync } from 'node:child_process';
-import { expect, onTestFinished, test } from 'vitest';
-import { BOOTWAVE, until } from '../support/live.js';
+import { expect, test } from 'vitest';
 import { needs } from '../support/needs.js';
 import { noting, projectWith, script } from '../support/project.js';
+import { inTerminal } from '../support/terminal.js';
 
-/** Runs top in a tmux of its own. The shell around it then says whether the terminal's modes are as they were. */
-function openTop({ dir, env }) {
-  const base = ['-u', '-f', '/dev/null', '-S', `${dir}/.tmux`];
-  const tmux = (...args) =>
-    execFileSync('tmux', [...base, ...args], { cwd: dir, env: { ...process.env, ...env, TMUX: '' }, encoding: 'utf8' });
-  const line = `modes=$(stty -g); echo before; sh -c 'echo $$ >top.pid; exec ${process.execPath} ${BOOTWAVE} top'; code=$?; test "$modes" = "$(stty -g)" && echo "restored $code"; sleep 600`;
-  tmux('new-session', '-d', '-x', '80', '-y', '24', 'sh', '-c', line);
-  onTestFinished(() => void spawnSync('tmux', [...base, 'kill-server']));
-  const screen = () => tmux('capture-pane', '-p');
-  return {
-    tmux,
-    press: (...keys) => tmux('send-keys', ...keys),
-    shows: (pattern) =>
-      until(() => pattern.test(screen()) && screen()).catch(() =>
-        Promise.reject(new Error(`no ${pattern} in:\n${screen()}`)),
-      ),
-  };
-}
+const openTop = (stack) => inTerminal(stack, 'top');
 
 needs('tmux')('top shows units, logs and waits, acts on keys, and follows a resize', async () => {
   const stack = projectWith({
@@ -68,7 +49,7 @@ needs('tmux')('top breaks a line of wide characters by its columns, and Esc ends
 needs('tmux').each([
   ['q', 0, (top) => top.press('q')],
   ['Ctrl-C', 0, (top) => top.press('C-c')],
-  ['SIGTERM', 143, (_, stack) => process.kill(Number(stack.read('top.pid')))],
+  ['SIGTERM', 143, (_, stack) => process.kill(Number(stack.read('command.pid')))],
   ["the manager's end", 0, (_, stack) => stack.bootwave('down')],
 ])('top restores the terminal after %s', async (_, code, end) => {
   const stack = projectWith({ 'units/a.service': noting('a') });

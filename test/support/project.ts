@@ -1,5 +1,5 @@
 // A project in a folder of its own, and the built command run in it with no flags.
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -29,6 +29,7 @@ export function projectWith(files, { marked = true } = {}) {
     write: (more) => writeFiles(dir, more),
     starts: () => read('starts').split('\n').slice(0, -1),
     status: (unit) => bootwave(`status ${unit} --json`).json().units[0],
+    socket: () => spawnSync('find', [env.XDG_RUNTIME_DIR, '-name', 'control'], { encoding: 'utf8' }).stdout.trim(),
     /** The command in the background, for a test that has to serve or act meanwhile. */
     background(line) {
       const child = spawn(process.execPath, [BOOTWAVE, ...line.split(' ')], {

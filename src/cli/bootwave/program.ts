@@ -20,6 +20,8 @@ const FILES: Readonly<Record<string, readonly CommandFile[]>> = {
     { names: ['up'], load: () => import('./commands/up.js') },
     { names: ['ps'], load: () => import('./commands/ps.js') },
     { names: ['top'], load: () => import('./commands/top.js') },
+    { names: ['attach'], load: () => import('./commands/attach.js') },
+    { names: ['exec'], load: () => import('./commands/exec.js') },
   ],
   'Before a boot:': [
     { names: ['plan'], load: () => import('./commands/plan.js') },

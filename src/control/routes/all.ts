@@ -2,6 +2,7 @@ import { version } from '../../load/package.js';
 import { openApiDocument } from '../openapi.js';
 import { INDEX, type Index } from '../replies.js';
 import { anyObject } from '../schema.js';
+import { INSIDE_ROUTES } from './inside.js';
 import { JOB_ROUTES } from './jobs.js';
 import { LOG_ROUTES } from './logs.js';
 import { PROJECT_ROUTES } from './project.js';
@@ -36,4 +37,5 @@ export const ROUTES = [
   ...LOG_ROUTES,
   ...JOB_ROUTES,
   ...PROJECT_ROUTES,
+  ...INSIDE_ROUTES,
 ];

@@ -20,19 +20,21 @@ import { type Directories, homeDirectory } from '../../load/search/layout.js';
 import type { Condition } from '../../unit/conditions.js';
 import { SIGNAL } from '../../unit/signals.js';
 import type { SystemSpecifiers } from '../../unit/specifiers.js';
-import type { SocketUnit, Unit } from '../../unit/unit.js';
+import type { ServiceUnit, SocketUnit, Unit } from '../../unit/unit.js';
 import { CONDITION_TESTS } from '../conditions.js';
 import { choresDone, doChore, REMOVING } from './exec/chores.js';
 import type { Setting } from './exec/run.js';
 import { LinuxBus } from './machine/bus.js';
 import { LinuxClock } from './machine/clock.js';
 import { LinuxFiles } from './machine/files.js';
+import { surroundingsForGuest } from './probes/surroundings.js';
 import type { GroupState } from './processes/group.js';
 import { LinuxGroup } from './processes/group.js';
 import { deafListener, salvage } from './processes/salvage.js';
 import { Senders } from './processes/senders.js';
 import type { Shared } from './processes/shared.js';
 import { Spawner } from './processes/spawner.js';
+import { Terminals } from './processes/terminals.js';
 import { LinuxDescriptors } from './streams/descriptors.js';
 import { listen, ownerOf } from './streams/listen.js';
 
@@ -74,6 +76,7 @@ export class LinuxHost implements Host {
   readonly accounts: Accounts;
   readonly dynamicUsers: Setting['dynamicUsers'] = new Map();
   readonly senders: Senders;
+  readonly terminals = new Terminals();
   private readonly shared: Shared<LinuxGroup>;
   /** The groups of an earlier manager that no unit has asked for yet. */
   private readonly unclaimed: Map<string, GroupState>;
@@ -101,6 +104,7 @@ export class LinuxHost implements Host {
     this.senders = new Senders(keepers, learnIds, isSystem);
     this.shared = {
       senders: this.senders,
+      terminals: this.terminals,
       poller: this.poller,
       lasting,
       descriptors: this.descriptors,
@@ -158,6 +162,11 @@ export class LinuxHost implements Host {
   unitOf(pid: number): string | undefined {
     const { groups, keepers } = this.shared;
     return ([...groups.values()].find((group) => group.hasAttached(pid)) ?? nearestAmong(pid, keepers)?.group)?.unit;
+  }
+
+  surroundingsOf(unit: ServiceUnit, managerEnvironment: ReadonlyMap<string, string>) {
+    const { setting, groups } = this.shared;
+    return surroundingsForGuest(unit, managerEnvironment, setting, groups.get(unit.name)?.state.run);
   }
 
   removeTree(path: string): Promise<void> {

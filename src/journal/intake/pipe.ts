@@ -10,7 +10,7 @@ import type { Stamp } from '../entry.js';
 
 const NEWLINE = 10;
 const CHUNK_BYTES = 64 * 1024;
-/** A pipe holds one chunk unless its writer has enlarged it. */
+/** A pipe holds one chunk unless its writer has enlarged it. A terminal holds less, and gives 4 KiB in a read. */
 const MOST_CHUNKS_ON_FLUSH = 16;
 
 /** Lines that each become an entry of the journal take long, so a pipe's reads shrink until one takes about this many milliseconds. */
@@ -32,10 +32,19 @@ export class OutputPipe {
     private readonly lasting: Lasting,
     private readonly deliver: (lines: Buffer, at: Stamp) => void,
     private readonly onClosed?: () => void,
+    private readonly onRead?: (bytes: Buffer) => void,
   ) {
     this.unfinished = lasting.records.earlier<[string]>('unfinished line').get(String(id))?.[0] ?? '';
     this.stopWatching = poller.watch(lasting.fdOf(id), 'readable', () => this.takeTurn());
     lasting.inbox.expect(id, () => this.readChunk(CHUNK_BYTES));
+  }
+
+  get fd(): number {
+    return this.lasting.fdOf(this.id);
+  }
+
+  get unfinishedLine(): Buffer {
+    return Buffer.from(this.unfinished, 'latin1');
   }
 
   flush(): void {
@@ -68,7 +77,7 @@ export class OutputPipe {
   /** Says whether there was anything to read. */
   private readChunk(most: number): boolean {
     if (!this.stopWatching) return false;
-    const length = this.take(most, (buffer) => read(this.lasting.fdOf(this.id), buffer));
+    const length = this.take(most, (buffer) => read(this.fd, buffer));
     if (length <= 0 && length !== -ERRNO.EAGAIN) this.close();
     return length > 0;
   }
@@ -79,6 +88,7 @@ export class OutputPipe {
     const taken = inbox.left(this.id) ?? inbox.read(this.id, most, readInto, newStamp());
     if (typeof taken === 'number') return taken;
     const { bytes, at } = taken;
+    this.onRead?.(bytes);
     if (this.unfinished === '' && bytes[bytes.length - 1] === NEWLINE) {
       this.deliver(bytes, at);
       return bytes.length;

@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <signal.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
@@ -34,6 +35,11 @@ struct keeper {
   bool killing;
   /* The number of the last order about this command. */
   int32_t obeyed;
+  /*
+   * It leads the session of the command's terminal. A leader's exit sends SIGHUP to all that run on the terminal, so with
+   * the command as the leader, a wrapper that ends at once on SIGTERM would cut its child's shutdown short.
+   */
+  bool leads_terminal;
 
   /* The rest serves the set-up only. `setting_up` is open until a forked child has made its exec, or died. */
   int setting_up;
@@ -84,6 +90,8 @@ static void report_set_up(struct keeper *keeper) {
 static _Noreturn void become_command(const struct keeper *keeper, int kept) {
   report(keeper->channel, REPORT_FORKED, getpid(), getppid(), 0);
   restore_policy();
+  if (keeper->leads_terminal && syscall(SYS_setpgid, 0L, 0L) == 0)
+    syscall(SYS_ioctl, (long)keeper->descriptors[0], (long)TIOCSPGRP, &(pid_t){getpid()});
   run_steps(keeper->request, keeper->descriptors, kept, keeper->progress);
 }
 
@@ -131,6 +139,8 @@ static void start_command(struct keeper *keeper, size_t size, bool brief, struct
     give_up(keeper, EINVAL);
   take_descriptors(keeper, attached);
   if (!resolve_addresses(keeper->request, &keeper->room)) give_up(keeper, ENOMEM);
+  if (keeper->leads_terminal && (syscall(SYS_setsid) < 0 || syscall(SYS_ioctl, (long)keeper->descriptors[0], (long)TIOCSCTTY, 0L) < 0))
+    give_up(keeper, errno);
   keeper->child = brief ? start_briefly(keeper) : start_patiently(keeper);
   if (keeper->child < 0) give_up(keeper, errno);
   keeper->busy = true;
@@ -197,6 +207,7 @@ static bool obey(struct keeper *keeper) {
   struct received attached;
   if (receive_message(keeper->channel, &order, sizeof order, MSG_WAITALL, &attached) != sizeof order) return false;
   int32_t kind = order.kind & 0xff, number = order.kind >> 8;
+  if (!keeper->busy && kind == ORDER_START) keeper->leads_terminal = order.pid;
   if (!keeper->busy && kind == ORDER_START) start_command(keeper, (uint32_t)order.a, order.b, &attached);
   if (!keeper->busy && kind == ORDER_ASK) give_up(keeper, 0);
   if (!keeper->busy || number <= keeper->obeyed) return true;

@@ -59,7 +59,8 @@ enum message_kind {
   ORDER_SIGNAL_ALL,   /* a, b, and pid as a third: signals, or 0 */
   ORDER_WATCH,        /* pid */
   ORDER_DESCRIPTORS,  /* follows a request, with more of its descriptors */
-  ORDER_START,        /* carries the first descriptors; a: the size of the request that follows; b: whether it is brief */
+  ORDER_START,        /* carries the first descriptors; a: the size of the request that follows; b: whether it is brief;
+                         pid: whether the first descriptor is to be the command's controlling terminal */
   ORDER_ASK,          /* from a new manager, which does not know whether the order to start was sent */
 };
 

@@ -1,7 +1,7 @@
 // The keys of [X-Bootwave]. systemd ignores a section whose name starts with X-, so the same file still goes to production.
 import { checkProbe, isUrl, type Probe } from '../probe.js';
 import { entries, list, noted, type Parser, setting } from './row.js';
-import { expanded, fatal, integer, timeout } from './values.js';
+import { expanded, fatal, flag, integer, timeout } from './values.js';
 
 export const EXTENSION_SECTION = 'X-Bootwave';
 
@@ -21,5 +21,6 @@ export const EXTENSION = {
   AliveIntervalSec: noted('the pause between two tries; 2s by default', setting(timeout, 2000)),
   AliveTimeoutSec: noted('how long one try may take; 3s by default', setting(timeout, 3000)),
   AliveFailures: noted('how many tries in a row must fail; 3 by default', setting(integer(1), 3)),
+  TTY: noted('`ExecStart=` runs on a pseudo-terminal, which `bootwave attach` connects to', flag()),
   Watch: noted('paths and globs whose change restarts the service under `up --watch`', list(expanded)),
 };

@@ -10,6 +10,7 @@ import { stackFolders } from '../../../control/location.js';
 import { namesIn } from '../../../journal/files/header.js';
 import type { LogQuery } from '../../../journal/read.js';
 import type { LogStore } from '../../../journal/store.js';
+import { colouredOutput, plainOutput } from '../../../report/progress.js';
 import { logLine } from '../../../report/status.js';
 import { text, toJson } from '../../../report/terminal.js';
 import { isUnitName } from '../../../unit/names.js';
@@ -23,7 +24,7 @@ import {
 } from '../../shared/log-sources.js';
 import { checkedName } from '../../shared/names.js';
 import { type ControlFlags, examples, linesFlag, managerCommand, repeatable } from '../../shared/options.js';
-import { printText } from '../../shared/output.js';
+import { lookFor, printText } from '../../shared/output.js';
 import { parseMoment } from '../../shared/since.js';
 
 export function addCommands(program: Command): void {
@@ -81,11 +82,12 @@ async function runLogs(words: readonly string[], flags: LogFlags): Promise<void>
   );
   for (const unit of units) if (!isGlob(unit)) await checkKnown(unit, source, store ? { store, folders } : client);
 
+  const shown = lookFor(1).hasColour ? colouredOutput : plainOutput;
   const show: ShowEntries = (entries) =>
     printText(
       flags.json
         ? entries.map((entry) => toJson(entry, 0)).join('')
-        : text(entries.map((entry) => logLine(entry, entry.unit))),
+        : text(entries.map((entry) => logLine(entry, entry.unit, undefined, shown))),
     );
   if (follow && !absence) return followManager(client, query, show);
   await showInOrder(source, query, show);

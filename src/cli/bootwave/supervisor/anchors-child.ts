@@ -8,14 +8,14 @@ import type { Lasting } from '../../../linux/lasting/lasting.js';
 import { AT_FDCWD, trySyscall } from '../../../linux/syscall.js';
 import { thisSystem } from '../../../load/disk.js';
 import { DEFAULT_PATH, isExecutable } from '../../../load/search/programs.js';
-import type { CommandEnd, Start } from './command.js';
+import type { CommandEnd, Environment, Start } from './command.js';
 
 const R_OK = 4;
 
 /** A manager that takes over finds the command that an earlier one has had started. `onNews` is given what to call on each bell. */
 export const startByAnchor =
-  (anchor: Anchor, lasting: Lasting, onNews: (look: () => void) => void): Start =>
-  (argv, environment) => {
+  (anchor: Anchor, lasting: Lasting, environment: Environment, onNews: (look: () => void) => void): Start =>
+  (argv) => {
     const variables = Object.entries(environment).flatMap(([name, value]) =>
       value === undefined ? [] : `${name}=${value}`,
     );

@@ -6,7 +6,7 @@ import { MANAGER } from '../../../journal/journal.js';
 import type { OutputSource } from '../../../journal/sender.js';
 import { type Cap, Writer } from '../../../linux/writer.js';
 import type { Session } from '../../../manager/session.js';
-import { liveLines, Narrator, outputPrefix, prefixed } from '../../../report/progress.js';
+import { colouredOutput, liveLines, Narrator, outputPrefix, plainOutput, prefixed } from '../../../report/progress.js';
 import { type Look, text, toJson } from '../../../report/terminal.js';
 import { wrapLines } from '../../../report/wrap.js';
 import { lookFor } from '../../shared/output.js';
@@ -135,7 +135,7 @@ export class BootConsole {
           .slice(0, -1)
           .map((message) => toJson({ kind: 'output', time: this.session.host.clock.now(), unit, message }, 0))
           .join('')
-      : prefixed(outputPrefix(unit, this.look), lines.toString());
+      : prefixed(outputPrefix(unit, this.look), lines.toString(), this.look.hasColour ? colouredOutput : plainOutput);
     allowance.bytes -= shown.length;
     this.write(this.options.bare ? this.err : this.out, shown);
   }

@@ -18,7 +18,7 @@ import { reportFailure, writeOutput } from '../../shared/output.js';
 import { tuneForBooting, tuneForManaging } from '../../start/tuning.js';
 import { underAnchor } from './anchored.js';
 import { startByAnchor } from './anchors-child.js';
-import { ForegroundCommand } from './command.js';
+import { commandEnvironment, ForegroundCommand } from './command.js';
 import { BootConsole, type ConsoleOptions } from './console.js';
 import { handleSignals } from './signals.js';
 
@@ -146,16 +146,10 @@ export class Supervisor {
     const { manager, defaults, lasting, runtime } = this.session;
     const { isEmpty, takeBack } = this.console.yieldTerminal();
     if (!this.anchor.command) await isEmpty;
-    const start = startByAnchor(this.anchor, lasting, (look) => {
+    const start = startByAnchor(this.anchor, lasting, commandEnvironment(runtime?.socket, variables), (look) => {
       this.lookAtCommand = look;
     });
-    const command = new ForegroundCommand(
-      start,
-      argv,
-      runtime?.socket,
-      (message) => this.session.say('error', message),
-      variables,
-    );
+    const command = new ForegroundCommand(start, argv, (message) => this.session.say('error', message));
     this.command = command;
     if (manager.state === 'stopping' || manager.state === 'stopped') command.end('SIGTERM', defaults.timeoutStop);
     const unsubscribe = manager.subscribe(

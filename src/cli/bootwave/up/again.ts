@@ -9,7 +9,7 @@ import type { Look } from '../../../report/terminal.js';
 import { SECOND } from '../../../unit/time-span.js';
 import { lastWords } from '../../shared/last-lines.js';
 import { complain, print, printJson, remark } from '../../shared/output.js';
-import { ForegroundCommand, startAsChild } from '../supervisor/command.js';
+import { commandEnvironment, ForegroundCommand, startAsChild } from '../supervisor/command.js';
 import { causeOfFailed, failedMeanwhileLines, failedSince, notUpLines, type UpCall } from './call.js';
 import { Progress } from './progress.js';
 
@@ -50,16 +50,9 @@ async function runCommand(
   variables: Readonly<Record<string, string>>,
 ): Promise<number> {
   const began = Date.now();
-  const command = new ForegroundCommand(
-    startAsChild,
-    argv,
-    client.socket,
-    (message) => remark('error', message),
-    variables,
-  );
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const)
-    process.on(signal, () => command.end(signal, COMMAND_PATIENCE));
-  const code = await command.exitCode;
+  const start = startAsChild({ env: commandEnvironment(client.socket, variables) });
+  const command = new ForegroundCommand(start, argv, (message) => remark('error', message));
+  const code = await command.passSignalsOn(COMMAND_PATIENCE);
   // The command may have ended the stack itself.
   const units = await client.get('/units').catch(() => []);
   const failures = await Promise.all(

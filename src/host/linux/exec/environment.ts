@@ -11,7 +11,7 @@ import type { Account, Run } from './run.js';
 
 /** Later sources win: the manager's, `provided`, PassEnvironment=, Environment=, then the files. */
 export function environmentOf(
-  launch: Launch,
+  launch: Pick<Launch, 'unit' | 'managerEnvironment' | 'variables'>,
   { user, login }: Account,
   run: Run,
   provided: Iterable<readonly [string, string]>,

@@ -31,6 +31,7 @@ export interface Prepared {
   readonly script: Script;
   /** The reading end of the command's output, which the caller now owns. */
   readonly outputFd?: number;
+  readonly hasTerminal?: boolean;
   readonly onForked?: (pid: number) => void;
 }
 
@@ -64,6 +65,7 @@ export function prepare(
     return {
       script,
       outputFd: streams.logFd,
+      hasTerminal: streams.hasOwnTerminal,
       onForked: isLogin ? (pid) => recordLogin(exec, identity.user?.name ?? 'root', pid, run) : undefined,
     };
   } catch (error) {
@@ -111,6 +113,7 @@ function fill(
   const journalStream = hasJournal && !exec.RootDirectory ? streams.journalStream(identity) : undefined;
   if (journalStream) provided.push(['JOURNAL_STREAM', journalStream]);
   if (streams.terminal) provided.push(['TERM', process.env.TERM ?? 'vt220']);
+  if (streams.hasOwnTerminal && !run.setting.environment.has('TERM')) provided.push(['TERM', 'xterm']);
   if (streams.passed.length > 0)
     provided.push(
       ['LISTEN_FDS', String(streams.passed.length)],
@@ -123,7 +126,7 @@ function fill(
     ...(launch.variables.WATCHDOG_USEC ? ['WATCHDOG_PID'] : []),
   ].filter((name) => !exec.UnsetEnvironment.includes(name) && !environment.has(name));
 
-  script.add({ exitCode: EXIT_CODE.SETSID, what: 'cannot start a session' }, 'setsid', []);
+  if (!script.takesTerminal) script.add({ exitCode: EXIT_CODE.SETSID, what: 'cannot start a session' }, 'setsid', []);
   streams.connect(identity);
   const isolated = scope.isRestricted ? addNamespaces(exec, { directories, credentials }, script, run) : undefined;
   if (directories.length > 0 && scope.isRestricted) addDirectoryFallbacks(exec, directories, isolated, script);

@@ -4,6 +4,7 @@ import { constants } from 'node:fs';
 import { BootwaveError } from '../../../base/errors.js';
 import type { Launch, NamedDescriptor } from '../../../engine/host.js';
 import { hasCapability } from '../../../linux/proc.js';
+import { openPseudoTerminal } from '../../../linux/pseudo-terminal.js';
 import { openOrCreate, openSafely } from '../../../linux/safe-files.js';
 import { setUpStep } from '../../../linux/set-up-failure.js';
 import { FAMILY, SOCKET_TYPE, unixAddress } from '../../../linux/sockets.js';
@@ -21,7 +22,7 @@ import {
 } from '../../../linux/syscall.js';
 import type { Stream } from '../../../unit/directives/exec-values.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
-import { streamsOf } from '../../../unit/streams.js';
+import { hasOwnTerminal, streamsOf } from '../../../unit/streams.js';
 import type { Script } from '../processes/keeper-protocol.js';
 import type { Identity } from './identity.js';
 
@@ -41,6 +42,8 @@ export class Streams {
   /** What becomes descriptor 3 and on. */
   readonly passed: readonly NamedDescriptor[];
   readonly terminal: string | undefined;
+  /** With TTY=yes, a pseudo-terminal takes the place of the pipe to the log, and is the input unless another is set. */
+  readonly hasOwnTerminal: boolean;
   private logWriter: number | undefined;
   private readonly streams: readonly [Stream, Stream, Stream];
 
@@ -55,6 +58,8 @@ export class Streams {
     this.passed =
       this.streams.some(({ kind }) => kind === 'socket') || launch.role !== 'ExecStart' ? [] : launch.sockets;
     this.terminal = this.streams.some(isTerminal) ? (launch.unit.exec.TTYPath ?? '/dev/console') : undefined;
+    this.hasOwnTerminal = launch.role === 'ExecStart' && !launch.streams && hasOwnTerminal(launch.unit);
+    script.takesTerminal = this.hasOwnTerminal && input.kind === 'null' && !launch.unit.exec.StandardInput;
   }
 
   connect(identity: Identity): void {
@@ -77,7 +82,7 @@ export class Streams {
 
   /** The device and inode of the pipe to the log, by which a program can tell that its output goes there. */
   journalStream(identity: Identity): string | undefined {
-    if (!this.streams.some(({ kind }) => kind === 'journal')) return undefined;
+    if (this.hasOwnTerminal || !this.streams.some(({ kind }) => kind === 'journal')) return undefined;
     trySyscall('fstat', this.logPipe(identity), stat);
     return `${stat[0]}:${stat[1]}`;
   }
@@ -99,6 +104,7 @@ export class Streams {
     }
     switch (stream.kind) {
       case 'null':
+        if (fd === 0 && script.takesTerminal) script.descriptors[fd] = this.logPipe(identity);
         break;
       case 'journal':
         script.descriptors[fd] = this.logPipe(identity);
@@ -134,7 +140,7 @@ export class Streams {
   /** The pipe is the service's own, so that it can open /dev/stdout. */
   private logPipe({ uid, gid }: Identity): number {
     if (this.logWriter === undefined) {
-      [this.logFd, this.logWriter] = pipe();
+      [this.logFd, this.logWriter] = this.hasOwnTerminal ? openPseudoTerminal() : pipe();
       this.borrow(this.logWriter);
       trySyscall('fcntl', this.logFd, F_SETFL, O_NONBLOCK);
       if (uid !== undefined && hasCapability('CHOWN')) trySyscall('fchown', this.logWriter, uid, gid ?? -1);

@@ -1,11 +1,15 @@
 // Looks for the pattern of `Ready=log:` in a service's output, without ever holding the manager up.
+
 import { stripVTControlCharacters } from 'node:util';
 import type { Worker } from 'node:worker_threads';
 import { messageOf } from '../../../base/errors.js';
 import type { ProbeAnswer } from '../../../engine/host.js';
+import { countLines } from '../../../journal/text/writer.js';
 
 /** How long one line may take before it is passed over, in milliseconds. */
 const LINE_LIMIT = 500;
+/** A line with no end counts once it has stood for this long, since its rest may only be late, and may undo the match. */
+const STANDING_TIME = 100;
 /** How much output may wait for a slow pattern. The oldest goes first. */
 const MOST_WAITING = 4 * 2 ** 20;
 
@@ -39,6 +43,8 @@ export class LogMatcher {
   private readonly worker: Promise<Worker> | undefined;
   private waiting = '';
   private busySince: number | undefined;
+  /** `since` is infinite once the text has been tried. */
+  private unfinished = { text: '', since: 0 };
 
   constructor(private readonly pattern: RegExp) {
     // With no repeats and no alternatives there is nothing to backtrack over, and so no need for the thread.
@@ -48,15 +54,30 @@ export class LogMatcher {
   get answer(): ProbeAnswer {
     if (this.hasMatched) return { kind: 'holds' };
     const isSlow = this.skipped > 0 || performance.now() - (this.busySince ?? Number.POSITIVE_INFINITY) > LINE_LIMIT;
+    const lines = this.lines + Number(this.unfinished.text !== '');
     const tally =
-      this.lines === 0 ? 'it has written nothing' : `no match in ${this.lines} line${this.lines === 1 ? '' : 's'}`;
+      lines === 0
+        ? 'it has written nothing, or holds its output back as many programs do without TTY=yes'
+        : `no match in ${lines} line${lines === 1 ? '' : 's'}`;
     return { kind: 'fails', why: this.fault ?? `${tally}${isSlow ? ', and the pattern is too slow for some' : ''}` };
   }
 
   take(output: Buffer): void {
-    if (this.hasMatched) return;
-    this.waiting = (this.waiting + output.toString()).slice(-MOST_WAITING);
-    if (this.busySince === undefined) this.search();
+    this.lines += countLines(output);
+    this.offer(output.toString());
+  }
+
+  /** For a prompt, or a "Listening..." that no newline follows. */
+  tryUnfinished(lines: readonly string[]): void {
+    const text = lines.map((line) => `${line}\n`).join('');
+    const [before, now] = [this.unfinished, performance.now()];
+    const hasStood = now - before.since >= STANDING_TIME;
+    // A row of dots may grow for ever, and only a pattern that looks at what follows its match has to wait for the end.
+    const isSure = !/\$|\\[bB]|\(\?!/.test(this.pattern.source);
+    if (text !== before.text) this.unfinished = { text, since: now };
+    if (text === before.text ? !hasStood : !isSure) return;
+    this.unfinished.since = Number.POSITIVE_INFINITY;
+    this.offer(text);
   }
 
   close(): void {
@@ -66,10 +87,15 @@ export class LogMatcher {
     );
   }
 
+  private offer(lines: string): void {
+    if (this.hasMatched) return;
+    this.waiting = (this.waiting + lines).slice(-MOST_WAITING);
+    if (this.busySince === undefined) this.search();
+  }
+
   private search(): void {
     const lines = stripVTControlCharacters(this.waiting).split(/\r?\n/).slice(0, -1);
     this.waiting = '';
-    this.lines += lines.length;
     if (!this.worker) this.hasMatched = lines.some((line) => this.pattern.test(line));
     else if (lines.length > 0) {
       this.busySince = performance.now();

@@ -31,6 +31,7 @@ export function openProbe(probe: Probe, launch: Launch, subject: ProbeSubject): 
       label,
       obstacle: () => undefined,
       ask(answered) {
+        matcher.tryUnfinished(subject.unfinishedLines());
         const soon = setImmediate(() => answered(matcher.answer));
         return () => clearImmediate(soon);
       },

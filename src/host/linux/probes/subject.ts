@@ -17,5 +17,7 @@ export interface ProbeSubject {
   run(launch: Launch, output: (lines: Buffer) => void, exited: (exit: Exit) => void): Cancel;
   /** Passes on whole lines of the unit's output, until cancelled. */
   onOutput(listener: (lines: Buffer) => void): Cancel;
+  /** What the unit has written since its last newline. */
+  unfinishedLines(): readonly string[];
   log(identifier: string, text: string): void;
 }

@@ -22,6 +22,8 @@ export interface CommandState {
   channel?: number;
   /** The pipe that its output comes through. */
   output?: number;
+  /** That pipe is the master of a pseudo-terminal. */
+  hasTerminal?: boolean;
   pid?: number;
   keeper?: number;
   /** The processes whose exit the unit waits for, by their pids. */
@@ -237,7 +239,9 @@ export class Command implements ChannelUser {
     owner.flush(this);
     const { [pid]: id, ...others } = state.followed ?? {};
     state.followed = others;
-    if (isLast && this.channel) owner.spawner.takeBack(this.channel);
+    // A keeper can become the leader of a session only once.
+    if (isLast && state.hasTerminal) this.channel?.close();
+    else if (isLast && this.channel) owner.spawner.takeBack(this.channel);
     owner.exited(this, id === undefined ? [] : [[id, exit]], isLast);
   }
 }

@@ -52,7 +52,7 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
     public unit: string,
     private readonly shared: Shared<LinuxGroup>,
     private readonly listener: GroupListener,
-    private readonly state: GroupState = { commands: [], run: {} },
+    readonly state: GroupState = { commands: [], run: {} },
   ) {
     ({ lasting: this.lasting, spawner: this.spawner } = shared);
     this.isStrict = shared.setting.strict;
@@ -164,6 +164,7 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
         reader(shared.earlierOutput(this.unit, launch.variables.INVOCATION_ID));
         return outputs.follow(reader);
       },
+      unfinishedLines: () => outputs.unfinishedLines(),
       run: (side, capture, exited) => {
         const command = this.begin(side, this.lasting.nextId(), capture);
         this.asides.set(command.state.id, exited);
@@ -259,8 +260,9 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
       if (command.isAbandoned || command.fatalSignal !== undefined) return void borrowed.forEach(close);
       const notifyPath = copy.notify ? this.notifyPathFor(copy) : undefined;
       const sockets = { notifyPath, hasJournal: this.shared.senders.hasNativeSocket && !capture };
-      const { script, outputFd, onForked } = prepare(copy, provided, this.run, sockets, borrowed);
+      const { script, outputFd, hasTerminal, onForked } = prepare(copy, provided, this.run, sockets, borrowed);
       if (outputFd !== undefined) command.state.output = this.lasting.keep(outputFd, 'output');
+      if (hasTerminal) command.state.hasTerminal = true;
       if (onForked) this.onForked.set(command, onForked);
       this.outputs.open(command, capture);
       command.start(script, borrowed);

@@ -58,6 +58,8 @@ export class Script {
   readonly steps: Step[] = [];
   /** They become 0, 1, 2 and so on. */
   readonly descriptors: number[] = [];
+  /** The first descriptor becomes the controlling terminal, in a session that the keeper leads. */
+  takesTerminal = false;
 
   /** @param strict Whether a setting that cannot be applied ends the process. */
   constructor(
@@ -117,7 +119,8 @@ export class Script {
         putArgument(start + 4 + (ARGUMENT_BYTES / 4) * position, step.args[position] as StepArgument);
       isBrief &&= !NEEDS_FORK.has(step.syscall);
     }
-    words.set([MESSAGE.start, 0, size - MESSAGE_BYTES, Number(isBrief), steps.length, this.descriptors.length]);
+    words.set([MESSAGE.start, Number(this.takesTerminal), size - MESSAGE_BYTES, Number(isBrief)]);
+    words.set([steps.length, this.descriptors.length], MESSAGE_BYTES / 4);
     return Buffer.from(scratch.subarray(0, size));
   }
 }

@@ -5,6 +5,7 @@ import type { Setting } from '../exec/run.js';
 import type { LinuxDescriptors } from '../streams/descriptors.js';
 import type { Kept, Senders } from './senders.js';
 import type { Spawner } from './spawner.js';
+import type { Terminals } from './terminals.js';
 
 /** What all the groups of a host share. */
 export interface Shared<Group> {
@@ -19,6 +20,7 @@ export interface Shared<Group> {
   /** Every keeper that runs a command, by the keeper's own process id. */
   readonly keepers: Map<number, Kept & { readonly group: Group }>;
   readonly senders: Senders;
+  readonly terminals: Terminals;
   /** The groups that have a record, by their units' names. */
   readonly groups: Map<string, Group>;
   /** A name for a new notify socket. */
