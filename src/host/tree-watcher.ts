@@ -2,10 +2,13 @@
 //
 // An editor may save by writing another file and renaming it, and a build may replace a whole folder. So only folders are
 // watched, and an event is taken as no more than a reason to look: what has changed is found by comparing two listings.
-import { type Dirent, type FSWatcher, readdirSync, statSync, watch } from 'node:fs';
+// A change behind a link shows in the folder where it happens, so each folder on the link's way is watched too.
+
+import { type Dirent, type FSWatcher, readdirSync, readlinkSync, type Stats, statSync, watch } from 'node:fs';
 import { basename, dirname, join, relative, resolve } from 'node:path';
 import picomatch from 'picomatch';
 import { causeOf, errorCode } from '../base/errors.js';
+import { LIMITS } from '../base/limits.js';
 
 /** A burst is over after this long with no event. A writer that never pauses delays the look only by the second figure. */
 const [QUIET_TIME, LONGEST_BURST] = [200, 3000];
@@ -93,16 +96,29 @@ export class TreeWatcher {
       `${base}/`.startsWith(`${this.folder}/`) ? this.folder : nearestFolder(dirname(base)),
     );
     const pending = new Set(tops);
+    const [behindLinks, entered] = [new Set<string>(), new Set<string>()];
     for (const folder of pending) {
+      entered.add(identityOf(statOf(folder)));
       for (const entry of this.open(folder)) {
         const path = join(folder, entry.name);
         if (!this.concerns(path, true)) continue;
-        // Links to folders are followed only on the way to a base, so a link that leads in a circle does no harm.
-        const isOnTheWay = this.patterns.some(({ base }) => `${base}/`.startsWith(`${path}/`));
-        if (entry.isDirectory() || (entry.isSymbolicLink() && isOnTheWay && isFolder(path))) pending.add(path);
-        else if (this.concerns(path, false)) this.stamps.set(path, stampOf(path));
+        const way = entry.isSymbolicLink() ? wayOf(path) : [];
+        for (const step of way) behindLinks.add(step);
+        const stats = entry.isDirectory() ? undefined : statOf(path);
+        if (entry.isDirectory()) pending.add(path);
+        else if (stats?.isDirectory()) {
+          // No link leads into a folder that has been listed already, so links that lead in a circle come to an end.
+          const isOnTheWay = this.patterns.some(({ base }) => `${base}/`.startsWith(`${path}/`));
+          if (isOnTheWay || !entered.has(identityOf(stats))) pending.add(path);
+          entered.add(identityOf(stats));
+        } else if (this.concerns(path, false)) {
+          this.stamps.set(path, `${stats?.ino} ${stats?.size} ${stats?.mtimeMs} ${stats?.mode}`);
+          if (stats?.isFile() && stats.nlink > 1) this.watch(path, () => true);
+        }
       }
     }
+    for (const folder of new Set(Array.from(behindLinks, (step) => dirname(step))))
+      this.watch(folder, (name) => behindLinks.has(join(folder, name)));
     for (const watcher of oldWatchers) watcher.close();
     const paths = new Set([...oldStamps.keys(), ...this.stamps.keys()]);
     return [...paths].filter((path) => oldStamps.get(path) !== this.stamps.get(path));
@@ -114,20 +130,30 @@ export class TreeWatcher {
   }
 
   private open(folder: string): Dirent[] {
-    try {
-      const watcher = watch(folder, (event, name) => {
+    this.watch(folder, (name, isRename) => this.concerns(join(folder, name), isRename));
+    return this.attempt(folder, () => readdirSync(folder, { withFileTypes: true })) ?? [];
+  }
+
+  private watch(path: string, counts: (name: string, isRename: boolean) => boolean): void {
+    this.attempt(path, () => {
+      const watcher = watch(path, (event, name) => {
         // A folder's coming or going is a "rename". It is reported to the folder itself under its own name.
-        if (!name || name === basename(folder) || this.concerns(join(folder, name), event === 'rename')) this.stir();
+        if (!name || name === basename(path) || counts(name, event === 'rename')) this.stir();
       });
       this.watchers.push(watcher.on('error', () => this.stir()));
-      return readdirSync(folder, { withFileTypes: true });
+    });
+  }
+
+  private attempt<T>(path: string, work: () => T): T | undefined {
+    try {
+      return work();
     } catch (error) {
       const code = errorCode(error);
-      if (code === 'ENOENT' || code === 'ENOTDIR' || this.hasComplained) return [];
+      if (code === 'ENOENT' || code === 'ENOTDIR' || this.hasComplained) return undefined;
       this.hasComplained = true;
       const cause = code === 'ENOSPC' ? 'raise fs.inotify.max_user_watches' : causeOf(error);
-      this.listener.trouble(`cannot watch ${folder}: ${cause}`);
-      return [];
+      this.listener.trouble(`cannot watch ${path}: ${cause}`);
+      return undefined;
     }
   }
 
@@ -151,6 +177,8 @@ function statOf(path: string) {
   }
 }
 
+const identityOf = (stats: Stats | undefined): string => `${stats?.dev} ${stats?.ino}`;
+
 const exists = (path: string): boolean => statOf(path) !== undefined;
 
 const isFolder = (path: string): boolean => statOf(path)?.isDirectory() ?? false;
@@ -158,7 +186,21 @@ const isFolder = (path: string): boolean => statOf(path)?.isDirectory() ?? false
 const nearestFolder = (path: string): string =>
   isFolder(path) || dirname(path) === path ? path : nearestFolder(dirname(path));
 
-function stampOf(path: string): string {
-  const stats = statOf(path);
-  return `${stats?.ino} ${stats?.size} ${stats?.mtimeMs} ${stats?.mode}`;
+/** Each link that is passed on the way from this one, and then where the way ends, which may not exist. */
+function wayOf(link: string): string[] {
+  const way: string[] = [];
+  let reached = '/';
+  for (const parts = link.split('/'); parts.length > 0 && way.length <= LIMITS.linkDepth; ) {
+    const next = join(reached, parts.shift() as string);
+    try {
+      const target = readlinkSync(next);
+      way.push(next);
+      parts.unshift(...target.split('/'));
+      if (target.startsWith('/')) reached = '/';
+    } catch (error) {
+      reached = next;
+      if (errorCode(error) !== 'EINVAL') break;
+    }
+  }
+  return [...way, reached];
 }
