@@ -36,6 +36,9 @@ export class SystemError extends BootwaveError {
   }
 }
 
+export const isOutOfSpace = (error: unknown): boolean =>
+  error instanceof SystemError && (error.errno === ERRNO.ENOSPC || error.errno === ERRNO.EDQUOT);
+
 export function syscallNumber(name: string): number {
   const number = native().syscalls.get(name);
   if (number === undefined) throw new Error(`this platform has no system call ${name}`);

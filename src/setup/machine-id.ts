@@ -1,8 +1,9 @@
 // Gives the machine its id, and tells whether this is its first boot.
+
 import { randomUUID } from 'node:crypto';
 import { chmodSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
-import { errorCode } from '../base/errors.js';
+import { BootwaveError, causeOf, errorCode, orWarn } from '../base/errors.js';
 import { FIRST_BOOT_FLAG, lacksMachineId } from '../host/conditions.js';
 import { thisSystem } from '../load/disk.js';
 import { readOrEmpty } from '../load/search/specifiers.js';
@@ -25,15 +26,17 @@ function write(path: string, content: string): boolean {
     return true;
   } catch (error) {
     if (['EROFS', 'EACCES', 'EPERM'].includes(errorCode(error) ?? '')) return false;
-    throw error;
+    throw new BootwaveError(`cannot write ${path}: ${causeOf(error)}`);
   }
 }
 
 /** Says whether this is the first boot. A file that is only empty gets an id too, but does not make it one. */
-export function setUpMachineId(): boolean {
+export function setUpMachineId(warn: (message: string) => void): boolean {
   const root = thisSystem();
   const isFirst = lacksMachineId(root) || existsSync(UNFINISHED);
-  if (isFirst) for (const flag of [UNFINISHED, FIRST_BOOT_FLAG]) write(flag, '');
+  if (isFirst)
+    for (const flag of [UNFINISHED, FIRST_BOOT_FLAG])
+      orWarn(warn, 'this first boot is not marked as one', () => write(flag, ''));
   else if (existsSync(FIRST_BOOT_FLAG)) rmSync(FIRST_BOOT_FLAG);
   if (idIn(readOrEmpty(root, '/etc/machine-id'))) return isFirst;
   const given = [

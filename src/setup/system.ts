@@ -27,7 +27,7 @@ export async function setUpSystem({ accounts }: LinuxHost, layout: Layout, warn:
     }
   };
   const specifiers = systemSpecifiers(layout, thisSystem());
-  const isFirstBoot = await attempt('the machine has no id', setUpMachineId);
+  const isFirstBoot = await attempt('the machine has no id', () => setUpMachineId(warn));
   if (isFirstBoot) await attempt('the presets are not applied', () => applyPresets(layout, warn));
   await attempt('sysusers.d is not applied', () => applySysusers(specifiers, warn));
   const lines = (await attempt('tmpfiles.d is not read', () => readTmpfiles(specifiers, warn))) ?? [];

@@ -2,7 +2,7 @@
 
 import { lstatSync, mkdirSync, readlinkSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import type { Cancel } from '../../base/cancel.js';
-import { BootwaveError, causeOf, stackOf } from '../../base/errors.js';
+import { BootwaveError, causeOf, explained, stackOf } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
 import type { DescriptorName, Lasting } from '../../linux/lasting/lasting.js';
 import { Poller } from '../../linux/poller.js';
@@ -94,7 +94,7 @@ export class JournalService {
     const { host, journal, sink, poller, lasting } = this;
     const { senders } = host;
     const refuse = (cause: string): void => this.refused.add(1, cause);
-    mkdirSync(SOCKET_FOLDER, { recursive: true, mode: 0o755 });
+    explained(`cannot make ${SOCKET_FOLDER}`, () => mkdirSync(SOCKET_FOLDER, { recursive: true, mode: 0o755 }));
     this.receiveOn('journal', `${SOCKET_FOLDER}/socket`, (text, from, at) => {
       const entries = parseNative(text);
       if (entries.length === 0) refuse('a message has no field that a sender may set');

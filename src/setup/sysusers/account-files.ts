@@ -1,7 +1,7 @@
 // Reads /etc/passwd and its three companions, and adds the accounts of sysusers.d to them where systemd-sysusers is missing.
 
 import { chownSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { BootwaveError, orWarn } from '../../base/errors.js';
+import { BootwaveError, explained, orWarn } from '../../base/errors.js';
 import { quote } from '../../base/strings.js';
 import { mountPoints } from '../../linux/proc.js';
 import { thisSystem } from '../../load/disk.js';
@@ -63,8 +63,12 @@ class Table {
     this.rows.splice(nis < 0 ? this.rows.length : nis, 0, [name, ...fields.map(String)]);
   }
 
-  /** The file is replaced whole, unless it is a mount, which cannot be. */
   save(): void {
+    explained(`cannot write ${this.path}`, () => this.write());
+  }
+
+  /** The file is replaced whole, unless it is a mount, which cannot be. */
+  private write(): void {
     const content = this.rows.map((row) => `${row.join(':')}\n`).join('');
     if (content === this.original || (this.original === undefined && this.isOptional)) return;
     const { path, entry } = thisSystem().resolve(this.path);

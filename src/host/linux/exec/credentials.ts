@@ -58,8 +58,8 @@ export async function provideCredentials(
       if (uid !== undefined) folder.chown(uid, gid ?? -1);
     });
   };
-  const pathOf = (): string => `${run.setting.directories.Runtime}/credentials/${unit}`;
-  return setUpStep(code, what, () => run.folder('credentials', pathOf, fill));
+  const folder = `${run.setting.directories.Runtime}/credentials/${unit}`;
+  return setUpStep(code, `${what} in ${folder}`, () => run.folder('credentials', () => folder, fill));
 }
 
 /** What is loaded wins over what is imported, and that over what is set, which thus serves as the default. */

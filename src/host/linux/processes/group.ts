@@ -321,9 +321,7 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
       exec.TemporaryFileSystem.length > 0 ||
       (!this.shared.setting.isSystem &&
         (exec.User !== undefined || exec.DynamicUser || exec.PrivateTmp !== 'no' || exec.ProtectHome !== 'no'));
-    this.state.notify ??= this.listenOn(
-      openNotifySocket(this.shared.notifyPath(isHidden && !exec.PrivateNetwork), this.shared),
-    );
+    this.state.notify ??= this.listenOn(openNotifySocket(isHidden && !exec.PrivateNetwork, this.shared));
     return this.state.notify.path;
   }
 

@@ -1,4 +1,5 @@
 // A unit's socket for sd_notify. Each unit has one of its own, so a message's unit is known even after its sender has exited.
+
 import { rmSync } from 'node:fs';
 import { LIMITS } from '../../../base/limits.js';
 import { withoutSuffix } from '../../../base/strings.js';
@@ -7,6 +8,7 @@ import type { Datagram } from '../../../linux/addon.js';
 import { discard, MessageSocket } from '../../../linux/message-socket.js';
 import { hasCapability, parentOf, readProc } from '../../../linux/proc.js';
 import { bindDatagramSocket } from '../../../linux/sockets.js';
+import { isOutOfSpace } from '../../../linux/syscall.js';
 import type { Shared } from './shared.js';
 
 export interface NotifyState {
@@ -22,8 +24,18 @@ export interface NotifyUser {
 
 const buffer = Buffer.alloc(LIMITS.notifyBytes);
 
-export function openNotifySocket(path: string, { lasting }: Pick<Shared<unknown>, 'lasting'>): NotifyState {
-  return { path, descriptor: lasting.keep(bindDatagramSocket(path)) };
+/** Where there is no room for its file, the socket is abstract too. */
+export function openNotifySocket(
+  isAbstract: boolean,
+  shared: Pick<Shared<unknown>, 'lasting' | 'notifyPath'>,
+): NotifyState {
+  const path = shared.notifyPath(isAbstract);
+  try {
+    return { path, descriptor: shared.lasting.keep(bindDatagramSocket(path)) };
+  } catch (error) {
+    if (isAbstract || !isOutOfSpace(error)) throw error;
+    return openNotifySocket(true, shared);
+  }
 }
 
 export class NotifySocket extends MessageSocket<Notification> {

@@ -179,7 +179,8 @@ function setOwnerAndMode(file: Handle, { owner, SocketMode }: Wishes): void {
 
 function openFifo(path: string, settings: Wishes): number {
   const fd = inFolderOf(path, settings, (folder, name) => {
-    trySyscall('mknodat', AT_FDCWD, `${folder.path}/${name}`, constants.S_IFIFO, 0);
+    const made = trySyscall('mknodat', AT_FDCWD, `${folder.path}/${name}`, constants.S_IFIFO, 0);
+    if (made < 0 && made !== -ERRNO.EEXIST) throw new BootwaveError(describeErrno(-made));
     return folder.child(name)?.use((file) => {
       if (!file.stats.isFIFO()) return undefined;
       file.chmod(0o600);
@@ -188,7 +189,7 @@ function openFifo(path: string, settings: Wishes): number {
       return opened;
     });
   });
-  if (fd === undefined) throw new BootwaveError('it cannot be made, or something that is not a FIFO is in its place');
+  if (fd === undefined) throw new BootwaveError('something that is not a FIFO is in its place');
   if (settings.PipeSize) trySyscall('fcntl', fd, F_SETPIPE_SZ, settings.PipeSize);
   return fd;
 }
