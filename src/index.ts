@@ -5,6 +5,7 @@ export type { TransientRequest } from './control/api.js';
 export type { JobResult, JobStatus, SystemState, UnitResult, UnitStatus } from './engine/types.js';
 export type { LogEntry } from './journal/format.js';
 export { BootError, type BootEvent, type BootOptions, boot, type LogOptions, type Stack } from './manager/library.js';
+export type { KillOptions, WaitOptions } from './manager/library-waits.js';
 export { notify } from './manager/notify.js';
 export { type LoadImageOptions, type LoadOptions, load, loadImage, type System } from './manager/system-view.js';
 export type { ActiveState, JobType } from './plan/types.js';

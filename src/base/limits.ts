@@ -17,6 +17,8 @@ export const LIMITS = {
   units: 131_072,
   /** Instances of one template that other instances name. */
   derivedInstances: 16_384,
+  /** Of one service, by `up --scale`. */
+  replicas: 1000,
   linkDepth: 40,
   unitNameLength: 255,
   notifyBytes: 4096,

@@ -39,6 +39,12 @@ export const MOST_LOG_LINES = 100_000;
 export interface UpRequest {
   readonly units: readonly string[];
   readonly watch?: boolean;
+  readonly noDeps?: boolean;
+  readonly exclude?: readonly string[];
+  /** Each is `NAME=N`. */
+  readonly scale?: readonly string[];
+  /** Absolute paths. */
+  readonly envFiles?: readonly string[];
   /** The caller's variables, which win over `.env`. */
   readonly environment?: Readonly<Record<string, string | undefined>>;
 }

@@ -1,13 +1,26 @@
 // Speaks HTTP/1.0 over a bare socket: loading node:http would double what `systemctl is-active` costs.
 
 import { createConnection } from 'node:net';
+import { dirname } from 'node:path';
 import { BootwaveError } from '../base/errors.js';
 import { END_OF_STREAM } from './api.js';
-import { findSocket, runningStacks, type Wanted } from './location.js';
+import { findSocket, isSuspended, leaderIn, runningStacks, type Wanted } from './location.js';
 import type { ROUTES } from './routes/all.js';
 import type { Static } from './schema.js';
 
 export class NotRunning extends BootwaveError {}
+
+/** The manager has been stopped, as by Ctrl-Z, and would answer only once it goes on. */
+export class Suspended extends BootwaveError {
+  constructor(readonly pid: number) {
+    super(
+      `the manager, process ${pid}, is suspended, as by Ctrl-Z; \`fg\` or \`bg\` in its shell lets it go on, and \`bootwave down\` ends it`,
+    );
+  }
+}
+
+/** A manager whose anchor is suspended gets this long to show that it is not. */
+const SUSPENDED_PATIENCE = 1000;
 
 /** The manager ended while it had the request, which may or may not have been carried out. */
 class Cut extends BootwaveError {}
@@ -85,7 +98,7 @@ export class Client {
           if (line.startsWith('data: ')) onEvent(JSON.parse(line.slice(6)));
       };
       await this.send(requestOf('GET', path, fields), take, signal).catch((error) => {
-        if (hasBegun && error instanceof NotRunning) isOver = true;
+        if (signal?.aborted || (hasBegun && error instanceof NotRunning)) isOver = true;
         else if (!(error instanceof Cut) || ++cuts === MOST_TRIES) throw error;
       });
     }
@@ -99,7 +112,17 @@ export class Client {
     return JSON.parse(chunks.join(''));
   }
 
-  private send(request: string, onBody: (chunk: string) => void, signal?: AbortSignal): Promise<void> {
+  /** No request goes to a suspended manager, since it would be carried out at some later time. */
+  private async send(request: string, onBody: (chunk: string) => void, signal?: AbortSignal): Promise<void> {
+    const leader = this.socket === undefined ? undefined : leaderIn(dirname(this.socket));
+    if (leader !== undefined && isSuspended(leader))
+      await this.exchange(requestOf('GET', '/healthz', {}), () => {}, AbortSignal.timeout(SUSPENDED_PATIENCE)).catch(
+        (error) => Promise.reject(error instanceof NotRunning ? error : new Suspended(leader)),
+      );
+    return this.exchange(request, onBody, signal);
+  }
+
+  private exchange(request: string, onBody: (chunk: string) => void, signal?: AbortSignal): Promise<void> {
     return new Promise((resolve, reject) => {
       if (this.socket === undefined) throw this.notRunning();
       const connection = createConnection({ path: this.socket, signal }).setEncoding('utf8');

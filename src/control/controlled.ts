@@ -8,6 +8,7 @@ import type { Defaults } from '../engine/units/machine.js';
 import type { Journal } from '../journal/journal.js';
 import type { UserEntry } from '../linux/accounts.js';
 import type { TerminalSize } from '../linux/pseudo-terminal.js';
+import type { Scale } from '../load/project/replicas.js';
 import type { Layout } from '../load/search/layout.js';
 import type { UnitStore } from '../load/search/store.js';
 import type { Severity } from '../unit/diagnostic.js';
@@ -30,6 +31,7 @@ export interface UnitSource {
   readonly layout: Layout;
   /** The definitions of the transient units, by name. */
   readonly transientFiles: Map<string, UnitFile>;
+  readonly scale: Scale;
   /** The unit files as they are on disk now. */
   readFiles(): UnitStore;
   hasChanged(unit: Unit, files: UnitStore): boolean;
@@ -58,6 +60,16 @@ export interface ServiceTerminals {
 export type Lineage = Pick<Index, 'anchorPid' | 'replaced' | 'lastCrash'>;
 export type Crash = NonNullable<Lineage['lastCrash']>;
 
+/** What a manager has only where it runs a project. */
+export interface ProjectUpkeep {
+  /** What all the requests so far have asked for. */
+  readonly goals: readonly string[];
+  /** The ports of FreePort=, by the stack's names for them. */
+  readonly ports: ReadonlyMap<string, number>;
+  isLeftOut(unit: string): boolean;
+  up(request: UpRequest): Promise<UpReply>;
+}
+
 export interface Controlled extends Managed {
   readonly units: UnitSource;
   readonly host: ControlHost;
@@ -77,5 +89,5 @@ export interface Controlled extends Managed {
   /** Settles once it is sure that a new manager will take over, which happens after this turn. The library's only reloads. */
   reexecute(): Promise<void>;
   /** Undefined unless the manager runs a project. */
-  upkeep(): Promise<{ up(request: UpRequest): Promise<UpReply> } | undefined>;
+  upkeep(): Promise<ProjectUpkeep | undefined>;
 }

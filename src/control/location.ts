@@ -1,7 +1,9 @@
 // Where a manager keeps its socket, and how a command finds it.
+
 import { existsSync, lstatSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { BootwaveError } from '../base/errors.js';
+import { readBounded } from '../load/disk.js';
 
 export const STACK_FILE_VERSION = 1;
 
@@ -12,6 +14,8 @@ export interface StackFile {
   readonly startedIn: string;
   /** The bootwave.conf that marks its project, where it runs one. */
   readonly marker?: string;
+  /** The folder of its project. */
+  readonly project?: string;
 }
 
 export const SYSTEM_LOG_FOLDER = '/var/log/bootwave';
@@ -123,11 +127,37 @@ export function socketOfUser(user: string): string {
   return socket;
 }
 
+/** The folder may be another user's, so a file in it may be anything. */
+function textIn(folder: string, name: string): string {
+  try {
+    return readBounded(`${folder}/${name}`).toString();
+  } catch {
+    return '';
+  }
+}
+
+/** The process that was started to manage from this runtime folder. */
+export const leaderIn = (folder: string): number | undefined =>
+  Number(/^\d+$/m.exec(textIn(folder, 'manager.pid'))?.[0]) || undefined;
+
+/** As by Ctrl-Z. */
+export const isSuspended = (pid: number): boolean => /\) T [^)]*$/.test(textIn(`/proc/${pid}`, 'stat'));
+
 function isRunning(folder: string): boolean {
   try {
-    return hasSocket(folder) && process.kill(Number(readFileSync(`${folder}/manager.pid`, 'utf8')) || Number.NaN, 0);
+    return hasSocket(folder) && process.kill(leaderIn(folder) ?? Number.NaN, 0);
   } catch {
     return false;
+  }
+}
+
+export function stackIn(folder: string): StackFile | undefined {
+  try {
+    const stack: StackFile = JSON.parse(textIn(folder, 'stack.json'));
+    const paths = [...stack.units, stack.startedIn, stack.marker ?? '', stack.project ?? ''];
+    return stack.version === STACK_FILE_VERSION && paths.every((path) => typeof path === 'string') ? stack : undefined;
+  } catch {
+    return undefined;
   }
 }
 
@@ -136,12 +166,8 @@ export function runningStacks(): (StackFile & { readonly folder: string })[] {
     existsSync(base) && isTrustedFolder(base) ? readdirSync(base).map((name) => `${base}/${name}`) : [],
   );
   return folders.filter(isRunning).flatMap((folder) => {
-    try {
-      const stack: StackFile = JSON.parse(readFileSync(`${folder}/stack.json`, 'utf8'));
-      return stack.version === STACK_FILE_VERSION ? [{ ...stack, folder }] : [];
-    } catch {
-      return [];
-    }
+    const stack = stackIn(folder);
+    return stack ? { ...stack, folder } : [];
   });
 }
 

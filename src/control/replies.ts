@@ -117,7 +117,7 @@ export const UNIT = namedFor<UnitStatus>('Unit')(status, sometimes);
 
 export const UNIT_OVERVIEW = namedFor<UnitOverview>('UnitOverview')(
   { ...status, ports: listOf(object({ port: integer, protocol: choice('tcp', 'udp') })) },
-  { ...sometimes, cpuNanoseconds: number, memoryBytes: number },
+  { ...sometimes, freePorts: mapOf(integer), cpuNanoseconds: number, memoryBytes: number },
 );
 
 export const UNIT_DETAIL = namedFor<UnitDetail>('UnitDetail')(
@@ -216,9 +216,13 @@ export const UP_REPLY = object({
   started: strings,
   restarted: strings,
   stopped: strings,
+  /** Why each unit is restarted or stopped. */
+  reasons: mapOf(string),
+  /** The ports of FreePort=, by the stack's names for them. */
+  ports: mapOf(integer),
   /** All that is meant to be up now. */
   units: strings,
-  /** About `.env`. */
+  /** About `.env`, the ports and the Procfile. */
   warnings: strings,
   /** The warnings about the files of the units that have been started or stopped. */
   diagnostics: listOf(DIAGNOSTIC),
@@ -227,4 +231,4 @@ export const UP_REPLY = object({
 export type UpReply = Static<typeof UP_REPLY>;
 
 /** What `up` does to a running stack. */
-export type Changes = Pick<UpReply, 'started' | 'restarted' | 'stopped' | 'diagnostics'>;
+export type Changes = Pick<UpReply, 'started' | 'restarted' | 'stopped' | 'reasons' | 'diagnostics'>;

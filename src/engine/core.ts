@@ -18,7 +18,7 @@ import { type InstallOptions, JobQueue } from './jobs/queue.js';
 import { Loop } from './loop.js';
 import { type ReactionContext, Reactions } from './reactions.js';
 import { Registry } from './registry.js';
-import type { JobOutcome, ManagerEvent, Occurrence, ShutdownReason, SystemState } from './types.js';
+import type { JobOutcome, ManagerEvent, Occurrence, ProjectRules, ShutdownReason, SystemState } from './types.js';
 import { groupOf } from './units/commands.js';
 import { machineFor, newMachine } from './units/kinds.js';
 import type { Defaults, Machine } from './units/machine.js';
@@ -32,6 +32,7 @@ export interface CoreOptions {
   readonly defaults: Defaults;
   readonly isPassedOver: (unit: Unit) => boolean;
   readonly witness?: Witness;
+  readonly project?: ProjectRules;
   /** Where the state is kept for a later manager, and where that of an earlier one is found. */
   readonly records?: Records;
 }
@@ -54,6 +55,7 @@ export class Core implements ReactionContext, Situation {
   readonly host: Host;
   readonly defaults: Defaults;
   readonly witness: Witness | undefined;
+  readonly project: ProjectRules | undefined;
   readonly records: Records;
   readonly deadlines: Deadlines;
   readonly record: CoreState;
@@ -73,6 +75,7 @@ export class Core implements ReactionContext, Situation {
   private resolveStopped: (reason: ShutdownReason) => void = () => {};
 
   constructor(options: CoreOptions) {
+    this.project = options.project;
     ({ host: this.host, defaults: this.defaults, witness: this.witness, records: this.records = NO_RECORDS } = options);
     const fresh: CoreState = { phase: 'starting', announced: 'starting', exitCode: 0 };
     this.record = this.records.earlier<CoreState>('engine').get('state') ?? fresh;

@@ -10,7 +10,7 @@ import type { Unit } from '../unit/unit.js';
 import { isPerpetual } from '../unit/unit.js';
 import { Core, type CoreOptions } from './core.js';
 import type { Job } from './jobs/job.js';
-import { DONE, resetFailed } from './jobs/perform.js';
+import { DONE, forgetStarts, resetFailed } from './jobs/perform.js';
 import type { InstallOptions } from './jobs/queue.js';
 import { refusalOf } from './refusal.js';
 import { jobStatus, unitStatus } from './status.js';
@@ -205,7 +205,9 @@ export class Manager {
     return this.core.loop.run(() =>
       requests.map((request) => {
         const refusal = this.refusal(request);
-        return refusal ? this.submissionOf(refusal, undefined) : this.enqueue(request, { borrowsSlot });
+        const made = refusal ? this.submissionOf(refusal, undefined) : this.enqueue(request, { borrowsSlot });
+        if (this.core.project && made.plan.ok) this.takeAsMeant(made.plan);
+        return made;
       }),
     );
   }
@@ -361,6 +363,15 @@ export class Manager {
   private enqueue(request: Request, options: InstallOptions): Submission {
     const made = this.core.enqueue(request, options);
     return this.submissionOf(made.plan, made.job);
+  }
+
+  /** Someone who restarts a service, or saves its file, five times in ten seconds has not made a crash loop. */
+  private takeAsMeant({ unit: asked, jobs }: Plan): void {
+    for (const { unit, type } of jobs) {
+      if (type !== 'start' && type !== 'restart') continue;
+      forgetStarts(this.core.machine(unit));
+      if (unit === asked) this.core.project?.askedFor(unit);
+    }
   }
 
   private submissionOf(made: Plan, job: Job | undefined): Submission {

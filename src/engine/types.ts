@@ -81,6 +81,14 @@ export interface JobOutcome {
   readonly cause: string | undefined;
 }
 
+/** How a developer's project departs from systemd. With these rules, a start by hand also begins the start limit anew. */
+export interface ProjectRules {
+  /** The outcome of a start that is not to be tried. */
+  insteadOfStart(unit: Unit): JobOutcome | undefined;
+  /** A user has asked for this very unit to be started. */
+  askedFor(name: string): void;
+}
+
 export type Occurrence =
   | {
       readonly kind: 'job-queued';

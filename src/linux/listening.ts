@@ -42,13 +42,13 @@ function addressOf(digits: string): string {
   return /^0{31}1$/.test(hex) ? '::1' : hex;
 }
 
-/** The inodes of the Unix sockets that listen under a path, or under an abstract name that starts with `@`. */
-export const unixListenersAt = (path: string): number[] =>
+/** The Unix sockets that listen under a path, or under an abstract name that starts with `@`. */
+export const unixListeners = (): { inode: number; path: string }[] =>
   readProc('/proc/net/unix')
     .split('\n')
     .flatMap((row) => {
-      const [, flags, inode, name] = /^\S+ \S+ \S+ (\S+) \S+ \S+ +(\d+) (.*)$/.exec(row) ?? [];
-      return flags === UNIX_LISTENS && name === path ? Number(inode) : [];
+      const [, flags, inode, path = ''] = /^\S+ \S+ \S+ (\S+) \S+ \S+ +(\d+) (.*)$/.exec(row) ?? [];
+      return flags === UNIX_LISTENS ? { inode: Number(inode), path } : [];
     });
 
 /** The inodes of a process's sockets. Undefined where this user may not look. */

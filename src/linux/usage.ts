@@ -13,7 +13,7 @@ export interface Usage {
 /** /proc counts CPU time in hundredths of a second on both x64 and arm64. */
 const NANOSECONDS_PER_TICK = 1e7;
 /** Places in /proc/PID/stat, counted from the field after the command's name. */
-export const STAT = { state: 0, parent: 1, firstTime: 11, lastTime: 14, threads: 17, startTime: 19 } as const;
+export const STAT = { state: 0, parent: 1, group: 2, firstTime: 11, lastTime: 14, threads: 17, startTime: 19 } as const;
 
 /** The fields of /proc/PID/stat after the command's name, which may hold spaces. Empty for a process that has gone. */
 export function statFields(pid: number): string[] {

@@ -1,6 +1,5 @@
 // `boot` for programs.
 
-import { resolve } from 'node:path';
 import { BootwaveError } from '../base/errors.js';
 import type { TransientRequest, Verb } from '../control/api.js';
 import { carryOut } from '../control/requests.js';
@@ -11,10 +10,12 @@ import type { LogEntry } from '../journal/format.js';
 import { MANAGER } from '../journal/journal.js';
 import { readLog } from '../journal/read.js';
 import { openSystem } from '../load/open-system.js';
-import { findProject, type Project } from '../load/project/project.js';
+import type { ActiveState } from '../plan/types.js';
 import { type Failure, failureLines } from '../report/progress.js';
 import { lookOf } from '../report/terminal.js';
-import { checkOptions } from './options.js';
+import type { KillOptions, WaitOptions } from './library-waits.js';
+import { killUnit, waitFor } from './library-waits.js';
+import { checkOptions, projectOf } from './options.js';
 import { BootVerdict } from './project/verdict.js';
 import { Session } from './session.js';
 
@@ -60,6 +61,8 @@ export interface Stack {
   readonly socket: string | undefined;
   /** Settles when every unit has stopped and no process is left, whatever caused the shutdown. */
   readonly stopped: Promise<void>;
+  /** The ports of FreePort=, by the stack's names for them, such as `WEB_PORT`. */
+  readonly ports: Readonly<Record<string, number>>;
   status(unit: string): UnitStatus;
   list(): UnitStatus[];
   /** The newest lines of a unit's output, oldest first. */
@@ -69,6 +72,19 @@ export interface Stack {
   stop(unit: string): Promise<void>;
   restart(unit: string): Promise<void>;
   reload(unit: string): Promise<void>;
+  /** Signals the unit's processes. After SIGKILL it settles once the main process has ended, so that `wait` sees what follows. */
+  kill(unit: string, options?: KillOptions): Promise<void>;
+  /**
+   * Resolves once the unit is in that state, or its status passes that test, even for a moment. The state is `active` unless
+   * given. Rejects at the time limit, and at a shutdown.
+   */
+  wait(
+    unit: string,
+    state?: ActiveState | ((status: UnitStatus) => boolean),
+    options?: WaitOptions,
+  ): Promise<UnitStatus>;
+  /** Forgets the failure and the start count of a unit, or of all. */
+  resetFailed(unit?: string): void;
   /** Makes a unit that has no file, and starts it. Gives its name, and rejects where the start fails. */
   startTransient(request: TransientRequest): Promise<string>;
   /** Stops every unit in reverse order. */
@@ -153,18 +169,6 @@ const BOOT_OPTIONS = {
   onEvent: true,
 } as const;
 
-function projectOf({ project: folder, units }: BootOptions): Project | undefined {
-  if (folder === undefined) return undefined;
-  if (units) throw new BootwaveError('project and units cannot be combined; give one', 2);
-  const project = findProject(folder);
-  if (!project)
-    throw new BootwaveError(
-      `there is no bootwave.conf of this user's with Units= in ${resolve(folder)} or above it`,
-      2,
-    );
-  return project;
-}
-
 function forwardEvents(session: Session, onEvent: (event: BootEvent) => void): void {
   session.subscribe(onEvent);
   session.journal.subscribe(({ unit, identifier, pid }, lines) => {
@@ -178,6 +182,11 @@ function stackOf(session: Session): Stack {
   const { manager, journal } = session;
   const stopped = manager.stopped.then(() => session.close());
   const nameOf = (word: string): string => manager.unit(unitNameFor(session.units.current, word)).name;
+  const knownName = (word: string): string => {
+    const { name, loadState, activeState } = manager.status(nameOf(word));
+    if (loadState === 'not-found' && activeState === 'inactive') throw new BootwaveError(`${name} was not found`);
+    return name;
+  };
   const job = (verb: Verb) => async (unit: string) => {
     const [reply] = await carryOut(manager, verb, [nameOf(unit)], { callerPid: process.pid });
     if (!reply?.ok) throw new BootwaveError(`cannot ${verb} ${reply?.unit}: ${reply?.cause}`);
@@ -189,6 +198,9 @@ function stackOf(session: Session): Stack {
     },
     socket: session.runtime?.socket,
     stopped,
+    get ports() {
+      return Object.fromEntries(session.project?.dotenv.ports ?? []);
+    },
     status: (unit) => manager.status(nameOf(unit)),
     list: () => manager.statuses(),
     logs(unit, asked) {
@@ -206,6 +218,9 @@ function stackOf(session: Session): Stack {
     stop: job('stop'),
     restart: job('restart'),
     reload: job('reload'),
+    kill: async (unit, options = {}) => killUnit(manager, knownName(unit), options),
+    wait: async (unit, state = 'active', options = {}) => waitFor(manager, knownName(unit), state, options),
+    resetFailed: (unit) => manager.resetFailed(unit === undefined ? unit : knownName(unit)),
     async startTransient(request) {
       const { startTransient } = await import('../control/transient/request.js');
       const { ok, unit, cause } = await startTransient(session, request, { callerPid: process.pid });

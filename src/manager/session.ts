@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BootwaveError, stackOf } from '../base/errors.js';
+import { BootwaveError, messageOf, stackOf } from '../base/errors.js';
 import type { Records } from '../base/records.js';
 import { Root } from '../base/root.js';
 import { BusFront } from '../control/bus/front.js';
@@ -21,6 +21,7 @@ import { native } from '../linux/addon.js';
 import type { Anchor } from '../linux/anchor.js';
 import { Lasting } from '../linux/lasting/lasting.js';
 import { randomHex } from '../linux/random.js';
+import { isOutOfSpace } from '../linux/syscall.js';
 import { passOverRule } from '../load/config/passed-over.js';
 import { defaultsFrom } from '../load/config/settings.js';
 import { readGivenFile } from '../load/disk.js';
@@ -33,8 +34,8 @@ import { serviceTypeOf } from '../unit/unit.js';
 import type { VersionRules } from '../unit/version-rules.js';
 import { crashOf } from './crash.js';
 import { Failures } from './failures.js';
-import { ProjectEnvironment } from './project/environment.js';
-import type { Upkeep } from './project/upkeep.js';
+import { ProjectState } from './project/state.js';
+import type { Beginning, Upkeep } from './project/upkeep.js';
 import { chooseRole } from './roles/choose.js';
 import type { Role, RoleOptions, Stage } from './roles/role.js';
 import { isUsableFolder, RuntimeFolder } from './runtime-folder.js';
@@ -42,6 +43,8 @@ import { LiveUnits } from './units.js';
 
 export interface SessionOptions extends RoleOptions {
   readonly lockstep?: boolean;
+  /** What the `up` that starts this manager asks for. */
+  readonly beginning?: Beginning;
   /** Undefined for a program that is its own manager. */
   readonly anchor?: Anchor;
   /** Ends this process, so that the anchor can run that command in its own place. */
@@ -75,17 +78,19 @@ export class Session implements Stage {
   readonly defaults: Defaults;
   readonly rules: VersionRules;
   readonly baseEnvironment: Map<string, string>;
-  readonly dotenv: ProjectEnvironment;
+  readonly project: ProjectState | undefined;
   readonly units: LiveUnits;
   readonly warn = (message: string): void => this.say('warning', message);
+  goals: readonly string[] = [];
   private record: SessionRecord;
-  private goals: readonly string[] = [];
   private projectUpkeep: Promise<Upkeep> | undefined;
   private running: Manager | undefined;
   private readonly server: ControlServer;
   private readonly listeners = new Set<(event: ManagerEvent) => void>();
   private readonly lines: UnitLines;
   private readonly busApi: BusFront;
+  /** The warnings from before there was anyone to tell. */
+  private readonly early: string[] = [];
   private isBooting = true;
 
   /** Takes the lock, and starts nothing yet. Whoever makes one calls `close`. */
@@ -108,9 +113,10 @@ export class Session implements Stage {
     this.rules = rulesOf(layout.systemd);
     this.defaults = defaultsFrom(settings);
     role.begin?.(lasting);
-    const folder = role.runtimeFolder();
+    const warnLater = (message: string): void => (this.running ? this.warn(message) : void this.early.push(message));
+    const folder = role.runtimeFolder(warnLater);
     this.runtime =
-      folder === undefined ? folder : new RuntimeFolder(folder, lasting, this.folders, layout.project?.marker?.file);
+      folder === undefined ? folder : new RuntimeFolder(folder, lasting, warnLater, this.folders, layout.project);
     try {
       this.journal = new Journal({
         folder: [role.logFolder, folder && `${folder}/logs`].find((path) => path && isUsableFolder(path, 0o700)),
@@ -128,10 +134,11 @@ export class Session implements Stage {
         ...role.environment(this.runtime?.socket),
         ...Object.entries(options.environment ?? {}),
       ]);
-      this.dotenv = new ProjectEnvironment(layout.project, this.baseEnvironment, records, options.environment);
+      this.project = layout.project && new ProjectState(layout.project, options, this.baseEnvironment, records);
       this.host = new LinuxHost({
         isSystem,
         workingFolder: layout.project?.folder,
+        portsOf: (unit) => this.project?.dotenv.ownPortsOf(unit, this.warn) ?? [],
         directories: layout.directories,
         earlierDirectories: layout.earlierDirectories,
         environment: this.baseEnvironment,
@@ -199,10 +206,11 @@ export class Session implements Stage {
 
   /** Sets the system up, reads the units and opens the API. */
   async prepare(): Promise<Manager> {
-    for (const warning of this.dotenv.warnings) this.warn(warning);
+    for (const trouble of this.early) this.warn(trouble);
     await this.role.prepare?.(this);
     this.noteCrash();
     this.startEngine(await this.units.reload());
+    if (this.project) (await this.upkeep())?.begin(this.options.beginning);
     await this.listen();
     return this.manager;
   }
@@ -263,9 +271,8 @@ export class Session implements Stage {
   }
 
   async upkeep(): Promise<Upkeep | undefined> {
-    const { project } = this.options.layout;
-    if (project)
-      this.projectUpkeep ??= import('./project/upkeep.js').then(({ Upkeep }) => new Upkeep(this, project, this.goals));
+    const { project } = this;
+    if (project) this.projectUpkeep ??= import('./project/upkeep.js').then(({ Upkeep }) => new Upkeep(this, project));
     return this.projectUpkeep;
   }
 
@@ -324,6 +331,7 @@ export class Session implements Stage {
       host,
       records,
       units,
+      project: this.project,
       jobs: settings.Jobs,
       lockstep,
       defaults: this.defaults,
@@ -354,7 +362,11 @@ export class Session implements Stage {
   private async listen(): Promise<void> {
     const { Listen, TokenFile } = this.options.settings;
     if (this.role.privateSocket) this.busApi.listen(this.role.privateSocket, this.lasting);
-    if (this.runtime) await this.server.listenLocally(this.runtime.socket);
+    if (this.runtime)
+      await this.server.listenLocally(this.runtime.socket).catch((error) => {
+        if (!isOutOfSpace(error)) throw error;
+        this.warn(`there is no control socket: ${messageOf(error)}`);
+      });
     else
       this.say(
         'warning',

@@ -16,9 +16,12 @@ import { type PictureOptions, picture } from '../report/picture/picture.js';
 import { bootScene } from '../report/picture/scene/boot.js';
 import { type PlanReport, reportOf } from '../report/plan.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
-import { checkOptions } from './options.js';
+import { checkOptions, projectOf } from './options.js';
 
-export interface LoadOptions extends SystemOptions {}
+export interface LoadOptions extends SystemOptions {
+  /** In place of `units` and `root`: a folder in a project. The plan is then that of `bootwave up`. */
+  readonly project?: string;
+}
 
 /** A set of unit files. Nothing here needs root, Linux or the native layer. `unit` is `default.target` unless given. */
 export interface System {
@@ -34,7 +37,7 @@ export interface System {
   toMermaid(unit?: string, options?: PictureOptions): string;
 }
 
-export interface LoadImageOptions extends Omit<LoadOptions, keyof Source>, ImageChoice {}
+export interface LoadImageOptions extends Omit<LoadOptions, keyof Source | 'project'>, ImageChoice {}
 
 const COMMON = {
   add: true,
@@ -48,10 +51,13 @@ const COMMON = {
 } as const;
 
 export function load(options: LoadOptions = {}): System {
-  checkOptions('load', options, { ...COMMON, root: true, units: true });
+  checkOptions('load', options, { ...COMMON, root: true, units: true, project: true });
+  if (options.project !== undefined && options.root !== undefined)
+    throw new BootwaveError('project and root cannot be combined; give one', 2);
   if (typeof options.root === 'string' && isImage(options.root))
     throw new BootwaveError(`${options.root} is an image file; read it with \`await loadImage(file)\``, 2);
-  return viewOf(openSystem(options));
+  const project = projectOf(options);
+  return viewOf(openSystem({ ...options, project, units: project?.units ?? options.units }));
 }
 
 /** `file` is a tar or cpio of a root, a `docker save` archive, an OCI layout, a file system or a disk, or `-` for standard input. */

@@ -2,6 +2,7 @@ import type { Records } from '../base/records.js';
 import { RecordedMap } from '../base/records.js';
 import type { UnitSource } from '../control/controlled.js';
 import type { UnitProvider } from '../graph/types.js';
+import type { Scale } from '../load/project/replicas.js';
 import type { Layout } from '../load/search/layout.js';
 import { UnitStore } from '../load/search/store.js';
 import { compileUnit } from '../unit/compile.js';
@@ -12,6 +13,8 @@ import type { Unit } from '../unit/unit.js';
 /** A running manager's unit files, which may change under it. */
 export class LiveUnits implements UnitSource {
   readonly transientFiles: Map<string, UnitFile>;
+  /** How many of each service `up --scale` has asked for. */
+  readonly scale: Map<string, number>;
   private store: UnitStore | undefined;
   /** The newest listing, for as long as whoever asked for it still has it. */
   private newest: WeakRef<UnitStore> | undefined;
@@ -26,6 +29,7 @@ export class LiveUnits implements UnitSource {
     private readonly withDefaults: (unit: Unit) => Unit = (unit) => unit,
   ) {
     this.transientFiles = new RecordedMap(records, 'transient file');
+    this.scale = new RecordedMap(records, 'scale');
   }
 
   /** The store that the manager reads from. */
@@ -44,9 +48,9 @@ export class LiveUnits implements UnitSource {
     return reloaded;
   }
 
-  readFiles(): UnitStore {
-    const store = new UnitStore(this.layout, { isMounted: this.isMounted, transient: this.transientFiles });
-    this.newest = new WeakRef(store);
+  readFiles(scale: Scale = this.scale): UnitStore {
+    const store = new UnitStore(this.layout, { isMounted: this.isMounted, transient: this.transientFiles, scale });
+    if (scale === this.scale) this.newest = new WeakRef(store);
     return store;
   }
 

@@ -7,6 +7,8 @@ import { type Cell, type Look, safe, table } from './terminal.js';
 
 export interface UnitOverview extends UnitStatus {
   readonly ports: readonly { readonly port: number; readonly protocol: 'tcp' | 'udp' }[];
+  /** What FreePort= has given it, by the stack's names for them, whether or not it listens there. */
+  readonly freePorts?: Readonly<Record<string, number>>;
   /** These two are missing for a unit with no process, and for a user who may only read states. */
   readonly cpuNanoseconds?: number;
   readonly memoryBytes?: number;
@@ -60,7 +62,7 @@ export function troubleOf({ job, awaited, cause, activeState, crashLoop, restart
 }
 
 /** The two largest parts of a span, such as `3h 12m`. */
-function uptime(span: number): string {
+export function uptime(span: number): string {
   const seconds = Math.max(0, Math.floor(span / 1000));
   const [minutes = 0, hours = 0, days = 0] = [60, 3600, 86_400].map((size) => Math.floor(seconds / size));
   if (days > 0) return `${days}d ${hours % 24}h`;
@@ -75,8 +77,12 @@ function size(bytes: number): string {
 
 const MOST_PORTS = 3;
 
-function portList({ ports }: UnitOverview): string {
-  const names = ports.map(({ port, protocol }) => (protocol === 'tcp' ? String(port) : `${port}/udp`));
+function portList({ ports, freePorts = {} }: UnitOverview): string {
+  const others = ports.filter(({ port }) => !Object.values(freePorts).includes(port));
+  const names = [
+    ...Object.entries(freePorts).map(([name, port]) => `${name}=${port}`),
+    ...others.map(({ port, protocol }) => (protocol === 'tcp' ? String(port) : `${port}/udp`)),
+  ];
   const more = names.length - MOST_PORTS;
   return names.slice(0, MOST_PORTS).join(',') + (more > 0 ? `,+${more}` : '');
 }

@@ -15,11 +15,22 @@ export interface Dotenv {
 
 type Environment = Readonly<Record<string, string | undefined>>;
 
+/** What a file that is one of several sees of the others. */
+export interface Layers {
+  /** What earlier files have set. */
+  readonly below?: ReadonlyMap<string, string>;
+  /** What later files set. Those values count, so they are also the ones that this file's values are made from. */
+  readonly above?: ReadonlyMap<string, string>;
+  /** A variable that `${NAME:?}` insists on may be missing. */
+  readonly isLenient?: boolean;
+}
+
 const HEAD = /^(?:export\s+)?(\w[\w.-]*)\s*(?:=|:(?=\s|$)|(?=#|$)())/;
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t', '\\': '\\', '"': '"', $: '$$' };
 
 /** Throws for a line that cannot be read, as a service must not start with half of its settings. No message shows a value. */
-export function parseDotenv(content: string, file: string, caller: Environment): Dotenv {
+export function parseDotenv(content: string, file: string, caller: Environment, layers: Layers = {}): Dotenv {
+  const { below, above, isLenient } = layers;
   const variables = new Map<string, string>();
   const warnings: string[] = [];
   const excess = tooManyLines(content);
@@ -41,7 +52,12 @@ export function parseDotenv(content: string, file: string, caller: Environment):
         warnings.push(`${place}: ${lookalike(written.text)}`);
       const expand = (): string =>
         expandVariables(written.text, {
-          get: (other) => ownValue(caller, other) ?? variables.get(other),
+          get: (other) =>
+            ownValue(caller, other) ??
+            (other === name ? undefined : above?.get(other)) ??
+            variables.get(other) ??
+            below?.get(other),
+          isLenient,
           unset: (other) =>
             warnings.push(
               `${place}: ${name} uses a variable that is not set, ${quote(other)}; to keep a $, put the value in single quotes`,

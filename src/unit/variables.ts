@@ -5,6 +5,8 @@ export interface Variables {
   get(name: string): string | undefined;
   /** Told of a variable that is not set and has no default. It expands to nothing. */
   unset(name: string): void;
+  /** `${NAME:?message}` gives the message for one that is not set, where it would fail. */
+  readonly isLenient?: boolean;
 }
 
 const DEEPEST = 20;
@@ -27,7 +29,8 @@ export function expandVariables(text: string, variables: Variables, depth = 0): 
       const end = closingBrace(text, from);
       const word = text.slice(from, end);
       const isSet = value !== undefined && !(colon && value === '');
-      if (operator === '?' && !isSet) throw new ValueError(`${name} is not set${word && `: ${word}`}`);
+      if (operator === '?' && !isSet && !variables.isLenient)
+        throw new ValueError(`${name} is not set${word && `: ${word}`}`);
       const takesWord = operator === '+' ? isSet : !isSet;
       result += takesWord ? expandVariables(word, variables, depth + 1) : (value ?? '');
       from = reference.lastIndex = end + 1;

@@ -128,6 +128,9 @@ test("bash completes the project's units, but not as the value of a flag", () =>
   expect(complete('bootwave logs --units other w')).toBe('wiki.service');
   expect(complete('bootwave logs --units w')).toBe('');
   expect(complete('bootwave up --w')).toBe('--watch');
+  for (const words of ['up -w', 'up --exclude', 'attach', 'exec'])
+    expect(complete(`bootwave ${words} we`), words).toBe('web.service');
+  expect([complete('bootwave exec -w we'), complete('bootwave up --no')]).toEqual(['', '--no-deps']);
 });
 
 test('the help fits into 80 columns', () =>
@@ -140,8 +143,8 @@ test('the help fits into 80 columns', () =>
 test('the demo runs from a copy outside the checkout', () => {
   const { dir, bootwave } = projectWith({}, { marked: false });
   cpSync(`${project}/fixtures/demo`, dir, { recursive: true });
-  const { status, stdout } = bootwave('up demo -- true');
-  expect([status, stdout.match(/hello from store/g)?.length]).toEqual([0, 2]);
+  const { status, stderr } = bootwave('up demo -- true');
+  expect([status, stderr.match(/hello from store/g)?.length]).toEqual([0, 2]);
 });
 
 test('a built checkout has its type declarations', () =>

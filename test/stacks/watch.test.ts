@@ -1,5 +1,5 @@
 // `up --watch`, and the watcher under it.
-import { renameSync, rmSync } from 'node:fs';
+import { linkSync, renameSync, rmSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { TreeWatcher } from '../../src/host/tree-watcher.js';
 import { folderWith, until, writeFiles } from '../support/live.js';
@@ -108,4 +108,78 @@ test('verify names a Watch= path that does not exist', () => {
     'units/a.service': noting('a', '[X-Bootwave]\nWatch=src scr *.js'),
   });
   expect(bootwave('verify').stdout).toMatch(/^.*a.service:4: warning: Watch=scr: .*\n.* 1 warning\n$/);
+});
+
+test('a change behind a link counts, wherever on its way it is made', async () => {
+  const { dir, write, next } = watching(
+    {
+      'far/v1/a': '',
+      'far/v2/a': 'two',
+      'far/lib/b': '',
+      'far/hard': '',
+      'far/now -> v1': '',
+      'far/lib/circle -> ../../src': '',
+      'src/a -> ../far/now/a': '',
+      'src/lib -> @DIR@/far/lib': '',
+      'src/late -> ../far/new/c': '',
+    },
+    'src',
+  );
+  const after = (change) => next(change());
+  expect(await after(() => write({ 'far/v1/a': 'in place' }))).toContain('src/a');
+  write({ 'far/saved': 'renamed', 'far/next -> v2': '' });
+  expect(await after(() => renameSync(`${dir}/far/saved`, `${dir}/far/v1/a`))).toContain('src/a');
+  expect(await after(() => renameSync(`${dir}/far/next`, `${dir}/far/now`))).toContain('src/a');
+  expect(await after(() => write({ 'far/lib/b': 'x' }))).toEqual(['src/lib/b']);
+  expect(await after(() => write({ 'far/new/c': 'x' }))).toEqual(['src/late']);
+  await after(() => linkSync(`${dir}/far/hard`, `${dir}/src/hard`));
+  expect(await after(() => write({ 'far/hard': 'x' }))).toEqual(['src/hard']);
+});
+
+test('--watch follows a linked .env, unit file and folder of drop-ins', async () => {
+  const { bootwave, write, starts } = projectWith({
+    'shared/env': 'A=1\n',
+    'shared/a.service': noting('$A$B'),
+    'shared/d/b.conf': '[Service]\nEnvironment=B=1\n',
+    '.env -> shared/env': '',
+    'units/a.service -> ../shared/a.service': '',
+    'units/a.service.d -> ../shared/d': '',
+  });
+  bootwave('up -d --watch');
+  const saves = {
+    'shared/env': 'A=2\n',
+    'shared/d/b.conf': '[Service]\nEnvironment=B=2\n',
+    'shared/a.service': noting('new'),
+  };
+  for (const [index, [path, text]] of Object.entries(saves).entries()) {
+    write({ [path]: text });
+    await until(() => starts().length === index + 2);
+  }
+  expect(starts()).toEqual(['11', '21', '22', 'new']);
+});
+
+const SOUND = {
+  '.env': 'A=1\n',
+  'db.sh': 'echo up; exec sleep 600',
+  'units/db.service': script('. ./db.sh', '[X-Bootwave]\nReady=log:up\nWatch=db.sh'),
+  'units/web.service': noting('web$A', '[Unit]\nRequires=db.service\nAfter=db.service'),
+};
+
+test.each([
+  ['up --watch', 'units/db.service', '[Service\n'],
+  ['up --watch web', 'units/db.service', '[Service]\n'],
+  ['up --watch web', 'units/web.service', '[Service]\n'],
+  ['up --watch', '.env', 'A="1\n'],
+  ['up --watch', 'db.sh', 'exit 3'],
+  ['up --watch -d', '.env', 'A="1\n'],
+  ['up --watch -d web', 'units/db.service', '[Service]\n'],
+])('`%s` outlasts a broken %s, and a save brings the stack up', async (line, path, broken) => {
+  const { background, bootwave, write, status, starts } = projectWith({ ...SOUND, [path]: broken });
+  const up = background(line);
+  await up.says(/failed to start; .*a save tries again/);
+  if (line.includes('-d')) expect(await up.exited).toBe(1);
+  expect(bootwave('status --json').json().state).not.toBe('starting');
+  write({ [path]: SOUND[path] });
+  await until(() => ['db', 'web'].every((unit) => status(unit).activeState === 'active') && starts().length > 0);
+  expect(new Set(starts())).toEqual(new Set(['web1']));
 });

@@ -19,6 +19,7 @@ const FILES: Readonly<Record<string, readonly CommandFile[]>> = {
     { names: ['init'], load: () => import('./commands/init.js') },
     { names: ['up'], load: () => import('./commands/up.js') },
     { names: ['ps'], load: () => import('./commands/ps.js') },
+    { names: ['ls'], load: () => import('./commands/ls.js') },
     { names: ['top'], load: () => import('./commands/top.js') },
     { names: ['attach'], load: () => import('./commands/attach.js') },
     { names: ['exec'], load: () => import('./commands/exec.js') },

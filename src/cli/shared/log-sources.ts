@@ -3,7 +3,7 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { MOST_LOG_LINES } from '../../control/api.js';
-import { type Client, NotRunning } from '../../control/client.js';
+import { type Client, NotRunning, Suspended } from '../../control/client.js';
 import { isTrustedFolder, SYSTEM_LOG_FOLDER, systemFolders } from '../../control/location.js';
 import { type LogEntry, toLogEntry } from '../../journal/format.js';
 import { type LogQuery, scan } from '../../journal/read.js';
@@ -97,18 +97,19 @@ export function storeFor(
   return stores.find((store) => store.folders.some((folder) => existsSync(folder)) || journalFilesOf(store).length > 0);
 }
 
-/** Asks the manager, and where none runs reads the files that it left. Says which it was. */
+/** Asks the manager, and where none can answer reads the files that it left. Says which it was. */
 export async function sourceFor(
   client: Client,
   left: () => LogStore | undefined,
-): Promise<{ source: LogSource; store?: LogStore; absence?: NotRunning }> {
+): Promise<{ source: LogSource; store?: LogStore; absence?: NotRunning | Suspended }> {
   try {
     await client.get('/healthz');
   } catch (error) {
-    const store = error instanceof NotRunning ? left() : undefined;
+    const isAbsent = error instanceof NotRunning || error instanceof Suspended;
+    const store = isAbsent ? left() : undefined;
     if (store) await prepareJournal(store);
     if (store) return { source: fromFiles({ ...store, onDamage: reportDamage }), store, absence: error as NotRunning };
-    if (error instanceof NotRunning) throw error;
+    if (isAbsent) throw error;
   }
   return { source: fromManager(client) };
 }

@@ -1,9 +1,10 @@
 // Makes a command with no source flag use the project of the current folder.
-import { readFileSync, realpathSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+
+import { realpathSync } from 'node:fs';
+import { dirname } from 'node:path';
 import type { Command } from 'commander';
 import { BootwaveError } from '../../base/errors.js';
-import { findSocket, runningStacks, type StackFile, socketIn } from '../../control/location.js';
+import { findSocket, runningStacks, socketIn, stackIn } from '../../control/location.js';
 import { findProject, type Project } from '../../load/project/project.js';
 
 /** Runs before each command. In a project it fills in `units` and `project`, so that no command has to look for itself. */
@@ -44,10 +45,5 @@ export function projectHere(): Project | undefined {
 }
 
 function serves(socket: string, { units }: Project): boolean {
-  try {
-    const stack: StackFile = JSON.parse(readFileSync(join(dirname(socket), 'stack.json'), 'utf8'));
-    return stack.units.join('\0') === units.map((folder) => realpathSync(folder)).join('\0');
-  } catch {
-    return false;
-  }
+  return stackIn(dirname(socket))?.units.join('\0') === units.map((folder) => realpathSync(folder)).join('\0');
 }

@@ -11,7 +11,10 @@ const SIGTERM = 15;
 /** The anchor and this very command. It names the program as the user did, so that an upgrade may turn a link to another. */
 export function anchoredCommand(): [string, ...string[]] {
   const [, script = '', ...args] = process.argv;
-  const own = isBundle() || !isAbsolute(script) ? ownCommand() : [process.execPath, ...process.execArgv, script];
+  // Without `--`, Node would take `up --env-file` for its own flag, and no later manager could start once that file had gone.
+  const end = args.some((word) => word.startsWith('--env-file')) ? ['--'] : [];
+  const own =
+    isBundle() || !isAbsolute(script) ? ownCommand() : [process.execPath, ...process.execArgv, ...end, script];
   return [native().anchorPath, ...own, ...args];
 }
 

@@ -33,7 +33,7 @@ fi
 ${hold('NODE_OPTIONS')}
 ${findLibraries('"$bootwave_root"')}
 bootwave_root=$(CDPATH= cd -P -- "$bootwave_root" && pwd) || exit
-exec "$bootwave_root/${IN_BUNDLE.node}" "$bootwave_root/dist/bin/bootwave.cjs" "$@"
+exec "$bootwave_root/${IN_BUNDLE.node}" -- "$bootwave_root/dist/bin/bootwave.cjs" "$@"
 `;
 
 /**

@@ -1,7 +1,10 @@
 // The routes behind `up`, `ps` and `top`.
+
 import type { UnitStatus } from '../../engine/types.js';
 import { listeningSockets, socketsOf } from '../../linux/listening.js';
 import { usageOf } from '../../linux/usage.js';
+import { portNamesOf } from '../../load/project/ports.js';
+import { isSurplus, replicaOf } from '../../load/project/replicas.js';
 import { isStartable } from '../../load/project/target.js';
 import type { UnitOverview } from '../../report/overview.js';
 import { compareNames } from '../../unit/names.js';
@@ -15,7 +18,7 @@ export const PROJECT_ROUTES = [
     summary: "A stack's own units, or a system's services, with their ports, CPU time and memory",
     fields: { jobs: described('Also lists every other unit that has a job', boolean) },
     replies: { 200: listOf(UNIT_OVERVIEW) },
-    handle: (call) => ({ json: overview(call) }),
+    handle: async (call) => ({ json: overview(call, (await call.target.upkeep())?.ports) }),
   }),
   post('/up', {
     summary:
@@ -23,6 +26,10 @@ export const PROJECT_ROUTES = [
     fields: {
       units: described('By default, all of them', strings),
       watch: described('Goes on to restart units when their files change', boolean),
+      noDeps: described('Leaves out what the units pull in', boolean),
+      exclude: described('Units to leave out', strings),
+      scale: described('NAME=N, for how many of a service are to run', strings),
+      envFiles: described('Absolute paths of files that win over `.env` and `.env.local`', strings),
       environment: described('NAME=value, for the variables that win over `.env`', strings),
     },
     replies: { 200: UP_REPLY, 409: ERROR },
@@ -33,14 +40,19 @@ export const PROJECT_ROUTES = [
           409,
           'this manager was started with `boot`, not as a project; end it with `bootwave down` first',
         );
-      const { units = [], watch, environment } = fields;
+      const { units = [], environment, ...rest } = fields;
+      if (rest.envFiles?.some((path) => !path.startsWith('/')))
+        throw new HttpError(400, 'envFiles must be absolute paths');
       const variables = environment?.map((entry) => entry.split(/=(.*)/s, 2));
-      return { json: await upkeep.up({ units, watch, environment: variables && Object.fromEntries(variables) }) };
+      return { json: await upkeep.up({ ...rest, units, environment: variables && Object.fromEntries(variables) }) };
     },
   }),
 ];
 
-function overview({ target, fields, isPrivileged }: Call<{ jobs: boolean }>): UnitOverview[] {
+function overview(
+  { target, fields, isPrivileged }: Call<{ jobs: boolean }>,
+  free?: ReadonlyMap<string, number>,
+): UnitOverview[] {
   const { manager } = target;
   const own = ownUnits(target);
   const others = fields.jobs
@@ -66,8 +78,13 @@ function overview({ target, fields, isPrivileged }: Call<{ jobs: boolean }>): Un
       ];
       const unique = new Map(ports.map((entry) => [`${entry.port}/${entry.protocol}`, entry]));
       const { cpuNanoseconds, memoryBytes } = usageOf(processes);
+      const freePorts = (unit ? portNamesOf(unit) : []).flatMap(([, name]) => {
+        const port = free?.get(name);
+        return port === undefined ? [] : [[name, port] as const];
+      });
       return {
         ...status,
+        ...(freePorts.length > 0 && { freePorts: Object.fromEntries(freePorts) }),
         ports: [...unique.values()].sort((a, b) => a.port - b.port),
         ...(processes.length > 0 && { cpuNanoseconds, memoryBytes }),
       };
@@ -81,8 +98,10 @@ function ownUnits(target: Controlled): UnitStatus[] {
   if (folders.length === 0)
     return inMemory.filter(({ loadState, activeState }) => loadState === 'loaded' || activeState !== 'inactive');
   const files = target.units.readFiles();
-  const hasFile = (name: string): boolean => files.names.resolve(name).fragment !== undefined;
-  const inUse = inMemory.filter(({ name, activeState }) => activeState !== 'inactive' || hasFile(name));
+  const { scale } = target.units;
+  const isOwn = (name: string): boolean =>
+    replicaOf(name, scale) ? !isSurplus(name, scale) : files.names.resolve(name).fragment !== undefined;
+  const inUse = inMemory.filter(({ name, activeState }) => activeState !== 'inactive' || isOwn(name));
   const names = [
     ...inUse.map(({ name }) => name),
     ...files

@@ -1,6 +1,7 @@
 // The routes that tell how things stand.
 
 import type { Manager } from '../../engine/manager.js';
+import { isInOrder, pulledIn } from '../../engine/pulled-in.js';
 import type { UnitStatus } from '../../engine/types.js';
 import { traceOf } from '../../explain/trace.js';
 import { FileStates } from '../../load/install/state.js';
@@ -11,6 +12,7 @@ import { picture } from '../../report/picture/picture.js';
 import { planReport } from '../../report/plan.js';
 import type { UnitDetail } from '../../report/status.js';
 import { TIMESTAMP_STYLES } from '../../report/times.js';
+import type { Controlled } from '../controlled.js';
 import { markedUnits } from '../markers.js';
 import { DONE, ERROR, JOB, PLAN, systemState, TRACE, UNIT, UNIT_DETAIL } from '../replies.js';
 import { anyObject, boolean, choice, described, listOf, mapOf, object, string, strings } from '../schema.js';
@@ -25,6 +27,15 @@ function isReady(manager: Manager): boolean {
     isUp(states[0]) &&
     !states.includes('failed') &&
     !states.includes('activating')
+  );
+}
+
+/** A stack has no units that do not matter, so all that it pulls in must be in order too. */
+async function isStackReady(target: Controlled): Promise<boolean> {
+  const { manager } = target;
+  const project = await target.upkeep();
+  return pulledIn(manager, project?.goals ?? [bootPlan(manager).unit]).every(
+    (unit) => project?.isLeftOut(unit.name) || isInOrder(manager, unit, project !== undefined),
   );
 }
 
@@ -51,9 +62,13 @@ export const STATE_ROUTES = [
   }),
   get('/readyz', {
     access: 'probe',
-    summary: "Whether the boot's unit is up, with nothing that it requires failed or restarting",
+    summary:
+      "Whether the boot's unit is up, with nothing that it requires failed or restarting. In a stack, what it wants counts too",
     replies: { 200: DONE, 503: DONE },
-    handle: ({ target }) => (isReady(target.manager) ? { json: { ok: true } } : { status: 503, json: { ok: false } }),
+    async handle({ target }) {
+      const ok = isReady(target.manager) && (target.folders.length === 0 || (await isStackReady(target)));
+      return { status: ok ? 200 : 503, json: { ok } };
+    },
   }),
   get('/units', {
     summary: 'Every unit in memory',

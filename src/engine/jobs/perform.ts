@@ -46,6 +46,8 @@ function start(machine: Machine): Progress {
     kind.startIsWaiting?.(machine);
     return 'held';
   }
+  const instead = context.project?.insteadOfStart(unit);
+  if (instead) return instead;
   if (unit.loadState !== 'loaded') return { result: 'failed', cause: 'its unit file is gone, masked or invalid' };
 
   if (unit.unread && !machine.isPassedOver) {
@@ -98,9 +100,14 @@ function refuseStart(machine: Machine, result: 'start-limit-hit' | 'resources', 
   machine.moveTo('failed');
 }
 
+export function forgetStarts(machine: Machine): void {
+  if (machine.state.rates) machine.state.rates.start = undefined;
+  machine.save();
+}
+
 export function resetFailed(machine: Machine): void {
   const { state } = machine;
-  if (state.rates) state.rates.start = undefined;
+  forgetStarts(machine);
   if (!isDown(machine.activeState)) return;
   machine.setResult(SUCCESS);
   state.hitStartLimit = undefined;

@@ -7,6 +7,7 @@
  * A record changes only inside `step`. So an exception fails this unit and no other, the work that a step defers gets done, and
  * afterwards the record is saved and the unit's timers and watches are what the record says.
  */
+
 import type { Cancel } from '../../base/cancel.js';
 import { BootwaveError, messageOf } from '../../base/errors.js';
 import { NONE } from '../../base/lists.js';
@@ -22,6 +23,7 @@ import type { Deadlines } from '../deadlines.js';
 import { type Outcome, SUCCESS } from '../exits.js';
 import type { Host, ProcessGroup } from '../host.js';
 import type { Loop } from '../loop.js';
+import type { ProjectRules } from '../types.js';
 import type { Witness } from '../witness.js';
 import type { Next, Substate, UnitKind } from './kind.js';
 import type { Moment, UnitState } from './state.js';
@@ -43,6 +45,7 @@ export interface MachineContext {
   readonly environment: ReadonlyMap<string, string>;
   readonly isShuttingDown: boolean;
   readonly witness: Witness | undefined;
+  readonly project: ProjectRules | undefined;
   /** Loads the unit if need be. */
   machine(name: string): Machine;
   jobTypeOf(name: string): JobType | undefined;

@@ -43,6 +43,7 @@ export interface LinuxHostOptions {
   readonly isSystem: boolean;
   /** Where a command with no WorkingDirectory= starts, in place of the user's home. */
   readonly workingFolder?: string;
+  readonly portsOf?: Setting['portsOf'];
   readonly directories: Directories;
   readonly earlierDirectories?: Partial<Directories>;
   /** What every service starts from. */
@@ -118,6 +119,7 @@ export class LinuxHost implements Host {
         strict,
         accounts: this.accounts,
         workingFolder: options.workingFolder,
+        portsOf: options.portsOf,
         home: () => (home ??= homeDirectory()),
         dynamicUsers: this.dynamicUsers,
       },

@@ -11,7 +11,14 @@ import { PROJECT_TARGET, type Project } from './project.js';
 const PART_OF_DEFAULT =
   /^(default|graphical|multi-user|basic|sysinit|sockets|timers|paths)\.target(\.(wants|requires|upholds|d))?$/;
 
-const STARTS: readonly Dependency['kind'][] = ['Wants', 'Requires', 'BindsTo', 'Upholds', 'OnFailure', 'OnSuccess'];
+export const STARTS: readonly Dependency['kind'][] = [
+  'Wants',
+  'Requires',
+  'BindsTo',
+  'Upholds',
+  'OnFailure',
+  'OnSuccess',
+];
 
 const markerOf = ({ marker, folder }: Project) => marker ?? { file: folder, line: 1 };
 

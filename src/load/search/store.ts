@@ -25,6 +25,8 @@ import { Draft } from '../generators/generated.js';
 import { Generators } from '../generators/generators.js';
 import { isLeftover } from '../generators/init-scripts.js';
 import { PROJECT_TARGET } from '../project/project.js';
+import type { Scale } from '../project/replicas.js';
+import { replicaOf } from '../project/replicas.js';
 import { isStartable, projectWants } from '../project/target.js';
 import { boundedParser } from './bounded-parser.js';
 import type { Layout } from './layout.js';
@@ -44,6 +46,8 @@ export interface StoreOptions {
   readonly isMounted?: (path: string) => boolean;
   /** The units that callers have defined in a running manager, by name. They come and go while the store is in use. */
   readonly transient?: ReadonlyMap<string, UnitFile>;
+  /** A plain service that `up --scale` has named serves as the template of its numbered instances. */
+  readonly scale?: Scale;
 }
 
 /** The units of one system. The folders are listed when it is made; a unit's files are read when it is asked for. */
@@ -119,7 +123,9 @@ export class UnitStore {
 
   load(requested: string): Unit {
     if (!isUnitName(requested)) throw new BootwaveError(`${quote(requested)} is not a unit's name`, 2);
-    const { name, fragment } = this.names.resolve(requested);
+    const { name, fragment: own } = this.names.resolve(requested);
+    const original = own ? undefined : this.options.scale && replicaOf(name, this.options.scale)?.original;
+    const fragment = original ? this.names.resolve(original).fragment : own;
     const aliases = this.names.aliasesOf(name);
     const passedOver = this.names.diagnostics.get(name);
     const diagnostics = passedOver ? [passedOver] : [];
@@ -127,7 +133,7 @@ export class UnitStore {
     const read =
       fragment && !transient && typeOf(name) !== 'scope' ? readFragment(fragment, this.parse, diagnostics) : undefined;
     const content = transient ?? read?.fragment ?? (this.isImplied(name) ? 'implied' : 'not-found');
-    const stems = content === 'not-found' ? NONE : this.stemsInUse(name, aliases, diagnostics);
+    const stems = content === 'not-found' ? NONE : this.stemsInUse(name, original ? [original] : aliases, diagnostics);
     const written =
       stems.length === 0
         ? NONE

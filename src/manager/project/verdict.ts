@@ -1,29 +1,22 @@
 // Decides whether every unit of a start has come up. `boot` asks only about what its unit requires; `up` asks about all.
 
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Manager } from '../../engine/manager.js';
+import { describeExit } from '../../engine/exits.js';
+import { isMeantToStay, pulledIn } from '../../engine/pulled-in.js';
 import type { ManagerEvent } from '../../engine/types.js';
 import { numbersIn } from '../../linux/proc.js';
 import { statFields } from '../../linux/usage.js';
 import type { Plan } from '../../plan/types.js';
 import { LINES_TO_SEARCH, tellingLines } from '../../report/excerpt.js';
 import type { Failure } from '../../report/progress.js';
+import { hasOwnTerminal } from '../../unit/streams.js';
 import { serviceTypeOf, type Unit } from '../../unit/unit.js';
 import type { RunningStack } from './stack.js';
+import type { ProjectState } from './state.js';
 
 /** After the first failure, the others get this long to end too, so that one report names them all. */
 const GRACE = 1000;
 const [LOOK_INTERVAL, QUIET_TIME, LONGEST_SETTLING] = [20, 100, 2000];
-
-/** The named units, and all that starting them pulls in. */
-export function pulledIn(manager: Manager, goals: readonly string[]): Unit[] {
-  const units = new Set(goals.map((name) => manager.unit(name)));
-  for (const { name } of units) {
-    for (const kind of ['Requires', 'BindsTo', 'Wants', 'Upholds'] as const)
-      for (const other of manager.graph.neighbours(name, kind)) units.add(manager.unit(other));
-  }
-  return [...units];
-}
 
 /** Why a unit's files cannot be used. Undefined where they can, or where it has none. */
 export function loadFault({ loadState, diagnostics }: Unit): string | undefined {
@@ -76,8 +69,10 @@ export class Verdict {
   recall(): void {
     const { manager } = this.stack;
     for (const event of manager.bootEvents) this.take(event);
-    for (const { name, activeState, cause, result } of manager.statuses())
+    for (const { name, activeState, cause, result } of manager.statuses()) {
       if (activeState === 'failed' && !this.seen.has(name)) this.seen.set(name, cause ?? result);
+      this.noteEnd(name);
+    }
   }
 
   /** Gives the faults that were clear before any job ran, and waits for nothing. */
@@ -129,7 +124,19 @@ export class Verdict {
       // Many programs exit with 143 when they are told to stop. On the way to a restart, that is no failure to start.
       const job = this.stack.manager.status(event.unit).job?.type;
       if (job !== 'stop' && job !== 'restart') this.seen.set(event.unit, event.cause ?? event.result);
-    }
+    } else if (event.kind === 'unit-changed') this.noteEnd(event.unit);
+  }
+
+  /** To systemd, a service that exits with 0 has done nothing wrong. But it is not up. */
+  private noteEnd(name: string): void {
+    const { manager } = this.stack;
+    const unit = this.started.has(name) && !this.seen.has(name) ? manager.graph.get(name) : undefined;
+    if (!unit || !manager.historyOf(name)?.state.endsByItself || !isMeantToStay(manager, unit)) return;
+    const { activeState, subState, result, mainExit } = manager.statusOf(unit);
+    if (result !== 'success' || (activeState !== 'inactive' && subState !== 'auto-restart')) return;
+    const ofInput = unit.type === 'service' && !hasOwnTerminal(unit) ? ', or TTY=yes if it reads its input' : '';
+    const end = mainExit ? describeExit(mainExit) : 'ended';
+    this.seen.set(name, `it ${end} right after its start; it needs Type=oneshot if it is meant to end${ofInput}`);
   }
 
   /**
@@ -167,7 +174,9 @@ export class BootVerdict {
   private verdict: Verdict | undefined;
   private readonly plans: Plan[] = [];
 
-  constructor(private readonly stack: Pick<RunningStack, 'manager' | 'journal'>) {}
+  constructor(
+    private readonly stack: Pick<RunningStack, 'manager' | 'journal'> & { readonly project?: ProjectState },
+  ) {}
 
   planned(plan: Plan): void {
     this.verdict ??= new Verdict(this.stack);
@@ -181,7 +190,7 @@ export class BootVerdict {
       pulledIn(
         stack.manager,
         plans.map(({ unit }) => unit),
-      ),
+      ).filter(({ name }) => !stack.project?.leftOut.has(name)),
     );
     for (const plan of plans) verdict?.follow(plan);
     return (await verdict?.failures()) ?? [];

@@ -44,7 +44,7 @@ export interface Role {
   /** Throws where the manager must not run here. `isAsked` stands for `--system`. */
   check?(isAsked: boolean): void;
   /** Makes the folder for the manager's lock and socket. Undefined where none can be written. */
-  runtimeFolder(): string | undefined;
+  runtimeFolder(warn?: (message: string) => void): string | undefined;
   /** What services start from, until the configuration has been read. */
   environment(socket: string | undefined): Map<string, string>;
   /** Whether bootwave stands in for logind. */

@@ -3,7 +3,7 @@
 import { stackFolders, stackName } from '../../control/location.js';
 import { leaderPid } from '../../linux/anchor.js';
 import { stackEnvironment } from '../environment.js';
-import { checkOwnRuntimeDirectory, isUsableFolder } from '../runtime-folder.js';
+import { checkOwnRuntimeDirectory, chooseFolder } from '../runtime-folder.js';
 import type { Role, RoleOptions } from './role.js';
 
 export function stackRole({ layout: { searchPath, directories }, stack = searchPath }: RoleOptions): Role {
@@ -14,9 +14,9 @@ export function stackRole({ layout: { searchPath, directories }, stack = searchP
     logsSuccess: true,
     reloadsOnHangUp: leaderPid() === 1,
     environment: stackEnvironment,
-    runtimeFolder() {
+    runtimeFolder(warn) {
       checkOwnRuntimeDirectory(directories.Runtime);
-      return stackFolders(stack).find((folder) => isUsableFolder(folder));
+      return chooseFolder(stackFolders(stack), warn);
     },
   };
 }

@@ -7,8 +7,8 @@ import { passOutputOn } from '../../../linux/pseudo-terminal.js';
 import { writeAll } from '../../shared/write.js';
 import { type DetachKeys, splitAtKeys } from './detach-keys.js';
 
-/** Input from a pipe is followed by its answer, so `attach` ends only once the service has been quiet for this long. */
-const QUIET_TIME = 500;
+/** Input from a pipe is followed by its answer, so `attach` ends only once the service has been quiet for a while, or at a limit. */
+const [QUIET_TIME, LONGEST_ANSWER] = [500, 5000];
 const [PIECE_BYTES, RETRY_TIME] = [2048, 20];
 /** What a program may have left on: a colour, a hidden cursor, bracketed paste, and reports of the mouse. */
 const RESET_MODES = '\x1b[0m\x1b[?25h\x1b[?2004l\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?1006l';
@@ -30,12 +30,13 @@ export class Keyboard {
     private readonly leave: () => void,
   ) {}
 
-  begin(): void {
+  /** @param showsOutput Whether this terminal gets the service's bytes as they are. */
+  begin(showsOutput: boolean): void {
     const { stdin, stdout } = process;
     this.hasBegun = true;
     if (this.isTerminal) stdin.setRawMode(true);
     if (this.isTerminal && stdout.isTTY) {
-      passOutputOn(1);
+      if (showsOutput) passOutputOn(1);
       stdout.on('resize', () => this.sendSize());
       this.sendSize();
     }
@@ -43,6 +44,7 @@ export class Keyboard {
     stdin.on('error', this.leave).on('end', () => {
       void this.sending.then(() => {
         this.quiet = setTimeout(this.leave, QUIET_TIME);
+        setTimeout(this.leave, LONGEST_ANSWER);
       });
     });
   }

@@ -47,13 +47,12 @@ async function runAttach(word: string, flags: AttachFlags): Promise<void> {
   const take = (event: TerminalEvent): void => {
     if (!fields.resumed) {
       const way = !keyboard ? 'Ctrl-C' : process.stdin.isTTY ? flags.detachKeys.label : undefined;
-      if (way)
-        remark('note', `attached to ${name}; ${way} detaches${keyboard ? ', and Ctrl-C goes to the service' : ''}`);
-      keyboard?.begin();
+      if (way) remark('note', `${way} detaches${keyboard ? `, and Ctrl-C goes to ${name}` : ''}`);
+      keyboard?.begin(!flags.json);
       fields.resumed = true;
     }
     ended ??= event.unit;
-    if (ended) return leave();
+    if (ended) leave();
     const bytes = Buffer.from(event.data ?? '', 'base64');
     if (bytes.length === 0) return;
     keyboard?.answered();

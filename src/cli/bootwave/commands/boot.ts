@@ -95,6 +95,7 @@ async function runBoot(unit: string | undefined, command: readonly string[], fla
     console: ({ runtime }) => ({
       quiet,
       json: flags.json && !isDaemon,
+      command: command.length > 0 ? 'beside output' : undefined,
       cap: isDaemon && runtime ? { path: managerLogIn(runtime.path), bytes: settings.LogFileSize } : undefined,
     }),
   });

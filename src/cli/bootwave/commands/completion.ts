@@ -73,13 +73,14 @@ const flagsOf = (command: Command) => command.options.filter(({ long }) => long 
 const takesUnits = (command: Command): boolean =>
   command.registeredArguments.some((argument) => /unit|pattern/.test(argument.name()));
 
-/** The flags of any command that take a value: those whose value is a unit, or the others. */
-function valueFlags(commands: readonly Command[], ofUnits: boolean): string[] {
-  const flags = commands
-    .flatMap((command) => command.options)
-    .filter(({ required, flags: text }) => required && text.includes('<unit>') === ofUnits);
-  return [...new Set(flags.flatMap(({ long, short }) => [long ?? [], short ?? []].flat()))];
-}
+/** The flags that take a value, each as `command:flag`: those whose value is a unit, or the others. */
+const valueFlags = (commands: readonly Command[], ofUnits: boolean): string[] =>
+  commands.flatMap((command) =>
+    command.options
+      .filter(({ required, flags }) => required && flags.includes('<unit>') === ofUnits)
+      .flatMap(({ long, short }) => [long ?? [], short ?? []].flat())
+      .map((flag) => `${command.name()}:${flag}`),
+  );
 
 /** Made from the commands themselves. Where it has nothing to offer, the shell completes file names. */
 function completionScript({ commands }: Command, shell: (typeof SHELLS)[number]): string {
@@ -104,9 +105,9 @@ ${cases.join('\n')}
     esac
   else
     case \${COMP_WORDS[1]} in ${anyOf(commands.filter(takesUnits).map((command) => command.name()))}) wants_unit=yes ;; esac
-    case \${COMP_WORDS[COMP_CWORD-1]} in
+    case \${COMP_WORDS[1]}:\${COMP_WORDS[COMP_CWORD-1]} in
     ${anyOf(valueFlags(commands, true))}) wants_unit=yes ;;
-    ${anyOf(valueFlags(commands, false))}|=) wants_unit= ;;
+    ${anyOf(valueFlags(commands, false))}|*:=) wants_unit= ;;
     esac
   fi
   if [ -z "$wants_unit" ]; then

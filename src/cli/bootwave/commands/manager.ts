@@ -2,8 +2,10 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Command } from 'commander';
-import { Client } from '../../../control/client.js';
+import { explained } from '../../../base/errors.js';
+import { Client, Suspended } from '../../../control/client.js';
 import { parentOf } from '../../../linux/proc.js';
+import { STAT, statFields } from '../../../linux/usage.js';
 import { planLines } from '../../../report/plan.js';
 import { count } from '../../../report/terminal.js';
 import { type ControlFlags, changingCommand, examples, managerCommand } from '../../shared/options.js';
@@ -63,7 +65,15 @@ async function runDaemonReexec(flags: ControlFlags): Promise<void> {
 /** Returns once the manager has gone. */
 async function runDown(flags: ControlFlags): Promise<void> {
   const client = new Client(flags);
-  const index = await client.get('/');
+  const index = await client.get('/').catch((error) => {
+    if (!(error instanceof Suspended) || flags.dryRun) throw error;
+    // Ctrl-Z has stopped the whole of the shell's job: the anchor, the manager and a COMMAND.
+    const group = Number(statFields(error.pid)[STAT.group]);
+    explained('the manager is suspended, and cannot be woken', () =>
+      process.kill(group > 1 ? -group : error.pid, 'SIGCONT'),
+    );
+    return client.get('/');
+  });
   // A manager of an earlier release has no anchor.
   const pid = index.anchorPid ?? index.pid;
   const ended = flags.dryRun ? undefined : client.follow('/events', {}, () => {}).catch(() => {});

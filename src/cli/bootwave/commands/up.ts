@@ -7,7 +7,7 @@ import { BootwaveError } from '../../../base/errors.js';
 import { Client, ifRunning } from '../../../control/client.js';
 import { ownerOf, type Project, SETTINGS_FILE } from '../../../load/project/project.js';
 import { isUnitName } from '../../../unit/names.js';
-import { examples, repeatable } from '../../shared/options.js';
+import { commaSeparated, examples, repeatable } from '../../shared/options.js';
 import { projectHere, socketOfEarlierFolders } from '../../shared/project.js';
 import { isAnchored } from '../supervisor/anchored.js';
 import { managerFlags } from '../supervisor/flags.js';
@@ -21,6 +21,10 @@ export function addCommands(program: Command): void {
     .argument('[unit...]', 'what to start (default: all). After "--": a command to run once everything is ready')
     .option('-d, --detach', 'return once everything is ready, and leave it running')
     .option('-w, --watch', 'restart a unit when its file or a Watch= path changes')
+    .option('--no-deps', 'start only the named units, and not what they require or want')
+    .option('-x, --exclude <unit>', 'leave this unit out; repeatable', commaSeparated)
+    .option('--scale <name=n>', 'run this many of a service; repeatable', commaSeparated)
+    .option('--env-file <file>', 'more variables, which win over .env and .env.local; repeatable', repeatable)
     .option('-q, --quiet', 'print only failures, warnings and the summary')
     .option('--units <dir>', "a folder of unit files, in place of the project's; repeatable", repeatable);
   managerFlags(up).action(async (words: string[], flags: UpFlags) => {
@@ -33,9 +37,18 @@ export function addCommands(program: Command): void {
         2,
       );
     const units = words.slice(0, words.length - command.length);
-    process.exitCode = await runUp({ project: flags.project ?? projectFor(flags.units), units, command, flags });
+    const { watch, exclude, scale } = flags;
+    const envFiles = flags.envFile?.map((file) => resolve(file));
+    const request = { units, watch, exclude, scale, envFiles, noDeps: !flags.deps || undefined };
+    process.exitCode = await runUp({ project: flags.project ?? projectFor(flags.units), request, command, flags });
   });
-  examples(up, 'bootwave up --watch', 'bootwave up --detach db cache', 'bootwave up -- npm test');
+  examples(
+    up,
+    'bootwave up --watch',
+    'bootwave up --detach db cache',
+    'bootwave up --exclude web --scale worker=3',
+    'bootwave up --env-file .env.test -- npm test',
+  );
 }
 
 async function runUp(call: UpCall): Promise<number> {

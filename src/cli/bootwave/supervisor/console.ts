@@ -21,6 +21,8 @@ export interface ConsoleOptions {
   readonly verbose?: boolean;
   /** This unit's output goes to standard output as it is, and all else to standard error. */
   readonly bare?: string;
+  /** Standard output is a command's, so all but JSON goes to standard error. While one runs `alone`, no unit's output is shown. */
+  readonly command?: 'alone' | 'beside output';
   readonly cap?: Cap;
   /** The units whose starts and stops are left out. */
   readonly isUntold?: (unit: string) => boolean;
@@ -38,8 +40,11 @@ export class BootConsole {
   readonly narrator: Narrator;
   private readonly out: Writer;
   private readonly err: Writer;
+  /** The one of those two that gets the progress, and the units' output behind their names. */
+  private readonly own: Writer;
   private readonly unapplied: UnappliedSettings;
   private isLive: boolean;
+  private isMuted = false;
   private drawn = 0;
   private redraw: NodeJS.Timeout | undefined;
   private readonly allowances = new Map<string, { bytes: number; at: number; skipped: number }>();
@@ -48,12 +53,13 @@ export class BootConsole {
     private readonly session: Session,
     private readonly options: ConsoleOptions,
   ) {
-    const { json, quiet, bare, cap } = options;
-    const isTerminal = isatty(bare ? 2 : 1);
-    this.look = lookFor(bare ? 2 : 1);
-    this.isLive = isTerminal && process.env.TERM !== 'dumb' && !json && !quiet && !bare;
+    const { json, quiet, bare, command, cap } = options;
+    const fd = bare || (command && !json) ? 2 : 1;
+    this.look = lookFor(fd);
+    this.isLive = isatty(fd) && process.env.TERM !== 'dumb' && !json && !quiet && !bare;
     this.out = new Writer(1, session.host.poller, cap);
     this.err = new Writer(2, session.host.poller);
+    this.own = fd === 2 ? this.err : this.out;
     this.narrator = new Narrator(
       this.look,
       this.isLive,
@@ -71,7 +77,7 @@ export class BootConsole {
 
   /** Prints the lines of a result, or with `--json` the object that stands for it. */
   print(lines: readonly string[], json?: object): void {
-    if (!this.options.json) this.write(this.options.bare ? this.err : this.out, this.fitted(lines));
+    if (!this.options.json) this.write(this.own, this.fitted(lines));
     else if (json) this.out.write(toJson(json, 0));
   }
 
@@ -84,8 +90,9 @@ export class BootConsole {
     const wasLive = this.isLive;
     this.erase();
     this.isLive = false;
+    this.isMuted = this.options.command === 'alone' && !this.options.json;
     const takeBack = (): void => {
-      this.isLive = wasLive;
+      [this.isLive, this.isMuted] = [wasLive, false];
     };
     return { isEmpty: this.drain(), takeBack };
   }
@@ -114,7 +121,7 @@ export class BootConsole {
   }
 
   private output({ unit, identifier, pid }: OutputSource, lines: Buffer): void {
-    if ((identifier === MANAGER && pid === undefined) || this.options.quiet) return;
+    if ((identifier === MANAGER && pid === undefined) || this.options.quiet || this.isMuted) return;
     if (unit === this.options.bare) {
       this.out.write(lines.toString());
       return;
@@ -137,7 +144,7 @@ export class BootConsole {
           .join('')
       : prefixed(outputPrefix(unit, this.look), lines.toString(), this.look.hasColour ? colouredOutput : plainOutput);
     allowance.bytes -= shown.length;
-    this.write(this.options.bare ? this.err : this.out, shown);
+    this.write(this.own, shown);
   }
 
   private allowanceOf(unit: string): { bytes: number; skipped: number } {
@@ -158,7 +165,7 @@ export class BootConsole {
   }
 
   private erase(): void {
-    if (this.drawn > 0) this.out.write(`\x1b[${this.drawn}F\x1b[J`);
+    if (this.drawn > 0) this.own.write(`\x1b[${this.drawn}F\x1b[J`);
     this.drawn = 0;
   }
 
@@ -171,10 +178,10 @@ export class BootConsole {
       const now = this.session.host.clock.now();
       const lines = liveLines(jobs, (job) => this.narrator.runningFor(job, now), {
         ...this.look,
-        width: process.stdout.columns || 80,
+        width: (this.own === this.out ? process.stdout : process.stderr).columns || 80,
       });
       this.erase();
-      this.out.write(text(lines));
+      this.own.write(text(lines));
       this.drawn = lines.length;
       if (jobs.length > 0) this.scheduleRedraw();
     }, REDRAW_INTERVAL);

@@ -5,7 +5,7 @@ import { once } from 'node:events';
 import { closeSync, fstatSync, openSync, readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
-import { BootwaveError } from '../../../base/errors.js';
+import { BootwaveError, explained } from '../../../base/errors.js';
 import type { ManagerEvent } from '../../../engine/types.js';
 import { leaderPid } from '../../../linux/anchor.js';
 import { Writer } from '../../../linux/writer.js';
@@ -71,17 +71,18 @@ export async function detach(folder: string | undefined, json: boolean | undefin
 }
 
 /**
- * Returns once the boot is over. Where it has failed, the daemon has shut down again by then.
+ * Returns once the boot is over. Where it has failed, the daemon has shut down again by then, unless it `outlastsFaults`.
  * There is no report where the daemon gave up before its boot began; what it said has then been printed.
  */
 export async function startDaemon(
   folder: string | undefined,
   onEvent?: (event: ManagerEvent) => void,
+  outlastsFaults = false,
 ): Promise<{ report: Detached | undefined; log: string; exitCode: number }> {
   if (folder === undefined)
     throw new BootwaveError("--detach needs a folder for the manager's socket and log, and none can be written");
   const log = managerLogIn(folder);
-  const fd = openSync(log, 'a', 0o600);
+  const fd = explained(`${log} cannot be written`, () => openSync(log, 'a', 0o600));
   const start = fstatSync(fd).size;
   const [program, ...args] = anchoredCommand();
   const child = spawn(program, args, {
@@ -102,7 +103,7 @@ export async function startDaemon(
     if (report) break;
   }
   lines.destroy();
-  const [code] = report?.reached ? [0] : await exited;
+  const [code] = report && (report.reached || outlastsFaults) ? [0] : await exited;
   child.unref();
   // What went wrong before the boot began, and any warning, is only in the log.
   const logged = readFileSync(log).subarray(start).toString().split('\n').slice(0, -1);

@@ -230,7 +230,9 @@ export class Supervisor {
       options.onPlanned?.(made);
     };
     const { outcome, plan } = session.boot(options.unit, onPlanned, options.others);
-    if (!plan.ok) return 1;
+    if (!plan.ok && !options.beginning?.outlastsFaults) return 1;
+    // A boot ends with its last job, so it needs one.
+    if (!plan.ok) manager.submit({ unit: 'sysinit.target', type: 'start', mode: 'ignore-dependencies' });
     this.hasBooted = true;
     this.anchor.setStage('serving');
     this.whenBooted();

@@ -1,4 +1,5 @@
 // What `bootwave up` was asked for, and the lines that tell how it went.
+import type { UpRequest } from '../../../control/api.js';
 import type { UnitStatus } from '../../../engine/types.js';
 import type { Project } from '../../../load/project/project.js';
 import { severityLabel } from '../../../report/diagnostics.js';
@@ -8,12 +9,16 @@ import type { BootFlags } from '../supervisor/flags.js';
 
 export interface UpFlags extends BootFlags {
   readonly watch?: boolean;
+  readonly deps: boolean;
+  readonly exclude?: readonly string[];
+  readonly scale?: readonly string[];
+  readonly envFile?: readonly string[];
 }
 
 export interface UpCall {
   readonly project: Project;
-  /** As the user wrote them. */
-  readonly units: readonly string[];
+  /** With the units as the user wrote them. */
+  readonly request: UpRequest;
   readonly command: readonly string[];
   readonly flags: UpFlags;
 }
@@ -23,6 +28,8 @@ export const isUntold = (unit: string): boolean => unit.endsWith('.target');
 
 export const upLine = ({ started, time }: Summary, { paint }: Look): string =>
   `${paint.bold(paint.green('Everything is up'))}: ${count(started, 'unit')} started in ${duration(time)}.`;
+
+export const STILL_WATCHING = '; the others keep running, and a save tries again';
 
 /** Causes come before their consequences: a unit that failed only because another did is listed last. */
 export function notUpLines(failures: readonly Failure[], consequence: string, look: Look): string[] {

@@ -2,22 +2,25 @@
 
 import { Client } from '../../../control/client.js';
 import { stackFolders } from '../../../control/location.js';
-import { isUsableFolder } from '../../../manager/runtime-folder.js';
+import { chooseFolder } from '../../../manager/runtime-folder.js';
 import { complain, print, printJson } from '../../shared/output.js';
 import { startDaemon } from '../supervisor/detach.js';
-import { notUpLines, type UpCall, upLine } from './call.js';
+import { notUpLines, STILL_WATCHING, type UpCall, upLine } from './call.js';
 import { Progress } from './progress.js';
 
-export async function upDetached({ project, flags }: UpCall): Promise<number> {
-  const progress = new Progress(() => new Client({ units: project.units }), flags);
+export async function upDetached(call: UpCall): Promise<number> {
+  const { project, flags } = call;
+  const progress = new Progress(() => new Client({ units: project.units }), call);
   const { report, log, exitCode } = await startDaemon(
-    stackFolders(project.units).find((folder) => isUsableFolder(folder)),
+    chooseFolder(stackFolders(project.units)),
     (event) => progress.take(event),
+    flags.watch,
   );
   progress.end();
   if (!report) return exitCode;
   if (flags.json) printJson({ version: 1, ok: report.reached, ...report, log });
-  else if (!report.reached) complain((look) => notUpLines(report.failures, ', so all are stopped again', look));
+  else if (!report.reached)
+    complain((look) => notUpLines(report.failures, flags.watch ? STILL_WATCHING : ', so all are stopped again', look));
   else
     print((look) => [
       `${upLine(report, look)}${flags.watch ? ' Watching for changes.' : ''}`,

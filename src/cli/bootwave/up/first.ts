@@ -5,8 +5,9 @@ import type { Manager } from '../../../engine/manager.js';
 import { ownAnchor } from '../../../linux/anchor.js';
 import { hasBooted } from '../../../linux/lasting/lasting.js';
 import { openSystem } from '../../../load/open-system.js';
+import type { Scale } from '../../../load/project/replicas.js';
 import { UnitStore } from '../../../load/search/store.js';
-import { goalsOf } from '../../../manager/project/upkeep.js';
+import { selectionOf } from '../../../manager/project/selection.js';
 import { BootVerdict } from '../../../manager/project/verdict.js';
 import { LINES_TO_SEARCH, tellingLines } from '../../../report/excerpt.js';
 import type { Summary } from '../../../report/progress.js';
@@ -14,18 +15,28 @@ import { isSuccessor } from '../supervisor/anchored.js';
 import { isDetachedManager, managerLogIn, reportBack, reportProgress } from '../supervisor/detach.js';
 import { withFlags } from '../supervisor/flags.js';
 import { Supervisor } from '../supervisor/supervise.js';
-import { causeOfFailed, failedMeanwhileLines, failedSince, isUntold, notUpLines, type UpCall, upLine } from './call.js';
+import {
+  causeOfFailed,
+  failedMeanwhileLines,
+  failedSince,
+  isUntold,
+  notUpLines,
+  STILL_WATCHING,
+  type UpCall,
+  upLine,
+} from './call.js';
 
 /** Gives the exit code, once everything has been shut down again. */
 export async function upFirst(call: UpCall): Promise<number> {
-  const { project, flags } = call;
+  const { project, request, command, flags } = call;
   const system = openSystem({ ...flags, project, units: project.units });
   const settings = withFlags(system.settings, flags);
-  const files = new UnitStore(system.layout);
+  const filesWith = (scale?: Scale): UnitStore => new UnitStore(system.layout, { scale });
   // A manager that takes over has its goals from the records, whatever has become of their files.
   const isResuming = isSuccessor() && hasBooted(ownAnchor());
-  const [unit, ...others] = isResuming ? [] : goalsOf(files, call.units);
-  if (!isResuming && files.fileNames().every(isUntold))
+  const selection = isResuming ? undefined : selectionOf(filesWith, request, new Map());
+  const [unit, ...others] = selection?.goals ?? [];
+  if (!isResuming && filesWith().fileNames().every(isUntold))
     throw new BootwaveError(
       `there is nothing to start: ${project.units.join(', ')} has no unit file such as web.service`,
     );
@@ -35,6 +46,7 @@ export async function upFirst(call: UpCall): Promise<number> {
     settings,
     unit,
     others,
+    beginning: selection && { ...selection, envFiles: request.envFiles, outlastsFaults: outlastsFaults(call) },
     isDaemon,
     verbose: flags.verbose,
     onPlanned: (plan) => verdict.planned(plan),
@@ -42,6 +54,7 @@ export async function upFirst(call: UpCall): Promise<number> {
       quiet: flags.quiet,
       json: flags.json && !isDaemon,
       isUntold,
+      command: command.length > 0 ? (flags.verbose ? 'beside output' : 'alone') : undefined,
       cap: isDaemon && runtime ? { path: managerLogIn(runtime.path), bytes: settings.LogFileSize } : undefined,
     }),
   });
@@ -50,12 +63,11 @@ export async function upFirst(call: UpCall): Promise<number> {
   return supervisor.run((_, manager) => attend(supervisor, manager, verdict, call));
 }
 
-async function attend(
-  supervisor: Supervisor,
-  manager: Manager,
-  verdict: BootVerdict,
-  { command, flags }: UpCall,
-): Promise<number> {
+/** With `--watch`, what is broken at the start can be mended as it could be later. A command does not wait for that. */
+const outlastsFaults = ({ flags, command }: UpCall): boolean => Boolean(flags.watch) && command.length === 0;
+
+async function attend(supervisor: Supervisor, manager: Manager, verdict: BootVerdict, call: UpCall): Promise<number> {
+  const { command, flags } = call;
   const { session, console } = supervisor;
   const { summary, isCutShort } = await supervisor.once('summary', async () => {
     const judged = verdict.failures();
@@ -78,7 +90,7 @@ async function attend(
     return exitCode || (command.length > 0 || flags.detach || failures.length > 0 ? 1 : 0);
   }
   reportBack(session, summary);
-  if (!summary.reached) {
+  if (!summary.reached && !outlastsFaults(call)) {
     manager.shutdown({ cause: 'a unit failed to start' });
     await manager.stopped;
     // This comes after the shutdown's lines, so that it is what is left on the screen.
@@ -89,9 +101,10 @@ async function attend(
   }
   const hint =
     command.length > 0 || flags.detach ? '' : `${flags.watch ? ' Watching for changes.' : ''} Ctrl-C stops it.`;
-  await supervisor.once('up', () =>
-    console.print([upLine(summary, console.look) + hint], { kind: 'summary', ...summary }),
-  );
+  await supervisor.once('up', () => {
+    console.print(summary.reached ? [upLine(summary, console.look) + hint] : [], { kind: 'summary', ...summary });
+    if (!summary.reached && !flags.detach) console.complain(notUpLines(failures, STILL_WATCHING, console.look));
+  });
   if (command.length > 0) return runCommand(supervisor, manager, command);
   const { exitCode } = await manager.stopped;
   supervisor.summariseLateFailures();
@@ -101,7 +114,7 @@ async function attend(
 async function runCommand(supervisor: Supervisor, manager: Manager, command: readonly string[]): Promise<number> {
   const { session, console } = supervisor;
   const began = await supervisor.once('command', Date.now);
-  const code = await supervisor.runCommand(command, Object.fromEntries(session.dotenv.variables));
+  const code = await supervisor.runCommand(command, Object.fromEntries(session.project?.dotenv.variables ?? []));
   const failures = await supervisor.once('failed meanwhile', () =>
     failedSince(manager.statuses(), began).map((unit) => ({
       unit: unit.name,

@@ -1,15 +1,18 @@
 // Tells how a start is going, where the manager is another process.
+
 import type { Client } from '../../../control/client.js';
 import type { ManagerEvent } from '../../../engine/types.js';
 import { Narrator } from '../../../report/progress.js';
 import { safe } from '../../../report/terminal.js';
-import { lookFor, print } from '../../shared/output.js';
-import { isUntold, type UpFlags } from './call.js';
+import { complain, lookFor, print } from '../../shared/output.js';
+import type { UpCall } from './call.js';
+import { isUntold } from './call.js';
 
 const [FIRST_REMINDER, LATER_REMINDERS] = [3000, 10_000];
 
 export class Progress {
-  private readonly narrator = new Narrator(lookFor(1), false, isUntold);
+  private readonly narrator: Narrator;
+  private readonly print: typeof print;
   private firstTime: number | undefined;
   private reminder: NodeJS.Timeout | undefined;
   private isSilent: boolean;
@@ -17,8 +20,10 @@ export class Progress {
   /** @param connect Finds the manager, which may not be there yet. */
   constructor(
     private readonly connect: () => Client,
-    { json, quiet }: UpFlags,
+    { command, flags: { json, quiet } }: UpCall,
   ) {
+    this.narrator = new Narrator(lookFor(command.length > 0 ? 2 : 1), false, isUntold);
+    this.print = command.length > 0 ? complain : print;
     this.isSilent = Boolean(json || quiet);
     this.remindAfter(FIRST_REMINDER);
   }
@@ -29,7 +34,7 @@ export class Progress {
     if (this.isSilent || isFailure || event.kind === 'notice') return;
     this.firstTime ??= event.time;
     const line = this.narrator.line({ ...event, time: event.time - this.firstTime });
-    if (line !== undefined) print(() => [line]);
+    if (line !== undefined) this.print(() => [line]);
   }
 
   end(): void {
@@ -44,7 +49,7 @@ export class Progress {
         .get('/units')
         .catch(() => []);
       if (this.isSilent) return;
-      print(({ paint }) =>
+      this.print(({ paint }) =>
         units
           .filter(({ job }) => job?.state === 'running')
           .map(({ name, awaited }) =>

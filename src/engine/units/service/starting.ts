@@ -53,6 +53,7 @@ export function start(service: Service): void {
   const { state, unit } = service;
   const { SendSIGKILL, KillMode } = unit.kill;
   if (state.hasEndedForGood || (state.restart !== 'due' && unit.rules.manualStartResetsRestarts)) state.restarts = 0;
+  if (state.restart !== 'due') state.shortRuns = undefined;
   state.restart = undefined;
   state.endsByItself = true;
   state.main = undefined;

@@ -9,7 +9,7 @@ import type { OptionalPath } from '../../../unit/directives/values.js';
 import type { VersionRules } from '../../../unit/version-rules.js';
 import type { Account, Run } from './run.js';
 
-/** Later sources win: the manager's, `provided`, PassEnvironment=, Environment=, then the files. */
+/** Later sources win: the manager's, `provided`, PassEnvironment=, Environment=, the files, then FreePort=. */
 export function environmentOf(
   launch: Pick<Launch, 'unit' | 'managerEnvironment' | 'variables'>,
   { user, login }: Account,
@@ -40,6 +40,7 @@ export function environmentOf(
   add(exec.PassEnvironment.map((name) => [name, process.env[name]]));
   add(exec.Environment);
   for (const file of exec.EnvironmentFile) add(readVariables(file, run, launch.unit.rules));
+  add(run.setting.portsOf?.(launch.unit) ?? []);
   for (const entry of exec.UnsetEnvironment) {
     const [name = ''] = entry.split('=', 1);
     if (entry === name || entry === `${name}=${environment.get(name)}`) environment.delete(name);

@@ -4,6 +4,7 @@ import { BootwaveError } from '../../../base/errors.js';
 import type { Accounts, UserEntry } from '../../../linux/accounts.js';
 import { native } from '../../../linux/addon.js';
 import type { Directories } from '../../../load/search/layout.js';
+import type { Unit } from '../../../unit/unit.js';
 import { removeTree } from './chores.js';
 import { withdrawUser } from './user-records.js';
 
@@ -19,6 +20,8 @@ export interface Setting {
   readonly accounts: Accounts;
   /** The project's folder, where there is one. */
   readonly workingFolder?: string;
+  /** The variables of a unit's FreePort=. */
+  readonly portsOf?: (unit: Unit) => Iterable<readonly [string, string]>;
   /** The manager's own user's, looked up when a command first needs it. */
   readonly home: () => string;
   /** The dynamic users in use: each name's id, and how many runs have it. */

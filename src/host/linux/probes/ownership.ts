@@ -1,6 +1,6 @@
 // Checks that what listens on a probe's address is the unit itself. Another process there would give a false "ready".
 import { existsSync, fstatSync } from 'node:fs';
-import { holderOf, listeningSockets, socketsOf, unixListenersAt } from '../../../linux/listening.js';
+import { holderOf, listeningSockets, socketsOf, unixListeners } from '../../../linux/listening.js';
 import { readProc } from '../../../linux/proc.js';
 import { type Address, loopbackAddresses } from './connection.js';
 import type { ProbeSubject } from './subject.js';
@@ -49,8 +49,8 @@ export class Ownership {
     if (address.kind === 'unix') {
       // A socket whose file has been removed is still listed under its old path.
       const isGone = !address.path.startsWith('@') && !existsSync(address.path);
-      const inodes = isGone ? [] : unixListenersAt(address.path);
-      return inodes.length === 1 ? inodes.map((inode) => ({ inode })) : [];
+      const found = isGone ? [] : unixListeners().filter(({ path }) => path === address.path);
+      return found.length === 1 ? found : [];
     }
     const local = reached ?? loopbackAddresses(address.host);
     if (local.length === 0) return [];

@@ -16,7 +16,7 @@ import { clearStaleRun, noteOrderlyEnd } from '../../../setup/stale-run.js';
 import { endFirstBootWith, setUpSystem } from '../../../setup/system.js';
 import { Configuration } from '../../configuration.js';
 import { systemEnvironment } from '../../environment.js';
-import { isUsableFolder } from '../../runtime-folder.js';
+import { chooseFolder } from '../../runtime-folder.js';
 import type { Role, RoleOptions } from '../role.js';
 import { prepareForBus, servesLogins } from './bus.js';
 import { provideUserUnits, startLingeringUsers } from './user-managers.js';
@@ -45,7 +45,7 @@ export function containerRole(options: RoleOptions): Role {
       (defaults) => (generated) => environment([...defaults, ...generated]),
     ),
     check: checkMayBootSystem,
-    runtimeFolder: () => systemFolders().find((folder) => isUsableFolder(folder)),
+    runtimeFolder: (warn) => chooseFolder(systemFolders(), warn),
     environment: () => environment(),
     servesLogins: (stage) => servesLogins(stage, settings),
     booting: (stage) => void startLingeringUsers(stage),
