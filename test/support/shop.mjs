@@ -1,4 +1,4 @@
-// The example of docs/stacks.md, read from that page, for its test and its benchmark.
+// The first example of docs/stacks.md, read from that page, for its test and its benchmark.
 import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
@@ -6,7 +6,7 @@ import { createServer } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
 
 const project = resolve(import.meta.dirname, '../..');
-const page = readFileSync(join(project, 'docs/stacks.md'), 'utf8');
+const page = readFileSync(join(project, 'docs/stacks.md'), 'utf8').split(/^## /m)[1];
 const blocks = (language) =>
   Array.from(page.matchAll(new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``, 'g')), ([, text]) => text);
 
