@@ -21,7 +21,7 @@ function bootWithFull(folders, files) {
   );
   const mounts = folders.map(
     (_, index) =>
-      `mkdir ${index}; mount -t tmpfs -o size=64k,nr_inodes=${files ?? 1000} full ${index}; ${files ? '' : `cat /dev/zero >${index}/fill 2>&- || true`}`,
+      `mkdir ${index}; mount -t tmpfs -o size=64k,nr_inodes=${files === 'many' ? 1000 : files} full ${index}; ${files !== 'many' ? '' : `cat /dev/zero >${index}/fill 2>&- || true`}`,
   );
   const bootwave = ['/opt/node', '/opt/b/dist/bin/bootwave.cjs'];
   const sandbox = [
@@ -47,12 +47,12 @@ function bootWithFull(folders, files) {
 const EVERYWHERE = ['/run', '/tmp', '/dev/shm', '/var'];
 
 needs('namespaces', 'systemd-notify').each([
-  [['/run'], undefined, true],
+  [['/run'], 'many', true],
   [['/run'], 1, true],
-  [EVERYWHERE, undefined, true],
+  [EVERYWHERE, 'many', true],
   [EVERYWHERE, 1, false],
   [EVERYWHERE, 12, false],
-])('a boot goes on where %j has room for %s files, and each complaint names its path', (folders, files, answers) => {
+])('a boot goes on where %j is full (files: %s), and each complaint names its path', (folders, files, answers) => {
   const { stdout, stderr } = bootWithFull(folders, files);
   const complaints = stderr.split('\n').filter((line) => /no space|ENOSPC/i.test(line));
   expect(stderr).toMatch(/started +ready.service[\s\S]*main.target is reached/);

@@ -78,7 +78,7 @@ test('--scale runs copies of a plain service, each with its drop-ins and a port,
     `w@2.service more ${ports.W_2_PORT}`,
     `w@3.service more ${ports.W_3_PORT}`,
   ]);
-  expect(new Set(Object.values(ports)).size).toBe(3);
+  expect([new Set(Object.values(ports)).size, stack.status('w@2').fileState]).toEqual([3, 'static']);
   expect(bootwave('up --scale w=2').stdout).toContain('w@3.service: --scale asks for fewer');
   expect([read('stops'), bootwave('ps').stdout.includes('w@3')]).toEqual(['w@3.service\n', false]);
   bootwave('up --scale w=0');

@@ -5,6 +5,7 @@ import { isInOrder, pulledIn } from '../../engine/pulled-in.js';
 import type { UnitStatus } from '../../engine/types.js';
 import { traceOf } from '../../explain/trace.js';
 import { FileStates } from '../../load/install/state.js';
+import { replicaOf } from '../../load/project/replicas.js';
 import { isDown, isUp } from '../../plan/job-types.js';
 import type { Plan } from '../../plan/types.js';
 import { toDot } from '../../report/picture/dot.js';
@@ -83,11 +84,15 @@ export const STATE_ROUTES = [
       const unit = knownUnit(call);
       const { name, fragmentPath, files, diagnostics } = unit;
       const onDisk = target.units.readFiles();
+      // A copy that `up --scale` has made of a plain service has that one's file.
+      const owner = onDisk.names.resolve(name).fragment
+        ? name
+        : (replicaOf(name, target.units.scale)?.original ?? name);
       const detail: UnitDetail = {
         ...target.manager.status(name),
         fragmentPath,
         dropInPaths: files.map(({ path }) => path).filter((path) => path !== fragmentPath),
-        fileState: new FileStates(onDisk).of(name),
+        fileState: new FileStates(onDisk).of(owner),
         changedOnDisk: target.units.hasChanged(unit, onDisk),
         processes: isPrivileged ? target.manager.processes(name) : [],
         diagnostics: isPrivileged ? diagnostics : [],
