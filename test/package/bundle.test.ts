@@ -86,13 +86,17 @@ const withImages = needs('INSTALLS=1', 'namespaces', 'mmdebstrap');
 withImages('a bundle is PID 1 of Debian 11, which has no Node', SLOW, () => {
   const root = debianRoot('systemd dbus python3 procps iproute2', 'bullseye');
   const command = '/opt/b/bin/bootwave';
-  const script = `! command -v node && readlink /proc/1/exe && ${command} link-tools /usr/bin --force && systemctl is-active dbus`;
+  const programs = 'readlink /proc/1/exe /proc/$(pgrep -P 1 -f bootwave.cjs -o)/exe';
+  const script = `! command -v node && ${programs} && ${command} link-tools /usr/bin --force && systemctl is-active dbus`;
   const { status, stdout, stderr } = direct(
     SANDBOX,
     ['--root', root, '--ro', `${bundle()}:/opt/b`, '--', command, 'boot', '-q', '--', 'sh', '-c', script],
     process.env,
   );
-  expect([status, stdout], stderr).toEqual([0, expect.stringMatching(/\/opt\/b\/lib\/node\n[\s\S]*\nactive\n/)]);
+  expect([status, stdout], stderr).toEqual([
+    0,
+    expect.stringMatching(/^\/opt\/b\/.*\/bootwave-anchor\n\/opt\/b\/lib\/node\n[\s\S]*\nactive\n/),
+  ]);
 });
 
 needs(
