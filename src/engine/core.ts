@@ -208,6 +208,10 @@ export class Core implements ReactionContext, Situation {
     return job !== undefined;
   }
 
+  holdsProgram(name: string): boolean {
+    return this.queue.holds.holdsProgram(this.queue.jobs.get(name));
+  }
+
   whenIdle(name: string, callback: () => void): Cancel {
     this.idleWaiters.set(name, callback);
     return () => this.idleWaiters.delete(name);

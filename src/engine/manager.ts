@@ -9,6 +9,7 @@ import { compareNames, isTemplate, WITH_PROCESSES, withInstance } from '../unit/
 import type { Unit } from '../unit/unit.js';
 import { isPerpetual } from '../unit/unit.js';
 import { Core, type CoreOptions } from './core.js';
+import { type HoldStep, type HoldTable, inLockstep } from './jobs/holds.js';
 import type { Job } from './jobs/job.js';
 import { DONE, forgetStarts, resetFailed } from './jobs/perform.js';
 import type { InstallOptions } from './jobs/queue.js';
@@ -23,6 +24,8 @@ import type { Marker, UnitState } from './units/state.js';
 export interface ManagerOptions extends CoreOptions {
   /** Finishes each wave of the boot before the next. */
   readonly lockstep?: boolean;
+  /** In place of `lockstep`: the waves of the boot and of its shutdown. */
+  readonly holds?: (plan: Plan, graph: Graph) => HoldTable;
   /** Reads the unit files anew. */
   readonly reloadUnits?: () => Promise<UnitProvider>;
   /** The same without running generators, and only where a folder of the search path has changed. */
@@ -125,8 +128,11 @@ export class Manager {
   boot(name: string, onPlanned?: (plan: Plan) => void, others: readonly string[] = []): Submission {
     const [unit = name, ...rest] = [name, ...others].map((each) => this.concrete(each).name);
     for (const each of [unit, ...rest]) this.core.registry.kept.add(each);
+    const { lockstep, holds = lockstep ? inLockstep : undefined } = this.options;
     return this.core.loop.run(() => {
-      const submission = this.enqueue(bootRequest(this.graph, unit), { lockstep: this.options.lockstep });
+      const submission = this.enqueue(bootRequest(this.graph, unit), {
+        holds: holds && ((made) => holds(made, this.graph)),
+      });
       this.planned = submission.plan;
       this.core.update({ boot: { units: [unit, ...rest], job: submission.jobId } });
       onPlanned?.(submission.plan);
@@ -267,6 +273,11 @@ export class Manager {
   onDetailsChanged(listener: (name: string) => void): Cancel {
     this.core.detailListeners.add(listener);
     return () => this.core.detailListeners.delete(listener);
+  }
+
+  onHoldStep(listener: (name: string, step: HoldStep) => void): Cancel {
+    this.core.queue.holds.listeners.add(listener);
+    return () => this.core.queue.holds.listeners.delete(listener);
   }
 
   onForgotten(listener: (name: string) => void): Cancel {

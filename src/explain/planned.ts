@@ -66,7 +66,7 @@ function loadAndPlan(store: UnitStore, graph: DependencyGraph, unit: string): Pl
   return plan(graph, { ...COLD, makerOf: (name) => store.makerOf(name) }, bootRequest(graph, unit));
 }
 
-const staysUp = (unit: Unit | undefined): boolean =>
+export const staysUp = (unit: Unit | undefined): boolean =>
   unit?.type !== 'service' || serviceTypeOf(unit) !== 'oneshot' || unit.service.RemainAfterExit;
 
 /** The way down from a boot in which every start went well. */

@@ -1,5 +1,5 @@
 import { groupBy } from '../base/lists.js';
-import { Manager } from '../engine/manager.js';
+import { Manager, type ManagerOptions } from '../engine/manager.js';
 import type { ManagerEvent } from '../engine/types.js';
 import { unitNameFor } from '../explain/planned.js';
 import { type Trace, traceOf } from '../explain/trace.js';
@@ -16,6 +16,7 @@ import { describeUnread } from '../unit/unit.js';
 
 export interface DryRunOptions {
   readonly lockstep?: boolean;
+  readonly holds?: ManagerOptions['holds'];
   /** A recorded boot, from which each unit's start takes its time and its outcome. */
   readonly timings?: Trace;
   readonly onEvent: (event: ManagerEvent) => void;
@@ -33,7 +34,7 @@ export async function dryRun(
   store: UnitStore,
   word: string,
   settings: Settings,
-  { lockstep, timings, onEvent }: DryRunOptions,
+  { lockstep, holds, timings, onEvent }: DryRunOptions,
 ): Promise<DryRun> {
   const recorded = groupBy(timings?.jobs.filter(({ type }) => type === 'start') ?? [], ({ unit }) => unit);
   const surroundings = { root: store.root, environment: new Map(), specifier: store.specifiers };
@@ -64,6 +65,7 @@ export async function dryRun(
     units: store,
     jobs: settings.Jobs,
     lockstep,
+    holds,
     defaults: defaultsFrom(settings),
     isPassedOver: passOverRule(settings),
   });

@@ -6,7 +6,7 @@ import { BusFront } from '../control/bus/front.js';
 import type { Crash, Lineage, ServiceTerminals } from '../control/controlled.js';
 import type { ServiceSurroundings } from '../control/replies.js';
 import { ControlServer } from '../control/server.js';
-import type { Resumed } from '../engine/manager.js';
+import type { ManagerOptions, Resumed } from '../engine/manager.js';
 import { Manager, type Submission } from '../engine/manager.js';
 import type { ManagerEvent, UnitStatus } from '../engine/types.js';
 import type { Defaults } from '../engine/units/machine.js';
@@ -43,6 +43,7 @@ import { LiveUnits } from './units.js';
 
 export interface SessionOptions extends RoleOptions {
   readonly lockstep?: boolean;
+  readonly holds?: ManagerOptions['holds'];
   /** What the `up` that starts this manager asks for. */
   readonly beginning?: Beginning;
   /** Undefined for a program that is its own manager. */
@@ -324,7 +325,7 @@ export class Session implements Stage {
   }
 
   private startEngine(units: UnitProvider): Manager {
-    const { settings, lockstep } = this.options;
+    const { settings, lockstep, holds } = this.options;
     const { host, records } = this;
     this.running = new Manager({
       witness: (subject, what) => this.lines.take(subject, what),
@@ -334,6 +335,7 @@ export class Session implements Stage {
       project: this.project,
       jobs: settings.Jobs,
       lockstep,
+      holds,
       defaults: this.defaults,
       isPassedOver: passOverRule(settings, host.files.mountRefusal() === undefined, process.geteuid?.() === 0),
       refreshUnits: () => this.units.openIfStale(),

@@ -57,9 +57,9 @@ const HAPPENINGS = {
 const happenings = fc.array(fc.tuple(delay, fc.constantFrom(...Object.keys(HAPPENINGS))), { maxLength: 6 });
 
 /** Plays a schedule one timer at a time. Before each step whose number `replaces` picks, the engine is built anew. */
-async function play({ units, requests, jobs, lockstep }, more, outside, replaces) {
+async function play({ units, requests, jobs, lockstep, holds }, more, outside, replaces) {
   const store = (process, next) => next(process.notify('FDSTORE=1', [process.group.host.descriptors.copyOf()]));
-  const world = simulate({ ...filesOf(units), ...more }, { jobs, lockstep, hooks: { store } });
+  const world = simulate({ ...filesOf(units), ...more }, { jobs, lockstep, holds, hooks: { store } });
   const { clock } = world.host;
   let [steps, replaced] = [0, 0];
   const advance = async (span) => {

@@ -53,8 +53,8 @@ test('order and the limit hold, nothing starts after its requirement has failed,
   timeout: patience,
 }, async () => {
   await fc.assert(
-    fc.asyncProperty(scenario, async ({ units, requests, jobs, lockstep, rest }) => {
-      const world = simulate(filesOf(units), { jobs, lockstep });
+    fc.asyncProperty(scenario, async ({ units, requests, jobs, lockstep, holds, rest }) => {
+      const world = simulate(filesOf(units), { jobs, lockstep, holds });
       const { faults, queued } = watch(world, jobs);
       const outcomes = [(await world.boot()).outcome];
       for (const [span, type, index, mode] of requests) {

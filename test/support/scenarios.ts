@@ -1,5 +1,6 @@
 // Random graphs, outcomes, delays and requests, for the engine on the simulated host.
 import fc from 'fast-check';
+import { startsEarly } from '../../src/engine/jobs/holds.js';
 import { service, target } from './memory.js';
 
 export const SIZE = 7;
@@ -81,11 +82,22 @@ const request = fc.tuple(
   fc.nat(SIZE - 1),
   fc.constantFrom('replace', 'replace', 'replace', 'fail'),
 );
+const wave = fc.option(fc.nat(3), { nil: undefined });
+const hold = fc.record({ boot: wave, program: wave, shutdown: wave, settle: delay, aftermath: delay, patience: delay });
+/** Any table is legal, also one that goes against the dependencies. Only a service that starts early has its program held. */
+const holds = fc.array(hold, { minLength: SIZE, maxLength: SIZE }).map((all) => (_, graph) => {
+  const entry = (own, index) => {
+    const name = nameOf(index);
+    return [name, { ...own, program: graph.get(name) && startsEarly(graph.get(name)) ? own.program : undefined }];
+  };
+  return Object.fromEntries(all.map(entry));
+});
 export const scenario = fc.record({
   units: fc.array(unit, { minLength: SIZE, maxLength: SIZE }),
   requests: fc.array(request, { maxLength: 8 }),
   jobs: fc.integer({ min: 1, max: 3 }),
   lockstep: fc.boolean(),
+  holds: fc.option(holds, { nil: undefined, freq: 2 }),
   rest: fc.constantFrom(0, 30, 60_000),
 });
 

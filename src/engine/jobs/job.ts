@@ -13,8 +13,10 @@ export interface Job extends QueuedJob {
   priority: number;
   /** Its place in the line for a slot, from when it became ready. The highest goes first. */
   rank?: number;
-  /** Under --lockstep, its wave in the boot's plan. */
+  /** The wave that it is held for: see holds.ts. */
   wave?: number;
+  /** It has run for longer than its hold's patience. */
+  isOverdue?: boolean;
   /** The ids of the jobs whose borrowed slot it may use. A job that has borrowed one has its own id here. */
   loans?: readonly number[];
 }

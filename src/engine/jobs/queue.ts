@@ -6,8 +6,8 @@ import { compareNames } from '../../unit/names.js';
 import { formatTimeSpan } from '../../unit/time-span.js';
 import type { JobOutcome, Occurrence } from '../types.js';
 import type { Machine, MachineContext } from '../units/machine.js';
+import { HOLD_TIMER, Holds, type HoldTable } from './holds.js';
 import { type Job, Ordering } from './job.js';
-import { Lockstep } from './lockstep.js';
 import { perform, verdictOnChange } from './perform.js';
 import { Slots } from './slots.js';
 
@@ -19,7 +19,8 @@ export interface QueueListener {
 
 export interface InstallOptions {
   readonly borrowsSlot?: boolean;
-  readonly lockstep?: boolean;
+  /** For a boot. The table serves its shutdown too. */
+  readonly holds?: (plan: Plan) => HoldTable;
 }
 
 const CANCELED: JobOutcome = { result: 'canceled', cause: 'another request cancelled it' };
@@ -47,8 +48,8 @@ export class JobQueue {
   readonly jobs = new Map<string, Job>();
   readonly ordering = new Ordering();
   readonly counts: Counts;
+  readonly holds: Holds;
   private readonly slots: Slots;
-  private readonly lockstep = new Lockstep();
   /** Jobs that may have become runnable. */
   private readonly candidates = new Set<Job>();
   /** Jobs that are past waiting for others. While there is one, the queue is not stuck. */
@@ -61,6 +62,11 @@ export class JobQueue {
     private readonly listener: QueueListener,
   ) {
     this.slots = new Slots(context, limit, (job) => context.loop.run(() => this.run(job)));
+    this.holds = new Holds(context, (job) => {
+      if (job) this.save(job);
+      if (job) this.candidates.add(job);
+      this.schedule();
+    });
     this.counts = context.records.earlier<Counts>('counts').get('jobs') ?? {
       installed: 0,
       failed: 0,
@@ -70,14 +76,14 @@ export class JobQueue {
   }
 
   /** Goes on with the jobs of an earlier manager, once the units' machines are there. */
-  resume(jobs: readonly Job[], machines: Iterable<Machine>): void {
+  resume(jobs: readonly Job[], machines: readonly Machine[]): void {
     for (const job of jobs) {
       this.jobs.set(job.unit, job);
       this.setState(job, job.state);
-      this.lockstep.add(job);
       if (job.loans?.includes(job.id)) this.slots.lendTo(job);
     }
     for (const machine of machines) this.slots.retake(machine);
+    this.holds.resume(jobs, machines);
     this.rewire();
     const ready = jobs.filter(({ state }) => state === 'ready').sort((a, b) => (b.rank ?? 0) - (a.rank ?? 0));
     for (const job of ready) this.context.loop.defer(() => this.slots.request(job));
@@ -85,18 +91,19 @@ export class JobQueue {
   }
 
   /** Returns the requested unit's job, if the plan has one. */
-  install(plan: Plan, { borrowsSlot, lockstep }: InstallOptions = {}): Job | undefined {
+  install(plan: Plan, { borrowsSlot, holds }: InstallOptions = {}): Job | undefined {
     for (const unit of plan.cancels) {
       const job = this.jobs.get(unit);
       if (job) this.finish(job, CANCELED, false);
     }
     const { mode } = plan.request;
     const known = this.counts.lastId;
+    if (holds) this.holds.use(holds(plan));
+    if (mode === 'shutdown') this.holds.clear(this.jobs.values());
     const installed = plan.jobs.map((planned) => {
       const job = this.place(planned, mode === 'ignore-dependencies');
       job.irreversible ||= mode === 'replace-irreversibly' || mode === 'shutdown';
-      if (lockstep) job.wave = planned.wave;
-      this.lockstep.add(job);
+      if (holds || mode === 'shutdown') this.holds.add(job, holds ? 'boot' : 'shutdown');
       this.save(job);
       // Two jobs of the plan are ordered when the second of them gets here.
       if (job.state === 'waiting') this.wire(job);
@@ -127,10 +134,12 @@ export class JobQueue {
     return Array.from(this.ordering.blockersOf(job), ({ unit }) => unit);
   }
 
-  /** Says whether the timer is one of a job's. */
-  timedOut({ name, unit }: Machine, timer: string): boolean {
+  /** Says whether the timer is one of the queue's. */
+  timedOut(machine: Machine, timer: string): boolean {
+    const { name, unit } = machine;
     const job = this.jobs.get(name);
-    if (!(timer in JOB_TIMERS)) return false;
+    if (timer === HOLD_TIMER) this.holds.timerDue(machine, job);
+    if (!(timer in JOB_TIMERS)) return timer === HOLD_TIMER;
     const span = formatTimeSpan(unit.unit[JOB_TIMERS[timer as keyof typeof JOB_TIMERS]] ?? 0);
     if (job) this.finish(job, { result: 'timeout', cause: `its ${job.type} job took longer than ${span}` });
     return true;
@@ -151,6 +160,7 @@ export class JobQueue {
   /** Says whether the unit's job accounts for the change. */
   unitChanged(machine: Machine): boolean {
     if (!machine.isStarting) this.slots.release(machine);
+    this.holds.unitChanged(machine);
     const job = this.jobs.get(machine.name);
     if (!job) return false;
     const { outcome, expected } = verdictOnChange(job.type, job.state === 'running', machine);
@@ -247,10 +257,8 @@ export class JobQueue {
 
   private pump(): void {
     this.pumpIsDue = false;
-    const isFree = (job: Job): boolean =>
-      job.state === 'waiting' &&
-      this.ordering.blockersOf(job).size === 0 &&
-      !(this.lockstep.holdsBack(job) && !this.slots.hasLoan(job));
+    const isNext = (job: Job): boolean => job.state === 'waiting' && this.ordering.blockersOf(job).size === 0;
+    const isFree = (job: Job): boolean => isNext(job) && !(this.holds.holdsBack(job) && !this.slots.hasLoan(job));
     const free = [...this.candidates].filter(isFree).sort(inTurn);
     this.candidates.clear();
     for (const job of free) {
@@ -264,8 +272,8 @@ export class JobQueue {
       else this.run(job);
     }
     if (this.pumpIsDue) return;
-    if (this.jobs.size === 0) this.listener.idle();
-    else if (this.moving.size === 0) this.breakDeadlock();
+    if (this.jobs.size === 0 && !this.holds.isBusy) this.listener.idle();
+    else if (!this.holds.release(this.moving, isNext) && this.moving.size === 0) this.breakDeadlock();
   }
 
   private run(job: Job): void {
@@ -274,6 +282,7 @@ export class JobQueue {
     this.setState(job, 'running');
     this.listener.emit({ kind: 'job-started', id, unit, type });
     if (machine.state.timers['running job'] === undefined) limitTime(machine, 'running job');
+    this.holds.started(job, machine);
     machine.step(() => {
       const progress = perform(type, machine);
       if (progress === 'held') this.setState(job, 'held');
@@ -290,8 +299,7 @@ export class JobQueue {
     for (; !seen.has(job); job = oldest(this.ordering.blockersOf(job)) ?? job) seen.add(job);
     if (this.ordering.blockersOf(job).size > 0)
       this.finish(job, { result: 'canceled', cause: 'it is part of an ordering cycle among the queued jobs' });
-    else for (const released of [job, ...this.lockstep.remove(job)]) this.consider(released);
-    this.save(job);
+    else this.consider(job);
   }
 
   private remove(job: Job, outcome: JobOutcome): void {
@@ -305,8 +313,8 @@ export class JobQueue {
     machine.save();
     for (const waiter of this.ordering.detach(job))
       if (this.ordering.blockersOf(waiter).size === 0) this.consider(waiter);
-    for (const released of this.lockstep.remove(job)) this.consider(released);
     this.listener.emit({ kind: 'job-finished', id, unit, type, ...outcome });
+    this.holds.finished(job, machine);
     this.listener.finished(job, outcome);
     this.schedule();
   }

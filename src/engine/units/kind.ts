@@ -80,6 +80,10 @@ export interface UnitKind<M extends HasState, Other = M> {
   descriptors?(unit: M): readonly NamedDescriptor[];
   details?(unit: M): Partial<UnitStatus>;
 
+  /** Whether it counts as started while a hold keeps its program back, until `launchProgram`. */
+  holdsProgram?(unit: M): boolean;
+  launchProgram?(unit: M): void;
+
   /** A start job is held because the unit cannot start yet. */
   startIsWaiting?(unit: M): void;
   /** Its start limit has been hit, and it is about to fail. */

@@ -53,6 +53,8 @@ export interface MachineContext {
   request(request: Request, options?: { readonly borrowsSlot: boolean }): Plan;
   /** Has the unit's own job run again. Says whether it has one. */
   rerunJob(name: string): boolean;
+  /** Whether a hold wants the start that is under way to end before its program runs. */
+  holdsProgram(name: string): boolean;
   /** Calls back whenever no job is left. */
   whenIdle(name: string, callback: () => void): Cancel;
   changed(machine: Machine, previous: ActiveState): void;

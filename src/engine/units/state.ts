@@ -35,6 +35,8 @@ export interface UnitState<Substate extends string = string> {
   /** Which slot of the job limit it holds: 0 for a shared one, or the id of the job that borrowed one. */
   slot?: number;
   markers?: readonly Marker[];
+  /** Its job is over, and later waves still wait for it: see holds.ts. */
+  held?: { readonly wave: number; readonly for: 'program' | 'settling' | 'aftermath' };
 
   main?: OwnProcess;
   /** What the main process was, or is about to be, started with. */

@@ -10,11 +10,12 @@ import { chooseRole } from '../../../manager/roles/choose.js';
 import type { Summary } from '../../../report/progress.js';
 import { integer } from '../../../unit/directives/values.js';
 import { isUnitName } from '../../../unit/names.js';
-import { commaSeparated, examples, parsedBy, whatIfFlags } from '../../shared/options.js';
+import { commaSeparated, examples, parsedBy, repeatable, whatIfFlags } from '../../shared/options.js';
 import { systemOrImageFrom } from '../../shared/source.js';
 import { isSuccessor } from '../supervisor/anchored.js';
 import { detach, isDetachedManager, managerLogIn, reportBack } from '../supervisor/detach.js';
 import { type BootFlags, managerFlags, withFlags } from '../supervisor/flags.js';
+import { holdsFrom } from '../supervisor/hold-flags.js';
 import { Supervisor } from '../supervisor/supervise.js';
 
 export function addCommands(program: Command): void {
@@ -25,6 +26,9 @@ export function addCommands(program: Command): void {
     .argument('[command...]', 'after "--": run once the unit is reached, then shut down and exit with its code')
     .option('-j, --jobs <n>', 'how many units may be starting at once (default: 64)', parsedBy(integer(1)))
     .option('--lockstep', 'finish each wave before the next')
+    .option('--hold <unit>', 'keep this unit from starting until those of --until have; repeatable', repeatable)
+    .option('--hold-stop <unit>', 'keep this unit from stopping until those of --until have; repeatable', repeatable)
+    .option('--until <unit>', 'what --hold or --hold-stop waits for; repeatable', repeatable)
     .option('--once', 'shut down after the boot; exit with 1 if any unit failed')
     .option('-d, --detach', 'return once the unit is reached, and leave the manager running')
     .option('--dry-run', 'run the engine on a simulated host; starts nothing')
@@ -89,6 +93,7 @@ async function runBoot(unit: string | undefined, command: readonly string[], fla
     settings,
     unit,
     lockstep,
+    holds: holdsFrom(flags),
     verbose,
     trace,
     isDaemon,

@@ -14,6 +14,7 @@ import { count, duration, some, toJson } from '../../../report/terminal.js';
 
 import { complain, lookFor, print, printJson, writeOutput } from '../../shared/output.js';
 import type { BootFlags } from './flags.js';
+import { holdsFrom } from './hold-flags.js';
 
 export async function runDryRun(
   unit: string | undefined,
@@ -35,6 +36,7 @@ export async function runDryRun(
   const lines: string[] = [];
   const { reached, trace, faults } = await dryRun(planned.store, report.unit, settings, {
     lockstep: flags.lockstep,
+    holds: holdsFrom(flags),
     timings,
     onEvent: (event) => lines.push(...[narrator.line(event) ?? []].flat()),
   });

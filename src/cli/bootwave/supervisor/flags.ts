@@ -2,8 +2,9 @@
 import type { Command } from 'commander';
 import type { ListenAddress, Settings } from '../../../load/config/settings.js';
 import type { SourceFlags } from '../../shared/source.js';
+import type { HoldFlags } from './hold-flags.js';
 
-export interface BootFlags extends SourceFlags {
+export interface BootFlags extends SourceFlags, HoldFlags {
   readonly system?: boolean;
   readonly jobs?: number;
   readonly lockstep?: boolean;

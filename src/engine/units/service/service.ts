@@ -102,7 +102,7 @@ export const SERVICE: Kind<Service> = {
       timeout: stopping.restartNow,
     },
   },
-  timers: { watchdog: bark, idle: starting.releaseIdle, Ready: probeTimer('Ready'), Alive: probeTimer('Alive') },
+  timers: { watchdog: bark, idle: starting.launchProgram, Ready: probeTimer('Ready'), Alive: probeTimer('Alive') },
   watches: [...starting.START_WATCHES, ...PROBES, HANG_UPS],
   start: starting.start,
   stop: stopping.stop,
@@ -116,6 +116,8 @@ export const SERVICE: Kind<Service> = {
   restart: ({ state }) => state.restart,
   holdsDescriptors: ({ state }) => Boolean(state.store?.length || state.connection),
   details,
+  holdsProgram: ({ state }) => state.up?.isHeldBack === 'by a hold',
+  launchProgram: starting.launchProgram,
 
   startAbandoned: stopping.startAbandoned,
   launchExtras,

@@ -40,11 +40,11 @@ export const START_WATCHES: readonly Watch<Service, unknown>[] = [
       ),
   },
   {
-    wanted: ({ state }) => state.up?.isHeldBack,
+    wanted: ({ state }) => state.up?.isHeldBack === true,
     open: (service) =>
       service.context.whenIdle(
         service.name,
-        service.guarded(() => releaseIdle(service)),
+        service.guarded(() => launchProgram(service)),
       ),
   },
 ];
@@ -76,10 +76,11 @@ export function runMain(service: Service): void {
   if (type === 'forking') return void runPhase(service, 'ExecStart', [command]);
   if (type === 'dbus') up.hasBusName = false;
   service.updateWatches();
-  if (type !== 'idle') return void spawnMain(service, command);
-  up.isHeldBack = true;
+  const isHeld = service.context.holdsProgram(service.name);
+  if (type !== 'idle' && !isHeld) return void spawnMain(service, command);
+  up.isHeldBack = isHeld ? 'by a hold' : true;
   service.state.mainCommand = command;
-  service.setTimer('idle', IDLE_LIMIT);
+  if (!isHeld) service.setTimer('idle', IDLE_LIMIT);
   ready(service);
 }
 
@@ -90,7 +91,7 @@ function runOneshot(service: Service, [command, ...remaining]: readonly ExecComm
   spawnMain(service, command);
 }
 
-export function releaseIdle(service: Service): void {
+export function launchProgram(service: Service): void {
   const { up, mainCommand } = service.state;
   if (!up?.isHeldBack || !mainCommand) return;
   up.isHeldBack = undefined;

@@ -61,8 +61,8 @@ export interface Up {
   watchdogInterval?: number;
   /** Of Type=dbus, from when its name is watched. */
   hasBusName?: boolean;
-  /** Type=idle counts as running while its program is held back. */
-  isHeldBack?: boolean;
+  /** It counts as running while its program is held back, for Type=idle or by a hold. */
+  isHeldBack?: true | 'by a hold';
   /** Why the PID file that is being waited for will not do yet. */
   pidFileFault?: string;
   /** When the service first ran, its share of RuntimeRandomizedExtraSec=, and the RuntimeMaxSec= that its deadline was set by. */
