@@ -34,6 +34,7 @@ const FILES: Readonly<Record<string, readonly CommandFile[]>> = {
   'Booting:': [
     { names: ['boot'], load: () => import('./commands/boot.js') },
     { names: ['run'], load: () => import('./commands/run.js') },
+    { names: ['races'], load: () => import('./commands/races.js') },
   ],
   'With a running manager:': [
     { names: ['start', 'stop', 'restart', 'reload', 'isolate', 'kill'], load: () => import('./commands/jobs.js') },
@@ -53,9 +54,10 @@ const FILES: Readonly<Record<string, readonly CommandFile[]>> = {
   ],
 };
 
-/** For the units that bootwave writes. No help and no completion lists these. */
+/** For the units that bootwave writes, and the processes that it starts. No help and no completion lists these. */
 const INTERNAL: readonly CommandFile[] = [
   { names: ['clean-tmpfiles'], load: () => import('./commands/clean-tmpfiles.js') },
+  { names: ['trial-boot', 'trial-root'], load: () => import('./commands/trial.js') },
 ];
 
 /** Gives a program that can run the named command. For any other word, such as `--help` or a typing error, it has them all. */

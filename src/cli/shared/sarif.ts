@@ -19,4 +19,5 @@ export function printSarif(findings: readonly Result[], root: string | undefined
 }
 
 /** Relative to the current folder where it lies below it, since code scanners expect paths within the repository. */
-const fromHere = (path: string): string => (relative('.', path).startsWith('..') ? path : relative('.', path) || '.');
+export const fromHere = (path: string): string =>
+  relative('.', path).startsWith('..') ? path : relative('.', path) || '.';

@@ -10,7 +10,10 @@ import { TooLarge } from '../disk.js';
 import { contentOf, type Item, type Layer } from './layer.js';
 import { IMAGE_LIMITS } from './limits.js';
 
-class Folder extends Map<string, Folder | Item> {}
+class Folder extends Map<string, Folder | Item> {
+  /** Its own entry, where a layer has one. */
+  item: Item | undefined;
+}
 
 const WHITEOUT = '.wh.';
 const OPAQUE = '.wh..wh..opq';
@@ -73,6 +76,17 @@ export class ImageDisk implements Disk {
     return node instanceof Folder || node?.kind !== 'file' ? undefined : node;
   }
 
+  /** Every path with its entry, each folder before what is in it. The top's path is empty, and a folder may have no entry. */
+  *walk(): Generator<[path: string, item: Item | undefined]> {
+    const pending: [string, Folder | Item][] = [['', this.top]];
+    for (const [path, node] of pending) {
+      yield [path, node instanceof Folder ? node.item : node];
+      if (!(node instanceof Folder)) continue;
+      // A damaged or hostile file system can list any name.
+      for (const [name, child] of node) if (!/^\.{0,2}$|\//.test(name)) pending.push([`${path}/${name}`, child]);
+    }
+  }
+
   stat(path: string): Entry | undefined {
     const node = this.find(path);
     if (node instanceof Folder) return { kind: 'directory', size: 0, mode: 0o755, modified: 0 };
@@ -133,6 +147,7 @@ export class ImageDisk implements Disk {
           : present instanceof Folder
             ? present
             : new Folder();
+    if (node instanceof Folder) node.item = item;
     folder.set(name, node);
     own?.add(node);
   }

@@ -100,7 +100,7 @@ export async function readLayer(bytes: Bytes, options: LayerOptions): Promise<La
   let folder = '';
   for (const entry of tarEntries(bytes, needsEndMark)) {
     allowance?.count(entry);
-    const { path, kind, mode, size, target, sparse } = entry;
+    const { path, kind, mode, uid, gid, size, target, sparse } = entry;
     const offset = bytes.position;
     let content: Buffer | undefined;
     let isBinary: boolean | undefined;
@@ -122,6 +122,8 @@ export async function readLayer(bytes: Bytes, options: LayerOptions): Promise<La
       name: path.slice(slash + 1),
       kind,
       mode,
+      uid,
+      gid,
       size,
       target,
       sparse,

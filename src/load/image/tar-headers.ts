@@ -10,6 +10,8 @@ export interface Header {
   readonly path: string;
   readonly target: string;
   readonly mode: number;
+  readonly uid: number;
+  readonly gid: number;
   readonly size: number;
 }
 
@@ -30,7 +32,8 @@ export function decodeHeader(block: Buffer): Header | undefined {
   const prefix =
     block[345] !== 0 && block.toString('latin1', 257, 263) === 'ustar\0' ? `${textAt(block, 345, 155)}/` : '';
   const type = String.fromCharCode(block[156] || 0x30);
-  return { type, path: prefix + textAt(block, 0, 100), target: textAt(block, 157, 100), mode, size };
+  const [uid, gid] = [numberAt(block, 108, 8) || 0, numberAt(block, 116, 8) || 0];
+  return { type, path: prefix + textAt(block, 0, 100), target: textAt(block, 157, 100), mode, uid, gid, size };
 }
 
 /** Up to the first zero byte. */
@@ -61,7 +64,7 @@ export function numberAt(block: Buffer, start: number, length: number): number {
 /** NaN where it is no decimal number, or too large to be exact. */
 export const decimal = (text: string): number => (/^\d{1,15}$/.test(text) ? Number(text) : Number.NaN);
 
-const WANTED = /^(path|linkpath|size|GNU\.sparse\..*)$/;
+const WANTED = /^(path|linkpath|size|uid|gid|GNU\.sparse\..*)$/;
 
 /** The records of a pax header that matter here, in order. Each states its length, since a value can hold any bytes. */
 export function paxRecords(body: Buffer): [key: string, value: string][] {

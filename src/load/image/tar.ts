@@ -13,6 +13,9 @@ export interface TarEntry {
   readonly path: string;
   readonly kind: EntryKind | 'hard-link';
   readonly mode: number;
+  /** Root's where they are not given. */
+  readonly uid?: number;
+  readonly gid?: number;
   readonly size: number;
   /** Of a link, as written; of a hard link, like `path`. */
   readonly target: string;
@@ -122,7 +125,12 @@ function entryOf(header: Header, block: Buffer, pending: Pending, bytes: Bytes):
     if (sparse) checkSparse(sparse, end - bytes.position);
     const size = kind === 'file' ? (sparse?.size ?? stored) : 0;
     const path = confined(name);
-    return [{ path, kind, mode, size, target: kind === 'hard-link' ? confined(target) : target, sparse }, end, name];
+    const [uid, gid] = [decimal(stated('uid') ?? '') || header.uid, decimal(stated('gid') ?? '') || header.gid];
+    return [
+      { path, kind, mode, uid, gid, size, target: kind === 'hard-link' ? confined(target) : target, sparse },
+      end,
+      name,
+    ];
   } catch (error) {
     throw naming(quote(name), error);
   }

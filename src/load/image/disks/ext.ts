@@ -81,8 +81,8 @@ function entriesIn(listing: Buffer, folder: string): Inode[] {
   const text = listing.toString('latin1');
   const entries: Inode[] = [];
   let [end, hasParent] = [0, false];
-  for (const [whole, number, octal = '', name = '', size] of text.matchAll(
-    /\/(\d+)\/([0-7]+)\/-?\d+\/-?\d+\/([^/]*)\/(\d*)\/\n/gy,
+  for (const [whole, number, octal = '', uid, gid, name = '', size] of text.matchAll(
+    /\/(\d+)\/([0-7]+)\/(-?\d+)\/(-?\d+)\/([^/]*)\/(\d*)\/\n/gy,
   )) {
     end += whole.length;
     hasParent ||= name === '..';
@@ -96,6 +96,8 @@ function entriesIn(listing: Buffer, folder: string): Inode[] {
       name: nameFrom(Buffer.from(name, 'latin1')),
       kind,
       mode,
+      uid: Number(uid) >>> 0,
+      gid: Number(gid) >>> 0,
       size: Number(size),
       target: '',
       number: Number(number),

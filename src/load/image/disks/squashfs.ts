@@ -39,8 +39,8 @@ function listAll(region: Region, allowance: Allowance): Listed[] {
   for (let at = output.indexOf(mark); at >= 0; ) {
     const next = output.indexOf(mark, at + mark.length);
     const details = output.toString('latin1', output.lastIndexOf('\n', at) + 1, at);
-    const [, type = '', permissions = '', stated] =
-      /^(.)(.{9}) +\d+\/\d+ +(?:\d+, *)?(\d+) \S+ \S+ $/.exec(details) ?? [];
+    const [, type = '', permissions = '', uid, gid, stated] =
+      /^(.)(.{9}) +(\d+)\/(\d+) +(?:\d+, *)?(\d+) \S+ \S+ $/.exec(details) ?? [];
     if (stated === undefined) throw new BootwaveError('unsquashfs has not answered in the expected form');
     const kind = KINDS[type] ?? 'other';
     const size = kind === 'file' || kind === 'link' ? Number(stated) : 0;
@@ -50,11 +50,22 @@ function listAll(region: Region, allowance: Allowance): Listed[] {
       throw new BootwaveError('the file system is damaged: a link has the wrong length');
     const path = pathFrom(output.subarray(at + mark.length, nameEnd));
     const target = kind === 'link' ? pathFrom(output.subarray(end - size, end)) : '';
-    const mode = Number.parseInt(permissions.replace(/[^-ST]/g, '1').replace(/[^1]/g, '0'), 2);
+    // The three special bits show in the places of the three x.
+    const special = [2, 5, 8].map((place) => Number(/[st]/i.test(permissions.charAt(place)))).join('');
+    const mode = Number.parseInt(special + permissions.replace(/[^-ST]/g, '1').replace(/[^1]/g, '0'), 2);
     const slash = path.lastIndexOf('/');
     allowance.count({ path, target });
     if (path !== '')
-      entries.push({ folder: path.slice(0, slash), name: path.slice(slash + 1), kind, mode, size, target });
+      entries.push({
+        folder: path.slice(0, slash),
+        name: path.slice(slash + 1),
+        kind,
+        mode,
+        uid: Number(uid),
+        gid: Number(gid),
+        size,
+        target,
+      });
     at = next;
   }
   return entries;

@@ -25,7 +25,7 @@ export function checkLength({ size }: Region, stated: number): void {
     throw new BootwaveError(`it is cut off: it has ${size} bytes, and its file system needs ${stated}`);
 }
 
-export type Listed = Pick<Item, 'folder' | 'name' | 'kind' | 'mode' | 'size' | 'target'>;
+export type Listed = Pick<Item, 'folder' | 'name' | 'kind' | 'mode' | 'uid' | 'gid' | 'size' | 'target'>;
 
 const SMALL_FILE = 32 * 1024;
 const MOST_AT_ONCE = 400;
