@@ -40,7 +40,8 @@ export interface UnitSource {
 }
 
 /** What the front ends ask of a host. The simulated one provides it too. */
-export interface ControlHost extends Pick<Host, 'clock' | 'identity' | 'newInvocationId' | 'files' | 'descriptors'> {
+export interface ControlHost
+  extends Pick<Host, 'clock' | 'identity' | 'newInvocationId' | 'files' | 'descriptors' | 'hardware'> {
   /** The users that DynamicUser= has made up, by name. */
   readonly dynamicUsers: ReadonlyMap<string, { readonly uid: number }>;
   removeTree(path: string): Promise<void>;

@@ -1,4 +1,4 @@
-// bootwave never reboots or powers off a machine. What would do so shuts the units down and exits with one of these codes.
+// What ends a system. Anywhere but on a machine, the manager then shuts the units down and exits with one of these codes.
 import type { UnitSettings } from '../unit/directives/unit.js';
 import type { ShutdownReason } from './types.js';
 
@@ -20,6 +20,14 @@ export function shutdownFor(target: string): ShutdownReason | undefined {
   return exitCode === undefined ? undefined : { cause: target, exitCode, target };
 }
 
+/** A machine has no caller to exit to, and starts over only by a whole reboot. */
+export function machineTargetFor({ target, exitCode }: ShutdownReason): string {
+  if (target === 'halt.target' || target === 'kexec.target') return target;
+  return (target ? target.endsWith('reboot.target') : exitCode === REBOOT_EXIT_CODE)
+    ? 'reboot.target'
+    : 'poweroff.target';
+}
+
 export type ActionKey = 'FailureAction' | 'SuccessAction' | 'StartLimitAction' | 'JobTimeoutAction';
 
 /** @param mainCode The exit code of the unit's main process, where it had one. */
@@ -38,6 +46,7 @@ export function shutdownByAction(
     : action.startsWith('exit')
       ? mainCode || usual
       : usual;
-  const target = `${action.replace(/-(force|immediate)$/, '')}.target`;
-  return { cause: `${key}=${action} of ${unit}`, exitCode: chosen ?? byAction, target };
+  const haste = /-(force|immediate)$/.exec(action)?.[1] as ShutdownReason['haste'];
+  const target = `${haste ? action.slice(0, -haste.length - 1) : action}.target`;
+  return { cause: `${key}=${action} of ${unit}`, exitCode: chosen ?? byAction, target, haste };
 }

@@ -9,9 +9,10 @@ import type { ActiveState, JobType, Plan, Request, Situation } from '../plan/typ
 import type { Severity } from '../unit/diagnostic.js';
 import { WITH_PROCESSES } from '../unit/names.js';
 import { isPerpetual, type Unit } from '../unit/unit.js';
-import { shutdownFor } from './actions.js';
+import { machineTargetFor, shutdownFor } from './actions.js';
 import { busSocketOf } from './bus.js';
 import { Deadlines } from './deadlines.js';
+import { followHardware, withHardware } from './hardware.js';
 import type { Host } from './host.js';
 import type { Job } from './jobs/job.js';
 import { type InstallOptions, JobQueue } from './jobs/queue.js';
@@ -48,6 +49,8 @@ interface CoreState {
   boot?: { readonly units: readonly string[]; readonly job?: number; readonly outcome?: JobOutcome };
   /** `forced` has the units that were still up after the ordered way down. */
   ending?: { readonly reason: ShutdownReason; readonly forced: readonly string[] };
+  /** How a machine is to end. */
+  finale?: Required<Pick<ShutdownReason, 'target'>> & Pick<ShutdownReason, 'haste'>;
 }
 
 /** Ties the planner, the queue and the machines together. Manager is its face to the outside. */
@@ -72,6 +75,7 @@ export class Core implements ReactionContext, Situation {
   private readonly idleWaiters = new Map<string, () => void>();
   private readonly jobWaiters = new Map<number, ((outcome: JobOutcome) => void)[]>();
   private stopServingBus: Cancel | undefined;
+  private stopFollowingHardware: Cancel | undefined;
   private resolveStopped: (reason: ShutdownReason) => void = () => {};
 
   constructor(options: CoreOptions) {
@@ -87,6 +91,7 @@ export class Core implements ReactionContext, Situation {
       (unit) => newMachine(unit, this, options.isPassedOver(unit)),
       (name) => this.queue.jobs.has(name),
       (machine) => this.failed.delete(machine),
+      (unit) => (this.host.hardware ? withHardware(unit, this.host.hardware, this.defaults) : unit),
     );
     this.queue = new JobQueue(this, options.jobs, {
       emit: (occurrence) => this.emit(occurrence),
@@ -121,6 +126,15 @@ export class Core implements ReactionContext, Situation {
         this.followBus(machine);
       }
     });
+  }
+
+  /** For when the boot's jobs are queued, or have been taken over. */
+  followHardware(): void {
+    if (this.host.hardware) this.stopFollowingHardware ??= followHardware(this, this.host.hardware);
+  }
+
+  reread(name: string): void {
+    this.switchTo(this.registry.provider, true, name);
   }
 
   update(change: Partial<CoreState>): void {
@@ -174,10 +188,15 @@ export class Core implements ReactionContext, Situation {
     const { name } = this.registry.load(request.unit);
     if (this.record.ending && request.type !== 'stop')
       return refusedPlan(request, { reason: 'destructive', unit: name, message: 'the manager is shutting down' });
-    return this.endsSystem(request) ? this.planShutdown() : plan(this.graph, this, request);
+    const final = this.endsSystem(request);
+    return final ? this.planShutdown(final) : plan(this.graph, this, request);
   }
 
-  planShutdown(): Plan {
+  /** A machine goes down by its own units, which leave udev and the like running to the last. Any other system stops every unit. */
+  planShutdown(reason: ShutdownReason = { cause: '' }): Plan {
+    const unit = this.host.hardware && this.registry.load(machineTargetFor(reason)).name;
+    const own = unit ? plan(this.graph, this, { unit, type: 'start', mode: 'replace-irreversibly' }) : undefined;
+    if (own?.ok) return own;
     this.registry.load('shutdown.target');
     return plan(this.graph, this, shutdownRequest(this.graph));
   }
@@ -185,8 +204,11 @@ export class Core implements ReactionContext, Situation {
   enqueue(request: Request, options?: InstallOptions): { plan: Plan; job: Job | undefined } {
     const made = this.plan(request);
     const final = this.endsSystem(request);
-    if (final) this.loop.defer(() => this.shutdown(final));
-    return { plan: made, job: made.ok && !final ? this.queue.install(made, options) : undefined };
+    if (!final) return { plan: made, job: made.ok ? this.queue.install(made, options) : undefined };
+    // logind takes the end of this job to mean that the shutdown has been called off.
+    if (this.host.hardware) this.shutdown(final);
+    else this.loop.defer(() => this.shutdown(final));
+    return { plan: made, job: this.host.hardware && made.ok ? this.queue.jobs.get(made.unit) : undefined };
   }
 
   request(request: Request, options?: InstallOptions): Plan {
@@ -244,20 +266,24 @@ export class Core implements ReactionContext, Situation {
     this.emit({ kind: 'notice', unit, severity, message, ...(settings && { settings }) });
   }
 
-  shutdown({ target = 'halt.target', ...reason }: ShutdownReason): void {
-    if (this.record.ending) return;
+  shutdown(request: ShutdownReason): void {
+    const { target = 'halt.target', haste, ...reason } = request;
+    const { ending, finale, phase } = this.record;
+    const isLastStep = this.host.hardware && (haste || (target === finale?.target && isUp(this.stateOf(target))));
+    if (phase === 'stopped' || (ending && !isLastStep)) return;
     this.loop.run(() => {
-      this.update({ ending: { reason, forced: [] }, phase: 'stopping' });
-      this.notice(undefined, 'note', `shutting down: ${reason.cause}`);
+      if (this.host.hardware) this.update({ finale: { target: machineTargetFor(request), haste } });
+      if (!ending) this.update({ ending: { reason, forced: [] }, phase: 'stopping' });
+      if (!ending) this.notice(undefined, 'note', `shutting down: ${reason.cause}`);
       this.announce();
-      // Whatever keeps the ordered way down from being planned, `idle` still stops every unit.
+      // Whatever keeps the ordered way down from being planned, `idle` still ends the manager.
       this.loop.defer(() => this.queue.jobs.size === 0 && this.idle());
-      const made = this.planShutdown();
-      if (made.ok) this.queue.install(made);
+      const made = isLastStep ? undefined : this.planShutdown(request);
+      if (made?.ok) this.queue.install(made);
       else
         for (const job of [...this.queue.jobs.values()])
           this.queue.finish(job, { result: 'canceled', cause: 'the manager is shutting down' }, false);
-      this.startLastServices(target);
+      if (made?.request.mode === 'shutdown') this.startLastServices(target);
     });
   }
 
@@ -284,11 +310,11 @@ export class Core implements ReactionContext, Situation {
     this.announce();
   }
 
-  /** What shutdown.target itself started, and any unit whose stop was dropped for a cycle. Each gets one try. */
+  /** What shutdown.target itself started, and any unit whose stop was dropped for a cycle. Each gets one try, except on a machine. */
   private stopWhatIsLeft(): void {
     if (!this.record.ending) return;
     const { forced, reason } = this.record.ending;
-    const left = [...this.registry.machines.values()]
+    const left = [...(this.record.finale ? [] : this.registry.machines.values())]
       .filter(({ name, activeState }) => !isDown(activeState) && !isPerpetual(name) && !forced.includes(name))
       .map(({ name }) => name);
     this.update({ ending: { reason, forced: [...forced, ...left] } });
@@ -296,6 +322,7 @@ export class Core implements ReactionContext, Situation {
     if (this.queue.jobs.size > 0) return;
     this.update({ phase: 'stopped' });
     this.serveBus(false);
+    this.stopFollowingHardware?.();
     for (const machine of this.registry.machines.values()) machine.dispose();
     this.resolveStopped(reason);
   }

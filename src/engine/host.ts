@@ -18,6 +18,8 @@ export interface Host {
   readonly files: HostFiles;
   readonly bus: HostBus;
   readonly descriptors: HostDescriptors;
+  /** Only the host of a whole machine has it. */
+  readonly hardware?: HostHardware;
   /** The same on one machine from boot to boot, and different on another. */
   readonly identity: string;
   /** 32 hexadecimal digits. */
@@ -151,7 +153,9 @@ export type CommandRole =
   | 'ExecStop'
   | 'ExecStopPost'
   | 'ExecMount'
-  | 'ExecUnmount';
+  | 'ExecUnmount'
+  | 'ExecActivate'
+  | 'ExecDeactivate';
 
 /** One command to run. The host applies the unit's execution settings and expands the command's variables. */
 export interface Launch {
@@ -249,4 +253,48 @@ export interface HostBus {
   serveActivation(socket: string, start: (unit: string) => Promise<string | undefined>): Cancel;
   /** Asks a scope's controller to stop it. Says whether there is a bus to ask on. */
   requestStop(scope: string, controller: string): boolean;
+}
+
+/** What the kernel shares between containers, and so only a machine's init may manage. */
+export interface HostHardware {
+  /** The names of the device units whose devices are there and ready. */
+  deviceNames(): Iterable<string>;
+  deviceNamed(unit: string): Device | undefined;
+  /** Gives the units of the devices that have come, gone or changed. */
+  onDevicesChanged(callback: (units: readonly string[]) => void): Cancel;
+  /** What is mounted, by its mount point. */
+  mounts(): ReadonlyMap<string, Mounted>;
+  isSwappingTo(path: string): boolean;
+  onSwapsChanged(callback: () => void): Cancel;
+  /** Mounts what holds up each process that enters the folder. */
+  setTrap(where: string, options: string | undefined): Trap;
+  /** Fires for as long as a process is held up, until cancelled. */
+  onTrapped(trap: Trap, callback: () => void): Cancel;
+  /** Lets the processes go on, into the mount or with an error. */
+  release(trap: Trap, isMounted: boolean): void;
+  /** Takes whatever is mounted on it away too. */
+  removeTrap(trap: Trap): void;
+  /** Has a mount taken away, soon, if nothing has used it since the last such call. */
+  expire(where: string): void;
+}
+
+export interface Device {
+  /** In /sys. */
+  readonly path: string;
+  readonly description: string;
+  /** What udev's rules have this unit pull in. */
+  readonly wants: readonly string[];
+}
+
+export interface Mounted {
+  readonly what: string;
+  readonly type: string;
+  readonly options: string;
+}
+
+/** An autofs mount. It is plain data. */
+export interface Trap {
+  readonly where: string;
+  readonly requests: Descriptor;
+  readonly root: Descriptor;
 }

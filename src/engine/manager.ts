@@ -124,6 +124,11 @@ export class Manager {
     return this.core.stopped;
   }
 
+  /** How a machine is to end. Undefined until its shutdown has begun. */
+  get finale(): Core['record']['finale'] {
+    return this.core.record.finale;
+  }
+
   /** @param onPlanned Sees the plan before any of its jobs runs. */
   boot(name: string, onPlanned?: (plan: Plan) => void, others: readonly string[] = []): Submission {
     const [unit = name, ...rest] = [name, ...others].map((each) => this.concrete(each).name);
@@ -140,6 +145,7 @@ export class Manager {
         const made = this.enqueue({ unit: other, type: 'start', mode: 'replace' }, {}).plan;
         onPlanned?.(made);
       }
+      if (submission.plan.ok) this.core.followHardware();
       return submission;
     });
   }
@@ -150,6 +156,7 @@ export class Manager {
     const { units, job, outcome = job === undefined ? DONE : this.core.outcomeOf(job) } = boot;
     this.core.update({ boot });
     this.core.resume();
+    this.core.followHardware();
     return { units, outcome: Promise.resolve(outcome) };
   }
 
@@ -287,7 +294,7 @@ export class Manager {
 
   /** Loads a unit that has just been defined with no file, and that others may have named or, if a slice, used before. */
   admit(name: string, { pids = [], ...rest }: Handover): void {
-    if (this.graph.get(name)) this.core.switchTo(this.core.registry.provider, true, name);
+    if (this.graph.get(name)) this.core.reread(name);
     const machine = this.core.machine(name);
     Object.assign(machine.state, rest);
     machine.save();

@@ -3,7 +3,6 @@ import { DependencyGraph } from '../graph/graph.js';
 import type { UnitProvider } from '../graph/types.js';
 import { isDown } from '../plan/job-types.js';
 import type { ActiveState } from '../plan/types.js';
-import { typeOf } from '../unit/names.js';
 import { isPerpetual, type Unit } from '../unit/unit.js';
 import type { Machine } from './units/machine.js';
 import type { UnitState } from './units/state.js';
@@ -28,8 +27,13 @@ export class Registry {
     private readonly create: (unit: Unit) => Machine,
     private readonly hasJob: (name: string) => boolean,
     private readonly onDiscarded: (machine: Machine) => void,
+    /** Adds to a unit what its files cannot tell. */
+    private readonly complete: (unit: Unit) => Unit,
   ) {
-    this.graph = new DependencyGraph(provider);
+    this.graph = new DependencyGraph({
+      realName: (name) => provider.realName(name),
+      load: (name) => complete(provider.load(name)),
+    });
   }
 
   load(name: string): Unit {
@@ -65,7 +69,7 @@ export class Registry {
   stateOf(name: string): ActiveState {
     // Only these can be up before anything has started them.
     const machine =
-      this.machines.get(name) ?? (isPerpetual(name) || typeOf(name) === 'mount' ? this.machine(name) : undefined);
+      this.machines.get(name) ?? (isPerpetual(name) || /\.(mount|swap)$/.test(name) ? this.machine(name) : undefined);
     return machine?.activeState ?? 'inactive';
   }
 
@@ -90,7 +94,10 @@ export class Registry {
       else renamed.set(real, machine);
     }
     const realName = (name: string): string => (pinned.has(name) ? name : provider.realName(name));
-    const graph = new DependencyGraph({ realName, load: (name) => pinned.get(realName(name)) ?? provider.load(name) });
+    const graph = new DependencyGraph({
+      realName,
+      load: (name) => pinned.get(realName(name)) ?? this.complete(provider.load(name)),
+    });
     for (const name of [...this.kept, ...[...inUse, ...this.holds].map((each) => each.name)]) graph.load(name);
 
     const before = this.graph;

@@ -130,6 +130,8 @@ export interface ShutdownReason {
   readonly cause: string;
   /** The code that the reason asks the process to exit with, if any. */
   readonly exitCode?: number;
-  /** The target that systemd would go to, such as reboot.target. Without one it is halt.target, as when a container is stopped. */
+  /** The target that systemd would go to, such as reboot.target. Without one, a container halts and a machine powers off. */
   readonly target?: string;
+  /** A machine then stops no more units. With `immediate`, it does not put its disks away either. */
+  readonly haste?: 'force' | 'immediate';
 }

@@ -1,8 +1,9 @@
 import { BootwaveError } from '../base/errors.js';
+import type { Graph } from '../graph/types.js';
 import { FAILURE_SPREADS_TO } from '../plan/job-types.js';
 import { INVERSE } from '../unit/dependency.js';
 import type { Planned } from './planned.js';
-import { type Step, stepAlong } from './steps.js';
+import { type Step, shortestChain, stepAlong } from './steps.js';
 import { Reasons } from './why.js';
 
 export interface Casualty extends Step {
@@ -46,4 +47,28 @@ export function fallout(planned: Planned, name: string): Fallout {
     Array.from(graph.neighbours(from, 'OnFailure'), (to) => stepAlong(graph, from, 'OnFailure', to)),
   );
   return { unit, takenDown: [...casualties.values()], handlers, goalFails: lost.includes(plan.unit) };
+}
+
+/**
+ * The other way round: from the units that have failed to why `handler` was started. Each culprit has failed by itself, and its
+ * chain begins with the OnFailure= that names the handler.
+ */
+export function failureChains(
+  graph: Graph,
+  failed: ReadonlySet<string>,
+  handler: string,
+): { culprit: string; chain: Step[] }[] {
+  const failedNeedsOf = (unit: string): Step[] =>
+    FAILURE_SPREADS_TO.flatMap((inverse, _index, _all, kind = INVERSE[inverse]) =>
+      graph.neighbours(unit, kind).flatMap((other) => (failed.has(other) ? stepAlong(graph, unit, kind, other) : [])),
+    );
+  const callers = graph.neighbours(handler, 'OnFailureOf').filter((unit) => failed.has(unit));
+  return [...failed].flatMap((culprit) => {
+    if (failedNeedsOf(culprit).length > 0) return [];
+    for (const caller of callers) {
+      const chain = shortestChain(caller, culprit, failedNeedsOf);
+      if (chain) return { culprit, chain: [stepAlong(graph, caller, 'OnFailure', handler), ...chain] };
+    }
+    return [];
+  });
 }

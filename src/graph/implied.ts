@@ -3,16 +3,7 @@ import { posix } from 'node:path';
 import type { DependencyKind } from '../unit/dependency.js';
 import { DIRECTORY_KINDS } from '../unit/directives/exec.js';
 import { MountOptions } from '../unit/mount-options.js';
-import {
-  escapeName,
-  escapePath,
-  instanceOf,
-  isDevicePath,
-  nameForPath,
-  prefixOf,
-  stemOf,
-  unescapePath,
-} from '../unit/names.js';
+import { escapeName, escapePath, instanceOf, isDevicePath, nameForPath, prefixOf, stemOf } from '../unit/names.js';
 import { streamsOf } from '../unit/streams.js';
 import {
   acceptsEach,
@@ -25,6 +16,7 @@ import {
   type SocketUnit,
   type SwapUnit,
   serviceTypeOf,
+  swapPathOf,
   type TimerUnit,
   type Unit,
 } from '../unit/unit.js';
@@ -178,7 +170,7 @@ function mount(unit: MountUnit, sink: EdgeSink): void {
 }
 
 function swap(unit: SwapUnit, sink: EdgeSink): void {
-  const what = unit.swap.What ?? unescapePath(stemOf(unit.name));
+  const what = swapPathOf(unit);
   sink.mountsFor(what, 'What');
   if (isDevicePath(what)) device(unit, what, unit.rules.swapBindsToDevice ? BOUND : NEEDS, sink);
   else sink.always(AFTER, 'systemd-remount-fs.service', 'writable-root', 'What');

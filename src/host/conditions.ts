@@ -8,6 +8,7 @@ import { globMatcher } from '../base/glob.js';
 import type { Root } from '../base/root.js';
 import { quote } from '../base/strings.js';
 import { leaderPid } from '../linux/anchor.js';
+import { isMachinesInit } from '../linux/machines-init.js';
 import { isInUserNamespace, mountPoints, ownCapabilities, readProc } from '../linux/proc.js';
 import { isExecutable } from '../load/search/programs.js';
 import { architecture, osRelease, readOrEmpty } from '../load/search/specifiers.js';
@@ -166,8 +167,9 @@ const CONTAINERS = [
   'pouch',
 ];
 
-/** Whoever runs bootwave as PID 1 does so in a container. */
-export function containerName(root: Root): string | undefined {
+/** A PID 1 that is not a machine's is a container's. A machine may have a container's marks, from the making of its image. */
+function containerName(root: Root): string | undefined {
+  if (isMachinesInit()) return undefined;
   const { container = '', KUBERNETES_SERVICE_HOST } = process.env;
   if (CONTAINERS.includes(container)) return container;
   const marked = root.stat('/run/.containerenv') ? 'podman' : root.stat('/.dockerenv') ? 'docker' : undefined;
@@ -176,15 +178,35 @@ export function containerName(root: Root): string | undefined {
   return container || leaderPid() === 1 || KUBERNETES_SERVICE_HOST ? 'container-other' : undefined;
 }
 
+/** How each signs the firmware's tables. */
+const HYPERVISORS = {
+  amazon: /^Amazon EC2/m,
+  google: /^Google Compute Engine/m,
+  oracle: /^(VirtualBox|innotek GmbH)/m,
+  vmware: /^VMw/m,
+  parallels: /^Parallels/m,
+  bhyve: /^BHYVE/m,
+  apple: /^Apple Virtualization/m,
+  xen: /^Xen/m,
+  kvm: /^KVM/m,
+  qemu: /^QEMU/m,
+};
+
 /** The innermost kind of virtualization and its name, if there is any. */
 export function virtualization(root: Root): readonly [kind: 'container' | 'vm', name: string] | undefined {
   const container = containerName(root);
   if (container) return ['container', container];
-  if (!/\bhypervisor\b/.test(readProc('/proc/cpuinfo'))) return undefined;
+  const maker = ['product_name', 'sys_vendor', 'bios_vendor']
+    .map((name) => readProc(`/sys/class/dmi/id/${name}`))
+    .join('');
+  const named = Object.entries(HYPERVISORS).find(([, mark]) => mark.test(maker))?.[0];
+  // Only x86 has the flag, and there it tells a cloud's guest from its bare metal.
+  if (process.arch === 'x64' ? !/\bhypervisor\b/.test(readProc('/proc/cpuinfo')) : !named) return undefined;
+  if (named && named !== 'qemu') return ['vm', named];
   const clock = /kvm|xen|hyperv/.exec(
     readProc('/sys/devices/system/clocksource/clocksource0/available_clocksource'),
   )?.[0];
-  return ['vm', clock === 'hyperv' ? 'microsoft' : (clock ?? 'vm-other')];
+  return ['vm', clock === 'hyperv' ? 'microsoft' : (clock ?? named ?? 'vm-other')];
 }
 
 function isVirtualized(wanted: string, { root }: Surroundings): boolean {

@@ -52,6 +52,15 @@ const WORDS: Readonly<Record<string, typeof USUAL_WORDS>> = {
     stopping: 'Unmounting',
     stopped: 'Unmounted',
   },
+  swap: {
+    starting: 'Activating swap',
+    started: 'Activated swap',
+    startFailed: 'Failed to activate swap',
+    stopping: 'Deactivating swap',
+    stopped: 'Deactivated swap',
+  },
+  automount: { ...USUAL_WORDS, started: 'Set up automount', stopped: 'Unset automount' },
+  device: { ...USUAL_WORDS, started: 'Found device' },
 };
 
 interface RunningJob {
@@ -291,7 +300,11 @@ function outcomeWords(
     case 'assert':
       return [LEVEL.warning, `Assertion failed for ${title}.`, ID.startFailed];
     case 'timeout':
-      return [LEVEL.err, `Timed out starting ${title}.`, ID.startFailed];
+      return [
+        LEVEL.err,
+        `Timed out ${unit.type === 'device' ? 'waiting for device' : 'starting'} ${title}.`,
+        ID.startFailed,
+      ];
     case 'unsupported':
       return [LEVEL.warning, `Starting of ${title} unsupported.`, ID.startFailed];
     case 'skipped':

@@ -15,7 +15,7 @@ import {
   trySyscall,
 } from './syscall.js';
 
-export const FAMILY = { unix: 1, inet: 2, inet6: 10 } as const;
+export const FAMILY = { unix: 1, inet: 2, inet6: 10, netlink: 16 } as const;
 export const SOCKET_TYPE = { stream: 1, datagram: 2, seqpacket: 5 } as const;
 export const SOL_SOCKET = 1;
 export const SO_PASSCRED = 16;
@@ -24,9 +24,20 @@ export const MSG_DONTWAIT = 0x40;
 export const MSG_NOSIGNAL = 0x4000;
 export const MOST_PATH_BYTES = 107;
 const SO_PEERCRED = 17;
+const SOCK_RAW = 3;
 
-export const openSocket = (family: number, type: number): number =>
-  syscall('cannot make a socket', 'socket', family, type | O_CLOEXEC | O_NONBLOCK, 0);
+export const openSocket = (family: number, type: number, protocol = 0): number =>
+  syscall('cannot make a socket', 'socket', family, type | O_CLOEXEC | O_NONBLOCK, protocol);
+
+/** @param groups A bit for each multicast group to join. */
+export function openNetlink(protocol: number, groups: number): number {
+  const fd = openSocket(FAMILY.netlink, SOCK_RAW, protocol);
+  const address = Uint32Array.of(FAMILY.netlink, 0, groups);
+  const result = trySyscall('bind', fd, address, address.byteLength);
+  if (result === 0) return fd;
+  close(fd);
+  throw new SystemError(-result, 'bind');
+}
 
 /** Both ends block. */
 export const socketPair = (): [number, number] =>

@@ -17,7 +17,7 @@ export const F_GETFL = 3;
 export const F_SETFL = 4;
 
 const O_RDWR = 2;
-const POLL = { readable: 1, writable: 4 };
+const POLL = { readable: 1, changed: 2, writable: 4 };
 
 /** Node makes the map anew for each call. */
 let errorTexts: ReturnType<typeof getSystemErrorMap> | undefined;

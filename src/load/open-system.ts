@@ -35,12 +35,13 @@ export interface OpenSystem {
 export function openSystem(
   options: SystemOptions & { readonly config?: string; readonly project?: Project },
   system = layoutOf(options, options.project),
+  settingsOf: (layout: Layout, file?: string) => Settings = readSettings,
 ): OpenSystem {
   const { user } = options;
   const scoped = (layout: Layout): Layout => (user ? userLayout(layout, user === true ? undefined : user) : layout);
   const found = scoped(system);
   if (options.console && found.kind !== 'image') throw new BootwaveError('--console needs --root', 2);
-  const settings = readSettings(found, options.config);
+  const settings = settingsOf(found, options.config);
   // A user's folders depend on the version, which the settings may only now have told.
   const chosen = { ...scoped(withChosenVersion(system, settings, options.systemdVersion)), consoles: options.console };
   const layout = options.generated === undefined ? chosen : withSavedOutput(chosen, options.generated);

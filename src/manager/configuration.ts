@@ -26,11 +26,18 @@ type Variables = Iterable<readonly [string, string]>;
  * all three.
  */
 export class Configuration {
-  private conf: SystemConf = {};
+  conf: SystemConf = {};
+  /** Called each time that `conf` has been read. */
+  onRead: (() => void) | undefined;
 
   /** @param environmentWith Gives a function from what the environment generators print to all the variables of a service. */
   constructor(
-    private readonly options: { readonly layout: Layout; readonly settings: Settings; readonly environment?: object },
+    private readonly options: {
+      readonly layout: Layout;
+      readonly settings: Settings;
+      readonly environment?: object;
+      readonly hasHardware?: boolean;
+    },
     private readonly scope: 'system' | 'user',
     private readonly environmentWith: (defaults: Variables, warn: Warn) => (generated: Variables) => Variables,
   ) {}
@@ -45,6 +52,7 @@ export class Configuration {
     const { container } = process.env;
     const options = (shared: Variables): GeneratorOptions => ({
       scope: this.scope,
+      hasHardware: this.options.hasHardware,
       runtime: directories.Runtime,
       environment: new Map([
         ...(container ? [['container', container] as const] : []),
@@ -88,6 +96,7 @@ export class Configuration {
     Object.assign(defaults, defaultsFrom(this.options.settings, conf));
     environment.clear();
     for (const [name, value] of variables) environment.set(name, value);
+    this.onRead?.();
   }
 }
 

@@ -113,8 +113,8 @@ export class Session implements Stage {
     this.folders = role.folders;
     this.rules = rulesOf(layout.systemd);
     this.defaults = defaultsFrom(settings);
-    role.begin?.(lasting);
     const warnLater = (message: string): void => (this.running ? this.warn(message) : void this.early.push(message));
+    role.begin?.(lasting, warnLater);
     const folder = role.runtimeFolder(warnLater);
     this.runtime =
       folder === undefined ? folder : new RuntimeFolder(folder, lasting, warnLater, this.folders, layout.project);
@@ -138,6 +138,7 @@ export class Session implements Stage {
       this.project = layout.project && new ProjectState(layout.project, options, this.baseEnvironment, records);
       this.host = new LinuxHost({
         isSystem,
+        setsTraps: role.setsTraps,
         workingFolder: layout.project?.folder,
         portsOf: (unit) => this.project?.dotenv.ownPortsOf(unit, this.warn) ?? [],
         directories: layout.directories,
@@ -250,12 +251,20 @@ export class Session implements Stage {
   }
 
   /** @param others More units to start, in the order that their dependencies give. `onPlanned` sees each one's plan. */
-  boot(word = 'default.target', onPlanned?: (plan: Plan) => void, others: readonly string[] = []): Submission {
-    const name = unitNameFor(this.units.current, word);
-    this.goals = [name, ...others];
-    const submission = this.manager.boot(name, onPlanned, others);
+  boot(word?: string, onPlanned?: (plan: Plan) => void, others: readonly string[] = []): Submission {
+    const [first = 'default.target', ...fallbacks] = word === undefined ? (this.role.goals ?? []) : [word];
+    const attempt = (goal: string): Submission => {
+      this.goals = [goal, ...others];
+      return this.manager.boot(goal, onPlanned, others);
+    };
+    let submission = attempt(unitNameFor(this.units.current, first));
+    for (const fallback of fallbacks) {
+      if (submission.plan.ok) break;
+      this.say('error', `${submission.plan.unit} cannot be planned, so the boot goes to ${fallback}`);
+      submission = attempt(fallback);
+    }
     if (submission.plan.ok) this.role.booting?.(this);
-    this.lasting.markBooted();
+    if (submission.plan.ok || fallbacks.length === 0) this.lasting.markBooted();
     return submission;
   }
 
@@ -300,7 +309,7 @@ export class Session implements Stage {
 
   /** Ends every process that is left, and lets go of everything. `lastWords` runs when no more output can come. */
   async close(lastWords?: () => Promise<void>): Promise<void> {
-    await this.host.endProcesses();
+    await (this.role.endProcesses?.(this) ?? this.host.endProcesses());
     await this.busApi.close();
     this.journal.close();
     this.role.close?.();
@@ -337,7 +346,9 @@ export class Session implements Stage {
       lockstep,
       holds,
       defaults: this.defaults,
-      isPassedOver: passOverRule(settings, host.files.mountRefusal() === undefined, process.geteuid?.() === 0),
+      isPassedOver:
+        this.role.isPassedOver ??
+        passOverRule(settings, host.files.mountRefusal() === undefined, process.geteuid?.() === 0),
       refreshUnits: () => this.units.openIfStale(),
       reloadUnits: () => this.units.reload(),
     });

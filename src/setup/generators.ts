@@ -13,15 +13,20 @@ import { parseEnvironmentFile } from '../unit/environment-file.js';
 import { splitOnSpace } from '../unit/words.js';
 import { type ProgramOptions, runProgram } from './run-program.js';
 
-/** The generators that come with systemd. They serve hardware or the kernel's command line, or bootwave does their work. */
-const SYSTEMDS_OWN = new Set([
-  ...splitOnSpace(`bless-boot cryptsetup debug efi-boot factory-reset fstab getty gpt-auto hibernate-resume import integritysetup
-    rc-local run ssh system-update sysv tpm2 veritysetup xdg-autostart`).map((name) => `systemd-${name}-generator`),
-  '30-systemd-environment-d-generator',
-]);
+const systemds = (names: string): string[] => splitOnSpace(names).map((name) => `systemd-${name}-generator`);
+
+/** bootwave does the work of these itself, or has no use for it. */
+const NEVER_RUN = new Set([...systemds('fstab rc-local sysv xdg-autostart'), '30-systemd-environment-d-generator']);
+
+/** These serve hardware or the kernel's command line. */
+const FOR_MACHINES = new Set(
+  systemds(`bless-boot cryptsetup debug efi-boot factory-reset getty gpt-auto hibernate-resume import integritysetup run ssh
+    system-update tpm2 veritysetup`),
+);
 
 export interface GeneratorOptions {
   readonly scope: 'system' | 'user';
+  readonly hasHardware?: boolean;
   /** The manager's runtime folder, such as /run. */
   readonly runtime: string;
   /** What each generator starts from. */
@@ -30,7 +35,7 @@ export interface GeneratorOptions {
   readonly warn: (message: string) => void;
 }
 
-function generatorsIn(folder: string): string[] {
+function generatorsIn(folder: string, hasHardware = false): string[] {
   const root = thisSystem();
   // Unlike for units, one in /run hides its namesake in /etc.
   const topmost = (path: string, inRun = `/run/${folder}/${posix.basename(path)}`): string =>
@@ -39,7 +44,8 @@ function generatorsIn(folder: string): string[] {
     .map((path) => topmost(path))
     .filter((path) => {
       const name = posix.basename(path);
-      return !SYSTEMDS_OWN.has(name) && !isLeftover(name) && isExecutable(root, path) && root.stat(path)?.size;
+      const isOfUse = !NEVER_RUN.has(name) && (hasHardware || !FOR_MACHINES.has(name));
+      return isOfUse && !isLeftover(name) && isExecutable(root, path) && root.stat(path)?.size;
     });
 }
 
@@ -62,8 +68,9 @@ export async function runEnvironmentGenerators({
 }
 
 /** Runs the generators of units side by side. */
-export async function runGenerators({ scope, runtime, environment, timeout, warn }: GeneratorOptions): Promise<void> {
-  const generators = generatorsIn(`systemd/${scope}-generators`);
+export async function runGenerators(options: GeneratorOptions): Promise<void> {
+  const { scope, runtime, environment, timeout, warn } = options;
+  const generators = generatorsIn(`systemd/${scope}-generators`, options.hasHardware);
   const { normal, early, late } = generatorFolders(runtime);
   const folders = [normal, early, late];
   try {

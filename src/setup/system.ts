@@ -47,7 +47,7 @@ export function endFirstBootWith(manager: Manager, warn: Warn): void {
  * As in systemd, a first boot only enables. An image without systemd has neither a machine id nor a preset file, and
  * there the rule that a unit with no preset is enabled would start all that its builder chose to leave off.
  */
-async function applyPresets(layout: Layout, warn: Warn): Promise<void> {
+export async function applyPresets(layout: Layout, warn: Warn): Promise<void> {
   if (layeredFiles(thisSystem(), 'systemd/system-preset', '.preset').length === 0) return;
   const { enableByPresets } = await import('./first-boot-presets.js');
   enableByPresets(new UnitStore(layout), warn);

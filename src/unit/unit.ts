@@ -85,6 +85,8 @@ export const descriptionOf = (unit: Unit): string => unit.unit.Description ?? un
 export const mountPointOf = (unit: MountUnit | AutomountUnit): string =>
   (unit.type === 'mount' ? unit.mount.Where : unit.automount.Where) ?? unescapePath(stemOf(unit.name));
 
+export const swapPathOf = (unit: SwapUnit): string => unit.swap.What ?? unescapePath(stemOf(unit.name));
+
 /** Whether a socket starts an instance for each connection, and so no single service. */
 export const acceptsEach = ({ socket }: SocketUnit): boolean =>
   socket.Accept && socket.ListenStream.every((address) => 'type' in address && address.type !== 'datagram');

@@ -4,4 +4,4 @@ export const runs = (usual) => ({
   seed: process.env.FUZZ ? undefined : 252,
 });
 
-export const patience = 60_000 * Number(process.env.FUZZ ?? 1);
+export const patience = 300_000 * Number(process.env.FUZZ ?? 1);

@@ -45,11 +45,12 @@ class JsonRecords {
   }
 }
 
-export function simulate(files, { hooks = {}, wall = undefined, ...options } = {}) {
+export function simulate(files, { hooks = {}, wall = undefined, hasHardware = false, ...options } = {}) {
   const layout = layoutWith(files);
   const world = { notes: [], launches: [], events: [], hooks };
   const host = new SimulatedHost({
     wall,
+    hasHardware,
     conductOf(launch) {
       world.launches.push(launch);
       const [program, ...steps] = launch.command.argv;

@@ -5,12 +5,12 @@ import { deserialize, serialize } from 'node:v8';
 import { BootwaveError, messageOf } from '../../base/errors.js';
 import { quote } from '../../base/strings.js';
 import type { Chore, ChoreAnswer } from '../../host/linux/exec/chores.js';
-import { REMOVING } from '../../host/linux/exec/chores.js';
+import { EXPIRING, REMOVING } from '../../host/linux/exec/chores.js';
 import { GATHERING } from '../../host/linux/exec/credentials.js';
 import { MAKING_DIRECTORY } from '../../host/linux/exec/directories.js';
 import { writeAll } from '../shared/write.js';
 
-const CHORES: readonly Chore<never, unknown>[] = [REMOVING, MAKING_DIRECTORY, GATHERING];
+const CHORES: readonly Chore<never, unknown>[] = [REMOVING, EXPIRING, MAKING_DIRECTORY, GATHERING];
 
 writeAll(1, serialize(answerTo(process.argv[3])));
 

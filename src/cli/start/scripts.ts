@@ -24,6 +24,10 @@ export const bundleScript = (anchor: string): string => `#!/bin/sh
 bootwave_self=$0
 [ ! -L "$bootwave_self" ] || bootwave_self=$(PATH=$PATH:/usr/bin:/bin readlink -f -- "$bootwave_self") || exit
 case $bootwave_self in */*) bootwave_root=\${bootwave_self%/*}/.. ;; *) bootwave_root=.. ;; esac
+# The kernel passes the words of its command line that it does not know, and only on a machine is its first thread process 2.
+if [ $$ = 1 ] && kill -0 2 2>&- && { [ ! -e /proc/2 ] || { read -r bootwave_word </proc/2/comm; [ "$bootwave_word" = kthreadd ]; }; }; then
+  set -- boot
+fi
 # A manager runs under the anchor, which runs this script again. Node would see to that too, but would then start twice.
 if [ "$1" = boot ] && [ -z "$BOOTWAVE_ANCHOR$BOOTWAVE_SUCCESSOR" ]; then
   for bootwave_word in "$@" --; do

@@ -87,7 +87,7 @@ export async function sysv(name: SysVName, argv: readonly string[], systemctl: S
   writeLines(1, [
     `Usage: ${name} ${usage}`.trimEnd(),
     '',
-    'bootwave never reboots or powers off a machine: it stops every unit, and exits.',
+    "bootwave stops every unit. As a machine's init it then does as asked, and anywhere else it exits.",
   ]);
   return 0;
 }

@@ -146,10 +146,14 @@ async function reloading({ service }: Call, work: () => Promise<void>): Promise<
   }
 }
 
-/** bootwave never reboots or powers off a machine. It stops the units, and exits with the code that stands for the request. */
-export function shutDown({ target: { manager } }: Call, unit: string): void {
+/** On a machine these calls stop no unit, as in systemd. Any other manager stops them all, and exits with the request's code. */
+export function shutDown({ target: { manager, host } }: Call, unit: string): void {
   // The reply goes first.
-  setImmediate(() => manager.submit({ unit, type: 'start', mode: 'replace-irreversibly' }));
+  setImmediate(() =>
+    host.hardware
+      ? manager.shutdown({ cause: `a request for ${unit} by force`, target: unit, haste: 'force' })
+      : manager.submit({ unit, type: 'start', mode: 'replace-irreversibly' }),
+  );
 }
 
 const WHOLE_MANAGER: Methods = [

@@ -1,7 +1,7 @@
 // The properties of the manager itself, and of a job.
 
 import type { Moment } from '../../engine/units/state.js';
-import { containerName } from '../../host/conditions.js';
+import { virtualization } from '../../host/conditions.js';
 import { thisSystem } from '../../load/disk.js';
 import { version } from '../../load/package.js';
 import { architecture } from '../../load/search/specifiers.js';
@@ -33,6 +33,15 @@ function environment({ target, isPrivileged }: ManagerView): string[] {
   return Array.from(new Map([...inherited, ...target.manager.environment]), (pair) => pair.join('='));
 }
 
+/** A machine has two more states: before basic.target, and in a shell for its repair. */
+function systemState({ target: { manager, host } }: ManagerView): string {
+  const { state } = manager;
+  if (state === 'stopping' || state === 'stopped') return 'stopping';
+  const isUp = (name: string): boolean => manager.historyOf(name)?.activeState === 'active';
+  if (host.hardware && state === 'starting' && !isUp('basic.target')) return 'initializing';
+  return host.hardware && ['rescue.target', 'emergency.target'].some(isUp) ? 'maintenance' : state;
+}
+
 const blankService = ({ target }: ManagerView) => target.units.blank('service') as ServiceUnit;
 
 export const OF_MANAGER: Readers<ManagerView> = {
@@ -45,7 +54,7 @@ export const OF_MANAGER: Readers<ManagerView> = {
     },
   }),
   Version: ({ target }) => `${target.rules.version} (bootwave ${version})`,
-  Virtualization: () => containerName(thisSystem()),
+  Virtualization: () => virtualization(thisSystem())?.[1],
   Architecture: architecture,
   LogLevel: () => LOG_LEVEL,
   LogTarget: () => LOG_TARGET,
@@ -61,7 +70,7 @@ export const OF_MANAGER: Readers<ManagerView> = {
   DefaultStandardOutput: (view) => blankService(view).exec.StandardOutput?.kind ?? 'journal',
   DefaultStandardError: (view) => blankService(view).exec.StandardError?.kind ?? 'inherit',
   ServiceWatchdogs: () => true,
-  SystemState: ({ target: { manager } }) => (manager.state === 'stopped' ? 'stopping' : manager.state),
+  SystemState: systemState,
   ExitCode: ({ target }) => target.manager.exitCode,
   DefaultTimerAccuracyUSec: ({ target }) => microseconds((target.units.blank('timer') as TimerUnit).timer.AccuracySec),
   DefaultTimeoutStartUSec: ({ target }) => microseconds(target.defaults.timeoutStart),

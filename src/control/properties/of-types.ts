@@ -4,7 +4,7 @@ import { hostAndPort, type ListenAddress } from '../../unit/directives/socket.js
 import type { TimerBase } from '../../unit/directives/triggers.js';
 import type { ExitStatus } from '../../unit/exit-status.js';
 import type { UnitType } from '../../unit/names.js';
-import { acceptsEach, mountPointOf, positionOf, serviceTypeOf, type Unit } from '../../unit/unit.js';
+import { acceptsEach, mountPointOf, positionOf, serviceTypeOf, swapPathOf, type Unit } from '../../unit/unit.js';
 import { formatCalendar } from './calendar.js';
 import { codeAndStatus, commandReaders, listed } from './of-execution.js';
 import { microseconds, onKernelClock, type Readers, timestamps, type UnitView } from './view.js';
@@ -62,7 +62,9 @@ const SOCKET_KINDS = {
 };
 
 function listener(address: ListenAddress): [kind: string, address: string] {
-  if (address.kind === 'unsupported') return [address.text.startsWith('vsock') ? 'Stream' : 'Netlink', address.text];
+  if (address.kind === 'netlink') return ['Netlink', address.text];
+  if (address.kind === 'unsupported')
+    return [address.text.startsWith('vsock') ? 'Stream' : 'MessageQueue', address.text];
   const kind = SOCKET_KINDS['type' in address ? address.type : address.kind];
   return [kind, address.kind === 'inet' ? hostAndPort(address.host ?? '::', address.port) : address.path];
 }
@@ -137,6 +139,11 @@ export const OF_TYPE: { readonly [Type in UnitType]?: Readers<ViewOf<Type>> } = 
     TimeoutUSec: ({ unit, target }) => microseconds(unit.mount.TimeoutSec ?? target.defaults.timeoutStart),
   },
   automount: { Where: ({ unit }) => mountPointOf(unit) },
+  swap: {
+    What: ({ unit }) => swapPathOf(unit),
+    TimeoutUSec: ({ unit, target }) => microseconds(unit.swap.TimeoutSec ?? target.defaults.timeoutStart),
+  },
+  device: { SysFSPath: ({ unit, target }: UnitView) => target.host.hardware?.deviceNamed(unit.name)?.path },
   scope: {
     Controller: ({ history }) => history?.controller,
     TimeoutStopUSec: ({ unit, target }) => microseconds(unit.scope.TimeoutStopSec ?? target.defaults.timeoutStop),

@@ -1,7 +1,6 @@
 // What the properties are read from, for the length of one request.
 
 import type { Value } from '../../dbus/types.js';
-import type { Clock } from '../../engine/host.js';
 import type { UnitHistory } from '../../engine/manager.js';
 import type { JobStatus, UnitStatus } from '../../engine/types.js';
 import type { Moment } from '../../engine/units/state.js';
@@ -13,7 +12,7 @@ import { type FileFacts, fileFactsOf } from './unit-files.js';
 /** A system that does not run, which is all that a unit's properties need. It has a manager that has started nothing. */
 export interface AtRest extends Pick<Controlled, 'manager' | 'startedAt' | 'defaults'> {
   readonly units: Pick<Controlled['units'], 'transientFiles'>;
-  readonly host: { readonly clock: Clock };
+  readonly host: Pick<Controlled['host'], 'clock' | 'hardware'>;
   factsOf(unit: Unit): FileFacts;
 }
 

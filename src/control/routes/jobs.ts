@@ -171,12 +171,14 @@ export const JOB_ROUTES = [
     handle: ({ target }) => target.reexecute().then(() => OK),
   }),
   post('/shutdown', {
-    summary: 'Stops every unit in reverse order, after which the manager exits',
-    fields: { dryRun, exitCode: { ...integer, maximum: 255 } },
+    summary:
+      'Stops every unit in reverse order, after which the manager exits. A machine powers off, halts, or on the code 133 reboots',
+    fields: { dryRun, exitCode: { ...integer, maximum: 255 }, halt: boolean },
     replies: { 200: PLAN, 202: PLAN },
     handle({ target: { manager }, fields }) {
       const json = planReport(manager.previewShutdown());
-      if (!fields.dryRun) manager.shutdown({ cause: 'a request to shut down', exitCode: fields.exitCode ?? 0 });
+      const target = fields.halt ? 'halt.target' : undefined;
+      if (!fields.dryRun) manager.shutdown({ cause: 'a request to shut down', exitCode: fields.exitCode ?? 0, target });
       return { status: fields.dryRun ? 200 : 202, json };
     },
   }),

@@ -25,6 +25,7 @@ export function perform(type: JobType, machine: Machine): Progress {
     case 'stop':
     case 'restart':
       if (isDown(state)) return stopped(machine);
+      if (machine.kind.isPassive) return failedIf(`a ${machine.unit.type} cannot be stopped`);
       machine.kind.stop(machine);
       return 'running';
     case 'reload':
@@ -69,6 +70,7 @@ function start(machine: Machine): Progress {
   }
   const obstacle = kind.obstacle?.(machine);
   if (obstacle) return { result: 'failed', cause: obstacle };
+  if (kind.isPassive) return 'running';
   const { StartLimitIntervalSec: interval, StartLimitBurst: burst } = unit.unit;
   if (machine.allows('start', interval, burst)) beginRun(machine);
   else

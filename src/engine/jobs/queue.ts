@@ -141,7 +141,9 @@ export class JobQueue {
     if (timer === HOLD_TIMER) this.holds.timerDue(machine, job);
     if (!(timer in JOB_TIMERS)) return timer === HOLD_TIMER;
     const span = formatTimeSpan(unit.unit[JOB_TIMERS[timer as keyof typeof JOB_TIMERS]] ?? 0);
-    if (job) this.finish(job, { result: 'timeout', cause: `its ${job.type} job took longer than ${span}` });
+    const cause =
+      unit.type === 'device' ? `it did not appear within ${span}` : `its ${job?.type} job took longer than ${span}`;
+    if (job) this.finish(job, { result: 'timeout', cause });
     return true;
   }
 

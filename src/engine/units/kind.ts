@@ -56,6 +56,8 @@ export interface UnitKind<M extends HasState, Other = M> {
   /** What each of its other timers does. */
   readonly timers?: Readonly<Record<string, (unit: M) => void>>;
 
+  /** It only follows the world: a start job waits for it, and a stop job fails. */
+  readonly isPassive?: true;
   /** Called only where it can start. */
   start(unit: M): void;
   /** Called only while it is not down. */

@@ -32,6 +32,8 @@ export interface Defaults {
   readonly timeoutStart: number;
   readonly timeoutStop: number;
   readonly restartDelay: number;
+  /** How long a job waits for a device. Where it is not given, as long as a start may take. */
+  readonly timeoutDevice?: number;
 }
 
 /** What a machine may ask of its manager. */

@@ -15,11 +15,8 @@ export const PERPETUAL: Kind = { ...MARKER, foundIn: () => 'active' };
 
 export const PASSED_OVER = upIn('passed-over');
 
-/** Devices and swap, where the settings say not to pass them over. */
-export const UNSUPPORTED: Kind = { ...MARKER, obstacle: ({ unit }) => `bootwave does not run .${unit.type} units` };
-
-/** There is no autofs mount to wait on, so the mount is made at once. */
-export const AUTOMOUNT: Kind = {
+/** A host with no hardware has no autofs mount to wait on, so the mount is made at once. */
+export const EAGER_AUTOMOUNT: Kind = {
   ...MARKER,
   start(automount) {
     automount.enter('active');

@@ -4,7 +4,7 @@ import { mkdirSync, readlinkSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Cancel } from '../../base/cancel.js';
 import { BootwaveError, messageOf } from '../../base/errors.js';
-import type { GroupListener, Host, Listener, ListenOptions, Owner } from '../../engine/host.js';
+import type { GroupListener, Host, HostHardware, Listener, ListenOptions, Owner } from '../../engine/host.js';
 import type { OutputSink } from '../../journal/sender.js';
 import type { UserEntry } from '../../linux/accounts.js';
 import { Accounts } from '../../linux/accounts.js';
@@ -41,6 +41,8 @@ import { listen, ownerOf } from './streams/listen.js';
 export interface LinuxHostOptions {
   /** False for a folder of units, whose services run as a user manager's do. */
   readonly isSystem: boolean;
+  /** Keepers and the commands of mounts then stay in the manager's process group, which autofs does not hold up. */
+  readonly setsTraps?: boolean;
   /** Where a command with no WorkingDirectory= starts, in place of the user's home. */
   readonly workingFolder?: string;
   readonly portsOf?: Setting['portsOf'];
@@ -78,6 +80,8 @@ export class LinuxHost implements Host {
   readonly dynamicUsers: Setting['dynamicUsers'] = new Map();
   readonly senders: Senders;
   readonly terminals = new Terminals();
+  /** The machine's role gives it, before there is an engine. */
+  hardware: HostHardware | undefined;
   private readonly shared: Shared<LinuxGroup>;
   /** The groups of an earlier manager that no unit has asked for yet. */
   private readonly unclaimed: Map<string, GroupState>;
@@ -110,7 +114,7 @@ export class LinuxHost implements Host {
       lasting,
       descriptors: this.descriptors,
       earlierOutput: options.earlierOutput,
-      spawner: new Spawner(this.poller, lasting),
+      spawner: new Spawner(this.poller, lasting, options.setsTraps),
       setting: {
         isSystem,
         directories,
@@ -118,6 +122,7 @@ export class LinuxHost implements Host {
         environment,
         strict,
         accounts: this.accounts,
+        setsTraps: options.setsTraps,
         workingFolder: options.workingFolder,
         portsOf: options.portsOf,
         home: () => (home ??= homeDirectory()),
@@ -220,10 +225,10 @@ export class LinuxHost implements Host {
   }
 
   /** Ends what KillMode= has left running, and settles when no process is left. */
-  async endProcesses(): Promise<void> {
+  async endProcesses(asking: readonly number[] = [SIGNAL.TERM, SIGNAL.CONT], grace = LEFTOVER_GRACE): Promise<void> {
     const { groups, spawner } = this.shared;
-    for (const signals of [[SIGNAL.TERM, SIGNAL.CONT], [SIGNAL.KILL]]) {
-      const deadline = this.clock.now() + LEFTOVER_GRACE;
+    for (const signals of [asking, [SIGNAL.KILL]]) {
+      const deadline = this.clock.now() + (signals === asking ? grace : LEFTOVER_GRACE);
       this.signalEverything(...signals);
       while ([...groups.values()].some(({ empty }) => !empty) && this.clock.now() < deadline) await sleep(5);
     }

@@ -17,6 +17,7 @@ import type {
 import type { Condition } from '../../unit/conditions.js';
 import type { SocketUnit } from '../../unit/unit.js';
 import { ManualClock } from './clock.js';
+import { SimulatedHardware } from './hardware.js';
 import { type Conduct, SimulatedGroup } from './processes.js';
 
 export interface SimulatedHostOptions {
@@ -24,12 +25,15 @@ export interface SimulatedHostOptions {
   /** By default a path exists once it has been written, and no other test holds. */
   readonly holds?: Host['holds'];
   readonly wall?: number;
+  /** Whether it stands for a whole machine. */
+  readonly hasHardware?: boolean;
 }
 
 /** A host with no processes, sockets or files of its own, and a manual clock. It serves the tests and `boot --dry-run`. */
 export class SimulatedHost implements Host {
   readonly identity = 'simulated';
   readonly clock: ManualClock;
+  readonly hardware: SimulatedHardware | undefined;
   readonly files = new SimulatedFiles(this);
   readonly bus = new SimulatedBus(this);
   readonly groups = new Set<SimulatedGroup>();
@@ -45,6 +49,7 @@ export class SimulatedHost implements Host {
 
   constructor(private readonly options: SimulatedHostOptions) {
     this.clock = new ManualClock(options.wall ?? Date.UTC(2030, 0, 1));
+    this.hardware = options.hasHardware ? new SimulatedHardware(this) : undefined;
   }
 
   random(): number {

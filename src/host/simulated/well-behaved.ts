@@ -1,5 +1,5 @@
 import type { Launch } from '../../engine/host.js';
-import { mountPointOf, serviceTypeOf } from '../../unit/unit.js';
+import { mountPointOf, serviceTypeOf, swapPathOf } from '../../unit/unit.js';
 import type { SimulatedHost } from './host.js';
 import type { Conduct, SimulatedProcess } from './processes.js';
 
@@ -21,8 +21,9 @@ export function wellBehaved(
   return { delay: isStart ? duration : 0, run: (process) => act(launch, host, process) };
 }
 
-function act({ unit, role }: Launch, { files, bus }: SimulatedHost, process: SimulatedProcess): void {
+function act({ unit, role }: Launch, { files, bus, hardware }: SimulatedHost, process: SimulatedProcess): void {
   if (unit.type === 'mount') files.mounts[role === 'ExecMount' ? 'add' : 'delete'](mountPointOf(unit));
+  if (unit.type === 'swap') hardware?.swaps[role === 'ExecActivate' ? 'add' : 'delete'](swapPathOf(unit));
   if (unit.type !== 'service' || role !== 'ExecStart') {
     process.exit(0);
     return;

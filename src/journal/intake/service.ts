@@ -1,9 +1,10 @@
 // Stands in for systemd-journald in a system boot: opens its sockets and its files, and closes them again.
 
-import { lstatSync, mkdirSync, readlinkSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, lstatSync, mkdirSync, readlinkSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import type { Cancel } from '../../base/cancel.js';
 import { BootwaveError, causeOf, explained, stackOf } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
+import type { Records } from '../../base/records.js';
 import type { DescriptorName, Lasting } from '../../linux/lasting/lasting.js';
 import { Poller } from '../../linux/poller.js';
 import type { Peer } from '../../linux/sockets.js';
@@ -52,6 +53,8 @@ export class JournalService {
     private readonly journal: Journal,
     private readonly lasting: Lasting,
     private readonly warn: (message: string) => void,
+    /** A machine's /var cannot be written until its units have seen to that. */
+    waitsForFlush = false,
   ) {
     this.refused = new Losses((count, cause) =>
       warn(`${count} messages or streams for the journal were refused: ${cause}`),
@@ -60,7 +63,7 @@ export class JournalService {
     journal.sink = this.sink;
     this.hasSockets = this.attempt('the journal has no sockets', () => this.openSockets());
     this.attempt(`there is no ${DEV_LOG}`, () => this.provideDevLog());
-    this.configure();
+    this.configure(waitsForFlush && !existsSync(FLUSHED) ? 'volatile' : undefined);
     if (this.closers.length > 0) host.senders.beforeExit = () => this.drain();
     host.senders.hasNativeSocket = this.hasSockets;
   }
@@ -72,6 +75,13 @@ export class JournalService {
     if (!this.hasSockets) return;
     if (this.sink.isPersistent) this.attempt(`there is no ${FLUSHED}`, () => writeFileSync(FLUSHED, ''));
     else rmSync(FLUSHED, { force: true });
+  }
+
+  /** Takes in the kernel's messages too. */
+  follow(read: (poller: Poller, sink: SystemJournal, records: Records) => Cancel): void {
+    this.attempt("the journal lacks the kernel's messages", () =>
+      this.closers.push(read(this.poller, this.sink, this.lasting.records)),
+    );
   }
 
   close(): void {

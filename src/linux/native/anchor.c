@@ -25,6 +25,7 @@
 #define MOST_DOUBLINGS 6
 /* After so many, the anchor no longer counts on a manager to come. */
 #define HOPELESS 5
+#define MACHINES_DESCRIPTORS 524288
 
 static struct shared *shared;
 static int memory = -1;
@@ -226,6 +227,9 @@ static bool set_up(void) {
   fcntl(shared->anchors_end, F_SETFD, FD_CLOEXEC);
   struct rlimit files;
   syscall(SYS_prlimit64, 0L, (long)RLIMIT_NOFILE, NULL, &files);
+  /* The kernel gives its first process few descriptors, and no process group that autofs could know the manager by. */
+  if (is_machine && files.rlim_max < MACHINES_DESCRIPTORS) files.rlim_max = MACHINES_DESCRIPTORS;
+  if (is_machine) syscall(SYS_setsid);
   files.rlim_cur = files.rlim_max;
   syscall(SYS_prlimit64, 0L, (long)RLIMIT_NOFILE, &files, NULL);
   return prctl(PR_SET_CHILD_SUBREAPER, 1) == 0;

@@ -85,3 +85,12 @@ export function passOverRule(
     return added(name) || isScratch || (isShipped && listed(name) && !runs);
   };
 }
+
+/** bootwave is the journal itself. */
+const JOURNALS = /^systemd-journal(d(-dev-log|-audit)?\.socket|d\.service|-flush\.service)$/;
+
+/** A machine runs all that a container passes over. */
+export function machinesPassOverRule(settings: Pick<Settings, 'PassOver' | 'DoNotPassOver'>): (unit: Unit) => boolean {
+  const [added, spared] = [matcher(settings.PassOver), matcher(settings.DoNotPassOver)];
+  return ({ name }) => !spared(name) && (JOURNALS.test(name) || added(name));
+}

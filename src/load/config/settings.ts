@@ -75,28 +75,32 @@ export const DEFAULT_SETTINGS = Object.fromEntries(
 type Timings = Partial<Pick<Settings, 'DefaultTimeoutStartSec' | 'DefaultTimeoutStopSec' | 'DefaultRestartSec'>>;
 
 /** bootwave.conf wins over systemd's system.conf. */
-export const defaultsFrom = (settings: Timings, system: Timings = {}) => ({
+export const defaultsFrom = (
+  settings: Timings,
+  system: Timings & { readonly DefaultDeviceTimeoutSec?: number } = {},
+) => ({
+  timeoutDevice: system.DefaultDeviceTimeoutSec ?? 90 * SECOND,
   timeoutStart: settings.DefaultTimeoutStartSec ?? system.DefaultTimeoutStartSec ?? 90 * SECOND,
   timeoutStop: settings.DefaultTimeoutStopSec ?? system.DefaultTimeoutStopSec ?? 90 * SECOND,
   restartDelay: settings.DefaultRestartSec ?? system.DefaultRestartSec ?? 100,
 });
 
 /** From `file` where one is given; else from the project's bootwave.conf, or the one in the first folder of units, or in the system's /etc or the user's ~/.config. */
-export function readSettings(layout: Layout, file = layout.project?.marker?.file): Settings {
+export function readSettings(layout: Layout, file = layout.project?.marker?.file, usual = DEFAULT_SETTINGS): Settings {
   if (file !== undefined) return parseSettings(readGivenFile(file), file);
   const path = childPath(
     layout.kind === 'folders' ? layout.configFolder : layout.directories.Configuration,
     'bootwave.conf',
   );
   const content = explained(`${path} cannot be read`, () => new Root(layout.disk).read(path), 2);
-  return content === undefined ? DEFAULT_SETTINGS : parseSettings(content, path);
+  return content === undefined ? usual : parseSettings(content, path, usual);
 }
 
 /** Throws one error that names every fault. Lines go to `ini` one at a time, since it gives no line numbers. */
-export function parseSettings(content: string, file: string): Settings {
+export function parseSettings(content: string, file: string, usual = DEFAULT_SETTINGS): Settings {
   const { lines, refusal } = readLines(content, file, LIMITS.tableLines);
   if (refusal) throw new BootwaveError(withPlace(refusal), 2);
-  const settings: Record<string, unknown> = { ...DEFAULT_SETTINGS };
+  const settings: Record<string, unknown> = { ...usual };
   const faults = lines.flatMap((line, index) => {
     try {
       Object.assign(settings, readLine(trimBlanks(line)));

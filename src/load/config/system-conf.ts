@@ -7,7 +7,7 @@ import { EXEC } from '../../unit/directives/exec.js';
 import { ALL_CAPABILITIES } from '../../unit/directives/exec-values.js';
 import { optional, type ParseContext, type Setting, type Table } from '../../unit/directives/row.js';
 import { defaultsOf, GROUPS, type Group } from '../../unit/directives/table.js';
-import { timeout, timeSpan } from '../../unit/directives/values.js';
+import { absolutePath, timeout, timeSpan } from '../../unit/directives/values.js';
 import { expandSpecifiers, type SystemSpecifiers } from '../../unit/specifiers.js';
 import { streamsOf } from '../../unit/streams.js';
 import { parseUnitFile } from '../../unit/syntax.js';
@@ -34,11 +34,19 @@ const FOR_UNITS: Readonly<Record<string, readonly [group: Group, key: string]>> 
   NoNewPrivileges: ['exec', 'NoNewPrivileges'],
 };
 
-/** The keys that the manager reads itself. All others are about the machine, cgroups or systemd's own log. */
+/** With `default`, the device keeps the time that it has. */
+const watchdogTime = (text: string): number | 'default' =>
+  text === 'default' ? text : text === 'off' ? 0 : timeSpan(text);
+
+/** The keys that the manager reads itself. It passes over all others. */
 const FOR_MANAGER = {
   DefaultTimeoutStartSec: optional(timeout),
   DefaultTimeoutStopSec: optional(timeout),
   DefaultRestartSec: optional(timeSpan),
+  DefaultDeviceTimeoutSec: optional(timeout),
+  RuntimeWatchdogSec: optional(watchdogTime),
+  RebootWatchdogSec: optional(watchdogTime),
+  WatchdogDevice: optional(absolutePath),
   DefaultEnvironment: EXEC.Environment,
   ManagerEnvironment: EXEC.Environment,
 };

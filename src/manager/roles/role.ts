@@ -1,11 +1,13 @@
-// All that differs between a stack, a user's manager and a system's. It is chosen once, and no other code asks which it is.
+// All that differs between a stack, a user's manager, a container's and a machine's. It is chosen once, and no other code asks which it is.
 
 import type { Controlled } from '../../control/controlled.js';
 import type { LinuxHost } from '../../host/linux/host.js';
 import type { Lasting } from '../../linux/lasting/lasting.js';
 import type { Settings } from '../../load/config/settings.js';
 import type { Layout } from '../../load/search/layout.js';
+import type { Unit } from '../../unit/unit.js';
 import type { Configuration } from '../configuration.js';
+import type { Failures } from '../failures.js';
 
 export interface RoleOptions {
   readonly layout: Layout;
@@ -20,6 +22,7 @@ export interface RoleOptions {
 export interface Stage extends Controlled {
   readonly host: LinuxHost;
   readonly lasting: Lasting;
+  readonly failures: Failures;
   warn(message: string): void;
 }
 
@@ -40,6 +43,12 @@ export interface Role {
   readonly reloadsOnHangUp: boolean;
   /** What is read and run before units are loaded. */
   readonly configuration?: Configuration;
+  /** What a boot goes to where no unit is named, and what it falls back to, in turn, where that cannot be planned. */
+  readonly goals?: readonly string[];
+  /** In place of the usual rule, which passes over all that serves hardware. */
+  readonly isPassedOver?: (unit: Unit) => boolean;
+  /** Whether it makes autofs mounts. */
+  readonly setsTraps?: boolean;
 
   /** Throws where the manager must not run here. `isAsked` stands for `--system`. */
   check?(isAsked: boolean): void;
@@ -50,14 +59,23 @@ export interface Role {
   /** Whether bootwave stands in for logind. */
   servesLogins?(stage: Stage): boolean;
 
+  /** Given where people log in on the manager's console. That then gets no unit's output, and of the rest only this. */
+  shownOnConsole?(): 'progress' | 'failures' | 'nothing';
+  /** Says whether the signal, such as `SIGINT` or `SIGRTMIN+3`, has been seen to in a way of the role's own. */
+  takeSignal?(name: string, stage: Stage): boolean;
+
   /** Comes before the runtime folder is made. */
-  begin?(lasting: Lasting): void;
+  begin?(lasting: Lasting, warn: (message: string) => void): void;
   /** Comes before any unit is read. Where the manager takes over from another, no event may come between its end and `attach`. */
   prepare?(stage: Stage): Promise<void>;
   /** There is an engine now, and it has no job yet. */
   attach?(stage: Stage): void;
   /** The boot's jobs are queued. */
   booting?(stage: Stage): void;
+  /** In place of the host's own way to end what the units have left. */
+  endProcesses?(stage: Stage): Promise<void>;
   /** No process is left. */
   close?(): void;
+  /** All is closed. In place of an exit, it gives the program for the anchor to become, with its variables. */
+  end?(): Promise<readonly [[string, ...string[]], readonly string[]] | undefined>;
 }

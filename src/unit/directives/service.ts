@@ -2,7 +2,7 @@ import { quote } from '../../base/strings.js';
 import { parseExitStatus } from '../exit-status.js';
 import { parseSignal, SIGNAL } from '../signals.js';
 import { ValueError } from '../value-error.js';
-import { each, inert, list, noEffect, noted, optional, type Parser, setting, synonym, unsupported } from './row.js';
+import { each, inert, list, noted, optional, type Parser, setting, synonym, unsupported } from './row.js';
 import { absolutePath, checkedPath, commands, flag, integer, oneOf, timeout, timeSpan, unitName } from './values.js';
 
 /** A relative path lies in the runtime folder, and /var/run is another name for /run. */
@@ -67,7 +67,7 @@ export const SERVICE = {
   StartLimitAction: synonym('StartLimitAction'),
   FailureAction: synonym('FailureAction'),
   ...inert(unsupported('add the command to ExecReload='), 'ExecReloadPost'),
-  ...inert(noEffect('bootwave never reboots a machine'), 'RebootArgument'),
+  ...inert(unsupported('pass it with `systemctl reboot --reboot-argument`'), 'RebootArgument'),
   ...inert(unsupported('without cgroups, a kill for lack of memory looks like any SIGKILL'), 'OOMPolicy'),
   ...inert(unsupported('open the file in the service, or pass it with a socket unit'), 'OpenFile'),
 };

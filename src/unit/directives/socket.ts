@@ -41,6 +41,7 @@ export type ListenAddress =
   /** With no host, it listens on every address. */
   | { readonly kind: 'inet'; readonly type: SocketType; readonly host: string | undefined; readonly port: number }
   | { readonly kind: 'fifo' | 'special' | 'usb'; readonly path: string }
+  | { readonly kind: 'netlink'; readonly text: string; readonly protocol: number; readonly groups: number }
   | { readonly kind: 'unsupported'; readonly text: string };
 
 export const hostAndPort = (host: string, port: number): string => `${host.includes(':') ? `[${host}]` : host}:${port}`;
@@ -68,6 +69,39 @@ const socketAddress =
     return { kind: 'inet', type, host: v4 ?? v6, port: integer(1, 65535)(port) };
   };
 
+/** The kernel's numbers, by systemd's names for them. */
+const NETLINK_FAMILIES = new Map(
+  Object.entries({
+    route: 0,
+    firewall: 3,
+    'inet-diag': 4,
+    nflog: 5,
+    xfrm: 6,
+    selinux: 7,
+    iscsi: 8,
+    audit: 9,
+    'fib-lookup': 10,
+    connector: 11,
+    netfilter: 12,
+    'ip6-fw': 13,
+    dnrtmsg: 14,
+    'kobject-uevent': 15,
+    generic: 16,
+    scsitransport: 18,
+    ecryptfs: 19,
+    rdma: 20,
+  }),
+);
+
+const netlinkAddress: Parser<ListenAddress> = (written, context) => {
+  const text = context.expand(written);
+  const [, family = '', groups = '0'] = /^(\S+)(?:\s+(\d+))?$/.exec(text) ?? [];
+  const protocol = /^\d+$/.test(family) ? integer(0, 31)(family) : NETLINK_FAMILIES.get(family);
+  if (protocol === undefined)
+    throw new ValueError(`${quote(text)} is not a netlink family and group, such as "kobject-uevent 1"`);
+  return { kind: 'netlink', text, protocol, groups: integer(0, 2 ** 32 - 1)(groups) };
+};
+
 /** `*` stands for every interface. */
 function interfaceName(text: string): string | undefined {
   if (text === '*') return undefined;
@@ -91,7 +125,7 @@ export const SOCKET = {
   ListenFIFO: listenFile('fifo'),
   ListenSpecial: listenFile('special'),
   ListenUSBFunction: listenFile('usb'),
-  ListenNetlink: listenUnsupported,
+  ListenNetlink: listen(netlinkAddress),
   ListenMessageQueue: listenUnsupported,
   Service: setting<string | undefined>(unitName('service'), undefined),
   Accept: flag(),

@@ -1,6 +1,6 @@
 // [Mount], [Automount] and [Swap].
-import { inert, noEffect, noted, optional, privileged, setting, supported, unsupported } from './row.js';
-import { absolutePath, expanded, fileMode, flag, timeout } from './values.js';
+import { noted, optional, privileged, setting } from './row.js';
+import { absolutePath, expanded, fileMode, flag, integer, timeout } from './values.js';
 
 export const MOUNT = {
   What: privileged('CAP_SYS_ADMIN; a mount that is already there counts as active', optional(expanded)),
@@ -16,13 +16,15 @@ export const MOUNT = {
 };
 
 export const AUTOMOUNT = {
-  Where: noted('the mount is made at once, not at the first access', optional(absolutePath)),
-  ...inert(noEffect('there is no autofs mount'), 'ExtraOptions DirectoryMode TimeoutIdleSec'),
+  Where: noted('anywhere but on a machine, the mount is made at once', optional(absolutePath)),
+  ExtraOptions: optional(expanded),
+  DirectoryMode: setting(fileMode, 0o755),
+  TimeoutIdleSec: noted('an idle mount goes after one to two times that', setting(timeout, Number.POSITIVE_INFINITY)),
 };
 
-const plannedOnly = unsupported('swap is planned, and never switched on');
-
 export const SWAP = {
-  What: supported(plannedOnly, optional(absolutePath)),
-  ...inert(noEffect('swap is never switched on'), 'Priority Options TimeoutSec'),
+  What: noted('swap is switched on only on a machine', optional(absolutePath)),
+  Priority: optional(integer(-1, 32767)),
+  Options: optional(expanded),
+  TimeoutSec: optional(timeout),
 };

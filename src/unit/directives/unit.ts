@@ -125,10 +125,8 @@ export const UNIT = {
   SuccessActionExitStatus: optional(integer(0, 255)),
   ...conditions('Condition', 'conditions'),
   ...conditions('Assert', 'assertions'),
-  ...inert(
-    noEffect('bootwave never reboots a machine'),
-    'RebootArgument JobTimeoutRebootArgument SurviveFinalKillSignal',
-  ),
+  ...inert(unsupported('pass it with `systemctl reboot --reboot-argument`'), 'RebootArgument JobTimeoutRebootArgument'),
+  ...inert(noEffect('there is no soft reboot to survive'), 'SurviveFinalKillSignal'),
   ...inert(unsupported('each unit gets namespaces of its own'), 'JoinsNamespaceOf'),
 };
 

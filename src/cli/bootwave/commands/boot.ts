@@ -6,7 +6,7 @@ import type { Manager } from '../../../engine/manager.js';
 import type { JobOutcome } from '../../../engine/types.js';
 import { parseListen } from '../../../load/config/settings.js';
 import { openSystem } from '../../../load/open-system.js';
-import { chooseRole } from '../../../manager/roles/choose.js';
+import { chooseRole, settingsForBoot } from '../../../manager/roles/choose.js';
 import type { Summary } from '../../../report/progress.js';
 import { integer } from '../../../unit/directives/values.js';
 import { isUnitName } from '../../../unit/names.js';
@@ -72,7 +72,7 @@ type Attendant = (supervisor: Supervisor, outcome: Promise<JobOutcome>, manager:
 
 async function runBoot(unit: string | undefined, command: readonly string[], flags: BootFlags): Promise<void> {
   checkUsage(command, flags);
-  const system = flags.dryRun ? await systemOrImageFrom(flags) : openSystem(flags);
+  const system = flags.dryRun ? await systemOrImageFrom(flags) : openSystem(flags, undefined, settingsForBoot);
   const layout = system.layout;
   const settings = withFlags(system.settings, flags);
   if (flags.dryRun) {

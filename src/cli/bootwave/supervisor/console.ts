@@ -56,7 +56,7 @@ export class BootConsole {
     const { json, quiet, bare, command, cap } = options;
     const fd = bare || (command && !json) ? 2 : 1;
     this.look = lookFor(fd);
-    this.isLive = isatty(fd) && process.env.TERM !== 'dumb' && !json && !quiet && !bare;
+    this.isLive = isatty(fd) && process.env.TERM !== 'dumb' && !json && !quiet && !bare && !session.role.shownOnConsole;
     this.out = new Writer(1, session.host.poller, cap);
     this.err = new Writer(2, session.host.poller);
     this.own = fd === 2 ? this.err : this.out;
@@ -67,7 +67,7 @@ export class BootConsole {
     );
     this.unapplied = new UnappliedSettings(this.look, (lines) => this.complain(lines));
     session.subscribe((event) => this.event(event));
-    session.journal.subscribe((source, lines) => this.output(source, lines));
+    if (!session.role.shownOnConsole) session.journal.subscribe((source, lines) => this.output(source, lines));
   }
 
   /** Learns of the jobs that an earlier manager has told of. */
@@ -77,6 +77,7 @@ export class BootConsole {
 
   /** Prints the lines of a result, or with `--json` the object that stands for it. */
   print(lines: readonly string[], json?: object): void {
+    if (this.session.role.shownOnConsole?.() === 'nothing') return;
     if (!this.options.json) this.write(this.own, this.fitted(lines));
     else if (json) this.out.write(toJson(json, 0));
   }
@@ -112,7 +113,9 @@ export class BootConsole {
   private event(event: ManagerEvent): void {
     const line = this.narrator.line(event);
     const isFailure = (event.kind === 'job-finished' && event.result !== 'done') || event.kind === 'unit-changed';
-    if (this.options.json) this.print([], event);
+    const shown = line === undefined ? undefined : this.session.role.shownOnConsole?.();
+    if (shown) this.print(isNews(event, shown === 'progress') ? [line as string] : []);
+    else if (this.options.json) this.print([], event);
     else if (event.kind === 'notice' && event.unit && event.settings && !this.options.verbose) {
       if (!this.options.quiet) this.unapplied.add(event.unit, event.settings);
     } else if (line !== undefined && event.kind === 'notice') this.complain([line]);
@@ -186,4 +189,11 @@ export class BootConsole {
       if (jobs.length > 0) this.scheduleRedraw();
     }, REDRAW_INTERVAL);
   }
+}
+
+/** For a console that people log in on. What it leaves out is in the journal. */
+function isNews(event: ManagerEvent, showsProgress: boolean): boolean {
+  if (event.kind === 'notice') return !event.settings && (showsProgress || event.severity === 'error');
+  if (event.kind !== 'job-finished') return showsProgress || event.kind === 'unit-changed';
+  return event.result !== 'canceled' && (showsProgress || event.result !== 'done');
 }

@@ -28,6 +28,7 @@ const [FIRST_ORDERLY, FIRST_IMMEDIATE, REEXECUTE] = [3, 13, 25];
 
 /** Gives what acts on the signals that have come to the anchor since any manager last did. */
 export function handleSignals(session: Session, { stop, kill, reload, reexecute }: SignalActions): () => void {
+  const { role } = session;
   const { clock } = session.host;
   let stoppedAt: number | undefined;
   const ask = (name: string, target?: string): void => {
@@ -50,6 +51,7 @@ export function handleSignals(session: Session, { stop, kill, reload, reexecute 
   const act = (signal: number): void => {
     const [name, offset] = [`SIG${signalName(signal)}`, signal - SIGNAL.RTMIN];
     const [mode, orderly, immediate] = [MODES[offset], ENDS[offset - FIRST_ORDERLY], ENDS[offset - FIRST_IMMEDIATE]];
+    if (role.takeSignal?.(name, session)) return;
     if (name === 'SIGINT' && stoppedAt !== undefined && clock.now() - stoppedAt > ECHO_WINDOW) kill();
     else if (name === 'SIGINT' || name === 'SIGTERM') ask(name);
     else if (name === 'SIGHUP') hangUp();
@@ -60,7 +62,7 @@ export function handleSignals(session: Session, { stop, kill, reload, reexecute 
     else if (offset === REEXECUTE) reexecute();
   };
   // A terminal signals this process as well as the anchor, so one that comes here never counts as a second Ctrl-C.
-  for (const name of ['SIGINT', 'SIGTERM'] as const) process.on(name, () => stop(name));
+  for (const name of ['SIGINT', 'SIGTERM'] as const) process.on(name, () => role.takeSignal || stop(name));
   process.on('SIGHUP', hangUp);
   // Without a handler, SIGUSR1 would open Node's debugger to every local user.
   process.on('SIGUSR1', () => {});

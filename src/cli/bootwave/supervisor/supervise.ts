@@ -97,7 +97,9 @@ export class Supervisor {
       throw error;
     } finally {
       await session.close(() => this.console.drain());
-      anchor.leave(exitCode);
+      const last = await session.role.end?.();
+      if (last) anchor.replaceWith(...last);
+      else anchor.leave(exitCode);
     }
   }
 

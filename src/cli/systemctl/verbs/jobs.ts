@@ -64,9 +64,9 @@ async function runMarked(call: Call): Promise<number> {
   return code;
 }
 
-async function shutDown(call: Call, exitCode: number): Promise<void> {
+async function shutDown(call: Call, exitCode: number, halt?: true): Promise<void> {
   const dryRun = call.flags.has('dry-run');
-  const plan = await call.client.post('/shutdown', { exitCode, dryRun });
+  const plan = await call.client.post('/shutdown', { exitCode, dryRun, halt });
   if (dryRun) writeLines(1, planLines('To shut down', plan, lookOf(false)));
 }
 
@@ -107,7 +107,7 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
   rescue: job('isolate', ['rescue.target']),
   emergency: job('isolate', ['emergency.target']),
   poweroff: (call) => shutDown(call, 0),
-  halt: (call) => shutDown(call, 0),
+  halt: (call) => shutDown(call, 0, true),
   reboot: (call) => shutDown(call, REBOOT_EXIT_CODE),
   'soft-reboot': (call) => shutDown(call, REBOOT_EXIT_CODE),
   exit: (call) => shutDown(call, Number(call.words[0] ?? 0)),

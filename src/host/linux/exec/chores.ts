@@ -7,6 +7,7 @@ import { posix } from 'node:path';
 import { deserialize, serialize } from 'node:v8';
 import { BootwaveError } from '../../../base/errors.js';
 import { within } from '../../../linux/allowance.js';
+import { expireMount } from '../../../linux/autofs.js';
 import { randomHex } from '../../../linux/random.js';
 import { openSafely, removeSafely } from '../../../linux/safe-files.js';
 import { ownCommand } from '../../../load/package.js';
@@ -26,6 +27,8 @@ export const REMOVING: Chore<string, void> = {
   name: 'remove',
   work: (path) => removeSafely(path, { recursive: true }),
 };
+
+export const EXPIRING: Chore<string, void> = { name: 'expire', work: expireMount };
 
 const underWay = new Set<Promise<unknown>>();
 
@@ -51,7 +54,7 @@ export function removeTree(path: string): void {
   }
 }
 
-function elsewhere<Order, Result>({ name }: Chore<Order, Result>, order: Order): Promise<Result> {
+export function elsewhere<Order, Result>({ name }: Chore<Order, Result>, order: Order): Promise<Result> {
   const [program, ...words] = ownCommand();
   const child = spawn(program, [...words, 'do-chore', name], {
     stdio: ['pipe', 'pipe', 'ignore'],

@@ -24,6 +24,7 @@ import type { Provided } from './provide.js';
 import type { Run } from './run.js';
 import { filtersOf } from './seccomp/filters.js';
 import { Streams } from './streams.js';
+import { typeOfTerminal } from './tty.js';
 import { addLimits, addTuning } from './tuning.js';
 import { recordLogin } from './utmp.js';
 
@@ -112,7 +113,7 @@ function fill(
   if (notifyPath) provided.push(['NOTIFY_SOCKET', notifyPath]);
   const journalStream = hasJournal && !exec.RootDirectory ? streams.journalStream(identity) : undefined;
   if (journalStream) provided.push(['JOURNAL_STREAM', journalStream]);
-  if (streams.terminal) provided.push(['TERM', process.env.TERM ?? 'vt220']);
+  if (streams.terminal) provided.push(['TERM', typeOfTerminal(streams.terminal)]);
   if (streams.hasOwnTerminal && !run.setting.environment.has('TERM')) provided.push(['TERM', 'xterm']);
   if (streams.passed.length > 0)
     provided.push(
@@ -126,7 +127,9 @@ function fill(
     ...(launch.variables.WATCHDOG_USEC ? ['WATCHDOG_PID'] : []),
   ].filter((name) => !exec.UnsetEnvironment.includes(name) && !environment.has(name));
 
-  if (!script.takesTerminal) script.add({ exitCode: EXIT_CODE.SETSID, what: 'cannot start a session' }, 'setsid', []);
+  const seesThroughTraps = unit.type === 'mount' && run.setting.setsTraps;
+  if (!script.takesTerminal && !seesThroughTraps)
+    script.add({ exitCode: EXIT_CODE.SETSID, what: 'cannot start a session' }, 'setsid', []);
   streams.connect(identity);
   const isolated = scope.isRestricted ? addNamespaces(exec, { directories, credentials }, script, run) : undefined;
   if (directories.length > 0 && scope.isRestricted) addDirectoryFallbacks(exec, directories, isolated, script);

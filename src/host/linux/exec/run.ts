@@ -12,6 +12,7 @@ import { withdrawUser } from './user-records.js';
 export interface Setting {
   /** False for a folder of units, whose services run as a user manager's do. */
   readonly isSystem: boolean;
+  readonly setsTraps?: boolean;
   readonly directories: Directories;
   /** Where an older version of systemd kept a user's state and logs. */
   readonly earlierDirectories?: Partial<Directories>;

@@ -25,6 +25,7 @@ import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { hasOwnTerminal, streamsOf } from '../../../unit/streams.js';
 import type { Script } from '../processes/keeper-protocol.js';
 import type { Identity } from './identity.js';
+import { saneModesFor } from './tty.js';
 
 const { O_RDONLY, O_WRONLY, O_RDWR, O_APPEND, O_TRUNC, O_NOCTTY } = constants;
 const WRITE_FLAGS = { file: O_WRONLY, append: O_WRONLY | O_APPEND, truncate: O_WRONLY | O_TRUNC };
@@ -205,7 +206,7 @@ export class Streams {
       script.add(undefined, 'close', [terminal]);
     };
     if (TTYVHangup) control('TTYVHangup', TIOCVHANGUP, 0);
-    if (TTYReset) control('TTYReset', TCSETS, saneTerminalModes());
+    if (TTYReset) control('TTYReset', TCSETS, saneModesFor(path));
     if (TTYRows !== undefined || TTYColumns !== undefined)
       control('TTYRows', TIOCSWINSZ, Uint16Array.of(TTYRows ?? 24, TTYColumns ?? 80, 0, 0));
     if (uid !== undefined && isTerminal(this.streams[0]))
@@ -220,14 +221,4 @@ export class Streams {
     this.borrowed.push(fd);
     return fd;
   }
-}
-
-/** The kernel's struct termios as a new terminal has it: line by line, with echo and the usual control keys. */
-function saneTerminalModes(): Uint8Array {
-  const input = 0x4500;
-  const output = 0x5;
-  const control = 0x4bf;
-  const local = 0x8a3b;
-  const keys = [3, 28, 127, 21, 4, 0, 1, 0, 17, 19, 26, 0, 18, 15, 23, 22, 0, 0, 0];
-  return Uint8Array.of(...new Uint8Array(Uint32Array.of(input, output, control, local).buffer), 0, ...keys);
 }

@@ -92,7 +92,8 @@ export class LinuxBus implements HostBus {
     return () => {
       isWanted = false;
       clearTimeout(retry);
-      current?.connection.close();
+      // The call that has led to this, as logind's for a power-off does, gets its reply first.
+      setImmediate(() => current?.connection.close());
     };
   }
 }

@@ -1,28 +1,30 @@
 // What the engine needs from the file system: watched paths, mount points and the stamps of timers.
 
-import { mkdirSync, openSync, renameSync, writeFileSync } from 'node:fs';
+import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import type { Cancel } from '../../../base/cancel.js';
 import { BootwaveError, explained } from '../../../base/errors.js';
 import { expandGlob } from '../../../base/expand-glob.js';
 import type { HostFiles } from '../../../engine/host.js';
+import { MountTable } from '../../../linux/mount-table.js';
 import type { Poller } from '../../../linux/poller.js';
-import { hasCapability, mountPoints, readProc } from '../../../linux/proc.js';
+import { hasCapability, readProc } from '../../../linux/proc.js';
 import { ensureFolder } from '../../../linux/safe-files.js';
-import { close } from '../../../linux/syscall.js';
 import { thisSystem } from '../../../load/disk.js';
 import { PathWatcher } from './path-watcher.js';
 
 const STAMP_VERSION = 1;
 
 export class LinuxFiles implements HostFiles {
+  readonly mountTable: MountTable;
   private readonly watcher: PathWatcher;
 
   /** @param stampFolder Where Persistent= timers keep their last trigger. */
   constructor(
-    private readonly poller: Poller,
+    poller: Poller,
     private readonly stampFolder: string,
   ) {
     this.watcher = new PathWatcher(poller);
+    this.mountTable = new MountTable(poller);
   }
 
   watch(path: string, { writes }: { readonly writes: boolean }, callback: (changed: boolean) => void): Cancel {
@@ -38,7 +40,7 @@ export class LinuxFiles implements HostFiles {
   }
 
   isMounted(path: string): boolean {
-    return mountPoints().has(path);
+    return this.mountTable.current.has(path);
   }
 
   mountRefusal(): string | undefined {
@@ -48,12 +50,7 @@ export class LinuxFiles implements HostFiles {
   }
 
   onMountsChanged(callback: () => void): Cancel {
-    const fd = openSync('/proc/self/mountinfo', 'r');
-    const cancel = this.poller.watch(fd, 'stirred', callback);
-    return () => {
-      cancel();
-      close(fd);
-    };
+    return this.mountTable.onChanged(callback);
   }
 
   stampOf(timer: string): string {
@@ -84,5 +81,6 @@ export class LinuxFiles implements HostFiles {
 
   close(): void {
     this.watcher.close();
+    this.mountTable.close();
   }
 }

@@ -28,6 +28,7 @@ export class Spawner {
   constructor(
     private readonly poller: Poller,
     private readonly lasting: Lasting,
+    private readonly sharesProcessGroup = false,
   ) {
     this.connect();
   }
@@ -103,7 +104,7 @@ export class Spawner {
       const child = spawn(keeperPath, [], {
         argv0: 'bootwave-keeper',
         stdio: ['ignore', 'ignore', 'ignore', theirs],
-        detached: true,
+        detached: !this.sharesProcessGroup,
         cwd: '/',
         env,
       });

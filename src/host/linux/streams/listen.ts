@@ -8,6 +8,7 @@ import { ensureFolder, type Handle, makeLink, readSafely, removeSafely } from '.
 import {
   FAMILY,
   inetAddress,
+  openNetlink,
   openSocket,
   SO_PASSCRED,
   SOCKET_TYPE,
@@ -20,8 +21,8 @@ import type { ListenAddress, SocketSettings } from '../../../unit/directives/soc
 import { hostAndPort } from '../../../unit/directives/socket.js';
 import type { ServiceUnit, SocketUnit } from '../../../unit/unit.js';
 
-const [IP, TCP, IPV6] = [0, 6, 41];
-const [SO_REUSEADDR, IPV6_V6ONLY, F_SETPIPE_SZ] = [2, 26, 1031];
+const [IP, TCP, IPV6, NETLINK] = [0, 6, 41, 270];
+const [SO_REUSEADDR, IPV6_V6ONLY, NETLINK_PKTINFO, F_SETPIPE_SZ] = [2, 26, 3, 1031];
 const OPEN = constants.O_NONBLOCK | constants.O_NOCTTY;
 
 /** Each setting's level and option, and what to divide a time by. */
@@ -93,7 +94,7 @@ export function listen(unit: SocketUnit, options: ListenOptions): Listener[] {
 }
 
 function describe(address: ListenAddress): string {
-  if (address.kind !== 'inet') return address.kind === 'unsupported' ? address.text : address.path;
+  if (address.kind !== 'inet') return 'text' in address ? address.text : address.path;
   return address.host === undefined ? `port ${address.port}` : hostAndPort(address.host, address.port);
 }
 
@@ -102,6 +103,8 @@ function open(address: ListenAddress, settings: Wishes, keep: (fd: number) => nu
     case 'unix':
     case 'inet':
       return [bindSocket(address, settings, keep)];
+    case 'netlink':
+      return [bindNetlink(address, settings, keep)];
     case 'fifo':
       return [keep(openFifo(address.path, settings))];
     case 'special':
@@ -148,6 +151,17 @@ function bindSocket(
     });
   }
   if (address.type !== 'datagram') syscall('listen', 'listen', fd, Math.min(settings.Backlog, 2 ** 31 - 1));
+  return fd;
+}
+
+function bindNetlink(
+  { protocol, groups }: ListenAddress & { kind: 'netlink' },
+  settings: Wishes,
+  keep: (fd: number) => number,
+): number {
+  const fd = keep(openNetlink(protocol, groups));
+  setOptions(fd, FAMILY.netlink, settings);
+  if (settings.PassPacketInfo) setOption(fd, NETLINK, NETLINK_PKTINFO, 1);
   return fd;
 }
 

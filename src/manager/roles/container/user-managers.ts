@@ -41,10 +41,10 @@ Slice=user-%i.slice
 });
 
 /** Puts bootwave's own user@.service in the place of systemd's, which cannot run without a cgroup tree. Only root can use it. */
-export function provideUserUnits(warn: (message: string) => void): void {
+export function provideUserUnits(warn: (message: string) => void, only?: readonly string[]): void {
   if (process.geteuid?.() !== 0) return;
   try {
-    for (const [name, text] of Object.entries(units())) provideUnit(name, text);
+    for (const [name, text] of Object.entries(units())) if (!only || only.includes(name)) provideUnit(name, text);
   } catch (error) {
     // Where /run cannot be written, the boot has said so already.
     if (existsSync('/run/systemd/system')) warn(`users get no managers: ${messageOf(error)}`);
