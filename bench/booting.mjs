@@ -8,7 +8,7 @@ import { project } from '../test/conformance/harness/paths.mjs';
 import { figure, inTurn, median, ratio, timed } from './measure.mjs';
 
 const TOUCH = '/bin/touch /run/ran/%N';
-const DAEMON = `Type=exec\nExecStartPre=${TOUCH}\nExecStart=/bin/sleep 1000`;
+export const DAEMON = `Type=exec\nExecStartPre=${TOUCH}\nExecStart=/bin/sleep 1000`;
 const WEB_STACK =
   'systemd systemd-sysv dbus nginx redis-server postgresql openssh-server cron memcached rsyslog procps curl python3 ansible-core';
 
@@ -31,12 +31,18 @@ const floorOf = (args) => ({
   },
 });
 
-/** The contestants take turns. Gives a function from a measure to each contestant's median. */
-async function boots(contestants, rounds, count, service, memoryScript = '') {
-  const testCase = { ...layeredTree(count, 10, service), script: `ls /run/ran | wc -l; ${memoryScript}` };
+/** Services in ten layers, behind one that makes the folder in which each leaves a file. */
+export function layeredCase(count, service) {
+  const testCase = layeredTree(count, 10, service);
   testCase.files['first.service'] =
     '[Unit]\nDefaultDependencies=no\nBefore=sysinit.target\n[Service]\nType=oneshot\nExecStart=/bin/mkdir /run/ran\n';
   Object.assign(testCase.options, { wants: 'first.service', seconds: 120 });
+  return testCase;
+}
+
+/** The contestants take turns. Gives a function from a measure to each contestant's median. */
+async function boots(contestants, rounds, count, service, memoryScript = '') {
+  const testCase = { ...layeredCase(count, service), script: `ls /run/ran | wc -l; ${memoryScript}` };
   const results = Object.fromEntries(Object.keys(contestants).map((name) => [name, []]));
   for (let round = 0; round < rounds; round++) {
     for (const [name, manager] of Object.entries(contestants)) {

@@ -4,6 +4,7 @@ import { cpus } from 'node:os';
 import { handOver, planning } from './against-systemd.mjs';
 import { booting, memory, webStack } from './booting.mjs';
 import { busCalls } from './bus.mjs';
+import { costs } from './costs.mjs';
 import { images } from './images.mjs';
 import { journalFlood, logReading } from './journal.mjs';
 import { pictures } from './pictures.mjs';
@@ -15,6 +16,7 @@ import { stackStart } from './stack.mjs';
 const BENCHMARKS = {
   planning,
   booting,
+  costs,
   memory,
   webStack,
   handOver,
