@@ -100,6 +100,8 @@ export class ControlServer {
     let http: HttpServer | undefined;
     const serve: RequestListener = (request, response) => {
       const { socket } = request;
+      // Node's own header asks ICU for the local zone. Unless /etc/localtime is a link, ICU then opens every file of tzdata.
+      response.setHeader('Date', new Date().toUTCString());
       request.on('end', () => !response.writableEnded && clearTimeout(timers.get(socket)));
       response.on('finish', () => expect(socket));
       void exchange(this.target, admit, request, response, this.streams);
