@@ -46,7 +46,7 @@ async function writeChunks(entryPoints) {
   });
   const functions = new Map();
   for (const { path, text } of outputFiles) {
-    const { code } = await transform(withPlainExports(text), {
+    const { code } = await transform(withPlainImports(withPlainExports(text)), {
       ...commonJs,
       target: common.target,
       supported: { 'dynamic-import': false },
@@ -127,6 +127,13 @@ const withPlainExports = (chunk) =>
   chunk.replace(
     /^export \{([^}]*)\};\s*$(?![\s\S])/m,
     (_, names) => `module.exports = {${names.replace(/([\w$]+) as ([\w$]+)/g, '$2: $1')}};`,
+  );
+
+/** For the same reason an import can be copied into a variable. esbuild would look it up in its chunk's exports at each use. */
+const withPlainImports = (chunk) =>
+  chunk.replace(
+    /^import \{([^}]*)\} from ("\.\/[^"]*");$/gm,
+    (_, names, from) => `var {${names.replace(/([\w$]+) as ([\w$]+)/g, '$1: $2')}} = require(${from});`,
   );
 
 const executable = async (path, entry) =>
