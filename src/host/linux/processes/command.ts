@@ -26,8 +26,8 @@ export interface CommandState {
   hasTerminal?: boolean;
   pid?: number;
   keeper?: number;
-  /** The processes whose exit the unit waits for, by their pids. */
-  followed?: Record<number, ProcessId>;
+  /** The processes whose exit the unit waits for. With pids as an object's keys, V8 would make an array as long as the highest. */
+  awaited?: readonly { readonly pid: number; readonly id: ProcessId }[];
   /** The orders of the last step that had any. A new manager sends them again, and the keeper passes over those that it knows. */
   orders?: readonly Order[];
   /** Until the exec: what the failure of a step means, from each index on. */
@@ -108,10 +108,9 @@ export class Command implements ChannelUser {
 
   /** Says whether the process is one of this command's. */
   signal(id: ProcessId, signal: number): boolean {
-    const { pid, followed = {} } = this.state;
-    const found =
-      pid === undefined && id === this.state.id ? 0 : Object.keys(followed).find((key) => followed[Number(key)] === id);
-    if (found !== undefined) this.order(MESSAGE.signal, Number(found), signal);
+    const { pid, awaited } = this.state;
+    const found = pid === undefined && id === this.state.id ? 0 : awaited?.find((each) => each.id === id)?.pid;
+    if (found !== undefined) this.order(MESSAGE.signal, found, signal);
     return found !== undefined;
   }
 
@@ -120,7 +119,7 @@ export class Command implements ChannelUser {
   }
 
   follow(pid: number, id: ProcessId): void {
-    this.state.followed = { ...this.state.followed, [pid]: id };
+    this.state.awaited = [...(this.state.awaited ?? []).filter((each) => each.pid !== pid), { pid, id }];
     if (pid !== this.state.pid) this.order(MESSAGE.watch, pid);
     this.owner.save();
   }
@@ -152,12 +151,12 @@ export class Command implements ChannelUser {
   }
 
   lost(): void {
-    const { pid, followed = {} } = this.state;
+    const { pid, awaited = [] } = this.state;
     if (pid === undefined) this.fail('its keeper ended before it could start the process');
     else
       this.owner.exited(
         this,
-        Object.values(followed).map((id) => [id, { kind: 'killed', signal: SIGNAL.KILL }]),
+        awaited.map(({ id }) => [id, { kind: 'killed', signal: SIGNAL.KILL }]),
         true,
       );
   }
@@ -167,7 +166,7 @@ export class Command implements ChannelUser {
     owner.save();
     switch (kind) {
       case MESSAGE.forked:
-        Object.assign(state, { pid, keeper: a, followed: { [pid]: state.id } });
+        Object.assign(state, { pid, keeper: a, awaited: [{ pid, id: state.id }] });
         owner.forked(this, pid);
         break;
       case MESSAGE.stepFailed:
@@ -235,10 +234,10 @@ export class Command implements ChannelUser {
       signal === 0
         ? { kind: 'exited', code: (status >> 8) & 0xff, failure: pid === state.pid ? state.failure : undefined }
         : { kind: status & 0x80 ? 'dumped' : 'killed', signal };
-    if (!isLast && state.followed?.[pid] === undefined) return;
+    if (!isLast && !state.awaited?.some((each) => each.pid === pid)) return;
     owner.flush(this);
-    const { [pid]: id, ...others } = state.followed ?? {};
-    state.followed = others;
+    const id = state.awaited?.find((each) => each.pid === pid)?.id;
+    state.awaited = state.awaited?.filter((each) => each.pid !== pid);
     // A keeper can become the leader of a session only once.
     if (isLast && state.hasTerminal) this.channel?.close();
     else if (isLast && this.channel) owner.spawner.takeBack(this.channel);
