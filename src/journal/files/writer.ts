@@ -221,7 +221,7 @@ export class FileWriter {
    * the direct writes in place of calls.
    */
   private link(entry: number, items: readonly Data[]): void {
-    const { arena } = this;
+    const { arena, pages } = this;
     const { saved } = arena;
     let low = 0;
     let high = 0;
@@ -229,18 +229,21 @@ export class FileWriter {
     for (let index = 0; index < items.length; index++, at += 4) {
       const data = items[index] as Data;
       const { words } = arena;
+      const { slot } = data;
       words[at] = data.offset;
       words[at + 2] = data.low;
       words[at + 3] = data.high;
       low ^= data.low;
       high ^= data.high;
       if (data.entries++ === 0) arena.set(data.offset + DATA.firstEntry, entry);
-      else if (data.slot < saved || data.slot === data.limit) this.push(data, entry);
+      else if (slot === data.limit) this.push(data, entry);
       else {
-        words[(data.slot - saved) >> 2] = entry;
-        data.slot += OFFSET_BYTES;
+        if (slot < saved) pages.setWord(slot, entry);
+        else words[(slot - saved) >> 2] = entry;
+        data.slot = slot + OFFSET_BYTES;
       }
-      if (!data.isChanged) this.changed.push(data);
+      if (data.isChanged) continue;
+      this.changed.push(data);
       data.isChanged = true;
     }
     arena.set(entry + ENTRY.hash, low);
