@@ -41,7 +41,7 @@ export interface UnitSource {
 
 /** What the front ends ask of a host. The simulated one provides it too. */
 export interface ControlHost
-  extends Pick<Host, 'clock' | 'identity' | 'newInvocationId' | 'files' | 'descriptors' | 'hardware'> {
+  extends Pick<Host, 'clock' | 'identity' | 'newInvocationId' | 'files' | 'descriptors' | 'hardware' | 'cgroupRoot'> {
   /** The users that DynamicUser= has made up, by name. */
   readonly dynamicUsers: ReadonlyMap<string, { readonly uid: number }>;
   removeTree(path: string): Promise<void>;

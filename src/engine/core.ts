@@ -125,6 +125,7 @@ export class Core implements ReactionContext, Situation {
         machine.step(() => machine.kind.reconfigured?.(machine));
         this.followBus(machine);
       }
+      this.updateLimits();
     });
   }
 
@@ -164,6 +165,10 @@ export class Core implements ReactionContext, Situation {
 
   get isShuttingDown(): boolean {
     return this.record.ending !== undefined;
+  }
+
+  get isStartup(): boolean {
+    return this.record.phase !== 'up';
   }
 
   get state(): SystemState {
@@ -221,7 +226,22 @@ export class Core implements ReactionContext, Situation {
       this.registry.switchTo(units, keepsLoaded, except);
       this.queue.rewire();
       this.reactions.graphChanged();
+      this.updateLimits();
     });
+  }
+
+  /** Brings each cgroup in line with its unit, for when the units or the phase have changed. */
+  updateLimits(): void {
+    if (this.host.cgroupRoot === undefined) return;
+    groupOf(this.machine('init.scope'));
+    for (const machine of [...this.registry.machines.values()]) {
+      const { name, unit } = machine;
+      // Nothing starts these, so nothing else gives them a group.
+      if (isPerpetual(name) && unit.type === 'slice') groupOf(machine);
+      // A unit whose file has gone keeps the limits that it was started with.
+      if (unit.loadState === 'loaded' && (machine.group?.cgroup || name === 'init.scope'))
+        machine.step(() => machine.group?.updateLimits());
+    }
   }
 
   rerunJob(name: string): boolean {
@@ -276,6 +296,7 @@ export class Core implements ReactionContext, Situation {
       if (!ending) this.update({ ending: { reason, forced: [] }, phase: 'stopping' });
       if (!ending) this.notice(undefined, 'note', `shutting down: ${reason.cause}`);
       this.announce();
+      this.updateLimits();
       // Whatever keeps the ordered way down from being planned, `idle` still ends the manager.
       this.loop.defer(() => this.queue.jobs.size === 0 && this.idle());
       const made = isLastStep ? undefined : this.planShutdown(request);
@@ -304,7 +325,10 @@ export class Core implements ReactionContext, Situation {
   }
 
   private idle(): void {
-    if (this.record.phase === 'starting') this.update({ phase: 'up' });
+    if (this.record.phase === 'starting') {
+      this.update({ phase: 'up' });
+      this.updateLimits();
+    }
     for (const name of [...this.idleWaiters.keys()].sort()) this.idleWaiters.get(name)?.();
     if (this.record.ending) this.stopWhatIsLeft();
     this.announce();

@@ -3,7 +3,8 @@
 // A method that cannot do its work throws a BootwaveError that names the cause.
 
 import type { Cancel } from '../base/cancel.js';
-import type { ProcessInfo } from '../base/process.js';
+import type { ProcessInfo, Usage } from '../base/process.js';
+import type { Placed } from '../unit/cgroup-files.js';
 import type { ExecCommand } from '../unit/command-line.js';
 import type { Condition } from '../unit/conditions.js';
 import type { Probe } from '../unit/probe.js';
@@ -20,6 +21,8 @@ export interface Host {
   readonly descriptors: HostDescriptors;
   /** Only the host of a whole machine has it. */
   readonly hardware?: HostHardware;
+  /** The root of the manager's cgroup tree, which is '' for the topmost cgroup. Undefined where it has no tree. */
+  readonly cgroupRoot?: string;
   /** The same on one machine from boot to boot, and different on another. */
   readonly identity: string;
   /** 32 hexadecimal digits. */
@@ -69,18 +72,41 @@ export interface Clock {
   onJump(callback: () => void): Cancel;
 }
 
-/** All the processes of one unit, however they detach: what a cgroup is to systemd. */
+export type FreezerState = 'running' | 'freezing' | 'frozen';
+
+/** A unit's cgroup. */
+export interface ControlGroup {
+  /** As /proc/PID/cgroup gives it. */
+  readonly path: string;
+  readonly freezerState: FreezerState;
+  /** One of its files. Empty where it has no such file. */
+  read(file: string): string;
+  /** Settles once all its processes stand still. */
+  freeze(): Promise<void>;
+  thaw(): void;
+}
+
+/** All the processes of one unit, however they detach. Where the unit has a cgroup, they are those in it. */
 export interface ProcessGroup {
   /** True once nothing is left. Already up to date when `exited` is called. */
   readonly empty: boolean;
+  /** Processes that it has started still run, although they may have moved to another unit's cgroup. Closing it would kill them. */
+  readonly hasOffspring: boolean;
+  readonly cgroup?: ControlGroup;
+  /** Makes a slice's cgroup. Any other unit gets its own with its first process. */
+  confine(): void;
+  /** Applies the unit's limits as they are now, and gives those that cannot be applied. */
+  updateLimits(): readonly { readonly settings: readonly string[]; readonly reason: string }[];
+  /** Undefined where nothing has been counted. */
+  usage(): Usage | undefined;
   /** A reload can give the unit another name. */
   rename(unit: string): void;
   /** Does not throw: a failure comes back through `exited`. */
   spawn(launch: Launch): ProcessId;
   /** Follows a process that the group's own processes made. Undefined unless it is alive and in this group. */
   adopt(pid: number): ProcessId | undefined;
-  /** Takes in a process that someone else has started, with all that it starts from now on. */
-  attach(pid: number): void;
+  /** Takes in a process that someone else has started, with all that it starts from now on. `subgroup` is a path below its cgroup. */
+  attach(pid: number, subgroup?: string): void;
   /** Held back until the process exists, and dropped once it has gone: it never reaches a reused id. */
   signal(process: ProcessId, signal: number): void;
   /** The process id in a PID file; undefined while the file is missing or empty. Throws if it is unsafe or garbled. */
@@ -116,6 +142,8 @@ export type ProbeAnswer = { readonly kind: 'holds' } | { readonly kind: 'fails' 
 export interface GroupListener {
   /** The unit as it is now. */
   unit(): Unit;
+  /** The same with its slices. */
+  placed(): Placed;
   /** Asked for a process that an earlier manager had spawned, and that never came to be. Undefined where none waits for it. */
   launchOf(process: ProcessId): Launch | undefined;
   /** The process exists. Comes first, even if set-up then fails; only `unstarted` skips it, and a signal that ends the command before its user is looked up. */
@@ -125,6 +153,10 @@ export interface GroupListener {
   exited(process: ProcessId, exit: Exit): void;
   /** The last process has gone. Comes after that process's own `exited`. */
   emptied(): void;
+  /** The last process that had moved to another unit's cgroup has gone. */
+  freed(): void;
+  /** The kernel has killed one of its processes for lack of memory. Comes before that process's `exited`. */
+  outOfMemory(): void;
   /** A message from one of the group's processes. One sent before an exit arrives before that exit. */
   notified(message: Notification): void;
   /** Settings that could not be applied to a process that runs all the same. */

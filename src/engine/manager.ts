@@ -1,6 +1,6 @@
 import type { Cancel } from '../base/cancel.js';
 import { BootwaveError } from '../base/errors.js';
-import type { ProcessInfo } from '../base/process.js';
+import type { ProcessInfo, Usage } from '../base/process.js';
 import type { Graph, UnitProvider } from '../graph/types.js';
 import { isDown } from '../plan/job-types.js';
 import { bootRequest, plan } from '../plan/plan.js';
@@ -9,6 +9,7 @@ import { compareNames, isTemplate, WITH_PROCESSES, withInstance } from '../unit/
 import type { Unit } from '../unit/unit.js';
 import { isPerpetual } from '../unit/unit.js';
 import { Core, type CoreOptions } from './core.js';
+import type { ControlGroup } from './host.js';
 import { type HoldStep, type HoldTable, inLockstep } from './jobs/holds.js';
 import type { Job } from './jobs/job.js';
 import { DONE, forgetStarts, resetFailed } from './jobs/perform.js';
@@ -254,6 +255,16 @@ export class Manager {
     return this.core.machine(this.concrete(name).name).group?.processes() ?? [];
   }
 
+  /** By the unit's real name. */
+  usageOf(name: string): Usage | undefined {
+    return this.core.registry.machines.get(name)?.group?.usage();
+  }
+
+  /** By the unit's real name. Undefined while it has none. */
+  cgroupOf(name: string): ControlGroup | undefined {
+    return this.core.registry.machines.get(name)?.group?.cgroup;
+  }
+
   /** By the unit's real name. Undefined for one that nothing has used yet. */
   historyOf(name: string): UnitHistory | undefined {
     return this.core.registry.machines.get(name);
@@ -301,11 +312,13 @@ export class Manager {
     for (const pid of pids) groupOf(machine).attach(pid);
   }
 
-  attach(name: string, pids: readonly number[]): void {
+  /** Only a scope, or a unit with a cgroup, can take processes in. */
+  attach(name: string, pids: readonly number[], subgroup?: string): void {
     const machine = this.core.registry.machines.get(name);
-    if (machine?.state.kind !== 'scope' || (isDown(machine.activeState) && !this.jobOf(name)))
+    const canTake = machine?.state.kind === 'scope' || machine?.group?.cgroup;
+    if (!machine || !canTake || (isDown(machine.activeState) && !this.jobOf(name)))
       throw new BootwaveError(`${name} is not a scope that is running`, 2);
-    for (const pid of pids) groupOf(machine).attach(pid);
+    for (const pid of pids) groupOf(machine).attach(pid, subgroup);
   }
 
   /** For a scope that is up. Its controller is no longer asked to stop it. */

@@ -154,8 +154,7 @@ export class Registry {
   private isInUse(machine: Machine): boolean {
     const { activeState, unit, group, name } = machine;
     // A scope that is down lets its processes go.
-    const holdsResources =
-      (group?.empty === false && unit.type !== 'scope') || machine.kind.holdsDescriptors?.(machine);
+    const holdsResources = (group?.hasOffspring && unit.type !== 'scope') || machine.kind.holdsDescriptors?.(machine);
     const showsFailure = activeState === 'failed' && unit.unit.CollectMode === 'inactive';
     return !isDown(activeState) || showsFailure || holdsResources || this.hasJob(name);
   }

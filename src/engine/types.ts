@@ -16,6 +16,7 @@ export type UnitResult =
   | 'timeout'
   | 'watchdog'
   | 'protocol'
+  | 'oom-kill'
   | 'resources'
   | 'exec-condition'
   | 'start-limit-hit'

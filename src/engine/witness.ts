@@ -17,7 +17,7 @@ export type Incident =
     }
   /** The unit is still in the state whose time ran out. */
   | { readonly kind: 'timeout' | 'watchdog'; readonly cause: string | undefined }
-  | { readonly kind: 'start-refused' }
+  | { readonly kind: 'start-refused' | 'out-of-memory' }
   | { readonly kind: 'restart-scheduled'; readonly restarts: number };
 
 /** A unit as it is at the moment of the call. */

@@ -1,13 +1,15 @@
 // The default and implicit dependencies that follow from one unit's own settings.
+
 import { posix } from 'node:path';
 import type { DependencyKind } from '../unit/dependency.js';
 import { DIRECTORY_KINDS } from '../unit/directives/exec.js';
 import { MountOptions } from '../unit/mount-options.js';
-import { escapeName, escapePath, instanceOf, isDevicePath, nameForPath, prefixOf, stemOf } from '../unit/names.js';
+import { escapePath, isDevicePath, nameForPath, stemOf } from '../unit/names.js';
 import { streamsOf } from '../unit/streams.js';
 import {
   acceptsEach,
   type ExecutingUnit,
+  isExtrinsic,
   isPerpetual,
   type MountUnit,
   mountPointOf,
@@ -21,6 +23,7 @@ import {
   type Unit,
 } from '../unit/unit.js';
 import type { Rule } from './rules.js';
+import { parentSlice, sliceOf } from './slices.js';
 
 /** `key` names the setting that brings the rule into play. */
 export interface EdgeSink {
@@ -79,7 +82,7 @@ export function addImpliedEdges(unit: Unit, sink: EdgeSink): void {
       swap(unit, sink);
       break;
     case 'slice':
-      if (unit.name !== '-.slice') sink.always(NEEDS, `${/^(.+)-/.exec(stemOf(unit.name))?.[1] ?? '-'}.slice`, 'slice');
+      if (unit.name !== '-.slice') sink.always(NEEDS, parentSlice(unit.name), 'slice');
       sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
       break;
     case 'target':
@@ -136,8 +139,6 @@ function earlyTrigger({ isUsers }: Unit, target: string, sink: EdgeSink): void {
   sink.byDefault(ENDS_AT, 'shutdown.target', 'stops-at-shutdown');
 }
 
-const isExtrinsic = (unit: MountUnit): boolean => new MountOptions(unit.mount.Options).isExtrinsic(mountPointOf(unit));
-
 function mount(unit: MountUnit, sink: EdgeSink): void {
   const { What = '', Type } = unit.mount;
   const where = mountPointOf(unit);
@@ -184,14 +185,6 @@ function device({ rules }: Unit, path: string, kinds: readonly DependencyKind[],
   sink.always(kinds, nameForPath(path, 'device'), 'device', 'What');
   if (path.startsWith('/dev/') && rules.devicesHaveBlockTargets)
     sink.always(AFTER, `blockdev@${escapePath(path)}.target`, 'device', 'What');
-}
-
-/** The slice that a unit's processes are in. */
-export function sliceOf(unit: ExecutingUnit | ScopeUnit): string {
-  const top = unit.isUsers ? 'app' : 'system';
-  if (unit.resources.Slice) return unit.resources.Slice;
-  if (instanceOf(unit.name)) return `${top}-${escapeName(prefixOf(unit.name))}.slice`;
-  return unit.type === 'mount' && isExtrinsic(unit) ? '-.slice' : `${top}.slice`;
 }
 
 function slice(unit: ExecutingUnit | ScopeUnit, sink: EdgeSink): void {

@@ -26,6 +26,7 @@ const ID = {
   processExited: 'MESSAGE_ID=98e322203f7a4ed290d09fe03c09fe15',
   spawnFailed: 'MESSAGE_ID=641257651c1b4ec9a8624d7a40a9e1e7',
   restartScheduled: 'MESSAGE_ID=5eb03494b6584870a536b337290809b3',
+  outOfMemory: 'MESSAGE_ID=fe6faa94e7774663a0da52717891d8ef',
   bootFinished: 'MESSAGE_ID=b07a249cd024414a82dd00cd181378ff',
 };
 
@@ -105,6 +106,11 @@ export class UnitLines {
         break;
       case 'start-refused':
         this.about(subject, LEVEL.warning, 'Start request repeated too quickly.');
+        break;
+      case 'out-of-memory':
+        this.about(subject, LEVEL.notice, 'A process of this unit has been killed by the OOM killer.', [
+          ID.outOfMemory,
+        ]);
         break;
       case 'restart-scheduled':
         this.about(subject, LEVEL.info, `Scheduled restart job, restart counter is at ${what.restarts}.`, [

@@ -24,6 +24,8 @@ export interface Addon {
   receive(socket: number, buffer: Buffer, flags: number): Datagram | number;
   /** Maps the start of a file for as long as the process lasts. */
   mapShared(fd: number, bytes: number): ArrayBuffer | number;
+  /** Holds for as long as the buffer does. */
+  addressOf(bytes: Buffer): number;
   checksum(bytes: Buffer, sumSoFar: number): number;
   /** Replaces this process. It takes the program's path and its further arguments, each with a NUL after it. */
   execute(words: Buffer): number;

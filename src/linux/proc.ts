@@ -43,6 +43,9 @@ function childrenOf(pid: number): number[] {
   );
 }
 
+export const commandOf = (pid: number): string =>
+  readProc(`/proc/${pid}/cmdline`).slice(0, 4096).replaceAll('\0', ' ').trim();
+
 export function descendantsOf(roots: readonly number[]): ProcessInfo[] {
   const found: ProcessInfo[] = [];
   const parents = [...roots];
@@ -50,11 +53,7 @@ export function descendantsOf(roots: readonly number[]): ProcessInfo[] {
     for (const pid of childrenOf(parent)) {
       if (parentOf(pid) === undefined) continue;
       parents.push(pid);
-      found.push({
-        pid,
-        parent,
-        command: readProc(`/proc/${pid}/cmdline`).slice(0, 4096).replaceAll('\0', ' ').trim(),
-      });
+      found.push({ pid, parent, command: commandOf(pid) });
     }
   }
   return found;

@@ -1,14 +1,6 @@
-// What a set of processes uses, summed from /proc. It stands in for the counters of a cgroup.
+// What a set of processes uses, summed from /proc. It stands in for the counters of a cgroup, where a unit has none.
+import type { Usage } from '../base/process.js';
 import { readProc } from './proc.js';
-
-export interface Usage {
-  /** Resident memory. A page that several of the processes share counts once for each. */
-  readonly memoryBytes: number;
-  /** Threads, as the kernel's task counter has it. */
-  readonly tasks: number;
-  /** Of the live processes, and of the children that they have waited for. */
-  readonly cpuNanoseconds: number;
-}
 
 /** /proc counts CPU time in hundredths of a second on both x64 and arm64. */
 const NANOSECONDS_PER_TICK = 1e7;
@@ -21,7 +13,10 @@ export function statFields(pid: number): string[] {
   return stat === '' ? [] : stat.slice(stat.lastIndexOf(')') + 2).split(' ');
 }
 
-/** A process that ends meanwhile counts as nothing. */
+/**
+ * Memory is the resident memory, in which a page that several of the processes share counts once for each. CPU time is that of
+ * the live processes and of the children that they have waited for. A process that ends meanwhile counts as nothing.
+ */
 export function usageOf(processes: readonly { readonly pid: number }[]): Usage {
   const usage = { memoryBytes: 0, tasks: 0, cpuNanoseconds: 0 };
   for (const { pid } of processes) {

@@ -18,6 +18,8 @@ export interface Configured {
   readonly environment: Map<string, string>;
 }
 
+const USUAL_TASKS_MAX = '15%';
+
 type Warn = (message: string) => void;
 type Variables = Iterable<readonly [string, string]>;
 
@@ -76,8 +78,9 @@ export class Configuration {
     );
   }
 
-  applyTo(unit: Unit): Unit {
-    return withSystemConf(unit, this.conf);
+  /** @param hasCgroups Without them nothing bounds a unit's tasks, so systemd's usual bound is not claimed either. */
+  applyTo(unit: Unit, hasCgroups: boolean): Unit {
+    return withSystemConf(unit, hasCgroups ? { DefaultTasksMax: USUAL_TASKS_MAX, ...this.conf } : this.conf);
   }
 
   private read(warn: Warn): SystemConf {

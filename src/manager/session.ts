@@ -164,7 +164,7 @@ export class Session implements Stage {
       records,
       (path) => this.host.files.isMounted(path),
       () => this.configure(),
-      (unit) => configuration?.applyTo(unit) ?? unit,
+      (unit) => configuration?.applyTo(unit, this.host.cgroupRoot !== undefined) ?? unit,
     );
     this.server = new ControlServer(this, lasting);
     this.busApi = new BusFront(this, this.host.poller, () => role.servesLogins?.(this) ?? false);

@@ -4,6 +4,7 @@ import type { Diagnostic } from './diagnostic.js';
 import { withPlace } from './diagnostic.js';
 import type { Settings } from './directives/row.js';
 import type { GROUPS, Group } from './directives/table.js';
+import { MountOptions } from './mount-options.js';
 import { prefixOf, stemOf, unescapePath } from './names.js';
 import type { Assignment, KeptFile } from './syntax.js';
 import type { VersionRules } from './version-rules.js';
@@ -55,10 +56,13 @@ export type TimerUnit = UnitOf<'timer', 'timer'>;
 export type PathUnit = UnitOf<'path', 'path'>;
 export type AutomountUnit = UnitOf<'automount', 'automount'>;
 export type ScopeUnit = UnitOf<'scope', 'scope' | 'kill' | 'resources'>;
-type PlainUnit = UnitOf<'target' | 'slice' | 'device'>;
+type SliceUnit = UnitOf<'slice', 'resources'>;
+type PlainUnit = UnitOf<'target' | 'device'>;
 
 export type ExecutingUnit = ServiceUnit | SocketUnit | MountUnit | SwapUnit;
-export type Unit = ExecutingUnit | TimerUnit | PathUnit | AutomountUnit | ScopeUnit | PlainUnit;
+/** The units that can have a cgroup. */
+export type ResourceUnit = ExecutingUnit | ScopeUnit | SliceUnit;
+export type Unit = ResourceUnit | TimerUnit | PathUnit | AutomountUnit | PlainUnit;
 
 // What follows from a unit's settings where they leave it open.
 
@@ -86,6 +90,16 @@ export const mountPointOf = (unit: MountUnit | AutomountUnit): string =>
   (unit.type === 'mount' ? unit.mount.Where : unit.automount.Where) ?? unescapePath(stemOf(unit.name));
 
 export const swapPathOf = (unit: SwapUnit): string => unit.swap.What ?? unescapePath(stemOf(unit.name));
+
+export const isExtrinsic = (unit: MountUnit): boolean =>
+  new MountOptions(unit.mount.Options).isExtrinsic(mountPointOf(unit));
+
+/** What follows when the kernel kills one of its processes for lack of memory. A delegated unit looks after that itself. */
+export function oomPolicyOf(unit: Unit): NonNullable<ServiceUnit['service']['OOMPolicy']> {
+  if (unit.type === 'service') return unit.service.OOMPolicy ?? (unit.resources.Delegate ? 'continue' : 'stop');
+  if (unit.type !== 'scope') return 'continue';
+  return unit.scope.OOMPolicy ?? (unit.resources.Delegate || !unit.rules.scopesStopOnOom ? 'continue' : 'stop');
+}
 
 /** Whether a socket starts an instance for each connection, and so no single service. */
 export const acceptsEach = ({ socket }: SocketUnit): boolean =>

@@ -91,6 +91,10 @@ export function rulesFor(known?: number) {
     namesNotifiedReload: since(253),
     /** PAMName= opens a session for root where there is no User=, and earlier does nothing then. */
     pamNeedsNoUser: since(257),
+    /** MemoryLimit=, CPUShares= and BlockIO…= stand for their successors in a cgroup v2 tree. Later versions ignore them. */
+    translatesVersion1Limits: !since(258),
+    /** A scope with no OOMPolicy= gets the manager's default, and earlier goes on. */
+    scopesStopOnOom: since(253),
     /** $USER is set without User= too. */
     alwaysSetsUser: since(255),
     /** A user's units keep their state and logs in ~/.local/state, and earlier in ~/.config. */

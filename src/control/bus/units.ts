@@ -12,7 +12,7 @@ import { SIGNAL } from '../../unit/signals.js';
 import type { Unit } from '../../unit/unit.js';
 import type { Verb } from '../api.js';
 import { clean } from '../clean.js';
-import { processesOf } from '../properties/of-execution.js';
+import { processesOf } from '../properties/of-resources.js';
 import { LOAD_ERRORS, loadErrorText } from '../properties/of-unit.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';
 import { unitProperties } from '../properties/table.js';

@@ -1,4 +1,4 @@
-// The properties of the units that have processes: how those are set up, and what they use.
+// The properties of the units that have processes: how those are set up.
 
 import { statSync } from 'node:fs';
 import { NONE } from '../../base/lists.js';
@@ -9,7 +9,6 @@ import { cpusOf, nodesOf, policyOf } from '../../host/numa.js';
 import { readProc } from '../../linux/proc.js';
 import { CLONE, ERRNO } from '../../linux/syscall.js';
 import { callsIn } from '../../linux/syscall-sets.js';
-import { isDown } from '../../plan/job-types.js';
 import type { ExecCommand } from '../../unit/command-line.js';
 import { DIRECTORY_KINDS } from '../../unit/directives/exec.js';
 import {
@@ -25,10 +24,9 @@ import {
   secureBits,
 } from '../../unit/directives/exec-values.js';
 import { bitMask, NUMA_POLICIES } from '../../unit/directives/process-values.js';
-import { stemOf } from '../../unit/names.js';
 import { streamsOf } from '../../unit/streams.js';
 import type { ExecutingUnit } from '../../unit/unit.js';
-import { microseconds, onKernelClock, type Readers, UnitView } from './view.js';
+import { microseconds, onKernelClock, type Readers, type UnitView } from './view.js';
 
 type View = UnitView<ExecutingUnit>;
 
@@ -115,7 +113,7 @@ function allowedNamespaces(lines: readonly FilterLine[]): number | undefined {
   return allowed.reduce((flags, [, flag]) => flags | flag, 0);
 }
 
-const maskOf = (numbers: readonly number[]): Uint8Array | undefined =>
+export const maskOf = (numbers: readonly number[]): Uint8Array | undefined =>
   numbers.length > 0 ? bitMask(numbers) : undefined;
 
 /** /proc gives a process's folder to the user and group that it runs as. */
@@ -195,52 +193,4 @@ export const OF_EXECUTION: Readers<View> = {
   BindReadOnlyPaths: ({ unit }) => listed(unit.exec.BindReadOnlyPaths, bindPath),
   TemporaryFileSystem: ({ unit }) => listed(unit.exec.TemporaryFileSystem, ({ path, options }) => [path, options]),
   RestartKillSignal: ({ unit: { kill } }) => kill.RestartKillSignal ?? kill.KillSignal,
-};
-
-/** The graph adds the edge to a unit's own slice after those that its file has. */
-const sliceOf = ({ target, unit }: UnitView): string | undefined =>
-  unit.name === '-.slice'
-    ? undefined
-    : target.manager.graph.neighbours(unit.name, 'Requires').findLast((name) => name.endsWith('.slice'));
-
-/**
- * The path that the unit's cgroup would have under systemd. There is no such cgroup, but `systemctl status` lists a unit's
- * processes only where it has a path.
- */
-function controlGroupOf(view: UnitView): string {
-  const { name, type } = view.unit;
-  const words = stemOf(type === 'slice' ? name : (sliceOf(view) ?? '-.slice'))
-    .split('-')
-    .filter(Boolean);
-  const slices = words.map((_, index) => `${words.slice(0, index + 1).join('-')}.slice`);
-  return `/${[...slices, ...(type === 'slice' ? [] : [name])].join('/')}`;
-}
-
-/** A slice has those of every unit in it, at any depth. */
-export function processesOf(view: UnitView): [controlGroup: string, pid: number, command: string][] {
-  const { target, unit, isPrivileged, history } = view;
-  if (unit.type !== 'slice')
-    return history
-      ? target.manager.processes(unit.name).map(({ pid, command }) => [controlGroupOf(view), pid, command])
-      : [];
-  const { graph } = target.manager;
-  return graph
-    .neighbours(unit.name, 'RequiredBy')
-    .flatMap((name) => graph.get(name) ?? [])
-    .map((member) => new UnitView(target, member, isPrivileged))
-    .filter((member) => sliceOf(member) === unit.name)
-    .flatMap(processesOf);
-}
-
-export const OF_RESOURCES: Readers<UnitView> = {
-  Slice: sliceOf,
-  ControlGroup: (view) => (isDown(view.status.activeState) ? '' : controlGroupOf(view)),
-  DelegateControllers: ({ unit }) => ('resources' in unit ? unit.resources.Delegate : undefined),
-  MemoryCurrent: ({ usage }) => usage?.memoryBytes,
-  TasksCurrent: ({ usage }) => usage?.tasks,
-  CPUUsageNSec: ({ usage }) => usage?.cpuNanoseconds,
-  CPUQuotaPerSecUSec: ({ unit }) =>
-    'resources' in unit && unit.resources.CPUQuota
-      ? Math.round(Number.parseFloat(unit.resources.CPUQuota) * 1e4)
-      : undefined,
 };

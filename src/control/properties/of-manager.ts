@@ -5,7 +5,7 @@ import { virtualization } from '../../host/conditions.js';
 import { thisSystem } from '../../load/disk.js';
 import { version } from '../../load/package.js';
 import { architecture } from '../../load/search/specifiers.js';
-import type { ServiceUnit, TimerUnit } from '../../unit/unit.js';
+import { oomPolicyOf, type ServiceUnit, type TimerUnit } from '../../unit/unit.js';
 import { jobState } from '../api.js';
 import { limitReaders } from './of-execution.js';
 import { activationDetails } from './of-unit.js';
@@ -83,6 +83,14 @@ export const OF_MANAGER: Readers<ManagerView> = {
     const most = blankService(view).resources.TasksMax;
     return typeof most === 'string' ? shareOf('TasksMax', most) : most;
   },
+  ...Object.fromEntries(
+    (['CPU', 'Memory', 'Tasks', 'IO', 'IP'] as const).map((what) => [
+      `Default${what}Accounting`,
+      (view: ManagerView) => blankService(view).resources[`${what}Accounting`],
+    ]),
+  ),
+  DefaultOOMPolicy: (view) => (view.target.host.cgroupRoot === undefined ? undefined : oomPolicyOf(blankService(view))),
+  ControlGroup: ({ target }) => target.host.cgroupRoot,
   DefaultOOMScoreAdjust: (view) => blankService(view).exec.OOMScoreAdjust,
   CtrlAltDelBurstAction: () => 'none',
 };

@@ -1,9 +1,9 @@
 // The properties that only repeat a setting. They follow from the table of directives and the property's type.
-import { totalmem } from 'node:os';
 import { NONE } from '../../base/lists.js';
 import type { Value } from '../../dbus/types.js';
-import { readProc } from '../../linux/proc.js';
+import { THIS_MACHINE } from '../../linux/cgroups/measures.js';
 import { readBoolean } from '../../unit/booleans.js';
+import type { Share } from '../../unit/directives/resource-values.js';
 import { type Directive, directivesOf, type Group, type SectionName } from '../../unit/directives/table.js';
 import { byteSize } from '../../unit/directives/values.js';
 import { parseTimeSpan } from '../../unit/time-span.js';
@@ -71,10 +71,8 @@ function wordFor(value: unknown): string {
 }
 
 /** A limit such as `25%`, of the machine's memory or of its process ids. */
-export function shareOf(name: string, share: string): number {
-  const whole = name.includes('Memory') ? totalmem() : Number(readProc('/proc/sys/kernel/pid_max'));
-  return Math.floor((whole * Number.parseFloat(share)) / 100) || 0;
-}
+export const shareOf = (name: string, share: string): number =>
+  THIS_MACHINE.amountOf(share as Share, name.includes('Memory') ? 'memory' : 'pids') || 0;
 
 /** A setting that bootwave does not read has no parser, so it is given as far as its text has a simple form. */
 function fromText(text: string, { name, signature }: Declaration): Value | undefined {

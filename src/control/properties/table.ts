@@ -4,8 +4,9 @@ import type { Value } from '../../dbus/types.js';
 import { type Group, ownSection } from '../../unit/directives/table.js';
 import type { UnitType } from '../../unit/names.js';
 import { type Declaration, declarationsOf } from './catalogue.js';
-import { BEYOND_EXEC_SETTINGS, OF_EXECUTION, OF_RESOURCES } from './of-execution.js';
+import { BEYOND_EXEC_SETTINGS, OF_EXECUTION } from './of-execution.js';
 import { OF_JOB, OF_MANAGER } from './of-manager.js';
+import { OF_RESOURCES } from './of-resources.js';
 import { OF_TYPE } from './of-types.js';
 import { OF_UNIT } from './of-unit.js';
 import { settingReader } from './settings.js';
@@ -48,7 +49,7 @@ function tableOf<View>(
 function readersOf(owner: UnitType | 'unit'): Readers<UnitView> {
   if (owner === 'unit') return OF_UNIT;
   const runsCommands = ['service', 'socket', 'mount', 'swap'].includes(owner);
-  const common: Readers<UnitView> = { ...OF_RESOURCES, Result: ({ status }) => status.result };
+  const common = { ...OF_RESOURCES, Result: ({ status }) => status.result };
   // Each table is used only with units of its own type, which the type checker cannot follow.
   return { ...common, ...(runsCommands && OF_EXECUTION), ...OF_TYPE[owner] } as Readers<UnitView>;
 }

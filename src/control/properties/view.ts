@@ -1,10 +1,10 @@
 // What the properties are read from, for the length of one request.
 
+import type { Usage } from '../../base/process.js';
 import type { Value } from '../../dbus/types.js';
 import type { UnitHistory } from '../../engine/manager.js';
 import type { JobStatus, UnitStatus } from '../../engine/types.js';
 import type { Moment } from '../../engine/units/state.js';
-import { type Usage, usageOf } from '../../linux/usage.js';
 import { assignmentsOf, type Unit } from '../../unit/unit.js';
 import type { Controlled } from '../controlled.js';
 import { type FileFacts, fileFactsOf } from './unit-files.js';
@@ -50,12 +50,9 @@ export class UnitView<U extends Unit = Unit> {
     return this.knownStatus;
   }
 
-  /** Undefined for a unit with no process. */
+  /** Undefined where nothing has been counted. */
   get usage(): Usage | undefined {
-    if (!this.knownUsage) {
-      const processes = this.history ? this.target.manager.processes(this.unit.name) : [];
-      this.knownUsage = { value: processes.length > 0 ? usageOf(processes) : undefined };
-    }
+    this.knownUsage ??= { value: this.target.manager.usageOf(this.unit.name) };
     return this.knownUsage.value;
   }
 

@@ -2,7 +2,6 @@
 
 import type { UnitStatus } from '../../engine/types.js';
 import { listeningSockets, socketsOf } from '../../linux/listening.js';
-import { usageOf } from '../../linux/usage.js';
 import { portNamesOf } from '../../load/project/ports.js';
 import { isSurplus, replicaOf } from '../../load/project/replicas.js';
 import { isStartable } from '../../load/project/target.js';
@@ -77,7 +76,7 @@ function overview(
         ),
       ];
       const unique = new Map(ports.map((entry) => [`${entry.port}/${entry.protocol}`, entry]));
-      const { cpuNanoseconds, memoryBytes } = usageOf(processes);
+      const { cpuNanoseconds, memoryBytes } = (processes.length > 0 && manager.usageOf(status.name)) || {};
       const freePorts = (unit ? portNamesOf(unit) : []).flatMap(([, name]) => {
         const port = free?.get(name);
         return port === undefined ? [] : [[name, port] as const];

@@ -26,11 +26,14 @@ export function perform(type: JobType, machine: Machine): Progress {
     case 'restart':
       if (isDown(state)) return stopped(machine);
       if (machine.kind.isPassive) return failedIf(`a ${machine.unit.type} cannot be stopped`);
+      // A frozen process could neither take its signal nor run a command.
+      machine.group?.cgroup?.thaw();
       machine.kind.stop(machine);
       return 'running';
     case 'reload':
       if (state === 'reloading') return 'held';
       if (state !== 'active') return { result: 'invalid', cause: 'it is not active' };
+      machine.group?.cgroup?.thaw();
       return machine.kind.reload?.(machine) ? 'running' : DONE;
   }
 }

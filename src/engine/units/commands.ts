@@ -1,9 +1,10 @@
 // A unit's processes: starting its commands, and passing what becomes of them on to its table of substates.
 
+import { slicesOf } from '../../graph/slices.js';
 import { describeCommand, type ExecCommand } from '../../unit/command-line.js';
 import { SIGNAL } from '../../unit/signals.js';
-import type { ExecutingUnit } from '../../unit/unit.js';
-import { judge } from '../exits.js';
+import { type ExecutingUnit, oomPolicyOf, type ResourceUnit } from '../../unit/unit.js';
+import { judge, type Outcome } from '../exits.js';
 import type { CommandRole, Exit, Launch, ProcessGroup, ProcessId } from '../host.js';
 import type { Substate } from './kind.js';
 import type { Machine } from './machine.js';
@@ -13,6 +14,10 @@ import { type CommandRun, runKey } from './state.js';
 type Executing = Machine<ExecutingUnit>;
 
 const MOST_WARNINGS = 50;
+const OUT_OF_MEMORY: Outcome = {
+  result: 'oom-kill',
+  cause: 'the kernel killed one of its processes for lack of memory',
+};
 
 export const subjectOf = (role: CommandRole, command: ExecCommand): string =>
   `${role}=${describeCommand(command).slice(0, 200)}`;
@@ -21,6 +26,10 @@ export function groupOf(unit: Machine): ProcessGroup {
   const { kind, state, context } = unit;
   unit.group ??= context.host.groupOf(unit.name, {
     unit: () => unit.unit,
+    placed() {
+      const own = unit.unit as ResourceUnit;
+      return { unit: own, slices: slicesOf(own, (name) => context.graph.get(name)), isStartup: context.isStartup };
+    },
     launchOf(id) {
       const { role = 'ExecStart', command } =
         id === state.control?.id ? (state.phase as Phase) : id === state.main?.id ? { command: state.mainCommand } : {};
@@ -39,6 +48,12 @@ export function groupOf(unit: Machine): ProcessGroup {
     emptied: unit.guarded(() => {
       kind.emptied?.(unit);
       context.released(unit.name);
+    }),
+    freed: () => context.released(unit.name),
+    outOfMemory: unit.guarded(() => {
+      const policy = oomPolicyOf(unit.unit);
+      context.witness?.(unit, { kind: 'out-of-memory' });
+      if (policy !== 'continue') kind.outOfMemory?.(unit, policy, OUT_OF_MEMORY);
     }),
     notified: unit.guarded((message) => {
       if (kind.notified) kind.notified(unit, message);

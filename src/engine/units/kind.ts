@@ -109,5 +109,7 @@ export interface UnitKind<M extends HasState, Other = M> {
   mainEnded?(unit: M, exit: Exit): void;
   /** Its last process has gone. */
   emptied?(unit: M): void;
+  /** The kernel has killed one of its processes, and OOMPolicy= wants the others gone too. */
+  outOfMemory?(unit: M, policy: 'stop' | 'kill', outcome: Outcome): void;
   notified?(unit: M, message: Notification): void;
 }

@@ -8,7 +8,7 @@ import { MOUNT } from './mount.js';
 import { PATH } from './path.js';
 import { SCOPE } from './scope.js';
 import { SERVICE } from './service/service.js';
-import { EAGER_AUTOMOUNT, MARKER, PASSED_OVER, PERPETUAL } from './simple.js';
+import { EAGER_AUTOMOUNT, MARKER, PASSED_OVER, PERPETUAL, SLICE } from './simple.js';
 import { SOCKET } from './socket.js';
 import type { UnitState } from './state.js';
 import { SWAP } from './swap.js';
@@ -25,7 +25,7 @@ const KINDS: Readonly<Record<Unit['type'] | 'autofs' | 'perpetual' | 'passed-ove
   autofs: AUTOMOUNT,
   scope: SCOPE,
   target: MARKER,
-  slice: MARKER,
+  slice: SLICE,
   swap: SWAP,
   device: DEVICE,
   perpetual: PERPETUAL,

@@ -46,6 +46,8 @@ export interface MachineContext {
   readonly defaults: Defaults;
   readonly environment: ReadonlyMap<string, string>;
   readonly isShuttingDown: boolean;
+  /** The boot or the shutdown is under way. */
+  readonly isStartup: boolean;
   readonly witness: Witness | undefined;
   readonly project: ProjectRules | undefined;
   /** Loads the unit if need be. */

@@ -50,6 +50,10 @@ export const SCOPE: Kind<Scope> = {
   start: (scope) => scope.enter('running'),
   stop: (scope) => scope.activeState === 'active' && scope.enter('stop-sigterm'),
   emptied: (scope) => !isDown(scope.activeState) && scope.settle(),
+  outOfMemory(scope, policy, outcome) {
+    if (isDown(scope.activeState)) return;
+    scope.enter(policy === 'stop' && scope.activeState === 'active' ? 'stop-sigterm' : 'stop-sigkill', outcome);
+  },
   startAbandoned: ({ group }) => group?.close(),
   release: ({ group }) => group?.close(),
 

@@ -1,5 +1,6 @@
 // The unit types with no work of their own to do.
 import { stemOf } from '../../unit/names.js';
+import { groupOf } from './commands.js';
 import type { Kind } from './machine.js';
 
 const upIn = (subState: string): Kind => ({
@@ -8,8 +9,21 @@ const upIn = (subState: string): Kind => ({
   stop: (unit) => unit.settle(),
 });
 
-/** A target or a slice: starting it is all there is to it. */
+/** A target: starting it is all there is to it. */
 export const MARKER = upIn('active');
+
+/** A slice has its cgroup for as long as it is up. */
+export const SLICE: Kind = {
+  ...MARKER,
+  start(slice) {
+    groupOf(slice).confine();
+    slice.enter('active');
+  },
+  stop(slice) {
+    slice.group?.close();
+    slice.settle();
+  },
+};
 
 export const PERPETUAL: Kind = { ...MARKER, foundIn: () => 'active' };
 

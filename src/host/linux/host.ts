@@ -9,6 +9,7 @@ import type { OutputSink } from '../../journal/sender.js';
 import type { UserEntry } from '../../linux/accounts.js';
 import { Accounts } from '../../linux/accounts.js';
 import { native } from '../../linux/addon.js';
+import { ownStanding } from '../../linux/cgroups/ownership.js';
 import type { Lasting } from '../../linux/lasting/lasting.js';
 import { followLocalZone } from '../../linux/local-zone.js';
 import { Poller } from '../../linux/poller.js';
@@ -22,6 +23,7 @@ import { SIGNAL } from '../../unit/signals.js';
 import type { SystemSpecifiers } from '../../unit/specifiers.js';
 import type { ServiceUnit, SocketUnit, Unit } from '../../unit/unit.js';
 import { CONDITION_TESTS } from '../conditions.js';
+import { type CgroupTree, openTree } from './cgroups/tree.js';
 import { choresDone, doChore, REMOVING } from './exec/chores.js';
 import type { Setting } from './exec/run.js';
 import { LinuxBus } from './machine/bus.js';
@@ -31,7 +33,7 @@ import { surroundingsForGuest } from './probes/surroundings.js';
 import type { GroupState } from './processes/group.js';
 import { LinuxGroup } from './processes/group.js';
 import { deafListener, salvage } from './processes/salvage.js';
-import { Senders } from './processes/senders.js';
+import { Senders, type Whereabouts } from './processes/senders.js';
 import type { Shared } from './processes/shared.js';
 import { Spawner } from './processes/spawner.js';
 import { Terminals } from './processes/terminals.js';
@@ -82,6 +84,7 @@ export class LinuxHost implements Host {
   readonly terminals = new Terminals();
   /** The machine's role gives it, before there is an engine. */
   hardware: HostHardware | undefined;
+  private readonly cgroups: CgroupTree | undefined;
   private readonly shared: Shared<LinuxGroup>;
   /** The groups of an earlier manager that no unit has asked for yet. */
   private readonly unclaimed: Map<string, GroupState>;
@@ -106,8 +109,15 @@ export class LinuxHost implements Host {
     const learnIds = (): void => {
       for (const group of [...this.shared.groups.values()]) group.learnIds();
     };
-    this.senders = new Senders(keepers, learnIds, isSystem);
+    // A program that is its own manager has other work too, which must stay in the cgroup that it was given.
+    const cgroups = lasting.anchor
+      ? openTree(ownStanding(isSystem), lasting)
+      : 'it needs a cgroup, and only `bootwave boot`, `up` and `run` make those';
+    this.cgroups = typeof cgroups === 'string' ? undefined : cgroups;
+    this.senders = new Senders(keepers, learnIds, isSystem, this.cgroups && this.whereaboutsIn(this.cgroups));
     this.shared = {
+      cgroups,
+      unitByCgroup: (pid) => this.cgroups?.locate(pid)?.cgroup?.unit,
       senders: this.senders,
       terminals: this.terminals,
       poller: this.poller,
@@ -139,6 +149,10 @@ export class LinuxHost implements Host {
     return this.options.specifiers('m') ?? '';
   }
 
+  get cgroupRoot(): string | undefined {
+    return this.cgroups?.root;
+  }
+
   newInvocationId(): string {
     return randomHex(ID_BYTES);
   }
@@ -164,11 +178,13 @@ export class LinuxHost implements Host {
     for (const unit of [...this.unclaimed.keys()]) this.groupOf(unit, deafListener(stray)).save();
     lasting.inbox.replay(this.options.onError);
     for (const group of [...this.shared.groups.values()]) group.catchUp();
+    this.cgroups?.catchUp();
   }
 
   unitOf(pid: number): string | undefined {
     const { groups, keepers } = this.shared;
-    return ([...groups.values()].find((group) => group.hasAttached(pid)) ?? nearestAmong(pid, keepers)?.group)?.unit;
+    const attached = [...groups.values()].find((group) => group.hasAttached(pid));
+    return attached?.unit ?? this.shared.unitByCgroup(pid) ?? nearestAmong(pid, keepers)?.group.unit;
   }
 
   surroundingsOf(unit: ServiceUnit, managerEnvironment: ReadonlyMap<string, string>) {
@@ -195,6 +211,12 @@ export class LinuxHost implements Host {
   }
 
   listen(unit: SocketUnit, options: ListenOptions): readonly Listener[] {
+    const { resources, socket } = unit;
+    if (resources.IPAddressDeny.length > 0 && socket.ListenStream.some((address) => 'port' in address))
+      options.unapplied(
+        'IPAddressDeny',
+        "the socket is opened in the manager's cgroup, so nothing filters its traffic",
+      );
     return listen(unit, options).map(({ descriptors: [first, ...others], ...rest }) => ({
       ...rest,
       descriptors: [this.descriptors.take(first), ...others.map((fd) => this.descriptors.take(fd))],
@@ -237,9 +259,20 @@ export class LinuxHost implements Host {
   }
 
   close(): void {
+    this.cgroups?.close();
     this.files.close();
     this.poller.close();
     if (this.notifyFolder) rmSync(this.notifyFolder, { recursive: true, force: true });
+  }
+
+  private whereaboutsIn(tree: CgroupTree): Whereabouts {
+    return {
+      pathOf: (unit) => tree.of(unit)?.path,
+      locate: (pid) => {
+        const { path, cgroup } = tree.locate(pid) ?? {};
+        return path === undefined ? path : { path, unit: cgroup && this.shared.groups.get(cgroup.unit)?.definition };
+      },
+    };
   }
 
   private notifyPath(mustBeAbstract: boolean): string {

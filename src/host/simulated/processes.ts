@@ -114,6 +114,18 @@ export class SimulatedGroup implements ProcessGroup {
     return this.members.size === 0;
   }
 
+  get hasOffspring(): boolean {
+    return !this.empty;
+  }
+
+  confine(): void {}
+
+  updateLimits(): readonly never[] {
+    return [];
+  }
+
+  usage(): undefined {}
+
   rename(unit: string): void {
     this.unit = unit;
   }

@@ -82,6 +82,14 @@ static napi_value map_shared(napi_env env, napi_callback_info info) {
   return napi_create_external_arraybuffer(env, start, size, NULL, NULL, &buffer) == napi_ok ? buffer : number(env, -EINVAL);
 }
 
+/* For a struct that points to other memory. An address has at most 52 bits, so a JavaScript number holds it. */
+static napi_value address_of(napi_env env, napi_callback_info info) {
+  struct call call = call_of(env, info);
+  void *data = NULL;
+  napi_get_typedarray_info(env, call.arguments[0], NULL, NULL, &data, NULL, NULL);
+  return number(env, (long)data);
+}
+
 /* FNV-1a, going on from an earlier sum. */
 static napi_value checksum(napi_env env, napi_callback_info info) {
   struct call call = call_of(env, info);
@@ -129,6 +137,7 @@ NAPI_MODULE_INIT() {
       {.utf8name = "send", .method = send_with_descriptors},
       {.utf8name = "receive", .method = receive},
       {.utf8name = "mapShared", .method = map_shared},
+      {.utf8name = "addressOf", .method = address_of},
       {.utf8name = "checksum", .method = checksum},
       {.utf8name = "execute", .method = execute},
       {.utf8name = "loopDescriptor", .method = loop_descriptor},

@@ -27,6 +27,13 @@ const FOR_UNITS: Readonly<Record<string, readonly [group: Group, key: string]>> 
   DefaultTimeoutAbortSec: ['service', 'TimeoutAbortSec'],
   DefaultTimerAccuracySec: ['timer', 'AccuracySec'],
   DefaultTasksMax: ['resources', 'TasksMax'],
+  ...Object.fromEntries(
+    ['CPU', 'Memory', 'Tasks', 'IO', 'IP'].map((what) => [
+      `Default${what}Accounting`,
+      ['resources', `${what}Accounting`],
+    ]),
+  ),
+  DefaultOOMPolicy: ['service', 'OOMPolicy'],
   CPUAffinity: ['exec', 'CPUAffinity'],
   TimerSlackNSec: ['exec', 'TimerSlackNSec'],
   SystemCallArchitectures: ['exec', 'SystemCallArchitectures'],
@@ -124,6 +131,10 @@ function combine(unit: Unit, key: string, own: unknown, systemWide: unknown): un
       return ((own ?? ALL_CAPABILITIES) as bigint) & (systemWide as bigint);
     case 'NoNewPrivileges':
       return systemWide || Boolean(own);
+    case 'TasksMax':
+      return own ?? (unit.type === 'slice' || unit.name === 'init.scope' ? undefined : systemWide);
+    case 'OOMPolicy':
+      return own ?? ('resources' in unit && unit.resources.Delegate ? undefined : systemWide);
     case 'StandardOutput':
     case 'StandardError':
       // A service that reads a socket or a terminal answers there, whatever the default is.

@@ -16,6 +16,11 @@ function numberSet(text: string): number[] {
   });
 }
 
+/** Lines add CPUs or nodes to a set. */
+export const numbers = cumulative<readonly number[]>([], (text, _, previous) =>
+  [...new Set([...previous, ...numberSet(text)])].sort((a, b) => a - b),
+);
+
 /** Lines add CPUs or nodes to a set. `word` stands for a set that only the running system knows, and replaces the others. */
 export const numbersOr = <Word extends string>(word: Word): Setting<readonly number[] | Word> =>
   cumulative<readonly number[] | Word>([], (text, _, previous) =>

@@ -2,6 +2,7 @@ import { quote } from '../../base/strings.js';
 import { parseExitStatus } from '../exit-status.js';
 import { parseSignal, SIGNAL } from '../signals.js';
 import { ValueError } from '../value-error.js';
+import { OOM_POLICY } from './resources.js';
 import { each, inert, list, noted, optional, type Parser, setting, synonym, unsupported } from './row.js';
 import { absolutePath, checkedPath, commands, flag, integer, oneOf, timeout, timeSpan, unitName } from './values.js';
 
@@ -68,7 +69,7 @@ export const SERVICE = {
   FailureAction: synonym('FailureAction'),
   ...inert(unsupported('add the command to ExecReload='), 'ExecReloadPost'),
   ...inert(unsupported('pass it with `systemctl reboot --reboot-argument`'), 'RebootArgument'),
-  ...inert(unsupported('without cgroups, a kill for lack of memory looks like any SIGKILL'), 'OOMPolicy'),
+  OOMPolicy: OOM_POLICY,
   ...inert(unsupported('open the file in the service, or pass it with a socket unit'), 'OpenFile'),
 };
 

@@ -123,6 +123,7 @@ export const SERVICE: Kind<Service> = {
   launchExtras,
   judgeControl,
   controlEndedLate: stopping.oneLess,
+  outOfMemory: stopping.outOfMemory,
   mainEnded,
   notified,
 

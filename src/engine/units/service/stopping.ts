@@ -1,4 +1,5 @@
 // A service's way down: ExecStop=, signals, ExecStopPost=, signals again, and then perhaps a restart.
+import { isDown } from '../../../plan/job-types.js';
 import { SIGNAL } from '../../../unit/signals.js';
 import { type Outcome, SUCCESS } from '../../exits.js';
 import { groupOf } from '../commands.js';
@@ -20,6 +21,16 @@ export function stop(service: Service): void {
   if (state.subState === 'auto-restart') leaveRestartDelay(service);
   else if (activeState === 'active') service.enter('stop');
   else if (activeState !== 'deactivating' || state.subState === 'stop-watchdog') service.enter('stop-sigterm');
+}
+
+/** A service that is already being stopped goes on to the next, harder step. */
+export function outOfMemory(service: Service, policy: 'stop' | 'kill', outcome: Outcome): void {
+  const { activeState, state } = service;
+  if (isDown(activeState) || state.subState === 'auto-restart') return;
+  if (state.subState.endsWith('-sigkill')) service.record(outcome);
+  else if (/^(stop-post|final-)/.test(state.subState)) service.enter('final-sigkill', outcome);
+  else if (policy === 'kill' || state.subState.startsWith('stop-')) service.enter('stop-sigkill', outcome);
+  else service.enter(activeState === 'active' ? 'stop' : 'stop-sigterm', outcome);
 }
 
 /** Ends the watches and timers that serve only a service that is coming up or running. */

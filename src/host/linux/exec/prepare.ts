@@ -11,6 +11,7 @@ import { expandArguments } from '../../../unit/command-line.js';
 import type { ExecSettings } from '../../../unit/directives/exec.js';
 import { defaultsOf, setsNothing } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
+import type { Confinement } from '../cgroups/confinement.js';
 import { Script } from '../processes/keeper-protocol.js';
 import { addDirectoryFallbacks, directoryVariables, hasDirectories } from './directories.js';
 import { environmentOf } from './environment.js';
@@ -54,12 +55,14 @@ export function prepare(
   run: Run,
   sockets: Sockets,
   borrowed: number[],
+  confinement: Pick<Confinement, 'join'>,
 ): Prepared {
   const script = new Script(run.setting.strict);
   const streams = new Streams(launch, script, borrowed);
   try {
     const given = provided();
     const { identity } = given;
+    confinement.join(launch, identity, script);
     fill(launch, given, run, sockets, script, streams);
     const { exec } = launch.unit;
     const isLogin = exec.UtmpIdentifier !== undefined && launch.role === 'ExecStart';

@@ -106,6 +106,22 @@ export class Command implements ChannelUser {
     }
   }
 
+  /** The processes whose exit the unit waits for. */
+  get followedPids(): number[] {
+    return Object.keys(this.state.followed ?? {}).map(Number);
+  }
+
+  /** The unit still waits for one of its processes to begin or to end. */
+  get isAwaited(): boolean {
+    return this.state.pid === undefined || this.followedPids.length > 0;
+  }
+
+  /** Signals the processes that the unit waits for and that are not among `pids`. */
+  signalAwaited(signals: readonly number[], pids: readonly number[]): void {
+    const others = this.state.pid === undefined ? [0] : this.followedPids.filter((pid) => !pids.includes(pid));
+    for (const pid of others) for (const signal of signals) this.order(MESSAGE.signal, pid, signal);
+  }
+
   /** Says whether the process is one of this command's. */
   signal(id: ProcessId, signal: number): boolean {
     const { pid, awaited } = this.state;

@@ -1,5 +1,5 @@
 /*
- * The processes of a scope. Someone else has started them, so no keeper is above them, and they are found in two other ways:
+ * The processes of a scope that has no cgroup. Someone else has started them, so no keeper is above them, and they are found in two other ways:
  * - A child of a known process belongs to the scope.
  * - So does a process that bears the scope's mark, which is a random soft limit on file locks. Linux has not enforced that
  *   limit since 2.4, every child inherits it, and anyone can read it. So it finds the orphans whose parent was never seen.
@@ -13,7 +13,7 @@ import { BootwaveError } from '../../../base/errors.js';
 import type { ProcessInfo } from '../../../base/process.js';
 import { leaderPid } from '../../../linux/anchor.js';
 import type { Poller } from '../../../linux/poller.js';
-import { descendantsOf, readProc } from '../../../linux/proc.js';
+import { commandOf, descendantsOf, readProc } from '../../../linux/proc.js';
 import { close, longs, SystemError, trySyscall } from '../../../linux/syscall.js';
 import { STAT, statFields } from '../../../linux/usage.js';
 import { SIGNAL } from '../../../unit/signals.js';
@@ -40,6 +40,15 @@ function sight(pid: number): Sighting | undefined {
   const fields = statFields(pid);
   if (fields.length === 0 || fields[STAT.state] === 'Z') return undefined;
   return { pid, parent: Number(fields[STAT.parent]), startTime: Number(fields[STAT.startTime]) };
+}
+
+/** Throws for a process that no unit may take in. */
+export function newcomer(pid: number): Sighting {
+  if (pid <= 1 || pid === process.pid || pid === leaderPid())
+    throw new BootwaveError(`process ${pid} is a manager, and cannot join a scope`, 2);
+  const seen = sight(pid);
+  if (!seen) throw new BootwaveError(`there is no process ${pid}`, 2);
+  return seen;
 }
 
 function markOf(pid: number): number | undefined {
@@ -85,10 +94,7 @@ export class ForeignProcesses {
   }
 
   attach(pid: number): void {
-    if (pid <= 1 || pid === process.pid || pid === leaderPid())
-      throw new BootwaveError(`process ${pid} is a manager, and cannot join a scope`, 2);
-    const seen = sight(pid);
-    if (!seen) throw new BootwaveError(`there is no process ${pid}`, 2);
+    const seen = newcomer(pid);
     if (this.members.has(pid)) return;
     for (const child of descendantsOf([pid])) this.outsiders.set(child.pid, sight(child.pid)?.startTime ?? 0);
     // Without CAP_SYS_RESOURCE this fails for another user's process, whose children are then found by descent alone.
@@ -104,7 +110,7 @@ export class ForeignProcesses {
     return Array.from(this.members.values(), ({ pid, parent }) => ({
       pid,
       parent: sight(pid)?.parent ?? parent,
-      command: readProc(`/proc/${pid}/cmdline`).slice(0, 4096).replaceAll('\0', ' ').trim(),
+      command: commandOf(pid),
     }));
   }
 

@@ -1,14 +1,20 @@
-// All the processes of one unit, with a keeper for each of its commands.
+// All the processes of one unit, with a keeper for each of its commands. Without a cgroup they are the keepers' descendants.
+// With one they are what is in it: a login that has moved from sshd's cgroup to its session's is no longer sshd's.
 
 import { BootwaveError, causeOf } from '../../../base/errors.js';
-import type { ProcessInfo } from '../../../base/process.js';
+import type { ProcessInfo, Usage } from '../../../base/process.js';
 import type { Exit, GroupListener, Launch, OpenProbe, ProcessGroup, ProcessId } from '../../../engine/host.js';
 import type { Lasting } from '../../../linux/lasting/lasting.js';
-import { descendantsOf, nearestAmong, parentOf } from '../../../linux/proc.js';
+import { commandOf, descendantsOf, nearestAmong, parentOf } from '../../../linux/proc.js';
 import { readSafely, removeSafely } from '../../../linux/safe-files.js';
 import { AT_FDCWD, close, ERRNO, trySyscall } from '../../../linux/syscall.js';
+import { usageOf } from '../../../linux/usage.js';
 import type { Probe } from '../../../unit/probe.js';
 import { SIGNAL } from '../../../unit/signals.js';
+import type { Unit } from '../../../unit/unit.js';
+import { Confinement } from '../cgroups/confinement.js';
+import type { Fault } from '../cgroups/limits.js';
+import type { CgroupUser, UnitCgroup } from '../cgroups/unit-cgroup.js';
 import { prepare } from '../exec/prepare.js';
 import type { Provided } from '../exec/provide.js';
 import { NOTHING_PROVIDED, needsProviding, provide } from '../exec/provide.js';
@@ -17,7 +23,7 @@ import { Run } from '../exec/run.js';
 import { openProbe } from '../probes/open.js';
 import { surroundingsOf } from '../probes/surroundings.js';
 import { Command, type CommandOwner, type CommandState } from './command.js';
-import { ForeignProcesses, type ForeignState } from './foreign.js';
+import { ForeignProcesses, type ForeignState, newcomer } from './foreign.js';
 import { NotifySocket, type NotifyState, openNotifySocket } from './notify.js';
 import { type Capture, Outputs } from './outputs.js';
 import type { Shared } from './shared.js';
@@ -29,11 +35,13 @@ export interface GroupState {
   run: RunState;
   notify?: NotifyState;
   foreign?: ForeignState;
+  /** Signals for all in its cgroup, from the commit until they have been sent. */
+  unsent?: readonly (readonly number[])[];
   /** Pipes that belong to no known command. */
   readonly strayPipes?: readonly number[];
 }
 
-export class LinuxGroup implements ProcessGroup, CommandOwner {
+export class LinuxGroup implements ProcessGroup, CommandOwner, CgroupUser {
   readonly lasting: Lasting;
   readonly spawner: Spawner;
   readonly isStrict: boolean;
@@ -42,6 +50,7 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
   private readonly asides = new Map<ProcessId, (exit: Exit) => void>();
   private readonly outputs: Outputs;
   private readonly run: Run;
+  private readonly confinement: Confinement;
   private foreign: ForeignProcesses | undefined;
   private notifySocket: NotifySocket | undefined;
   /** What is to be done once a command has its pid. */
@@ -64,6 +73,7 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
       (message) => queueMicrotask(() => listener.warned(message)),
       (setting, how) => queueMicrotask(() => listener.adjusted(setting, how)),
     );
+    this.confinement = new Confinement(shared.cgroups, this, listener, this.run);
     for (const each of state.commands) {
       const command = new Command(each, this);
       this.commands.add(command);
@@ -78,7 +88,42 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
   }
 
   get empty(): boolean {
-    return this.commands.size === 0 && this.foreign?.empty !== false;
+    if (this.foreign?.empty === false) return false;
+    if (!this.hasTree) return this.commands.size === 0;
+    return !this.cgroup?.state.isPopulated && ![...this.commands].some(({ isAwaited }) => isAwaited);
+  }
+
+  get hasOffspring(): boolean {
+    return this.commands.size > 0 || (!this.empty && !this.cgroup?.isSlice);
+  }
+
+  get cgroup(): UnitCgroup | undefined {
+    return this.confinement.cgroup;
+  }
+
+  private get hasTree(): boolean {
+    return typeof this.shared.cgroups !== 'string';
+  }
+
+  confine(): void {
+    this.confinement.open();
+  }
+
+  updateLimits(): readonly Fault[] {
+    return this.confinement.update();
+  }
+
+  usage(): Usage | undefined {
+    if (this.hasTree && !this.cgroup) return this.confinement.spent;
+    const counted = this.cgroup?.usage();
+    if (counted?.memoryBytes !== undefined || this.cgroup?.isSlice) return counted;
+    const processes = this.processes();
+    return processes.length > 0 ? { ...counted, ...usageOf(processes) } : counted;
+  }
+
+  /** The unit as it is now. */
+  get definition(): Unit {
+    return this.listener.unit();
   }
 
   save(): void {
@@ -92,10 +137,12 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
       command.catchUp();
       if (command.state.isAside && !this.asides.has(command.state.id)) command.signalAll([SIGNAL.KILL]);
     }
+    if (this.state.unsent) this.signalCgroupSoon();
   }
 
   rename(unit: string): void {
     const hasRecord = this.forget();
+    if (typeof this.shared.cgroups !== 'string') this.shared.cgroups.rename(this.unit, unit);
     this.unit = unit;
     if (hasRecord) this.save();
   }
@@ -112,8 +159,10 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
     return id;
   }
 
-  attach(pid: number): void {
-    this.foreignProcesses().attach(pid);
+  attach(pid: number, subgroup = ''): void {
+    newcomer(pid);
+    this.save();
+    if (!this.confinement.admit(pid, subgroup)) this.foreignProcesses().attach(pid);
   }
 
   hasAttached(pid: number): boolean {
@@ -126,10 +175,25 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
 
   signalAll(signals: readonly number[]): void {
     this.foreign?.signalAll(signals);
-    for (const command of this.commands) command.signalAll(signals);
+    if (!this.hasTree) {
+      for (const command of this.commands) command.signalAll(signals);
+      return;
+    }
+    const inside = this.cgroup?.pids() ?? [];
+    for (const command of this.commands) command.signalAwaited(signals, inside);
+    this.state.unsent = [...(this.state.unsent ?? []), signals];
+    this.signalCgroupSoon();
   }
 
   processes(): readonly ProcessInfo[] {
+    if (this.hasTree) {
+      const { cgroup } = this;
+      const inside = (cgroup && !cgroup.isSlice ? cgroup.pids() : []).flatMap((pid) => {
+        const parent = parentOf(pid);
+        return parent === undefined ? [] : { pid, parent, command: commandOf(pid) };
+      });
+      return [...inside, ...(this.foreign?.processes() ?? [])];
+    }
     return this.foreign?.processes() ?? descendantsOf(this.state.commands.flatMap(({ keeper }) => keeper ?? []));
   }
 
@@ -158,7 +222,7 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
       ...surroundingsOf(launch, this.run),
       sockets: launch.sockets.map(({ descriptor }) => this.lasting.fdOf(descriptor)),
       processes: () => this.processes(),
-      unitOf: (pid) => nearestAmong(pid, shared.keepers)?.group.unit,
+      unitOf: (pid) => shared.unitByCgroup(pid) ?? nearestAmong(pid, shared.keepers)?.group.unit,
       log: (identifier, text) => shared.output({ unit: this.unit, identifier, pid: undefined }, Buffer.from(text)),
       onOutput: (reader) => {
         reader(shared.earlierOutput(this.unit, launch.variables.INVOCATION_ID));
@@ -187,8 +251,9 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
 
   cleanUp({ keepRuntimeDirectory }: { readonly keepRuntimeDirectory: boolean }): void {
     this.run.cleanUp(keepRuntimeDirectory);
-    if (this.empty) this.close();
-    if (!this.empty || this.state.run.runtimeDirectories) this.save();
+    if (this.empty) this.confinement.release();
+    if (!this.hasOffspring) this.close();
+    if (this.hasOffspring || this.state.run.runtimeDirectories) this.save();
   }
 
   close(): void {
@@ -196,6 +261,7 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
       command.abandon();
       this.remove(command);
     }
+    this.confinement.release();
     this.foreign?.close();
     this.notifySocket?.close();
     [this.foreign, this.notifySocket] = [undefined, undefined];
@@ -222,16 +288,32 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
     this.outputs.flush(command);
     this.shared.senders.beforeExit?.();
     this.notifySocket?.flush();
+    this.cgroup?.lookForOomKills();
+  }
+
+  outOfMemory(): void {
+    this.listener.outOfMemory();
+  }
+
+  /** The keepers may not have told of the last exits yet, so what those processes said is read now. */
+  unpopulated(): void {
+    if (this.cgroup?.isSlice || !this.empty) return;
+    for (const command of [...this.commands]) this.flush(command);
+    if (this.empty) this.emptied();
   }
 
   exited(command: Command, exits: readonly (readonly [ProcessId, Exit])[], isOver: boolean): void {
+    const hadProcesses = exits.length > 0 || !this.empty;
     if (isOver) this.remove(command);
+    this.cgroup?.refresh();
     for (const [id, exit] of exits) {
       if (command.state.isAside) this.asides.get(id)?.(exit);
       else this.listener.exited(id, exit);
       this.asides.delete(id);
     }
-    if (isOver && this.empty) this.listener.emptied();
+    if (!this.empty) return;
+    if (this.hasTree ? hadProcesses : isOver) this.emptied();
+    else if (isOver) this.listener.freed();
   }
 
   neverSent(command: Command): void {
@@ -260,7 +342,14 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
       if (command.isAbandoned || command.fatalSignal !== undefined) return void borrowed.forEach(close);
       const notifyPath = copy.notify ? this.notifyPathFor(copy) : undefined;
       const sockets = { notifyPath, hasJournal: this.shared.senders.hasNativeSocket && !capture };
-      const { script, outputFd, hasTerminal, onForked } = prepare(copy, provided, this.run, sockets, borrowed);
+      const { script, outputFd, hasTerminal, onForked } = prepare(
+        copy,
+        provided,
+        this.run,
+        sockets,
+        borrowed,
+        this.confinement,
+      );
       if (outputFd !== undefined) command.state.output = this.lasting.keep(outputFd, 'output');
       if (hasTerminal) command.state.hasTerminal = true;
       if (onForked) this.onForked.set(command, onForked);
@@ -278,6 +367,25 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
       giveUp(error);
     }
     return command;
+  }
+
+  /** The cgroup stays where the unit starts its next command at once. */
+  private emptied(): void {
+    this.listener.emptied();
+    if (this.empty) this.confinement.release();
+  }
+
+  private signalCgroupSoon(): void {
+    const isRecorded = this.shared.groups.get(this.unit) === this;
+    if (isRecorded) this.save();
+    // By then the unit may have let go of its cgroup, or have a new one.
+    const { cgroup } = this;
+    this.lasting.afterCommit(() => {
+      const first = [...this.commands].flatMap(({ followedPids }) => followedPids);
+      for (const signals of this.state.unsent ?? []) cgroup?.signal(signals, first);
+      this.state.unsent = undefined;
+      if (this.shared.groups.get(this.unit) === this) this.save();
+    });
   }
 
   private identify(command: Command): void {
@@ -305,7 +413,7 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
 
   private foreignProcesses(): ForeignProcesses {
     this.foreign ??= new ForeignProcesses(this.shared.poller, this.state.foreign, {
-      emptied: () => this.listener.emptied(),
+      emptied: () => this.empty && this.emptied(),
       changed: (foreign) => {
         this.state.foreign = foreign;
         this.save();
@@ -340,8 +448,8 @@ export class LinuxGroup implements ProcessGroup, CommandOwner {
     this.learnIds();
     // Where it has the privilege, systemd-notify gives its parent as the sender, and that parent can be a keeper.
     for (const { pid: first, keeper } of this.state.commands) if (pid === first || pid === keeper) return first;
-    const owner = nearestAmong(pid, this.shared.keepers);
-    if (owner) return owner.group === this ? pid : undefined;
+    const owner = this.shared.unitByCgroup(pid) ?? nearestAmong(pid, this.shared.keepers)?.group.unit;
+    if (owner) return owner === this.unit ? pid : undefined;
     const hasGone = pid > 0 && parentOf(pid) === undefined;
     return hasGone && (uid === 0 || uid === this.state.run.uid) ? pid : undefined;
   }

@@ -2,7 +2,7 @@
 
 import type { GroupListener } from '../../../engine/host.js';
 import type { Lasting } from '../../../linux/lasting/lasting.js';
-import type { Unit } from '../../../unit/unit.js';
+import type { ResourceUnit, Unit } from '../../../unit/unit.js';
 import type { CommandState } from './command.js';
 import type { GroupState } from './group.js';
 import { MESSAGE } from './keeper-protocol.js';
@@ -31,5 +31,15 @@ export function salvage(lasting: Lasting): GroupState {
 export function deafListener(unit: Unit): GroupListener {
   const ignore = (): undefined => undefined;
   const ofProcesses = { launchOf: ignore, forked: ignore, executed: ignore, exited: ignore, emptied: ignore };
-  return { unit: () => unit, ...ofProcesses, notified: ignore, unapplied: ignore, adjusted: ignore, warned: ignore };
+  const placed = () => ({ unit: unit as ResourceUnit, slices: [], isStartup: false });
+  const ofCgroup = { placed, freed: ignore, outOfMemory: ignore };
+  return {
+    unit: () => unit,
+    ...ofProcesses,
+    ...ofCgroup,
+    notified: ignore,
+    unapplied: ignore,
+    adjusted: ignore,
+    warned: ignore,
+  };
 }

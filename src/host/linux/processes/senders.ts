@@ -1,7 +1,7 @@
 // Finds out who is behind a message or a line of output, from the kernel and the keepers alone.
 
 import { fstatSync, readlinkSync } from 'node:fs';
-import { sliceOf } from '../../../graph/implied.js';
+import { sliceOf } from '../../../graph/slices.js';
 import { bytesOf, type Field } from '../../../journal/entry.js';
 import type { LogSettings, Sender, SenderLookup } from '../../../journal/sender.js';
 import { nearestAmong, readProc } from '../../../linux/proc.js';
@@ -19,6 +19,12 @@ export interface Kept {
 
 /** A scope has no such settings, and its processes log by the defaults. */
 export const execOf = (unit: Unit): ExecSettings => ('exec' in unit ? unit.exec : (defaultsOf('exec') as ExecSettings));
+
+export interface Whereabouts {
+  /** A process's cgroup, and the unit that has it. */
+  locate(pid: number): { readonly path: string; readonly unit?: Unit } | undefined;
+  pathOf(unit: string): string | undefined;
+}
 
 interface Status {
   readonly name: string;
@@ -43,11 +49,13 @@ export class Senders implements SenderLookup {
   /**
    * @param keepers By the keeper's own process id.
    * @param learnIds Takes in the reports of keepers whose ids are not known yet.
+   * @param cgroups Undefined where the manager has no cgroup tree.
    */
   constructor(
     private readonly keepers: ReadonlyMap<number, Kept>,
     private readonly learnIds: () => void,
     private readonly isSystem: boolean,
+    private readonly cgroups: Whereabouts | undefined,
   ) {}
 
   of(peer: Peer): Sender {
@@ -106,14 +114,20 @@ export class Senders implements SenderLookup {
   }
 
   private describe({ pid, uid, gid }: Peer, status: Status | undefined, kept: Kept | undefined): Sender {
-    const origin = kept?.command.state;
-    const unit = kept?.unit();
+    const found = status && this.cgroups?.locate(pid);
+    // A command that has ended is shown in no cgroup of a unit's.
+    const place = found?.unit || !kept ? found : undefined;
+    const unit = place?.unit ?? kept?.unit();
+    // A process that has moved to another unit's cgroup is no longer part of the run that started it.
+    const origin = unit?.name === kept?.unit().name ? kept?.command.state : undefined;
     const exec = unit && execOf(unit);
     const name = status?.name ?? origin?.program.slice(origin.program.lastIndexOf('/') + 1).slice(0, LONGEST_NAME);
     const fields = [`_UID=${uid}`, `_GID=${gid}`];
     if (name) fields.push(`_COMM=${bytesOf(name)}`);
     if (origin?.invocationId) fields.push(`_SYSTEMD_INVOCATION_ID=${origin.invocationId}`);
-    if (unit && 'exec' in unit) fields.push(`_SYSTEMD_SLICE=${sliceOf(unit)}`);
+    if (unit && 'kill' in unit) fields.push(`_SYSTEMD_SLICE=${sliceOf(unit)}`);
+    const cgroup = place?.path ?? (unit && this.cgroups?.pathOf(unit.name));
+    if (cgroup !== undefined) fields.push(`_SYSTEMD_CGROUP=${bytesOf(cgroup || '/')}`);
     fields.push(...(exec?.LogExtraFields ?? []).map(bytesOf));
     const details = status && this.isSystem ? detailsOf(pid, status) : [];
     // The kernel gives no id for a process outside this namespace.

@@ -22,6 +22,8 @@ ExecStart=${ownCommandLine()} boot --user --quiet
 ExecReload=/bin/sh -c 'kill -HUP "$$MAINPID"'
 Slice=user-%i.slice
 KillMode=mixed
+Delegate=pids memory cpu
+TasksMax=infinity
 TimeoutStopSec=120
 `,
   'user-runtime-dir@.service': `[Unit]

@@ -1,0 +1,125 @@
+// Puts one unit's processes under its limits. Where the manager has no cgroup tree, it says which limits are not applied.
+
+import { causeOf, errorCode, explained } from '../../../base/errors.js';
+import type { Usage } from '../../../base/process.js';
+import type { GroupListener, Launch } from '../../../engine/host.js';
+import { CGROUP_MOUNT } from '../../../linux/cgroups/files.js';
+import { managerUid } from '../../../linux/proc.js';
+import { SetUpFailure } from '../../../linux/set-up-failure.js';
+import { AT_FDCWD, O_CLOEXEC } from '../../../linux/syscall.js';
+import { limitsOf } from '../../../unit/cgroup-files.js';
+import { defaultsOf } from '../../../unit/directives/table.js';
+import { EXIT_CODE } from '../../../unit/exit-status.js';
+import { positionOf, type ResourceUnit } from '../../../unit/unit.js';
+import type { Identity } from '../exec/identity.js';
+import type { Run } from '../exec/run.js';
+import type { Script } from '../processes/keeper-protocol.js';
+import type { Fault } from './limits.js';
+import type { CgroupTree } from './tree.js';
+import type { CgroupUser, UnitCgroup } from './unit-cgroup.js';
+
+const O_WRONLY = 1;
+/** Once a delegated unit has turned controllers on, no process can enter its own cgroup. So these commands get one below it. */
+const LATER_COMMANDS: readonly string[] = ['ExecStartPost', 'ExecReload', 'ExecStop', 'ExecStopPost'];
+
+export class Confinement {
+  /** What its last cgroup had counted when it was removed. */
+  spent: Usage | undefined;
+
+  /** @param tree The manager's tree, or the reason why it has none. */
+  constructor(
+    private readonly tree: CgroupTree | string,
+    private readonly group: CgroupUser & { readonly unit: string },
+    private readonly listener: Pick<GroupListener, 'unit' | 'placed'>,
+    private readonly run: Pick<Run, 'unapplied' | 'reportUnapplied'>,
+  ) {
+    if (this.cgroup && !this.cgroup.state.isReleased) this.cgroup.user = group;
+  }
+
+  /** Undefined while the unit has none. */
+  get cgroup(): UnitCgroup | undefined {
+    return typeof this.tree === 'string' ? undefined : this.tree.of(this.group.unit);
+  }
+
+  /** Makes the cgroup if need be. Throws where `--strict` refuses a limit that cannot be applied. */
+  open(): UnitCgroup | undefined {
+    for (const { settings, reason } of this.realize()) this.run.unapplied(settings, reason);
+    return this.cgroup;
+  }
+
+  /** Brings the limits of a unit that is running in line with its settings. */
+  update(): readonly Fault[] {
+    const faults = this.realize();
+    for (const { settings, reason } of faults) this.run.reportUnapplied(settings, reason);
+    return faults;
+  }
+
+  /** Adds the steps by which a new process enters the cgroup. They come first, while it still has the manager's rights. */
+  join({ role, unit, variables }: Launch, { uid, gid }: Identity, script: Script): void {
+    const cgroup = this.open();
+    if (!cgroup) return;
+    const { Delegate, DelegateSubgroup } = unit.resources;
+    const name = unit.type === 'service' && LATER_COMMANDS.includes(role) ? '.control' : DelegateSubgroup;
+    const subgroup = Delegate && name ? `/${name}` : '';
+    const owner = uid === undefined || uid === managerUid() ? undefined : { uid, gid: gid ?? uid };
+    try {
+      if (Delegate) cgroup.delegate(subgroup, owner);
+    } catch (error) {
+      throw new SetUpFailure(`cannot delegate the cgroup ${cgroup.path}: ${causeOf(error)}`, EXIT_CODE.CGROUP);
+    }
+    cgroup.markRun(variables.INVOCATION_ID ?? '');
+    const stakes = { exitCode: EXIT_CODE.CGROUP, what: `cannot enter the cgroup ${cgroup.path}${subgroup}` };
+    const path = `${CGROUP_MOUNT}${cgroup.path}${subgroup}/cgroup.procs`;
+    const file = { resultOf: script.add(stakes, 'openat', [AT_FDCWD, path, O_WRONLY | O_CLOEXEC]) };
+    script.add(stakes, 'write', [file, '0', 1]);
+    script.add(undefined, 'close', [file]);
+  }
+
+  /** Moves a process in that someone else has started. False where there is no tree, or the process is beyond its reach. */
+  admit(pid: number, subgroup: string): boolean {
+    const cgroup = this.open();
+    if (!cgroup) return false;
+    return explained(`cannot move process ${pid} to the cgroup ${cgroup.path}${subgroup}`, () => {
+      try {
+        cgroup.admit(pid, subgroup);
+        return true;
+      } catch (error) {
+        if (errorCode(error) !== 'EACCES') throw error;
+        const limits = ownLimitsOf(this.listener.unit() as ResourceUnit);
+        if (limits.length > 0) this.run.unapplied(limits, `process ${pid} is outside the manager's cgroup tree`);
+        return false;
+      }
+    });
+  }
+
+  /** The cgroup goes, now or with its last process. */
+  release(): void {
+    const { cgroup } = this;
+    if (!cgroup || cgroup.state.isReleased) return;
+    if (!cgroup.isSlice) {
+      const now = { memoryBytes: undefined, swapBytes: undefined, zswapBytes: undefined, tasks: undefined };
+      this.spent = { ...cgroup.usage(), ...now };
+    }
+    cgroup.user = undefined;
+    cgroup.release();
+  }
+
+  private realize(): readonly Fault[] {
+    const { tree, listener } = this;
+    const unit = listener.unit() as ResourceUnit;
+    if (typeof tree === 'string') {
+      const settings = ownLimitsOf(unit);
+      return settings.length > 0 ? [{ settings, reason: tree }] : [];
+    }
+    const cgroup = tree.realize(listener.placed());
+    cgroup.user = this.group;
+    return (cgroup.applied?.faults ?? []).filter(({ settings: [key = ''] }) => !isByDefault(unit, key));
+  }
+}
+
+/** A default of the manager's that cannot be applied is not the unit's concern. */
+const isByDefault = (unit: ResourceUnit, key: string): boolean =>
+  (key === 'TasksMax' || key === 'IPAccounting') && !positionOf(unit, key);
+
+const ownLimitsOf = (unit: ResourceUnit): string[] =>
+  unit.resources === defaultsOf('resources') ? [] : limitsOf(unit).filter((key) => !isByDefault(unit, key));
