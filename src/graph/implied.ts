@@ -1,5 +1,4 @@
 // The default and implicit dependencies that follow from one unit's own settings.
-
 import { posix } from 'node:path';
 import type { DependencyKind } from '../unit/dependency.js';
 import { DIRECTORY_KINDS } from '../unit/directives/exec.js';

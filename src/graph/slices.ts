@@ -34,7 +34,7 @@ export const slicesOf = (unit: ResourceUnit, load: (name: string) => Unit | unde
   });
 
 /** The name of a unit's cgroup. systemd puts `_` before one that the kernel could want for a file. */
-export const cgroupNameOf = (unit: string): string => (clashesWithKernel(unit) ? `_${unit}` : unit);
+const cgroupNameOf = (unit: string): string => (clashesWithKernel(unit) ? `_${unit}` : unit);
 
 /** Below the root of the manager's tree, which is the root slice's and has the empty path. */
 export const cgroupPathOf = (unit: ResourceUnit): string =>

@@ -209,6 +209,7 @@ export class Session implements Stage {
   /** Sets the system up, reads the units and opens the API. */
   async prepare(): Promise<Manager> {
     for (const trouble of this.early) this.warn(trouble);
+    await this.host.openCgroups();
     await this.role.prepare?.(this);
     this.noteCrash();
     this.startEngine(await this.units.reload());
@@ -224,6 +225,7 @@ export class Session implements Stage {
   async resume(): Promise<Resumed> {
     const { lasting, role, host, records, journal } = this;
     const { generated } = this.record;
+    await host.openCgroups();
     await journal.recover();
     const resumeBus = await this.busApi.prepareToResume();
     const transient = this.units.transientFiles.size > 0 && (await import('../control/transient/units.js'));

@@ -2,11 +2,10 @@
 
 import type { Usage } from '../../base/process.js';
 import { cgroupPathOf, slicesAbove, slicesOf } from '../../graph/slices.js';
-import { IP_PROTOCOLS } from '../../linux/bpf/programs.js';
 import { THIS_MACHINE } from '../../linux/cgroups/measures.js';
 import { isDown } from '../../plan/job-types.js';
 import { listedNumbers } from '../../unit/directives/process-values.js';
-import type { BindRule, Network, OnDevice } from '../../unit/directives/resource-values.js';
+import { type BindRule, IP_PROTOCOLS, type Network, type OnDevice } from '../../unit/directives/resource-values.js';
 import { oomPolicyOf, type ResourceUnit } from '../../unit/unit.js';
 import { listed, maskOf } from './of-execution.js';
 import { propertyOfKey, shareOf } from './settings.js';

@@ -49,7 +49,7 @@ function tableOf<View>(
 function readersOf(owner: UnitType | 'unit'): Readers<UnitView> {
   if (owner === 'unit') return OF_UNIT;
   const runsCommands = ['service', 'socket', 'mount', 'swap'].includes(owner);
-  const common = { ...OF_RESOURCES, Result: ({ status }) => status.result };
+  const common = { ...OF_RESOURCES, Result: ({ status }: UnitView) => status.result };
   // Each table is used only with units of its own type, which the type checker cannot follow.
   return { ...common, ...(runsCommands && OF_EXECUTION), ...OF_TYPE[owner] } as Readers<UnitView>;
 }

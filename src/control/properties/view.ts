@@ -12,7 +12,7 @@ import { type FileFacts, fileFactsOf } from './unit-files.js';
 /** A system that does not run, which is all that a unit's properties need. It has a manager that has started nothing. */
 export interface AtRest extends Pick<Controlled, 'manager' | 'startedAt' | 'defaults'> {
   readonly units: Pick<Controlled['units'], 'transientFiles'>;
-  readonly host: Pick<Controlled['host'], 'clock' | 'hardware'>;
+  readonly host: Pick<Controlled['host'], 'clock' | 'hardware' | 'cgroupRoot'>;
   factsOf(unit: Unit): FileFacts;
 }
 

@@ -9,7 +9,7 @@ import type { OutputSink } from '../../journal/sender.js';
 import type { UserEntry } from '../../linux/accounts.js';
 import { Accounts } from '../../linux/accounts.js';
 import { native } from '../../linux/addon.js';
-import { ownStanding } from '../../linux/cgroups/ownership.js';
+import { lastingClaim, ownStanding } from '../../linux/cgroups/ownership.js';
 import type { Lasting } from '../../linux/lasting/lasting.js';
 import { followLocalZone } from '../../linux/local-zone.js';
 import { Poller } from '../../linux/poller.js';
@@ -23,7 +23,7 @@ import { SIGNAL } from '../../unit/signals.js';
 import type { SystemSpecifiers } from '../../unit/specifiers.js';
 import type { ServiceUnit, SocketUnit, Unit } from '../../unit/unit.js';
 import { CONDITION_TESTS } from '../conditions.js';
-import { type CgroupTree, openTree } from './cgroups/tree.js';
+import type { CgroupTree } from './cgroups/tree.js';
 import { choresDone, doChore, REMOVING } from './exec/chores.js';
 import type { Setting } from './exec/run.js';
 import { LinuxBus } from './machine/bus.js';
@@ -33,7 +33,7 @@ import { surroundingsForGuest } from './probes/surroundings.js';
 import type { GroupState } from './processes/group.js';
 import { LinuxGroup } from './processes/group.js';
 import { deafListener, salvage } from './processes/salvage.js';
-import { Senders, type Whereabouts } from './processes/senders.js';
+import { Senders } from './processes/senders.js';
 import type { Shared } from './processes/shared.js';
 import { Spawner } from './processes/spawner.js';
 import { Terminals } from './processes/terminals.js';
@@ -84,7 +84,7 @@ export class LinuxHost implements Host {
   readonly terminals = new Terminals();
   /** The machine's role gives it, before there is an engine. */
   hardware: HostHardware | undefined;
-  private readonly cgroups: CgroupTree | undefined;
+  private cgroups: CgroupTree | undefined;
   private readonly shared: Shared<LinuxGroup>;
   /** The groups of an earlier manager that no unit has asked for yet. */
   private readonly unclaimed: Map<string, GroupState>;
@@ -109,14 +109,15 @@ export class LinuxHost implements Host {
     const learnIds = (): void => {
       for (const group of [...this.shared.groups.values()]) group.learnIds();
     };
-    // A program that is its own manager has other work too, which must stay in the cgroup that it was given.
-    const cgroups = lasting.anchor
-      ? openTree(ownStanding(isSystem), lasting)
-      : 'it needs a cgroup, and only `bootwave boot`, `up` and `run` make those';
-    this.cgroups = typeof cgroups === 'string' ? undefined : cgroups;
-    this.senders = new Senders(keepers, learnIds, isSystem, this.cgroups && this.whereaboutsIn(this.cgroups));
+    this.senders = new Senders(keepers, learnIds, isSystem, {
+      pathOf: (unit) => this.cgroups?.of(unit)?.path,
+      locate: (pid) => {
+        const { path, cgroup } = this.cgroups?.locate(pid) ?? {};
+        return path === undefined ? path : { path, unit: cgroup && this.shared.groups.get(cgroup.unit)?.definition };
+      },
+    });
     this.shared = {
-      cgroups,
+      cgroups: 'it needs a cgroup, and only `bootwave boot`, `up` and `run` make those',
       unitByCgroup: (pid) => this.cgroups?.locate(pid)?.cgroup?.unit,
       senders: this.senders,
       terminals: this.terminals,
@@ -151,6 +152,20 @@ export class LinuxHost implements Host {
 
   get cgroupRoot(): string | undefined {
     return this.cgroups?.root;
+  }
+
+  /** Comes before the first unit. The code for a tree is loaded only where one is ours. */
+  async openCgroups(): Promise<void> {
+    const { lasting, isSystem } = this.options;
+    // A program that is its own manager has other work too, which must stay in the cgroup that it was given.
+    if (!lasting.anchor) return;
+    const standing = ownStanding(isSystem);
+    const claim = lastingClaim(standing, lasting);
+    if ('obstacle' in claim) this.shared.cgroups = claim.obstacle;
+    else {
+      this.cgroups = new (await import('./cgroups/tree.js')).CgroupTree(claim.root, standing.files, lasting);
+      this.shared.cgroups = this.cgroups;
+    }
   }
 
   newInvocationId(): string {
@@ -263,16 +278,6 @@ export class LinuxHost implements Host {
     this.files.close();
     this.poller.close();
     if (this.notifyFolder) rmSync(this.notifyFolder, { recursive: true, force: true });
-  }
-
-  private whereaboutsIn(tree: CgroupTree): Whereabouts {
-    return {
-      pathOf: (unit) => tree.of(unit)?.path,
-      locate: (pid) => {
-        const { path, cgroup } = tree.locate(pid) ?? {};
-        return path === undefined ? path : { path, unit: cgroup && this.shared.groups.get(cgroup.unit)?.definition };
-      },
-    };
   }
 
   private notifyPath(mustBeAbstract: boolean): string {

@@ -1,6 +1,6 @@
 // The BPF programs that keep a cgroup's processes from devices, addresses, ports and network interfaces.
 
-import { type BindRule, maskByte, type Network } from '../../unit/directives/resource-values.js';
+import { type BindRule, IP_PROTOCOLS, maskByte, type Network } from '../../unit/directives/resource-values.js';
 import {
   add,
   addressInMap,
@@ -108,8 +108,6 @@ export const interfaceProgram = (isAllowList: boolean, indexes: readonly number[
     verdict(!isAllowList),
   ),
 ];
-
-export const IP_PROTOCOLS = { tcp: 6, udp: 17 } as const;
 
 /** A bind succeeds if a rule allows it, or else none denies it. The context is a `struct bpf_sock_addr`. */
 export function bindProgram(family: 'ipv4' | 'ipv6', allowed: readonly BindRule[], denied: readonly BindRule[]): Code {

@@ -12,19 +12,30 @@ const PAGE_BYTES = 4096;
 /** Infinite where the file is missing or says `max`. */
 const boundIn = (path: string): number => Number(readProc(path)) || Number.POSITIVE_INFINITY;
 
+/** Every unit has a share of the tasks, so a wave of starts reads the whole once. A sysctl can change it later. */
+const FRESH_FOR = 1000;
+const wholes = new Map<string, { readonly amount: number; readonly readAt: number }>();
+
+/** In a container, the whole is what the container may use. */
+function wholeOf(of: 'memory' | 'pids'): number {
+  const known = wholes.get(of);
+  if (known && Math.abs(Date.now() - known.readAt) < FRESH_FOR) return known.amount;
+  const machines =
+    of === 'memory'
+      ? totalmem()
+      : Math.min(boundIn('/proc/sys/kernel/threads-max'), boundIn('/proc/sys/kernel/pid_max') - 1);
+  const amount = Math.min(machines, boundIn(`${CGROUP_MOUNT}/${of}.max`));
+  wholes.set(of, { amount, readAt: Date.now() });
+  return amount;
+}
+
 export const majorOf = (device: bigint): number => Number((device >> 8n) & 0xfffn);
 export const minorOf = (device: bigint): number => Number((device & 0xffn) | ((device >> 12n) & 0xfff00n));
 
 export const THIS_MACHINE: Measures = {
-  /** In a container, the whole is what the container may use. */
   amountOf(share, of) {
-    const machines =
-      of === 'memory'
-        ? totalmem()
-        : Math.min(boundIn('/proc/sys/kernel/threads-max'), boundIn('/proc/sys/kernel/pid_max') - 1);
-    const whole = Math.min(machines, boundIn(`${CGROUP_MOUNT}/${of}.max`));
     const step = of === 'memory' ? PAGE_BYTES : 1;
-    return step * Math.floor((Math.floor(whole / step) * Number.parseFloat(share)) / 100);
+    return step * Math.floor((Math.floor(wholeOf(of) / step) * Number.parseFloat(share)) / 100);
   },
 
   diskOf(path) {

@@ -3,7 +3,8 @@
 import { accessSync, constants, statfsSync, statSync } from 'node:fs';
 import { causeOf } from '../../base/errors.js';
 import { leaderPid } from '../anchor.js';
-import { descendantsOf, managerUid } from '../proc.js';
+import type { Lasting } from '../lasting/lasting.js';
+import { descendantsOf, managerUid, readProc } from '../proc.js';
 import {
   CGROUP_MOUNT,
   type CgroupFiles,
@@ -25,6 +26,8 @@ export interface Standing {
   readonly files: CgroupFiles;
   /** Its cgroup. Undefined where /sys/fs/cgroup is not a v2 tree. */
   readonly cgroup: string | undefined;
+  /** The kernel has given its controllers to v1 trees, which some other manager runs. */
+  isHybrid(): boolean;
   /** It is a system's PID 1. */
   readonly isInit: boolean;
   readonly uid: number;
@@ -37,6 +40,7 @@ export interface Standing {
 export const ownStanding = (isSystem: boolean): Standing => ({
   files: KERNEL_CGROUPS,
   cgroup: holds(() => statfsSync(CGROUP_MOUNT).type === CGROUP2_MAGIC) ? cgroupOfProcess('self') : undefined,
+  isHybrid: () => /^\d+:(memory|pids):/m.test(readProc('/proc/self/cgroup')),
   isInit: isSystem && leaderPid() === 1,
   uid: managerUid(),
   family: () => [leaderPid(), ...descendantsOf([leaderPid()]).map(({ pid }) => pid)],
@@ -55,10 +59,25 @@ function holds(test: () => boolean): boolean {
   }
 }
 
+/** A manager that takes over abides by what the first one found. */
+export function lastingClaim(
+  standing: Standing,
+  { records, isResuming }: Pick<Lasting, 'records' | 'isResuming'>,
+): Claim {
+  const claim =
+    records.earlier<Claim>('cgroup tree').get('claim') ??
+    (isResuming && standing.cgroup !== undefined && !standing.cgroup.endsWith(INIT_SCOPE)
+      ? { obstacle: 'it needs a cgroup, and the manager was started with none; start it anew' }
+      : claimTree(standing));
+  records.put('cgroup tree', 'claim', claim);
+  return claim;
+}
+
 /** Where the tree is ours, the manager's own processes move to its `init.scope`, as a cgroup with controllers can hold none. */
-export function claimTree(standing: Standing): Claim {
+function claimTree(standing: Standing): Claim {
   const { files, cgroup, isInit } = standing;
   if (cgroup === undefined) return { obstacle: `it needs a cgroup v2 tree on ${CGROUP_MOUNT}` };
+  if (standing.isHybrid()) return { obstacle: 'it needs cgroup v2, and this kernel has its controllers in v1 trees' };
   // An initramfs's systemd leaves PID 1 in init.scope.
   const root = cgroup.endsWith(INIT_SCOPE) ? parentCgroup(cgroup) : cgroup;
   const obstacle = isInit ? obstacleForInit(standing, root) : obstacleForOthers(standing, root);

@@ -30,7 +30,7 @@ export const aboveZero =
   <T extends number | Share>(parse: (text: string) => T) =>
   (text: string): T => {
     const value = parse(text);
-    if (value === 0 || value === '0%') throw new ValueError('it must be more than zero');
+    if (Number.parseFloat(String(value)) === 0) throw new ValueError('it must be more than zero');
     return value;
   };
 
@@ -118,6 +118,8 @@ function ipv6Bytes(text: string): number[] | undefined {
   const fits = halves.length === 1 ? gap === 0 : halves.length === 2 && gap > 0;
   return fits && !halves.flat().includes(Number.NaN) ? [...head, ...Array<number>(gap).fill(0), ...tail] : undefined;
 }
+
+export const IP_PROTOCOLS = { tcp: 6, udp: 17 } as const;
 
 /** A part that is missing matches everything. */
 export interface BindRule {

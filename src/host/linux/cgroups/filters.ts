@@ -66,7 +66,10 @@ export class Filters {
     const { state, lasting, cgroup } = this;
     const old = new Map(state.attached?.map((each) => [each.key, each]));
     const faults: Fault[] = [];
-    const counters = (): number => lasting.fdOf((state.counters ??= lasting.keep(makeCounters(COUNTERS_BYTES))));
+    const counters = (): number => {
+      state.counters ??= lasting.keep(makeCounters(COUNTERS_BYTES));
+      return lasting.fdOf(state.counters);
+    };
     const attached = filtersOf(placed).flatMap(({ hook, settings, from, open }) => {
       const key = JSON.stringify([hook, from]);
       const known = old.get(key);

@@ -76,7 +76,9 @@ function wantedBy(placed: Placed, lackOf: (controller: Controller) => string | u
       const entries = reason
         ? []
         : file.entries(chosen.value as never, THIS_MACHINE, placed.unit.resources, chosen.key);
-      for (const entry of entries) wanted.push({ ...entry, file: name, setting: chosen.key, isSpare });
+      // A new cgroup has the kernel's default already.
+      for (const entry of entries)
+        if (entry.text !== entry.undo) wanted.push({ ...entry, file: name, setting: chosen.key, isSpare });
     } catch (error) {
       reason = messageOf(error);
     }

@@ -3,26 +3,12 @@
 import { causeOf, explained } from '../../../base/errors.js';
 import { cgroupPathOf } from '../../../graph/slices.js';
 import { type CgroupFiles, cgroupOfProcess, parentCgroup } from '../../../linux/cgroups/files.js';
-import { type Claim, claimTree, type Standing } from '../../../linux/cgroups/ownership.js';
 import type { Lasting } from '../../../linux/lasting/lasting.js';
 import type { Placed } from '../../../unit/cgroup-files.js';
 import type { Controller } from '../../../unit/directives/resources.js';
 import { splitOnSpace } from '../../../unit/words.js';
 import { controllersOf } from './limits.js';
 import { type CgroupKeeping, type CgroupState, UnitCgroup } from './unit-cgroup.js';
-
-/** Gives the tree, or the reason why the manager has none. A manager that takes over abides by what the first one found. */
-export function openTree(standing: Standing, lasting: Lasting): CgroupTree | string {
-  const { records, isResuming } = lasting;
-  const hasMovedIn = standing.cgroup?.endsWith('/init.scope');
-  const claim: Claim =
-    records.earlier<Claim>('cgroup tree').get('claim') ??
-    (isResuming && !hasMovedIn
-      ? { obstacle: 'it needs a cgroup, and the manager was started with none; start it anew' }
-      : claimTree(standing));
-  records.put('cgroup tree', 'claim', claim);
-  return 'root' in claim ? new CgroupTree(claim.root, standing.files, lasting) : claim.obstacle;
-}
 
 export class CgroupTree implements CgroupKeeping {
   private readonly byUnit = new Map<string, UnitCgroup>();

@@ -48,6 +48,7 @@ export class UnitCgroup implements ControlGroup {
   user: CgroupUser | undefined;
   /** What the limits were last written for, and what came of that. */
   applied: { readonly placed: Placed; readonly faults: readonly Fault[] } | undefined;
+  private markedRun: string | undefined;
   private readonly files: CgroupFiles;
   private readonly filters: Filters;
   private readonly watches = new Map<string, Cancel | undefined>();
@@ -171,6 +172,8 @@ export class UnitCgroup implements ControlGroup {
 
   /** systemd's own tools read a unit's run from here. */
   markRun(invocationId: string): void {
+    if (invocationId === this.markedRun) return;
+    this.markedRun = invocationId;
     for (const space of ['trusted', 'user']) this.files.setLabel(this.path, `${space}.invocation_id`, invocationId);
   }
 

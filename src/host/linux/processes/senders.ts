@@ -20,7 +20,8 @@ export interface Kept {
 /** A scope has no such settings, and its processes log by the defaults. */
 export const execOf = (unit: Unit): ExecSettings => ('exec' in unit ? unit.exec : (defaultsOf('exec') as ExecSettings));
 
-export interface Whereabouts {
+/** Knows nothing where the manager has no cgroup tree. */
+interface Whereabouts {
   /** A process's cgroup, and the unit that has it. */
   locate(pid: number): { readonly path: string; readonly unit?: Unit } | undefined;
   pathOf(unit: string): string | undefined;
@@ -49,13 +50,12 @@ export class Senders implements SenderLookup {
   /**
    * @param keepers By the keeper's own process id.
    * @param learnIds Takes in the reports of keepers whose ids are not known yet.
-   * @param cgroups Undefined where the manager has no cgroup tree.
    */
   constructor(
     private readonly keepers: ReadonlyMap<number, Kept>,
     private readonly learnIds: () => void,
     private readonly isSystem: boolean,
-    private readonly cgroups: Whereabouts | undefined,
+    private readonly cgroups: Whereabouts,
   ) {}
 
   of(peer: Peer): Sender {
@@ -114,7 +114,7 @@ export class Senders implements SenderLookup {
   }
 
   private describe({ pid, uid, gid }: Peer, status: Status | undefined, kept: Kept | undefined): Sender {
-    const found = status && this.cgroups?.locate(pid);
+    const found = status && this.cgroups.locate(pid);
     // A command that has ended is shown in no cgroup of a unit's.
     const place = found?.unit || !kept ? found : undefined;
     const unit = place?.unit ?? kept?.unit();
@@ -126,7 +126,7 @@ export class Senders implements SenderLookup {
     if (name) fields.push(`_COMM=${bytesOf(name)}`);
     if (origin?.invocationId) fields.push(`_SYSTEMD_INVOCATION_ID=${origin.invocationId}`);
     if (unit && 'kill' in unit) fields.push(`_SYSTEMD_SLICE=${sliceOf(unit)}`);
-    const cgroup = place?.path ?? (unit && this.cgroups?.pathOf(unit.name));
+    const cgroup = place?.path ?? (unit && this.cgroups.pathOf(unit.name));
     if (cgroup !== undefined) fields.push(`_SYSTEMD_CGROUP=${bytesOf(cgroup || '/')}`);
     fields.push(...(exec?.LogExtraFields ?? []).map(bytesOf));
     const details = status && this.isSystem ? detailsOf(pid, status) : [];

@@ -16,7 +16,7 @@ export interface Shared<Group> {
   readonly spawner: Spawner;
   readonly setting: Setting;
   /** The manager's cgroup tree, or the reason why it has none. */
-  readonly cgroups: CgroupTree | string;
+  cgroups: CgroupTree | string;
   readonly output: OutputSink;
   /** The lines that a run of a unit has logged so far. Only a manager that has taken over is asked to read them. */
   earlierOutput(unit: string, invocationId: string | undefined): Buffer;
