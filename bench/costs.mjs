@@ -22,13 +22,12 @@ note $(cat /proc/$manager/task/*/schedstat | awk '{ sum += $1 } END { printf "%.
 const SCRIPT = 'sleep 1; count; systemctl isolate basic.target && sleep 1 && count; pgrep -cx sleep';
 
 /** Gives the counts at the first service, after the boot and after the stop. */
-async function countsOf(privileged, isTraced) {
+async function countsOf(isTraced) {
   const testCase = { ...layeredCase(DAEMONS, DAEMON), script: SCRIPT };
   testCase.files['/usr/local/bin/count'] = COUNT;
   testCase.files['first.service.d/count.conf'] =
     `[Unit]\nIgnoreOnIsolate=yes\n[Service]\nRemainAfterExit=yes\nExecStart=count ${isTraced ? 'attach' : ''}\n`;
   testCase.files['basic.target.d/isolate.conf'] = '[Unit]\nAllowIsolate=yes\n';
-  Object.assign(testCase.options, { privileged });
   const { trace, log } = await runLive(testCase, managers.bootwave);
   if (!/^(\d+( \d+){3}\n){3}0\n$/.test(trace))
     throw new Error(`the counts were not taken:\n${trace}${log.slice(-500)}`);
@@ -39,21 +38,16 @@ async function countsOf(privileged, isTraced) {
 }
 
 export async function costs() {
-  for (const [privileged, where] of [
-    ['no', 'without privileges'],
-    ['yes', 'with a cgroup tree'],
-  ]) {
-    const runs = [];
-    for (let round = 0; round < 5; round++) runs.push(await countsOf(privileged, false));
-    const traced = [await countsOf(privileged, true)];
-    const first = (key) => median(runs.map(([counts]) => counts[key]));
-    figure(`${where}, CPU time of the Node that becomes the anchor`, first('launcher'), 'ms');
-    figure(`${where}, CPU time of the manager until the first service`, first('cpu'), 'ms');
-    for (const [index, what] of ['start', 'stop'].entries()) {
-      const each = (all, key) => median(all.map((counts) => counts[index + 1][key] - counts[index][key])) / DAEMONS;
-      figure(`${where}, CPU time to ${what} a daemon`, each(runs, 'cpu'), 'ms');
-      figure(`${where}, to ${what} a daemon`, each(runs, 'wakeUps'), 'wake-ups');
-      figure(`${where}, to ${what} a daemon`, each(traced, 'calls'), 'system calls');
-    }
+  const runs = [];
+  for (let round = 0; round < 5; round++) runs.push(await countsOf(false));
+  const traced = [await countsOf(true)];
+  const first = (key) => median(runs.map(([counts]) => counts[key]));
+  figure('CPU time of the Node that becomes the anchor', first('launcher'), 'ms');
+  figure('CPU time of the manager until the first service', first('cpu'), 'ms');
+  for (const [index, what] of ['start', 'stop'].entries()) {
+    const each = (all, key) => median(all.map((counts) => counts[index + 1][key] - counts[index][key])) / DAEMONS;
+    figure(`CPU time to ${what} a daemon`, each(runs, 'cpu'), 'ms');
+    figure(`To ${what} a daemon`, each(runs, 'wakeUps'), 'wake-ups');
+    figure(`To ${what} a daemon`, each(traced, 'calls'), 'system calls');
   }
 }
