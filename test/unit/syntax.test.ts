@@ -85,11 +85,11 @@ describe('a file as people save it', () => {
     ['a line past the limit', service(`Description=${'x'.repeat(LIMITS.lineBytes)}`), 'error', 'too-large', 2, /limit/],
     [
       'an unsupported directive',
-      service('', 'ExecStart=/bin/true | MemoryMax=1G'),
+      service('', 'ExecStart=/bin/true | ManagedOOMSwap=kill'),
       'loaded',
       'unsupported-key',
       5,
-      /needs cgroups/,
+      /systemd-oomd is not told/,
     ],
   ])('with %s gets what systemd makes of it, and the mend', (_, text, loadState, code, line, message) => {
     const unit = unitFrom(text);
@@ -119,6 +119,8 @@ test('a bad word costs only itself', () => {
 });
 
 test('a security setting that is not supported is kept for the status, unless it is switched off again', () => {
-  const unit = unitFrom(service('', 'ExecStart=/bin/true | IPAddressDeny=any | PrivateUsers=yes | PrivateUsers=no'));
-  expect(unit.unenforced).toEqual([{ setting: 'IPAddressDeny', reason: 'it needs cgroups' }]);
+  const unit = unitFrom(
+    service('', 'ExecStart=/bin/true | NFTSet=cgroup:inet:a:b | PrivateUsers=yes | PrivateUsers=no'),
+  );
+  expect(unit.unenforced).toEqual([{ setting: 'NFTSet', reason: 'nftables sets are not filled' }]);
 });

@@ -107,18 +107,18 @@ export class Command implements ChannelUser {
   }
 
   /** The processes whose exit the unit waits for. */
-  get followedPids(): number[] {
-    return Object.keys(this.state.followed ?? {}).map(Number);
+  get awaitedPids(): number[] {
+    return (this.state.awaited ?? []).map(({ pid }) => pid);
   }
 
   /** The unit still waits for one of its processes to begin or to end. */
   get isAwaited(): boolean {
-    return this.state.pid === undefined || this.followedPids.length > 0;
+    return this.state.pid === undefined || this.awaitedPids.length > 0;
   }
 
   /** Signals the processes that the unit waits for and that are not among `pids`. */
   signalAwaited(signals: readonly number[], pids: readonly number[]): void {
-    const others = this.state.pid === undefined ? [0] : this.followedPids.filter((pid) => !pids.includes(pid));
+    const others = this.state.pid === undefined ? [0] : this.awaitedPids.filter((pid) => !pids.includes(pid));
     for (const pid of others) for (const signal of signals) this.order(MESSAGE.signal, pid, signal);
   }
 

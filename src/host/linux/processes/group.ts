@@ -381,7 +381,7 @@ export class LinuxGroup implements ProcessGroup, CommandOwner, CgroupUser {
     // By then the unit may have let go of its cgroup, or have a new one.
     const { cgroup } = this;
     this.lasting.afterCommit(() => {
-      const first = [...this.commands].flatMap(({ followedPids }) => followedPids);
+      const first = [...this.commands].flatMap(({ awaitedPids }) => awaitedPids);
       for (const signals of this.state.unsent ?? []) cgroup?.signal(signals, first);
       this.state.unsent = undefined;
       if (this.shared.groups.get(this.unit) === this) this.save();
