@@ -1,7 +1,7 @@
 // What a search for races has found, for a reader and for a code scanner.
 
 import { shellWord } from '../base/shell-word.js';
-import type { Fault, Findings, Progress, Race, Unstable } from '../explain/races/types.js';
+import type { Fault, Findings, Mend, Progress, Race, Unstable } from '../explain/races/types.js';
 import type { Position } from '../unit/dependency.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
 import { SECOND } from '../unit/time-span.js';
@@ -42,7 +42,7 @@ export function reproduction({ kind, unit, needs }: Race, boot: readonly string[
   return ['bootwave', 'boot', ...boot, ...holds].map(shellWord).join(' ');
 }
 
-function claimOf({ kind, unit, needs }: Race): string {
+export function claimOf({ kind, unit, needs }: Mend): string {
   switch (kind) {
     case 'start-order':
       return `${unit} fails unless ${needs} has started first, and nothing orders them`;

@@ -3,9 +3,7 @@
 import type { Hold, HoldTable } from '../../engine/jobs/holds.js';
 import type { Stages } from './cover.js';
 import { Order } from './order.js';
-import type { Phase, Race, Subject } from './types.js';
-
-export type Mend = Pick<Race, 'kind' | 'unit' | 'needs'>;
+import type { Mend, Phase, Subject } from './types.js';
 
 export const phaseOf = ({ kind }: Mend): Phase => (kind === 'stop-order' ? 'stop' : 'start');
 

@@ -53,10 +53,16 @@ export interface Trial extends Readonly<Record<Phase, Readonly<Record<string, St
 /** Boots once, with no holds where it is given none. Gives undefined once no time is left. */
 export type Boot = (holds: HoldTable | undefined) => Promise<Trial | undefined>;
 
-export interface Race extends Fault, Partial<Position> {
-  readonly kind: 'start-order' | 'readiness' | 'stop-order';
+export const RACE_KINDS = ['start-order', 'readiness', 'stop-order'] as const;
+
+/** The ordering that a race lacks. */
+export interface Mend {
+  readonly kind: (typeof RACE_KINDS)[number];
   readonly unit: string;
   readonly needs: string;
+}
+
+export interface Race extends Mend, Fault, Partial<Position> {
   /** `needs` counts as started before it is ready, so After= alone does not mend this. */
   readonly startsEarly: boolean;
   /** In how many boots it failed without the ordering, and passed with it, when it was confirmed. None went otherwise. */

@@ -1,4 +1,5 @@
 import { groupBy } from '../../base/lists.js';
+import type { Mend } from '../../explain/races/types.js';
 import { describeOrigin } from '../../graph/origin.js';
 import { typeOf } from '../../unit/names.js';
 import { safe, text } from '../terminal.js';
@@ -6,7 +7,7 @@ import { EDGE_KINDS, type EdgeKind, type Picture, type PictureEdge, type Picture
 
 type Attributes = Readonly<Record<string, string | number | undefined>>;
 
-const CYCLE = '#d1242f';
+const FAULT = '#d1242f';
 
 const EDGE_STYLES: Readonly<Record<EdgeKind, { readonly color: string } & Attributes>> = {
   BindsTo: { color: '#8250df', penwidth: 1.8, arrowhead: 'diamond' },
@@ -60,7 +61,7 @@ const attributes = (all: Attributes): string =>
     .join(', ');
 
 /** Time runs from left to right, a column for each wave. An arrow points at what a unit depends on. */
-export function toDot({ unit, nodes, edges }: Picture): string {
+export function toDot({ unit, nodes, edges, races = [] }: Picture): string {
   const waves = groupBy(
     nodes.filter(({ wave }) => wave !== undefined),
     ({ wave }) => `wave ${wave}`,
@@ -74,7 +75,7 @@ export function toDot({ unit, nodes, edges }: Picture): string {
     '  graph [rankdir=RL, ranksep=0.16, nodesep=0.04, fontname="Helvetica", fontsize=11];',
     '  node [shape=box, style="rounded,filled", color="#8c959f", fontname="Helvetica", fontsize=11, height=0.24, width=0, margin="0.05,0.01"];',
     '  edge [arrowsize=0.55];',
-    ...(edges.length > 0 ? [`  label=<${legendOf(edges)}>;`] : []),
+    ...(edges.length + races.length > 0 ? [`  label=<${legendOf(edges, races.length > 0)}>;`] : []),
     ...[...waves].flatMap(([heading, members]) => [
       '  { rank=same;',
       `    ${id(heading)} [shape=plain, style="", fontcolor="#57606a", class="wave"];`,
@@ -87,6 +88,7 @@ export function toDot({ unit, nodes, edges }: Picture): string {
       (edge) =>
         `  ${edgeLine(edge, (waveOf.get(edge.from) ?? Number.POSITIVE_INFINITY) > (waveOf.get(edge.to) ?? -1))}`,
     ),
+    ...races.map((race) => `  ${raceLine(race)}`),
     '}',
   ]);
 }
@@ -98,7 +100,7 @@ function nodeStatement({ unit, description, type, inCycle }: PictureNode, name: 
     tooltip: description && safe(description),
     fillcolor: FILLS[typeOf(unit)] ?? '#eaeef2',
     style: type === undefined ? 'rounded,filled,dashed' : undefined,
-    ...(inCycle && { color: CYCLE, penwidth: 2 }),
+    ...(inCycle && { color: FAULT, penwidth: 2 }),
   })}];`;
 }
 
@@ -107,11 +109,21 @@ function edgeLine({ from, to, kind, origin, inCycle }: PictureEdge, leadsBack: b
   return `${id(from)} -> ${id(to)} [${attributes({
     class: kind,
     ...EDGE_STYLES[kind],
-    ...(inCycle && { color: CYCLE, penwidth: 2.2 }),
+    ...(inCycle && { color: FAULT, penwidth: 2.2 }),
     tooltip: `${kind}: ${describeOrigin(origin)}`,
     constraint: leadsBack ? undefined : 'false',
   })}];`;
 }
+
+const raceLine = ({ kind, unit, needs }: Mend): string =>
+  `${id(unit)} -> ${id(needs)} [${attributes({
+    class: 'Race',
+    color: FAULT,
+    style: 'dashed',
+    penwidth: 2.2,
+    tooltip: `${kind} race`,
+    constraint: 'false',
+  })}];`;
 
 /** The legend is text, so it shows each kind's arrowhead as a character. */
 const HEADS: Readonly<Record<string, string>> = {
@@ -123,7 +135,7 @@ const HEADS: Readonly<Record<string, string>> = {
   empty: '&#9655;',
 };
 
-function legendOf(edges: readonly PictureEdge[]): string {
+function legendOf(edges: readonly PictureEdge[], hasRaces: boolean): string {
   const used = new Set(edges.map(({ kind }) => kind));
   const entry = (name: string, color: string, dashed: boolean, head = '&#9654;'): string =>
     `<font color="${color}">${dashed ? '- - -' : '&#8212;&#8212;'}${head} ${name}</font>`;
@@ -131,6 +143,7 @@ function legendOf(edges: readonly PictureEdge[]): string {
     ...EDGE_KINDS.filter((kind) => used.has(kind)).map((kind) =>
       entry(kind, EDGE_STYLES[kind].color, 'style' in EDGE_STYLES[kind], HEADS[String(EDGE_STYLES[kind].arrowhead)]),
     ),
-    ...(edges.some(({ inCycle }) => inCycle) ? [entry('ordering cycle', CYCLE, false)] : []),
+    ...(edges.some(({ inCycle }) => inCycle) ? [entry('ordering cycle', FAULT, false)] : []),
+    ...(hasRaces ? [entry('race', FAULT, true)] : []),
   ].join('&#160;&#160;&#160;&#160;');
 }

@@ -7,21 +7,21 @@ import { seatCards } from './draw/grid.js';
 import { NO_FIX } from './draw/ring.js';
 import { moreRingsNote } from './draw/svg.js';
 import { LIGHT } from './draw/theme.js';
-import type { EdgeKind } from './picture.js';
-import { type Card, chainName, type Phase, type Ring, type Scene } from './scene/types.js';
+import { type Card, chainName, type LinkKind, type Phase, type Ring, type Scene } from './scene/types.js';
 
 /** Mermaid's own limits, unless the site that draws it has raised them. */
 const MOST_CHARACTERS = 50_000;
 const MOST_EDGES = 500;
 
 /** Each kind but the bare ordering is also named on its arrow. */
-const ARROWS: Readonly<Partial<Record<EdgeKind, string>>> = {
+const ARROWS: Readonly<Partial<Record<LinkKind, string>>> = {
   BindsTo: '==>',
   Requires: '==>',
   Requisite: '--o',
   Upholds: '-.->',
   Wants: '-.->',
   PartOf: '-.->',
+  Race: '-.->',
 };
 
 const { ink, line, target, chain, green, greenWash, red, redWash, amber, amberWash, band } = LIGHT;
@@ -123,7 +123,7 @@ const group = (id: string, title: string, lines: readonly string[]): string[] =>
 
 function nodeLines(card: Card, id: string, scene: Scene, isMilestone: boolean): string[] {
   const { isComparison, isComplete } = scene;
-  const { unit, description, links, step, change, passedOver, settings = [] } = card;
+  const { unit, description, links, step, change, passedOver, races = [], settings = [] } = card;
   const most = isComplete ? Number.POSITIVE_INFINITY : 6;
   const names = (wanted: Card['change']): string[] =>
     links.flatMap((link) => (link.waits && link.change === wanted ? link.to : []));
@@ -134,6 +134,7 @@ function nodeLines(card: Card, id: string, scene: Scene, isMilestone: boolean): 
     unit,
     !isMilestone && !isComparison && description,
     tellsWaits && listed('waits for', [...new Set([card.follows ?? [], names(undefined)].flat())]),
+    ...races.map(({ kind, needs }) => `${kind} race with ${needs}`),
     listed('now waits for', names('added')),
     listed('no longer waits for', names('removed')),
     ...settings.slice(0, 6).map((setting) => `${setting.change}: ${setting.text}`),

@@ -2,6 +2,7 @@
 
 import { BootwaveError } from '../../base/errors.js';
 import { groupBy } from '../../base/lists.js';
+import type { Mend } from '../../explain/races/types.js';
 import { type Step, stepAlong } from '../../explain/steps.js';
 import { authorship } from '../../graph/origin.js';
 import type { Graph, Origin } from '../../graph/types.js';
@@ -34,6 +35,8 @@ export interface PictureOptions {
   readonly kinds?: readonly EdgeKind[];
   /** Only the ordering cycles. */
   readonly cycles?: boolean;
+  /** What `bootwave races` has found. Each is drawn as a dashed edge. */
+  readonly races?: readonly Mend[];
 }
 
 export interface PictureNode {
@@ -55,6 +58,8 @@ export interface Picture {
   readonly unit: string;
   readonly nodes: readonly PictureNode[];
   readonly edges: readonly PictureEdge[];
+  /** Only where races were given: those between two of the nodes. */
+  readonly races?: readonly Mend[];
 }
 
 /** Rules that tie nearly every unit to the same few others. */
@@ -106,7 +111,9 @@ export function picture(graph: Graph, plan: Plan, options: PictureOptions = {}):
   );
   if (options.cycles) edges = edges.filter((edge) => edge.inCycle);
   else if (!options.all) edges = essential(edges, plan, focus);
-  if (focus) units = neighbourhood(focus, options.depth ?? 1, edges);
+  const isDrawn = ({ unit, needs }: Mend): boolean => units.has(unit) && units.has(needs);
+  const racing = (options.races ?? []).filter(isDrawn).map(({ unit, needs }) => ({ from: unit, to: needs }));
+  if (focus) units = neighbourhood(focus, options.depth ?? 1, [...edges, ...racing]);
 
   const nodes = [...units].map((unit) => ({
     unit,
@@ -122,6 +129,7 @@ export function picture(graph: Graph, plan: Plan, options: PictureOptions = {}):
     edges: edges
       .filter(({ from, to }) => units.has(from) && units.has(to))
       .sort((a, b) => compareNames(pairOf(a), pairOf(b))),
+    ...(options.races && { races: options.races.filter(isDrawn) }),
   };
 }
 
@@ -144,7 +152,7 @@ function essential(edges: readonly PictureEdge[], plan: Plan, focus: string | un
   );
 }
 
-function neighbourhood(focus: string, depth: number, edges: readonly PictureEdge[]): Set<string> {
+function neighbourhood(focus: string, depth: number, edges: readonly Pick<Step, 'from' | 'to'>[]): Set<string> {
   const reached = new Set([focus]);
   // Each direction is followed by itself, so that a target does not bring in all its other members.
   for (const [near, far] of [

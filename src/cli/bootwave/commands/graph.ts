@@ -3,6 +3,8 @@
 import type { Command } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
 import { planBoot, unitNameFor } from '../../../explain/planned.js';
+import { parseRacesFile } from '../../../explain/races/saved.js';
+import type { Mend } from '../../../explain/races/types.js';
 import { parseTraceFile } from '../../../explain/trace.js';
 import { readGivenFile } from '../../../load/disk.js';
 import { UnitStore } from '../../../load/search/store.js';
@@ -31,6 +33,7 @@ export function addCommands(program: Command): void {
     .option('--kind <kinds>', 'only these kinds of edge, such as requires,after', commaSeparated)
     .option('--cycles', 'only the ordering cycles')
     .option('--timings <file>', 'show the times and the critical chain of a boot, from `boot --trace`')
+    .option('--races <file>', 'draw each race as a dashed edge, from `races --json`')
     .action(runGraph);
   examples(
     graph,
@@ -39,10 +42,11 @@ export function addCommands(program: Command): void {
   );
 }
 
-interface GraphFlags extends SourceFlags, Omit<PictureOptions, 'kinds'> {
+interface GraphFlags extends SourceFlags, Omit<PictureOptions, 'kinds' | 'races'> {
   readonly output?: string;
   readonly kind?: readonly string[];
   readonly timings?: string;
+  readonly races?: string;
 }
 
 /** These give every job as a node, for other programs to read. */
@@ -65,7 +69,8 @@ async function runGraph(unit: string | undefined, flags: GraphFlags): Promise<vo
   process.exitCode = plan.ok ? 0 : 1;
   if (!plan.ok && plan.cycles.length === 0) return;
 
-  const options = { all, cycles, depth, kinds, focus: focus && unitNameFor(store, focus) };
+  const races = racesIn(flags.races, plan);
+  const options = { all, cycles, depth, kinds, races, focus: focus && unitNameFor(store, focus) };
   const content =
     ending === '.dot' || ending === '.gv' || ending === '.json'
       ? NODE_FORMATS[ending](picture(graph, plan, options))
@@ -84,6 +89,18 @@ async function runGraph(unit: string | undefined, flags: GraphFlags): Promise<vo
 function timingsIn(file: string | undefined, plan: Plan): Timings | undefined {
   if (file === undefined) return undefined;
   const timings = timingsOf(parseTraceFile(readGivenFile(file), file), plan);
-  if (timings.warning) complain((look) => [`${severityLabel('warning', look)} ${safe(`${file}: ${timings.warning}`)}`]);
+  if (timings.warning) warn(file, timings.warning);
   return timings;
 }
+
+function racesIn(file: string | undefined, plan: Plan): Mend[] | undefined {
+  if (file === undefined) return undefined;
+  const races = parseRacesFile(readGivenFile(file), file);
+  const planned = new Set(plan.jobs.map(({ unit }) => unit));
+  for (const name of new Set(races.flatMap(({ unit, needs }) => [unit, needs])))
+    if (!planned.has(name)) warn(file, `${name} has no job in the boot of ${plan.unit}, so its races are not drawn`);
+  return races;
+}
+
+const warn = (file: string, warning: string): void =>
+  complain((look) => [`${severityLabel('warning', look)} ${safe(`${file}: ${warning}`)}`]);

@@ -1,5 +1,5 @@
 // How each kind of wait is drawn. No two have the same line and head, so they can be told apart without colour.
-import type { EdgeKind } from '../picture.js';
+import type { LinkKind } from '../scene/types.js';
 import { round } from './pen.js';
 
 /** Each points along the x axis, with its tip at the origin. `length` is how far short of the tip the line stops. */
@@ -22,7 +22,7 @@ export interface Arrow {
 
 const AFTER: Arrow = { tone: 'grey', width: 1.4, head: 'chevron', meaning: 'only waits' };
 
-export const ARROWS: Readonly<Partial<Record<EdgeKind, Arrow>>> = {
+export const ARROWS: Readonly<Partial<Record<LinkKind, Arrow>>> = {
   After: AFTER,
   Wants: { tone: 'blue', width: 1.6, dashes: '4 3', head: 'chevron', meaning: 'also starts it' },
   Requires: { tone: 'ink', width: 2, head: 'triangle', meaning: 'starts it, fails without it' },
@@ -30,9 +30,10 @@ export const ARROWS: Readonly<Partial<Record<EdgeKind, Arrow>>> = {
   BindsTo: { tone: 'violet', width: 2, head: 'diamond', meaning: 'requires it, and stops with it' },
   Upholds: { tone: 'green', width: 1.6, dashes: '7 2 2 2', head: 'outline', meaning: 'keeps it running' },
   PartOf: { tone: 'violet', width: 1.6, dashes: '1.6 2.4', head: 'lozenge', meaning: 'stops and restarts with it' },
+  Race: { tone: 'red', width: 2, dashes: '6 4', head: 'triangle', meaning: 'needs it, and may not find it up' },
 };
 
-export const arrowFor = (kind: EdgeKind): Arrow => ARROWS[kind] ?? AFTER;
+export const arrowFor = (kind: LinkKind): Arrow => ARROWS[kind] ?? AFTER;
 
 export const headLength = ({ head }: Arrow): number => HEADS[head].length;
 

@@ -66,6 +66,12 @@ export function cardContent(card: Card, width: number, { isComplete, isCompariso
     put(['waits for', follows, follows && waits.length > 0 && 'and'].filter(Boolean).join(' '), 'small', 'muted');
     list(waits, MOST_LINKS, putLink);
   }
+  for (const { kind, needs } of card.races ?? []) {
+    y += 4;
+    put(`${kind} race with`, 'small', 'red');
+    parts.push(sample(PADDING, y + 8, INDENT - 6, arrowFor('Race')));
+    put(needs, 'code', 'red', INDENT);
+  }
   const unordered = links.filter((link) => !link.waits);
   for (const [kind, group] of groupBy(unordered, (link) => link.kind)) {
     const verb = NEEDS.includes(kind) ? `${verbOf(kind)}, without waiting` : verbOf(kind);

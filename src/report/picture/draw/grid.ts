@@ -3,10 +3,12 @@
 import { groupBy } from '../../../base/lists.js';
 import { compareNames } from '../../../unit/names.js';
 import { impliedOrderings } from '../reduce.js';
-import type { Card, Link } from '../scene/types.js';
+import type { Card, Link, LinkKind } from '../scene/types.js';
 
 export const COLUMNS = 4;
 const EVERY_COLUMN = Array.from({ length: COLUMNS }, (_, column) => column);
+
+type Wait = Pick<Link, 'to' | 'isMember'> & { readonly kind: LinkKind };
 
 export interface Seat {
   readonly card: Card;
@@ -14,7 +16,7 @@ export interface Seat {
   /** Has a fraction where a short row is centred. */
   column: number;
   /** The waits that get an arrow. */
-  readonly arrows: readonly { readonly link: Link; readonly to: Seat }[];
+  readonly arrows: readonly { readonly link: Wait; readonly to: Seat }[];
 }
 
 /** Takes cards that come after all that they wait for, and returns the rows. */
@@ -60,7 +62,7 @@ export function seatCards(cards: readonly Card[]): Seat[][] {
 }
 
 /** Depth first, so that a card is seated as soon as all that it waits for are. Those that others wait for go first. */
-function familyByFamily(cards: readonly Card[], waits: ReadonlyMap<string, readonly Link[]>): Card[] {
+function familyByFamily(cards: readonly Card[], waits: ReadonlyMap<string, readonly Wait[]>): Card[] {
   const pairs = cards.flatMap((card) => (waits.get(card.unit) ?? []).map(({ to }) => ({ card, to })));
   const waiters = groupBy(pairs, ({ to }) => to);
   const missing = new Map(cards.map((card) => [card, waits.get(card.unit)?.length ?? 0]));
@@ -83,8 +85,8 @@ const byChangeThenName = (a: Card, b: Card): number =>
   RANKS.indexOf(a.change) - RANKS.indexOf(b.change) || compareNames(a.unit.toLowerCase(), b.unit.toLowerCase());
 
 /** Leaves out a bare ordering that two other arrows already show. The card still lists it. */
-function waitsAmong(cards: readonly Card[]): Map<string, Link[]> {
-  const earlier = new Map<string, Link[]>();
+function waitsAmong(cards: readonly Card[]): Map<string, Wait[]> {
+  const earlier = new Map<string, Wait[]>();
   for (const { unit, links } of cards)
     earlier.set(
       unit,
@@ -98,5 +100,12 @@ function waitsAmong(cards: readonly Card[]): Map<string, Link[]> {
       unit,
       links.filter(({ to, kind }) => kind !== 'After' || !isImplied(unit, to)),
     );
+  const above = new Set<string>();
+  for (const { unit, races = [] } of cards) {
+    // Two cards have one arrow between them, so a race takes the place of the wait that is not enough.
+    for (const { needs } of races.filter((race) => above.has(race.needs)))
+      earlier.set(unit, [...(earlier.get(unit) ?? []).filter(({ to }) => to !== needs), { to: needs, kind: 'Race' }]);
+    above.add(unit);
+  }
   return earlier;
 }

@@ -1,7 +1,7 @@
 // The key to a picture. Besides the usual kinds of arrow, it explains only the marks that the picture has.
 
 import { EDGE_KINDS, type EdgeKind } from '../picture.js';
-import { type Card, chainName, type Scene } from '../scene/types.js';
+import { type Card, chainName, type LinkKind, type Scene } from '../scene/types.js';
 import { ARROWS, sample } from './arrows.js';
 import { box, MARGIN, type Slice, tag, tagWidth, WIDTH, widthOf, write } from './pen.js';
 import { showsLocal } from './phase.js';
@@ -18,11 +18,12 @@ interface Entry {
 export function drawLegend(scene: Scene, cards: readonly Card[]): Slice {
   const all = scene.phases.flatMap((phase) => phase.cards);
   if (all.length === 0) return { height: 0, body: '' };
-  const used = new Set([
+  const used = new Set<LinkKind>([
     ...USUAL,
+    ...(cards.some(({ races }) => races) ? (['Race'] as const) : []),
     ...cards.flatMap(({ links }) => links.flatMap(({ kind, waits }) => (waits ? kind : []))),
   ]);
-  const kinds = [...new Set([...USUAL, ...EDGE_KINDS])].flatMap((kind): Entry[] => {
+  const kinds = [...new Set([...USUAL, ...EDGE_KINDS, 'Race'] as const)].flatMap((kind): Entry[] => {
     const arrow = ARROWS[kind];
     if (!arrow || !used.has(kind)) return [];
     return [{ width: 28, text: `${kind}: ${arrow.meaning}`, mark: (x, y) => sample(x, y + 9, 28, arrow) }];

@@ -1,8 +1,7 @@
 // Leads the arrows of a phase through the gaps between its cards, never across one.
 // All arrows of one kind to one unit join in a bundle, which has a track to itself in each gap that it uses.
 import { groupBy } from '../../../base/lists.js';
-import type { EdgeKind } from '../picture.js';
-import type { Card } from '../scene/types.js';
+import type { Card, LinkKind } from '../scene/types.js';
 import { arrowFor, head, headLength, wire } from './arrows.js';
 import { COLUMNS, type Seat } from './grid.js';
 import { escaped, MARGIN, round, WIDTH } from './pen.js';
@@ -24,7 +23,7 @@ const LANES = [...MIDDLES, ...MIDDLES.slice(1, -1).flatMap((middle) => [middle -
 
 interface Bundle {
   readonly to: Seat;
-  readonly kind: EdgeKind;
+  readonly kind: LinkKind;
   readonly x: number;
   /** The vertical track for those that wait from further below than the next row. */
   readonly lane: number | undefined;

@@ -9,6 +9,7 @@ import { Reasons } from '../../../explain/why.js';
 import { describeOrigin, describePosition } from '../../../graph/origin.js';
 import { isTemplate } from '../../../unit/names.js';
 import { diagnosticLine } from '../../diagnostics.js';
+import { claimOf } from '../../races.js';
 import { verbOf } from '../../steps.js';
 import { duration, lookOf, safe } from '../../terminal.js';
 import { verdictLines } from '../../why.js';
@@ -100,6 +101,7 @@ export function pageData(scene: Scene, plans: readonly Planned[]): PageData {
     const notes: PageNote[] = [
       ...(timed && scene.timings ? [timeNote(timed, scene.timings)] : []),
       ...(rings.get(name) ?? []).flatMap(({ ring }) => ringNotes(ring, name)),
+      { title: 'Races', lines: (card?.races ?? []).map((race) => ({ text: claimOf(race) })) },
       { title: 'Changed settings', lines: settingLines(card) },
       { title: 'Diagnostics', lines: own.map((diagnostic) => ({ text: diagnosticLine(diagnostic, LOOK) })) },
     ];
@@ -131,7 +133,11 @@ export function pageData(scene: Scene, plans: readonly Planned[]): PageData {
           title,
           lines: lines.map(({ text, place }) => ({ text: clean(text), place: place && clean(place) })),
         })),
-      flagged: rings.has(name) || card?.hasFailed === true || own.some(({ severity }) => severity !== 'note'),
+      flagged:
+        rings.has(name) ||
+        card?.races !== undefined ||
+        card?.hasFailed === true ||
+        own.some(({ severity }) => severity !== 'note'),
     };
   }
 

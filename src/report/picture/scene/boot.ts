@@ -1,7 +1,9 @@
 // The scene of one boot: which units get a card of their own, and which are folded into their phase's box.
 
+import { groupBy } from '../../../base/lists.js';
 import { type ExplainedCycle, explainCycles } from '../../../explain/cycles.js';
 import type { Planned } from '../../../explain/planned.js';
+import { Order } from '../../../explain/races/order.js';
 import { passOverRule } from '../../../load/config/passed-over.js';
 import type { Settings } from '../../../load/config/settings.js';
 import type { PlannedJob } from '../../../plan/types.js';
@@ -67,7 +69,13 @@ function summaryOf({ plan, timings }: Boot, phases: readonly Phase[]): string {
 export function phasesOf({ graph, plan, settings, timings }: Boot, options: PictureOptions): Phase[] {
   const isPassedOver = passOverRule(settings);
   const planned = new Set(plan.jobs.map(({ unit }) => unit));
-  const named = new Set([plan.unit, ...plan.cycles.flatMap(({ units }) => units)]);
+  const races = (options.races ?? []).filter(({ unit, needs }) => planned.has(unit) && planned.has(needs));
+  const racesOf = groupBy(races, ({ unit }) => unit);
+  const named = new Set([
+    plan.unit,
+    ...plan.cycles.flatMap(({ units }) => units),
+    ...races.flatMap(({ unit, needs }) => [unit, needs]),
+  ]);
   for (const name of planned) {
     const unit = graph.get(name);
     if ((unit && !isPlumbing(graph, unit)) || (timings && isNotable(name, timings))) named.add(name);
@@ -94,6 +102,7 @@ export function phasesOf({ graph, plan, settings, timings }: Boot, options: Pict
         wave: job.wave,
         follows,
         links,
+        races: racesOf.get(job.unit),
         shown: options.all === true || job === end || named.has(job.unit) || bridges.has(job.unit),
         isLocal: unit !== undefined && isLocal(unit),
         passedOver: unit !== undefined && isPassedOver(unit),
@@ -104,8 +113,21 @@ export function phasesOf({ graph, plan, settings, timings }: Boot, options: Pict
       };
     };
     const caption = follows ? `each waits for ${follows}` : 'from the first moment';
-    return { name, follows, caption, cards: jobs.map(cardOf), endsWith: end && cardOf(end) };
+    return { name, follows, caption, cards: belowTheirNeeds(jobs.map(cardOf)), endsWith: end && cardOf(end) };
   });
+}
+
+/** Takes cards that come after all that they wait for, and moves each down until it is also after those that it has a race with. */
+function belowTheirNeeds(cards: Card[]): Card[] {
+  if (!cards.some(({ races }) => races)) return cards;
+  const order = Order.of(
+    new Map(cards.map(({ unit, links }) => [unit, links.flatMap(({ to, waits }) => (waits ? to : []))])),
+  );
+  const { units } = order.with(
+    cards.flatMap(({ races = [] }) => races.map(({ unit, needs }) => [needs, unit] as const)),
+  );
+  const places = new Map(units.map((unit, index) => [unit, index]));
+  return cards.toSorted((a, b) => (places.get(a.unit) ?? 0) - (places.get(b.unit) ?? 0));
 }
 
 function isNotable(unit: string, { jobs, began, finished }: Timings): boolean {
@@ -131,8 +153,8 @@ export function thinned(phase: Phase): Phase {
   if (shown.length <= MOST_CARDS) return phase;
   const waiters = new Map<string, number>();
   for (const { links } of shown) for (const { to } of links) waiters.set(to, (waiters.get(to) ?? 0) + 1);
-  const weight = ({ unit, change, isLocal }: Card): number =>
-    (change || isLocal ? shown.length : 0) + (waiters.get(unit) ?? 0);
+  const weight = ({ unit, change, isLocal, races }: Card): number =>
+    (races ? 2 * shown.length : change || isLocal ? shown.length : 0) + (waiters.get(unit) ?? 0);
   const kept = new Set(shown.sort((a, b) => weight(b) - weight(a)).slice(0, CARDS_OF_A_CROWD));
   return {
     ...phase,
@@ -153,5 +175,13 @@ function around(phases: readonly Phase[], units: ReadonlySet<string>, subject: s
       links: card.links.flatMap((link) => (link.isMember && !units.has(link.to) ? [] : { ...link, isMember: false })),
     }));
   if (cards.length === 0) return [];
-  return [{ name: 'neighbours', follows: undefined, caption: 'earliest at the top', cards, endsWith: undefined }];
+  return [
+    {
+      name: 'neighbours',
+      follows: undefined,
+      caption: 'earliest at the top',
+      cards: belowTheirNeeds(cards),
+      endsWith: undefined,
+    },
+  ];
 }

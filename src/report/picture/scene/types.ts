@@ -1,9 +1,12 @@
 // What the SVG, the page and Mermaid show of a boot, before anything has a place or a colour.
+import type { Mend } from '../../../explain/races/types.js';
 import type { Position } from '../../../unit/dependency.js';
 import type { EdgeKind } from '../picture.js';
 import type { Timings } from './timings.js';
 
 export type Change = 'added' | 'removed' | 'changed';
+
+export type LinkKind = EdgeKind | 'Race';
 
 /** One line of a card: a unit that this one waits for, or names in another way. */
 export interface Link {
@@ -24,6 +27,8 @@ export interface Card {
   /** The last well-known target that it waits for. */
   readonly follows: string | undefined;
   readonly links: readonly Link[];
+  /** The races in which it is the unit that fails. */
+  readonly races?: readonly Mend[];
   /** Has a card in the overview. The others are counted in their phase's box. */
   readonly shown: boolean;
   /** Has a file or a drop-in that no package put there. */
@@ -47,7 +52,7 @@ export interface Phase {
   readonly follows: string | undefined;
   /** What is true of all its units, as a phrase. */
   readonly caption: string;
-  /** In an order where each comes after all that it waits for. */
+  /** In an order where each comes after all that it waits for or has a race with. */
   readonly cards: readonly Card[];
   readonly endsWith: Card | undefined;
 }
