@@ -16,7 +16,7 @@ import type { ListenAddress } from '../load/config/settings.js';
 import { admitLocal, admitRemote, descriptorOf, isPrivilegedUser, peerOfSocket } from './access.js';
 import { END_OF_STREAM } from './api.js';
 import type { Controlled } from './controlled.js';
-import { type Admit, exchange } from './exchange.js';
+import type { Admit } from './exchange.js';
 
 /**
  * How many connections callers may have that are not known to be privileged: all of them together, so that they cannot use up
@@ -96,7 +96,7 @@ export class ControlServer {
           setTimeout(() => socket.destroy(), REQUEST_TIMEOUT),
         );
     };
-    // Made for the first client, as loading Node's HTTP code would hold up the boot.
+    // Node's HTTP code and the routes are loaded for the first client, as they would hold up the boot.
     let http: HttpServer | undefined;
     const serve: RequestListener = (request, response) => {
       const { socket } = request;
@@ -104,7 +104,9 @@ export class ControlServer {
       response.setHeader('Date', new Date().toUTCString());
       request.on('end', () => !response.writableEnded && clearTimeout(timers.get(socket)));
       response.on('finish', () => expect(socket));
-      void exchange(this.target, admit, request, response, this.streams);
+      void import('./exchange.js').then(({ exchange }) =>
+        exchange(this.target, admit, request, response, this.streams),
+      );
     };
     const strangers = new Map<Socket, string>();
     const server = createSocketServer({ allowHalfOpen: true }, (socket) => {
