@@ -39,7 +39,7 @@ export function groupOf(unit: Machine): ProcessGroup {
       for (const process of [state.main, state.control, ...runsOf(unit, id)]) if (process?.id === id) process.pid = pid;
       if (id === state.main?.id) kind.mainReached?.(unit, 'forked');
     }),
-    executed: unit.guarded((id) => id === state.main?.id && kind.mainReached?.(unit, 'executed')),
+    executed: (id) => id === state.main?.id && unit.step(() => kind.mainReached?.(unit, 'executed')),
     exited: unit.guarded((id, exit) => {
       for (const run of runsOf(unit, id)) Object.assign(run, { ended: unit.now(), exit });
       if (id === state.main?.id) kind.mainEnded?.(unit, exit);

@@ -25,8 +25,9 @@ export class LinuxClock implements Clock {
     this.offset = kernelTime() - origin - process.uptime() * 1000;
   }
 
+  /** In whole microseconds, as each further digit of a time goes into every record of its unit. */
   now(): number {
-    return process.uptime() * 1000 + this.offset;
+    return Math.round(process.uptime() * 1e6 + this.offset * 1000) / 1000;
   }
 
   wall(): number {
