@@ -132,8 +132,7 @@ export class Manager {
 
   /** @param onPlanned Sees the plan before any of its jobs runs. */
   boot(name: string, onPlanned?: (plan: Plan) => void, others: readonly string[] = []): Submission {
-    const [unit = name, ...rest] = [name, ...others].map((each) => this.concrete(each).name);
-    for (const each of [unit, ...rest]) this.core.registry.kept.add(each);
+    const [unit = name, ...rest] = [name, ...others].map((each) => this.keep(each));
     const { lockstep, holds = lockstep ? inLockstep : undefined } = this.options;
     return this.core.loop.run(() => {
       const submission = this.enqueue(bootRequest(this.graph, unit), {
@@ -149,6 +148,13 @@ export class Manager {
       if (submission.plan.ok) this.core.followHardware();
       return submission;
     });
+  }
+
+  /** Reads the unit and all that it names, which then stay in memory. Gives its real name. */
+  keep(name: string): string {
+    const real = this.concrete(name).name;
+    this.core.registry.kept.add(real);
+    return real;
   }
 
   /** In place of `boot`: goes on from the records. Where those hold no boot, the manager is up with no unit. */

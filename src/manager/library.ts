@@ -134,6 +134,7 @@ export async function boot(options: BootOptions): Promise<Stack> {
   const verdict = requireAll ? new BootVerdict(session) : undefined;
   const { plan, outcome } = await session
     .prepare()
+    .then(() => session.open(unit))
     .then(() => {
       const submission = session.boot(unit, (made) => verdict?.planned(made));
       if (submission.plan.failure)

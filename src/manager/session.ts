@@ -62,6 +62,7 @@ interface SessionRecord {
   readonly generated?: readonly (readonly [string, string])[];
 }
 
+const DEFAULT_GOAL = 'default.target';
 const SETTLING_TIME = 100;
 /** Has the processes whose units are no longer known. */
 const SALVAGE_UNIT = 'salvaged.service';
@@ -206,7 +207,7 @@ export class Session implements Stage {
     this.emit({ kind: 'notice', time: this.host.clock.now(), unit: undefined, severity, message });
   }
 
-  /** Sets the system up, reads the units and opens the API. */
+  /** Sets the system up and finds the units. `open` comes next. */
   async prepare(): Promise<Manager> {
     for (const trouble of this.early) this.warn(trouble);
     await this.host.openCgroups();
@@ -214,12 +215,22 @@ export class Session implements Stage {
     this.noteCrash();
     this.startEngine(await this.units.reload());
     if (this.project) (await this.upkeep())?.begin(this.options.beginning);
-    await this.listen();
     return this.manager;
   }
 
+  /** Waits until the system is set up, and opens the API. Meanwhile it reads the units that a boot of `word` needs. */
+  async open(word = DEFAULT_GOAL): Promise<void> {
+    const setUp = this.role.unfinishedSetUp?.();
+    try {
+      if (setUp) this.manager.keep(unitNameFor(this.units.current, word));
+    } finally {
+      await setUp;
+    }
+    await this.listen();
+  }
+
   /**
-   * In place of `prepare` and `boot`: goes on from where an earlier manager was. All that takes a wait comes first, since no
+   * In place of `prepare`, `open` and `boot`: goes on from where an earlier manager was. All that takes a wait comes first, since no
    * event may be handled until every part has its state back.
    */
   async resume(): Promise<Resumed> {
@@ -254,7 +265,7 @@ export class Session implements Stage {
 
   /** @param others More units to start, in the order that their dependencies give. `onPlanned` sees each one's plan. */
   boot(word?: string, onPlanned?: (plan: Plan) => void, others: readonly string[] = []): Submission {
-    const [first = 'default.target', ...fallbacks] = word === undefined ? (this.role.goals ?? []) : [word];
+    const [first = DEFAULT_GOAL, ...fallbacks] = word === undefined ? (this.role.goals ?? []) : [word];
     const attempt = (goal: string): Submission => {
       this.goals = [goal, ...others];
       return this.manager.boot(goal, onPlanned, others);

@@ -12,12 +12,23 @@ import { finishFirstBoot, setUpMachineId } from './machine-id.js';
 import { applySysusers } from './sysusers.js';
 import { hasAge } from './tmpfiles/lines.js';
 import { provideCleaningTimer } from './tmpfiles/timer.js';
-import { applyTmpfiles, readTmpfiles } from './tmpfiles.js';
+import { applies, applyTmpfiles, readTmpfiles } from './tmpfiles.js';
 
 type Warn = (message: string) => void;
 
-/** A step that fails costs a warning. */
-export async function setUpSystem({ accounts }: LinuxHost, layout: Layout, warn: Warn): Promise<void> {
+/** The places where the manager finds units, generators, their sources and its journal. */
+const READ_BY_MANAGER =
+  /^(\/etc|\/run|(\/usr(\/local)?)?\/lib)\/systemd(\/|$)|\/log\/journal|^\/etc(\/(fstab|crypttab|init\.d|rc)|$)/;
+
+/**
+ * A step that fails costs a warning. tmpfiles.d takes the longest, so it may still be at work when this returns, and the units
+ * can be read meanwhile. No unit may start before `finished`.
+ */
+export async function setUpSystem(
+  { accounts }: LinuxHost,
+  layout: Layout,
+  warn: Warn,
+): Promise<{ readonly finished: Promise<unknown> }> {
   const attempt = async <T>(what: string, work: () => T): Promise<Awaited<T> | undefined> => {
     try {
       return await work();
@@ -31,8 +42,10 @@ export async function setUpSystem({ accounts }: LinuxHost, layout: Layout, warn:
   if (isFirstBoot) await attempt('the presets are not applied', () => applyPresets(layout, warn));
   await attempt('sysusers.d is not applied', () => applySysusers(specifiers, warn));
   const lines = (await attempt('tmpfiles.d is not read', () => readTmpfiles(specifiers, warn))) ?? [];
-  await attempt('tmpfiles.d is not applied', () => applyTmpfiles(lines, accounts, warn));
+  const finished = attempt('tmpfiles.d is not applied', () => applyTmpfiles(lines, accounts, warn));
+  if (lines.some((line) => READ_BY_MANAGER.test(line.path) && applies(line))) await finished;
   if (lines.some(hasAge)) await attempt('old temporary files will not be deleted', provideCleaningTimer);
+  return { finished };
 }
 
 /** A first boot ends with its jobs, unless it is cut short. */

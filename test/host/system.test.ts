@@ -56,6 +56,25 @@ inSandbox('tmpfiles.d is set up, and a stale /run is cleared', async () => {
   expect(await traceOf(files, script, { before: ['stale'] })).toEqual(['750 1', 'word', '/run/kept']);
 });
 
+inSandbox('generators run beside tmpfiles.d, and the first unit waits for both', async () => {
+  const files = {
+    '/etc/tmpfiles.d/a.conf': 'd /run/a\n',
+    '/usr/local/bin/systemd-tmpfiles': '#!/bin/sh\nawait generated; note applied\n',
+    '/usr/lib/systemd/system-generators/own': '#!/bin/sh\nnote generated\n',
+    'a.service': shell('note started'),
+  };
+  expect(await traceOf(files, '')).toEqual(['generated', 'applied', 'started']);
+});
+
+inSandbox('a unit that tmpfiles.d puts in place is part of the boot', async () => {
+  const files = {
+    '/etc/tmpfiles.d/a.conf': 'C /etc/systemd/system/a.service.d/more.conf - - - - /more.conf\n',
+    '/more.conf': '[Service]\nEnvironment=A=1\n',
+    'a.service': shell('note [$$A]'),
+  };
+  expect(await traceOf(files, '')).toEqual(['[1]']);
+});
+
 inSandbox('only --pass-environment lets a variable through', async () => {
   const files = { 'a.service': shell('note [$$A] [$$B]') };
   const before = ['env', 'A=1', 'B=2'];

@@ -70,6 +70,8 @@ export interface Role {
   prepare?(stage: Stage): Promise<void>;
   /** There is an engine now, and it has no job yet. */
   attach?(stage: Stage): void;
+  /** What `prepare` has left running. The first job waits for it. */
+  unfinishedSetUp?(): Promise<unknown> | undefined;
   /** The boot's jobs are queued. */
   booting?(stage: Stage): void;
   /** In place of the host's own way to end what the units have left. */

@@ -224,9 +224,10 @@ export class Supervisor {
     const { session, options } = this;
     this.hearAnchor();
     const manager = await session.prepare();
-    if (this.earlyExitCode !== undefined) return this.earlyExitCode;
     // V8 refuses cached code once its flags have changed, so they change only now that the code for a boot is loaded.
     tuneForBooting();
+    await session.open(options.unit);
+    if (this.earlyExitCode !== undefined) return this.earlyExitCode;
     const onPlanned = (made: Plan): void => {
       this.showProblems(made);
       options.onPlanned?.(made);

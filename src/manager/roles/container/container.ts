@@ -19,10 +19,12 @@ export function containerRole(options: RoleOptions): Role {
   const { layout, settings } = options;
   const undo: Cancel[] = [];
   let journald: JournalService | undefined;
+  let setUp: Promise<unknown> | undefined;
   return {
     ...systemRole(options),
     logFolder: SYSTEM_LOG_FOLDER,
     check: checkMayBootSystem,
+    unfinishedSetUp: () => setUp,
     servesLogins: (stage) => servesLogins(stage, settings),
     booting: (stage) => void startLingeringUsers(stage),
 
@@ -37,7 +39,7 @@ export function containerRole(options: RoleOptions): Role {
       const { host, journal, lasting, warn } = stage;
       const { JournalService } = await import('../../../journal/intake/service.js');
       passForSystemd(stage, options);
-      if (!lasting.isResuming) await setUpSystem(host, layout, warn);
+      if (!lasting.isResuming) setUp = (await setUpSystem(host, layout, warn)).finished;
       // The journal's folder is named after the machine id, and belongs to a group that sysusers.d may only now have made.
       journald = new JournalService(host, journal, lasting, warn);
       provideUserUnits(warn);
