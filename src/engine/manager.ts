@@ -304,6 +304,10 @@ export class Manager {
     return () => this.core.queue.holds.listeners.delete(listener);
   }
 
+  grantOvertime(overtimeOf: (name: string) => number): void {
+    this.core.queue.holds.overtimeOf = overtimeOf;
+  }
+
   onForgotten(listener: (name: string) => void): Cancel {
     this.core.registry.onForgotten.add(listener);
     return () => this.core.registry.onForgotten.delete(listener);

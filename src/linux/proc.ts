@@ -20,6 +20,12 @@ export function parentOf(pid: number): number | undefined {
   return parent === undefined || state === 'Z' ? undefined : Number(parent);
 }
 
+/** For how many milliseconds a process's main thread has run, or has waited for a CPU. It is 0 where the kernel keeps no count. */
+export function busyTimeOf(pid: number): number {
+  const [running = 0, waiting = 0] = readProc(`/proc/${pid}/schedstat`).split(' ').map(Number);
+  return (running + waiting) / 1e6;
+}
+
 /** The nearest of a process and its ancestors that is in `known`. */
 export function nearestAmong<T>(pid: number, known: ReadonlyMap<number, T>): T | undefined {
   for (let current: number | undefined = pid; current !== undefined && current > 1; current = parentOf(current)) {

@@ -20,6 +20,19 @@ export interface TrialRequest {
   readonly timeout: number;
 }
 
+/** What a recorder learns from outside the engine. */
+export interface Observer {
+  /** The lines of a unit's output that tell why it has failed. */
+  lastLinesOf(unit: string): readonly string[];
+  /** For how many milliseconds a process has run, or has waited for a CPU. */
+  busyTimeOf(pid: number): number;
+}
+
+/** A unit's overtime is at most this many times `settle`, since some are never idle. */
+const MOST_OVERTIME = 5;
+/** A unit that has been busy for fewer milliseconds than this has come to rest. */
+const LEAST_OVERTIME = 20;
+
 const isIdle = (unit: Unit | undefined): boolean => unit?.type === 'service' && serviceTypeOf(unit) === 'idle';
 
 export const holdsOf =
@@ -40,21 +53,23 @@ interface Draft extends Partial<{ -readonly [Key in keyof Step]: Step[Key] }> {
 export class TrialRecorder {
   private readonly drafts: Record<Phase, Map<string, Draft>> = { start: new Map(), stop: new Map() };
   private readonly deadlines = new Map<number, Cancel>();
+  /** How busy each unit had been when its job began or ended, and the overtime that it has had since. */
+  private readonly accounts = new Map<string, { readonly before: number; granted: number }>();
   private readonly subjects: readonly Subject[];
   private phase: Phase = 'start';
   private moment = 0;
 
-  /** @param lastLinesOf Gives the lines of a unit's output that tell why it has failed. */
   constructor(
     private readonly manager: Manager,
     private readonly clock: Clock,
     private readonly request: TrialRequest,
-    private readonly lastLinesOf: (unit: string) => readonly string[],
+    private readonly observer: Observer,
   ) {
     this.subjects =
       manager.bootPlan?.jobs.filter(({ type }) => type === 'start').map((job) => this.subjectOf(job)) ?? [];
     manager.subscribe((event) => this.take(event));
     manager.onHoldStep((unit, step) => this.takeStep(unit, step));
+    manager.grantOvertime((unit) => this.overtimeOf(unit));
   }
 
   /** Undefined where something else has shut the manager down before the boot was over. */
@@ -114,6 +129,8 @@ export class TrialRecorder {
     // Only the first failure counts, and it counts even where Restart= then brings the unit up.
     if (event.kind === 'unit-changed' && event.result !== 'success' && event.result !== 'exec-condition')
       this.fail(event.unit, event.cause ?? event.result);
+    if (event.kind === 'job-started' || event.kind === 'job-finished')
+      this.accounts.set(event.unit, { before: this.busyTimeOf(event.unit), granted: 0 });
     if (event.kind === 'job-started') this.jobStarted(event.id, event.unit, event.type === this.phase);
     if (event.kind !== 'job-finished') return;
     this.deadlines.get(event.id)?.();
@@ -142,6 +159,20 @@ export class TrialRecorder {
       this.deadlines.set(id, clock.alarm(clock.now() + request.timeout, giveUp));
   }
 
+  /** Only the time in which a unit is idle counts towards its limits. So a slow machine does not change what a boot shows. */
+  private overtimeOf(unit: string): number {
+    const account = this.accounts.get(unit);
+    if (!account) return 0;
+    const due = Math.min(this.busyTimeOf(unit) - account.before, MOST_OVERTIME * this.request.settle) - account.granted;
+    if (due < LEAST_OVERTIME) return 0;
+    account.granted += due;
+    return due;
+  }
+
+  private busyTimeOf(unit: string): number {
+    return this.manager.processes(unit).reduce((sum, { pid }) => sum + this.observer.busyTimeOf(pid), 0);
+  }
+
   private takeStep(unit: string, step: HoldStep): void {
     const draft = this.draftOf(unit);
     if (step === 'overdue') draft.waited = true;
@@ -154,8 +185,7 @@ export class TrialRecorder {
   private fail(unit: string, cause: string): void {
     const draft = this.draftOf(unit);
     if (draft.fault || this.drafts.start.get(unit)?.fault) return;
-    const { lastLinesOf } = this;
-    draft.fault = { cause, lastLines: lastLinesOf(unit) };
+    draft.fault = { cause, lastLines: this.observer.lastLinesOf(unit) };
     draft.began ??= ++this.moment;
     draft.ended = ++this.moment;
   }

@@ -40,7 +40,10 @@ async function search(units, { seed = 1, most = Number.POSITIVE_INFINITY, flakes
     const world = simulate(files, { holds: holdsOf(request), hooks: new Proxy({}, { get: hookFor }) });
     let trial;
     world.manager.boot('main.target', () => {
-      trial = new TrialRecorder(world.manager, world.host.clock, request, () => []).run();
+      trial = new TrialRecorder(world.manager, world.host.clock, request, {
+        lastLinesOf: () => [],
+        busyTimeOf: () => 0,
+      }).run();
     });
     await world.host.clock.advance(Number.POSITIVE_INFINITY, () => world.manager.state === 'stopped');
     await world.end();

@@ -62,6 +62,8 @@ const waveOf = (busy: Busy): number | undefined => (isJob(busy) ? busy.wave : bu
 
 export class Holds {
   readonly listeners = new Set<(unit: string, step: HoldStep) => void>();
+  /** Is asked how much longer a unit gets, whenever its time to settle or its patience is over. */
+  overtimeOf: (unit: string) => number = () => 0;
   private table: HoldTable;
   private readonly waves: (Set<Busy> | undefined)[] = [];
   private readonly units = new Set<Machine>();
@@ -143,7 +145,13 @@ export class Holds {
   }
 
   timerDue(machine: Machine, job: Job | undefined): void {
-    if (machine.state.held) this.letGo(machine);
+    const { held } = machine.state;
+    const isAtWork = held ? held.for === 'settling' && this.table[machine.name]?.settle : job && !job.isOverdue;
+    const overtime = isAtWork ? this.overtimeOf(machine.name) : 0;
+    if (overtime > 0) {
+      machine.setTimer(HOLD_TIMER, overtime);
+      machine.save();
+    } else if (held) this.letGo(machine);
     else if (job?.wave !== undefined) {
       if (!job.isOverdue) this.tell(job.unit, 'overdue');
       job.isOverdue = true;

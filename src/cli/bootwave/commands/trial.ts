@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import type { Command } from 'commander';
 import { BootwaveError } from '../../../base/errors.js';
 import { native } from '../../../linux/addon.js';
+import { busyTimeOf } from '../../../linux/proc.js';
 import { SystemError } from '../../../linux/syscall.js';
 import { enterThrowAwayRoot, INSIDE } from '../../../linux/throw-away-root.js';
 import { openSystem } from '../../../load/open-system.js';
@@ -46,7 +47,7 @@ async function bootOnce(folder: string): Promise<void> {
     onPlanned() {
       const { manager, host, journal, lasting } = supervisor.session;
       const lastLinesOf = (unit: string): string[] => tellingLines(journal.lastLines(unit, LINES_TO_SEARCH));
-      if (!lasting.isResuming) recorder = new TrialRecorder(manager, host.clock, order, lastLinesOf);
+      if (!lasting.isResuming) recorder = new TrialRecorder(manager, host.clock, order, { lastLinesOf, busyTimeOf });
     },
   });
   process.exitCode = await supervisor.run(async (_, manager) => {
