@@ -9,16 +9,15 @@ import { parseTraceFile } from '../../../explain/trace.js';
 import { readGivenFile } from '../../../load/disk.js';
 import { UnitStore } from '../../../load/search/store.js';
 import type { Plan } from '../../../plan/types.js';
-import { severityLabel } from '../../../report/diagnostics.js';
 import { toDot } from '../../../report/picture/dot.js';
 import { edgeKindNamed, type PictureOptions, picture } from '../../../report/picture/picture.js';
 import { bootScene } from '../../../report/picture/scene/boot.js';
 import { type Timings, timingsOf } from '../../../report/picture/scene/timings.js';
 import { isExplained, problemLines, reportOf } from '../../../report/plan.js';
-import { safe, toJson } from '../../../report/terminal.js';
+import { toJson } from '../../../report/terminal.js';
 import { integer } from '../../../unit/directives/values.js';
 import { commaSeparated, examples, GOAL_HELP, jsonFlag, parsedBy, whatIfFlags } from '../../shared/options.js';
-import { complain, printText, writeOutput } from '../../shared/output.js';
+import { complain, printText, remark, writeOutput } from '../../shared/output.js';
 import { endingOf, SCENE_FORMATS } from '../../shared/pictures.js';
 import { type SourceFlags, systemOrImageFrom } from '../../shared/source.js';
 
@@ -102,5 +101,4 @@ function racesIn(file: string | undefined, plan: Plan): Mend[] | undefined {
   return races;
 }
 
-const warn = (file: string, warning: string): void =>
-  complain((look) => [`${severityLabel('warning', look)} ${safe(`${file}: ${warning}`)}`]);
+const warn = (file: string, warning: string): void => remark('warning', `${file}: ${warning}`);
