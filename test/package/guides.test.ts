@@ -95,7 +95,7 @@ async function tryExamples(page) {
 
 test.each([
   'README.md',
-  ...['cycles', 'pictures', 'versions', 'troubleshooting', 'api', 'upgrades'].map((name) => `docs/${name}.md`),
+  ...['cycles', 'races', 'pictures', 'versions', 'troubleshooting', 'api', 'upgrades'].map((name) => `docs/${name}.md`),
 ])('the examples in %s do what it shows', SLOW, (page) => tryExamples(page));
 
 needs('python3', 'curl', 'tmux')('the examples in docs/stacks.md do what it shows', SLOW, () =>
