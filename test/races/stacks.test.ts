@@ -59,7 +59,7 @@ test.each([
   const { races, bootwave, dir } = searchable(units);
   const found = races('--json').json();
   expect([said(found), found.unstable]).toEqual([[`${kind} api.service db.service`], []]);
-  execFileSync('./reset', { cwd: dir });
+  execFileSync(`${dir}/reset`, { cwd: dir });
   const words = found.races[0].seeIt.split(' ').slice(1);
   expect(bootwave([...new Set([...words, '--once'])]).all).toContain('made/db: No such file');
 });
