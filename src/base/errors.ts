@@ -16,7 +16,7 @@ export class BootwaveError extends Error {
 /** A failure that a front end may report under a name of its own. */
 export class KnownFailure extends BootwaveError {
   constructor(
-    readonly kind: 'exists' | 'busy' | 'nothing-to-clean' | 'unsupported' | 'bad-setting',
+    readonly kind: 'exists' | 'busy' | 'inactive' | 'nothing-to-clean' | 'unsupported' | 'bad-setting',
     message: string,
     exitCode?: number,
   ) {

@@ -1,5 +1,6 @@
 // The shapes of the API's replies. The routes and their clients take their types from here.
 
+import type { Usage } from '../base/process.js';
 import type { JobResult, JobStatus, UnitStatus } from '../engine/types.js';
 import type { Difference } from '../explain/diff.js';
 import type { Trace } from '../explain/trace.js';
@@ -117,7 +118,7 @@ export const UNIT = namedFor<UnitStatus>('Unit')(status, sometimes);
 
 export const UNIT_OVERVIEW = namedFor<UnitOverview>('UnitOverview')(
   { ...status, ports: listOf(object({ port: integer, protocol: choice('tcp', 'udp') })) },
-  { ...sometimes, freePorts: mapOf(integer), cpuNanoseconds: number, memoryBytes: number },
+  { ...sometimes, freePorts: mapOf(integer), cpuNanoseconds: number, memoryBytes: number, memoryPeak: number },
 );
 
 export const UNIT_DETAIL = namedFor<UnitDetail>('UnitDetail')(
@@ -129,7 +130,14 @@ export const UNIT_DETAIL = namedFor<UnitDetail>('UnitDetail')(
     processes: listOf(object({ pid: integer, parent: integer, command: string })),
     diagnostics: listOf(DIAGNOSTIC),
   },
-  { ...sometimes, fragmentPath: string },
+  {
+    ...sometimes,
+    fragmentPath: string,
+    cgroup: object(
+      { freezerState: choice('running', 'freezing', 'frozen'), usage: mapOf(number) as Schema<Usage> },
+      { path: string, memoryMax: number, tasksMax: number },
+    ),
+  },
 );
 
 export const PLAN = namedFor<PlanReport>('Plan')(

@@ -1,8 +1,9 @@
-// Changes a setting of a loaded unit, as `systemctl set-property` does: by a drop-in, which the manager then reads.
+// Changes a setting of a loaded unit, as `systemctl set-property` does: by a drop-in, after which the manager reads that one unit again.
 
 import { BootwaveError, messageOf } from '../base/errors.js';
 import { quote } from '../base/strings.js';
 import type { Marker } from '../engine/units/state.js';
+import { readSafely } from '../linux/safe-files.js';
 import { controlFolder, transientFolder, writeWhole } from '../load/install/overrides.js';
 import { directivesOf, ownSection } from '../unit/directives/table.js';
 import type { Unit } from '../unit/unit.js';
@@ -29,9 +30,9 @@ export async function setProperties(
   );
   const { layout, transientFiles } = target.units;
   const base = (transientFiles.has(unit.name) && transientFolder(layout)) || controlFolder(layout, isRuntime);
-  const folder = `${base}/${unit.name}.d`;
+  const fileOf = (key: string): string => `${base}/${unit.name}.d/50-${key}.conf`;
   const texts = new Map<string, string>();
-  const notes = new Set<string>();
+  const unapplied = new Map<string, string | undefined>();
   let markers: Marker[] | undefined;
   for (const assignment of assignments) {
     const [, key = '', value = ''] = /^(\w+)=([^\0\r\n]*)$/.exec(assignment) ?? [];
@@ -53,12 +54,17 @@ export async function setProperties(
       throw new BootwaveError(`${key}=: ${messageOf(error)}`, 2);
     }
     const head = `# Written by "systemctl set-property". "systemctl revert" removes it.\n[${group === 'unit' ? 'Unit' : section}]\n`;
+    const isList = row.kind === 'setting' && Array.isArray(row.fallback);
+    // As in systemd, a set of CPUs or nodes is replaced, and any other list grows from call to call.
+    const start = key.includes('Allowed')
+      ? `${head}${key}=\n`
+      : (isList && readSafely(fileOf(key))?.toString()) || head;
     // A description is the caller's text, in which % is no specifier.
-    texts.set(key, `${texts.get(key) ?? head}${key}=${group === 'unit' ? value.replaceAll('%', '%%') : value}\n`);
-    if (row.support.level === 'unsupported') notes.add(`${key}= is stored, but not applied: ${row.support.note}.`);
+    texts.set(key, `${texts.get(key) ?? start}${key}=${group === 'unit' ? value.replaceAll('%', '%%') : value}\n`);
+    if (row.support.level === 'unsupported') unapplied.set(key, row.support.note);
   }
-  for (const [key, text] of texts) writeWhole(`${folder}/50-${key}.conf`, text);
+  for (const [key, text] of texts) writeWhole(fileOf(key), text);
   if (markers) target.manager.setMarkers(unit.name, markers);
-  if (texts.size > 0) await target.manager.reload();
-  return [...notes];
+  const faults = texts.size > 0 ? await target.manager.reread(unit.name, [...texts.keys()]) : [];
+  return [...unapplied, ...faults].map(([key, reason]) => `${key}= is stored, but not applied: ${reason}.`);
 }

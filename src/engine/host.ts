@@ -79,6 +79,8 @@ export interface ControlGroup {
   /** As /proc/PID/cgroup gives it. */
   readonly path: string;
   readonly freezerState: FreezerState;
+  /** A slice above it has been frozen. */
+  readonly isFrozenFromAbove: boolean;
   /** One of its files. Empty where it has no such file. */
   read(file: string): string;
   /** Settles once all its processes stand still. */
@@ -95,7 +97,9 @@ export interface ProcessGroup {
   readonly cgroup?: ControlGroup;
   /** Makes a slice's cgroup. Any other unit gets its own with its first process. */
   confine(): void;
-  /** Applies the unit's limits as they are now, and gives those that cannot be applied. */
+  /** Runs `work`, so that the network sockets which it opens are under the unit's filters until `cleanUp`. */
+  openSockets<T>(work: () => T): T;
+  /** Applies the unit's limits as they are now, and gives those that cannot be applied. It makes a cgroup only for init.scope. */
   updateLimits(): readonly { readonly settings: readonly string[]; readonly reason: string }[];
   /** Undefined where nothing has been counted. */
   usage(): Usage | undefined;
@@ -105,8 +109,12 @@ export interface ProcessGroup {
   spawn(launch: Launch): ProcessId;
   /** Follows a process that the group's own processes made. Undefined unless it is alive and in this group. */
   adopt(pid: number): ProcessId | undefined;
-  /** Takes in a process that someone else has started, with all that it starts from now on. `subgroup` is a path below its cgroup. */
-  attach(pid: number, subgroup?: string): void;
+  /**
+   * Takes in a process that someone else has started, with all that it starts from now on.
+   * @param subgroup A path below its cgroup.
+   * @param owner Whom the cgroup is given to, where the unit is delegated.
+   */
+  attach(pid: number, subgroup?: string, owner?: Owner): void;
   /** Held back until the process exists, and dropped once it has gone: it never reaches a reused id. */
   signal(process: ProcessId, signal: number): void;
   /** The process id in a PID file; undefined while the file is missing or empty. Throws if it is unsafe or garbled. */
@@ -159,8 +167,8 @@ export interface GroupListener {
   outOfMemory(): void;
   /** A message from one of the group's processes. One sent before an exit arrives before that exit. */
   notified(message: Notification): void;
-  /** Settings that could not be applied to a process that runs all the same. */
-  unapplied(settings: readonly string[], reason: string): void;
+  /** Settings that could not be applied to a process that runs all the same. `isOldNews`: the log has the reason already. */
+  unapplied(settings: readonly string[], reason: string, isOldNews?: boolean): void;
   /** A setting that is applied, but not quite as the unit asks. */
   adjusted(setting: string, how: string): void;
   /** Something else that is amiss with a command's set-up, such as a bad line in an environment file. */

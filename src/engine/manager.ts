@@ -9,7 +9,7 @@ import { compareNames, isTemplate, WITH_PROCESSES, withInstance } from '../unit/
 import type { Unit } from '../unit/unit.js';
 import { isPerpetual } from '../unit/unit.js';
 import { Core, type CoreOptions } from './core.js';
-import type { ControlGroup } from './host.js';
+import type { ControlGroup, Owner } from './host.js';
 import { type HoldStep, type HoldTable, inLockstep } from './jobs/holds.js';
 import type { Job } from './jobs/job.js';
 import { DONE, forgetStarts, resetFailed } from './jobs/perform.js';
@@ -29,8 +29,8 @@ export interface ManagerOptions extends CoreOptions {
   readonly holds?: (plan: Plan, graph: Graph) => HoldTable;
   /** Reads the unit files anew. */
   readonly reloadUnits?: () => Promise<UnitProvider>;
-  /** The same without running generators, and only where a folder of the search path has changed. */
-  readonly refreshUnits?: () => UnitProvider | undefined;
+  /** The same without running generators, and only where a folder of the search path has changed or `isForced` is set. */
+  readonly refreshUnits?: (isForced?: boolean) => UnitProvider | undefined;
 }
 
 export interface Submission {
@@ -55,6 +55,7 @@ export type UnitHistory = Readonly<Pick<Machine, 'activeState' | 'startedWith'> 
 export interface Handover extends Pick<UnitState, 'streams' | 'controller' | 'markers'> {
   /** The first processes of a scope. */
   readonly pids?: readonly number[];
+  readonly owner?: Owner;
 }
 
 /** A boot that never ends would otherwise collect the events of every later job. */
@@ -314,12 +315,12 @@ export class Manager {
   }
 
   /** Loads a unit that has just been defined with no file, and that others may have named or, if a slice, used before. */
-  admit(name: string, { pids = [], ...rest }: Handover): void {
+  admit(name: string, { pids = [], owner, ...rest }: Handover): void {
     if (this.graph.get(name)) this.core.reread(name);
     const machine = this.core.machine(name);
     Object.assign(machine.state, rest);
     machine.save();
-    for (const pid of pids) groupOf(machine).attach(pid);
+    for (const pid of pids) groupOf(machine).attach(pid, '', owner);
   }
 
   /** Only a scope, or a unit with a cgroup, can take processes in. */
@@ -389,6 +390,24 @@ export class Manager {
     if (!units) return;
     const load = (name: string): Unit => kept.get(units.realName(name)) ?? units.load(name);
     this.core.switchTo({ realName: (name) => units.realName(name), load }, false);
+  }
+
+  /**
+   * Reads the files of one unit again, for when `settings` have changed in them, and brings its cgroup in line. It runs no
+   * generator. Gives the reason for each of those settings that is a limit and cannot be applied.
+   */
+  async reread(name: string, settings: readonly string[]): Promise<Map<string, string>> {
+    const { core } = this;
+    const earlier = core.registry.machines.get(name)?.state.unapplied ?? {};
+    for (const setting of settings) delete earlier[setting];
+    const units = this.options.refreshUnits?.(true);
+    if (units) core.switchTo(units, true, name);
+    else await this.reload();
+    const machine = core.machine(name);
+    machine.save();
+    const faults = 'resources' in machine.unit ? groupOf(machine).updateLimits() : [];
+    const reasons = faults.flatMap((fault) => fault.settings.map((setting) => [setting, fault.reason] as const));
+    return new Map(reasons.filter(([setting]) => settings.includes(setting)));
   }
 
   /** Stops every unit, in reverse order. */

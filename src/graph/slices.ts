@@ -38,7 +38,7 @@ const cgroupNameOf = (unit: string): string => (clashesWithKernel(unit) ? `_${un
 
 /** Below the root of the manager's tree, which is the root slice's and has the empty path. */
 export const cgroupPathOf = (unit: ResourceUnit): string =>
-  [...slicesAbove(unit), unit.name]
-    .slice(1)
-    .map((name) => `/${cgroupNameOf(name)}`)
-    .join('');
+  unit.type === 'slice' ? sliceCgroupPath(unit.name) : `${sliceCgroupPath(sliceOf(unit))}/${cgroupNameOf(unit.name)}`;
+
+export const sliceCgroupPath = (slice: string): string =>
+  slice === ROOT_SLICE ? '' : `${sliceCgroupPath(parentSlice(slice))}/${cgroupNameOf(slice)}`;

@@ -18,6 +18,7 @@ import { capabilityBit } from '../unit/directives/exec-values.js';
 import { boolean, byteSize, integer } from '../unit/directives/values.js';
 import { compareNames } from '../unit/names.js';
 import { splitOnSpace, splitWords } from '../unit/words.js';
+import { hasControllers, isBelowPressure } from './cgroup-conditions.js';
 
 export interface Surroundings {
   readonly root: Root;
@@ -25,6 +26,7 @@ export interface Surroundings {
   readonly environment: ReadonlyMap<string, string>;
   /** The version of systemd whose rules the manager follows. */
   readonly systemdVersion?: number;
+  readonly cgroupRoot?: string;
   readonly specifier: (letter: string) => string | undefined;
 }
 
@@ -32,9 +34,6 @@ type Test = (parameter: string, surroundings: Surroundings) => boolean;
 
 const hasEntry = (words: readonly string[], wanted: string): boolean =>
   words.some((word) => word === wanted || (!wanted.includes('=') && word.startsWith(`${wanted}=`)));
-
-/** With no cgroups there is no pressure to read, which systemd counts as none. */
-const noPressure: Test = () => true;
 
 export const CONDITION_TESTS: Readonly<Record<ConditionTest, Test>> = {
   PathExists: (path, { root }) => root.stat(path) !== undefined,
@@ -90,16 +89,16 @@ export const CONDITION_TESTS: Readonly<Record<ConditionTest, Test>> = {
     return wanted === '@system' ? uid < 1000 : idOf(root, '/etc/passwd', wanted) === uid;
   },
   Group: (wanted, { root }) => (process.getgroups?.() ?? [0]).includes(idOf(root, '/etc/group', wanted)),
-  ControlGroupController: () => false,
+  ControlGroupController: (wanted, { cgroupRoot }) => hasControllers(wanted, cgroupRoot),
   OSRelease: (wanted, { root }) =>
     wordsIn(wanted).every((word) => {
       const [, key, comparison = ''] = /^(\w+)([<>=!$].*)$/s.exec(word) ?? [];
       if (!key) throw new BootwaveError(`expected a comparison such as ID=debian, and got ${quote(word)}`);
       return meets(osRelease(root).get(key) ?? '', comparison);
     }),
-  MemoryPressure: noPressure,
-  CPUPressure: noPressure,
-  IOPressure: noPressure,
+  MemoryPressure: (bound, { cgroupRoot }) => isBelowPressure('memory', bound, cgroupRoot),
+  CPUPressure: (bound, { cgroupRoot }) => isBelowPressure('cpu', bound, cgroupRoot),
+  IOPressure: (bound, { cgroupRoot }) => isBelowPressure('io', bound, cgroupRoot),
   KernelModuleLoaded: (name, { root }) => root.stat(`/sys/module/${name.replaceAll('-', '_')}`) !== undefined,
 };
 

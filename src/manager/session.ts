@@ -362,7 +362,7 @@ export class Session implements Stage {
       isPassedOver:
         this.role.isPassedOver ??
         passOverRule(settings, host.files.mountRefusal() === undefined, process.geteuid?.() === 0),
-      refreshUnits: () => this.units.openIfStale(),
+      refreshUnits: (isForced) => this.units.openIfStale(isForced),
       reloadUnits: () => this.units.reload(),
     });
     this.running.subscribe((event) => this.emit(event));

@@ -79,8 +79,9 @@ export class LiveUnits implements UnitSource {
     };
   }
 
-  openIfStale(): UnitProvider | undefined {
-    return !this.reloading && this.store?.isStale ? this.open() : undefined;
+  /** @param isKnownStale The caller has changed a drop-in, which the search path's folders do not show. */
+  openIfStale(isKnownStale = false): UnitProvider | undefined {
+    return !this.reloading && (isKnownStale || this.store?.isStale) ? this.open() : undefined;
   }
 
   /** Whether one of its files has been touched, or it would load differently now. */

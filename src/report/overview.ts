@@ -3,7 +3,7 @@
 import { withoutSuffix } from '../base/strings.js';
 import type { UnitStatus } from '../engine/types.js';
 import { describeJobState, toneOfState } from './status.js';
-import { type Cell, type Look, safe, table } from './terminal.js';
+import { type Cell, type Look, safe, size, table } from './terminal.js';
 
 export interface UnitOverview extends UnitStatus {
   readonly ports: readonly { readonly port: number; readonly protocol: 'tcp' | 'udp' }[];
@@ -12,6 +12,8 @@ export interface UnitOverview extends UnitStatus {
   /** These two are missing for a unit with no process, and for a user who may only read states. */
   readonly cpuNanoseconds?: number;
   readonly memoryBytes?: number;
+  /** Only a cgroup counts it. */
+  readonly memoryPeak?: number;
 }
 
 export interface MeasuredUnit extends UnitOverview {
@@ -70,11 +72,6 @@ export function uptime(span: number): string {
   return minutes > 0 ? `${minutes}m ${seconds % 60}s` : `${seconds}s`;
 }
 
-function size(bytes: number): string {
-  const [value, suffix] = bytes >= 2 ** 30 ? [bytes / 2 ** 30, 'G'] : [bytes / 2 ** 20, 'M'];
-  return `${value.toFixed(value < 10 ? 1 : 0)}${suffix}`;
-}
-
 const MOST_PORTS = 3;
 
 function portList({ ports, freePorts = {} }: UnitOverview): string {
@@ -90,13 +87,15 @@ function portList({ ports, freePorts = {} }: UnitOverview): string {
 /** A heading, then a line for each unit. A name that would make the table wider than the terminal loses its middle. */
 export function overviewTable(units: readonly MeasuredUnit[], now: number, look: Look): string[] {
   const { paint } = look;
-  const heading = ['UNIT', 'STATE', 'UPTIME', 'RESTARTS', 'CPU', 'MEMORY', 'PORTS'];
+  const hasPeaks = units.some(({ memoryPeak }) => memoryPeak !== undefined);
+  const heading = ['UNIT', 'STATE', 'UPTIME', 'RESTARTS', 'CPU', 'MEMORY', ...(hasPeaks ? ['PEAK'] : []), 'PORTS'];
   const rest = units.map((unit) => [
     stateWord(unit),
     unit.activeState === 'active' && unit.activeAt !== undefined ? uptime(now - unit.activeAt) : '-',
     String(unit.restarts ?? '-'),
     unit.cpuPercent === undefined ? '-' : `${unit.cpuPercent}%`,
     unit.memoryBytes === undefined ? '-' : size(unit.memoryBytes),
+    ...(hasPeaks ? [unit.memoryPeak === undefined ? '-' : size(unit.memoryPeak)] : []),
     portList(unit) || '-',
   ]);
   const taken = table([heading.slice(1), ...rest]).reduce((widest, line) => Math.max(widest, line.length), 0);

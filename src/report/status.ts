@@ -1,12 +1,13 @@
 import { groupBy } from '../base/lists.js';
-import type { ProcessInfo } from '../base/process.js';
+import type { ProcessInfo, Usage } from '../base/process.js';
+import type { FreezerState } from '../engine/host.js';
 import type { JobStatus, UnitStatus } from '../engine/types.js';
 import type { LogEntry } from '../journal/format.js';
 import type { ActiveState } from '../plan/types.js';
 import type { Diagnostic } from '../unit/diagnostic.js';
 import { diagnosticLine } from './diagnostics.js';
 import { plainOutput } from './progress.js';
-import { type Cell, type Look, safe, table } from './terminal.js';
+import { type Cell, duration, type Look, safe, size, table } from './terminal.js';
 import { relativeTime, shortTime, type TimestampStyle, timestamp } from './times.js';
 
 export interface UnitDetail extends UnitStatus {
@@ -18,6 +19,15 @@ export interface UnitDetail extends UnitStatus {
   /** These two are empty for a user who may only read states. */
   readonly processes: readonly ProcessInfo[];
   readonly diagnostics: readonly Diagnostic[];
+  /** Only where the manager has a cgroup tree. */
+  readonly cgroup?: {
+    /** Missing once the cgroup has gone. */
+    readonly path?: string;
+    readonly freezerState: FreezerState;
+    readonly usage: Usage;
+    readonly memoryMax?: number;
+    readonly tasksMax?: number;
+  };
 }
 
 export const toneOfState = (state: ActiveState, { paint }: Look): ((text: string) => string) =>
@@ -41,7 +51,7 @@ export function statusLines(
   look: Look,
   style?: TimestampStyle,
 ): string[] {
-  const { name, activeState, changedAt, job } = unit;
+  const { name, activeState, changedAt, job, cgroup } = unit;
   const tone = toneOfState(activeState, look);
   const state = activeState === 'failed' ? `failed (Result: ${unit.result})` : bothStates(unit);
   const when = (time: number | undefined): string | undefined =>
@@ -58,6 +68,7 @@ export function statusLines(
     ),
     ...field('Drop-In', ...unit.dropInPaths.map(safe)),
     ...field('Active', `${tone(state)}${changedAt === undefined ? '' : ` since ${when(changedAt)}`}`),
+    ...field('Freezer', cgroup?.freezerState !== 'running' && cgroup?.freezerState),
     ...field('Crash loop', unit.crashLoop && look.paint.bold(look.paint.red('it keeps ending soon after each start'))),
     ...field('Waiting', unit.awaited && safe(unit.awaited)),
     ...field('Cause', unit.cause && safe(unit.cause)),
@@ -72,10 +83,33 @@ export function statusLines(
       'Not applied',
       ...unit.unapplied.map(({ setting, reason }) => look.paint.yellow(`${setting}=: ${safe(reason)}`)),
     ),
+    ...Object.entries(cgroup ? usageFields(cgroup) : {}).flatMap(([label, value]) => field(label, value)),
     ...field('Processes', ...treeLines(unit.processes, look.width - 13)),
     ...field('Files', ...unit.diagnostics.filter(isNews).map((diagnostic) => diagnosticLine(diagnostic, look))),
     ...(log.length > 0 ? ['', ...log.map((entry) => logLine(entry, entry.unit))] : []),
   ];
+}
+
+function usageFields({
+  path,
+  usage,
+  memoryMax,
+  tasksMax,
+}: NonNullable<UnitDetail['cgroup']>): Record<string, string | false | undefined> {
+  const { tasks, memoryBytes, memoryPeak, swapBytes, cpuNanoseconds } = usage;
+  const { receivedBytes, sentBytes = 0, readBytes, writtenBytes = 0 } = usage;
+  const more = Object.entries({ max: memoryMax, peak: memoryPeak, swap: swapBytes })
+    .flatMap(([label, bytes]) => (bytes ? `${label}: ${size(bytes)}` : []))
+    .join(' ');
+  return {
+    IP: receivedBytes !== undefined && `${size(receivedBytes)} in, ${size(sentBytes)} out`,
+    IO: readBytes !== undefined && `${size(readBytes)} read, ${size(writtenBytes)} written`,
+    Tasks: tasks !== undefined && `${tasks}${tasksMax ? ` (limit: ${tasksMax})` : ''}`,
+    Memory: memoryBytes !== undefined && `${size(memoryBytes)}${more && ` (${more})`}`,
+    'Mem peak': memoryBytes === undefined && memoryPeak !== undefined && size(memoryPeak),
+    CPU: cpuNanoseconds !== undefined && duration(Math.round(cpuNanoseconds / 1e6)),
+    CGroup: path && safe(path),
+  };
 }
 
 export const describeJobState = ({ state, waitsFor }: JobStatus): string =>

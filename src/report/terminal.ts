@@ -65,6 +65,11 @@ export const count = (number: number, noun: string): string => `${number} ${noun
 export const some = (names: readonly string[], most: number): string =>
   names.length > most ? `${names.slice(0, most).join(', ')} and ${names.length - most} more` : names.join(', ');
 
+export function size(bytes: number): string {
+  const [value, suffix] = bytes >= 2 ** 30 ? [bytes / 2 ** 30, 'G'] : [bytes / 2 ** 20, 'M'];
+  return `${value.toFixed(value < 10 ? 1 : 0)}${suffix}`;
+}
+
 export const duration = (span: number): string => (span < 0.5 ? '0ms' : formatTimeSpan(span));
 
 export const text = (lines: readonly string[]): string => lines.map((line) => `${line}\n`).join('');

@@ -205,6 +205,12 @@ const FILTERS: readonly ResourceKey[] = [
   'BPFProgram',
 ];
 
+/** Whether a BPF program of the unit's or of one of its slices' filters or counts its packets. */
+export const watchesTraffic = ({ unit, slices }: Placed): boolean =>
+  [unit, ...slices].some(
+    ({ resources }) => resources.IPAccounting || FILTERS.some((key) => key !== 'DeviceAllow' && isSet(resources[key])),
+  );
+
 /** The settings by which a unit is held back or protected, and so those that it lacks where it has no cgroup. */
 export function limitsOf(unit: ResourceUnit): ResourceKey[] {
   const { resources } = unit;

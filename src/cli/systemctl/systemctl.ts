@@ -31,7 +31,7 @@ const FILES: readonly VerbFile[] = [
   {
     verbs: `start stop restart reload try-restart condrestart reload-or-restart try-reload-or-restart reload-or-try-restart
     force-reload condreload condstop isolate kill reset-failed cancel daemon-reload daemon-reexec set-environment unset-environment
-    import-environment show-environment clean set-property default rescue emergency
+    import-environment show-environment clean freeze thaw set-property default rescue emergency
     poweroff halt reboot soft-reboot exit`,
     load: () => import('./verbs/jobs.js'),
   },

@@ -73,6 +73,7 @@ async function answer(
 const KNOWN_FAILURES: Readonly<Record<KnownFailure['kind'], (message: string) => BusError>> = {
   exists: (message) => systemdError('UnitExists', message),
   busy: () => systemdError('UnitBusy', 'Unit is not inactive or has pending job.'),
+  inactive: () => systemdError('UnitInactive', 'Unit is inactive.'),
   'nothing-to-clean': () => systemdError('NothingToClean', 'No matching resources found.'),
   unsupported: (message) => standardError('NotSupported', message),
   'bad-setting': (message) => systemdError('BadUnitSetting', message),

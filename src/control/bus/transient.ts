@@ -1,4 +1,6 @@
+import { quote } from '../../base/strings.js';
 import type { Value, Variant } from '../../dbus/types.js';
+import type { Owner } from '../../engine/host.js';
 import { parentOf, readProc } from '../../linux/proc.js';
 import { typeOf } from '../../unit/names.js';
 import { changedMarkers } from '../markers.js';
@@ -8,6 +10,7 @@ import { transientUnitsOf } from '../transient/units.js';
 import { type Assignment, linesOf } from './assignments.js';
 import { jobMode, queueJob } from './jobs.js';
 import { type Call, invalidArguments, standardError } from './method.js';
+import { fetchProcesses } from './migration.js';
 import { addReference, checkUnitName } from './units.js';
 
 const STREAMS = ['StandardInputFileDescriptor', 'StandardOutputFileDescriptor', 'StandardErrorFileDescriptor'];
@@ -28,7 +31,7 @@ function definitionOf(
   call: Call,
   name: string,
   assignments: readonly Assignment[],
-): Definition & { isReferenced: boolean } {
+): Definition & { isReferenced: boolean; user?: string } {
   checkUnitName(name);
   const type = typeOf(name);
   const taken = new Set<Assignment>();
@@ -59,8 +62,8 @@ function definitionOf(
   if (!/^(:?[\w-]+(\.[\w-]+)+)?$/.test(controller) || controller.length > 255)
     throw invalidArguments(`Controller '${controller}' is not a valid bus name.`);
   // These only say whom the scope's cgroup is given to.
-  for (const key of ['User', 'Group']) take(key, 's');
-  return { name, isReferenced, markers, pids, lines: linesOf(type, rest()), controller: controller || undefined };
+  const [user] = ['User', 'Group'].map((key) => take(key, 's').at(-1) as string | undefined);
+  return { name, isReferenced, markers, pids, user, lines: linesOf(type, rest()), controller: controller || undefined };
 }
 
 export function startTransientUnit(
@@ -69,12 +72,22 @@ export function startTransientUnit(
   mode: string,
   assignments: readonly Assignment[],
   auxiliary: readonly (readonly [string, readonly Assignment[]])[],
-): Value[] {
+): Value[] | Promise<Value[]> {
   const main = definitionOf(call, name, assignments);
   const others = auxiliary.map((each) => definitionOf(call, ...each));
-  const { id } = queueJob(call, () =>
-    transientUnitsOf(call.target).start([main, ...others], jobMode(mode), call.client.pid),
-  );
-  for (const each of [main, ...others]) if (each.isReferenced) addReference(call, each.name);
-  return [pathOfJob(id)];
+  const start = (owner?: Owner): Value[] => {
+    const { id } = queueJob(call, () =>
+      transientUnitsOf(call.target).start([{ ...main, owner }, ...others], jobMode(mode), call.client.pid),
+    );
+    for (const each of [main, ...others]) if (each.isReferenced) addReference(call, each.name);
+    return [pathOfJob(id)];
+  };
+  if (main.user && call.target.host.cgroupRoot !== undefined) return ownerNamed(call, main.user).then(start);
+  return fetchProcesses(call, main.pids ?? [])?.then(() => start()) ?? start();
+}
+
+async function ownerNamed({ target }: Call, name: string): Promise<Owner> {
+  const user = await target.host.findUser(name);
+  if (!user) throw invalidArguments(`There is no user ${quote(name)}.`);
+  return { uid: user.uid, gid: user.gid };
 }

@@ -4,7 +4,6 @@ import type { Value } from '../../dbus/types.js';
 import { BusError } from '../../dbus/types.js';
 import { NoProcess } from '../../engine/manager.js';
 import { leaderPid } from '../../linux/anchor.js';
-import { isDown } from '../../plan/job-types.js';
 import type { RequestType } from '../../plan/types.js';
 import { ownSection } from '../../unit/directives/table.js';
 import { isTemplate, isUnitName, type UnitType, WITH_PROCESSES } from '../../unit/names.js';
@@ -12,6 +11,7 @@ import { SIGNAL } from '../../unit/signals.js';
 import type { Unit } from '../../unit/unit.js';
 import type { Verb } from '../api.js';
 import { clean } from '../clean.js';
+import { setFreezer } from '../freezer.js';
 import { processesOf } from '../properties/of-resources.js';
 import { LOAD_ERRORS, loadErrorText } from '../properties/of-unit.js';
 import { pathOfJob, pathOfUnit } from '../properties/paths.js';
@@ -32,6 +32,7 @@ import {
   systemdError,
   unsupported,
 } from './method.js';
+import { attachProcesses } from './migration.js';
 
 export function checkUnitName(name: string): void {
   if (!isUnitName(name)) throw invalidArguments(`Unit name ${name} is not valid.`);
@@ -150,21 +151,6 @@ function dropReference({ client, service }: Call, { unit }: UnitView): void {
   release();
 }
 
-async function attach({ target, client }: Call, { unit, status }: UnitView, _path: string, pids: readonly number[]) {
-  if (unit.type !== 'scope' && !('resources' in unit && unit.resources.Delegate))
-    throw invalidArguments('Process migration not available on non-delegated units.');
-  if (unit.type !== 'scope')
-    throw standardError(
-      'NotSupported',
-      'Only a scope can take processes: those of other units lie below their keepers.',
-    );
-  if (isDown(status.activeState)) throw invalidArguments('Unit is not active, refusing.');
-  target.manager.attach(
-    unit.name,
-    pids.map((pid) => pid || (client.pid ?? 0)),
-  );
-}
-
 function abandon({ target }: Call, { unit, status }: UnitView): void {
   if (unit.type !== 'scope') throw invalidArguments(`Unit '${unit.name}' is not a scope unit, refusing.`);
   if (status.activeState !== 'active')
@@ -177,7 +163,6 @@ type Methods = readonly Method<UnitView>[];
 const verb = (name: string, word: Verb): Method<UnitView> =>
   changing(`${name} mode:s -> job:o`, (call, { unit }, mode) => queueVerb(call, unit, word, mode));
 
-const NO_FREEZER = 'it needs the cgroup freezer; send SIGSTOP and SIGCONT instead';
 const NO_LIVE_MOUNTS = "bootwave does not enter a running service's mount namespace";
 
 const OF_EVERY_UNIT: Methods = [
@@ -213,13 +198,13 @@ const OF_EVERY_UNIT: Methods = [
     checkLoaded(unit);
     return clean(target, unit, what).then(() => {});
   }),
-  unsupported('Freeze', NO_FREEZER),
-  unsupported('Thaw', NO_FREEZER),
+  changing('Freeze', ({ target }, { unit }) => setFreezer(target, unit, 'freeze')),
+  changing('Thaw', ({ target }, { unit }) => setFreezer(target, unit, 'thaw')),
 ];
 
 const OF_PROCESSES: Methods = [
   reading('GetProcesses -> processes:a(sus)', (_, view) => [processesOf(view)]),
-  changing('AttachProcesses subcgroup:s pids:au', attach),
+  reading('AttachProcesses subcgroup:s pids:au', attachProcesses),
 ];
 
 const OF_TYPE: Partial<Record<UnitType, Methods>> = {

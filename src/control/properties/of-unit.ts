@@ -9,6 +9,7 @@ import type { Condition } from '../../unit/conditions.js';
 import { type DependencyKind, INVERSE } from '../../unit/dependency.js';
 import { DIRECTORY_KINDS } from '../../unit/directives/exec.js';
 import { canReload, descriptionOf, ignoresIsolate, isPerpetual, type Unit } from '../../unit/unit.js';
+import { canFreeze } from '../freezer.js';
 import { pathOfJob } from './paths.js';
 import { type Readers, timestamps, type UnitView } from './view.js';
 
@@ -90,6 +91,8 @@ export const OF_UNIT: Readers<UnitView> = {
   CanStop: ({ unit }) => !unit.unit.RefuseManualStop && !isPerpetual(unit.name),
   CanReload: ({ unit }) => canReload(unit),
   CanIsolate: ({ unit }) => unit.unit.AllowIsolate,
+  CanFreeze: ({ unit, target }) => canFreeze(unit, target.host),
+  FreezerState: ({ unit, target }) => target.manager.cgroupOf(unit.name)?.freezerState,
   CanClean: ({ unit }) => cleanable(unit),
   Job: ({ status: { job } }) => job && [job.id, pathOfJob(job.id)],
   IgnoreOnIsolate: ({ unit }) => ignoresIsolate(unit),

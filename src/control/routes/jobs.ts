@@ -6,6 +6,7 @@ import { parseSignal } from '../../unit/signals.js';
 import { VERBS, type Verb } from '../api.js';
 import { clean } from '../clean.js';
 import { changeEnvironment } from '../environment.js';
+import { FREEZER_ACTIONS, setFreezer } from '../freezer.js';
 import { DONE, ERROR, JOB_REPLY, type JobReply, PLAN } from '../replies.js';
 import { carryOut, JOB_MODES } from '../requests.js';
 import {
@@ -120,7 +121,7 @@ export const JOB_ROUTES = [
     },
   }),
   post('/unit/{name}/set-property', {
-    summary: "Stores resource limits or a description in drop-ins of a unit's, and reads the unit files again",
+    summary: "Stores resource limits or a description in drop-ins of a unit's, and applies them",
     fields: { set: described('NAME=value', strings), runtime: described('Only until the next boot', boolean) },
     replies: { 200: object({ ok: boolean, notes: strings }) },
     async handle(call) {
@@ -128,6 +129,17 @@ export const JOB_ROUTES = [
       return { json: { ok: true, notes: await setProperties(call.target, knownUnit(call), set, runtime) } };
     },
   }),
+  ...FREEZER_ACTIONS.map((action) =>
+    post(`/unit/{name}/${action}`, {
+      summary: action === 'freeze' ? "Halts all of a unit's processes" : "Lets a frozen unit's processes go on",
+      fields: {},
+      replies: { 200: object({ ok: boolean }) },
+      async handle(call) {
+        await setFreezer(call.target, knownUnit(call), action);
+        return OK;
+      },
+    }),
+  ),
   post('/unit/{name}/clean', {
     summary: "Removes an inactive unit's cache and runtime folders, or those of other kinds",
     fields: { what: described('runtime, state, cache, logs, configuration or all', strings), dryRun },

@@ -76,7 +76,7 @@ function overview(
         ),
       ];
       const unique = new Map(ports.map((entry) => [`${entry.port}/${entry.protocol}`, entry]));
-      const { cpuNanoseconds, memoryBytes } = (processes.length > 0 && manager.usageOf(status.name)) || {};
+      const { cpuNanoseconds, memoryBytes, memoryPeak } = (processes.length > 0 && manager.usageOf(status.name)) || {};
       const freePorts = (unit ? portNamesOf(unit) : []).flatMap(([, name]) => {
         const port = free?.get(name);
         return port === undefined ? [] : [[name, port] as const];
@@ -85,7 +85,7 @@ function overview(
         ...status,
         ...(freePorts.length > 0 && { freePorts: Object.fromEntries(freePorts) }),
         ports: [...unique.values()].sort((a, b) => a.port - b.port),
-        ...(processes.length > 0 && { cpuNanoseconds, memoryBytes }),
+        ...(processes.length > 0 && { cpuNanoseconds, memoryBytes, memoryPeak }),
       };
     });
 }

@@ -96,6 +96,7 @@ export const STATE_ROUTES = [
         changedOnDisk: target.units.hasChanged(unit, onDisk),
         processes: isPrivileged ? target.manager.processes(name) : [],
         diagnostics: isPrivileged ? diagnostics : [],
+        cgroup: cgroupDetail(target, name),
       };
       return { json: detail };
     },
@@ -202,3 +203,13 @@ export const STATE_ROUTES = [
     }),
   }),
 ];
+
+/** A unit whose cgroup has gone still has the totals of its last run. */
+function cgroupDetail({ manager, host }: Controlled, name: string): UnitDetail['cgroup'] {
+  const usage = host.cgroupRoot === undefined ? undefined : manager.usageOf(name);
+  if (!usage) return undefined;
+  const cgroup = manager.cgroupOf(name);
+  const [memoryMax, tasksMax] = ['memory.max', 'pids.max'].map((file) => Number(cgroup?.read(file)) || undefined);
+  const path = cgroup && (cgroup.path || '/');
+  return { path, freezerState: cgroup?.freezerState ?? 'running', usage, memoryMax, tasksMax };
+}

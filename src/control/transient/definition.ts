@@ -4,6 +4,7 @@ import { BootwaveError } from '../../base/errors.js';
 import { groupBy } from '../../base/lists.js';
 import { quote } from '../../base/strings.js';
 import { didYouMean } from '../../base/suggest.js';
+import type { Owner } from '../../engine/host.js';
 import type { Marker } from '../../engine/units/state.js';
 import type { ExecCommand } from '../../unit/command-line.js';
 import { directivesOf, ownSection, type SectionName } from '../../unit/directives/table.js';
@@ -20,6 +21,8 @@ export interface Definition {
   readonly streams?: readonly (number | undefined)[];
   /** The first processes of a scope. */
   readonly pids?: readonly number[];
+  /** Whom a delegated scope's cgroup is given to. */
+  readonly owner?: Owner;
   /** The name on the bus that is asked to stop a scope. */
   readonly controller?: string;
   readonly markers?: readonly Marker[];

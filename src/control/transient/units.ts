@@ -45,9 +45,9 @@ class TransientUnits {
         defined.push(definition.name);
         this.define(definition, files);
       }
-      for (const { name, streams, pids, controller, markers } of definitions.toReversed()) {
+      for (const { name, streams, pids, owner, controller, markers } of definitions.toReversed()) {
         const copies = streams?.map((fd) => (fd === undefined ? null : this.target.host.descriptors.copyOf(fd)));
-        manager.admit(name, { streams: copies, pids, controller, markers });
+        manager.admit(name, { streams: copies, pids, owner, controller, markers });
         holds.push(manager.hold(name));
       }
       const submission = manager.submit({ unit: definitions[0].name, type: 'start', mode }, callerPid);

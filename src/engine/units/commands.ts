@@ -60,7 +60,9 @@ export function groupOf(unit: Machine): ProcessGroup {
       else for (const descriptor of message.descriptors) context.host.descriptors.close(descriptor);
     }),
     warned: unit.guarded((message) => warnOnce(unit, message, message)),
-    unapplied: unit.guarded((settings, reason) => noteUnapplied(unit, settings, reason)),
+    unapplied: unit.guarded((settings, reason, isOldNews) =>
+      (isOldNews ? keepUnapplied : noteUnapplied)(unit, settings, reason),
+    ),
     adjusted: unit.guarded((setting, how) => noteUnapplied(unit, [setting], how, 'changed')),
   });
   return unit.group;
@@ -154,6 +156,10 @@ export function noteUnapplied(
   const fresh = settings.filter((setting) => !(setting in unapplied));
   const subject = `${fresh.join('=, ')}= ${fresh.length === 1 ? 'is' : 'are'}`;
   if (fresh.length > 0) unit.context.notice(unit.name, 'warning', `${subject} ${verdict}: ${reason}`, fresh);
-  for (const setting of settings) unapplied[setting] = reason;
-  unit.state.unapplied = unapplied;
+  keepUnapplied(unit, settings, reason);
+}
+
+function keepUnapplied({ state }: Machine, settings: readonly string[], reason: string): void {
+  state.unapplied ??= {};
+  for (const setting of settings) state.unapplied[setting] = reason;
 }

@@ -4,7 +4,7 @@ import { isDown, isUp } from '../../plan/job-types.js';
 import { acceptsEach, type SocketUnit } from '../../unit/unit.js';
 import type { Outcome } from '../exits.js';
 import type { Listener, Owner } from '../host.js';
-import { killControl, noteUnapplied, running } from './commands.js';
+import { groupOf, killControl, noteUnapplied, running } from './commands.js';
 import { type Accepting, serve } from './connections.js';
 import { signalProcesses } from './kill.js';
 import { type Next, type Substate, watch } from './kind.js';
@@ -158,11 +158,14 @@ function open(socket: Socket, owner: Owner): void {
 function listen(socket: Socket): void {
   const { unit, context, state } = socket;
   const service = acceptsEach(unit) ? undefined : triggeredBy(socket).unit;
-  const listeners = context.host.listen(unit, {
-    service: service?.type === 'service' ? service : undefined,
-    owner: state.owner ?? {},
-    unapplied: (setting, reason) => noteUnapplied(socket, [setting], reason),
-  });
+  const open = (): readonly Listener[] =>
+    context.host.listen(unit, {
+      service: service?.type === 'service' ? service : undefined,
+      owner: state.owner ?? {},
+      unapplied: (setting, reason) => noteUnapplied(socket, [setting], reason),
+    });
+  const isOnNetwork = unit.socket.ListenStream.some(({ kind }) => kind === 'inet');
+  const listeners = isOnNetwork ? groupOf(socket).openSockets(open) : open();
   state.listeners = listeners.map((each, index) => ({
     ...each,
     address: JSON.stringify(unit.socket.ListenStream[index]),

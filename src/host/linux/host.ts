@@ -226,12 +226,6 @@ export class LinuxHost implements Host {
   }
 
   listen(unit: SocketUnit, options: ListenOptions): readonly Listener[] {
-    const { resources, socket } = unit;
-    if (resources.IPAddressDeny.length > 0 && socket.ListenStream.some((address) => 'port' in address))
-      options.unapplied(
-        'IPAddressDeny',
-        "the socket is opened in the manager's cgroup, so nothing filters its traffic",
-      );
     return listen(unit, options).map(({ descriptors: [first, ...others], ...rest }) => ({
       ...rest,
       descriptors: [this.descriptors.take(first), ...others.map((fd) => this.descriptors.take(fd))],
@@ -246,6 +240,7 @@ export class LinuxHost implements Host {
     return CONDITION_TESTS[test](parameter, {
       root: thisSystem(),
       environment,
+      cgroupRoot: this.cgroupRoot,
       specifier: this.options.specifiers,
       systemdVersion: this.options.systemdVersion,
     });

@@ -120,6 +120,10 @@ export class SimulatedGroup implements ProcessGroup {
 
   confine(): void {}
 
+  openSockets<T>(work: () => T): T {
+    return work();
+  }
+
   updateLimits(): readonly never[] {
     return [];
   }

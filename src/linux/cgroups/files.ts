@@ -17,6 +17,8 @@ import { readProc } from '../proc.js';
 import { trySyscall } from '../syscall.js';
 
 export const CGROUP_MOUNT = '/sys/fs/cgroup';
+/** Where a manager's own processes are, below the root of its tree. */
+export const INIT_SCOPE = '/init.scope';
 
 /** All that bootwave does to cgroups goes through here, so that a test can put a fake in the kernel's place. */
 export interface CgroupFiles {

@@ -10,13 +10,13 @@ import {
   type CgroupFiles,
   cgroupOfProcess,
   fieldOf,
+  INIT_SCOPE,
   KERNEL_CGROUPS,
   parentCgroup,
   processesIn,
 } from './files.js';
 
 const CGROUP2_MAGIC = 0x63677270;
-const INIT_SCOPE = '/init.scope';
 
 /** The root of the tree that is ours, or else why there is none and what would give one. */
 export type Claim = { readonly root: string } | { readonly obstacle: string };

@@ -139,7 +139,7 @@ test("a job's JobNew comes before the reply and its JobRemoved after, also where
 test('a method that is not supported says what is missing', async () => {
   const { manager } = await (await userManager(SLEEPER)).connect();
   await expect(manager('FreezeUnit', 's', 'a.service')).rejects.toThrow(
-    /Error.NotSupported: .* it needs the cgroup freezer/,
+    /Error.NotSupported: .* the manager has no cgroup tree/,
   );
 });
 

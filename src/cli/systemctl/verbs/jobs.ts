@@ -3,6 +3,7 @@
 import { BootwaveError } from '../../../base/errors.js';
 import { type MarkedUnits, VERBS, type Verb } from '../../../control/api.js';
 import { ifRunning } from '../../../control/client.js';
+import type { FreezerAction } from '../../../control/freezer.js';
 import type { JobReply } from '../../../control/replies.js';
 import { REBOOT_EXIT_CODE } from '../../../engine/actions.js';
 import type { PlanFailure } from '../../../plan/types.js';
@@ -91,6 +92,13 @@ const reload: Handler = async (call) => {
     await ifRunning(call.client.post('/daemon-reload', { dryRun: call.flags.has('dry-run') }));
 };
 
+const freezerVerb =
+  (action: FreezerAction): Handler =>
+  async (call) => {
+    if (call.flags.has('dry-run')) throw new BootwaveError(`${action} has no --dry-run`);
+    for (const name of await call.units()) await call.client.post(`/unit/{name}/${action}`, { name });
+  };
+
 export const HANDLERS: Readonly<Record<string, Handler>> = {
   ...Object.fromEntries(VERBS.map((verb) => [verb, job(verb)])),
   condstop: job('stop'),
@@ -164,6 +172,9 @@ export const HANDLERS: Readonly<Record<string, Handler>> = {
         );
     }
   },
+
+  freeze: freezerVerb('freeze'),
+  thaw: freezerVerb('thaw'),
 
   async 'set-property'(call) {
     const [word = '', ...set] = call.required();

@@ -2,12 +2,11 @@
 
 import { causeOf, errorCode, explained } from '../../../base/errors.js';
 import type { Usage } from '../../../base/process.js';
-import type { GroupListener, Launch } from '../../../engine/host.js';
+import type { GroupListener, Launch, Owner } from '../../../engine/host.js';
 import { CGROUP_MOUNT } from '../../../linux/cgroups/files.js';
-import { managerUid } from '../../../linux/proc.js';
 import { SetUpFailure } from '../../../linux/set-up-failure.js';
 import { AT_FDCWD, O_CLOEXEC } from '../../../linux/syscall.js';
-import { limitsOf } from '../../../unit/cgroup-files.js';
+import { limitsOf, watchesTraffic } from '../../../unit/cgroup-files.js';
 import { defaultsOf } from '../../../unit/directives/table.js';
 import { EXIT_CODE } from '../../../unit/exit-status.js';
 import { positionOf, type ResourceUnit } from '../../../unit/unit.js';
@@ -43,27 +42,32 @@ export class Confinement {
 
   /** Makes the cgroup if need be. Throws where `--strict` refuses a limit that cannot be applied. */
   open(): UnitCgroup | undefined {
-    for (const { settings, reason } of this.realize()) this.run.unapplied(settings, reason);
+    for (const { settings, reason } of this.realize()) this.run.unapplied(settings, reason, this.isOldNews(reason));
     return this.cgroup;
   }
 
   /** Brings the limits of a unit that is running in line with its settings. */
   update(): readonly Fault[] {
+    if (typeof this.tree !== 'string' && !this.cgroup && this.group.unit !== 'init.scope') return [];
     const faults = this.realize();
-    for (const { settings, reason } of faults) this.run.reportUnapplied(settings, reason);
+    for (const { settings, reason } of faults) this.run.reportUnapplied(settings, reason, this.isOldNews(reason));
     return faults;
   }
 
+  /** The cgroup in which a socket unit's sockets have to be opened. Undefined where it would make no difference. */
+  forSockets(): UnitCgroup | undefined {
+    return watchesTraffic(this.listener.placed()) ? this.open() : undefined;
+  }
+
   /** Adds the steps by which a new process enters the cgroup. They come first, while it still has the manager's rights. */
-  join({ role, unit, variables }: Launch, { uid, gid }: Identity, script: Script): void {
+  join({ role, unit, variables }: Launch, identity: Identity, script: Script): void {
     const cgroup = this.open();
     if (!cgroup) return;
     const { Delegate, DelegateSubgroup } = unit.resources;
     const name = unit.type === 'service' && LATER_COMMANDS.includes(role) ? '.control' : DelegateSubgroup;
     const subgroup = Delegate && name ? `/${name}` : '';
-    const owner = uid === undefined || uid === managerUid() ? undefined : { uid, gid: gid ?? uid };
     try {
-      if (Delegate) cgroup.delegate(subgroup, owner);
+      if (Delegate) cgroup.delegate(subgroup, identity);
     } catch (error) {
       throw new SetUpFailure(`cannot delegate the cgroup ${cgroup.path}: ${causeOf(error)}`, EXIT_CODE.CGROUP);
     }
@@ -76,16 +80,18 @@ export class Confinement {
   }
 
   /** Moves a process in that someone else has started. False where there is no tree, or the process is beyond its reach. */
-  admit(pid: number, subgroup: string): boolean {
+  admit(pid: number, subgroup: string, owner: Owner): boolean {
     const cgroup = this.open();
     if (!cgroup) return false;
+    const unit = this.listener.unit() as ResourceUnit;
     return explained(`cannot move process ${pid} to the cgroup ${cgroup.path}${subgroup}`, () => {
       try {
+        if (unit.type === 'scope' && unit.resources.Delegate) cgroup.delegate('', owner);
         cgroup.admit(pid, subgroup);
         return true;
       } catch (error) {
         if (errorCode(error) !== 'EACCES') throw error;
-        const limits = ownLimitsOf(this.listener.unit() as ResourceUnit);
+        const limits = ownLimitsOf(unit);
         if (limits.length > 0) this.run.unapplied(limits, `process ${pid} is outside the manager's cgroup tree`);
         return false;
       }
@@ -102,6 +108,10 @@ export class Confinement {
     }
     cgroup.user = undefined;
     cgroup.release();
+  }
+
+  private isOldNews(reason: string): boolean {
+    return typeof this.tree !== 'string' && this.tree.isOldNews(reason);
   }
 
   private realize(): readonly Fault[] {

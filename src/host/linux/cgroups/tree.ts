@@ -1,11 +1,12 @@
 // The cgroup tree that a manager owns. It has systemd's shape: a cgroup for each slice, and in it one for each unit that has processes.
 
 import { causeOf, explained } from '../../../base/errors.js';
+import { RecordedMap } from '../../../base/records.js';
 import { cgroupPathOf } from '../../../graph/slices.js';
 import { type CgroupFiles, cgroupOfProcess, parentCgroup } from '../../../linux/cgroups/files.js';
 import type { Lasting } from '../../../linux/lasting/lasting.js';
 import type { Placed } from '../../../unit/cgroup-files.js';
-import type { Controller } from '../../../unit/directives/resources.js';
+import { CONTROLLERS, type Controller } from '../../../unit/directives/resources.js';
 import { splitOnSpace } from '../../../unit/words.js';
 import { controllersOf } from './limits.js';
 import { type CgroupKeeping, type CgroupState, UnitCgroup } from './unit-cgroup.js';
@@ -16,6 +17,8 @@ export class CgroupTree implements CgroupKeeping {
   /** The controllers that each slice's cgroup passes on, as far as they have been looked up. */
   private readonly enabled = new Map<string, Set<string>>();
   private readonly offered: readonly string[];
+  /** The missing controllers that the log has told of. */
+  private readonly told: Map<string, true>;
 
   constructor(
     readonly root: string,
@@ -23,6 +26,7 @@ export class CgroupTree implements CgroupKeeping {
     readonly lasting: Lasting,
   ) {
     this.offered = splitOnSpace(files.read(root, 'cgroup.controllers'));
+    this.told = new RecordedMap(lasting.records, 'missing controller');
     for (const [unit, state] of lasting.records.earlier<CgroupState>('cgroup')) this.add(unit, state);
   }
 
@@ -46,6 +50,15 @@ export class CgroupTree implements CgroupKeeping {
   realize({ unit, slices, isStartup }: Placed): UnitCgroup {
     slices.forEach((slice, depth) => void this.realizeOne({ unit: slice, slices: slices.slice(0, depth), isStartup }));
     return this.realizeOne({ unit, slices, isStartup });
+  }
+
+  /** A missing controller concerns every unit alike. So the log tells of it once, and after that only each unit's status does. */
+  isOldNews(reason: string): boolean {
+    const controller = CONTROLLERS.find((each) => missing(each) === reason);
+    if (!controller) return false;
+    const isTold = this.told.has(controller);
+    if (!isTold) this.told.set(controller, true);
+    return isTold;
   }
 
   rename(before: string, unit: string): void {
@@ -118,8 +131,7 @@ export class CgroupTree implements CgroupKeeping {
   /** Turns a controller on in every cgroup above `path`. Gives the reason where that cannot be done. */
   private provide(controller: Controller, path: string, { slices }: Placed): string | undefined {
     if (path === this.root) return "the limits of the tree's root are set from outside";
-    if (!this.offered.includes(controller))
-      return `the kernel has no ${controller} controller, or it is not delegated to this manager`;
+    if (!this.offered.includes(controller)) return missing(controller);
     const forbidding = slices.find(({ resources }) => resources.DisableControllers.includes(controller));
     if (forbidding) return `${forbidding.name} has DisableControllers=${controller}`;
     const above = [parentCgroup(path)];
@@ -138,6 +150,9 @@ export class CgroupTree implements CgroupKeeping {
     return undefined;
   }
 }
+
+const missing = (controller: Controller): string =>
+  `the kernel has no ${controller} controller, or it is not delegated to this manager`;
 
 /** A unit is replaced whenever its files are read again, so it is enough to compare the objects. */
 const isSamePlace = (one: Placed, other: Placed): boolean =>

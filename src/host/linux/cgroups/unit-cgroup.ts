@@ -3,10 +3,18 @@
 import type { Cancel } from '../../../base/cancel.js';
 import { BootwaveError, explained } from '../../../base/errors.js';
 import type { Usage } from '../../../base/process.js';
-import type { ControlGroup, FreezerState } from '../../../engine/host.js';
-import { type CgroupFiles, fieldOf, processesIn, subtreeOf } from '../../../linux/cgroups/files.js';
+import type { ControlGroup, FreezerState, Owner } from '../../../engine/host.js';
+import {
+  type CgroupFiles,
+  fieldOf,
+  INIT_SCOPE,
+  parentCgroup,
+  processesIn,
+  subtreeOf,
+} from '../../../linux/cgroups/files.js';
 import { usageIn } from '../../../linux/cgroups/usage.js';
 import type { Lasting } from '../../../linux/lasting/lasting.js';
+import { managerUid } from '../../../linux/proc.js';
 import { trySyscall } from '../../../linux/syscall.js';
 import type { Placed } from '../../../unit/cgroup-files.js';
 import type { Controller } from '../../../unit/directives/resources.js';
@@ -32,6 +40,7 @@ export interface CgroupUser {
 }
 
 export interface CgroupKeeping {
+  readonly root: string;
   readonly files: CgroupFiles;
   readonly lasting: Lasting;
   save(cgroup: UnitCgroup): void;
@@ -76,6 +85,12 @@ export class UnitCgroup implements ControlGroup {
   get freezerState(): FreezerState {
     if (fieldOf(this.read('cgroup.events'), 'frozen') === 1) return 'frozen';
     return Number(this.read('cgroup.freeze')) === 1 ? 'freezing' : 'running';
+  }
+
+  get isFrozenFromAbove(): boolean {
+    for (let above = parentCgroup(this.path); above.length > this.tree.root.length; above = parentCgroup(above))
+      if (Number(this.files.read(above, 'cgroup.freeze')) === 1) return true;
+    return false;
   }
 
   read(file: string): string {
@@ -147,6 +162,22 @@ export class UnitCgroup implements ControlGroup {
     this.refresh();
   }
 
+  /**
+   * Runs `work` with the manager inside this cgroup, because a socket belongs for good to the cgroup of the process that makes it.
+   * A manager that ends meanwhile leaves nothing behind there, as the anchor starts the next one.
+   */
+  visit<T>(work: () => T): T {
+    const moveTo = (cgroup: string): void =>
+      explained(`cannot enter the cgroup ${cgroup}`, () => this.files.write(cgroup, 'cgroup.procs', `${process.pid}`));
+    if (this.isFrozenFromAbove) throw new BootwaveError('its slice is frozen');
+    moveTo(this.path);
+    try {
+      return work();
+    } finally {
+      moveTo(this.tree.root + INIT_SCOPE);
+    }
+  }
+
   /** @param first These get the signals before the others, or a shell would see its child die and report that as a failure. */
   signal(signals: readonly number[], first: readonly number[]): void {
     if (this.holdsManager || (signals[0] === SIGNAL.KILL && this.tryToWrite('cgroup.kill', '1'))) return;
@@ -162,12 +193,12 @@ export class UnitCgroup implements ControlGroup {
   }
 
   /** Lets a user make cgroups below it, and move processes among them. The files with its own limits stay the manager's. */
-  delegate(subgroup: string, owner: { readonly uid: number; readonly gid: number } | undefined): void {
+  delegate(subgroup: string, { uid, gid }: Owner): void {
     for (const name of ['trusted.delegate', 'user.delegate']) this.files.setLabel(this.path, name, '1');
     if (subgroup) this.files.make(this.path + subgroup);
-    if (!owner) return;
+    if (uid === undefined || uid === managerUid()) return;
     for (const cgroup of new Set([this.path, this.path + subgroup]))
-      for (const file of DELEGATED_FILES) this.files.giveTo(cgroup, file, owner.uid, owner.gid);
+      for (const file of DELEGATED_FILES) this.files.giveTo(cgroup, file, uid, gid ?? uid);
   }
 
   /** systemd's own tools read a unit's run from here. */

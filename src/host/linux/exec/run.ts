@@ -39,6 +39,8 @@ export interface RunState {
   folders?: Record<string, string>;
   /** Its entries in utmp. */
   logins?: readonly { readonly pid: number; readonly id: string; readonly line: string }[];
+  /** Sockets have been opened in its cgroup, which therefore stays although it has no process. */
+  hasSockets?: boolean;
   dynamicUser?: { readonly name: string; readonly uid: number };
 }
 
@@ -51,7 +53,7 @@ export class Run {
   constructor(
     readonly setting: Setting,
     private readonly record: { run: RunState },
-    readonly reportUnapplied: (settings: readonly string[], reason: string) => void,
+    readonly reportUnapplied: (settings: readonly string[], reason: string, isOldNews?: boolean) => void,
     readonly warn: (message: string) => void,
     /** The command runs with a setting that is not quite what the unit asks for. `--strict` allows that. */
     readonly adjusted: (setting: string, how: string) => void,
@@ -82,8 +84,8 @@ export class Run {
   }
 
   /** The command runs without the settings, unless `--strict` refuses that. */
-  unapplied(settings: readonly string[], reason: string): void {
-    this.reportUnapplied(settings, reason);
+  unapplied(settings: readonly string[], reason: string, isOldNews?: boolean): void {
+    this.reportUnapplied(settings, reason, isOldNews);
     if (this.setting.strict)
       throw new BootwaveError(`${settings[0]}= cannot be applied, and --strict refuses that: ${reason}`);
   }

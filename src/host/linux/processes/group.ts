@@ -3,7 +3,7 @@
 
 import { BootwaveError, causeOf } from '../../../base/errors.js';
 import type { ProcessInfo, Usage } from '../../../base/process.js';
-import type { Exit, GroupListener, Launch, OpenProbe, ProcessGroup, ProcessId } from '../../../engine/host.js';
+import type { Exit, GroupListener, Launch, OpenProbe, Owner, ProcessGroup, ProcessId } from '../../../engine/host.js';
 import type { Lasting } from '../../../linux/lasting/lasting.js';
 import { commandOf, descendantsOf, nearestAmong, parentOf } from '../../../linux/proc.js';
 import { readSafely, removeSafely } from '../../../linux/safe-files.js';
@@ -69,7 +69,7 @@ export class LinuxGroup implements ProcessGroup, CommandOwner, CgroupUser {
     this.run = new Run(
       shared.setting,
       state,
-      (settings, reason) => queueMicrotask(() => listener.unapplied(settings, reason)),
+      (settings, reason, isOldNews) => queueMicrotask(() => listener.unapplied(settings, reason, isOldNews)),
       (message) => queueMicrotask(() => listener.warned(message)),
       (setting, how) => queueMicrotask(() => listener.adjusted(setting, how)),
     );
@@ -107,6 +107,14 @@ export class LinuxGroup implements ProcessGroup, CommandOwner, CgroupUser {
 
   confine(): void {
     this.confinement.open();
+  }
+
+  openSockets<T>(work: () => T): T {
+    const cgroup = this.confinement.forSockets();
+    if (!cgroup) return work();
+    this.state.run.hasSockets = true;
+    this.save();
+    return cgroup.visit(work);
   }
 
   updateLimits(): readonly Fault[] {
@@ -159,10 +167,10 @@ export class LinuxGroup implements ProcessGroup, CommandOwner, CgroupUser {
     return id;
   }
 
-  attach(pid: number, subgroup = ''): void {
+  attach(pid: number, subgroup = '', owner: Owner = {}): void {
     newcomer(pid);
     this.save();
-    if (!this.confinement.admit(pid, subgroup)) this.foreignProcesses().attach(pid);
+    if (!this.confinement.admit(pid, subgroup, owner)) this.foreignProcesses().attach(pid);
   }
 
   hasAttached(pid: number): boolean {
@@ -372,7 +380,7 @@ export class LinuxGroup implements ProcessGroup, CommandOwner, CgroupUser {
   /** The cgroup stays where the unit starts its next command at once. */
   private emptied(): void {
     this.listener.emptied();
-    if (this.empty) this.confinement.release();
+    if (this.empty && !this.state.run.hasSockets) this.confinement.release();
   }
 
   private signalCgroupSoon(): void {
