@@ -3,7 +3,7 @@
 import type { Defaults } from '../engine/units/machine.js';
 import { readProc } from '../linux/proc.js';
 import { defaultsFrom, type Settings } from '../load/config/settings.js';
-import { readSystemConf, type SystemConf, withSystemConf } from '../load/config/system-conf.js';
+import { readSystemConf, type SystemConf, USUAL_TASKS_MAX, withSystemConf } from '../load/config/system-conf.js';
 import { thisSystem } from '../load/disk.js';
 import type { Layout } from '../load/search/layout.js';
 import { systemSpecifiers } from '../load/search/specifiers.js';
@@ -17,8 +17,6 @@ export interface Configured {
   readonly defaults: Defaults;
   readonly environment: Map<string, string>;
 }
-
-const USUAL_TASKS_MAX = '15%';
 
 type Warn = (message: string) => void;
 type Variables = Iterable<readonly [string, string]>;

@@ -55,12 +55,12 @@ const VERSION_1: readonly (readonly [RegExp, RegExp])[] = [
   [/BlockIO/, /^(Startup)?IO/],
 ];
 
-const isOfVersion1 = (key: string): boolean => VERSION_1.some(([old]) => old.test(key));
+export const isOfVersion1 = (key: string): boolean => VERSION_1.some(([old]) => old.test(key));
 
 export const isSet = (value: unknown): boolean => value !== undefined && !(Array.isArray(value) && value.length === 0);
 
 /** The setting of v2 because of which a setting of v1 is ignored. */
-function supersederOf({ resources }: ResourceUnit, key: string): ResourceKey | undefined {
+export function supersederOf({ resources }: ResourceUnit, key: string): ResourceKey | undefined {
   const newer = VERSION_1.find(([old]) => old.test(key))?.[1];
   if (!newer) return undefined;
   for (const other in resources)
@@ -195,7 +195,7 @@ export const CGROUP_FILES: readonly CgroupFile[] = [
 export const killsAsOne = (unit: ResourceUnit): boolean => oomPolicyOf(unit) === 'kill';
 
 /** The settings that BPF programs carry out, but for those that only allow or count. */
-const FILTERS: readonly ResourceKey[] = [
+export const FILTERS: readonly ResourceKey[] = [
   'DeviceAllow',
   'IPAddressDeny',
   'IPIngressFilterPath',

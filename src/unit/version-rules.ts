@@ -95,6 +95,8 @@ export function rulesFor(known?: number) {
     translatesVersion1Limits: !since(258),
     /** A scope with no OOMPolicy= gets the manager's default, and earlier goes on. */
     scopesStopOnOom: since(253),
+    /** Services are told where to watch for memory pressure. */
+    tellsOfMemoryPressure: since(254),
     /** $USER is set without User= too. */
     alwaysSetsUser: since(255),
     /** A user's units keep their state and logs in ~/.local/state, and earlier in ~/.config. */

@@ -40,6 +40,7 @@ export const CODES: Readonly<Record<string, string>> = {
   'network-online-not-pulled': 'The unit is after network-online.target, which nothing pulls in.',
   'exec-start-not-reset': 'A drop-in adds an ExecStart= without an empty one before it.',
   'not-enabled': 'The unit has WantedBy= or RequiredBy=, and is not enabled.',
+  'idle-limit': "A resource limit can have no effect, such as a MemoryMax= above its slice's.",
   'ordering-cycle': 'Jobs wait for each other in a circle.',
   'changed-job': 'From `diff`: one plan has a job that the other lacks.',
   'changed-setting': 'From `diff`: a directive differs in a unit that both systems have.',

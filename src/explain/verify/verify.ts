@@ -11,6 +11,7 @@ import { type Diagnostic, uniqueDiagnostics } from '../../unit/diagnostic.js';
 import { isTemplate, templateOf, withInstance } from '../../unit/names.js';
 import { assignmentsOf, positionOf, type Unit } from '../../unit/unit.js';
 import { explainCycles } from '../cycles.js';
+import { checkLimits } from '../limits.js';
 import { awaitsGenerator, type Planned, planBoot, unitsInUse } from '../planned.js';
 import { excuseSkipped } from '../skipped.js';
 import { checkDependencies } from './dependency-checks.js';
@@ -44,6 +45,7 @@ const ADVICE = [
   'exec-start-not-reset',
   'trailing-comment',
   'no-effect',
+  'idle-limit',
   'unsupported-key',
 ];
 
@@ -197,6 +199,7 @@ class Checker {
       ...unit.diagnostics.filter((diagnostic) => !isEcho(diagnostic)),
       ...text,
       ...checkExtension(unit, this.boot.store),
+      ...checkLimits(unit, this.graph),
       ...outside.filter((found) => !this.dependsOnStandIn(unit, found)),
     ];
   }

@@ -10,8 +10,11 @@ import { defaultsOf, GROUPS, type Group } from '../../unit/directives/table.js';
 import { absolutePath, timeout, timeSpan } from '../../unit/directives/values.js';
 import { expandSpecifiers, type SystemSpecifiers } from '../../unit/specifiers.js';
 import { streamsOf } from '../../unit/streams.js';
-import { parseUnitFile } from '../../unit/syntax.js';
+import { type Assignment, parseUnitFile } from '../../unit/syntax.js';
 import type { Unit } from '../../unit/unit.js';
+
+/** systemd's DefaultTasksMax=. */
+export const USUAL_TASKS_MAX = '15%';
 
 /** The keys that give a unit's setting its default, or hold for every unit, with that setting. */
 const FOR_UNITS: Readonly<Record<string, readonly [group: Group, key: string]>> = {
@@ -73,12 +76,14 @@ function rowOf(key: string): Setting<unknown> | undefined {
 /**
  * As in systemd, a line that cannot be read costs a warning and nothing else.
  * @param userFolder The ~/.config of a user's manager, which reads user.conf in place of system.conf.
+ * @param lines Gets the line that counts for each key.
  */
 export function readSystemConf(
   root: Root,
   system: SystemSpecifiers,
   warn: (message: string) => void,
   userFolder?: string,
+  lines?: Map<string, Assignment>,
 ): SystemConf {
   const name = `systemd/${userFolder ? 'user' : 'system'}.conf`;
   const bases = [...(userFolder ? [userFolder] : []), ...LAYERS];
@@ -102,6 +107,7 @@ export function readSystemConf(
       const row = rowOf(key);
       try {
         if (row) values[key] = row.parse(at.value, context, values[key] ?? row.fallback);
+        lines?.set(key, at);
       } catch (error) {
         warn(`${path}:${at.line}: ${at.key}= is ignored: ${messageOf(error)}`);
       }

@@ -75,6 +75,11 @@ function subgroup(text: string): string {
   throw new ValueError(`${quote(text)} cannot be the name of a cgroup`);
 }
 
+function pressureWatch(text: string): 'auto' | 'skip' | 'on' | 'off' {
+  const isOn = readBoolean(text);
+  return isOn === undefined ? oneOf('auto', 'skip', 'on', 'off')(text) : isOn ? 'on' : 'off';
+}
+
 /** `memory.events` tells of a kill for lack of memory. */
 export const OOM_POLICY = inCgroup(optional(oneOf('continue', 'stop', 'kill')));
 
@@ -90,6 +95,8 @@ export const RESOURCES = {
   ...amounts(['MemoryHigh', 'StartupMemoryHigh', 'MemoryMax', 'StartupMemoryMax'], ceiling),
   ...amounts(['MemorySwapMax', 'StartupMemorySwapMax', 'MemoryZSwapMax', 'StartupMemoryZSwapMax'], limit(byteSize)),
   ...amounts(['MemoryZSwapWriteback'], boolean),
+  ...amounts(['MemoryPressureWatch'], pressureWatch),
+  ...amounts(['MemoryPressureThresholdSec'], timeSpan),
   ...amounts(['TasksMax'], aboveZero(limit(integer(1, Number.MAX_SAFE_INTEGER)))),
 
   ...amounts(['CPUWeight', 'StartupCPUWeight'], (text) => (text === 'idle' ? 0 : weight(text))),
@@ -126,10 +133,6 @@ export const RESOURCES = {
   BlockIOWriteBandwidth: ofVersion1('IOWriteBandwidthMax', perDevice(rate)),
 
   ...inert(noEffect("core dumps go where the kernel's core_pattern says"), 'CoredumpReceive'),
-  ...inert(
-    noEffect('services are not told where to watch for memory pressure'),
-    'MemoryPressureWatch MemoryPressureThresholdSec',
-  ),
   ...inert(
     unsupported('systemd-oomd is not told of units; use MemoryMax= and OOMPolicy='),
     `ManagedOOMSwap ManagedOOMMemoryPressure ManagedOOMMemoryPressureLimit ManagedOOMMemoryPressureDurationSec

@@ -18,8 +18,12 @@ import type { CgroupTree } from './tree.js';
 import type { CgroupUser, UnitCgroup } from './unit-cgroup.js';
 
 const O_WRONLY = 1;
+/** In milliseconds: memory counts as short when processes have waited that long for it within the window. */
+const [USUAL_STALL, PRESSURE_WINDOW] = [200, 2000];
 /** Once a delegated unit has turned controllers on, no process can enter its own cgroup. So these commands get one below it. */
 const LATER_COMMANDS: readonly string[] = ['ExecStartPost', 'ExecReload', 'ExecStop', 'ExecStopPost'];
+
+type Variable = [name: string, value: string];
 
 export class Confinement {
   /** What its last cgroup had counted when it was removed. */
@@ -59,10 +63,13 @@ export class Confinement {
     return watchesTraffic(this.listener.placed()) ? this.open() : undefined;
   }
 
-  /** Adds the steps by which a new process enters the cgroup. They come first, while it still has the manager's rights. */
-  join({ role, unit, variables }: Launch, identity: Identity, script: Script): void {
+  /**
+   * Adds the steps by which a new process enters the cgroup. They come first, while it still has the manager's rights.
+   * Gives the variables that tell the process of its cgroup.
+   */
+  join({ role, unit, variables }: Launch, identity: Identity, script: Script): Variable[] {
     const cgroup = this.open();
-    if (!cgroup) return;
+    if (!cgroup) return [];
     const { Delegate, DelegateSubgroup } = unit.resources;
     const name = unit.type === 'service' && LATER_COMMANDS.includes(role) ? '.control' : DelegateSubgroup;
     const subgroup = Delegate && name ? `/${name}` : '';
@@ -77,6 +84,7 @@ export class Confinement {
     const file = { resultOf: script.add(stakes, 'openat', [AT_FDCWD, path, O_WRONLY | O_CLOEXEC]) };
     script.add(stakes, 'write', [file, '0', 1]);
     script.add(undefined, 'close', [file]);
+    return unit.rules.tellsOfMemoryPressure ? pressureVariables(unit, cgroup, identity) : [];
   }
 
   /** Moves a process in that someone else has started. False where there is no tree, or the process is beyond its reach. */
@@ -125,6 +133,20 @@ export class Confinement {
     cgroup.user = this.group;
     return (cgroup.applied?.faults ?? []).filter(({ settings: [key = ''] }) => !isByDefault(unit, key));
   }
+}
+
+/** A daemon writes the one variable to the file that the other names, and the kernel then wakes it when memory is short. */
+function pressureVariables({ resources, exec }: Launch['unit'], cgroup: UnitCgroup, owner: Owner): Variable[] {
+  const { MemoryPressureWatch: watch = 'auto', MemoryPressureThresholdSec = USUAL_STALL } = resources;
+  if (watch === 'off') return [['MEMORY_PRESSURE_WATCH', '/dev/null']];
+  const isWanted = watch === 'on' || (watch === 'auto' && resources.MemoryAccounting !== false);
+  // ProtectControlGroups= makes the file read-only.
+  if (!isWanted || exec.ProtectControlGroups !== 'no' || !cgroup.lend('memory.pressure', owner)) return [];
+  const stall = Math.max(1, Math.round(1000 * Math.min(MemoryPressureThresholdSec, PRESSURE_WINDOW)));
+  return [
+    ['MEMORY_PRESSURE_WATCH', `${CGROUP_MOUNT}${cgroup.path}/memory.pressure`],
+    ['MEMORY_PRESSURE_WRITE', btoa(`some ${stall} ${1000 * PRESSURE_WINDOW}\0`)],
+  ];
 }
 
 /** A default of the manager's that cannot be applied is not the unit's concern. */

@@ -20,7 +20,8 @@ export interface Written extends Entry {
 export function controllersOf(placed: Placed): Controller[] {
   const { resources } = placed.unit;
   const wanted = new Set<string>(resources.Delegate);
-  if (resources.MemoryAccounting !== false || killsAsOne(placed.unit)) wanted.add('memory');
+  if (resources.MemoryAccounting !== false || resources.MemoryPressureWatch === 'on' || killsAsOne(placed.unit))
+    wanted.add('memory');
   if (resources.TasksAccounting !== false) wanted.add('pids');
   if (resources.IOAccounting || choose({ keys: ['BlockIOAccounting'] }, placed)?.value) wanted.add('io');
   for (const file of CGROUP_FILES) if (choose(file, placed)) wanted.add(controllerOf(file));

@@ -201,6 +201,16 @@ export class UnitCgroup implements ControlGroup {
       for (const file of DELEGATED_FILES) this.files.giveTo(cgroup, file, uid, gid ?? uid);
   }
 
+  /** Gives one of its files to the unit's user. False where the kernel has no such file. */
+  lend(file: string, { uid = managerUid(), gid = -1 }: Owner): boolean {
+    try {
+      this.files.giveTo(this.path, file, uid, gid);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
   /** systemd's own tools read a unit's run from here. */
   markRun(invocationId: string): void {
     if (invocationId === this.markedRun) return;

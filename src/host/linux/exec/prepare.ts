@@ -62,8 +62,8 @@ export function prepare(
   try {
     const given = provided();
     const { identity } = given;
-    confinement.join(launch, identity, script);
-    fill(launch, given, run, sockets, script, streams);
+    const ofCgroup = confinement.join(launch, identity, script);
+    fill(launch, given, run, sockets, script, streams, ofCgroup);
     const { exec } = launch.unit;
     const isLogin = exec.UtmpIdentifier !== undefined && launch.role === 'ExecStart';
     return {
@@ -94,6 +94,7 @@ function fill(
   { notifyPath, hasJournal }: Sockets,
   script: Script,
   streams: Streams,
+  ofCgroup: readonly [string, string][],
 ): void {
   const { unit, command } = launch;
   const scope = scopeOf(launch);
@@ -112,6 +113,7 @@ function fill(
   run.state.uid = identity.uid ?? managerUid();
 
   const provided = hasDirectories(exec) ? directoryVariables(exec, run) : [];
+  provided.push(...ofCgroup);
   if (credentials) provided.push(['CREDENTIALS_DIRECTORY', credentials]);
   if (notifyPath) provided.push(['NOTIFY_SOCKET', notifyPath]);
   const journalStream = hasJournal && !exec.RootDirectory ? streams.journalStream(identity) : undefined;
