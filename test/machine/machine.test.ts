@@ -3,6 +3,7 @@ import { readdirSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect } from 'vitest';
 import { needs } from '../support/needs.js';
+import { testCgroups } from './cgroups.js';
 import { makeMachine } from './emulator.js';
 
 const test = needs('DAEMONS=1', 'root', 'qemu-system-x86_64', 'mke2fs', 'mmdebstrap');
@@ -109,6 +110,8 @@ test("a new manager takes over the devices, the watchdog and the kernel's log", 
     watchdog: 'active 77',
   });
 });
+
+testCgroups(test, reported);
 
 test('PID 1 of a container on the machine only exits where it is asked to reboot', () => {
   expect(reported()["a container's reboot"]).toBe('exit 133');

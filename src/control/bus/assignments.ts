@@ -9,7 +9,7 @@ import { directivesOf, ownSection } from '../../unit/directives/table.js';
 import { hexEscape, type UnitType } from '../../unit/names.js';
 import { MS_REC } from '../properties/of-execution.js';
 import { keyOfProperty } from '../properties/settings.js';
-import { cpuList, exitStatusList, filterList, namespaceList } from '../properties/show.js';
+import { bindRuleText, cpuList, exitStatusList, filterList, namespaceList, networkText } from '../properties/show.js';
 import { unitProperties } from '../properties/table.js';
 import { asWord, commandLine, type Line, UnknownSetting } from '../transient/definition.js';
 import { invalidArguments, wrongType } from './method.js';
@@ -72,8 +72,6 @@ function stream(value: string, key: string): Line[] {
 
 const optionally = (isOptional: boolean, text: string): string => (isOptional ? `-${text}` : text);
 
-const FAMILIES: Readonly<Record<number, string>> = { 2: 'ipv4', 10: 'ipv6' };
-const PROTOCOLS: Readonly<Record<number, string>> = { 6: 'tcp', 17: 'udp' };
 const TABLE_FAMILIES: Readonly<Record<number, string>> = {
   1: 'inet',
   2: 'ip',
@@ -84,18 +82,6 @@ const TABLE_FAMILIES: Readonly<Record<number, string>> = {
 };
 const PROPAGATIONS: Readonly<Record<string, string>> = { 262144: 'private', 524288: 'slave', 1048576: 'shared' };
 const OPEN_FLAGS = ['read-only', 'append', 'truncate', 'graceful'];
-
-const addressText = (bytes: Uint8Array): string =>
-  bytes.length === 4
-    ? bytes.join('.')
-    : Buffer.from(bytes)
-        .toString('hex')
-        .replace(/.{4}(?!$)/g, '$&:');
-
-function bindRule([family, protocol, count, first]: ValueOf<'(iiqq)'>): string {
-  const ports = count > 1 ? `${first}-${first + count - 1}` : count === 1 && String(first);
-  return [FAMILIES[family], PROTOCOLS[protocol], ports].filter(Boolean).join(':') || 'any';
-}
 
 /** The properties whose form on the bus is not their form in a file. The first row that fits the key and the signature counts. */
 const CONVERTERS: readonly Converter[] = [
@@ -148,8 +134,8 @@ const CONVERTERS: readonly Converter[] = [
   each(/^DeviceAllow$/, 'a(ss)', (pair) => pair.join(' ').trim()),
   each(/^IODeviceLatency/, 'a(st)', ([path, time]) => `${path} ${span(time)}`),
   each(/^(Block)?IO/, 'a(st)', ([path, most]) => `${path} ${amount(most)}`),
-  each(/^IPAddress/, 'a(iayu)', ([, bytes, length]) => `${addressText(bytes)}/${length}`),
-  each(/^SocketBind/, 'a(iiqq)', bindRule),
+  each(/^IPAddress/, 'a(iayu)', networkText),
+  each(/^SocketBind/, 'a(iiqq)', bindRuleText),
   each(/^NFTSet$/, 'a(iiss)', ([source, family, ...names]) =>
     [['address', 'prefix', 'ifindex', 'cgroup', 'user', 'group'][source], TABLE_FAMILIES[family], ...names].join(':'),
   ),

@@ -98,7 +98,7 @@ function textOf(name: string, signature: string, value: Value, time: TimeText): 
     case 'as':
       return (value as readonly string[]).map(quotedWord).join(' ');
     case 'ay':
-      return name === 'CPUAffinity' || name === 'NUMAMask'
+      return /^(CPUAffinity|NUMAMask)$|(CPUs|MemoryNodes)$/.test(name)
         ? cpuList(value as Uint8Array)
         : Buffer.from(value as Uint8Array).toString('hex');
     case '(uo)':
@@ -110,6 +110,10 @@ function textOf(name: string, signature: string, value: Value, time: TimeText): 
       return `${fields[0] ? '-' : ''}${fields[1]}`;
     case '(bas)':
       return filterList(value as ValueOf<'(bas)'>);
+    case 'a(iayu)':
+      return (value as ValueOf<'a(iayu)'>).map(networkText).join(' ');
+    case 'a(iiqq)':
+      return (value as ValueOf<'a(iiqq)'>).map(bindRuleText);
     case '(aiai)':
       return exitStatusList(value as ValueOf<'(aiai)'>);
     default: {
@@ -131,6 +135,7 @@ function largeNumber(name: string, value: number | bigint, time: TimeText): stri
   }
   if (name === 'RestrictNamespaces') return namespaceList(value);
   if (name === 'CoredumpFilter') return `0x${value.toString(16)}`;
+  if (value === 0 && name.endsWith('CPUWeight')) return 'idle';
   if (Number.isFinite(value)) return String(value);
   if (/^IP/.test(name)) return '[no data]';
   return /(Weight|Shares|Current|Peak|NSec|Bytes|Operations)$/.test(name) ? '[not set]' : 'infinity';
@@ -155,10 +160,29 @@ export function cpuList(mask: Uint8Array): string {
   ).join(' ');
 }
 
+export function networkText([, bytes, length]: ValueOf<'(iayu)'>): string {
+  if (bytes.length !== 16) return `${bytes.join('.')}/${length}`;
+  const groups = Buffer.from(bytes)
+    .toString('hex')
+    .replace(/.{4}(?!$)/g, '$&:');
+  // A URL has an address of IPv6 in its shortest form.
+  return `${new URL(`http://[${groups}]`).hostname.slice(1, -1)}/${length}`;
+}
+
+const FAMILIES: Readonly<Record<number, string>> = { 2: 'ipv4', 10: 'ipv6' };
+const PROTOCOLS: Readonly<Record<number, string>> = { 6: 'tcp', 17: 'udp' };
+
+export function bindRuleText([family, protocol, count, first]: ValueOf<'(iiqq)'>): string {
+  const ports = count > 1 ? `${first}-${first + count - 1}` : count === 1 ? String(first) : 'any';
+  return [FAMILIES[family], PROTOCOLS[protocol], ports].filter(Boolean).join(':');
+}
+
 function entryText(name: string, entry: readonly Value[], time: TimeText): string {
   const [first, second, third, fourth] = entry;
   if (name.startsWith('Exec')) return commandText(entry, time);
   if (name === 'EnvironmentFiles') return `${first} (ignore_errors=${yesOrNo(second)})`;
+  if (name === 'IODeviceLatencyTargetUSec') return `${first} ${span(second)}`;
+  if (/^(Block)?IO|^DeviceAllow$/.test(name)) return `${first} ${second}`;
   if (name === 'Listen' || name === 'Paths') return `${second} (${first})`;
   if (name === 'TimersMonotonic') return `{ ${first}=${span(second)} ; next_elapse=${span(third)} }`;
   if (name === 'TimersCalendar') return `{ ${first}=${second} ; next_elapse=${time(third, '(null)')} }`;

@@ -30,7 +30,7 @@ exec $bootwave boot main.service
 END
 systemd-run -q --scope -p Delegate=yes sh /srv/engine >/srv/log 2>&1
 cat /srv/report; cat /srv/log >&2
-echo "warnings of a missing controller: $(grep -c 'has no cpu controller' /srv/log)"
+echo "warnings of a missing controller: $(grep -c 'not applied.*CPUWeight=' /srv/log)"
 
 useradd --create-home --uid 1500 ann
 as_ann() { setpriv --reuid ann --regid ann --init-groups env -C / HOME=/home/ann XDG_RUNTIME_DIR=/run/user/1500 "$@"; }

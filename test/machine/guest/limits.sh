@@ -74,8 +74,6 @@ echo "a socket's traffic is counted: $(($(systemctl show -P IPIngressPackets doo
 echo "a slice's filter: $(run --slice=fenced python3 -IS /run/knock 127.0.0.1)"
 echo "allowed within a slice's filter: $(run --slice=fenced -p IPAddressAllow=localhost python3 -IS /run/knock 127.0.0.1)"
 
-eventually 'journalctl -u placed -t echo | grep -q placed'
-echo "journal: $(journalctl -u placed -t echo -o export | grep -a '^_SYSTEMD_SLICE' | xargs)"
 systemd-run -q --unit=talker --slice=fenced sh -c 'echo hello; exec sleep 3003'
 eventually 'journalctl -u talker -t sh | grep -q hello'
 echo "journal's fields: $(journalctl -u talker -t sh -o export | grep -aE '^_SYSTEMD_(SLICE|CGROUP)' | sort | xargs)"

@@ -83,7 +83,8 @@ function wantedBy(placed: Placed, lackOf: (controller: Controller) => string | u
     } catch (error) {
       reason = messageOf(error);
     }
-    if (reason && !isSpare && chosen.value !== Number.POSITIVE_INFINITY)
+    const isNew = !faults.some(({ settings }) => settings.includes(chosen.key));
+    if (reason && isNew && !isSpare && chosen.value !== Number.POSITIVE_INFINITY)
       faults.push({ settings: [chosen.key], reason });
   }
   if (killsAsOne(placed.unit) && !lackOf('memory'))
