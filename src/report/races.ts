@@ -93,6 +93,11 @@ export function racesLines(report: RacesReport, look: Look, place: (file: string
   const unstableLines = (each: Unstable): string[] => [
     `${paint.yellow('unstable:')} ${safe(verdictOf(each))}${each.fails === 'sometimes' ? ` (${each.failed} of ${each.runs} boots)` : ''}`,
     ...faultLines(each),
+    ...(each.mayBeSlow.length > 0
+      ? [
+          `  ${safe(some(each.mayBeSlow, MOST_NAMES))} got ${duration(report.settle)} to become ready; if that is too little, raise --settle`,
+        ]
+      : []),
     '',
   ];
   return [
@@ -112,8 +117,11 @@ function gapLines({ neverRan, stoppedBy, untried }: Findings, look: Look): strin
       ? [`${severityLabel('note', look)} no boot got as far as ${safe(some(neverRan, MOST_NAMES))}`]
       : []),
     ...(stoppedBy
-      ? [`${severityLabel('warning', look)} ${unfinished(stoppedBy, untried)}${lines.length > 0 ? ':' : ''}`, ...lines]
-      : []),
+      ? [`${severityLabel('warning', look)} ${unfinished(stoppedBy, untried)}${lines.length > 0 ? ':' : ''}`]
+      : lines
+          .slice(0, 1)
+          .map(() => `${severityLabel('note', look)} the failures of other units have left these untried:`)),
+    ...lines,
     ...(untried.length > MOST_UNTRIED ? [`  and ${untried.length - MOST_UNTRIED} more, which --json lists`] : []),
   ];
 }

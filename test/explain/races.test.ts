@@ -106,6 +106,18 @@ const STACKS = {
     },
     ['start-order db disk'],
   ],
+  'victims that need what follows another victim': [
+    {
+      disk: oneshot('sleep:9 gives:disk'),
+      db: oneshot('sleep:5 needs:disk gives:db'),
+      schema: oneshot('needs:db gives:schema', 'db'),
+      api: oneshot('needs:schema'),
+      jobs: oneshot('needs:db'),
+      web: oneshot('', 'api'),
+      mail: oneshot('', 'jobs'),
+    },
+    ['start-order api schema', 'start-order db disk', 'start-order jobs db'],
+  ],
   'an ordering after a service that is not ready': [
     { cache: daemon('gives:cache'), warm: oneshot('sleep:200', 'cache'), api: oneshot('needs:cache', 'warm') },
     ['readiness api cache'],
@@ -199,6 +211,20 @@ test.each([2, 3, 4, 5])('a unit that fails once in %i boots has no race, and hid
 test('a unit whose requirement always fails is named as never run', async () => {
   const units = { a: oneshot('exit:1'), b: service('Requires=a.service | After=a.service') };
   expect(await search(units)).toMatchObject({ said: ['a fails always'], neverRan: ['b.service'] });
+});
+
+test('pairs that another unit keeps spoiling are left untried, and do not use up the boots', async () => {
+  const units = { a: oneshot('fails:now gives:a'), b: oneshot('needs:a', 'a'), c: oneshot('') };
+  expect(await search(units, { flakes: (boot) => boot > 1 })).toMatchObject({
+    said: ['a fails sometimes'],
+    stoppedBy: null,
+    untried: [{ unit: 'b.service', phase: 'start', without: ['c.service'] }],
+  });
+});
+
+test('a unit that always fails names the daemons that may have had too little time', async () => {
+  const units = { db: daemon('sleep:1500 gives:db'), api: oneshot('needs:db', 'db'), other: daemon('') };
+  expect((await search(units)).unstable).toMatchObject([{ unit: 'api.service', mayBeSlow: ['db.service'] }]);
 });
 
 test('a search that runs out of time says what it has not tried or decided', async () => {

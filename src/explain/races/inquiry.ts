@@ -32,12 +32,20 @@ export class Inquiry {
     this.evidence = trials.evidence[phase];
   }
 
-  /** The unit that failed first in the latest boot that has a failure to look into. Later ones may follow from it. */
+  /**
+   * The unit that failed first in the latest boot that has a failure to look into. Later ones may follow from it. A unit that has
+   * had a setback goes behind the others, as it may need one of them.
+   */
   nextVictim(): string | undefined {
     const { all } = this.trials;
     const open = this.evidence.failing.filter((unit) => this.verdictOn(unit) === 'undecided');
     const latest = open.flatMap((unit) => this.leadsOf(unit).at(-1) ?? []);
-    latest.sort((a, b) => all.indexOf(b.trial) - all.indexOf(a.trial) || a.step.ended - b.step.ended);
+    latest.sort(
+      (a, b) =>
+        this.setbacksOf(a.unit) - this.setbacksOf(b.unit) ||
+        all.indexOf(b.trial) - all.indexOf(a.trial) ||
+        a.step.ended - b.step.ended,
+    );
     return latest[0]?.unit;
   }
 
@@ -47,7 +55,7 @@ export class Inquiry {
     if (leads.length === 0) return undefined;
     const isClosed =
       !this.trials.subjects.find(({ name }) => name === unit)?.runs ||
-      (this.setbacks.get(unit) ?? 0) >= MOST_SETBACKS ||
+      this.setbacksOf(unit) >= MOST_SETBACKS ||
       leads.some((lead) => lead.suspects.length === 0 && this.hastyIn(lead) === undefined);
     if (!isClosed) return 'undecided';
     return this.evidence.passesOf(unit) > 0 ? 'sometimes' : 'always';
@@ -76,10 +84,14 @@ export class Inquiry {
         this.trials.races.length > races ||
         (next?.suspects.length ?? 0) < lead.suspects.length ||
         (passes === 0 && this.evidence.passesOf(unit) > 0);
-      if (!hasLearnt) return void this.setbacks.set(unit, (this.setbacks.get(unit) ?? 0) + 1);
+      if (!hasLearnt) return void this.setbacks.set(unit, this.setbacksOf(unit) + 1);
       this.setbacks.delete(unit);
       lead = next;
     }
+  }
+
+  private setbacksOf(unit: string): number {
+    return this.setbacks.get(unit) ?? 0;
   }
 
   private bestLeadOf(unit: string): Lead | undefined {
@@ -153,6 +165,9 @@ export class Inquiry {
     const passed = CONFIRMATION.filter(Boolean).length;
     const confirmed = { failed: CONFIRMATION.length - passed, passed };
     trials.mend({ kind, unit, needs, ...subjectOf(unit)?.at[phase], ...lead.fault, startsEarly, confirmed });
+    // Whoever failed along with this unit may have lacked it, and so gets another chance.
+    for (const other of this.setbacks.keys())
+      if (this.leadsOf(other).at(-1)?.trial[phase][unit]?.fault) this.setbacks.delete(other);
   }
 
   /** No hold can slow a daemon that forks or notifies. But one that is hasty shows by the failures of what comes right after it. */

@@ -108,6 +108,10 @@ function unstableIn({ phase, inquiry }: Track, trials: Trials): Unstable[] {
     if (!fails || !lead) return [];
     const failed = evidence.failuresOf(unit).length;
     const at = trials.subjects.find(({ name }) => name === unit)?.at[phase];
-    return { unit, phase, fails, ...at, ...lead.fault, failed, runs: failed + evidence.passesOf(unit) };
+    const earlier = fails === 'always' && phase === 'start' ? trials.orderings.jobs.before(unit) : undefined;
+    const mayBeSlow = trials.subjects.flatMap(({ name, startsEarly }) =>
+      startsEarly && earlier?.has(name) && trials.lingers(name) ? name : [],
+    );
+    return { unit, phase, fails, ...at, ...lead.fault, failed, runs: failed + evidence.passesOf(unit), mayBeSlow };
   });
 }

@@ -10,11 +10,15 @@ import type { Findings, Phase, Trial } from './types.js';
 /** A unit that has twice got the other in spite of a hold, by waiting or through a socket, has no race with it. */
 const MOST_ATTEMPTS = 2;
 
+/** A pair is left untried once the failures of others have spoilt this many boots for it, until the next race is found. */
+const MOST_SPOILT = 3;
+
 /** Quicker boots may cost more of them, but never more than this share of those that are left. */
 const SHARE_FOR_SPEED = 0.55;
 
 export class Survey {
   private readonly attempts = new Map<string, number>();
+  private readonly spoilt = new Map<string, number>();
   /** What each unit that waits by itself seems to wait for. With that first, the unit can be tried without the others. */
   private readonly awaited: [earlier: string, later: string][] = [];
   private planned: Arrangement[] = [];
@@ -34,7 +38,7 @@ export class Survey {
   /** Makes the next boot, and says whether there was one to make. */
   async advance(): Promise<boolean> {
     const { phase, trials } = this;
-    const pairs = this.untried();
+    const pairs = this.untried(MOST_SPOILT);
     const knowledge = `${trials.races.length} ${this.awaited.length}`;
     const isOfUse = (arrangement: Arrangement): boolean => pairsIn(arrangement[phase], pairs).length > 0;
     this.planned = knowledge === this.plannedFor ? this.planned.filter(isOfUse) : [];
@@ -45,8 +49,8 @@ export class Survey {
     const trial = await trials.run(next);
     for (const [unit, other] of pairsIn(next[phase], pairs)) {
       const step = trial[phase][unit];
-      if (step && !step.fault && !trials.evidence[phase].isCleared(unit, other))
-        this.attempts.set(`${unit} ${other}`, (this.attempts.get(`${unit} ${other}`) ?? 0) + 1);
+      if (!step || step.fault) countUp(this.spoilt, `${unit} ${other} ${trials.races.length}`);
+      else if (!trials.evidence[phase].isCleared(unit, other)) countUp(this.attempts, `${unit} ${other}`);
     }
     if (phase === 'start') this.noteWaits(trial);
     return true;
@@ -57,7 +61,7 @@ export class Survey {
     return Array.from(this.untried(), ([unit, others]) => ({ unit, phase: this.phase, without: [...others].sort() }));
   }
 
-  private untried(): Pairs {
+  private untried(mostSpoilt = Number.POSITIVE_INFINITY): Pairs {
     const { phase, trials } = this;
     const evidence = trials.evidence[phase];
     const pairs = new Map<string, Set<string>>();
@@ -71,7 +75,8 @@ export class Survey {
           trials.orderings.mayNeed(phase, name, other) &&
           evidence.hasServed(other) &&
           !evidence.isCleared(name, other) &&
-          (this.attempts.get(`${name} ${other}`) ?? 0) < MOST_ATTEMPTS,
+          (this.attempts.get(`${name} ${other}`) ?? 0) < MOST_ATTEMPTS &&
+          (this.spoilt.get(`${name} ${other} ${trials.races.length}`) ?? 0) < mostSpoilt,
       );
       if (others.length > 0) pairs.set(name, new Set(others));
     }
@@ -110,6 +115,8 @@ export class Survey {
     }
   }
 }
+
+const countUp = (counts: Map<string, number>, key: string): unknown => counts.set(key, (counts.get(key) ?? 0) + 1);
 
 const allowedBy = (order: Order, pairs: Pairs): Pairs =>
   new Map(

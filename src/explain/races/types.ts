@@ -76,6 +76,8 @@ export interface Unstable extends Fault, Partial<Position> {
   readonly fails: 'always' | 'sometimes' | 'undecided';
   readonly failed: number;
   readonly runs: number;
+  /** For a start that always fails: the daemons that it is ordered after, and that may need longer than `settle` to be ready. */
+  readonly mayBeSlow: readonly string[];
 }
 
 export interface Findings {
