@@ -62,7 +62,7 @@ export class Connection {
   private backlogBytes = 0;
   private stall: NodeJS.Timeout | undefined;
   private serial = 0;
-  private readonly awaited = new Map<number, (answer: Received | undefined) => void>();
+  private readonly awaited = new Map<number, { callee?: string; resolve(answer: Received | undefined): void }>();
 
   /** Owns `fd` from now on. A longer message than `mostBytes` ends the connection. */
   constructor(
@@ -95,11 +95,11 @@ export class Connection {
     this.queue(copies, []);
   }
 
-  /** Rejects with a BusError. */
+  /** Rejects with a BusError. A client of the bus must be called by its unique name, since its answer bears that one. */
   call(header: Omit<Header, 'kind'>, body?: readonly Value[]): Promise<readonly Value[]> {
     this.send({ ...header, kind: KIND.call }, body);
     return new Promise<Received | undefined>((resolve) =>
-      this.isOpen ? this.awaited.set(this.serial, resolve) : resolve(undefined),
+      this.isOpen ? this.awaited.set(this.serial, { callee: header.destination, resolve }) : resolve(undefined),
     ).then((answer) => {
       if (!answer) throw new BusError('org.freedesktop.DBus.Error.Disconnected', 'the connection has ended');
       if (answer.errorName) throw new BusError(answer.errorName, String(answer.body()[0] ?? answer.errorName));
@@ -117,7 +117,7 @@ export class Connection {
     this.chunks = [];
     for (const fd of [...this.descriptors.splice(0), ...this.backlog.splice(0).flatMap((each) => each.descriptors)])
       close(fd);
-    for (const resolve of this.awaited.values()) resolve(undefined);
+    for (const { resolve } of this.awaited.values()) resolve(undefined);
     queueMicrotask(() => this.listener.closed(fault));
   }
 
@@ -203,9 +203,10 @@ export class Connection {
       return length;
     }
     for (const fd of descriptors) close(fd);
-    // We call nobody but the bus itself. Any other client of the bus could send a made-up answer.
-    if (message.sender === undefined || message.sender === 'org.freedesktop.DBus') {
-      this.awaited.get(replySerial)?.(message);
+    // Any client of the bus could send a made-up answer, so only the callee's and the bus's own count.
+    const awaited = this.awaited.get(replySerial);
+    if ([undefined, 'org.freedesktop.DBus', awaited?.callee].includes(message.sender)) {
+      awaited?.resolve(message);
       this.awaited.delete(replySerial);
     }
     return length;

@@ -44,8 +44,10 @@ const EXPECTED = {
     "a user's hog": 'oom-kill',
     "a user's scope": 'MANAGER/app.slice/batch.scope 22020096 13',
     'a stack': 'MANAGER/app.slice/stack.scope/system.slice/job.service 23068672 14',
+    'failed hand-overs': '0',
     "a user's cgroups left": 'none',
   },
+  'ports and network interfaces are filtered': { ports: 'yes no no no yes', interfaces: 'yes yes yes yes no' },
   'a new manager finds the cgroups again, and status shows what they count': {
     'a kill that no manager saw': 'oom-kill',
     'found again': '/system.slice/kept.service frozen',

@@ -1,10 +1,12 @@
 // Moves processes that someone else has started into a unit: as the manager that is asked, and as a user's manager that asks.
 
 import { statSync } from 'node:fs';
+import { messageOf } from '../../base/errors.js';
 import { BusClient } from '../../dbus/client.js';
 import { SYSTEMD } from '../../dbus/types.js';
-import { CGROUP_MOUNT, cgroupOfProcess } from '../../linux/cgroups/files.js';
+import { CGROUP_MOUNT, cgroupOfProcess, INIT_SCOPE } from '../../linux/cgroups/files.js';
 import { isDown } from '../../plan/job-types.js';
+import { MANAGER_PATH } from '../properties/paths.js';
 import type { UnitView } from '../properties/view.js';
 import { accessDenied, type Call, invalidArguments, standardError } from './method.js';
 
@@ -44,15 +46,18 @@ export function fetchProcesses({ target, service }: Call, pids: readonly number[
   const root = target.host.cgroupRoot ?? '';
   if (!/\/user@\d+\.service$/.test(root)) return undefined;
   const outside = pids.filter((pid) => !cgroupOfProcess(pid)?.startsWith(`${root}/`));
-  const connection = outside.length > 0 && BusClient.connect(SYSTEM_BUS, service.poller, () => {})?.connection;
-  if (!connection) return undefined;
-  const end = (): void => {
-    clearTimeout(timer);
-    connection.close();
-  };
-  const timer = setTimeout(end, PATIENCE);
-  const to = { destination: SYSTEMD, path: '/org/freedesktop/systemd1', interface: `${SYSTEMD}.Manager` };
-  return connection
-    .call({ ...to, member: 'AttachProcessesToUnit', signature: 'ssau' }, ['', '/init.scope', outside])
-    .then(end, end);
+  const bus = outside.length > 0 && BusClient.connect(SYSTEM_BUS, service.poller, () => {});
+  if (!bus) return undefined;
+  const timer = setTimeout(() => bus.connection.close(), PATIENCE);
+  const method = { interface: `${SYSTEMD}.Manager`, member: 'AttachProcessesToUnit', signature: 'ssau' };
+  return bus
+    .ask('GetNameOwner', 's', SYSTEMD)
+    .then(([owner]) =>
+      bus.connection.call({ ...method, destination: String(owner), path: MANAGER_PATH }, ['', INIT_SCOPE, outside]),
+    )
+    .catch((error) => target.say('warning', `the system's manager has not handed a process over: ${messageOf(error)}`))
+    .then(() => {
+      clearTimeout(timer);
+      bus.connection.close();
+    });
 }

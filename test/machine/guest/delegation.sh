@@ -1,4 +1,4 @@
-# Limits under managers that are not the machine's: a container's, a user's and a stack's. Then the machine's own is replaced.
+# Limits under managers that are not the machine's: a container's, a user's and a stack's. Then what only bootwave does.
 
 bootwave=/opt/bootwave/bin/bootwave
 mkdir -p /srv/{box,stack}
@@ -45,7 +45,23 @@ printf '[Service]\nType=oneshot\nMemoryMax=22M\nTasksMax=14\nStandardOutput=file
 as_ann systemd-run --user -q --scope --unit=stack -p Delegate=yes $bootwave boot --units /srv/stack job.service -- true >&2
 below_manager </home/ann/report
 systemctl stop user@1500
+echo "failed hand-overs: $(journalctl -b _UID=1500 | grep -c 'has not handed a process over')"
 eventually '! test -e /sys/fs/cgroup/user.slice/user-1500.slice/user@1500.service' && echo "a user's cgroups left: none"
+
+# Debian's systemd is built without these filters.
+cat >/srv/bind <<'END'
+import socket
+def tried(act):
+    try:
+        act()
+        return "yes"
+    except OSError:
+        return "no"
+print(*(tried(lambda: socket.socket(family).bind((host, port))) for family, host in ((2, "127.0.0.1"), (10, "::1")) for port in (7702, 7709)),
+      tried(lambda: socket.socket(2, socket.SOCK_DGRAM).sendto(b".", ("127.0.0.1", 7702))))
+END
+echo "ports: $(systemd-run -q --wait --pipe -p SocketBindDeny=any -p SocketBindAllow=ipv4:tcp:7700-7705 -p SocketBindAllow=udp python3 -IS /srv/bind)"
+echo "interfaces: $(systemd-run -q --wait --pipe -p RestrictNetworkInterfaces=~lo python3 -IS /srv/bind)"
 
 # The kernel kills a process while the manager stands still, and that manager never goes on.
 mkfifo /run/go

@@ -74,6 +74,39 @@ echo "a socket's traffic is counted: $(($(systemctl show -P IPIngressPackets doo
 echo "a slice's filter: $(run --slice=fenced python3 -IS /run/knock 127.0.0.1)"
 echo "allowed within a slice's filter: $(run --slice=fenced -p IPAddressAllow=localhost python3 -IS /run/knock 127.0.0.1)"
 
+echo "IPv6: $(for net in ::1 fe80::/10; do run -p IPAddressDeny=$net bash -c 'echo >/dev/udp/::1/9 && echo sent || echo refused'; done | xargs)"
+
+mine='cd /sys/fs/cgroup$$(cut -d: -f3 /proc/self/cgroup)'
+cat >shares.service <<END
+[Service]
+Type=oneshot
+RemainAfterExit=yes
+Slice=bare.slice
+MemoryMax=10%
+TasksMax=1%
+CPUWeight=7
+IOAccounting=yes
+IPAccounting=yes
+IODeviceWeight=$disk 40
+ExecStart=bash -c '$mine; cat memory.max pids.max cgroup.controllers >/run/shares; echo >/dev/udp/127.0.0.1/9; dd if=$disk of=/dev/null bs=64K count=2 iflag=direct; setsid -f sleep 3004'
+END
+printf '[Slice]\nDisableControllers=cpu cpuset\n' >bare.slice
+printf '[Service]\nMemoryMax=8M\nMemorySwapMax=0\nRestart=on-abnormal\nExecStart=sh -c "test -e /run/result && exec sleep 3005; exec tail /dev/zero"\nExecStopPost=sh -c "echo $$SERVICE_RESULT >>/run/result"\n' >again.service
+printf '[Service]\nType=exec\nDelegate=yes\nKillMode=process\nExecStart=sh -c "setsid -f sleep 3006; exec sleep 3007"\nExecStartPost=sh -c "cut -d: -f3 /proc/self/cgroup >/run/post"\n' >lax.service
+systemctl start shares again lax
+{ read -r memory; read -r tasks; read -r controllers; } </run/shares
+echo "shares: $((memory == $(getconf _PHYS_PAGES) / 10 * 4096)) $((tasks == $(</proc/sys/kernel/threads-max) / 100)), with $controllers"
+echo "shares shown: $(shown shares MemoryMax TasksMax | sed "s/=$memory,/=same,/; s/=$tasks$/=same/")"
+echo "a disk's weight: $(files /sys/fs/cgroup/bare.slice/shares.service io.weight)"
+echo "counted: $(shown shares IPEgressPackets IPEgressBytes), read $(($(systemctl show -P IOReadBytes shares) >= 128 << 10))"
+eventually 'pgrep -xf "sleep 3005"'
+echo "restarted: $(shown again NRestarts) after $(</run/result)"
+eventually 'pgrep -xf "sleep 3006"'
+systemctl stop bare.slice again lax
+echo "a delegated unit's later command: $(</run/post)"
+echo "left behind: $(ps -o unit= -p "$(pgrep -xf 'sleep 3006')")"
+kill "$(pgrep -xf 'sleep 3006')"
+
 systemd-run -q --unit=talker --slice=fenced sh -c 'echo hello; exec sleep 3003'
 eventually 'journalctl -u talker -t sh | grep -q hello'
 echo "journal's fields: $(journalctl -u talker -t sh -o export | grep -aE '^_SYSTEMD_(SLICE|CGROUP)' | sort | xargs)"
@@ -81,4 +114,4 @@ echo "cgtop: $(systemd-cgtop -b -n 1 --raw fenced.slice | awk '$1 == "fenced.sli
 
 echo "a delegated scope: $(systemd-run -q --scope --unit=lent -p Delegate=yes -p User=nobody stat -c %U $system/lent.scope)"
 systemctl stop fenced.slice door.socket placed
-eventually "! test -e /sys/fs/cgroup/fenced.slice -o -e $system/door.socket -o -e $system/lent.scope" && echo "cgroups left: none"
+eventually "! test -e /sys/fs/cgroup/fenced.slice -o -e $system/door.socket -o -e $system/lent.scope -o -e $system/lax.service" && echo "cgroups left: none"
