@@ -78,6 +78,8 @@ withCurl('every route answers as the document says', async () => {
   expect(await status(`/job/${(await ask('/jobs')).json[0].id}/cancel`, POST)).toBe(200);
   // A folder of units has no place for drop-ins of set-property's, is no project, and its unit here has nothing to clean.
   for (const path of ['/unit/a/set-property', '/unit/a/clean']) expect(await status(path, POST), path).toBe(409);
+  // Nor has this stack a cgroup tree.
+  expect([await status('/unit/a/freeze', POST), await status('/unit/a/thaw', POST)]).toEqual([409, 409]);
   expect([await status('/up', POST), await status('/unit/a/terminal')]).toEqual([409, 409]);
   expect((await ask(`/process/${(await ask('/unit/a/state')).json.mainPid}`)).json.name).toBe('a.service');
   expect([await status('/process/1'), await status('/overview')]).toEqual([404, 200]);

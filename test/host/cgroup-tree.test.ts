@@ -134,6 +134,17 @@ test('a cgroup goes with its last process, with all that is below it, and a stop
   expect(kernel.watchers.size).toBe(0);
 });
 
+test('the totals of a run outlast its cgroup', () => {
+  const { tree, filesOf, kernel } = world();
+  const { confinement } = confined(tree, placed(''));
+  confinement.open();
+  Object.assign(filesOf(), { 'memory.current': '10\n', 'memory.peak': '30\n' });
+  expect(confinement.cgroup.usage()).toMatchObject({ memoryBytes: 10, memoryPeak: 30 });
+  confinement.release();
+  expect(kernel.cgroups.has(OWN)).toBe(false);
+  expect(confinement.spent).toEqual({ memoryPeak: 30 });
+});
+
 test('a new manager writes nothing again, and tells the unit once of what it has missed', () => {
   const { tree, newTree, kernel, filesOf } = world();
   const place = placed('MemoryMax=1M');

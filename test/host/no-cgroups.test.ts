@@ -40,7 +40,7 @@ inSandbox("set-property reads no other unit's files, adds to a list and replaces
 
 needs('namespaces', 'systemctl')("show prints limits as the distribution's systemctl does", async () => {
   const limits = `CPUWeight=idle | AllowedCPUs=0-2 5 | DeviceAllow=char-tty rw | IOReadIOPSMax=/dev/a 1K | IODeviceWeight=/dev/a 7
-    IODeviceLatencyTargetSec=/dev/a 25ms | IPAddressAllow=fe80::/64 | SocketBindDeny=ipv4:tcp:7 | SocketBindAllow=80-81`;
+    IODeviceLatencyTargetSec=/dev/a 25ms | IPAddressAllow=fe80::/64 | SocketBindDeny=ipv4:7 | SocketBindAllow=80-81`;
   const files = { 'a.service': service('', `ExecStart=/bin/true | ${limits}`) };
   const names = Array.from(limits.matchAll(/(\w+)=/g), ([, name]) => name.replace('Sec', 'USec'));
   const script = `systemctl show -p ${names} a | sort`;

@@ -3,11 +3,18 @@
 import type { Usage } from '../../base/process.js';
 import { type CgroupFiles, fieldOf } from './files.js';
 
-export function usageIn(files: CgroupFiles, cgroup: string): Usage {
-  const number = (file: string): number | undefined => {
-    const text = files.read(cgroup, file);
-    return text === '' ? undefined : Number(text);
-  };
+const numberIn = (text: string): number | undefined => (text === '' ? undefined : Number(text));
+
+/** What its processes hold now. */
+export const holdingsIn = (files: CgroupFiles, cgroup: string): Usage => ({
+  memoryBytes: numberIn(files.read(cgroup, 'memory.current')),
+  swapBytes: numberIn(files.read(cgroup, 'memory.swap.current')),
+  zswapBytes: numberIn(files.read(cgroup, 'memory.zswap.current')),
+  tasks: numberIn(files.read(cgroup, 'pids.current')),
+});
+
+/** The sums and peaks, which still mean something once its processes have gone. */
+export function totalsIn(files: CgroupFiles, cgroup: string): Usage {
   const microseconds = fieldOf(files.read(cgroup, 'cpu.stat'), 'usage_usec');
   const countsIo = /\bio\b/.test(files.read(cgroup, 'cgroup.controllers'));
   const disks = countsIo ? files.read(cgroup, 'io.stat').split(/\s/) : undefined;
@@ -15,12 +22,8 @@ export function usageIn(files: CgroupFiles, cgroup: string): Usage {
     disks?.reduce((total, word) => total + (word.startsWith(`${name}=`) ? Number(word.slice(name.length + 1)) : 0), 0);
   return {
     cpuNanoseconds: microseconds && 1000 * microseconds,
-    memoryBytes: number('memory.current'),
-    memoryPeak: number('memory.peak'),
-    swapBytes: number('memory.swap.current'),
-    swapPeak: number('memory.swap.peak'),
-    zswapBytes: number('memory.zswap.current'),
-    tasks: number('pids.current'),
+    memoryPeak: numberIn(files.read(cgroup, 'memory.peak')),
+    swapPeak: numberIn(files.read(cgroup, 'memory.swap.peak')),
     readBytes: sum('rbytes'),
     writtenBytes: sum('wbytes'),
     reads: sum('rios'),

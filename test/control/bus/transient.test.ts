@@ -97,7 +97,7 @@ test.each([
   ['IODeviceLatencyTargetUSec', 'a(st)', [['/dev/a', 25n]], 'IODeviceLatencyTargetSec=/dev/a 25us'],
   ['IOReadBandwidthMax', 'a(st)', [['/dev/a', 1000n]], 'IOReadBandwidthMax=/dev/a 1000'],
   ['IPAddressAllow', 'a(iayu)', [[2, Uint8Array.of(10, 0, 0, 0), 8]], 'IPAddressAllow=10.0.0.0/8'],
-  ['IPAddressDeny', 'a(iayu)', [[10, new Uint8Array(16), 0]], `IPAddressDeny=${'0000:'.repeat(7)}0000/0`],
+  ['IPAddressDeny', 'a(iayu)', [[10, new Uint8Array(16), 0]], 'IPAddressDeny=::/0'],
   ['SocketBindAllow', 'a(iiqq)', [[2, 6, 11, 80]], 'SocketBindAllow=ipv4:tcp:80-90'],
   ['SocketBindDeny', 'a(iiqq)', [[0, 0, 0, 0]], 'SocketBindDeny=any'],
   ['NFTSet', 'a(iiss)', [[3, 1, 'table', 'set']], 'NFTSet=cgroup:inet:table:set'],

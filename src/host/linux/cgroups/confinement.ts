@@ -110,10 +110,7 @@ export class Confinement {
   release(): void {
     const { cgroup } = this;
     if (!cgroup || cgroup.state.isReleased) return;
-    if (!cgroup.isSlice) {
-      const now = { memoryBytes: undefined, swapBytes: undefined, zswapBytes: undefined, tasks: undefined };
-      this.spent = { ...cgroup.usage(), ...now };
-    }
+    if (!cgroup.isSlice) this.spent = cgroup.totals();
     cgroup.user = undefined;
     cgroup.release();
   }

@@ -12,7 +12,7 @@ import {
   processesIn,
   subtreeOf,
 } from '../../../linux/cgroups/files.js';
-import { usageIn } from '../../../linux/cgroups/usage.js';
+import { holdingsIn, totalsIn } from '../../../linux/cgroups/usage.js';
 import type { Lasting } from '../../../linux/lasting/lasting.js';
 import { managerUid } from '../../../linux/proc.js';
 import { trySyscall } from '../../../linux/syscall.js';
@@ -98,7 +98,11 @@ export class UnitCgroup implements ControlGroup {
   }
 
   usage(): Usage {
-    return { ...usageIn(this.files, this.path), ...this.filters.traffic };
+    return { ...holdingsIn(this.files, this.path), ...this.totals() };
+  }
+
+  totals(): Usage {
+    return { ...totalsIn(this.files, this.path), ...this.filters.traffic };
   }
 
   apply(placed: Placed, lackOf: (controller: Controller) => string | undefined): void {
