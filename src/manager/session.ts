@@ -20,7 +20,7 @@ import { UnitLines } from '../journal/unit-lines.js';
 import { native } from '../linux/addon.js';
 import type { Anchor } from '../linux/anchor.js';
 import { Lasting } from '../linux/lasting/lasting.js';
-import { randomHex } from '../linux/random.js';
+import { secretHex } from '../linux/random.js';
 import { isOutOfSpace } from '../linux/syscall.js';
 import { passOverRule } from '../load/config/passed-over.js';
 import { defaultsFrom } from '../load/config/settings.js';
@@ -402,7 +402,7 @@ export class Session implements Stage {
     if (this.record.token) return void (await this.server.listenOnTcp(Listen, this.record.token));
     const given = TokenFile === undefined ? process.env.BOOTWAVE_TOKEN || undefined : readGivenFile(TokenFile).trim();
     if (given === '') throw new BootwaveError(`${TokenFile} is empty; put the token in it`, 2);
-    const token = given ?? randomHex(32);
+    const token = given ?? secretHex(32);
     const kept = given === undefined ? this.runtime?.keepSecret('token', `${token}\n`) : undefined;
     const { host, port } = await this.server.listenOnTcp(Listen, token);
     this.update({ token });

@@ -1,10 +1,10 @@
 // Gives the machine its id, and tells whether this is its first boot.
 
-import { randomUUID } from 'node:crypto';
 import { chmodSync, existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import { BootwaveError, causeOf, errorCode, orWarn } from '../base/errors.js';
 import { FIRST_BOOT_FLAG, lacksMachineId } from '../host/conditions.js';
+import { secretHex } from '../linux/random.js';
 import { thisSystem } from '../load/disk.js';
 import { readOrEmpty } from '../load/search/specifiers.js';
 
@@ -15,6 +15,9 @@ function idIn(text: string | undefined): string | undefined {
   const id = text?.trim().replaceAll('-', '').toLowerCase() ?? '';
   return /^[0-9a-f]{32}$/.test(id) && /[^0]/.test(id) ? id : undefined;
 }
+
+/** A UUID of version 4, as systemd makes. */
+const newId = (): string => secretHex(16).replace(/^(.{12}).(.{3})./, (_, first, second) => `${first}4${second}a`);
 
 /** False where the file system is read-only or the manager is not root, which is no fault. */
 function write(path: string, content: string): boolean {
@@ -44,7 +47,7 @@ export function setUpMachineId(warn: (message: string) => void): boolean {
     readOrEmpty(root, '/var/lib/dbus/machine-id'),
     process.env.container_uuid,
   ];
-  const id = [...given, randomUUID()].map(idIn).find(Boolean);
+  const id = given.map(idIn).find(Boolean) ?? newId();
   if (!write('/etc/machine-id', `${id}\n`)) write('/run/machine-id', `${id}\n`);
   return isFirst;
 }

@@ -50,6 +50,18 @@ needs('strace')("a bundle's manager starts Node only once", () => {
   ]).toEqual([0, ['bootwave-anchor"', 'node"']]);
 });
 
+needs('strace', 'namespaces')("a bundle's PID 1 never waits for entropy, and its services see nothing of that", () => {
+  const folder = `${folderWith()}/bundle`;
+  expect(run(['bundle', folder]).status).toBe(0);
+  const { dir, env } = stack({ 'a.service': service('', 'Type=oneshot | ExecStart=/usr/bin/env') });
+  const asInit = [locate('unshare'), '--pid', '--fork', '--mount-proc', `${folder}/bin/bootwave`];
+  const boot = [...asInit, 'boot', '--units', dir, 'main.target', '--once'];
+  const { status, stdout, stderr } = direct(locate('strace'), ['-f', '-s0', '-e', 'trace=getrandom', ...boot], env);
+  expect([status, stdout]).toEqual([0, expect.stringContaining('INVOCATION_ID=')]);
+  expect(stdout).not.toContain('LD_PRELOAD');
+  expect(new Set(stderr.match(/(?<=\d, )\w+(?=\) += \d)/g))).toEqual(new Set(['GRND_NONBLOCK', 'GRND_INSECURE']));
+});
+
 test('bundle leaves a folder with files in it alone', () => {
   const dir = folderWith({ mine: 'x' });
   expect(run(['bundle', dir])).toMatchObject({ status: 1, stderr: expect.stringContaining('it is not empty') });

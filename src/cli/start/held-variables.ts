@@ -1,6 +1,6 @@
-// Variables that are meant for a service's own Node, and could keep bootwave's from starting. The start scripts (scripts.ts)
-// put them aside under another name, and the launcher puts them back, so that the programs we start still get them.
-export const HELD_VARIABLES = ['NODE_OPTIONS', 'LD_LIBRARY_PATH'] as const;
+// Variables that bootwave's Node needs otherwise than a service does. The start scripts (scripts.ts) put them aside under
+// another name, and the launcher puts them back, so that the programs we start still get them.
+export const HELD_VARIABLES = ['NODE_OPTIONS', 'LD_LIBRARY_PATH', 'LD_PRELOAD'] as const;
 
 /** Its value is empty where the variable was not set, and otherwise `=` and the variable's value. */
 export const heldName = (name: string): string => `BOOTWAVE_HELD_${name}`;

@@ -11,15 +11,17 @@ const LIBRARY_FOLDERS = ['x86_64-linux-gnu', 'aarch64-linux-gnu']
   .flatMap((triplet) => [`/usr/lib/${triplet}`, `/lib/${triplet}`])
   .concat('/usr/lib64', '/usr/lib');
 
-const hold = (name: (typeof HELD_VARIABLES)[number]): string =>
-  `export ${heldName(name)}="\${${name}+=$${name}}"; unset ${name}`;
+type Held = (typeof HELD_VARIABLES)[number];
+
+const remember = (name: Held): string => `export ${heldName(name)}="\${${name}+=$${name}}"`;
+const hold = (name: Held): string => `${remember(name)}; unset ${name}`;
 
 /** The image's own libraries come first, since a bundle's copies may need a newer C library than the image has. */
 const findLibraries = (root: string): string =>
   `${hold('LD_LIBRARY_PATH')}; export LD_LIBRARY_PATH=${LIBRARY_FOLDERS.join(':')}:${root}/lib`;
 
 /** A bundle's `bin/bootwave`. It ends in an exec, so the anchor has the script's process id, which may be 1. */
-export const bundleScript = (anchor: string): string => `#!/bin/sh
+export const bundleScript = (nativeFolder: string): string => `#!/bin/sh
 # Runs bootwave with the Node of this folder, wherever the folder is.
 bootwave_self=$0
 [ ! -L "$bootwave_self" ] || bootwave_self=$(PATH=$PATH:/usr/bin:/bin readlink -f -- "$bootwave_self") || exit
@@ -31,12 +33,16 @@ fi
 # A manager runs under the anchor, which runs this script again. Node would see to that too, but would then start twice.
 if [ "$1" = boot ] && [ -z "$BOOTWAVE_ANCHOR$BOOTWAVE_SUCCESSOR" ]; then
   for bootwave_word in "$@" --; do
-    case $bootwave_word in --) exec "$bootwave_root/${anchor}" "$0" "$@" ;; --dry-run | --detach | --help | -[dh]* | -[!-]*[dh]*) break ;; esac
+    case $bootwave_word in --) exec "$bootwave_root/${nativeFolder}/bootwave-anchor" "$0" "$@" ;; --dry-run | --detach | --help | -[dh]* | -[!-]*[dh]*) break ;; esac
   done
 fi
 ${hold('NODE_OPTIONS')}
 ${findLibraries('"$bootwave_root"')}
 bootwave_root=$(CDPATH= cd -P -- "$bootwave_root" && pwd) || exit
+# So that Node does not wait for entropy early in a machine's boot. The loader would split a path at a space or a colon.
+if [ "$PPID" = 1 ] && [ -n "$BOOTWAVE_ANCHOR" ] && [ "$bootwave_root" = "\${bootwave_root#*[ :]}" ]; then
+  ${remember('LD_PRELOAD')}; export LD_PRELOAD="$bootwave_root/${nativeFolder}/addon.node $LD_PRELOAD"
+fi
 exec "$bootwave_root/${IN_BUNDLE.node}" -- "$bootwave_root/dist/bin/bootwave.cjs" "$@"
 `;
 

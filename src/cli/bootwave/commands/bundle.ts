@@ -81,10 +81,7 @@ function gather(into: string, nativeFolder: string, libraries: readonly string[]
       place(`dist/bin/${name}`),
       codeCacheOf(readFileSync(place(`dist/bin/${basename(name, '.cache')}`), 'utf8')),
     );
-  writeFileSync(
-    place(IN_BUNDLE.command),
-    bundleScript(`dist/native/${basename(nativeFolder)}/${basename(native().anchorPath)}`),
-  );
+  writeFileSync(place(IN_BUNDLE.command), bundleScript(`dist/native/${basename(nativeFolder)}`));
   chmodSync(place(IN_BUNDLE.command), 0o755);
 }
 
