@@ -125,3 +125,13 @@ test('a line of crypttab that makes no unit is reported', () => {
   const root = folderWith({ 'etc/crypttab': 'lonely\na /dev/sda\na /dev/sdb\n' });
   expect(run(['verify', '--root', root]).stdout).toMatch(/crypttab:1: warning.*\n.*crypttab:3: warning.*earlier line/);
 });
+
+test("fstab's options reach its swap and automount units", () => {
+  const root = folderWith({
+    ...SYSTEM,
+    'etc/fstab':
+      '/dev/vda none swap pri=7,discard\n/dev/vdb /lazy ext4 x-systemd.automount,x-systemd.idle-timeout=2min\n',
+  });
+  expect(run(['cat', 'dev-vda.swap', '--root', root]).stdout).toContain('Options=pri=7,discard\n');
+  expect(run(['cat', 'lazy.automount', '--root', root]).stdout).toContain('TimeoutIdleSec=2min\n');
+});

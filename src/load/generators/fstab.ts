@@ -40,7 +40,9 @@ class Line {
     const background = /^nfs4?$/.test(entry.type ?? '') && new MountOptions(entry.options).prefers('bg', 'fg');
     this.optionText = background
       ? `x-systemd.mount-timeout=infinity,retry=10000,nofail,${entry.options},fg`
-      : entry.options;
+      : entry.options === 'defaults'
+        ? undefined
+        : entry.options;
     const known = this.optionText?.split(',').filter((option) => {
       const lack = option.startsWith('x-systemd.') && rules.lacks(option.replace(/=.*/, ''));
       if (lack) out.warn('too-new', entry.at, lack);
@@ -71,7 +73,7 @@ class Line {
     const name = nameForPath(what, 'swap');
     const unit = this.begin(name);
     if (!unit) return;
-    unit.set('Swap', 'What', what);
+    unit.set('Swap', 'What', what).set('Swap', 'Options', this.optionText);
     this.prepareDevice(unit, false);
     if (this.options.has('x-systemd.makefs') && !this.format('mkswap', name, quoted(what))) return;
     if (!this.options.prefers('noauto', 'auto'))
@@ -107,7 +109,7 @@ class Line {
       .set('Mount', 'What', what)
       .set('Mount', 'Where', where)
       .set('Mount', 'Type', type === 'auto' ? undefined : type);
-    unit.set('Mount', 'Options', this.optionText === 'defaults' ? undefined : this.optionText);
+    unit.set('Mount', 'Options', this.optionText);
     unit.set('Mount', 'TimeoutSec', options.values('x-systemd.mount-timeout').at(-1));
     if (options.has('x-systemd.rw-only')) unit.set('Mount', 'ReadWriteOnly', 'yes');
     if (options.has('x-systemd.makefs') && !this.format('makefs', name, `${quoted(type ?? '')} ${quoted(what)}`))
@@ -116,7 +118,10 @@ class Line {
     if (!rules.mountsPullQuotaServices) this.enableQuotas(where, name, target);
 
     const pulled = isOnDemand ? nameForPath(where, 'automount') : name;
-    if (isOnDemand) this.begin(pulled)?.set('Automount', 'Where', where);
+    if (isOnDemand)
+      this.begin(pulled)
+        ?.set('Automount', 'Where', where)
+        .set('Automount', 'TimeoutIdleSec', options.values('x-systemd.idle-timeout').at(-1));
     if (!target || (hasOwners && !isOnDemand)) {
       for (const wanter of wanters) this.pull(wanter, 'wants', pulled);
       for (const requirer of requirers) this.pull(requirer, 'requires', pulled);
