@@ -82,15 +82,17 @@ test("udev's wants start once for each time that the device comes, and keep a un
   await world.end();
 });
 
-test('a device cannot be stopped, and the job says so', async () => {
+test.each([
+  ['done once it has gone', true, { result: 'done' }],
+  ['given up where it stays', false, { result: 'timeout', cause: 'it did not go within 1min 30s' }],
+])("a device's stop is %s", async (_, goes, expected) => {
   const world = machine({ 'main.target': target('') });
   world.host.hardware.plug('dev-vda.device');
   await world.boot();
   const { outcome } = await world.ask('stop', 'dev-vda.device');
-  expect([await outcome, world.state('dev-vda.device')]).toEqual([
-    { result: 'failed', cause: 'a device cannot be stopped' },
-    'active',
-  ]);
+  if (goes) world.host.hardware.unplug('dev-vda.device');
+  await world.advance(90_000);
+  expect(await outcome).toMatchObject(expected);
   await world.end();
 });
 

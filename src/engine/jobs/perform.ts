@@ -25,7 +25,6 @@ export function perform(type: JobType, machine: Machine): Progress {
     case 'stop':
     case 'restart':
       if (isDown(state)) return stopped(machine);
-      if (machine.kind.isPassive) return failedIf(`a ${machine.unit.type} cannot be stopped`);
       // A frozen process could neither take its signal nor run a command.
       machine.group?.cgroup?.thaw();
       machine.kind.stop(machine);

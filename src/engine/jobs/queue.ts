@@ -142,7 +142,9 @@ export class JobQueue {
     if (!(timer in JOB_TIMERS)) return timer === HOLD_TIMER;
     const span = formatTimeSpan(unit.unit[JOB_TIMERS[timer as keyof typeof JOB_TIMERS]] ?? 0);
     const cause =
-      unit.type === 'device' ? `it did not appear within ${span}` : `its ${job?.type} job took longer than ${span}`;
+      unit.type === 'device'
+        ? `it did not ${job?.type === 'stop' ? 'go' : 'appear'} within ${span}`
+        : `its ${job?.type} job took longer than ${span}`;
     if (job) this.finish(job, { result: 'timeout', cause });
     return true;
   }

@@ -1,4 +1,4 @@
-// A device. Nothing can start or stop one: its unit follows udev, and a start job only waits for it.
+// A device. Nothing can start or stop one: its unit follows udev, and a job only waits for it to come or go.
 import { isDown } from '../../plan/job-types.js';
 import type { Unit } from '../../unit/unit.js';
 import type { Kind, Machine } from './machine.js';
