@@ -116,7 +116,7 @@ function defaultTasksMax(unit: ResourceUnit, { layout, root, specifiers }: UnitS
 function whyIdle(key: ResourceKey, placed: Placed): string | undefined {
   const { unit, slices } = placed;
   if (isOfVersion1(key)) {
-    const newer = supersederOf(unit, key);
+    const newer = supersederOf(placed, key);
     if (!unit.rules.translatesVersion1Limits)
       return 'systemd ignores the settings of cgroup v1 from version 258 on; use its successor for cgroup v2';
     if (newer) return `${newer}= switches this setting of cgroup v1 off; remove it`;

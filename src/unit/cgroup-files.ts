@@ -59,21 +59,23 @@ export const isOfVersion1 = (key: string): boolean => VERSION_1.some(([old]) => 
 
 export const isSet = (value: unknown): boolean => value !== undefined && !(Array.isArray(value) && value.length === 0);
 
-/** The setting of v2 because of which a setting of v1 is ignored. */
-export function supersederOf({ resources }: ResourceUnit, key: string): ResourceKey | undefined {
+/** The setting of v2 because of which a setting of v1 is ignored. A default that a slice hands down counts too. */
+export function supersederOf({ unit: { resources }, slices }: Placed, key: string): ResourceKey | undefined {
   const newer = VERSION_1.find(([old]) => old.test(key))?.[1];
   if (!newer) return undefined;
   for (const other in resources)
     if (newer.test(other) && isSet(resources[other as ResourceKey]) && resources[other as ResourceKey] !== false)
       return other as ResourceKey;
-  return undefined;
+  const defaults = key === 'MemoryLimit' ? (['DefaultMemoryMin', 'DefaultMemoryLow'] as const) : [];
+  return defaults.find((each) => slices.some((slice) => slice.resources[each]));
 }
 
-export function choose({ keys }: Pick<CgroupFile, 'keys'>, { unit, slices, isStartup }: Placed): Chosen | undefined {
+export function choose({ keys }: Pick<CgroupFile, 'keys'>, placed: Placed): Chosen | undefined {
+  const { unit, slices, isStartup } = placed;
   for (const key of keys) {
     const from = key.startsWith('Default') ? slices.findLast(({ resources }) => isSet(resources[key])) : unit;
     if (!from || !isSet(from.resources[key]) || (key.includes('Startup') && !isStartup)) continue;
-    if (isOfVersion1(key) && (!unit.rules.translatesVersion1Limits || supersederOf(unit, key))) continue;
+    if (isOfVersion1(key) && (!unit.rules.translatesVersion1Limits || supersederOf(placed, key))) continue;
     return { key, value: from.resources[key], from };
   }
   return undefined;

@@ -85,9 +85,11 @@ test('a change writes only what differs, and takes back what has gone', () => {
   expect(kernel.writes).toEqual([`${OWN}/cpu.weight 100`, `${OWN}/memory.max 2048`]);
 });
 
-test("a slice's limits go to its own cgroup, and its defaults to those in it", () => {
+test("a slice's limits go to its own cgroup, and its defaults to those in it, where they switch MemoryLimit= off", () => {
   const { tree, filesOf } = world();
-  tree.realize(placed('Slice=s.slice', { slices: { 's.slice': '[Slice]\nTasksMax=9\nDefaultMemoryLow=1K\n' } }));
+  tree.realize(
+    placed('Slice=s.slice | MemoryLimit=1M', { slices: { 's.slice': '[Slice]\nTasksMax=9\nDefaultMemoryLow=1K\n' } }),
+  );
   expect([filesOf('/s.slice'), filesOf('/s.slice/a.service')]).toEqual([{ 'pids.max': '9' }, { 'memory.low': '1024' }]);
 });
 

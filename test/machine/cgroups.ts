@@ -8,9 +8,16 @@ const EXPECTED = {
     'io files': 'default 300,DISK rbps=8000000 wbps=max riops=max wiops=1000',
     'limits shown':
       'CPUQuotaPerSecUSec=50ms,CPUQuotaPeriodUSec=10ms,CanFreeze=yes,Delegate=no,EffectiveCPUs=0,IOReadBandwidthMax=DISK 8000000,MemoryHigh=31457280,OOMPolicy=kill',
-    "settings of v1, and a slice's default": '20971520,50,3145728,40',
+    "settings of v1, and a slice's default": 'max,50,3145728,40',
     'condition on controllers': 'active',
+    shares: '1 1, with io memory pids',
+    'shares shown': 'MemoryMax=same,TasksMax=same',
+    "a folder's disk": 'DISK rbps=max wbps=max riops=40000 wiops=max',
+    counted: 'IPEgressBytes=29,IPEgressPackets=1, read 1',
+  },
+  'a kill for lack of memory can take the whole unit, and is a reason to restart': {
     'killed as one': 'Result=oom-kill, left 0',
+    restarted: 'NRestarts=1 after oom-kill',
   },
   'set-property changes the limits of a running service and of a slice': {
     'limits changed': 'max,1,DISK rbps=8000000 wbps=2000000 riops=max wiops=1000, quota max',
@@ -26,11 +33,14 @@ const EXPECTED = {
     "a socket's traffic is counted": '1',
     "a slice's filter": 'shut-out',
     "allowed within a slice's filter": 'welcome',
+    IPv6: 'refused sent',
   },
   "the journal and systemd's tools find a unit's cgroup, which goes with the unit": {
     "journal's fields": '_SYSTEMD_CGROUP=/fenced.slice/talker.service _SYSTEMD_SLICE=fenced.slice',
     cgtop: '2 tasks',
     'a delegated scope': 'nobody',
+    "a delegated unit's later command": '/system.slice/lax.service/.control',
+    'left behind': 'lax.service',
     'cgroups left': 'none',
   },
   "limits hold in a container, where a percentage is of the container's memory": {

@@ -45,7 +45,7 @@ printf '[Service]\nType=oneshot\nMemoryMax=22M\nTasksMax=14\nStandardOutput=file
 as_ann systemd-run --user -q --scope --unit=stack -p Delegate=yes $bootwave boot --units /srv/stack job.service -- true >&2
 below_manager </home/ann/report
 systemctl stop user@1500
-echo "failed hand-overs: $(journalctl -b _UID=1500 | grep -c 'has not handed a process over')"
+echo "failed hand-overs: $(journalctl -b | grep -c 'has not handed a process over')"
 eventually '! test -e /sys/fs/cgroup/user.slice/user-1500.slice/user@1500.service' && echo "a user's cgroups left: none"
 
 # Debian's systemd is built without these filters.

@@ -24,7 +24,7 @@ AllowedMemoryNodes=0
 IOAccounting=yes
 IOWeight=300
 IOReadBandwidthMax=$disk 8M
-IOWriteIOPSMax=/etc 1K
+IOWriteIOPSMax=$disk 1K
 OOMPolicy=kill
 END
 printf '[Service]\nType=exec\nExecStart=sleep 3001\nSlice=fenced.slice\nMemoryLimit=20M\nCPUShares=512\n' >old.service
@@ -87,7 +87,7 @@ TasksMax=1%
 CPUWeight=7
 IOAccounting=yes
 IPAccounting=yes
-IODeviceWeight=$disk 40
+IOReadIOPSMax=/etc 40K
 ExecStart=bash -c '$mine; cat memory.max pids.max cgroup.controllers >/run/shares; echo >/dev/udp/127.0.0.1/9; dd if=$disk of=/dev/null bs=64K count=2 iflag=direct; setsid -f sleep 3004'
 END
 printf '[Slice]\nDisableControllers=cpu cpuset\n' >bare.slice
@@ -97,7 +97,7 @@ systemctl start shares again lax
 { read -r memory; read -r tasks; read -r controllers; } </run/shares
 echo "shares: $((memory == $(getconf _PHYS_PAGES) / 10 * 4096)) $((tasks == $(</proc/sys/kernel/threads-max) / 100)), with $controllers"
 echo "shares shown: $(shown shares MemoryMax TasksMax | sed "s/=$memory,/=same,/; s/=$tasks$/=same/")"
-echo "a disk's weight: $(files /sys/fs/cgroup/bare.slice/shares.service io.weight)"
+echo "a folder's disk: $(files /sys/fs/cgroup/bare.slice/shares.service io.max)"
 echo "counted: $(shown shares IPEgressPackets IPEgressBytes), read $(($(systemctl show -P IOReadBytes shares) >= 128 << 10))"
 eventually 'pgrep -xf "sleep 3005"'
 echo "restarted: $(shown again NRestarts) after $(</run/result)"
