@@ -1,4 +1,5 @@
 import { type ExecCommand, plainCommand } from '../../unit/command-line.js';
+import { MountOptions } from '../../unit/mount-options.js';
 import { type MountUnit, mountPointOf } from '../../unit/unit.js';
 import { type Attachment, attachmentKind } from './attachment.js';
 
@@ -16,8 +17,9 @@ export const MOUNT = attachmentKind<MountUnit>({
   prepare({ unit, context: { host } }) {
     const [where, refusal] = [mountPointOf(unit), host.files.mountRefusal()];
     if (refusal) return `cannot mount ${where}: ${refusal}`;
-    if (!host.holds({ test: 'PathExists', parameter: where }))
-      host.files.makeDirectory(where, unit.mount.DirectoryMode);
+    const { What = '', Type, Options, DirectoryMode } = unit.mount;
+    for (const path of What.startsWith('/') && new MountOptions(Options).isBind(Type) ? [What, where] : [where])
+      if (!host.holds({ test: 'PathExists', parameter: path })) host.files.makeDirectory(path, DirectoryMode);
     return undefined;
   },
 });
