@@ -10,7 +10,7 @@ import type { Severity } from '../unit/diagnostic.js';
 import { WITH_PROCESSES } from '../unit/names.js';
 import { isPerpetual, type Unit } from '../unit/unit.js';
 import { machineTargetFor, shutdownFor } from './actions.js';
-import { busSocketOf } from './bus.js';
+import { busLast, busSocketOf } from './bus.js';
 import { Deadlines } from './deadlines.js';
 import { followHardware, withHardware } from './hardware.js';
 import type { Host } from './host.js';
@@ -191,9 +191,10 @@ export class Core implements ReactionContext, Situation {
   /** A request for a target that would end the system is a shutdown. */
   plan(request: Request): Plan {
     const { name } = this.registry.load(request.unit);
-    if (this.record.ending && request.type !== 'stop')
-      return refusedPlan(request, { reason: 'destructive', unit: name, message: 'the manager is shutting down' });
     const final = this.endsSystem(request);
+    const isUnderWay = final && this.record.finale?.target === machineTargetFor(final);
+    if (this.record.ending && request.type !== 'stop' && !isUnderWay)
+      return refusedPlan(request, { reason: 'destructive', unit: name, message: 'the manager is shutting down' });
     return final ? this.planShutdown(final) : plan(this.graph, this, request);
   }
 
@@ -300,7 +301,7 @@ export class Core implements ReactionContext, Situation {
       // Whatever keeps the ordered way down from being planned, `idle` still ends the manager.
       this.loop.defer(() => this.queue.jobs.size === 0 && this.idle());
       const made = isLastStep ? undefined : this.planShutdown(request);
-      if (made?.ok) this.queue.install(made);
+      if (made?.ok) this.queue.install(made, { holds: this.host.hardware && (() => busLast(made, this.graph)) });
       else
         for (const job of [...this.queue.jobs.values()])
           this.queue.finish(job, { result: 'canceled', cause: 'the manager is shutting down' }, false);

@@ -162,6 +162,25 @@ test('a process gets an error where the mount cannot be made, and the automount 
   await world.end();
 });
 
+test('on the way down the bus outlasts logind, and asking for the same end again is no error', async () => {
+  const world = machine({
+    'main.target': target('Wants=dbus.service logind.service'),
+    'dbus.service': service(),
+    'logind.service': service(
+      '',
+      'Type=simple | BusName=org.example.Login | ExecStart=do stay | ExecStop=do sleep:500',
+    ),
+  });
+  await world.boot();
+  const ask = (unit) => world.manager.submit({ unit, type: 'start', mode: 'replace-irreversibly' });
+  const first = ask('reboot.target');
+  await world.advance(499);
+  expect(['logind.service', 'dbus.service'].map(world.state)).toEqual(['deactivating', 'active']);
+  expect([ask('reboot.target').jobId, ask('poweroff.target').plan.ok]).toEqual([first.jobId, false]);
+  await world.advance(1000);
+  expect([world.state('dbus.service'), world.manager.state]).toEqual(['inactive', 'stopped']);
+});
+
 test('a machine goes down by its units: what does not conflict with that runs to the last, and found mounts go too', async () => {
   const world = machine({
     'main.target': target('Wants=app.service udev.service data.mount'),

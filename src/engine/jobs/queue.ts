@@ -19,7 +19,7 @@ export interface QueueListener {
 
 export interface InstallOptions {
   readonly borrowsSlot?: boolean;
-  /** For a boot. The table serves its shutdown too. */
+  /** For a boot, whose table serves its shutdown too, or for a machine's own way down. */
   readonly holds?: (plan: Plan) => HoldTable;
 }
 
