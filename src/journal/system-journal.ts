@@ -36,6 +36,8 @@ interface Waiting {
 
 /** Beyond this much, what waits is written at once. Each line counts for more than its bytes, as a short one is no less work. */
 const [MOST_WAITING_BYTES, ENTRY_WEIGHT] = [64 * 1024, 128];
+/** The same while the journal's lasting folder is still to come. A kernel's messages up to then fit into it. */
+const MOST_EARLY_BYTES = 1024 * 1024;
 const ENTRIES_AT_ONCE = 1024;
 const ID = {
   started: 'MESSAGE_ID=f77379a8490b408bbe5f6940505a777b',
@@ -51,6 +53,7 @@ export class SystemJournal implements Sink {
   private machine = '';
   private readonly waiting: Backlog<Waiting>;
   private waitingBytes = 0;
+  private expectsMove = false;
   private readonly gaps = new Gaps();
   private readonly losses: Losses;
   private readonly syslog: SyslogForwarder;
@@ -80,10 +83,15 @@ export class SystemJournal implements Sink {
     return this.folder?.kind === 'System';
   }
 
-  /** Opens the folder that the settings ask for, or else the one in /run. A later call takes new settings. */
-  configure(config: JournalConfig): void {
+  /**
+   * Opens the folder that the settings ask for, or else the one in /run. A later call takes new settings.
+   * @param expectsMove That call is soon to come. Entries wait a little for it, as what is stored before has to be copied.
+   */
+  configure(config: JournalConfig, expectsMove = false): void {
     const isFirst = this.machine === '';
-    this.batches.flush();
+    if (!this.expectsMove) this.batches.flush();
+    else this.batches.due();
+    this.expectsMove = expectsMove;
     this.closeFiles();
     this.config = config;
     const { Storage } = config;
@@ -213,8 +221,8 @@ export class SystemJournal implements Sink {
   private queue(waiting: Waiting, bytes: number): void {
     this.waiting.add(waiting);
     this.waitingBytes += bytes;
-    this.batches.due();
-    if (this.waitingBytes > MOST_WAITING_BYTES) this.batches.flush();
+    this.batches.due(this.expectsMove);
+    if (this.waitingBytes > (this.expectsMove ? MOST_EARLY_BYTES : MOST_WAITING_BYTES)) this.batches.flush();
   }
 
   /** Gives the reason for a failure. */

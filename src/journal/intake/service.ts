@@ -63,15 +63,16 @@ export class JournalService {
     journal.sink = this.sink;
     this.hasSockets = this.attempt('the journal has no sockets', () => this.openSockets());
     this.attempt(`there is no ${DEV_LOG}`, () => this.provideDevLog());
-    this.configure(waitsForFlush && !existsSync(FLUSHED) ? 'volatile' : undefined);
+    const isEarly = waitsForFlush && !existsSync(FLUSHED);
+    this.configure(isEarly ? 'volatile' : undefined, isEarly);
     if (this.closers.length > 0) host.senders.beforeExit = () => this.drain();
     host.senders.hasNativeSocket = this.hasSockets;
   }
 
   /** Reads journald.conf anew, as a restart of journald would. */
-  configure(storage?: 'volatile'): void {
+  configure(storage?: 'volatile', expectsMove = false): void {
     const config = readJournalConfig(thisSystem(), this.warn);
-    this.sink.configure(storage && config.Storage !== 'none' ? { ...config, Storage: storage } : config);
+    this.sink.configure(storage && config.Storage !== 'none' ? { ...config, Storage: storage } : config, expectsMove);
     if (!this.hasSockets) return;
     if (this.sink.isPersistent) this.attempt(`there is no ${FLUSHED}`, () => writeFileSync(FLUSHED, ''));
     else rmSync(FLUSHED, { force: true });
