@@ -1,19 +1,25 @@
-// What a machine needs before its first unit, and no unit gives it: a name, an id and loopback.
-import { existsSync, writeFileSync } from 'node:fs';
+// What a machine needs before its first unit, and no unit gives it: a name, an id, loopback and a source of entropy.
+
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { orWarn } from '../base/errors.js';
+import { causeOf, orWarn } from '../base/errors.js';
 import { FAMILY, openSocket, SOCKET_TYPE } from '../linux/sockets.js';
 import { close, syscall } from '../linux/syscall.js';
 import { isHostname, type KernelCommandLine } from '../load/config/kernel-command-line.js';
 import { thisSystem } from '../load/disk.js';
 import type { Layout } from '../load/search/layout.js';
+import { findProgram } from '../load/search/programs.js';
 import { osRelease, readOrEmpty } from '../load/search/specifiers.js';
+import { SECOND } from '../unit/time-span.js';
 import { setUpMachineId } from './machine-id.js';
+import { runProgram } from './run-program.js';
 import { applyPresets } from './system.js';
 
 type Warn = (message: string) => void;
 
 const [SIOCGIFFLAGS, SIOCSIFFLAGS, IFF_UP, FLAGS_AT] = [0x8913, 0x8914, 1, 16];
+const [VIRTIO, VIRTIO_RNG] = ['/sys/bus/virtio/devices', 'virtio:d00000004v'];
+const MODULE_TIMEOUT = 10 * SECOND;
 const MS_BIND = 4096;
 const [ID, FLEETING_ID] = ['/etc/machine-id', '/run/machine-id'];
 
@@ -21,8 +27,19 @@ const [ID, FLEETING_ID] = ['/etc/machine-id', '/run/machine-id'];
 export async function setUpMachine(layout: Layout, words: KernelCommandLine, warn: Warn): Promise<void> {
   orWarn(warn, 'the machine has no name', () => setHostname(words.hostname, warn));
   orWarn(warn, 'there is no loopback', bringUpLoopback);
+  await loadRandomSource().catch((error) => warn(`the kernel gets no entropy from its host yet: ${causeOf(error)}`));
   const isFirstBoot = orWarn(warn, 'the machine has no id', () => giveId(words.machineId, warn));
   if (isFirstBoot) await applyPresets(layout, warn);
+}
+
+/** udev would load this driver too, but by then the first service that needs entropy has spent long on gathering some. */
+async function loadRandomSource(): Promise<void> {
+  const root = thisSystem();
+  const isUndriven = (device: string): boolean =>
+    readOrEmpty(root, `${device}/modalias`).startsWith(VIRTIO_RNG) && !existsSync(`${device}/driver`);
+  const devices = existsSync(VIRTIO) ? readdirSync(VIRTIO) : [];
+  const modprobe = devices.some((name) => isUndriven(`${VIRTIO}/${name}`)) && findProgram(root, 'modprobe');
+  if (modprobe) await runProgram(modprobe, ['-q', '-b', 'virtio_rng'], { env: {}, timeout: MODULE_TIMEOUT });
 }
 
 function setHostname(given: string | undefined, warn: Warn): void {
