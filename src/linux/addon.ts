@@ -29,6 +29,10 @@ export interface Addon {
   checksum(bytes: Buffer, sumSoFar: number): number;
   /** Replaces this process. It takes the program's path and its further arguments, each with a NUL after it. */
   execute(words: Buffer): number;
+  /** Gives the child's id. `words` are its folder, its path and its arguments. A stream of -1 is /dev/null. */
+  startChild(words: Buffer, variables: Buffer, streams: Int32Array, hasOwnSession: 0 | 1): number;
+  /** Gives a pipe that is closed once the child has ended. It is still to be reaped then. */
+  watchChild(pid: number): number;
   /** Node's own epoll descriptor. */
   loopDescriptor(): number;
   /** Grows the kernel's table of descriptors, in the background. In a process with threads, each doubling stalls for about 10 ms. */

@@ -1,13 +1,13 @@
 // Runs one of the system's own programs to its end, for a step of the boot that comes before any unit.
 
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { closeSync, readFileSync } from 'node:fs';
 import { BootwaveError, causeOf } from '../base/errors.js';
 import { credentialFolders } from '../host/conditions.js';
+import { startChild } from '../linux/child.js';
 import { memoryFile } from '../linux/syscall.js';
 import { thisSystem } from '../load/disk.js';
 import { DEFAULT_PATH, findProgram } from '../load/search/programs.js';
+import { signalName } from '../unit/signals.js';
 import { formatTimeSpan, SECOND } from '../unit/time-span.js';
 
 export interface ProgramOptions {
@@ -27,21 +27,20 @@ export async function runProgram(
 ): Promise<{ code: number; output: string }> {
   // Files serve in place of pipes, which a child that the program leaves behind would keep open.
   const [given, taken] = [memoryFile(Buffer.from(input)), memoryFile(Buffer.alloc(0))];
-  const stdio = [given, capture === 'stdout' ? taken : 2, capture === 'stderr' ? taken : 2];
+  const streams = [given, capture === 'stdout' ? taken : 2, capture === 'stderr' ? taken : 2];
   let timer: NodeJS.Timeout | undefined;
   let isLate = false;
   try {
-    const child = spawn(path, args, { stdio, env, cwd, detached: true });
+    const { pid, ended } = startChild(path, [path, ...args], { streams, env, cwd, hasOwnSession: true });
     const end = (): void => {
       isLate = true;
-      // It has not been reaped, so the process group is still its own.
-      if (child.pid !== undefined && child.exitCode === null) process.kill(-child.pid, 'SIGKILL');
+      process.kill(-pid, 'SIGKILL');
     };
     timer = setTimeout(end, Math.min(timeout, 2 ** 31 - 1));
-    const [code, signal] = await once(child, 'exit');
+    const status = await ended;
     if (isLate) throw new BootwaveError(`it took longer than ${formatTimeSpan(timeout)}`);
-    if (signal) throw new BootwaveError(`it was killed by ${signal}`);
-    return { code, output: readFileSync(`/proc/self/fd/${taken}`, 'utf8') };
+    if (status & 0x7f) throw new BootwaveError(`it was killed by SIG${signalName(status & 0x7f)}`);
+    return { code: status >> 8, output: readFileSync(`/proc/self/fd/${taken}`, 'utf8') };
   } finally {
     clearTimeout(timer);
     closeSync(given);

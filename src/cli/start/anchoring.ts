@@ -2,6 +2,7 @@
 
 import { isAbsolute } from 'node:path';
 import { native } from '../../linux/addon.js';
+import { packWords } from '../../linux/child.js';
 import { readProc } from '../../linux/proc.js';
 import { F_SETFD, SystemError, trySyscall } from '../../linux/syscall.js';
 import { isBundle, ownCommand } from '../../load/package.js';
@@ -27,7 +28,7 @@ export function becomeAnchor(): never {
   // Signals wait from here on, until the anchor takes them.
   trySyscall('rt_sigprocmask', 0, new Int32Array([-1, -1]), 0, 8);
   if (hasMissedSigterm()) trySyscall('tkill', process.pid, SIGTERM);
-  const result = native().addon.execute(Buffer.from(`${command.join('\0')}\0`));
+  const result = native().addon.execute(packWords(command));
   trySyscall('rt_sigprocmask', 2, new Int32Array(2), 0, 8);
   throw new SystemError(-result, `cannot run ${command[0]}`);
 }

@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <pthread.h>
-#include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -101,21 +100,6 @@ static napi_value checksum(napi_env env, napi_callback_info info) {
   return number(env, sum);
 }
 
-/* Takes the path and the arguments in one buffer, each with its NUL. */
-static napi_value execute(napi_env env, napi_callback_info info) {
-  struct call call = call_of(env, info);
-  size_t size = 0, count = 0;
-  char *text;
-  napi_get_buffer_info(env, call.arguments[0], (void **)&text, &size);
-  char **arguments = size > 0 && text[size - 1] == '\0' ? calloc(size + 1, sizeof *arguments) : NULL;
-  if (!arguments) return number(env, -EINVAL);
-  for (size_t at = 0; at < size; at += strlen(text + at) + 1) arguments[count++] = text + at;
-  execv(arguments[0], arguments);
-  int error = errno;
-  free(arguments);
-  return number(env, -error);
-}
-
 static void *grow_table(void *count) {
   int fd = -1;
   /* A number beyond the limit on open files is refused. */
@@ -140,6 +124,8 @@ NAPI_MODULE_INIT() {
       {.utf8name = "addressOf", .method = address_of},
       {.utf8name = "checksum", .method = checksum},
       {.utf8name = "execute", .method = execute},
+      {.utf8name = "startChild", .method = start_child},
+      {.utf8name = "watchChild", .method = watch_child},
       {.utf8name = "loopDescriptor", .method = loop_descriptor},
       {.utf8name = "reserveDescriptors", .method = reserve_descriptors},
       {.utf8name = "watchReadable", .method = watch_readable},

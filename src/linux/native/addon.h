@@ -43,6 +43,11 @@ static inline bool string_at(const struct call *call, size_t index, char *text, 
 napi_value ask_accounts(napi_env env, napi_callback_info info);
 napi_value write_utmp(napi_env env, napi_callback_info info);
 
+/* children.c */
+napi_value execute(napi_env env, napi_callback_info info);
+napi_value start_child(napi_env env, napi_callback_info info);
+napi_value watch_child(napi_env env, napi_callback_info info);
+
 /* events.c */
 napi_value watch_readable(napi_env env, napi_callback_info info);
 napi_value loop_descriptor(napi_env env, napi_callback_info info);

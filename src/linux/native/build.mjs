@@ -25,7 +25,7 @@ const FLAGS = [
   '-Werror',
   '-fstack-protector-strong',
 ];
-const ADDON = ['addon.c', 'accounts.c', 'entropy.c', 'events.c'];
+const ADDON = ['addon.c', 'accounts.c', 'children.c', 'entropy.c', 'events.c'];
 const KEEPER = ['spawner.c', 'keeper.c', 'proc.c', 'scheduling.c', 'steps.c', 'tree.c', 'users.c'];
 const ANCHOR = ['anchor.c', 'held.c', 'last-resort.c', 'proc.c', 'tree.c', 'users.c'];
 const CROSS_COMPILERS = {

@@ -1,8 +1,7 @@
 // Gets a keeper for each command: an idle one where there is one, or else a new one from native/spawner.c.
 
-import { type ChildProcess, spawn } from 'node:child_process';
-import { BootwaveError } from '../../../base/errors.js';
 import { native } from '../../../linux/addon.js';
+import { type Child, startChild } from '../../../linux/child.js';
 import type { Lasting } from '../../../linux/lasting/lasting.js';
 import type { Poller } from '../../../linux/poller.js';
 import { sendWhole, socketPair } from '../../../linux/sockets.js';
@@ -20,7 +19,7 @@ const ONE_BYTE = Buffer.alloc(1);
 
 /** Provides keepers, through the small process that forks them. If that dies, the next start brings a new one. */
 export class Spawner {
-  private current: { readonly socket: number; readonly child: ChildProcess } | undefined;
+  private current: { readonly socket: number; readonly child: Child } | undefined;
   private readonly idle: Channel[] = [];
   private retirement: NodeJS.Timeout | undefined;
 
@@ -61,10 +60,10 @@ export class Spawner {
     const child = this.current?.child;
     this.retire();
     this.disconnect();
-    if (!child || child.exitCode !== null || child.signalCode !== null) return;
+    if (!child) return;
     await new Promise((resolve) => {
-      const patience = setTimeout(() => resolve(child.unref()), EXIT_PATIENCE);
-      child.once('exit', () => resolve(clearTimeout(patience)));
+      const patience = setTimeout(() => resolve(child.abandon()), EXIT_PATIENCE);
+      void child.ended.then(() => resolve(clearTimeout(patience)));
     });
   }
 
@@ -101,15 +100,12 @@ export class Spawner {
     try {
       // Of the environment it needs only the sanitizers' options, where it was built with them.
       const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => name.endsWith('SAN_OPTIONS')));
-      const child = spawn(keeperPath, [], {
-        argv0: 'bootwave-keeper',
-        stdio: ['ignore', 'ignore', 'ignore', theirs],
-        detached: !this.sharesProcessGroup,
+      const child = startChild(keeperPath, ['bootwave-keeper'], {
+        streams: ['null', 'null', 'null', theirs],
+        hasOwnSession: !this.sharesProcessGroup,
         cwd: '/',
         env,
       });
-      child.on('error', () => {});
-      if (child.pid === undefined) throw new BootwaveError(`cannot start ${keeperPath}`);
       this.current = { socket, child };
       return socket;
     } catch (error) {
