@@ -82,6 +82,19 @@ test("udev's wants start once for each time that the device comes, and keep a un
   await world.end();
 });
 
+test('a unit that udev wants is left alone where it is up already', async () => {
+  const world = machine({
+    'main.target': target('Wants=backup.service'),
+    'backup.service': service('Requires=once.service | After=once.service'),
+    'once.service': service('', 'Type=oneshot | ExecStart=do note:once'),
+  });
+  await world.boot();
+  world.host.hardware.plug('dev-stick.device', ['backup.service']);
+  await world.advance(10);
+  expect(world.notes.length).toBe(1);
+  await world.end();
+});
+
 test.each([
   ['done once it has gone', true, { result: 'done' }],
   ['given up where it stays', false, { result: 'timeout', cause: 'it did not go within 1min 30s' }],

@@ -1,5 +1,5 @@
 // A device. Nothing can start or stop one: its unit follows udev, and a job only waits for it to come or go.
-import { isDown } from '../../plan/job-types.js';
+import { isDown, isUp } from '../../plan/job-types.js';
 import type { Unit } from '../../unit/unit.js';
 import type { Kind, Machine } from './machine.js';
 import type { UnitState } from './state.js';
@@ -29,7 +29,9 @@ export const DEVICE: Kind<Device> = {
     state.pulled = facts?.wants;
     for (const unit of fresh)
       context.loop.defer(() => {
-        const failure = !context.isShuttingDown && context.request({ unit, type: 'start', mode: 'fail' }).failure;
+        // Starting a unit that is up would run the oneshots that it requires once more.
+        if (context.isShuttingDown || isUp(context.machine(unit).activeState)) return;
+        const { failure } = context.request({ unit, type: 'start', mode: 'fail' });
         if (failure) context.notice(name, 'warning', `cannot start ${unit}, which udev wants: ${failure.message}`);
       });
   },
