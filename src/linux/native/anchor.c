@@ -292,7 +292,8 @@ int main(int count, char **arguments, char **variables) {
     if (events[0].revents) take_signals(signals);
     if (ready == 0 && had_manager) second_has_passed();
     else if (ready == 0) start_manager();
-    if (manager.pid <= 0 && (had_manager || ready == 0 || shared->failures >= HOPELESS)) left = pause_before_manager();
+    bool may_give_up = !is_machine && shared->failures >= HOPELESS;
+    if (manager.pid <= 0 && (had_manager || ready == 0 || may_give_up)) left = pause_before_manager();
     else if (ready == 0 || !was_timed) left = (struct timespec){.tv_sec = 1};
   }
 }
