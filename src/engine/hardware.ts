@@ -10,8 +10,19 @@ import type { Defaults, MachineContext } from './units/machine.js';
 const changed = <T extends object>(settings: T, change: Partial<T>): T =>
   Object.assign(Object.create(settings), change);
 
+const originals = new WeakMap<Unit, Unit>();
+
+/** The unit as its files have it. */
+export const withoutHardware = (unit: Unit): Unit => originals.get(unit) ?? unit;
+
 /** The unit with what only udev or the kernel's table can tell of it. */
 export function withHardware(unit: Unit, hardware: HostHardware, defaults: Defaults): Unit {
+  const whole = completed(unit, hardware, defaults);
+  if (whole !== unit) originals.set(whole, unit);
+  return whole;
+}
+
+function completed(unit: Unit, hardware: HostHardware, defaults: Defaults): Unit {
   if (unit.type === 'mount' && unit.fragmentPath === undefined) {
     const { what: What, type: Type, options: Options } = hardware.mounts().get(mountPointOf(unit)) ?? {};
     return { ...unit, mount: changed(unit.mount, { What, Type, Options }) };

@@ -1,6 +1,7 @@
 import type { Records } from '../base/records.js';
 import { RecordedMap } from '../base/records.js';
 import type { UnitSource } from '../control/controlled.js';
+import { withoutHardware } from '../engine/hardware.js';
 import type { UnitProvider } from '../graph/types.js';
 import type { Scale } from '../load/project/replicas.js';
 import type { Layout } from '../load/search/layout.js';
@@ -85,7 +86,8 @@ export class LiveUnits implements UnitSource {
   }
 
   /** Whether one of its files has been touched, or it would load differently now. */
-  hasChanged(unit: Unit, files: UnitStore): boolean {
+  hasChanged(loaded: Unit, files: UnitStore): boolean {
+    const unit = withoutHardware(loaded);
     const fingerprint = ({ loadState, files: read, dependencies }: Unit): string =>
       JSON.stringify([loadState, read, dependencies]);
     const readAt = (this.readAt.get(unit) ?? 0) + 1;

@@ -87,6 +87,7 @@ test('the boot goes on from the emergency shell', { timeout: PATIENCE }, async (
   expect(reported()).not.toHaveProperty('never');
   expect(reported()).toMatchObject({
     state: 'running',
+    'changed on disk': 'no',
     variable: 'COLOUR=green',
     virtualization: 'qemu',
     'machine id': '1, on a mount of its own: 0',

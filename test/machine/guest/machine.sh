@@ -1,6 +1,7 @@
 # What the shared `machine` suite leaves out. Each line that is printed is `name: value`.
 
 echo "state: $(systemctl is-system-running --wait)"
+echo "changed on disk: $(systemctl show -P NeedDaemonReload sys-module-fuse.device)"
 echo "variable: $(systemctl show-environment | grep ^COLOUR=)"
 echo "virtualization: $(systemctl show -P Virtualization)"
 echo "machine id: $(grep -c '^[0-9a-f]\{32\}$' /etc/machine-id), on a mount of its own: $(findmnt -n /etc/machine-id | wc -l)"
