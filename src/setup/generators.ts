@@ -1,9 +1,11 @@
 // Runs the programs that make a manager's environment and some of its units, at the boot and at each reload.
+
 import { mkdirSync, rmSync } from 'node:fs';
 import { posix } from 'node:path';
 import { causeOf } from '../base/errors.js';
-import { layeredFiles } from '../base/root.js';
+import { layeredFiles, type Root } from '../base/root.js';
 import { isFirstBoot, virtualization } from '../host/conditions.js';
+import { readProc } from '../linux/proc.js';
 import { thisSystem } from '../load/disk.js';
 import { isLeftover } from '../load/generators/init-scripts.js';
 import { generatorFolders } from '../load/search/layout.js';
@@ -16,13 +18,32 @@ import { type ProgramOptions, runProgram } from './run-program.js';
 const systemds = (names: string): string[] => splitOnSpace(names).map((name) => `systemd-${name}-generator`);
 
 /** bootwave does the work of these itself, or has no use for it. */
-const NEVER_RUN = new Set([...systemds('fstab rc-local sysv xdg-autostart'), '30-systemd-environment-d-generator']);
+const NEVER_RUN = new Set([
+  ...systemds('fstab hibernate-resume rc-local sysv xdg-autostart'),
+  '30-systemd-environment-d-generator',
+]);
 
 /** These serve hardware or the kernel's command line. */
 const FOR_MACHINES = new Set(
-  systemds(`bless-boot cryptsetup debug efi-boot factory-reset getty gpt-auto hibernate-resume import integritysetup run ssh
+  systemds(`bless-boot cryptsetup debug efi-boot factory-reset getty gpt-auto import integritysetup run ssh
     system-update tpm2 veritysetup`),
 );
+
+/** All that these read, by their manuals. Most machines have none of it, and then the generator would only cost its start. */
+const INPUTS: Readonly<Record<string, { readonly files: readonly string[]; readonly words?: RegExp }>> = {
+  'systemd-integritysetup-generator': { files: ['/etc/integritytab'] },
+  'systemd-run-generator': { files: [], words: /systemd\.run/ },
+  'systemd-system-update-generator': { files: ['/system-update', '/etc/system-update'] },
+  'systemd-veritysetup-generator': { files: ['/etc/veritytab'], words: /verity|(root|usr)hash/ },
+};
+
+/** An administrator's program of the same name may read anything. */
+export function hasInput(root: Root, path: string, commandLine: string): boolean {
+  const input = /^(\/usr)?\/lib\//.test(path) ? INPUTS[posix.basename(path)] : undefined;
+  return (
+    !input || input.files.some((file) => root.resolve(file, false).entry) || Boolean(input.words?.test(commandLine))
+  );
+}
 
 export interface GeneratorOptions {
   readonly scope: 'system' | 'user';
@@ -36,7 +57,7 @@ export interface GeneratorOptions {
 }
 
 function generatorsIn(folder: string, hasHardware = false): string[] {
-  const root = thisSystem();
+  const [root, commandLine] = [thisSystem(), readProc('/proc/cmdline')];
   // Unlike for units, one in /run hides its namesake in /etc.
   const topmost = (path: string, inRun = `/run/${folder}/${posix.basename(path)}`): string =>
     root.resolve(inRun, false).entry ? inRun : path;
@@ -45,7 +66,13 @@ function generatorsIn(folder: string, hasHardware = false): string[] {
     .filter((path) => {
       const name = posix.basename(path);
       const isOfUse = !NEVER_RUN.has(name) && (hasHardware || !FOR_MACHINES.has(name));
-      return isOfUse && !isLeftover(name) && isExecutable(root, path) && root.stat(path)?.size;
+      return (
+        isOfUse &&
+        hasInput(root, path, commandLine) &&
+        !isLeftover(name) &&
+        isExecutable(root, path) &&
+        root.stat(path)?.size
+      );
     });
 }
 

@@ -1,13 +1,17 @@
 // The readers that a machine's boot depends on, each fed by hand. Nothing here touches this machine.
+
 import { mkdirSync, mkdtempSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { Root } from '../../src/base/root.js';
 import { DeviceTable } from '../../src/host/linux/machine/devices.js';
 import { parseKernelRecord } from '../../src/journal/intake/kernel.js';
 import { parseMountTable } from '../../src/linux/mount-table.js';
 import { parseEvent, readUdevDatabase } from '../../src/linux/udev.js';
 import { parseKernelCommandLine } from '../../src/load/config/kernel-command-line.js';
+import { hasInput } from '../../src/setup/generators.js';
+import { layoutWith } from '../support/memory.js';
 
 test.each([
   ['ro quiet splash', undefined],
@@ -154,4 +158,15 @@ test("a kernel's record keeps its bytes and its device, and a program's has its 
     expect.arrayContaining(['MESSAGE=open', 'SYSLOG_FACILITY=3', 'SYSLOG_IDENTIFIER=shop', 'SYSLOG_PID=42']),
   );
   expect(parseKernelRecord('nonsense')).toBeUndefined();
+});
+
+test.each([
+  ['/usr/lib/x/systemd-veritysetup-generator', {}, 'ro quiet', false],
+  ['/usr/lib/x/systemd-veritysetup-generator', {}, 'ro roothash=1f', true],
+  ['/usr/lib/x/systemd-veritysetup-generator', { '/etc/veritytab': '' }, '', true],
+  ['/lib/x/systemd-system-update-generator', { '/system-update -> /var/not-mounted-yet': '' }, '', true],
+  ['/etc/x/systemd-veritysetup-generator', {}, '', true],
+  ['/usr/lib/x/shop-generator', {}, '', true],
+])('whether %s has work, with the files %j and the words %j, is %s', (path, files, words, expected) => {
+  expect(hasInput(new Root(layoutWith(files).disk), path, words)).toBe(expected);
 });
