@@ -58,7 +58,8 @@ export class BootConsole {
     this.look = lookFor(fd);
     this.isLive = isatty(fd) && process.env.TERM !== 'dumb' && !json && !quiet && !bare && !session.role.shownOnConsole;
     this.out = new Writer(1, session.host.poller, cap);
-    this.err = new Writer(2, session.host.poller);
+    // A machine has one console, and two writers would not keep the order of its lines.
+    this.err = session.role.shownOnConsole ? this.out : new Writer(2, session.host.poller);
     this.own = fd === 2 ? this.err : this.out;
     this.narrator = new Narrator(
       this.look,
