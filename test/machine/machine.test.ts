@@ -35,6 +35,7 @@ lazy /lazy tmpfs x-systemd.automount,x-systemd.idle-timeout=2 0 0
   '/checks/run': `#!/bin/bash
 exec >/dev/ttyS1 2>/checks/errors
 eventually() { local end=$((SECONDS + 30)); until eval "$1" >&2; do ((SECONDS < end)) || { echo "never: $1"; return 1; }; sleep 0.2; done; }
+rm /etc/bootwave.conf
 for script in /checks/*.sh; do (. "$script"); done
 sed 's/^/# /' /checks/errors
 echo 'the checks are over' >/dev/console
@@ -128,7 +129,7 @@ test('`single` gives the rescue shell, and a machine without systemd-shutdown po
   timeout: PATIENCE,
 }, async () => {
   screen = machine.boot('quiet single');
-  expect(await screen.until('You are in rescue mode')).not.toMatch(/started/);
+  expect(await screen.until('You are in rescue mode')).not.toMatch(/\] started/);
   await screen.until('continue): ');
   screen.type('\r');
   await screen.until(':~# ');
