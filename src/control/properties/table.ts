@@ -33,13 +33,19 @@ function tableOf<View>(
   return new Map(
     declarations.map((declaration) => {
       const reader = readerOf(declaration);
-      const unset = unsetValue(declaration);
+      // A client that only listens for signals never has most of them read.
+      let unset: Value | undefined;
       return [
         declaration.name,
         {
           ...declaration,
           source: sourceOf?.(declaration),
-          read: reader ? (view: View) => reader(view) ?? unset : () => unset,
+          read(view: View): Value {
+            const value = reader?.(view);
+            if (value !== undefined) return value;
+            unset ??= unsetValue(declaration);
+            return unset;
+          },
         },
       ];
     }),
