@@ -10,7 +10,7 @@ import { thisSystem } from '../load/disk.js';
 import { isLeftover } from '../load/generators/init-scripts.js';
 import { generatorFolders } from '../load/search/layout.js';
 import { isExecutable } from '../load/search/programs.js';
-import { architecture } from '../load/search/specifiers.js';
+import { architecture, readOrEmpty } from '../load/search/specifiers.js';
 import { parseEnvironmentFile } from '../unit/environment-file.js';
 import { splitOnSpace } from '../unit/words.js';
 import { type ProgramOptions, runProgram } from './run-program.js';
@@ -29,20 +29,35 @@ const FOR_MACHINES = new Set(
     system-update tpm2 veritysetup`),
 );
 
+interface Inputs {
+  readonly files: readonly string[];
+  /** Whether a file counts that holds nothing but comments. */
+  readonly countsEmpty?: boolean;
+  /** On the kernel's command line. */
+  readonly words?: RegExp;
+}
+
 /** All that these read, by their manuals. Most machines have none of it, and then the generator would only cost its start. */
-const INPUTS: Readonly<Record<string, { readonly files: readonly string[]; readonly words?: RegExp }>> = {
+const INPUTS: Readonly<Record<string, Inputs>> = {
+  'systemd-cryptsetup-generator': { files: ['/etc/crypttab'], words: /luks/ },
+  'systemd-debug-generator': { files: [], words: /systemd\./ },
   'systemd-integritysetup-generator': { files: ['/etc/integritytab'] },
   'systemd-run-generator': { files: [], words: /systemd\.run/ },
-  'systemd-system-update-generator': { files: ['/system-update', '/etc/system-update'] },
+  'systemd-system-update-generator': { files: ['/system-update', '/etc/system-update'], countsEmpty: true },
   'systemd-veritysetup-generator': { files: ['/etc/veritytab'], words: /verity|(root|usr)hash/ },
 };
 
 /** An administrator's program of the same name may read anything. */
 export function hasInput(root: Root, path: string, commandLine: string): boolean {
   const input = /^(\/usr)?\/lib\//.test(path) ? INPUTS[posix.basename(path)] : undefined;
-  return (
-    !input || input.files.some((file) => root.resolve(file, false).entry) || Boolean(input.words?.test(commandLine))
-  );
+  const saysSomething = (file: string): boolean => {
+    const { entry } = root.resolve(file, false);
+    return (
+      entry !== undefined &&
+      (input?.countsEmpty || entry.kind !== 'file' || /^\s*[^#\s]/m.test(readOrEmpty(root, file)))
+    );
+  };
+  return !input || input.files.some(saysSomething) || Boolean(input.words?.test(commandLine));
 }
 
 export interface GeneratorOptions {

@@ -163,7 +163,9 @@ test("a kernel's record keeps its bytes and its device, and a program's has its 
 test.each([
   ['/usr/lib/x/systemd-veritysetup-generator', {}, 'ro quiet', false],
   ['/usr/lib/x/systemd-veritysetup-generator', {}, 'ro roothash=1f', true],
-  ['/usr/lib/x/systemd-veritysetup-generator', { '/etc/veritytab': '' }, '', true],
+  ['/usr/lib/x/systemd-veritysetup-generator', { '/etc/veritytab': '# a comment\nusr /dev/a /dev/b 1f\n' }, '', true],
+  ['/usr/lib/x/systemd-cryptsetup-generator', { '/etc/crypttab': '# a comment\n\n' }, '', false],
+  ['/usr/lib/x/systemd-system-update-generator', { '/etc/system-update': '' }, '', true],
   ['/lib/x/systemd-system-update-generator', { '/system-update -> /var/not-mounted-yet': '' }, '', true],
   ['/etc/x/systemd-veritysetup-generator', {}, '', true],
   ['/usr/lib/x/shop-generator', {}, '', true],
