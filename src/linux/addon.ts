@@ -22,8 +22,8 @@ export interface Addon {
   /** Neither of these two blocks. */
   send(socket: number, bytes: Buffer, descriptors: readonly number[]): number;
   receive(socket: number, buffer: Buffer, flags: number): Datagram | number;
-  /** Maps the start of a file for as long as the process lasts. */
-  mapShared(fd: number, bytes: number): ArrayBuffer | number;
+  /** Maps the start of a file, or with -1 fresh memory, for as long as the process lasts. */
+  mapMemory(fd: number, bytes: number): ArrayBuffer | number;
   /** Holds for as long as the buffer does. */
   addressOf(bytes: Buffer): number;
   checksum(bytes: Buffer, sumSoFar: number): number;

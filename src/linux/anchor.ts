@@ -2,7 +2,7 @@
 import { BootwaveError } from '../base/errors.js';
 import { native } from './addon.js';
 import { sendWhole } from './sockets.js';
-import { close, F_SETFD, FD_CLOEXEC, isReadyWithin, pipe, SystemError, syscall, trySyscall } from './syscall.js';
+import { close, F_SETFD, FD_CLOEXEC, isReadyWithin, mapMemory, pipe, syscall, trySyscall } from './syscall.js';
 
 export const ANCHOR_VERSION = 1;
 const ANCHOR_VARIABLE = 'BOOTWAVE_ANCHOR';
@@ -49,8 +49,7 @@ export class Anchor {
 
   constructor(readonly memory: number) {
     syscall('cannot grow the shared memory', 'pwrite64', memory, new Uint8Array(1), 1, this.fileAt - 1);
-    const mapped = native().addon.mapShared(memory, this.fileAt);
-    if (typeof mapped === 'number') throw new SystemError(-mapped, 'cannot map the shared memory');
+    const mapped = mapMemory(this.fileAt, memory);
     this.bytes = Buffer.from(mapped);
     this.words = new Int32Array(mapped);
     this.own = this.bytes.subarray(OWN_AT);

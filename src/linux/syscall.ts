@@ -124,3 +124,10 @@ export const CLONE = {
   pid: 0x20000000,
   net: 0x40000000,
 } as const;
+
+/** For a large buffer that lasts, and of which little is ever used. V8 does not count it as memory that a collection could free. */
+export function mapMemory(bytes: number, fd = -1): ArrayBuffer {
+  const mapped = native().addon.mapMemory(fd, bytes);
+  if (typeof mapped === 'number') throw new SystemError(-mapped, 'cannot map memory');
+  return mapped;
+}

@@ -9,7 +9,7 @@ import { sourceOf } from '../../linux/lasting/lasting.js';
 import { discard, MessageSocket } from '../../linux/message-socket.js';
 import type { Poller } from '../../linux/poller.js';
 import type { Peer } from '../../linux/sockets.js';
-import { trySyscall } from '../../linux/syscall.js';
+import { mapMemory, trySyscall } from '../../linux/syscall.js';
 import { newStamp } from '../clock.js';
 import type { Stamp } from '../entry.js';
 
@@ -31,7 +31,7 @@ export function receiveOn(
   deliver: (text: string, from: Peer, at: Stamp) => void,
   refuse: (cause: string) => void,
 ): MessageSocket<unknown> {
-  buffer ??= Buffer.allocUnsafeSlow(LARGEST_DATAGRAM);
+  buffer ??= Buffer.from(mapMemory(LARGEST_DATAGRAM));
   return new MessageSocket<Message>(fd, sourceOf(name), poller, lasting.inbox, {
     buffer,
     describe,

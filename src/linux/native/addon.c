@@ -72,13 +72,17 @@ static napi_value receive(napi_env env, napi_callback_info info) {
 }
 
 /* The mapping lasts as long as the process. */
-static napi_value map_shared(napi_env env, napi_callback_info info) {
+static napi_value map_memory(napi_env env, napi_callback_info info) {
   struct call call = call_of(env, info);
   size_t size = (size_t)number_at(&call, 1);
   napi_value buffer;
-  void *start = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, (int)number_at(&call, 0), 0);
+  int fd = (int)number_at(&call, 0);
+  void *start = mmap(NULL, size, PROT_READ | PROT_WRITE, fd < 0 ? MAP_PRIVATE | MAP_ANONYMOUS : MAP_SHARED, fd, 0);
   if (start == MAP_FAILED) return number(env, -errno);
-  return napi_create_external_arraybuffer(env, start, size, NULL, NULL, &buffer) == napi_ok ? buffer : number(env, -EINVAL);
+  if (napi_create_external_arraybuffer(env, start, size, NULL, NULL, &buffer) != napi_ok) return number(env, -EINVAL);
+  /* V8 would take all of it for memory in use, and collect the whole heap in the middle of a boot. */
+  napi_adjust_external_memory(env, -(int64_t)size, &(int64_t){0});
+  return buffer;
 }
 
 /* For a struct that points to other memory. An address has at most 52 bits, so a JavaScript number holds it. */
@@ -120,7 +124,7 @@ NAPI_MODULE_INIT() {
       {.utf8name = "syscall", .method = system_call},
       {.utf8name = "send", .method = send_with_descriptors},
       {.utf8name = "receive", .method = receive},
-      {.utf8name = "mapShared", .method = map_shared},
+      {.utf8name = "mapMemory", .method = map_memory},
       {.utf8name = "addressOf", .method = address_of},
       {.utf8name = "checksum", .method = checksum},
       {.utf8name = "execute", .method = execute},
