@@ -277,7 +277,7 @@ describe('messages', () => {
 
   test('the plan of an image leaves out what matters only where bootwave boots it, unless that is asked for', () => {
     const files = {
-      [`${LIB}/systemd-x.service`]: service('', 'ExecStart=/bin/true | TasksMax=3'),
+      [`${LIB}/systemd-x.service`]: service('', 'ExecStart=/bin/true | PAMName=login'),
       ...enabled('systemd-x.service'),
     };
     expect(inImage(files, 'plan')).toMatchObject({
@@ -286,9 +286,9 @@ describe('messages', () => {
     });
     for (const flags of [['-v'], ['--console', 'container']])
       expect(inImage(files, 'plan', ...flags)).toMatchObject({
-        stderr: expect.stringContaining('TasksMax='),
+        stderr: expect.stringContaining('PAMName='),
         stdout: expect.stringContaining('passes over'),
       });
-    expect(inImage(files, 'plan', '--json').stdout).toMatch(/passedOver.*TasksMax=/s);
+    expect(inImage(files, 'plan', '--json').stdout).toMatch(/passedOver.*PAMName=/s);
   });
 });
