@@ -37,6 +37,7 @@ export interface SupervisorOptions extends SessionOptions {
 
 const [KILLED, CRASHED] = [130, 70];
 const HAND_OVER_PATIENCE = 200;
+const BOOT_AFTERMATH = 2000;
 
 export class Supervisor {
   readonly session: Session;
@@ -251,7 +252,8 @@ export class Supervisor {
         writeOutput(trace, toJson(traceFile(traceOf(manager.bootPlan?.unit ?? '', manager.bootEvents)), 0));
       return true;
     };
-    void manager.booted.then(tuneForManaging);
+    // That brings a full collection, which should not hold up the first requests.
+    void manager.booted.then(() => setTimeout(tuneForManaging, BOOT_AFTERMATH).unref());
     manager.booted.then(() => this.once('trace', write)).catch((error) => session.say('error', messageOf(error)));
   }
 
