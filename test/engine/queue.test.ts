@@ -206,7 +206,7 @@ test('instances that have come and gone are forgotten', async () => {
   await world.boot();
   for (let index = 0; index < 50; index++) await world.ask('start', `job@${index}.service`);
   expect(world.manager.statuses().filter(({ name }) => name.startsWith('job@'))).toEqual([]);
-  expect(world.host.groups.size).toBe(0);
+  expect(Array.from(world.host.groups, ({ unit }) => unit)).toEqual(['system-job.slice']);
   await world.end();
 });
 
