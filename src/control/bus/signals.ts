@@ -43,6 +43,8 @@ export class Signals {
   /** The units that clients know of, which need no UnitNew. */
   private readonly known: Set<string>;
   private isBooting = false;
+  /** In a shutdown most units go down within one step, and are told of only once, where their job or the step ends. */
+  private readonly untold = new Set<string>();
 
   constructor(private readonly target: Controlled) {
     this.known = new Set(Array.from(target.manager.graph.units(), ({ name }) => name));
@@ -102,18 +104,24 @@ export class Signals {
         this.changed(pathOfJob(event.id), JOB_INTERFACE.name, [['State', new Variant('s', 'running')]]);
         break;
       case 'job-finished':
+        this.untold.delete(event.unit);
         this.announce('JobRemoved', [event.id, pathOfJob(event.id), event.unit, event.result]);
         // Its Job property is empty now, which is what some clients wait for.
         this.unitChanged(event.unit);
         break;
       case 'unit-changed':
-        this.unitChanged(event.unit);
+        if (this.target.manager.state !== 'stopping') this.unitChanged(event.unit);
+        else if (this.untold.add(event.unit).size === 1) queueMicrotask(() => this.tellUntold());
         break;
       case 'system-changed':
         this.bootMayBeOver();
         break;
       default:
     }
+  }
+
+  private tellUntold(): void {
+    for (const name of this.untold) if (this.untold.delete(name)) this.unitChanged(name);
   }
 
   private bootMayBeOver(): void {
