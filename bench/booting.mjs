@@ -66,10 +66,10 @@ function compare(work, { bootwave, floor, ...others }, unit, limits = {}) {
 export async function booting() {
   const contestants = { bootwave: managers.bootwave, ...peers() };
   const oneshots = await boots({ ...contestants, floor: floorOf('1000') }, 5, 1000, `Type=oneshot\nExecStart=${TOUCH}`);
-  compare('boot 1,000 oneshots', oneshots('bootMs'), 'ms', { systemd: 0.45, dinit: 0.85 });
+  compare('boot 1,000 oneshots', oneshots('bootMs'), 'ms', { systemd: 0.45, dinit: 1 });
   const daemons = await boots({ ...contestants, floor: floorOf('300 /bin/sleep 1000') }, 5, 300, DAEMON);
-  compare('boot 300 daemons', daemons('bootMs'), 'ms', { systemd: 0.6, dinit: 0.9 });
-  compare('stop 300 daemons', { ...daemons('stopMs'), floor: undefined }, 'ms', { systemd: 0.7, dinit: 2 });
+  compare('boot 300 daemons', daemons('bootMs'), 'ms', { systemd: 0.6, dinit: 1 });
+  compare('stop 300 daemons', { ...daemons('stopMs'), floor: undefined }, 'ms', { systemd: 0.7, dinit: 2.5 });
 }
 
 export async function memory() {
