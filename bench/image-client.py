@@ -44,4 +44,5 @@ for _ in range(5):
         get_state()
         if index % 10 == 0:
             syslog.syslog(f"request {index}")
-    print(int(open("/proc/1/status").read().split("VmRSS:")[1].split()[0]) / 1024, flush=True)
+    manager = open("/proc/1/task/1/children").read().split()[0]
+    print(int(open(f"/proc/{manager}/status").read().split("VmRSS:")[1].split()[0]) / 1024, flush=True)

@@ -67,7 +67,7 @@ export async function journalFlood() {
   let resident = 0;
   const during = (unit) => async () => {
     const script = `systemctl start ${unit}; sleep 2; from=$(date +%s%N); systemctl start work.target
-      echo $((($(date +%s%N) - from) / 1000000)) $(awk '/VmHWM/ { print $2 }' /proc/1/status)`;
+      echo $((($(date +%s%N) - from) / 1000000)) $(awk '/VmHWM/ { print $2 }' /proc/$(cut -d ' ' -f 1 /proc/1/task/1/children)/status)`;
     const launch = (settings) => [...managers.bootwave.launch(settings), '--quiet'];
     const { trace, log } = await runLive(
       { options: { wants: '', seconds: '60' }, files, script },
