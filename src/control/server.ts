@@ -1,17 +1,15 @@
 import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { createServer, type Server as HttpServer, type RequestListener, type ServerResponse } from 'node:http';
-import {
-  type AddressInfo,
-  createServer as createSocketServer,
-  type ListenOptions,
-  type Server,
-  type Socket,
-} from 'node:net';
+import { type AddressInfo, createServer as createSocketServer, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Cancel } from '../base/cancel.js';
 import { BootwaveError, causeOf } from '../base/errors.js';
+import { acceptOn } from '../linux/accept.js';
 import type { Lasting } from '../linux/lasting/lasting.js';
+import type { Poller } from '../linux/poller.js';
 import { listenAt } from '../linux/sockets.js';
+import { close } from '../linux/syscall.js';
 import type { ListenAddress } from '../load/config/settings.js';
 import { admitLocal, admitRemote, descriptorOf, isPrivilegedUser, peerOfSocket } from './access.js';
 import { END_OF_STREAM } from './api.js';
@@ -29,7 +27,7 @@ const CLOSING_GRACE = 500;
 
 /** The REST API, on a Unix socket and perhaps on TCP. */
 export class ControlServer {
-  private readonly servers: Server[] = [];
+  private readonly listeners: Cancel[] = [];
   private readonly connections = new Set<Socket>();
   private readonly streams = new Set<ServerResponse>();
 
@@ -38,33 +36,46 @@ export class ControlServer {
     private readonly lasting: Pick<Lasting, 'named' | 'inherited' | 'passOn'>,
   ) {}
 
-  async listenLocally(path: string): Promise<void> {
+  listenLocally(path: string, poller: Poller): void {
     const fd = this.lasting.named('control', () => {
       rmSync(path, { force: true });
       return listenAt(path, 0o666, BACKLOG);
     });
-    await this.listen({ fd }, path, admitLocal, (socket) => {
+    const serve = this.serving(admitLocal, (socket) => {
       const uid = peerOfSocket(socket)?.uid;
       return isPrivilegedUser(uid) ? undefined : String(uid);
     });
+    this.listeners.push(
+      acceptOn(fd, poller, (peer) =>
+        serve(new Socket({ fd: peer, readable: true, writable: true, allowHalfOpen: true })),
+      ),
+      () => close(fd),
+    );
   }
 
   /** Returns the address with the port that was taken. */
   async listenOnTcp({ host, port }: ListenAddress, token: string): Promise<ListenAddress> {
     const fd = this.lasting.inherited('tcp');
-    const server = await this.listen(
-      fd === undefined ? { host, port } : { fd },
-      `${host}:${port}`,
+    const serve = this.serving(
       (request, access) => admitRemote(request, access, host, token),
       (socket) => String(socket.remoteAddress),
     );
+    const server = createSocketServer({ allowHalfOpen: true }, serve);
+    this.listeners.push(() => server.close());
+    try {
+      await once(server.listen({ ...(fd === undefined ? { host, port } : { fd }), backlog: BACKLOG }), 'listening');
+    } catch (error) {
+      throw new BootwaveError(`cannot listen on ${host}:${port}: ${causeOf(error)}`);
+    }
+    // With no descriptor left, a connection cannot be taken. Its client finds that out; the manager goes on.
+    server.on('error', () => {});
     if (fd === undefined) this.lasting.passOn('tcp', descriptorOf(server));
     return { host, port: (server.address() as AddressInfo).port };
   }
 
   /** The clients that come from now on wait for the next manager, where there is to be one. */
   stopAccepting(): void {
-    for (const server of this.servers.splice(0)) server.close();
+    for (const stop of this.listeners.splice(0)) stop();
   }
 
   /** Replies that are on their way get a moment to arrive. */
@@ -81,12 +92,7 @@ export class ControlServer {
    * Node's HTTP server does not do the listening itself, because it would then wake up every 30 seconds to look for slow
    * clients. Each connection has a timer of its own instead, which runs whenever it is not waiting for a reply.
    */
-  private async listen(
-    options: ListenOptions | { readonly fd: number },
-    shown: string,
-    admit: Admit,
-    strangerAt: (socket: Socket) => string | undefined,
-  ): Promise<Server> {
+  private serving(admit: Admit, strangerAt: (socket: Socket) => string | undefined): (socket: Socket) => void {
     const timers = new WeakMap<Socket, NodeJS.Timeout>();
     const expect = (socket: Socket): void => {
       clearTimeout(timers.get(socket));
@@ -109,7 +115,7 @@ export class ControlServer {
       );
     };
     const strangers = new Map<Socket, string>();
-    const server = createSocketServer({ allowHalfOpen: true }, (socket) => {
+    return (socket) => {
       const stranger = strangerAt(socket);
       if (stranger !== undefined) {
         const own = [...strangers.values()].filter((each) => each === stranger).length;
@@ -125,14 +131,6 @@ export class ControlServer {
       expect(socket);
       http ??= createServer({ requireHostHeader: false }, serve);
       http.emit('connection', socket);
-    });
-    this.servers.push(server);
-    try {
-      await once(server.listen({ ...options, backlog: BACKLOG }), 'listening');
-    } catch (error) {
-      throw new BootwaveError(`cannot listen on ${shown}: ${causeOf(error)}`);
-    }
-    // With no descriptor left, a connection cannot be taken. Its client finds that out; the manager goes on.
-    return server.on('error', () => {});
+    };
   }
 }

@@ -39,13 +39,15 @@ export class Writer {
     private readonly poller: Poller,
     private readonly cap?: Cap,
   ) {
+    const stats = fstatSync(stream);
     // A terminal says that it has room where it has any at all, and then blocks. One that is opened anew can be told not to.
-    const own = isatty(stream)
-      ? trySyscall('openat', 0, `/proc/self/fd/${stream}`, O_WRONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)
-      : stream;
+    const own =
+      stats.isCharacterDevice() && isatty(stream)
+        ? trySyscall('openat', 0, `/proc/self/fd/${stream}`, O_WRONLY | O_NOCTTY | O_NONBLOCK | O_CLOEXEC)
+        : stream;
     this.fd = own < 0 ? stream : own;
     this.isSharedTerminal = own < 0;
-    this.isFile = fstatSync(stream).isFile();
+    this.isFile = stats.isFile();
   }
 
   write(text: string): void {

@@ -389,10 +389,12 @@ export class Session implements Stage {
     const { Listen, TokenFile } = this.options.settings;
     if (this.role.privateSocket) this.busApi.listen(this.role.privateSocket, this.lasting);
     if (this.runtime)
-      await this.server.listenLocally(this.runtime.socket).catch((error) => {
+      try {
+        this.server.listenLocally(this.runtime.socket, this.host.poller);
+      } catch (error) {
         if (!isOutOfSpace(error)) throw error;
         this.warn(`there is no control socket: ${messageOf(error)}`);
-      });
+      }
     else
       this.say(
         'warning',

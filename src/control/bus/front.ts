@@ -6,17 +6,16 @@ import type { Cancel } from '../../base/cancel.js';
 import { causeOf, stackOf } from '../../base/errors.js';
 import type { BusClient, BusServant } from '../../dbus/client.js';
 import type { Received } from '../../dbus/message.js';
+import { acceptOn } from '../../linux/accept.js';
 import type { Lasting } from '../../linux/lasting/lasting.js';
 import type { Poller } from '../../linux/poller.js';
 import { isDeadSocket, listenAt } from '../../linux/sockets.js';
-import { close, ERRNO, O_CLOEXEC, O_NONBLOCK, trySyscall } from '../../linux/syscall.js';
+import { close } from '../../linux/syscall.js';
 import type { Controlled } from '../controlled.js';
 import type { BusService } from './service.js';
 
 const LOGIN = 'org.freedesktop.login1';
 const BACKLOG = 1024;
-/** How long the socket rests when the manager has no descriptor left, since it would wake the manager without end. */
-const PAUSE = 1000;
 
 export class BusFront implements BusServant {
   private service: Promise<BusService> | undefined;
@@ -44,19 +43,7 @@ export class BusFront implements BusServant {
       return;
     }
     this.path = path;
-    const { poller } = this;
-    const { clock } = this.target.host;
-    const watch = (): Cancel =>
-      poller.watch(fd, 'readable', () => {
-        const peer = trySyscall('accept4', fd, 0, 0, O_CLOEXEC | O_NONBLOCK);
-        if (peer >= 0) this.withService((service) => service.accept(peer));
-        if (peer !== -ERRNO.EMFILE && peer !== -ERRNO.ENFILE) return;
-        cancel();
-        cancel = clock.after(PAUSE, () => {
-          cancel = watch();
-        });
-      });
-    let cancel = watch();
+    const cancel = acceptOn(fd, this.poller, (peer) => this.withService((service) => service.accept(peer)));
     this.stopListening = () => {
       cancel();
       close(fd);

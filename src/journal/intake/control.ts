@@ -1,8 +1,10 @@
 // The Varlink socket on which `journalctl --sync`, `--rotate` and `--flush` reach journald: JSON objects, each ended by a NUL.
-import { createConnection, createServer, type Socket } from 'node:net';
+import { createConnection, Socket } from 'node:net';
 import type { Cancel } from '../../base/cancel.js';
 import { BootwaveError, causeOf } from '../../base/errors.js';
 import { LIMITS } from '../../base/limits.js';
+import { acceptOn } from '../../linux/accept.js';
+import type { Poller } from '../../linux/poller.js';
 
 export const SOCKET_FOLDER = '/run/systemd/journal';
 export const CONTROL_SOCKET = `${SOCKET_FOLDER}/io.systemd.journal`;
@@ -10,14 +12,11 @@ const INTERFACE = 'io.systemd.Journal';
 
 export type JournalMethod = 'Synchronize' | 'Rotate' | 'FlushToVar' | 'RelinquishVar';
 
-/** Takes the listening socket over. */
-export function serveControl(
-  fd: number,
-  methods: Readonly<Record<JournalMethod, () => void>>,
-  onError: (error: unknown) => void,
-): Cancel {
+/** The listening socket stays the caller's. */
+export function serveControl(fd: number, poller: Poller, methods: Readonly<Record<JournalMethod, () => void>>): Cancel {
   const clients = new Set<Socket>();
-  const server = createServer((client) => {
+  const stopAccepting = acceptOn(fd, poller, (connection) => {
+    const client = new Socket({ fd: connection, readable: true, writable: true });
     let pending = '';
     clients.add(client);
     client.on('close', () => clients.delete(client)).on('error', () => {});
@@ -28,9 +27,8 @@ export function serveControl(
       if (pending.length > LIMITS.requestBytes) client.destroy();
     });
   });
-  server.on('error', onError).listen({ fd });
   return () => {
-    server.close();
+    stopAccepting();
     for (const client of clients) client.destroy();
   };
 }

@@ -123,24 +123,21 @@ export class JournalService {
       () => close(fd),
       () => streams.stop(),
     );
-    const stopControl = serveControl(
-      this.open('varlink', CONTROL_SOCKET, (path) => listenAt(path, 0o600, LIMITS.logStreams)),
-      {
-        Synchronize: () => {
-          host.flushOutput();
-          this.drain();
-          sink.sync();
-        },
-        Rotate: () => {
-          this.drain();
-          sink.rotate();
-        },
-        FlushToVar: () => this.configure(),
-        RelinquishVar: () => this.configure('volatile'),
+    const control = this.open('varlink', CONTROL_SOCKET, (path) => listenAt(path, 0o600, LIMITS.logStreams));
+    const stopControl = serveControl(control, host.poller, {
+      Synchronize: () => {
+        host.flushOutput();
+        this.drain();
+        sink.sync();
       },
-      (error) => this.warn(`there is no ${CONTROL_SOCKET}: ${causeOf(error)}`),
-    );
-    this.closers.push(stopControl);
+      Rotate: () => {
+        this.drain();
+        sink.rotate();
+      },
+      FlushToVar: () => this.configure(),
+      RelinquishVar: () => this.configure('volatile'),
+    });
+    this.closers.push(() => close(control), stopControl);
   }
 
   /** A socket that is already there, such as the host's, stays. A syslog daemon that binds /dev/log later takes over. */

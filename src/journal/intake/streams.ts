@@ -2,10 +2,11 @@
 
 import type { Cancel } from '../../base/cancel.js';
 import { LIMITS } from '../../base/limits.js';
+import { acceptOn } from '../../linux/accept.js';
 import type { Lasting } from '../../linux/lasting/lasting.js';
 import type { Poller } from '../../linux/poller.js';
 import { type Peer, peerOf } from '../../linux/sockets.js';
-import { close, ERRNO, O_CLOEXEC, O_NONBLOCK, trySyscall } from '../../linux/syscall.js';
+import { close, trySyscall } from '../../linux/syscall.js';
 import type { Stamp } from '../entry.js';
 import { textOf, valueIn } from '../entry.js';
 import { STRAY_MESSAGES } from '../format.js';
@@ -14,9 +15,6 @@ import { OutputPipe } from './pipe.js';
 import { parseStreamHeader, STREAM_HEADER_LINES } from './protocols.js';
 
 const SHUT_WR = 1;
-const MOST_AT_ONCE = 64;
-/** How long the socket is left alone after the manager has run out of descriptors, in milliseconds. */
-const PAUSE = 1000;
 
 interface Connection {
   readonly peer: Peer;
@@ -26,19 +24,19 @@ interface Connection {
 }
 
 export class StreamSocket {
-  private stopWatching: Cancel;
+  private readonly stopWatching: Cancel;
   private readonly connections = new Map<OutputPipe, Peer>();
 
   /** @param refuse Hears of each connection that is turned away. */
   constructor(
-    private readonly fd: number,
+    fd: number,
     private readonly poller: Poller,
     private readonly lasting: Lasting,
     private readonly senders: SenderLookup,
     private readonly output: OutputSink,
     private readonly refuse: (cause: string) => void,
   ) {
-    this.stopWatching = this.watch();
+    this.stopWatching = acceptOn(fd, poller, (connection) => this.accept(connection));
     for (const [id, connection] of lasting.records.earlier<Connection>('journal stream'))
       this.serve(lasting.claim(Number(id)), connection);
   }
@@ -49,33 +47,15 @@ export class StreamSocket {
     this.stopWatching();
   }
 
-  private watch(): Cancel {
-    return this.poller.watch(this.fd, 'readable', () => this.accept());
-  }
-
-  private accept(): void {
-    for (let count = 0; count < MOST_AT_ONCE; count++) {
-      const fd = trySyscall('accept4', this.fd, 0, 0, O_CLOEXEC | O_NONBLOCK);
-      if (fd === -ERRNO.EMFILE || fd === -ERRNO.ENFILE) this.pause();
-      if (fd < 0) return;
-      const peer = peerOf(fd);
-      if (peer && this.hasRoomFor(peer)) {
-        trySyscall('shutdown', fd, SHUT_WR);
-        this.serve(this.lasting.keep(fd, 'output'), { peer, headerLines: [], sender: this.senders.of(peer) });
-      } else {
-        close(fd);
-        this.refuse('too many streams are open');
-      }
+  private accept(fd: number): void {
+    const peer = peerOf(fd);
+    if (peer && this.hasRoomFor(peer)) {
+      trySyscall('shutdown', fd, SHUT_WR);
+      this.serve(this.lasting.keep(fd, 'output'), { peer, headerLines: [], sender: this.senders.of(peer) });
+    } else {
+      close(fd);
+      this.refuse('too many streams are open');
     }
-  }
-
-  /** The connection stays in the queue, and would otherwise wake the manager without end. */
-  private pause(): void {
-    this.stopWatching();
-    const timer = setTimeout(() => {
-      this.stopWatching = this.watch();
-    }, PAUSE);
-    this.stopWatching = () => clearTimeout(timer);
   }
 
   /** No user but root can take more than a quarter, and so none can shut the others out. */

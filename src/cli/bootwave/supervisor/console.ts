@@ -1,6 +1,5 @@
 // Prints a running manager's progress and its services' output.
 
-import { isatty } from 'node:tty';
 import type { JobStatus, ManagerEvent } from '../../../engine/types.js';
 import { MANAGER } from '../../../journal/journal.js';
 import type { OutputSource } from '../../../journal/sender.js';
@@ -56,7 +55,13 @@ export class BootConsole {
     const { json, quiet, bare, command, cap } = options;
     const fd = bare || (command && !json) ? 2 : 1;
     this.look = lookFor(fd);
-    this.isLive = isatty(fd) && process.env.TERM !== 'dumb' && !json && !quiet && !bare && !session.role.shownOnConsole;
+    this.isLive =
+      Boolean(this.look.isTerminal) &&
+      process.env.TERM !== 'dumb' &&
+      !json &&
+      !quiet &&
+      !bare &&
+      !session.role.shownOnConsole;
     this.out = new Writer(1, session.host.poller, cap);
     // A machine has one console, and two writers would not keep the order of its lines.
     this.err = session.role.shownOnConsole ? this.out : new Writer(2, session.host.poller);
