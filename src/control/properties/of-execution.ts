@@ -54,7 +54,8 @@ export function commandReaders<V extends UnitView, Role extends CommandRole>(
 ): Readers<V> {
   const reader = (role: Role, isExtended: boolean) => (view: V) =>
     listed(commandsOf(view, role), (command) => {
-      const { started, ended, pid = 0, exit } = view.history?.runs?.[runKey(role, command)] ?? {};
+      const key = runKey(role, command);
+      const { started, ended, pid = 0, exit } = view.history?.runs?.find((run) => run.key === key) ?? {};
       const times = [started, ended].flatMap((at) => [
         microseconds(at?.wall),
         onKernelClock(view.target, at?.monotonic),

@@ -36,12 +36,17 @@ export function groupOf(unit: Machine): ProcessGroup {
       return command && launchOf(unit as Executing, role, command);
     },
     forked: unit.guarded((id, pid) => {
-      for (const process of [state.main, state.control, ...runsOf(unit, id)]) if (process?.id === id) process.pid = pid;
+      for (const process of [state.main, state.control, state.mainRun, runOf(unit, id)])
+        if (process?.id === id) process.pid = pid;
       if (id === state.main?.id) kind.mainReached?.(unit, 'forked');
     }),
     executed: (id) => id === state.main?.id && unit.step(() => kind.mainReached?.(unit, 'executed')),
     exited: unit.guarded((id, exit) => {
-      for (const run of runsOf(unit, id)) Object.assign(run, { ended: unit.now(), exit });
+      for (const run of [state.mainRun, runOf(unit, id)]) {
+        if (run?.id !== id) continue;
+        run.ended = unit.now();
+        run.exit = exit;
+      }
       if (id === state.main?.id) kind.mainEnded?.(unit, exit);
       else if (id === state.control?.id) controlEnded(unit as Executing, exit);
     }),
@@ -68,8 +73,7 @@ export function groupOf(unit: Machine): ProcessGroup {
   return unit.group;
 }
 
-const runsOf = ({ state }: Machine, id: ProcessId): CommandRun[] =>
-  [...Object.values(state.runs ?? {}), state.mainRun].filter((run): run is CommandRun => run?.id === id);
+const runOf = ({ state }: Machine, id: ProcessId): CommandRun | undefined => state.runs?.find((run) => run.id === id);
 
 export function launchOf(unit: Executing, role: CommandRole, command: ExecCommand): Launch {
   const variables: Record<string, string> = { INVOCATION_ID: unit.state.invocationId ?? '' };
@@ -88,9 +92,9 @@ export function launchOf(unit: Executing, role: CommandRole, command: ExecComman
 }
 
 export function spawn(unit: Executing, role: CommandRole, command: ExecCommand): CommandRun {
-  const run = { started: unit.now(), id: groupOf(unit).spawn(launchOf(unit, role, command)) };
-  unit.state.runs ??= {};
-  unit.state.runs[runKey(role, command)] = run;
+  const key = runKey(role, command);
+  const run = { key, started: unit.now(), id: groupOf(unit).spawn(launchOf(unit, role, command)) };
+  unit.state.runs = (unit.state.runs ?? []).filter((each) => each.key !== key).concat(run);
   return run;
 }
 

@@ -273,10 +273,11 @@ export class Machine<U extends Unit = Unit, S extends UnitState = UnitState> {
   /** Of two that are due together, the first by name. */
   private earliestTimer(): string {
     const { timers } = this.state;
-    let [earliest, least] = ['', Number.POSITIVE_INFINITY];
+    let earliest = '';
     for (const name in timers) {
       const due = timers[name] ?? Number.NaN;
-      if (due < least || (due === least && name < earliest)) [earliest, least] = [name, due];
+      const least = timers[earliest] ?? Number.POSITIVE_INFINITY;
+      if (due < least || (due === least && name < earliest)) earliest = name;
     }
     return earliest;
   }

@@ -45,8 +45,8 @@ export interface UnitState<Substate extends string = string> {
   control?: OwnProcess;
   /** The list of commands that the control process comes from. */
   phase?: Phase;
-  /** The commands of the last run, by their `runKey`. */
-  runs?: Record<string, CommandRun>;
+  /** The commands of the last run. With their keys as an object's, V8 would make a class for each unit. */
+  runs?: readonly CommandRun[];
   mainRun?: CommandRun;
   /** Why each setting could not be applied. */
   unapplied?: Record<string, string>;
@@ -81,6 +81,8 @@ export interface Phase {
 
 /** One process of a unit, from its start to its end. */
 export interface CommandRun extends OwnProcess {
+  /** Its `runKey`, where it is one of `runs`. */
+  readonly key?: string;
   readonly started: Moment;
   ended?: Moment;
   exit?: Exit;

@@ -17,14 +17,16 @@ const [IDLE_FACTOR, BUSY_FACTOR, IDLE_SLACK, BUSY_SLACK] = [1.5, 8, 64 * 1024, 1
 const IDLE_TIME = 1000;
 const PUNCH_HOLE = 3;
 
-type Change = readonly [kind: string, name: string | number, value?: object];
+/** With no value, the record has gone. */
+type Change = [kind: string, name: string, value: object | null];
 
 export class RecordFile implements Records {
   /** Why the earlier manager's records are of no use. */
   readonly damage: string | undefined;
   private readonly restored = new Map<string, Map<string, object>>();
-  private readonly current = new Map<string, Map<string | number, object>>();
-  private changed = new Map<string, Map<string | number, object | undefined>>();
+  /** The last change of each record that there is. */
+  private readonly current = new Map<string, Map<string, Change>>();
+  private readonly changed = new Set<Change>();
   private snapshotBytes = 0;
   private tidying: NodeJS.Timeout | undefined;
 
@@ -40,7 +42,8 @@ export class RecordFile implements Records {
   ) {
     this.damage = this.read();
     if (this.damage) this.forgetAll();
-    for (const [kind, named] of this.restored) this.current.set(kind, new Map(named));
+    for (const [kind, named] of this.restored)
+      this.current.set(kind, new Map(Array.from(named, ([name, value]) => [name, [kind, name, value]])));
   }
 
   get commits(): number {
@@ -52,9 +55,14 @@ export class RecordFile implements Records {
   }
 
   put(kind: string, name: string | number, value?: object): void {
-    const named = this.changed.get(kind);
-    if (named) named.set(name, value);
-    else this.changed.set(kind, new Map([[name, value]]));
+    const key = String(name);
+    const named = this.current.get(kind) ?? (this.current.set(kind, new Map()).get(kind) as Map<string, Change>);
+    const known = named.get(key);
+    const change = known ?? [kind, key, null];
+    change[2] = value ?? null;
+    if (!value) named.delete(key);
+    else if (!known) named.set(key, change);
+    if (value || known) this.changed.add(change);
     this.onChange();
   }
 
@@ -64,16 +72,8 @@ export class RecordFile implements Records {
   }
 
   commit(): void {
-    const changes: Change[] = [];
-    for (const [kind, named] of this.changed) {
-      const kept = this.current.get(kind) ?? new Map();
-      this.current.set(kind, kept);
-      for (const [name, value] of named) {
-        if (value) kept.set(String(name), value);
-        if (value || kept.delete(String(name))) changes.push(value ? [kind, name, value] : [kind, name]);
-      }
-    }
-    this.changed = new Map();
+    const changes = [...this.changed];
+    this.changed.clear();
     const [start, end, sum] = this.slot;
     if (changes.length === 0) this.setSlot(start, end, sum);
     else if (end - start > BUSY_FACTOR * this.snapshotBytes + BUSY_SLACK) this.writeSnapshot();
@@ -88,9 +88,7 @@ export class RecordFile implements Records {
 
   private writeSnapshot(): void {
     const [start, end] = this.slot;
-    const all = [...this.current].flatMap(([kind, named]) =>
-      Array.from(named, ([name, value]): Change => [kind, name, value]),
-    );
+    const all = [...this.current.values()].flatMap((named) => [...named.values()]);
     clearTimeout(this.tidying);
     this.tidying = undefined;
     this.snapshotBytes = this.write(all, end, end, FIRST_SUM);
@@ -133,8 +131,8 @@ export class RecordFile implements Records {
         for (const [kind, name, value] of JSON.parse(line) as Change[]) {
           const named = this.restored.get(kind) ?? new Map();
           this.restored.set(kind, named);
-          if (value) named.set(String(name), value);
-          else named.delete(String(name));
+          if (value) named.set(name, value);
+          else named.delete(name);
         }
       }
       return undefined;

@@ -6,9 +6,9 @@ import { runOf, type Service } from './state.js';
 import { orphansIn } from './unseen-daemons.js';
 
 export function spawnMain(service: Service, mainCommand: ExecCommand): void {
-  const run = spawn(service, 'ExecStart', mainCommand);
-  service.state.main = { id: run.id };
-  service.state.mainRun = { ...run };
+  const { id, started } = spawn(service, 'ExecStart', mainCommand);
+  service.state.main = { id };
+  service.state.mainRun = { id, started };
   service.state.mainCommand = mainCommand;
   runOf(service).mainWasKnown = true;
 }

@@ -56,6 +56,8 @@ const KIND = { number: 0, data: 1, result: 2, strings: 3, filter: 4 };
 /** The system calls that a new process makes on its way to its program, and the descriptors that it starts with. */
 export class Script {
   readonly steps: Step[] = [];
+  /** What the failure of a step means, from each index on. */
+  readonly stakes: (readonly [from: number, stakes: Stakes | null])[] = [];
   /** They become 0, 1, 2 and so on. */
   readonly descriptors: number[] = [];
   /** The first descriptor becomes the controlling terminal, in a session that the keeper leads. */
@@ -78,6 +80,7 @@ export class Script {
 
   /** Returns the step's index. A step without stakes may fail, and nobody is told. */
   add(stakes: Stakes | undefined, syscall: string, args: readonly StepArgument[], options?: StepOptions): number {
+    if (stakes !== this.steps.at(-1)?.stakes) this.stakes.push([this.steps.length, stakes ?? null]);
     return (
       this.steps.push({
         stakes,
@@ -87,13 +90,6 @@ export class Script {
         unless: options?.unless,
         excused: options?.excused,
       }) - 1
-    );
-  }
-
-  /** What the failure of a step means, from each index on. */
-  get stakes(): (readonly [from: number, stakes: Stakes | null])[] {
-    return this.steps.flatMap(({ stakes }, index) =>
-      stakes === this.steps[index - 1]?.stakes ? [] : [[index, stakes ?? null] as const],
     );
   }
 
