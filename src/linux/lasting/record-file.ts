@@ -17,16 +17,17 @@ const [IDLE_FACTOR, BUSY_FACTOR, IDLE_SLACK, BUSY_SLACK] = [1.5, 8, 64 * 1024, 1
 const IDLE_TIME = 1000;
 const PUNCH_HOLE = 3;
 
-/** With no value, the record has gone. */
-type Change = [kind: string, name: string, value: object | null];
+/** A line is a list of these. Where a value is null, the record has gone. */
+type Changes = readonly [kind: string, names: readonly string[], values: readonly (object | null)[]];
+/** By kind, and then by name. */
+type Table<T = object> = Map<string, Map<string, T>>;
 
 export class RecordFile implements Records {
   /** Why the earlier manager's records are of no use. */
   readonly damage: string | undefined;
-  private readonly restored = new Map<string, Map<string, object>>();
-  /** The last change of each record that there is. */
-  private readonly current = new Map<string, Map<string, Change>>();
-  private readonly changed = new Set<Change>();
+  private readonly restored: Table = new Map();
+  private readonly committed: Table = new Map();
+  private readonly changed: Table<object | null> = new Map();
   private snapshotBytes = 0;
   private tidying: NodeJS.Timeout | undefined;
 
@@ -42,8 +43,7 @@ export class RecordFile implements Records {
   ) {
     this.damage = this.read();
     if (this.damage) this.forgetAll();
-    for (const [kind, named] of this.restored)
-      this.current.set(kind, new Map(Array.from(named, ([name, value]) => [name, [kind, name, value]])));
+    apply(changesIn(this.restored), this.committed);
   }
 
   get commits(): number {
@@ -54,16 +54,15 @@ export class RecordFile implements Records {
     return (this.restored.get(kind) ?? new Map()) as Map<string, T>;
   }
 
+  /** A record is put several times in a step, so all other work waits for the commit. */
   put(kind: string, name: string | number, value?: object): void {
-    const key = String(name);
-    const named = this.current.get(kind) ?? (this.current.set(kind, new Map()).get(kind) as Map<string, Change>);
-    const known = named.get(key);
-    const change = known ?? [kind, key, null];
-    change[2] = value ?? null;
-    if (!value) named.delete(key);
-    else if (!known) named.set(key, change);
-    if (value || known) this.changed.add(change);
-    this.onChange();
+    let named = this.changed.get(kind);
+    if (!named) {
+      named = new Map();
+      this.changed.set(kind, named);
+      this.onChange();
+    }
+    named.set(`${name}`, value ?? null);
   }
 
   /** Frees what `earlier` gives, once every part has taken its own. */
@@ -72,8 +71,9 @@ export class RecordFile implements Records {
   }
 
   commit(): void {
-    const changes = [...this.changed];
+    const changes = changesIn(this.changed);
     this.changed.clear();
+    apply(changes, this.committed);
     const [start, end, sum] = this.slot;
     if (changes.length === 0) this.setSlot(start, end, sum);
     else if (end - start > BUSY_FACTOR * this.snapshotBytes + BUSY_SLACK) this.writeSnapshot();
@@ -88,14 +88,13 @@ export class RecordFile implements Records {
 
   private writeSnapshot(): void {
     const [start, end] = this.slot;
-    const all = [...this.current.values()].flatMap((named) => [...named.values()]);
     clearTimeout(this.tidying);
     this.tidying = undefined;
-    this.snapshotBytes = this.write(all, end, end, FIRST_SUM);
+    this.snapshotBytes = this.write(changesIn(this.committed), end, end, FIRST_SUM);
     trySyscall('fallocate', this.fd, PUNCH_HOLE, this.fileAt + start - (start % 65536), end - start + (start % 65536));
   }
 
-  private write(changes: readonly Change[], start: number, end: number, sum: number): number {
+  private write(changes: readonly Changes[], start: number, end: number, sum: number): number {
     const line = Buffer.from(`${JSON.stringify(changes)}\n`);
     for (let done = 0; done < line.length; )
       done += writeSync(this.fd, line, done, line.length - done, this.fileAt + end + done);
@@ -125,19 +124,38 @@ export class RecordFile implements Records {
       const [start, end, sum] = this.slot;
       const bytes = Buffer.allocUnsafe(end - start);
       const length = readSync(this.fd, bytes, 0, bytes.length, this.fileAt + start);
-      if (length !== bytes.length || native().addon.checksum(bytes, FIRST_SUM) !== sum)
+      const lines = linesOf(bytes.subarray(0, length));
+      if (lines.reduce((soFar, line) => native().addon.checksum(line, soFar), FIRST_SUM) !== sum)
         return 'their checksum is wrong';
-      for (const line of bytes.toString().split('\n').slice(0, -1)) {
-        for (const [kind, name, value] of JSON.parse(line) as Change[]) {
-          const named = this.restored.get(kind) ?? new Map();
-          this.restored.set(kind, named);
-          if (value) named.set(name, value);
-          else named.delete(name);
-        }
-      }
+      for (const line of lines) apply(JSON.parse(line.toString()), this.restored);
       return undefined;
     } catch (error) {
       return `they cannot be read: ${messageOf(error)}`;
     }
   }
+}
+
+const changesIn = (table: Table<object | null>): Changes[] =>
+  Array.from(table, ([kind, named]) => [kind, [...named.keys()], [...named.values()]]);
+
+function apply(changes: readonly Changes[], table: Table): void {
+  for (const [kind, names, values] of changes) {
+    const named = table.get(kind) ?? new Map<string, object>();
+    table.set(kind, named);
+    for (let index = 0; index < names.length; index++) {
+      const value = values[index];
+      if (value) named.set(names[index] as string, value);
+      else named.delete(names[index] as string);
+    }
+  }
+}
+
+/** Each has its newline. */
+function linesOf(bytes: Buffer): Buffer[] {
+  const lines: Buffer[] = [];
+  for (let start = 0, end = 0; start < bytes.length; start = end) {
+    end = bytes.indexOf('\n', start) + 1 || bytes.length;
+    lines.push(bytes.subarray(start, end));
+  }
+  return lines;
 }

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <pthread.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -93,15 +94,21 @@ static napi_value address_of(napi_env env, napi_callback_info info) {
   return number(env, (long)data);
 }
 
-/* FNV-1a, going on from an earlier sum. */
+/* Goes on from an earlier sum. It takes eight bytes at a time, so the result depends on where the pieces were cut. */
 static napi_value checksum(napi_env env, napi_callback_info info) {
   struct call call = call_of(env, info);
-  uint32_t sum = (uint32_t)number_at(&call, 1);
   size_t size = 0;
   void *data;
   napi_get_buffer_info(env, call.arguments[0], &data, &size);
-  for (size_t i = 0; i < size; i++) sum = (sum ^ ((const unsigned char *)data)[i]) * 16777619U;
-  return number(env, sum);
+  uint64_t sum = (uint64_t)size << 32 | (uint32_t)number_at(&call, 1);
+  for (size_t at = 0; at < size; at += sizeof sum) {
+    uint64_t word = 0;
+    if (size - at >= sizeof word) memcpy(&word, (const char *)data + at, sizeof word);
+    else memcpy(&word, (const char *)data + at, size - at);
+    sum = (sum ^ word) * 0x9e3779b97f4a7c15U;
+    sum ^= sum >> 32;
+  }
+  return number(env, (uint32_t)sum);
 }
 
 static void *grow_table(void *count) {
