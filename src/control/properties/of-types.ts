@@ -1,5 +1,6 @@
 // The properties that belong to one type of unit, and do not just repeat a setting.
 import { notifyAccess, restartDelay, startTimeout, stopTimeout } from '../../engine/units/service/policy.js';
+import { mainRunOf } from '../../engine/units/state.js';
 import { hostAndPort, type ListenAddress } from '../../unit/directives/socket.js';
 import type { TimerBase } from '../../unit/directives/triggers.js';
 import type { ExitStatus } from '../../unit/exit-status.js';
@@ -25,8 +26,8 @@ const service: Readers<ViewOf<'service'>> = {
     ({ unit }: ViewOf<'service'>, role) => unit.service[role],
   ),
   ...timestamps<UnitView>({
-    ExecMainStart: ({ history }) => history?.mainRun?.started,
-    ExecMainExit: ({ history }) => history?.mainRun?.ended,
+    ExecMainStart: ({ history }) => mainRunOf(history)?.started,
+    ExecMainExit: ({ history }) => mainRunOf(history)?.ended,
   }),
   Type: ({ unit }) => (unit.loadState === 'not-found' ? '' : serviceTypeOf(unit)),
   NotifyAccess: ({ unit }) => notifyAccess(unit),
@@ -47,7 +48,7 @@ const service: Readers<ViewOf<'service'>> = {
   StatusErrno: ({ status }) => Math.min(status.statusErrno ?? 0, 2 ** 31 - 1),
   ReloadResult: ({ status }) => status.reloadResult ?? 'success',
   NRestarts: ({ status }) => status.restarts,
-  ExecMainPID: ({ history }) => history?.mainRun?.pid,
+  ExecMainPID: ({ history }) => mainRunOf(history)?.pid,
   ExecMainCode: ({ status }) => codeAndStatus(status.mainExit)[0],
   ExecMainStatus: ({ status }) => codeAndStatus(status.mainExit)[1],
 };

@@ -8,8 +8,7 @@ import { judge, type Outcome } from '../exits.js';
 import type { CommandRole, Exit, Launch, ProcessGroup, ProcessId } from '../host.js';
 import type { Substate } from './kind.js';
 import type { Machine } from './machine.js';
-import type { Phase } from './state.js';
-import { type CommandRun, runKey } from './state.js';
+import { addRun, type CommandRun, type Phase, runKey } from './state.js';
 
 type Executing = Machine<ExecutingUnit>;
 
@@ -36,14 +35,13 @@ export function groupOf(unit: Machine): ProcessGroup {
       return command && launchOf(unit as Executing, role, command);
     },
     forked: unit.guarded((id, pid) => {
-      for (const process of [state.main, state.control, state.mainRun, runOf(unit, id)])
-        if (process?.id === id) process.pid = pid;
+      for (const process of [state.main, state.control, runOf(unit, id)]) if (process?.id === id) process.pid = pid;
       if (id === state.main?.id) kind.mainReached?.(unit, 'forked');
     }),
     executed: (id) => id === state.main?.id && unit.step(() => kind.mainReached?.(unit, 'executed')),
     exited: unit.guarded((id, exit) => {
-      for (const run of [state.mainRun, runOf(unit, id)]) {
-        if (run?.id !== id) continue;
+      const run = runOf(unit, id);
+      if (run) {
         run.ended = unit.now();
         run.exit = exit;
       }
@@ -93,9 +91,7 @@ export function launchOf(unit: Executing, role: CommandRole, command: ExecComman
 
 export function spawn(unit: Executing, role: CommandRole, command: ExecCommand): CommandRun {
   const key = runKey(role, command);
-  const run = { key, started: unit.now(), id: groupOf(unit).spawn(launchOf(unit, role, command)) };
-  unit.state.runs = (unit.state.runs ?? []).filter((each) => each.key !== key).concat(run);
-  return run;
+  return addRun(unit.state, { key, started: unit.now(), id: groupOf(unit).spawn(launchOf(unit, role, command)) });
 }
 
 /** The part of a substate that runs a list of commands in turn, each as the control process. */

@@ -45,9 +45,8 @@ export interface UnitState<Substate extends string = string> {
   control?: OwnProcess;
   /** The list of commands that the control process comes from. */
   phase?: Phase;
-  /** The commands of the last run. With their keys as an object's, V8 would make a class for each unit. */
+  /** The processes of the last run, the latest last. With their keys as an object's, V8 would make a class for each unit. */
   runs?: readonly CommandRun[];
-  mainRun?: CommandRun;
   /** Why each setting could not be applied. */
   unapplied?: Record<string, string>;
   /** The topics that it has been warned of. */
@@ -81,12 +80,22 @@ export interface Phase {
 
 /** One process of a unit, from its start to its end. */
 export interface CommandRun extends OwnProcess {
-  /** Its `runKey`, where it is one of `runs`. */
+  /** Its `runKey`. A main process that the unit only named has none. */
   readonly key?: string;
+  isMain?: boolean;
   readonly started: Moment;
   ended?: Moment;
   exit?: Exit;
 }
+
+/** Takes the place of an earlier run with the same key. */
+export function addRun(state: UnitState, run: CommandRun): CommandRun {
+  state.runs = (state.runs ?? []).filter(({ key }) => key !== run.key).concat(run);
+  return run;
+}
+
+export const mainRunOf = (state: Readonly<UnitState> | undefined): CommandRun | undefined =>
+  state?.runs?.findLast(({ isMain }) => isMain);
 
 /** A command is known by its words, so that its run is still found after the unit files have been read again. */
 export const runKey = (role: CommandRole, { argv }: ExecCommand): string => `${role} ${argv.join(' ')}`;

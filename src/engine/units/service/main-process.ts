@@ -2,13 +2,14 @@
 import { messageOf } from '../../../base/errors.js';
 import type { ExecCommand } from '../../../unit/command-line.js';
 import { groupOf, spawn } from '../commands.js';
+import { addRun } from '../state.js';
 import { runOf, type Service } from './state.js';
 import { orphansIn } from './unseen-daemons.js';
 
 export function spawnMain(service: Service, mainCommand: ExecCommand): void {
-  const { id, started } = spawn(service, 'ExecStart', mainCommand);
-  service.state.main = { id };
-  service.state.mainRun = { id, started };
+  const run = spawn(service, 'ExecStart', mainCommand);
+  run.isMain = true;
+  service.state.main = { id: run.id };
   service.state.mainCommand = mainCommand;
   runOf(service).mainWasKnown = true;
 }
@@ -20,7 +21,7 @@ export function adoptMain(service: Service, pid: number): boolean {
   const id = pid === state.control?.pid ? undefined : groupOf(service).adopt(pid);
   if (id === undefined) return false;
   state.main = { id, pid };
-  state.mainRun = { id, pid, started: service.now() };
+  addRun(state, { id, pid, started: service.now(), isMain: true });
   Object.assign(runOf(service), { mainWasKnown: true, mainExit: undefined });
   return true;
 }

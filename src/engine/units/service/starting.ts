@@ -58,7 +58,6 @@ export function start(service: Service): void {
   state.endsByItself = true;
   state.main = undefined;
   state.mainCommand = undefined;
-  state.mainRun = undefined;
   state.run = { beganAt: service.context.host.clock.now() };
   state.up = { watchdogInterval: finite(unit.service.WatchdogSec) };
   if (!SendSIGKILL && (KillMode === 'control-group' || KillMode === 'mixed') && service.group?.empty === false) {

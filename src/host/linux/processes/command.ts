@@ -5,7 +5,7 @@ import type { Lasting } from '../../../linux/lasting/lasting.js';
 import { close, describeErrno } from '../../../linux/syscall.js';
 import { SIGNAL } from '../../../unit/signals.js';
 import { type Channel, type ChannelUser, isGone, type Order } from './channel.js';
-import { MESSAGE, type Script, type Stakes } from './keeper-protocol.js';
+import { MESSAGE, type Meaning, type Script } from './keeper-protocol.js';
 import type { Spawner } from './spawner.js';
 
 /** The signals that do not end a process which has no handler for them. */
@@ -30,8 +30,8 @@ export interface CommandState {
   awaited?: readonly { readonly pid: number; readonly id: ProcessId }[];
   /** The orders of the last step that had any. A new manager sends them again, and the keeper passes over those that it knows. */
   orders?: readonly Order[];
-  /** Until the exec: what the failure of a step means, from each index on. */
-  stakes?: readonly (readonly [from: number, stakes: Stakes | null])[];
+  /** Of its steps, until the exec. */
+  meanings?: readonly Meaning[];
   /** The order to start did not fit into one message, so a manager that ended may have sent only a part of it. */
   isSplit?: boolean;
   failure?: string;
@@ -69,7 +69,7 @@ export class Command implements ChannelUser {
     const { state, owner } = this;
     const channel = owner.spawner.channelFor(this);
     this.channel = channel;
-    Object.assign(state, { channel: channel.id, stakes: script.stakes, failure: script.failure });
+    Object.assign(state, { channel: channel.id, meanings: script.meanings, failure: script.failure });
     const request = script.encode();
     state.isSplit = !channel.takesAtOnce(request, script.descriptors) || undefined;
     owner.save();
@@ -189,7 +189,7 @@ export class Command implements ChannelUser {
         this.stepFailed(a, describeErrno(b));
         break;
       case MESSAGE.executed:
-        state.stakes = undefined;
+        state.meanings = undefined;
         owner.executed(this);
         break;
       case MESSAGE.exited:
@@ -235,12 +235,11 @@ export class Command implements ChannelUser {
 
   private stepFailed(index: number, reason: string): void {
     const { state, owner } = this;
-    const stakes = state.stakes?.findLast(([from]) => from <= index)?.[1];
-    if (!stakes) return;
-    if ('what' in stakes) state.failure = `${stakes.what}: ${reason}`;
-    else if (owner.isStrict)
-      state.failure = `${stakes.settings[0]}= cannot be applied, and --strict refuses that: ${reason}`;
-    else owner.unapplied(stakes.settings, reason);
+    const told = state.meanings?.findLast(([from]) => from <= index)?.[1];
+    if (!told) return;
+    if (typeof told === 'string') state.failure = `${told}: ${reason}`;
+    else if (owner.isStrict) state.failure = `${told[0]}= cannot be applied, and --strict refuses that: ${reason}`;
+    else owner.unapplied(told, reason);
   }
 
   private exited(pid: number, status: number, isLast: boolean): void {

@@ -35,6 +35,9 @@ export type Stakes =
   | { readonly exitCode: number; readonly what: string }
   | { readonly settings: readonly string[]; readonly exitCode: number };
 
+/** What the manager is to tell of a step that fails, from an index on: a `what`, the `settings`, or nothing. */
+export type Meaning = readonly [from: number, told: string | readonly string[] | null];
+
 export interface StepOptions {
   /** A step without whose success this one is skipped. */
   readonly needs?: number;
@@ -56,8 +59,7 @@ const KIND = { number: 0, data: 1, result: 2, strings: 3, filter: 4 };
 /** The system calls that a new process makes on its way to its program, and the descriptors that it starts with. */
 export class Script {
   readonly steps: Step[] = [];
-  /** What the failure of a step means, from each index on. */
-  readonly stakes: (readonly [from: number, stakes: Stakes | null])[] = [];
+  readonly meanings: Meaning[] = [];
   /** They become 0, 1, 2 and so on. */
   readonly descriptors: number[] = [];
   /** The first descriptor becomes the controlling terminal, in a session that the keeper leads. */
@@ -80,7 +82,8 @@ export class Script {
 
   /** Returns the step's index. A step without stakes may fail, and nobody is told. */
   add(stakes: Stakes | undefined, syscall: string, args: readonly StepArgument[], options?: StepOptions): number {
-    if (stakes !== this.steps.at(-1)?.stakes) this.stakes.push([this.steps.length, stakes ?? null]);
+    if (stakes !== this.steps.at(-1)?.stakes)
+      this.meanings.push([this.steps.length, stakes ? ('what' in stakes ? stakes.what : stakes.settings) : null]);
     return (
       this.steps.push({
         stakes,
