@@ -1,8 +1,10 @@
 // How a unit or a job stands, as the manager reports it.
+
 import { descriptionOf, type Unit } from '../unit/unit.js';
 import type { Core } from './core.js';
 import type { Job } from './jobs/job.js';
 import type { JobStatus, UnitStatus } from './types.js';
+import { momentOf } from './units/moments.js';
 
 export function unitStatus(core: Core, unit: Unit): UnitStatus {
   const { name, loadState } = unit;
@@ -22,9 +24,9 @@ export function unitStatus(core: Core, unit: Unit): UnitStatus {
     conditionsHeld: state?.conditionsHeld,
     job: job && jobStatus(core, job),
     invocationId: state?.invocationId,
-    changedAt: state?.moments.changed?.wall,
-    activeAt: state?.moments.active?.wall,
-    inactiveAt: state?.moments.inactive?.wall,
+    changedAt: momentOf(state, 'changed')?.wall,
+    activeAt: momentOf(state, 'active')?.wall,
+    inactiveAt: momentOf(state, 'inactive')?.wall,
     unapplied: Object.entries(state?.unapplied ?? {}).map(([setting, reason]) => ({ setting, reason })),
     controlPid: state?.control?.pid,
     ...machine?.kind.details?.(machine),

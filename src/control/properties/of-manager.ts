@@ -1,6 +1,6 @@
 // The properties of the manager itself, and of a job.
 
-import type { Moment } from '../../engine/units/state.js';
+import type { Moment } from '../../engine/units/moments.js';
 import { virtualization } from '../../host/conditions.js';
 import { thisSystem } from '../../load/disk.js';
 import { version } from '../../load/package.js';

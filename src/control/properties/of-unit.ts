@@ -2,6 +2,7 @@
 
 import { NONE } from '../../base/lists.js';
 import type { Value } from '../../dbus/types.js';
+import { momentOf } from '../../engine/units/moments.js';
 import type { UnitState } from '../../engine/units/state.js';
 import { UNLOADED } from '../../plan/expand.js';
 import { isDown } from '../../plan/job-types.js';
@@ -39,9 +40,9 @@ const dependencies: Readers<UnitView> = Object.fromEntries(
 /** A test's state is 1 where it held at the last start, -1 where it kept the unit from starting, and else 0. */
 function tests({ history }: UnitView, prefix: string, conditions: readonly Condition[]) {
   if (conditions.length === 0) return NONE;
-  const { unmet, moments } = history ?? {};
+  const unmet = history?.unmet;
   const stateOf = ({ test, parameter, triggering }: Condition): number => {
-    if (!unmet) return moments?.checked ? 1 : 0;
+    if (!unmet) return momentOf(history, 'checked') ? 1 : 0;
     const isAtFault = unmet.triggering ? triggering : unmet.test === test && unmet.parameter === parameter;
     return isAtFault ? -1 : 0;
   };
@@ -63,13 +64,13 @@ export const activationDetails = (variables: UnitState['activation']): Value | u
 export const OF_UNIT: Readers<UnitView> = {
   ...dependencies,
   ...timestamps<UnitView>({
-    StateChange: ({ history }) => history?.moments.changed,
-    InactiveExit: ({ history }) => history?.moments.started,
-    ActiveEnter: ({ history }) => history?.moments.active,
-    ActiveExit: ({ history }) => history?.moments.left,
-    InactiveEnter: ({ history }) => history?.moments.inactive,
-    Condition: ({ history }) => history?.moments.checked,
-    Assert: ({ history, status }) => (status.conditionsHeld ? history?.moments.checked : undefined),
+    StateChange: ({ history }) => momentOf(history, 'changed'),
+    InactiveExit: ({ history }) => momentOf(history, 'started'),
+    ActiveEnter: ({ history }) => momentOf(history, 'active'),
+    ActiveExit: ({ history }) => momentOf(history, 'left'),
+    InactiveEnter: ({ history }) => momentOf(history, 'inactive'),
+    Condition: ({ history }) => momentOf(history, 'checked'),
+    Assert: ({ history, status }) => (status.conditionsHeld ? momentOf(history, 'checked') : undefined),
   }),
   Id: ({ unit }) => unit.name,
   Names: ({ unit }) => [unit.name, ...unit.aliases],

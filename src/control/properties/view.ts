@@ -4,7 +4,7 @@ import type { Usage } from '../../base/process.js';
 import type { Value } from '../../dbus/types.js';
 import type { UnitHistory } from '../../engine/manager.js';
 import type { JobStatus, UnitStatus } from '../../engine/types.js';
-import type { Moment } from '../../engine/units/state.js';
+import type { Moment } from '../../engine/units/moments.js';
 import { assignmentsOf, type Unit } from '../../unit/unit.js';
 import type { Controlled } from '../controlled.js';
 import { type FileFacts, fileFactsOf } from './unit-files.js';

@@ -9,6 +9,7 @@ import { describeUnread } from '../../unit/unit.js';
 import { SUCCESS } from '../exits.js';
 import type { JobOutcome } from '../types.js';
 import type { Machine } from '../units/machine.js';
+import { mark } from '../units/moments.js';
 
 export const DONE: JobOutcome = { result: 'done', cause: undefined };
 
@@ -58,7 +59,7 @@ function start(machine: Machine): Progress {
     return 'running';
   }
   if (!machine.isPassedOver) {
-    state.moments.checked = machine.now();
+    mark(state.moments, 'checked', machine.now());
     state.unmet = undefined;
     const unmet = unmetAmong(machine, 'Condition', unit.conditions);
     state.conditionsHeld = unmet === undefined;

@@ -38,7 +38,7 @@ export const machineFor = (unit: Unit, state: UnitState, context: MachineContext
 export function newMachine(unit: Unit, context: MachineContext, isPassedOver: boolean): Machine {
   const own = unit.type === 'automount' && context.host.hardware ? 'autofs' : unit.type;
   const kind = isPerpetual(unit.name) ? 'perpetual' : isPassedOver ? 'passed-over' : own;
-  const machine = machineFor(unit, { kind, subState: 'dead', result: 'success', timers: {}, moments: {} }, context);
+  const machine = machineFor(unit, { kind, subState: 'dead', result: 'success', timers: {}, moments: [] }, context);
   // Nobody is told of a unit that is found up, as nothing has changed.
   machine.state.subState = machine.kind.foundIn?.(machine) ?? 'dead';
   machine.activeState = machine.row.general;

@@ -26,7 +26,8 @@ import type { Loop } from '../loop.js';
 import type { ProjectRules } from '../types.js';
 import type { Witness } from '../witness.js';
 import type { Next, Substate, UnitKind } from './kind.js';
-import type { Moment, UnitState } from './state.js';
+import { type Moment, mark } from './moments.js';
+import type { UnitState } from './state.js';
 
 export interface Defaults {
   readonly timeoutStart: number;
@@ -286,9 +287,9 @@ export class Machine<U extends Unit = Unit, S extends UnitState = UnitState> {
     const { activeState: previous, state } = this;
     const moment = this.now();
     this.activeState = general;
-    state.moments.changed = moment;
-    if (isDown(previous) !== isDown(general)) state.moments[isDown(general) ? 'inactive' : 'started'] = moment;
-    if (isUp(general) !== isUp(previous)) state.moments[isUp(general) ? 'active' : 'left'] = moment;
+    mark(state.moments, 'changed', moment);
+    if (isDown(previous) !== isDown(general)) mark(state.moments, isDown(general) ? 'inactive' : 'started', moment);
+    if (isUp(general) !== isUp(previous)) mark(state.moments, isUp(general) ? 'active' : 'left', moment);
     // A marker goes once what it asks for has happened, for whatever reason.
     if (isDown(general) || general === 'activating') state.markers = undefined;
     else if (general === 'reloading') state.markers = state.markers?.filter((marker) => marker !== 'needs-reload');

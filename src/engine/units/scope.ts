@@ -1,4 +1,5 @@
 // A scope: processes that someone else has started. It is up for as long as one of them is left.
+
 import { isDown } from '../../plan/job-types.js';
 import { formatTimeSpan } from '../../unit/time-span.js';
 import type { ScopeUnit } from '../../unit/unit.js';
@@ -6,6 +7,7 @@ import type { Outcome } from '../exits.js';
 import { signalProcesses } from './kill.js';
 import type { Substate } from './kind.js';
 import type { Kind, Machine } from './machine.js';
+import { momentOf } from './moments.js';
 import type { UnitState } from './state.js';
 
 interface ScopeState extends UnitState<'running' | 'abandoned' | 'stop-sigterm' | 'stop-sigkill'> {
@@ -60,11 +62,11 @@ export const SCOPE: Kind<Scope> = {
   reconfigured(scope) {
     const { state, unit } = scope;
     if (state.subState !== 'running' || unit.loadState !== 'loaded') return;
-    scope.setDeadline(runtimeOf(scope), scope.now().monotonic - (state.moments.active?.monotonic ?? 0));
+    scope.setDeadline(runtimeOf(scope), scope.now().monotonic - (momentOf(state, 'active')?.monotonic ?? 0));
   },
 
   obstacle({ state, group }) {
-    if (state.moments.started) return 'a scope can be started only once';
+    if (momentOf(state, 'started')) return 'a scope can be started only once';
     return group?.empty === false ? undefined : 'none of its processes is left';
   },
 };

@@ -1,8 +1,10 @@
 // What the record of every unit holds. It is plain data: JSON can hold it, and a new manager can go on from it.
+
 import type { ExecCommand } from '../../unit/command-line.js';
 import type { Condition } from '../../unit/conditions.js';
 import type { CommandRole, Descriptor, Exit, ProcessId } from '../host.js';
 import type { UnitResult } from '../types.js';
+import type { Moment, Moments } from './moments.js';
 
 export interface UnitState<Substate extends string = string> {
   /** Its row in kinds.ts. */
@@ -15,7 +17,7 @@ export interface UnitState<Substate extends string = string> {
   readonly timers: Partial<Record<string, number>>;
   /** How long the substate was given. */
   limit?: number;
-  readonly moments: Partial<Record<'changed' | 'checked' | 'started' | 'active' | 'left' | 'inactive', Moment>>;
+  readonly moments: Moments;
   /** How often it has lately been started, started or stopped by a standing rule, and triggered. */
   rates?: Partial<Record<'start' | 'automatic' | 'trigger', { readonly opened: number; readonly used: number }>>;
   /** The last start was refused for coming too often. */
@@ -58,11 +60,6 @@ export interface UnitState<Substate extends string = string> {
 }
 
 export type Marker = 'needs-reload' | 'needs-restart';
-
-export interface Moment {
-  readonly monotonic: number;
-  readonly wall: number;
-}
 
 export interface OwnProcess {
   readonly id: ProcessId;

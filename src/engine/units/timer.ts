@@ -4,7 +4,8 @@ import { nextElapse } from '../../unit/calendar/next.js';
 import type { Schedule } from '../../unit/directives/triggers.js';
 import type { TimerUnit } from '../../unit/unit.js';
 import type { Kind, Machine } from './machine.js';
-import type { Moment, UnitState } from './state.js';
+import { type Moment, momentOf } from './moments.js';
+import type { UnitState } from './state.js';
 import { fire, isAtRest, isBeingStopped, obstacleToTrigger, triggeredBy } from './trigger.js';
 
 interface TimerState extends UnitState<'waiting' | 'running' | 'elapsed'> {
@@ -81,12 +82,12 @@ function wait(timer: Timer): void {
 /** Counted from the last trigger, so that an elapse which was missed comes at once. */
 function calendarDue({ unit, state, context }: Timer, schedule: Schedule, other: Machine): number {
   if (schedule.base !== 'calendar') return NEVER;
-  const ended = unit.timer.DeferReactivation ? (other.state.moments.inactive?.wall ?? 0) : 0;
+  const ended = unit.timer.DeferReactivation ? (momentOf(other.state, 'inactive')?.wall ?? 0) : 0;
   const from = Math.min(Math.max(state.last?.wall ?? state.began?.wall ?? 0, ended), context.host.clock.wall());
   return nextElapse(schedule.calendar, from) ?? NEVER;
 }
 
-function monotonicDue({ state }: Timer, schedule: Schedule, { state: { moments } }: Machine): number {
+function monotonicDue({ state }: Timer, schedule: Schedule, other: Machine): number {
   const last = state.last?.monotonic ?? Number.NEGATIVE_INFINITY;
   switch (schedule.base) {
     case 'calendar':
@@ -98,7 +99,8 @@ function monotonicDue({ state }: Timer, schedule: Schedule, { state: { moments }
     }
     case 'unit-active':
     case 'unit-inactive': {
-      const from = Math.max(moments[schedule.base === 'unit-active' ? 'started' : 'inactive']?.monotonic ?? last, last);
+      const turn = schedule.base === 'unit-active' ? 'started' : 'inactive';
+      const from = Math.max(momentOf(other.state, turn)?.monotonic ?? last, last);
       return Number.isFinite(from) ? from + schedule.delay : NEVER;
     }
   }

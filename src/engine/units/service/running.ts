@@ -35,9 +35,10 @@ export const finite = (span: number): number | undefined => (Number.isFinite(spa
 export function runtimeLeft({ unit, state, context: { host } }: Service): number {
   const { RuntimeMaxSec, RuntimeRandomizedExtraSec } = unit.service;
   if (!state.up) return RuntimeMaxSec;
-  const { at, share } = state.up.ran ?? { at: host.clock.now(), share: host.random() };
+  const extra = finite(RuntimeRandomizedExtraSec) ?? 0;
+  const { at = host.clock.now(), share = extra > 0 ? host.random() : undefined } = state.up.ran ?? {};
   state.up.ran = { at, share, most: finite(RuntimeMaxSec) };
-  return at + RuntimeMaxSec + share * (finite(RuntimeRandomizedExtraSec) ?? 0) - host.clock.now();
+  return at + RuntimeMaxSec + (share ?? 0) * extra - host.clock.now();
 }
 
 export const feedWatchdog = (service: Service): void =>

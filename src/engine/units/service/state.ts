@@ -66,7 +66,7 @@ export interface Up {
   /** Why the PID file that is being waited for will not do yet. */
   pidFileFault?: string;
   /** When the service first ran, its share of RuntimeRandomizedExtraSec=, and the RuntimeMaxSec= that its deadline was set by. */
-  ran?: { readonly at: number; readonly share: number; readonly most?: number };
+  ran?: { readonly at: number; readonly share?: number; readonly most?: number };
   Ready?: Probing;
   Alive?: Probing;
 }
