@@ -1,6 +1,7 @@
 import type { Cancel } from '../base/cancel.js';
 import { BootwaveError } from '../base/errors.js';
 import type { ProcessInfo, Usage } from '../base/process.js';
+import { RecordedList, type Records } from '../base/records.js';
 import type { Graph, UnitProvider } from '../graph/types.js';
 import { isDown } from '../plan/job-types.js';
 import { bootRequest, plan } from '../plan/plan.js';
@@ -61,6 +62,8 @@ export interface Handover extends Pick<UnitState, 'streams' | 'controller' | 'ma
 /** A boot that never ends would otherwise collect the events of every later job. */
 const MOST_LATER_EVENTS = 10_000;
 
+export const bootEventsIn = (records: Records): RecordedList<ManagerEvent> => new RecordedList(records, 'boot events');
+
 export class NoProcess extends BootwaveError {}
 
 /** A running boot. Names may be aliases, and a method throws a BootwaveError for one that is not a unit's. */
@@ -73,11 +76,12 @@ export class Manager {
   constructor(private readonly options: ManagerOptions) {
     this.core = new Core(options);
     const { records, record } = this.core;
-    this.bootEvents = [...records.earlier<ManagerEvent>('boot event').values()];
+    const events = bootEventsIn(records);
+    this.bootEvents = events.items;
     if (record.announced !== 'starting') return;
     const unsubscribe = this.subscribe((event) => {
       const most = MOST_LATER_EVENTS + 4 * (this.bootPlan?.jobs.length ?? Number.POSITIVE_INFINITY);
-      if ('id' in event && this.bootEvents.length < most) records.put('boot event', this.bootEvents.push(event), event);
+      if ('id' in event && this.bootEvents.length < most) events.add(event);
       if (event.kind === 'system-changed') unsubscribe();
     });
   }

@@ -2,12 +2,10 @@
 
 import type { Cancel } from '../base/cancel.js';
 import { LIMITS } from '../base/limits.js';
-import type { Records } from '../base/records.js';
-import { NO_RECORDS } from '../base/records.js';
+import { NO_RECORDS, RecordedList, type Records } from '../base/records.js';
 import { leaderPid } from '../linux/anchor.js';
 import { DAEMON_FACILITY, LEVEL } from '../unit/log-levels.js';
 import { SECOND } from '../unit/time-span.js';
-import { Backlog } from './backlog.js';
 import { Batches } from './batches.js';
 import { newStamp, stampAfter } from './clock.js';
 import { bytesOf, type Field, fieldsNamed, nameOf, type Stamp, textOf, valueIn } from './entry.js';
@@ -73,11 +71,12 @@ export class Journal {
   private readonly bootField = `_BOOT_ID=${bootId()}`;
   private readonly ownFields = [...ownFields(), this.bootField];
   private readonly isInit = leaderPid() === 1;
-  private readonly events: Backlog<readonly [Stamp, ManagerLine]>;
+  /** They wait to be written, by the next manager if this one cannot. */
+  private readonly events: RecordedList<readonly [Stamp, ManagerLine]>;
 
   constructor(private readonly options: UnitLogOptions & { readonly isSystem?: boolean; readonly records?: Records }) {
     this.logs = new UnitLogs(options);
-    this.events = new Backlog(options.records ?? NO_RECORDS, 'manager line');
+    this.events = new RecordedList(options.records ?? NO_RECORDS, 'manager lines');
   }
 
   /** Undefined unless this manager has taken over from another. */
@@ -180,7 +179,7 @@ export class Journal {
   /** Only notes the line for now, as a boot has thousands of them and is timed. */
   tell(line: ManagerLine): void {
     this.events.add([newStamp(), line]);
-    this.batches.due(line.priority >= LEVEL.info && this.events.length < LIMITS.waitingManagerLines);
+    this.batches.due(line.priority >= LEVEL.info && this.events.items.length < LIMITS.waitingManagerLines);
   }
 
   /** Says now how much of a unit's output was suppressed, since it has ended and someone may be about to look. */

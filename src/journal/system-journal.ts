@@ -3,11 +3,10 @@
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { causeOf } from '../base/errors.js';
-import { NO_RECORDS } from '../base/records.js';
+import { NO_RECORDS, RecordedList } from '../base/records.js';
 import { leaderPid } from '../linux/anchor.js';
 import type { Poller } from '../linux/poller.js';
 import { DAEMON_FACILITY, LEVEL } from '../unit/log-levels.js';
-import { Backlog } from './backlog.js';
 import type { Batches } from './batches.js';
 import { newStamp } from './clock.js';
 import { DEFAULT_CONFIG, type JournalConfig } from './config.js';
@@ -51,7 +50,7 @@ export class SystemJournal implements Sink {
   private folder: JournalFolder | undefined;
   private userFiles: UserFiles | undefined;
   private machine = '';
-  private readonly waiting: Backlog<Waiting>;
+  private readonly waiting: RecordedList<Waiting>;
   private waitingBytes = 0;
   private expectsMove = false;
   private readonly gaps = new Gaps();
@@ -65,7 +64,7 @@ export class SystemJournal implements Sink {
     records = NO_RECORDS,
     private readonly recovery?: Recovery,
   ) {
-    this.waiting = new Backlog(records, 'journal entry');
+    this.waiting = new RecordedList(records, 'journal entries');
     this.losses = new Losses((count, cause) =>
       warn(`${count} entries were lost, and are not in the journal: ${cause}`),
     );

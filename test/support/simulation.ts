@@ -24,6 +24,7 @@ function act(process, [step, ...rest], world) {
 /** Holds JSON text, and only of what has been put, so a change that the engine does not save is lost as in a real manager. */
 class JsonRecords {
   texts = new Map();
+  commits = 0;
   changed = new Map();
 
   put(kind, name, value) {
@@ -37,6 +38,7 @@ class JsonRecords {
       else this.texts.delete(key);
     }
     this.changed.clear();
+    this.commits++;
   }
 
   earlier(kind) {

@@ -3,8 +3,8 @@
 import { BootwaveError, messageOf, stackOf } from '../../../base/errors.js';
 import { RecordedMap } from '../../../base/records.js';
 import { shutdownFor } from '../../../engine/actions.js';
-import type { Manager } from '../../../engine/manager.js';
-import type { JobOutcome, ManagerEvent } from '../../../engine/types.js';
+import { bootEventsIn, type Manager } from '../../../engine/manager.js';
+import type { JobOutcome } from '../../../engine/types.js';
 import { planBoot } from '../../../explain/planned.js';
 import { traceFile, traceOf } from '../../../explain/trace.js';
 import { Session, type SessionOptions } from '../../../manager/session.js';
@@ -203,7 +203,7 @@ export class Supervisor {
 
   private async resume(attend: (outcome: Promise<JobOutcome>, manager: Manager) => Promise<number>): Promise<number> {
     const { session, options } = this;
-    const earlier = [...session.records.earlier<ManagerEvent>('boot event').values()];
+    const earlier = bootEventsIn(session.records).items;
     const { units, outcome } = await session.resume();
     const { manager } = session;
     this.hasBooted = true;
