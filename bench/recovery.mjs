@@ -40,7 +40,7 @@ export async function recovery() {
     };
     ratio(
       'a boot of 300 daemons against one that keeps no records',
-      await inTurn(41, boot(BOOTWAVE), boot(without)),
+      await inTurn(121, boot(BOOTWAVE), boot(without)),
       'ms',
       1.05,
     );
