@@ -41,7 +41,7 @@ export function layeredCase(count, service) {
 }
 
 /** The contestants take turns. Gives a function from a measure to each contestant's median. */
-async function boots(contestants, rounds, count, service, memoryScript = '') {
+export async function boots(contestants, rounds, count, service, memoryScript = '') {
   const testCase = { ...layeredCase(count, service), script: `ls /run/ran | wc -l; ${memoryScript}` };
   const results = Object.fromEntries(Object.keys(contestants).map((name) => [name, []]));
   for (let round = 0; round < rounds; round++) {

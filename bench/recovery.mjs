@@ -1,7 +1,9 @@
 // What it costs to outlive the manager.
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { managers } from '../test/conformance/harness/managers.mjs';
 import { project, withScratch } from '../test/conformance/harness/paths.mjs';
+import { boots, DAEMON } from './booting.mjs';
 import { BOOTWAVE, figure, inTurn, median, ratio, timed, withManager } from './measure.mjs';
 import { DAEMONS } from './running.mjs';
 
@@ -27,7 +29,12 @@ export async function recovery() {
     );
   });
   await withScratch(async (dir) => {
-    const without = await withoutRecords(`${dir}/copy`);
+    const copy = `${dir}/copy`;
+    await withoutRecords(copy);
+    const bare = { ...managers.bootwave, launch: (how) => managers.bootwave.launch({ ...how, build: copy }) };
+    const times = (await boots({ bootwave: managers.bootwave, bare }, 81, 300, DAEMON))('bootMs');
+    ratio("a container's boot of 300 daemons against one that keeps no records", Object.values(times), 'ms', 1.05);
+
     for (const [name, text] of Object.entries(DAEMONS)) writeFileSync(`${dir}/${name}`, text);
     const boot = (program) => () => {
       const { stdout } = timed(
@@ -39,8 +46,8 @@ export async function recovery() {
       return Number(number) * (unit === 's' ? 1000 : 1);
     };
     ratio(
-      'a boot of 300 daemons against one that keeps no records',
-      await inTurn(121, boot(BOOTWAVE), boot(without)),
+      "a stack's, by the manager's own clock",
+      await inTurn(121, boot(BOOTWAVE), boot(BOOTWAVE.replace(project, copy))),
       'ms',
       1.05,
     );
@@ -69,5 +76,4 @@ async function withoutRecords(folder) {
     return true;
   });
   if (changed.length === 0) throw new Error('the build no longer has the expression that makes the store of records');
-  return BOOTWAVE.replace(project, folder);
 }
