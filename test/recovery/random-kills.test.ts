@@ -106,7 +106,7 @@ test(`nothing is lost, doubled or left behind by ${KILLS} kills of the manager (
       ({ subState, changedAt }) => subState === 'running' && Date.now() - changedAt > 500,
     ),
   );
-  expect(await ask('/')).toMatchObject({ state: 'running', replaced: KILLS });
+  expect(await ask('/'), manager.output).toMatchObject({ state: 'running', replaced: KILLS });
   const { restarts } = await ask('/unit/{name}', { name: 'failing' });
   const processes = descendantsOf(anchor);
   const sleepers = processes.filter(
