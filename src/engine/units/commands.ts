@@ -31,7 +31,11 @@ export function groupOf(unit: Machine): ProcessGroup {
     },
     launchOf(id) {
       const { role = 'ExecStart', command } =
-        id === state.control?.id ? (state.phase as Phase) : id === state.main?.id ? { command: state.mainCommand } : {};
+        id === state.control?.id
+          ? (state.phase as Phase)
+          : id === state.main?.id
+            ? { command: mainCommandOf(unit) }
+            : {};
       return command && launchOf(unit as Executing, role, command);
     },
     forked: unit.guarded((id, pid) => {
@@ -70,6 +74,10 @@ export function groupOf(unit: Machine): ProcessGroup {
   });
   return unit.group;
 }
+
+/** A daemon has only one command. As in systemd, that is the one in its files as they were last read. */
+export const mainCommandOf = ({ state, unit }: Machine): ExecCommand | undefined =>
+  state.mainCommand ?? (unit.type === 'service' ? unit.service.ExecStart[0] : undefined);
 
 const runOf = ({ state }: Machine, id: ProcessId): CommandRun | undefined => state.runs?.find((run) => run.id === id);
 

@@ -41,7 +41,7 @@ export interface UnitState<Substate extends string = string> {
   held?: { readonly wave: number; readonly for: 'program' | 'settling' | 'aftermath' };
 
   main?: OwnProcess;
-  /** What the main process was, or is about to be, started with. */
+  /** Which of a oneshot's commands runs, or the program that is held back. Read it through `mainCommandOf`. */
   mainCommand?: ExecCommand;
   /** The process of any other command. */
   control?: OwnProcess;

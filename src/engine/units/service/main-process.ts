@@ -6,11 +6,10 @@ import { addRun } from '../state.js';
 import { runOf, type Service } from './state.js';
 import { orphansIn } from './unseen-daemons.js';
 
-export function spawnMain(service: Service, mainCommand: ExecCommand): void {
-  const run = spawn(service, 'ExecStart', mainCommand);
+export function spawnMain(service: Service, command: ExecCommand): void {
+  const run = spawn(service, 'ExecStart', command);
   run.isMain = true;
   service.state.main = { id: run.id };
-  service.state.mainCommand = mainCommand;
   runOf(service).mainWasKnown = true;
 }
 

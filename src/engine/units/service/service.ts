@@ -4,7 +4,7 @@ import { serviceTypeOf } from '../../../unit/unit.js';
 import { judge } from '../../exits.js';
 import type { Exit } from '../../host.js';
 import type { UnitStatus } from '../../types.js';
-import { groupOf, running, subjectOf } from '../commands.js';
+import { groupOf, mainCommandOf, running, subjectOf } from '../commands.js';
 import type { Substate } from '../kind.js';
 import type { Kind } from '../machine.js';
 import { isInCrashLoop } from './crash-loop.js';
@@ -186,7 +186,7 @@ function details(service: Service): Partial<UnitStatus> {
 
 function mainEnded(service: Service, exit: Exit): void {
   const { state, unit } = service;
-  const { PIDFile, SuccessExitStatus, ExecStart, ExitType } = unit.service;
+  const { PIDFile, SuccessExitStatus, ExitType } = unit.service;
   const run = runOf(service);
   const { empty } = groupOf(service);
   state.main = undefined;
@@ -196,7 +196,7 @@ function mainEnded(service: Service, exit: Exit): void {
   if (PIDFile && !empty && adoptFromPidFile(service, PIDFile) === undefined) return;
   run.mainExit = exit;
   const isOneshot = serviceTypeOf(unit) === 'oneshot';
-  const command = state.mainCommand ?? ExecStart[0];
+  const command = mainCommandOf(service);
   const outcome = judge(exit, () => (isOneshot && command ? subjectOf('ExecStart', command) : 'the main process'), {
     isDaemon: !isOneshot,
     ignoresFailure: command?.ignoresFailure ?? false,

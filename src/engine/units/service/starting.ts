@@ -85,6 +85,7 @@ export function runMain(service: Service): void {
 
 function runOneshot(service: Service, [command, ...remaining]: readonly ExecCommand[]): void {
   if (!command) return void ready(service);
+  service.state.mainCommand = command;
   runOf(service).remaining = remaining;
   service.setDeadline(startTimeout(service.unit, service.context.defaults));
   spawnMain(service, command);
@@ -94,6 +95,7 @@ export function launchProgram(service: Service): void {
   const { up, mainCommand } = service.state;
   if (!up?.isHeldBack || !mainCommand) return;
   up.isHeldBack = undefined;
+  service.state.mainCommand = undefined;
   service.setTimer('idle');
   spawnMain(service, mainCommand);
 }
