@@ -28,8 +28,6 @@ export class RecordFile implements Records {
   private readonly restored: Table = new Map();
   private readonly committed: Table = new Map();
   private readonly changed: Table<object | null> = new Map();
-  /** Spares most lines the page faults of new memory. */
-  private readonly scratch = Buffer.allocUnsafeSlow(2 ** 20);
   private snapshotBytes = 0;
   private tidying: NodeJS.Timeout | undefined;
 
@@ -97,9 +95,7 @@ export class RecordFile implements Records {
   }
 
   private write(changes: readonly Changes[], start: number, end: number, sum: number): number {
-    const text = `${JSON.stringify(changes)}\n`;
-    const { scratch } = this;
-    const line = 3 * text.length > scratch.length ? Buffer.from(text) : scratch.subarray(0, scratch.write(text));
+    const line = Buffer.from(`${JSON.stringify(changes)}\n`);
     for (let done = 0; done < line.length; )
       done += writeSync(this.fd, line, done, line.length - done, this.fileAt + end + done);
     this.setSlot(start, end + line.length, native().addon.checksum(line, sum));
