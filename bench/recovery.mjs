@@ -4,7 +4,7 @@ import { build } from 'esbuild';
 import { managers } from '../test/conformance/harness/managers.mjs';
 import { project, withScratch } from '../test/conformance/harness/paths.mjs';
 import { boots, DAEMON } from './booting.mjs';
-import { BOOTWAVE, figure, inTurn, median, ratio, timed, withManager } from './measure.mjs';
+import { BOOTWAVE, figure, median, timed, withManager } from './measure.mjs';
 import { DAEMONS } from './running.mjs';
 
 export async function recovery() {
@@ -31,27 +31,39 @@ export async function recovery() {
   await withScratch(async (dir) => {
     const copy = `${dir}/copy`;
     await withoutRecords(copy);
-    const bare = { ...managers.bootwave, launch: (how) => managers.bootwave.launch({ ...how, build: copy }) };
-    const times = (await boots({ bootwave: managers.bootwave, bare }, 81, 300, DAEMON))('bootMs');
-    ratio("a container's boot of 300 daemons against one that keeps no records", Object.values(times), 'ms', 1.05);
+    await costOfRecords("a container's boot of 300 daemons", 101, copy, async (folder) => {
+      const bootwave = { ...managers.bootwave, launch: (how) => managers.bootwave.launch({ ...how, build: folder }) };
+      return (await boots({ bootwave }, 1, 300, DAEMON))('bootMs').bootwave;
+    });
 
     for (const [name, text] of Object.entries(DAEMONS)) writeFileSync(`${dir}/${name}`, text);
-    const boot = (program) => () => {
+    await costOfRecords("a stack's, by the manager's own clock", 201, copy, (folder) => {
       const { stdout } = timed(
         process.execPath,
-        [program, 'boot', '--units', dir, 'main.target', '--once', '--quiet'],
+        [BOOTWAVE.replace(project, folder), 'boot', '--units', dir, 'main.target', '--once', '--quiet'],
         { XDG_RUNTIME_DIR: dir },
       );
       const [, number, unit] = /reached after ([\d.]+)(m?s)/.exec(stdout);
       return Number(number) * (unit === 's' ? 1000 : 1);
-    };
-    ratio(
-      "a stack's, by the manager's own clock",
-      await inTurn(121, boot(BOOTWAVE), boot(BOOTWAVE.replace(project, copy))),
-      'ms',
-      1.05,
-    );
+    });
   });
+}
+
+/**
+ * The cost is no larger than the machine's drift over a run. So each boot is compared with the one beside it, and the two builds
+ * take turns at going first. The median comes with its 95% interval, which the binomial distribution gives by rank.
+ */
+async function costOfRecords(work, pairs, bareBuild, timeBoot) {
+  const costs = [];
+  for (let pair = 0; pair < pairs; pair++) {
+    const times = new Map();
+    for (const each of pair % 2 ? [project, bareBuild] : [bareBuild, project]) times.set(each, await timeBoot(each));
+    costs.push(100 * (times.get(project) / times.get(bareBuild) - 1));
+  }
+  costs.sort((a, b) => a - b);
+  const rank = Math.floor(pairs / 2 - 0.98 * Math.sqrt(pairs));
+  const interval = `${costs[rank - 1].toFixed(1)} to ${costs.at(-rank).toFixed(1)}`;
+  figure(`what the records add to ${work}, likely ${interval}, and in the middle`, median(costs), '%', 5);
 }
 
 /** A copy of the build in which the one expression that makes the store of records is struck out. */
