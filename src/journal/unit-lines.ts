@@ -1,4 +1,5 @@
 // Tells each unit's life in the journal, in systemd's words and with its message ids, since people and tools search for those.
+import { RecordedMap, type Records } from '../base/records.js';
 import type { Exit } from '../engine/host.js';
 import type { JobOutcome, Occurrence } from '../engine/types.js';
 import type { Incident, Witnessed } from '../engine/witness.js';
@@ -65,23 +66,27 @@ const WORDS: Readonly<Record<string, typeof USUAL_WORDS>> = {
 };
 
 interface RunningJob {
+  readonly id: number;
   readonly type: JobType;
-  readonly fields: readonly [id: Field, type: Field];
   /** The unit already was as the job wants it, and systemd says nothing of such a job. */
   readonly isRedundant: boolean;
-  isAnnounced: boolean;
+  readonly isAnnounced?: boolean;
 }
 
 export class UnitLines {
-  private readonly jobs = new Map<string, RunningJob>();
+  private readonly jobs: Map<string, RunningJob>;
   /** The units that wait for an automatic restart. Leaving that wait is no second end of their run. */
-  private readonly paused = new Set<string>();
+  private readonly paused: Map<string, true>;
 
   /** @param logsSuccess Whether it is told that a unit has ended well. */
   constructor(
     private readonly journal: Journal,
     private readonly logsSuccess: boolean,
-  ) {}
+    records: Records,
+  ) {
+    this.jobs = new RecordedMap(records, 'told job');
+    this.paused = new RecordedMap(records, 'told pause');
+  }
 
   take(subject: Witnessed, what: Incident | Occurrence): void {
     if (subject.isPassedOver) return;
@@ -139,13 +144,13 @@ export class UnitLines {
     if (earlier?.type === 'restart' && type === 'start' && !earlier.isRedundant)
       this.say(subject, LEVEL.info, `${wordsFor(unit).stopped} ${titleOf(unit)}.`, [
         ID.stopped,
-        ...earlier.fields,
+        ...fieldsOf(earlier),
         'JOB_RESULT=done',
       ]);
     // A job that had to wait for the unit runs again.
     if (earlier?.type === type) return;
     const isRedundant = type === 'start' ? isUp(activeState) : type !== 'reload' && isDown(activeState);
-    this.jobs.set(unit.name, { type, fields: [`JOB_ID=${id}`, jobType(type)], isRedundant, isAnnounced: false });
+    this.jobs.set(unit.name, { id, type, isRedundant });
   }
 
   private changed(
@@ -156,15 +161,14 @@ export class UnitLines {
     const job = this.jobs.get(unit.name);
     const words = job && !job.isAnnounced ? announcement(subject, job.type) : undefined;
     if (job && words) {
-      job.isAnnounced = true;
+      this.jobs.set(unit.name, { ...job, isAnnounced: true });
       this.say(subject, LEVEL.info, `${words[0]} ${titleOf(unit)}...`, [
         words[1],
-        job.fields[0],
-        jobType(job.type === 'restart' ? 'stop' : job.type),
+        ...fieldsOf({ id: job.id, type: job.type === 'restart' ? 'stop' : job.type }),
       ]);
     }
     const wasPaused = this.paused.size > 0 && this.paused.delete(unit.name);
-    if (subject.state.subState === 'auto-restart') this.paused.add(unit.name);
+    if (subject.state.subState === 'auto-restart') this.paused.set(unit.name, true);
     if (!isDown(activeState) || unit.type === 'target' || unit.type === 'slice') return;
     this.journal.settle(unit.name);
     const hasRun = !isDown(previous) && !wasPaused;
@@ -183,7 +187,7 @@ export class UnitLines {
     const job = this.jobs.get(unit.name);
     this.jobs.delete(unit.name);
     if (result === 'canceled' || (result === 'done' && (job?.isRedundant || type === 'verify-active'))) return;
-    const fields = [...(job?.fields ?? [`JOB_ID=${id}`, jobType(type)]), jobResult(result)];
+    const fields = [...fieldsOf(job ?? { id, type }), jobResult(result)];
     if (result === 'assert') this.about(subject, LEVEL.notice, 'Starting requested but asserts failed.');
     const [priority, message, messageId] = outcomeWords(unit, type, { result, cause });
     this.say(subject, priority, message, [messageId, ...fields]);
@@ -250,6 +254,8 @@ export class UnitLines {
     this.journal.tell({ unit: unit.name, priority, message, fields });
   }
 }
+
+const fieldsOf = ({ id, type }: Pick<RunningJob, 'id' | 'type'>): Field[] => [`JOB_ID=${id}`, jobType(type)];
 
 const wordsFor = (unit: Unit): typeof USUAL_WORDS =>
   WORDS[unit.type === 'service' ? serviceTypeOf(unit) : unit.type] ?? USUAL_WORDS;

@@ -130,7 +130,7 @@ export class Session implements Stage {
         files: settings.LogFiles,
         onTrouble: this.warn,
       });
-      this.lines = new UnitLines(this.journal, role.logsSuccess);
+      this.lines = new UnitLines(this.journal, role.logsSuccess, records);
       this.failures = new Failures(this.journal, records);
       this.baseEnvironment = new Map([
         ...role.environment(this.runtime?.socket),

@@ -92,10 +92,11 @@ async function play({ units, requests, jobs, lockstep, holds }, more, outside, r
     sockets,
     managerEnvironment,
   ]);
-  return { replaced, seen: { events: world.events, launches, statuses, trace: world.manager.bootEvents.length } };
+  const { events, lines } = world;
+  return { replaced, seen: { events, lines, launches, statuses, trace: world.manager.bootEvents.length } };
 }
 
-test('an engine that is built anew from JSON at any step gives the same events from there on', {
+test('an engine that is built anew from JSON at any step gives the same events and log lines from there on', {
   timeout: patience,
 }, async () => {
   let replacements = 0;

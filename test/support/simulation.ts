@@ -3,6 +3,7 @@ import { expect } from 'vitest';
 import { Manager } from '../../src/engine/manager.js';
 import { SimulatedHost } from '../../src/host/simulated/host.js';
 import { wellBehaved } from '../../src/host/simulated/well-behaved.js';
+import { UnitLines } from '../../src/journal/unit-lines.js';
 import { UnitStore } from '../../src/load/search/store.js';
 import { SIGNAL } from '../../src/unit/signals.js';
 import { addFiles, layoutWith } from './memory.js';
@@ -49,7 +50,7 @@ class JsonRecords {
 
 export function simulate(files, { hooks = {}, wall = undefined, hasHardware = false, ...options } = {}) {
   const layout = layoutWith(files);
-  const world = { notes: [], launches: [], events: [], hooks };
+  const world = { notes: [], launches: [], events: [], lines: [], hooks };
   const host = new SimulatedHost({
     wall,
     hasHardware,
@@ -63,7 +64,9 @@ export function simulate(files, { hooks = {}, wall = undefined, hasHardware = fa
   });
   const records = new JsonRecords();
   const newManager = () => {
+    const lines = new UnitLines({ tell: (line) => world.lines.push(line), settle() {} }, true, records);
     const made = new Manager({
+      witness: (subject, what) => lines.take(subject, what),
       host,
       records,
       units: new UnitStore(layout),
