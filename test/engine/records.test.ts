@@ -132,3 +132,19 @@ test('a unit that an upgrade has renamed while no manager ran goes on under its 
   expect(world.manager.status('old.service')).toMatchObject({ name: 'new.service', activeState: 'active', mainPid });
   await world.end();
 });
+
+test('a new manager does not bring back the elapse that a timer let pass as it waited to be stopped', async () => {
+  const world = simulate({
+    'main.target': '[Unit]\nWants=a.timer slow.service\n',
+    'a.timer': '[Timer]\nOnActiveSec=1\n',
+    'a.service': service('', 'ExecStart=do stay'),
+    'slow.service': service('After=a.timer', 'ExecStart=do stay | ExecStop=do sleep:5000'),
+  });
+  await world.boot();
+  world.manager.shutdown({ cause: 'a signal' });
+  await world.advance(2000);
+  world.replaceManager();
+  expect(world.manager.status('a.timer')).toMatchObject({ subState: 'waiting', job: { type: 'stop' } });
+  expect(await world.host.clock.step(world.host.clock.now())).toBe(false);
+  await world.end();
+});

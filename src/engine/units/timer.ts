@@ -41,7 +41,8 @@ export const TIMER: Kind<Timer> = {
   ],
   obstacle: obstacleToTrigger,
   details: ({ state }) => ({ nextElapse: state.next, lastTrigger: state.last?.wall }),
-  reconfigured: (timer) => isWaiting(timer) && wait(timer),
+  // One that is being stopped lets its elapse pass, and each new manager would bring that elapse back.
+  reconfigured: (timer) => isWaiting(timer) && !isBeingStopped(timer) && wait(timer),
   triggeredChanged: (timer, other) => (isWaiting(timer) || (isOn(timer) && isAtRest(other))) && wait(timer),
   release: disarm,
 
