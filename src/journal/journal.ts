@@ -67,7 +67,7 @@ export class Journal {
   private readonly logs: UnitLogs;
   private readonly listeners = new Set<OutputSink>();
   private readonly tails = new Tails();
-  private readonly limits = new RateLimits((sender, count) => this.reportSuppressed(sender, count));
+  private readonly limits: RateLimits;
   private readonly bootField = `_BOOT_ID=${bootId()}`;
   private readonly ownFields = [...ownFields(), this.bootField];
   private readonly isInit = leaderPid() === 1;
@@ -75,8 +75,10 @@ export class Journal {
   private readonly events: RecordedList<readonly [Stamp, ManagerLine]>;
 
   constructor(private readonly options: UnitLogOptions & { readonly isSystem?: boolean; readonly records?: Records }) {
+    const { records = NO_RECORDS } = options;
     this.logs = new UnitLogs(options);
-    this.events = new RecordedList(options.records ?? NO_RECORDS, 'manager lines');
+    this.limits = new RateLimits((sender, count) => this.reportSuppressed(sender, count), records);
+    this.events = new RecordedList(records, 'manager lines');
   }
 
   /** Undefined unless this manager has taken over from another. */
@@ -87,6 +89,13 @@ export class Journal {
   /** Loads what a manager needs in order to take over. */
   async recover(): Promise<void> {
     this.logs.recovery = new (await import('./recovery.js')).Recovery();
+  }
+
+  /** Writes what the earlier manager had still to say. Call it once the inbox has been read again. */
+  resumed(isBusy: boolean): void {
+    this.limits.settleAll();
+    this.batches.setBusy(isBusy);
+    this.batches.due();
   }
 
   /** Where to read what has been logged up to now. */
@@ -193,7 +202,7 @@ export class Journal {
 
   /** Writes out what waits, and reports what has been suppressed or lost. */
   close(): void {
-    this.limits.close();
+    this.limits.settleAll();
     this.batches.flush();
     this.logs.close();
   }

@@ -1,4 +1,5 @@
 // journald's rate limit: a sender may log a burst in each interval, and is told how much more it tried to.
+import { RecordedMap, type Records } from '../base/records.js';
 import { LEVEL } from '../unit/log-levels.js';
 
 export interface Rate {
@@ -12,11 +13,6 @@ interface Window {
   used: number;
 }
 
-interface Suppressed {
-  count: number;
-  readonly timer: NodeJS.Timeout;
-}
-
 const MOST_WINDOWS = 4096;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
@@ -25,10 +21,17 @@ const groupOf = (priority: number): number => (priority === LEVEL.info ? LEVEL.n
 
 export class RateLimits {
   private readonly windows = new Map<string, Window>();
-  private readonly suppressed = new Map<string, Suppressed>();
+  /** How many of each sender's messages have been dropped, and not yet reported. */
+  private readonly suppressed: Map<string, number>;
+  private readonly timers = new Map<string, NodeJS.Timeout>();
 
   /** @param report Is called when the interval ends, even if the sender has fallen silent. */
-  constructor(private readonly report: (sender: string, count: number) => void) {}
+  constructor(
+    private readonly report: (sender: string, count: number) => void,
+    records: Records,
+  ) {
+    this.suppressed = new RecordedMap(records, 'suppressed');
+  }
 
   /** Says how many of `count` messages may pass. */
   admit(sender: string, priority: number, count: number, { interval, burst }: Rate): number {
@@ -50,23 +53,22 @@ export class RateLimits {
 
   /** Reports now what has been suppressed of a sender. */
   settle(sender: string): void {
-    const suppressed = this.suppressed.get(sender);
-    if (!suppressed) return;
+    const count = this.suppressed.get(sender);
+    if (!count) return;
     this.suppressed.delete(sender);
-    clearTimeout(suppressed.timer);
-    this.report(sender, suppressed.count);
+    clearTimeout(this.timers.get(sender));
+    this.timers.delete(sender);
+    this.report(sender, count);
   }
 
-  close(): void {
+  settleAll(): void {
     for (const sender of [...this.suppressed.keys()]) this.settle(sender);
   }
 
   private suppress(sender: string, count: number, timeLeft: number): void {
-    const suppressed = this.suppressed.get(sender) ?? {
-      count: 0,
-      timer: setTimeout(() => this.settle(sender), Math.min(timeLeft, LONGEST_TIMER)),
-    };
-    suppressed.count += count;
-    this.suppressed.set(sender, suppressed);
+    this.suppressed.set(sender, (this.suppressed.get(sender) ?? 0) + count);
+    if (this.timers.has(sender)) return;
+    const timer = setTimeout(() => this.settle(sender), Math.min(timeLeft, LONGEST_TIMER));
+    this.timers.set(sender, timer);
   }
 }

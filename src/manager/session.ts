@@ -253,8 +253,7 @@ export class Session implements Stage {
     host.resume(manager.unit(SALVAGE_UNIT));
     this.goals = resumed.units;
     this.isBooting = manager.state === 'starting';
-    journal.batches.setBusy(manager.state === 'stopping');
-    journal.batches.due();
+    journal.resumed(manager.state === 'stopping');
     if (this.isBooting) role.booting?.(this);
     if (records.earlier('upkeep').size > 0) await this.upkeep();
     lasting.resumed();

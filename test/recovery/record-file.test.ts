@@ -40,7 +40,7 @@ test('a list is what it was at the last commit, whenever a manager ends', () => 
   );
 });
 
-test('records that are larger than the buffer, and rewritten until a fresh copy replaces them, come back whole', () => {
+test('large records that are rewritten until a fresh copy replaces them come back whole', () => {
   const { nextManager } = memory();
   const file = nextManager();
   const large = (round) => ({ round, text: '€'.repeat(400_000) });

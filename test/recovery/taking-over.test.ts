@@ -190,6 +190,17 @@ describe('a manager that crashes', () => {
     expect(await logs.exited).toBe(0);
   });
 
+  test('leaves the next one to say how many lines a rate limit has dropped', async () => {
+    const limit = 'LogRateLimitBurst=3 | LogRateLimitIntervalSec=1h';
+    const units = stack({ 'a.service': service('', `${limit} | ExecStart=sh -c 'seq 10; exec sleep 1000'`) });
+    const manager = units.start();
+    await manager.says(/\| 10\n/);
+    // The answer to a request comes after the commit of those lines.
+    await clientOf(units).get('/');
+    await crash(units);
+    expect(units.command('logs', 'a').stdout).toMatch(/ 3\n.*Suppressed 7 messages from a.service\n$/);
+  });
+
   test('still sees the line that Ready=log: waits for, though an earlier manager has logged it', async () => {
     const units = stack({
       'a.service': `${service('', `ExecStart=sh -c 'echo listening; exec sleep 1000'`)}[X-Bootwave]\nReady=log:listening\nReady=exec:test -e @DIR@/go\n`,
