@@ -10,7 +10,8 @@ import type { Severity } from '../unit/diagnostic.js';
 import { WITH_PROCESSES } from '../unit/names.js';
 import { isPerpetual, type Unit } from '../unit/unit.js';
 import { machineTargetFor, shutdownFor } from './actions.js';
-import { busLast, busSocketOf } from './bus.js';
+import { busLast } from './bus.js';
+import { BusActivation } from './bus-activation.js';
 import { Deadlines } from './deadlines.js';
 import { followHardware, withHardware } from './hardware.js';
 import type { Host } from './host.js';
@@ -71,10 +72,10 @@ export class Core implements ReactionContext, Situation {
   readonly detailListeners = new Set<(name: string) => void>();
   readonly stopped: Promise<ShutdownReason>;
   private readonly reactions = new Reactions(this);
+  private readonly busActivation = new BusActivation(this);
   private readonly failed = new Set<Machine>();
   private readonly idleWaiters = new Map<string, () => void>();
   private readonly jobWaiters = new Map<number, ((outcome: JobOutcome) => void)[]>();
-  private stopServingBus: Cancel | undefined;
   private stopFollowingHardware: Cancel | undefined;
   private resolveStopped: (reason: ShutdownReason) => void = () => {};
 
@@ -123,7 +124,7 @@ export class Core implements ReactionContext, Situation {
       if (machines.some(({ name }) => this.graph.get(name)?.name !== name)) this.switchTo(registry.provider, false);
       for (const machine of registry.machines.values()) {
         machine.step(() => machine.kind.reconfigured?.(machine));
-        this.followBus(machine);
+        this.busActivation.follow(machine);
       }
       this.updateLimits();
     });
@@ -267,7 +268,7 @@ export class Core implements ReactionContext, Situation {
     else this.failed.delete(machine);
     this.emit({ kind: 'unit-changed', unit, previous, activeState, subState, result, cause, willRestart });
     this.reactions.unitChanged(machine, previous, this.queue.unitChanged(machine));
-    this.followBus(machine);
+    this.busActivation.follow(machine);
     if (activeState === 'failed' || previous === 'failed') this.loop.defer(() => this.announce());
   }
 
@@ -346,36 +347,10 @@ export class Core implements ReactionContext, Situation {
     for (const unit of left.sort()) this.request({ unit, type: 'stop', mode: 'ignore-dependencies' });
     if (this.queue.jobs.size > 0) return;
     this.update({ phase: 'stopped' });
-    this.serveBus(false);
+    this.busActivation.stop();
     this.stopFollowingHardware?.();
     for (const machine of this.registry.machines.values()) machine.dispose();
     this.resolveStopped(reason);
-  }
-
-  private followBus({ name, unit, activeState }: Machine): void {
-    if (name === 'dbus.service' || unit.aliases.includes('dbus.service'))
-      this.serveBus(isUp(activeState) && this.graph.get('dbus.socket')?.loadState === 'loaded');
-  }
-
-  private serveBus(isWanted: boolean): void {
-    if (isWanted)
-      this.stopServingBus ??= this.host.bus.serveActivation(busSocketOf(this.graph), (unit) =>
-        this.loop.run(() => this.activate(unit)),
-      );
-    else {
-      this.stopServingBus?.();
-      this.stopServingBus = undefined;
-    }
-  }
-
-  private async activate(unit: string): Promise<string | undefined> {
-    const machine = this.machine(unit);
-    if (machine.isPassedOver) return `${machine.name} serves systemd itself, and bootwave does not run it`;
-    if (machine.unit.unit.RefuseManualStart) return `${machine.name} may be started only as a dependency`;
-    const { plan: made, job } = this.enqueue({ unit, type: 'start', mode: 'replace' }, { borrowsSlot: true });
-    if (!job) return made.failure?.message;
-    const { cause, result } = await this.outcomeOf(job.id);
-    return result === 'done' && cause === undefined ? undefined : `${machine.name} did not start: ${cause}`;
   }
 
   private announce(): void {
