@@ -30,12 +30,8 @@ export function groupOf(unit: Machine): ProcessGroup {
       return { unit: own, slices: slicesOf(own, (name) => context.graph.get(name)), isStartup: context.isStartup };
     },
     launchOf(id) {
-      const { role = 'ExecStart', command } =
-        id === state.control?.id
-          ? (state.phase as Phase)
-          : id === state.main?.id
-            ? { command: mainCommandOf(unit) }
-            : {};
+      const main = id === state.main?.id ? mainCommandOf(unit) : undefined;
+      const { role = 'ExecStart', command = main } = (id === state.control?.id && state.phase) || {};
       return command && launchOf(unit as Executing, role, command);
     },
     forked: unit.guarded((id, pid) => {
