@@ -31,7 +31,7 @@ export async function recovery() {
   await withScratch(async (dir) => {
     const copy = `${dir}/copy`;
     await withoutRecords(copy);
-    await costOfRecords("a container's boot of 300 daemons", 101, copy, async (folder) => {
+    await costOfRecords("a container's boot of 300 daemons", 221, copy, async (folder) => {
       const bootwave = { ...managers.bootwave, launch: (how) => managers.bootwave.launch({ ...how, build: folder }) };
       return (await boots({ bootwave }, 1, 300, DAEMON))('bootMs').bootwave;
     });
